@@ -1,0 +1,46 @@
+// Lays an image on the grid and transforms one row a workgroup. The row's 2 × LENGTH real numbers
+// go through a complex FFT in pairs, and the spectra of the even and odd ones are then joined.
+@group(0) @binding(2) var<storage, read> mirrors: array<Mirror>;
+@group(0) @binding(3) var<storage, read> places: array<Place>;
+@group(0) @binding(4) var<storage, read> image: array<f32>;
+
+fn pixel(plane: u32, y: i32, position: u32) -> f32 {
+    let x = places[FIRST_COLUMN_PLACE + position].source;
+    if x < 0 || y < 0 {
+        return 0.0;
+    }
+    return image[(plane * IMAGE_HEIGHT + u32(y)) * IMAGE_WIDTH + u32(x)];
+}
+
+@compute @workgroup_size(THREADS)
+fn main(launch: Launch, @builtin(local_invocation_index) thread: u32) {
+    let row = group_index(launch);
+    if row >= PLANES * GRID_HEIGHT {
+        return;
+    }
+    origin = row * PITCH;
+    let plane = row / GRID_HEIGHT;
+    let y = places[row % GRID_HEIGHT].source;
+    for (var slot = thread; slot < LENGTH; slot += THREADS) {
+        put(slot, vec2f(pixel(plane, y, 2u * slot), pixel(plane, y, 2u * slot + 1u)));
+    }
+    line_barrier();
+    transform(thread);
+    for (var slot = thread; slot < LENGTH; slot += THREADS) {
+        let mirror = mirrors[slot];
+        if slot == 0u {
+            let z = take(0u);
+            put(0u, vec2f(z.x + z.y, 0.0));
+            put(LENGTH, vec2f(z.x - z.y, 0.0));
+        } else if slot <= mirror.slot {
+            let a = take(slot);
+            let b = conjugate(take(mirror.slot));
+            let even = 0.5 * (a + b);
+            let odd = times(vec2f(mirror.twiddle_re, mirror.twiddle_im), 0.5 * times_minus_i(a - b));
+            put(slot, even + odd);
+            put(mirror.slot, conjugate(even - odd));
+        }
+    }
+    line_barrier();
+    store_lines(thread);
+}

@@ -1,0 +1,10 @@
+// Workgroups are launched in two dimensions only because one is limited to 65,535. A kernel
+// counts them in a line, and passes over any spare ones at the end.
+struct Launch {
+    @builtin(workgroup_id) group: vec3u,
+    @builtin(num_workgroups) groups: vec3u,
+}
+
+fn group_index(launch: Launch) -> u32 {
+    return launch.group.y * launch.groups.x + launch.group.x;
+}

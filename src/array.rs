@@ -1,0 +1,207 @@
+//! The array of numbers that jobs take and return.
+
+use crate::error::{Error, Result};
+use std::borrow::Cow;
+
+/// A row-major array of `f32`: an image `[y, x]`, a sinogram `[view, column]`, and so on.
+///
+/// A colour image is `[y, x, channel]`, marked with [`Array::channels_last`].
+#[derive(Clone, Debug, PartialEq)]
+pub struct Array {
+    shape: Vec<usize>,
+    values: Vec<f32>,
+    has_channels: bool,
+}
+
+impl Array {
+    /// Wraps `values`, which must fill `shape` exactly and must not be empty.
+    pub fn new(shape: &[usize], values: Vec<f32>) -> Result<Self> {
+        let len = shape.iter().try_fold(1usize, |len, &n| len.checked_mul(n));
+        if shape.is_empty() || len == Some(0) {
+            return Err(Error::data(format!(
+                "an array of shape {shape:?} is empty; give at least one value along each axis"
+            )));
+        }
+        if len != Some(values.len()) {
+            return Err(Error::data(format!(
+                "{} values do not fill the shape {shape:?}; give one for each element",
+                values.len()
+            )));
+        }
+        Ok(Self { shape: shape.to_vec(), values, has_channels: false })
+    }
+
+    /// Marks the last of three axes as colour channels.
+    pub fn channels_last(mut self) -> Result<Self> {
+        if self.shape.len() != 3 {
+            return Err(Error::data(format!(
+                "shape {:?} has no channel axis; a colour image is [y, x, channel]",
+                self.shape
+            )));
+        }
+        self.has_channels = true;
+        Ok(self)
+    }
+
+    /// The length of each axis, slowest first.
+    pub fn shape(&self) -> &[usize] {
+        &self.shape
+    }
+
+    /// Whether the last axis holds colour channels.
+    pub fn has_channels(&self) -> bool {
+        self.has_channels
+    }
+
+    /// The values in row-major order.
+    pub fn values(&self) -> &[f32] {
+        &self.values
+    }
+
+    /// The values in row-major order, for changing them.
+    pub fn values_mut(&mut self) -> &mut [f32] {
+        &mut self.values
+    }
+
+    /// Gives up the values without copying them.
+    pub fn into_values(self) -> Vec<f32> {
+        self.values
+    }
+
+    /// The least and the greatest value, passing over NaN.
+    pub fn range(&self) -> (f32, f32) {
+        value_range(&self.values)
+    }
+
+    /// The same image with rows and columns exchanged.
+    pub fn transposed(&self) -> Result<Self> {
+        let layout = self.layout()?;
+        let mut values = Vec::with_capacity(self.values.len());
+        for x in 0..layout.width {
+            for y in 0..layout.height {
+                values.extend(
+                    &self.values[(y * layout.width + x) * layout.planes..][..layout.planes],
+                );
+            }
+        }
+        let mut shape = self.shape.clone();
+        shape.swap(0, 1);
+        Ok(Self { shape, values, has_channels: self.has_channels })
+    }
+
+    /// Fails if any value is NaN or infinite, and says where the first one is.
+    pub fn require_finite(&self) -> Result<()> {
+        require_finite(&self.values, &self.shape)
+    }
+
+    /// The sizes of a grey or colour image.
+    pub(crate) fn layout(&self) -> Result<Layout> {
+        match (&self.shape[..], self.has_channels) {
+            (&[height, width], _) => Ok(Layout { planes: 1, height, width }),
+            (&[height, width, planes], true) => Ok(Layout { planes, height, width }),
+            (shape, _) => Err(Error::data(format!(
+                "shape {shape:?} is not an image; give two axes, or mark a third as colour \
+                 (--channels-last)"
+            ))),
+        }
+    }
+
+    /// The values with one whole channel after another, as operators take them.
+    pub(crate) fn planar(&self) -> Cow<'_, [f32]> {
+        self.layout().map_or(Cow::Borrowed(&self.values), |layout| self.planar_as(layout))
+    }
+
+    /// The same for an array that has this layout's shape, marked as colour or not.
+    pub(crate) fn planar_as(&self, Layout { planes, .. }: Layout) -> Cow<'_, [f32]> {
+        if planes == 1 {
+            return Cow::Borrowed(&self.values);
+        }
+        (0..planes).flat_map(|plane| self.values[plane..].iter().step_by(planes).copied()).collect()
+    }
+
+    /// The inverse of [`Array::planar`], giving a channel axis only if `like` has one.
+    pub(crate) fn from_planar(layout: Layout, planar: Vec<f32>, like: &Self) -> Result<Self> {
+        let Layout { planes, height, width } = layout;
+        if !like.has_channels {
+            return Self::new(&[height, width], planar);
+        }
+        let pixels = height * width;
+        let values = (0..planar.len()).map(|i| planar[i % planes * pixels + i / planes]).collect();
+        Self::new(&[height, width, planes], values)?.channels_last()
+    }
+}
+
+/// The sizes of a stack of equal images, stored one after another.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Layout {
+    pub planes: usize,
+    pub height: usize,
+    pub width: usize,
+}
+
+impl Layout {
+    pub fn single(height: usize, width: usize) -> Self {
+        Self { planes: 1, height, width }
+    }
+
+    pub fn len(self) -> usize {
+        self.planes * self.pixels()
+    }
+
+    pub fn pixels(self) -> usize {
+        self.height * self.width
+    }
+}
+
+/// Folds in independent lanes, which the compiler turns into vector instructions.
+fn fold_lanes(values: &[f32], start: f32, combine: impl Fn(f32, f32) -> f32) -> f32 {
+    let (chunks, rest) = values.as_chunks::<16>();
+    let lanes = chunks
+        .iter()
+        .fold([start; 16], |lanes, chunk| std::array::from_fn(|i| combine(lanes[i], chunk[i])));
+    lanes.iter().chain(rest).fold(start, |total, &value| combine(total, value))
+}
+
+pub(crate) fn value_range(values: &[f32]) -> (f32, f32) {
+    (
+        fold_lanes(values, f32::INFINITY, |low, v| if v < low { v } else { low }),
+        fold_lanes(values, f32::NEG_INFINITY, |high, v| if v > high { v } else { high }),
+    )
+}
+
+pub(crate) fn all_finite(values: &[f32]) -> bool {
+    // Zero times NaN or infinity is NaN.
+    fold_lanes(values, 0.0, |total, value| total + 0.0 * value) == 0.0
+}
+
+pub(crate) fn require_finite(values: &[f32], shape: &[usize]) -> Result<()> {
+    if all_finite(values) {
+        return Ok(());
+    }
+    let count = values.iter().filter(|v| !v.is_finite()).count();
+    let mut rest = values.iter().position(|v| !v.is_finite()).unwrap_or(0);
+    let mut index = vec![0; shape.len()];
+    for (slot, n) in index.iter_mut().zip(shape).rev() {
+        (*slot, rest) = (rest % n, rest / n);
+    }
+    Err(Error::data(format!(
+        "NaN or infinity in {count} of {} values, the first at {index:?}; replace them with numbers",
+        values.len()
+    )))
+}
+
+/// The greatest power of two not above the largest magnitude, or 1 for zeros.
+///
+/// Dividing by it is exact, and keeps sums of squares within the range of `f32`.
+pub(crate) fn unit_scale(values: &[f32]) -> f64 {
+    let (low, high) = value_range(values);
+    let peak = f64::from(low.abs().max(high.abs()));
+    if peak > 0.0 && peak.is_finite() { peak.log2().floor().exp2() } else { 1.0 }
+}
+
+/// Multiplies in `f64`, because the factor alone may be beyond the range of `f32`.
+pub(crate) fn rescale(values: &mut [f32], factor: f64) {
+    if factor != 1.0 {
+        values.iter_mut().for_each(|value| *value = (f64::from(*value) * factor) as f32);
+    }
+}

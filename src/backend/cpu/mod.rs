@@ -1,0 +1,127 @@
+//! The CPU back end: threads, and vector instructions chosen at run time.
+//!
+//! Work is cut at fixed places, so results do not depend on the number of threads.
+
+pub(crate) mod fft;
+pub(crate) mod lanes;
+pub(crate) mod scratch;
+pub(crate) mod simd;
+pub(crate) mod transpose;
+
+use super::Backend;
+use super::formula::Formula;
+use crate::error::Result;
+use lanes::Lanes;
+use simd::Isa;
+use std::array::from_fn;
+
+/// Elements that one task handles. Sums are in `f32` within it, and in `f64` across tasks.
+const TASK_LEN: usize = 8192;
+const LANES: usize = 16;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Cpu {
+    pub isa: Isa,
+}
+
+impl Backend for Cpu {
+    type Vector = Vec<f32>;
+
+    fn zeros(&self, len: usize) -> Result<Vec<f32>> {
+        Ok(vec![0.0; len])
+    }
+
+    fn upload(&self, values: Vec<f32>) -> Result<Vec<f32>> {
+        Ok(values)
+    }
+
+    fn download(&self, vector: &Vec<f32>) -> Result<Vec<f32>> {
+        Ok(vector.clone())
+    }
+
+    fn read<const N: usize>(&self, scalars: [&Vec<f32>; N]) -> Result<[f64; N]> {
+        const { assert!(N <= super::MAX_READ) };
+        Ok(scalars.map(|scalar| f64::from(scalar[0])))
+    }
+
+    fn map<F, const S: usize, const I: usize, const O: usize, const R: usize>(
+        &self,
+        scalars: [&Vec<f32>; S],
+        inputs: [&Vec<f32>; I],
+        outputs: [&mut Vec<f32>; O],
+        sums: [&mut Vec<f32>; R],
+    ) where
+        F: Formula<S, I, O, R>,
+    {
+        let totals = map_in_parallel::<F, S, I, O, R>(
+            self.isa,
+            scalars.map(|scalar| scalar[0]),
+            inputs.map(Vec::as_slice),
+            outputs.map(Vec::as_mut_slice),
+        );
+        for (sum, total) in sums.into_iter().zip(totals) {
+            sum[0] = total as f32;
+        }
+    }
+}
+
+fn map_in_parallel<F, const S: usize, const I: usize, const O: usize, const R: usize>(
+    isa: Isa,
+    scalars: [f32; S],
+    inputs: [&[f32]; I],
+    mut outputs: [&mut [f32]; O],
+) -> [f64; R]
+where
+    F: Formula<S, I, O, R>,
+{
+    let len = inputs.first().map_or_else(|| outputs[0].len(), |input| input.len());
+    if len <= TASK_LEN {
+        let whole = len - len % LANES;
+        let body = isa.vectorize(
+            #[inline(always)]
+            || map_range::<F, S, I, O, R, LANES>(scalars, inputs, &mut outputs, 0..whole),
+        );
+        let tail = map_range::<F, S, I, O, R, 1>(scalars, inputs, &mut outputs, whole..len);
+        return from_fn(|r| body[r] + tail[r]);
+    }
+    let middle = (len / 2).next_multiple_of(TASK_LEN);
+    let heads = outputs.each_mut().map(|output| output.split_off_mut(..middle).unwrap_or_default());
+    let (low, high) = rayon::join(
+        || map_in_parallel::<F, S, I, O, R>(isa, scalars, inputs.map(|v| &v[..middle]), heads),
+        || map_in_parallel::<F, S, I, O, R>(isa, scalars, inputs.map(|v| &v[middle..]), outputs),
+    );
+    from_fn(|r| low[r] + high[r])
+}
+
+#[inline(always)]
+fn map_range<F, const S: usize, const I: usize, const O: usize, const R: usize, const N: usize>(
+    scalars: [f32; S],
+    inputs: [&[f32]; I],
+    outputs: &mut [&mut [f32]; O],
+    range: std::ops::Range<usize>,
+) -> [f64; R]
+where
+    F: Formula<S, I, O, R>,
+{
+    let zero = Lanes([0.0; N]);
+    let scalars = scalars.map(|scalar| Lanes([scalar; N]));
+    let mut totals = [zero; R];
+    // Plain loops, because `map` on arrays is not always inlined into the vectorised caller.
+    let (mut read, mut old) = ([zero; I], [zero; O]);
+    for at in range.step_by(N) {
+        for (lanes, input) in read.iter_mut().zip(&inputs) {
+            *lanes = Lanes::load(&input[at..]);
+        }
+        for (lanes, output) in old.iter_mut().zip(outputs.iter()) {
+            *lanes = Lanes::load(&output[at..]);
+        }
+        let (new, terms) = F::eval(scalars, read, old);
+        for (lanes, output) in new.iter().zip(outputs.iter_mut()) {
+            lanes.store(&mut output[at..]);
+        }
+        for (total, term) in totals.iter_mut().zip(&terms) {
+            *total = *total + *term;
+        }
+    }
+    totals.map(|lanes| lanes.0.iter().copied().map(f64::from).sum())
+}

@@ -1,0 +1,183 @@
+//! Choosing vector instructions at run time, and the one shuffle that the projectors rest on.
+
+use crate::error::{Error, Result};
+use fearless_simd::prelude::*;
+use fearless_simd::{Level, dispatch, f32x4, f32x8, f32x16, i32x4, i32x8, i32x16};
+
+/// The environment variable that names an instruction set to use in place of the best one.
+const OVERRIDE: &str = "RESOLVENT_SIMD";
+
+/// An instruction set that this processor has.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Isa {
+    #[cfg(target_arch = "x86_64")]
+    Avx512(fearless_simd::Avx512),
+    #[cfg(target_arch = "x86_64")]
+    Avx2(fearless_simd::Avx2),
+    /// Four lanes: NEON, SSE, or plain arithmetic.
+    Portable,
+    /// Runs the sixteen-lane logic on processors that lack AVX-512.
+    #[cfg(test)]
+    SixteenLanes,
+}
+
+/// Code that is compiled once for each vector width. `run` must be `#[inline(always)]`.
+pub(crate) trait Kernel {
+    fn run<S: Simd, F: Floats<S>>(self, simd: S);
+}
+
+impl Isa {
+    /// What this processor can run, best first.
+    pub fn available() -> Vec<Self> {
+        let mut found = Vec::new();
+        #[cfg(target_arch = "x86_64")]
+        {
+            found.extend(Level::new().as_avx512().map(Self::Avx512));
+            found.extend(Level::new().as_avx2().map(Self::Avx2));
+        }
+        found.push(Self::Portable);
+        found
+    }
+
+    pub fn detect() -> Result<Self> {
+        let available = Self::available();
+        let Some(name) = std::env::var(OVERRIDE).ok().filter(|name| !name.is_empty()) else {
+            return Ok(available[0]);
+        };
+        available.iter().copied().find(|isa| isa.name() == name).ok_or_else(|| {
+            let names: Vec<_> = available.iter().map(|isa| isa.name()).collect();
+            Error::settings(format!(
+                "{OVERRIDE} is '{name}', which this processor cannot run; unset it or use one of: {}",
+                names.join(", ")
+            ))
+        })
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx512(_) => "avx512",
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx2(_) => "avx2",
+            Self::Portable => "portable",
+            #[cfg(test)]
+            Self::SixteenLanes => "sixteen-lanes",
+        }
+    }
+
+    /// The vector length that [`Isa::run`] gives a kernel.
+    pub fn lanes(self) -> usize {
+        match self {
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx512(_) => 16,
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx2(_) => 8,
+            Self::Portable => 4,
+            #[cfg(test)]
+            Self::SixteenLanes => 16,
+        }
+    }
+
+    /// Compiles `work`, which must be `#[inline(always)]`, with this instruction set enabled.
+    #[inline(always)]
+    pub fn vectorize<R>(self, work: impl FnOnce() -> R) -> R {
+        match self {
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx512(simd) => simd.vectorize(work),
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx2(simd) => simd.vectorize(work),
+            _ => work(),
+        }
+    }
+
+    pub fn run(self, kernel: impl Kernel) {
+        match self {
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx512(simd) => simd.vectorize(
+                #[inline(always)]
+                || kernel.run::<_, f32x16<_>>(simd),
+            ),
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx2(simd) => simd.vectorize(
+                #[inline(always)]
+                || kernel.run::<_, f32x8<_>>(simd),
+            ),
+            Self::Portable => dispatch!(Level::new(), simd => kernel.run::<_, f32x4<_>>(simd)),
+            #[cfg(test)]
+            Self::SixteenLanes => dispatch!(Level::new(), simd => kernel.run::<_, f32x16<_>>(simd)),
+        }
+    }
+}
+
+/// A vector of `f32`, and the vector of `i32` with as many lanes.
+pub(crate) trait Floats<S: Simd>:
+    SimdFloat<S, Element = f32> + SimdCvtFloat<Self::Ints>
+{
+    type Ints: SimdInt<S, Element = i32, ByteVector = Self::ByteVector> + SimdCvtTruncate<Self>;
+
+    #[inline(always)]
+    fn load(simd: S, values: &[f32]) -> Self {
+        Self::from_slice(simd, &values[..Self::LEN])
+    }
+
+    /// Lane `i` becomes `self[index[i]]`. An index out of range picks some lane.
+    #[inline(always)]
+    fn pick(self, index: Self::Ints) -> Self {
+        pick_by_bytes(self, index)
+    }
+}
+
+#[inline(always)]
+fn pick_by_bytes<S: Simd, F: Floats<S>>(table: F, index: F::Ints) -> F {
+    let bytes = (index & (F::LEN as i32 - 1)) * 0x0404_0404 + i32::from_ne_bytes([0, 1, 2, 3]);
+    table.swizzle_dyn(bytes.to_bytes())
+}
+
+impl<S: Simd> Floats<S> for f32x4<S> {
+    type Ints = i32x4<S>;
+}
+
+impl<S: Simd> Floats<S> for f32x8<S> {
+    type Ints = i32x8<S>;
+
+    #[inline(always)]
+    fn pick(self, index: i32x8<S>) -> Self {
+        #[cfg(target_arch = "x86_64")]
+        if let Level::Avx2(avx2) = self.simd.level() {
+            return x86::pick8(avx2, self.into(), index.into()).simd_into(self.simd);
+        }
+        pick_by_bytes(self, index)
+    }
+}
+
+impl<S: Simd> Floats<S> for f32x16<S> {
+    type Ints = i32x16<S>;
+
+    #[inline(always)]
+    fn pick(self, index: i32x16<S>) -> Self {
+        #[cfg(target_arch = "x86_64")]
+        if let Level::Avx512(avx512) = self.simd.level() {
+            return x86::pick16(avx512, self.into(), index.into()).simd_into(self.simd);
+        }
+        pick_by_bytes(self, index)
+    }
+}
+
+#[cfg(target_arch = "x86_64")]
+mod x86 {
+    use std::arch::x86_64::*;
+
+    fearless_simd::kernel!(
+        #[inline(always)]
+        pub fn pick8(avx2: Avx2, table: __m256, index: __m256i) -> __m256 {
+            _mm256_permutevar8x32_ps(table, index)
+        }
+    );
+
+    fearless_simd::kernel!(
+        #[inline(always)]
+        pub fn pick16(avx512: Avx512, table: __m512, index: __m512i) -> __m512 {
+            _mm512_permutexvar_ps(index, table)
+        }
+    );
+}

@@ -1,0 +1,99 @@
+//! Element-wise arithmetic that is written once. The CPU evaluates a formula on lanes of numbers;
+//! the GPU back end evaluates it on symbols, which writes its shader.
+
+use std::ops::{Add, Div, Mul, Neg, Sub};
+
+/// A number as a formula sees it.
+pub(crate) trait Value:
+    Copy
+    + Add<Output = Self>
+    + Sub<Output = Self>
+    + Mul<Output = Self>
+    + Div<Output = Self>
+    + Neg<Output = Self>
+{
+    fn constant(value: f32) -> Self;
+    fn sqrt(self) -> Self;
+    fn exp(self) -> Self;
+    fn ln(self) -> Self;
+
+    /// `then` where `self > other`, and `otherwise` elsewhere.
+    fn if_above(self, other: Self, then: Self, otherwise: Self) -> Self;
+
+    #[inline(always)]
+    fn zero() -> Self {
+        Self::constant(0.0)
+    }
+
+    /// The greater of the two. A NaN in `self` is kept, so that it gets noticed.
+    #[inline(always)]
+    fn max(self, other: Self) -> Self {
+        other.if_above(self, other, self)
+    }
+
+    /// `self / divisor` for a positive divisor, and zero otherwise.
+    #[inline(always)]
+    fn over(self, divisor: Self) -> Self {
+        divisor.if_above(Self::constant(f32::MIN_POSITIVE), self / divisor, Self::zero())
+    }
+}
+
+/// A function of `S` scalars and one element from each of `I` inputs and `O` outputs. It gives
+/// the new elements of the outputs, and one term for each of `R` sums.
+pub(crate) trait Formula<const S: usize, const I: usize, const O: usize, const R: usize>:
+    'static
+{
+    fn eval<V: Value>(scalars: [V; S], inputs: [V; I], outputs: [V; O]) -> ([V; O], [V; R]);
+}
+
+/// Defines a function that runs its body at every index of some vectors, on any back end.
+///
+/// The function takes the back end and then each name in order. The body sees them as values of
+/// the type `V`; it may assign to the `update` names, and must assign to the `sum` names.
+macro_rules! formula {
+    ($(
+        $(#[$attribute:meta])*
+        $visibility:vis fn $name:ident(
+            $(given [$($scalar:ident),*])? $(read [$($input:ident),*])?
+            $(update [$($output:ident),*])? $(sum [$($sum:ident),*])?
+        ) $body:block
+    )*) => {$(
+        $(#[$attribute])*
+        #[allow(clippy::too_many_arguments)]
+        $visibility fn $name<B: $crate::backend::Backend>(
+            backend: &B,
+            $($($scalar: &B::Vector,)*)? $($($input: &B::Vector,)*)?
+            $($($output: &mut B::Vector,)*)? $($($sum: &mut B::Vector,)*)?
+        ) {
+            use $crate::backend::formula::{Formula, Value};
+            const S: usize = <[&str]>::len(&[$($(stringify!($scalar)),*)?]);
+            const I: usize = <[&str]>::len(&[$($(stringify!($input)),*)?]);
+            const O: usize = <[&str]>::len(&[$($(stringify!($output)),*)?]);
+            const R: usize = <[&str]>::len(&[$($(stringify!($sum)),*)?]);
+            struct Body;
+            impl Formula<S, I, O, R> for Body {
+                #[inline(always)]
+                #[allow(unused_assignments, clippy::needless_late_init, clippy::assign_op_pattern)]
+                fn eval<V: Value>(
+                    [$($($scalar),*)?]: [V; S],
+                    [$($($input),*)?]: [V; I],
+                    [$($(mut $output),*)?]: [V; O],
+                ) -> ([V; O], [V; R]) {
+                    $($(let $sum: V;)*)?
+                    $body
+                    ([$($($output),*)?], [$($($sum),*)?])
+                }
+            }
+            backend.map::<Body, S, I, O, R>(
+                [$($($scalar),*)?], [$($($input),*)?], [$($($output),*)?], [$($($sum),*)?],
+            );
+        }
+    )*};
+}
+pub(crate) use formula;
+
+formula! {
+    pub(crate) fn norm_squared(read [x] sum [total]) {
+        total = x * x;
+    }
+}

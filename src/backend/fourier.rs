@@ -1,0 +1,162 @@
+//! What the FFTs of both back ends share: the sizes they accept, and how an image is laid onto
+//! the periodic grid that they transform.
+
+/// The least size not below `len` whose only factors are 2, 3 and 5.
+pub(crate) fn smooth_size(len: usize) -> usize {
+    let mut best = len.next_power_of_two();
+    let powers =
+        |base: usize| std::iter::successors(Some(1), move |&n: &usize| n.checked_mul(base));
+    for fives in powers(5).take_while(|&n| n < 2 * len) {
+        for odd in powers(3).map(|threes| threes * fives).take_while(|&n| n < 2 * len) {
+            best = best.min(odd * len.div_ceil(odd).next_power_of_two());
+        }
+    }
+    best
+}
+
+/// The size of a periodic grid. The width is even, as the real FFT needs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Grid {
+    pub height: usize,
+    pub width: usize,
+}
+
+impl Grid {
+    /// The smallest fast grid that is at least this large.
+    pub fn covering(height: usize, width: usize) -> Self {
+        Self { height: smooth_size(height), width: 2 * smooth_size(width.div_ceil(2)) }
+    }
+
+    /// Frequencies along a row; the others are their conjugates.
+    pub fn half_width(self) -> usize {
+        self.width / 2 + 1
+    }
+}
+
+/// Which index of an image each position along one axis of the grid takes its value from.
+///
+/// Reading through the map extends the image. Writing through it sums the positions that share an
+/// index, which is the exact transpose.
+#[derive(Clone, Debug)]
+pub(crate) struct AxisMap {
+    /// The image's length along this axis.
+    pub len: usize,
+    /// Index `i` lies at position `offset + i`, and perhaps elsewhere too.
+    pub offset: usize,
+    /// The index at each position, or `None` for a zero.
+    pub source: Vec<Option<usize>>,
+    /// The lowest position of each index.
+    pub first: Vec<usize>,
+    /// The next higher position with the same index.
+    pub next: Vec<Option<usize>>,
+    /// The next lower position with the same index.
+    pub previous: Vec<Option<usize>>,
+    /// `(position, index)` of every copy outside the image's own span.
+    pub copies: Vec<(usize, usize)>,
+}
+
+impl AxisMap {
+    /// `outside` gives the index for a place before or after the image, counted from its start.
+    pub fn new(
+        len: usize,
+        offset: usize,
+        positions: usize,
+        outside: impl Fn(isize) -> Option<usize>,
+    ) -> Self {
+        let mut map = Self {
+            len,
+            offset,
+            source: vec![None; positions],
+            first: vec![0; len],
+            next: vec![None; positions],
+            previous: vec![None; positions],
+            copies: Vec::new(),
+        };
+        let mut latest = vec![None; len];
+        for position in 0..positions {
+            let inside = position.checked_sub(offset).filter(|&index| index < len);
+            let Some(index) = inside.or_else(|| outside(position as isize - offset as isize))
+            else {
+                continue;
+            };
+            map.source[position] = Some(index);
+            map.previous[position] = latest[index].replace(position);
+            match map.previous[position] {
+                Some(previous) => map.next[previous] = Some(position),
+                None => map.first[index] = position,
+            }
+            if inside.is_none() {
+                map.copies.push((position, index));
+            }
+        }
+        map
+    }
+
+    /// The image at `offset`, with zeros around it.
+    pub fn padded(len: usize, offset: usize, positions: usize) -> Self {
+        Self::new(len, offset, positions, |_| None)
+    }
+
+    /// `position`, and every higher one with the same index.
+    pub fn repeats(&self, position: usize) -> impl Iterator<Item = usize> {
+        std::iter::successors(Some(position), |&position| self.next[position])
+    }
+}
+
+/// How an image lies on a [`Grid`].
+#[derive(Clone, Debug)]
+pub(crate) struct Placement {
+    pub rows: AxisMap,
+    pub columns: AxisMap,
+}
+
+impl Placement {
+    /// An image with its first pixel at `corner`, and zeros around it.
+    pub fn padded(grid: Grid, size: [usize; 2], corner: [usize; 2]) -> Self {
+        Self {
+            rows: AxisMap::padded(size[0], corner[0], grid.height),
+            columns: AxisMap::padded(size[1], corner[1], grid.width),
+        }
+    }
+
+    pub fn pixels(&self) -> usize {
+        self.rows.len * self.columns.len
+    }
+}
+
+/// Whether a filter convolves, or correlates (its transpose).
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Direction {
+    Forward,
+    Adjoint,
+}
+
+impl Direction {
+    /// The side that is read, then the side that is written.
+    pub fn order<T>(self, domain: T, range: T) -> (T, T) {
+        match self {
+            Self::Forward => (domain, range),
+            Self::Adjoint => (range, domain),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn smooth_size_matches_a_plain_search() {
+        let is_smooth = |mut n: usize| {
+            for factor in [2, 3, 5] {
+                while n.is_multiple_of(factor) {
+                    n /= factor;
+                }
+            }
+            n == 1
+        };
+        for len in 1..3000 {
+            assert_eq!(Some(smooth_size(len)), (len..).find(|&n| is_smooth(n)));
+        }
+    }
+}

@@ -1,0 +1,102 @@
+//! Running a [`Formula`] on the GPU: one dispatch, and a second to finish its sums.
+
+use super::shader::{Source, wgsl};
+use super::trace::{Symbol, function};
+use super::{Binding, Gpu, Vector};
+use crate::backend::formula::Formula;
+use std::any::TypeId;
+use std::array::from_fn;
+
+const THREADS: usize = 256;
+const ELEMENTS_PER_THREAD: usize = 8;
+const MAX_GROUPS: usize = 1024;
+/// A `vec4f` from each workgroup, after one that holds their count.
+pub(super) const PARTIAL_SUM_BYTES: usize = 16 * (1 + MAX_GROUPS);
+
+pub(super) fn dispatch<F, const S: usize, const I: usize, const O: usize, const R: usize>(
+    gpu: &Gpu,
+    scalars: [&Vector; S],
+    inputs: [&Vector; I],
+    outputs: [&mut Vector; O],
+    sums: [&mut Vector; R],
+) where
+    F: Formula<S, I, O, R>,
+{
+    // What WebGPU promises a shader, and what fits in a `vec4f`.
+    const { assert!(S < 12 && I + O + (R > 0) as usize <= 8 && R <= 4) };
+    let context = &gpu.context;
+    let [map, finish] = context.formula(TypeId::of::<F>(), || {
+        let map = map_source::<F, S, I, O, R>().compile(context);
+        let finish = if R > 0 { finish_source(R).compile(context) } else { map.clone() };
+        [map, finish]
+    });
+    let len = inputs.first().map_or_else(|| outputs[0].len, |input| input.len);
+    // The shader takes the length from the size of the binding.
+    let exact = |vector: &Vector| Binding {
+        size: wgpu::BufferSize::new(4 * len as u64),
+        ..Binding::from(vector)
+    };
+    let partial_sums = (R > 0).then(|| Binding::from(&gpu.partial_sums));
+    let bindings = (scalars.into_iter().map(Binding::from))
+        .chain(inputs.into_iter().map(exact))
+        .chain(outputs.iter().map(|output| exact(output)))
+        .chain(partial_sums.clone());
+    let most = MAX_GROUPS.min(context.limits.groups_per_dimension);
+    let groups = len.div_ceil(THREADS * ELEMENTS_PER_THREAD).min(most);
+    gpu.dispatch(&map, bindings.collect(), groups, len);
+    if let Some(partial_sums) = partial_sums {
+        let bindings = sums.iter().map(|sum| Binding::from(&**sum)).chain([partial_sums]);
+        gpu.dispatch(&finish, bindings.collect(), 1, groups);
+    }
+}
+
+fn declaration(binding: usize, space: &str, name: &str, ty: &str) -> String {
+    format!("@group(0) @binding({binding}) var<{space}> {name}: {ty};")
+}
+
+fn map_source<F, const S: usize, const I: usize, const O: usize, const R: usize>() -> Source
+where
+    F: Formula<S, I, O, R>,
+{
+    let mut source = Source::new(THREADS);
+    for binding in 0..S + I + O {
+        let (space, ty) = match binding {
+            _ if binding < S => ("uniform", "f32"),
+            _ if binding < S + I => ("storage, read", "array<f32>"),
+            _ => ("storage, read_write", "array<f32>"),
+        };
+        source = source.with(&declaration(binding, space, &format!("operand{binding}"), ty));
+    }
+    let element = function("element(i: u32) -> vec4f", || {
+        let at = |binding| Symbol::of(format!("operand{binding}[i]"));
+        let scalars = from_fn(|s| Symbol::of(format!("operand{s}")));
+        let (outputs, terms) = F::eval(scalars, from_fn(|i| at(S + i)), from_fn(|o| at(S + I + o)));
+        let stores: String =
+            (S + I..).zip(outputs).map(|(b, value)| format!("operand{b}[i] = {value}; ")).collect();
+        let terms: [_; 4] = from_fn(|r| terms.get(r).map_or("0.0".into(), Symbol::to_string));
+        format!("{stores}return vec4f({});", terms.join(", "))
+    });
+    let source = source
+        .with(&element)
+        .with(&format!("fn element_count() -> u32 {{ return arrayLength(&operand{S}); }}"));
+    if R == 0 {
+        return source.with(wgsl!("map"));
+    }
+    source
+        .with(&declaration(S + I + O, "storage, read_write", "partial_sums", "array<vec4f>"))
+        .with(wgsl!("shared/reduce"))
+        .with(wgsl!("map_and_sum"))
+}
+
+fn finish_source(sums: usize) -> Source {
+    let mut source = Source::new(THREADS);
+    for r in 0..sums {
+        source = source.with(&declaration(r, "storage, read_write", &format!("sum{r}"), "f32"));
+    }
+    let stores: String = (0..sums).map(|r| format!("sum{r} = totals[{r}]; ")).collect();
+    source
+        .with(&declaration(sums, "storage, read", "partial_sums", "array<vec4f>"))
+        .with(&format!("fn store_sums(totals: vec4f) {{ {stores}}}"))
+        .with(wgsl!("shared/reduce"))
+        .with(wgsl!("finish_sums"))
+}

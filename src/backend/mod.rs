@@ -1,0 +1,62 @@
+//! Where vectors live and how arithmetic reaches them. Everything above is written against
+//! [`Backend`], and so runs on the CPU and on a GPU alike.
+
+pub(crate) mod cpu;
+pub(crate) mod formula;
+pub(crate) mod fourier;
+#[cfg(feature = "gpu")]
+pub(crate) mod gpu;
+
+use crate::error::Result;
+use formula::Formula;
+
+/// The most scalars that one [`Backend::read`] returns.
+pub(crate) const MAX_READ: usize = 16;
+
+/// Vectors on a device, and the operations on them.
+///
+/// A scalar is a vector of length one, so step lengths are computed and used without leaving the
+/// device. Operations are queued and cannot fail; a device error surfaces at the next read.
+pub(crate) trait Backend: Clone + 'static {
+    type Vector;
+
+    fn zeros(&self, len: usize) -> Result<Self::Vector>;
+
+    fn upload(&self, values: Vec<f32>) -> Result<Self::Vector>;
+
+    fn download(&self, vector: &Self::Vector) -> Result<Vec<f32>>;
+
+    /// Brings scalars to the host in one transfer.
+    fn read<const N: usize>(&self, scalars: [&Self::Vector; N]) -> Result<[f64; N]>;
+
+    /// Evaluates `F` at every index in one pass. Call it through [`formula::formula!`].
+    fn map<F, const S: usize, const I: usize, const O: usize, const R: usize>(
+        &self,
+        scalars: [&Self::Vector; S],
+        inputs: [&Self::Vector; I],
+        outputs: [&mut Self::Vector; O],
+        sums: [&mut Self::Vector; R],
+    ) where
+        F: Formula<S, I, O, R>;
+
+    /// What has crossed between host and device so far, if they are apart.
+    fn traffic(&self) -> Option<GpuTraffic> {
+        None
+    }
+
+    fn scalar(&self, value: f64) -> Result<Self::Vector> {
+        self.upload(vec![value as f32])
+    }
+}
+
+/// What one run asked of a GPU, from its set-up to the download of the result.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct GpuTraffic {
+    /// Compute shaders launched.
+    pub dispatches: u64,
+    /// Times that the host waited for numbers from the device.
+    pub readbacks: u64,
+    /// Bytes in those transfers.
+    pub bytes_read_back: u64,
+}

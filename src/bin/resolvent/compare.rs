@@ -1,0 +1,60 @@
+//! `resolvent compare`
+
+use crate::Session;
+use crate::console::figure;
+use crate::failure::{Outcome, blame};
+use crate::files::load;
+use clap::Args;
+use std::path::PathBuf;
+
+/// Measure how close an image is to a reference: PSNR, SSIM and relative error.
+#[derive(Args)]
+pub struct Compare {
+    /// The image to judge
+    image: PathBuf,
+    /// The reference
+    reference: PathBuf,
+    /// The span of possible values [default: 255 or 65535 for such a reference, else its range]
+    #[arg(long, value_name = "X")]
+    peak: Option<f64>,
+    /// The last of a .npy file's three axes is colour
+    #[arg(long)]
+    channels_last: bool,
+}
+
+impl Compare {
+    pub fn run(self, Session { console, .. }: &mut Session) -> Outcome {
+        let image = load(console, &self.image, self.channels_last)?.array;
+        let reference = load(console, &self.reference, self.channels_last)?;
+        reference.array.require_finite().map_err(blame(&self.reference))?;
+        let [span, reference_span] = [&image, &reference.array].map(|array| {
+            let (low, high) = array.range();
+            f64::from(high) - f64::from(low)
+        });
+        let range = if reference_span > 0.0 { reference_span } else { 1.0 };
+        let peak = self.peak.or(reference.sample.white()).unwrap_or(range);
+        let found =
+            resolvent::compare(&image, &reference.array, peak).map_err(blame(&self.image))?;
+        if span.min(reference_span) > 0.0
+            && span.max(reference_span) > 50.0 * span.min(reference_span)
+        {
+            console
+                .warn("the two seem to be in different units; only the correlation ignores that");
+        }
+        console.result(format_args!(
+            "PSNR            {:.2} dB (peak {})",
+            found.psnr,
+            figure(peak)
+        ));
+        console.result(format_args!("SSIM            {:.4}", found.ssim));
+        console.result(format_args!("relative error  {}", figure(found.relative_error)));
+        console.result(format_args!("correlation     {:.4}", found.correlation));
+        console.record("psnr", found.psnr);
+        console.record("peak", peak);
+        console.record("ssim", found.ssim);
+        console.record("relative_error", found.relative_error);
+        console.record("rmse", found.rmse);
+        console.record("correlation", found.correlation);
+        Ok(())
+    }
+}

@@ -1,0 +1,91 @@
+//! Everything that the command prints: messages on standard error, results on standard output.
+
+use crate::failure::{INTERRUPTED, Outcome};
+use resolvent::{DeviceInfo, DeviceKind};
+use serde_json::{Map, Value};
+use std::fmt::Display;
+use std::io::Write;
+use std::process::ExitCode;
+
+pub struct Console {
+    json: bool,
+    pub quiet: bool,
+    fields: Map<String, Value>,
+    warnings: Vec<String>,
+}
+
+/// Unlike `eprintln!`, this survives a closed pipe.
+fn print_message(message: impl Display) {
+    let _ = writeln!(std::io::stderr(), "{message}");
+}
+
+impl Console {
+    pub fn new(json: bool, quiet: bool) -> Self {
+        Self { json, quiet, fields: Map::new(), warnings: Vec::new() }
+    }
+
+    pub fn note(&self, message: impl Display) {
+        if !self.quiet {
+            print_message(message);
+        }
+    }
+
+    /// Prints a warning once, and keeps it for the JSON.
+    pub fn warn(&mut self, warning: impl Display) {
+        let warning = warning.to_string();
+        if !self.warnings.contains(&warning) {
+            print_message(format_args!("warning: {warning}"));
+            self.warnings.push(warning);
+        }
+    }
+
+    /// Prints a line of the result, unless the result is JSON.
+    pub fn result(&self, line: impl Display) {
+        if !self.json {
+            let _ = writeln!(std::io::stdout(), "{line}");
+        }
+    }
+
+    /// Sets a key of the JSON.
+    pub fn record(&mut self, key: &str, value: impl Into<Value>) {
+        self.fields.insert(key.to_owned(), value.into());
+    }
+
+    pub fn record_device(&mut self, device: &DeviceInfo) {
+        self.record("device", if device.kind == DeviceKind::Cpu { "cpu" } else { "gpu" });
+        self.record("device_name", device.name.as_str());
+    }
+
+    pub fn finish(mut self, outcome: Outcome) -> ExitCode {
+        let exit_code = outcome.as_ref().map_or_else(|failure| failure.exit_code, |()| 0);
+        match outcome {
+            Err(failure) if exit_code == INTERRUPTED => print_message(failure.message),
+            Err(failure) => {
+                print_message(format_args!("error: {}", failure.message));
+                self.record("error", failure.message);
+            }
+            Ok(()) => {}
+        }
+        if self.json {
+            self.fields.insert("warnings".to_owned(), self.warnings.into());
+            let _ = writeln!(std::io::stdout(), "{}", Value::Object(self.fields));
+        }
+        ExitCode::from(exit_code)
+    }
+}
+
+/// Four significant digits, in whichever notation is shorter to read.
+pub fn figure(value: f64) -> String {
+    match value.abs() {
+        0.0 => "0".to_owned(),
+        size @ 1e-3..1e6 => {
+            let text = format!("{value:.*}", (3.0 - size.log10().floor()).max(0.0) as usize);
+            if text.contains('.') {
+                text.trim_end_matches('0').trim_end_matches('.').to_owned()
+            } else {
+                text
+            }
+        }
+        _ => format!("{value:.3e}"),
+    }
+}

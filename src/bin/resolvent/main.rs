@@ -1,0 +1,104 @@
+//! The `resolvent` command. Each subcommand parses, calls the library, and prints.
+
+mod blur;
+mod compare;
+mod console;
+mod deblur;
+mod devices;
+mod failure;
+mod files;
+mod geometry;
+mod info;
+mod phantom;
+mod project;
+mod psf;
+mod recon;
+mod simulate;
+mod solving;
+
+use clap::{Args, Parser, Subcommand};
+use console::Console;
+use failure::{Failure, Outcome};
+use resolvent::Device;
+use std::process::ExitCode;
+
+/// Deblur images and reconstruct tomographic scans, on any GPU or on the CPU.
+#[derive(Parser)]
+#[command(version, max_term_width = 100)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    global: Global,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Deblur(deblur::Deblur),
+    Recon(recon::Recon),
+    Blur(blur::Blur),
+    Project(project::Project),
+    Phantom(phantom::Phantom),
+    Psf(psf::Psf),
+    Compare(compare::Compare),
+    Info(info::Info),
+    /// List the CPU and the GPUs, and say which one is the default.
+    Devices,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Everywhere")]
+struct Global {
+    /// Where to compute: auto, cpu, gpu or gpu:N
+    #[arg(long, global = true, default_value = "auto", value_parser = devices::Choice::parse)]
+    device: devices::Choice,
+    /// CPU threads [default: all]
+    #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    threads: Option<u16>,
+    /// Print one JSON object on standard output
+    #[arg(long, global = true)]
+    json: bool,
+    /// Print no progress or notes, only warnings and errors
+    #[arg(long, short, global = true)]
+    quiet: bool,
+    /// The seed of anything random
+    #[arg(long, global = true, value_name = "N", default_value_t = 0)]
+    seed: u64,
+}
+
+/// What every subcommand is given.
+struct Session {
+    console: Console,
+    global: Global,
+}
+
+impl Session {
+    fn open_device(&self) -> Outcome<Device> {
+        Ok(self.global.device.open()?)
+    }
+}
+
+fn main() -> ExitCode {
+    let Cli { command, global } = Cli::parse();
+    let mut session = Session { console: Console::new(global.json, global.quiet), global };
+    let outcome = run(command, &mut session);
+    session.console.finish(outcome)
+}
+
+fn run(command: Command, session: &mut Session) -> Outcome {
+    let threads = session.global.threads.map_or(0, usize::from);
+    (rayon::ThreadPoolBuilder::new().num_threads(threads).build_global()).map_err(|error| {
+        Failure::failed(format!("cannot start threads: {error}; lower --threads"))
+    })?;
+    match command {
+        Command::Deblur(command) => command.run(session),
+        Command::Recon(command) => command.run(session),
+        Command::Blur(command) => command.run(session),
+        Command::Project(command) => command.run(session),
+        Command::Phantom(command) => command.run(session),
+        Command::Psf(command) => command.run(session),
+        Command::Compare(command) => command.run(session),
+        Command::Info(command) => command.run(session),
+        Command::Devices => devices::run(session),
+    }
+}

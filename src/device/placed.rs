@@ -1,0 +1,106 @@
+//! An operator planned on a device: the one place where a back end is chosen at run time.
+
+use super::{Device, DeviceInfo};
+use crate::array::{rescale, unit_scale};
+use crate::backend::Backend;
+use crate::backend::cpu::Cpu;
+use crate::backend::fourier::Direction;
+#[cfg(feature = "gpu")]
+use crate::backend::gpu::{Gpu, context::Context};
+use crate::error::{Error, Result};
+use crate::operator::{LinearOperator, Model, Plan};
+use std::sync::Arc;
+
+/// Work that can run on any back end.
+pub(crate) trait Task: Send {
+    type Output: Send;
+
+    fn run<B: Backend>(
+        self,
+        backend: &B,
+        operator: &mut dyn LinearOperator<B>,
+    ) -> Result<Self::Output>;
+}
+
+pub(crate) struct Placed {
+    plan: DevicePlan,
+    pub device: DeviceInfo,
+    pub warnings: Vec<String>,
+}
+
+enum DevicePlan {
+    Cpu(Cpu, Arc<dyn Plan<Cpu>>),
+    #[cfg(feature = "gpu")]
+    Gpu(Arc<Context>, Arc<dyn Plan<Gpu>>),
+}
+
+impl Placed {
+    pub fn new(model: Arc<dyn Model>, device: &Device) -> Result<Self> {
+        #[cfg_attr(not(feature = "gpu"), allow(unused_mut))]
+        let mut warnings = device.warnings.clone();
+        #[cfg(feature = "gpu")]
+        if let Some(gpu) = &device.gpu {
+            match model.clone().plan_gpu(&gpu.context) {
+                Ok(plan) => {
+                    gpu.context.health()?;
+                    let plan = DevicePlan::Gpu(gpu.context.clone(), plan);
+                    return Ok(Self { plan, device: gpu.info.clone(), warnings });
+                }
+                Err(error)
+                    if device.automatic && error.kind() == crate::error::ErrorKind::TooLarge =>
+                {
+                    warnings.push(format!("running on the CPU: too large for {}", gpu.info));
+                }
+                Err(error) => return Err(error),
+            }
+        }
+        let plan = DevicePlan::Cpu(device.cpu, model.plan_cpu(device.cpu));
+        Ok(Self { plan, device: device.cpu_info(), warnings })
+    }
+
+    pub fn execute<T: Task>(&self, task: T) -> Result<T::Output> {
+        match &self.plan {
+            // On a thread of the pool, each parallel step starts without a hand-over.
+            DevicePlan::Cpu(cpu, plan) => {
+                rayon::scope(|_| task.run(cpu, &mut *plan.clone().start(cpu)?))
+            }
+            #[cfg(feature = "gpu")]
+            DevicePlan::Gpu(context, plan) => {
+                let gpu = Gpu::new(context)?;
+                task.run(&gpu, &mut *plan.clone().start(&gpu)?)
+            }
+        }
+    }
+
+    /// `gain × A values`, or the same with `Aᵀ`.
+    pub fn apply(&self, mut values: Vec<f32>, direction: Direction, gain: f64) -> Result<Vec<f32>> {
+        let scale = unit_scale(&values);
+        rescale(&mut values, 1.0 / scale);
+        let mut product = self.execute(Apply(values, direction))?;
+        rescale(&mut product, scale * gain);
+        if !crate::array::all_finite(&product) {
+            return Err(Error::data("the result overflows 32-bit floats; scale the input down"));
+        }
+        Ok(product)
+    }
+}
+
+struct Apply(Vec<f32>, Direction);
+
+impl Task for Apply {
+    type Output = Vec<f32>;
+
+    fn run<B: Backend>(
+        self,
+        backend: &B,
+        operator: &mut dyn LinearOperator<B>,
+    ) -> Result<Vec<f32>> {
+        let (_, len) = self.1.order(operator.domain_len(), operator.range_len());
+        let (input, mut output) = (backend.upload(self.0)?, backend.zeros(len)?);
+        match self.1 {
+            Direction::Forward => operator.forward(&input, &mut output),
+            Direction::Adjoint => operator.adjoint(&input, &mut output),
+        }
+        backend.download(&output)
+    }
+}

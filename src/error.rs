@@ -1,0 +1,86 @@
+//! The error that every fallible call returns.
+
+use std::fmt;
+use std::path::Path;
+
+/// A result whose error is this crate's [`Error`].
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// What kind of thing went wrong.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// The numbers or the shape of an input cannot be used.
+    Data,
+    /// A setting is out of range, or does not go with another.
+    Settings,
+    /// A file cannot be read, decoded or written.
+    File,
+    /// The problem does not fit in memory, or exceeds a limit of the device.
+    TooLarge,
+    /// The device is missing, or failed.
+    Device,
+}
+
+/// A failure, described in one line that gives the cause and the remedy.
+#[derive(Clone, Debug)]
+pub struct Error {
+    kind: ErrorKind,
+    message: String,
+}
+
+impl Error {
+    pub(crate) fn new(kind: ErrorKind, message: impl fmt::Display) -> Self {
+        // Messages of other crates may span lines.
+        let message = message.to_string().lines().map(str::trim).collect::<Vec<_>>().join(" ");
+        Self { kind, message }
+    }
+
+    pub(crate) fn data(message: impl fmt::Display) -> Self {
+        Self::new(ErrorKind::Data, message)
+    }
+
+    pub(crate) fn settings(message: impl fmt::Display) -> Self {
+        Self::new(ErrorKind::Settings, message)
+    }
+
+    pub(crate) fn file(message: impl fmt::Display) -> Self {
+        Self::new(ErrorKind::File, message)
+    }
+
+    pub(crate) fn too_large(message: impl fmt::Display) -> Self {
+        Self::new(ErrorKind::TooLarge, message)
+    }
+
+    pub(crate) fn device(message: impl fmt::Display) -> Self {
+        Self::new(ErrorKind::Device, message)
+    }
+
+    /// What kind of thing went wrong.
+    pub fn kind(&self) -> ErrorKind {
+        self.kind
+    }
+
+    /// The same error, naming the file that it concerns.
+    #[must_use]
+    pub fn in_file(self, path: impl AsRef<Path>) -> Self {
+        Self::new(self.kind, format!("{}: {}", path.as_ref().display(), self.message))
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.message)
+    }
+}
+
+impl std::error::Error for Error {}
+
+/// Refuses a setting that is not a finite number above zero.
+pub(crate) fn require_positive(name: &str, value: f64) -> Result<()> {
+    if value.is_finite() && value > 0.0 {
+        Ok(())
+    } else {
+        Err(Error::settings(format!("{name} is {value}; give a number above zero")))
+    }
+}

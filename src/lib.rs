@@ -1,0 +1,55 @@
+//! Resolvent recovers an image `x` from measurements `b = A x + noise`, where `A` is a blur, a set
+//! of ray sums, or an operator of your own. It runs on any GPU that wgpu drives, and on the CPU.
+//!
+//! | To | Use |
+//! |---|---|
+//! | deblur images | [`Deblur`] |
+//! | reconstruct a scan | [`Reconstruction`] |
+//! | invert your own operator | [`Operator`] and [`solve`] |
+//! | simulate data | [`Blur`], [`Projector`] and [`problems`] |
+//! | read and write files | [`io`] |
+//!
+//! ```
+//! use resolvent::{Blur, Boundary, Deblur, Device, Psf, Settings, compare, problems};
+//!
+//! let (device, psf) = (Device::auto()?, Psf::motion(9.0, 30.0)?);
+//! let sharp = problems::scene([96, 128])?;
+//! let mut photo = Blur::new(&psf, Boundary::Reflect, &device).forward(&sharp)?;
+//! problems::add_noise(&mut photo, 0.005, 1)?;
+//!
+//! let plan = Deblur::new(photo.shape(), &psf, Boundary::Unknown, &Settings::new(), &device)?;
+//! let restored = plan.run(&photo)?;
+//! assert!(compare(&restored.x, &sharp, 1.0)?.psnr > compare(&photo, &sharp, 1.0)?.psnr + 2.0);
+//! # Ok::<(), resolvent::Error>(())
+//! ```
+//!
+//! CPU work runs on the current `rayon` thread pool, and its results do not depend on the number
+//! of threads.
+
+mod array;
+mod backend;
+mod deblur;
+mod device;
+mod error;
+pub mod io;
+mod memory;
+mod metrics;
+mod names;
+mod operator;
+pub mod problems;
+mod solver;
+#[cfg(test)]
+mod tests;
+mod tomo;
+
+pub use array::Array;
+pub use backend::GpuTraffic;
+pub use deblur::{Blur, Deblur, Psf};
+pub use device::{Device, DeviceInfo, DeviceKind};
+pub use error::{Error, ErrorKind, Result};
+pub use metrics::{Comparison, compare};
+pub use operator::convolution::Boundary;
+pub use operator::projector::geometry::{Angles, Geometry};
+pub use operator::user::{Operator, adjoint_error};
+pub use solver::{Method, Noise, Progress, Settings, Solution, Stop, Summary, solve, solve_with};
+pub use tomo::{Projector, Reconstruction};

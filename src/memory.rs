@@ -1,0 +1,49 @@
+//! Refusing work that cannot fit, before anything is allocated for it.
+
+use crate::error::{Error, Result};
+
+/// Asking the system takes longer than allocating this much.
+const ALWAYS_FITS: f64 = 64.0 * 1024.0 * 1024.0;
+
+/// Bytes that this process can still use, within its container's limit if it has one.
+fn available() -> f64 {
+    const UNKNOWN: u64 = 1 << 40;
+    let Ok(mut system) = sysinfo::System::new() else { return UNKNOWN as f64 };
+    system.refresh_memory();
+    let free = match system.available_memory() {
+        0 => UNKNOWN,
+        known => known,
+    };
+    // The group's free figure counts the page cache as used, so only its total is a real limit.
+    system.cgroup_limits().map_or(free, |group| free.min(group.total_memory)) as f64
+}
+
+/// Fails unless `bytes` are free. Sizes are floats so that absurd ones cannot overflow.
+pub(crate) fn require(bytes: f64, what: &str) -> Result<()> {
+    if bytes <= ALWAYS_FITS {
+        return Ok(());
+    }
+    let free = available();
+    if bytes <= free {
+        return Ok(());
+    }
+    Err(Error::too_large(format!(
+        "{what} needs {} of memory and {} is free; use a smaller size",
+        format_bytes(bytes),
+        format_bytes(free)
+    )))
+}
+
+/// Fails unless an array of `f32` with this shape fits.
+pub(crate) fn require_array(shape: &[usize], what: &str) -> Result<()> {
+    require(4.0 * shape.iter().map(|&n| n as f64).product::<f64>(), what)
+}
+
+pub(crate) fn format_bytes(bytes: f64) -> String {
+    let units = ["bytes", "KiB", "MiB", "GiB", "TiB", "PiB"];
+    let power = ((bytes.max(1.0).log2() / 10.0) as usize).min(units.len() - 1);
+    match bytes / 1024f64.powi(power as i32) {
+        huge if huge >= 1e4 => format!("{huge:.1e} {}", units[power]),
+        size => format!("{size:.1} {}", units[power]),
+    }
+}

@@ -1,0 +1,51 @@
+//! Linear operators: the forward models that solvers invert.
+
+pub(crate) mod convolution;
+pub(crate) mod projector;
+pub(crate) mod row_action;
+pub(crate) mod user;
+
+use crate::backend::Backend;
+use crate::backend::cpu::Cpu;
+use crate::error::{Error, Result};
+use row_action::{RowRule, Sweep};
+use std::sync::Arc;
+
+/// A matrix known by its products, with the working memory of one run.
+pub(crate) trait LinearOperator<B: Backend> {
+    /// The number of unknowns.
+    fn domain_len(&self) -> usize;
+
+    /// The number of data.
+    fn range_len(&self) -> usize;
+
+    /// `y = A x`
+    fn forward(&mut self, x: &B::Vector, y: &mut B::Vector);
+
+    /// `x = Aᵀ y`
+    fn adjoint(&mut self, y: &B::Vector, x: &mut B::Vector);
+
+    /// Prepares to visit the matrix row by row.
+    fn sweep(&self, _rule: RowRule, _relax: f32) -> Result<Box<dyn Sweep<B>>> {
+        Err(Error::settings(
+            "art and mart need the rows of the matrix, which this operator does not give; \
+             use cgls or landweber",
+        ))
+    }
+}
+
+/// The part of an operator that runs share: tables, spectra and compiled shaders.
+pub(crate) trait Plan<B: Backend>: Send + Sync {
+    fn start(self: Arc<Self>, backend: &B) -> Result<Box<dyn LinearOperator<B>>>;
+}
+
+/// The definition of an operator, from which each back end makes its plan.
+pub(crate) trait Model: Send + Sync {
+    fn plan_cpu(self: Arc<Self>, cpu: Cpu) -> Arc<dyn Plan<Cpu>>;
+
+    #[cfg(feature = "gpu")]
+    fn plan_gpu(
+        self: Arc<Self>,
+        context: &crate::backend::gpu::context::Context,
+    ) -> Result<Arc<dyn Plan<crate::backend::gpu::Gpu>>>;
+}

@@ -1,0 +1,151 @@
+//! Estimating the noise in data, from the finest cosine waves in small blocks.
+//!
+//! Blur and projection leave little signal in those waves. The median over blocks passes over
+//! edges, and blocks that are partly flat or clipped are left out, since they hide their noise.
+
+use crate::array::{Layout, value_range};
+use rayon::prelude::*;
+
+const SIDE: usize = 8;
+/// More blocks than this add nothing to the estimate's precision.
+const MOST_BLOCKS: usize = 1 << 14;
+
+/// The squared coefficients of a block: `[wave along y][wave along x]`.
+type Powers = [[f64; SIDE]; SIDE];
+
+struct Blocks {
+    powers: Vec<Powers>,
+    /// A block's height and width.
+    size: [usize; 2],
+}
+
+/// The standard deviation of noise that is independent from pixel to pixel.
+pub(crate) fn white(values: &[f32], layout: Layout) -> f64 {
+    Blocks::new(values, layout).finest_variance().sqrt()
+}
+
+/// The same for noise that is independent between rows, but may be shared by neighbouring columns,
+/// as a scintillator makes it. Such noise is weaker in the finest waves than overall.
+pub(crate) fn correlated_along_rows(values: &[f32], layout: Layout) -> f64 {
+    /// The most that the power may rise from one wave to the next coarser. More is signal.
+    const STEEPEST_RISE: f64 = 1.6;
+    /// Fewer blocks cannot show the shape of a spectrum.
+    const FEWEST_BLOCKS: usize = 64;
+    let mut blocks = Blocks::new(values, layout);
+    let finest = blocks.finest_variance();
+    if blocks.size != [SIDE; 2] || blocks.powers.len() < FEWEST_BLOCKS {
+        return finest.sqrt();
+    }
+    // Blocks are chosen by waves other than those measured, so that the choice biases nothing.
+    let signal = |powers: &Powers| powers[1..SIDE / 2].as_flattened().iter().sum::<f64>();
+    blocks.powers.sort_by(|a, b| signal(a).total_cmp(&signal(b)));
+    blocks.powers.truncate(blocks.powers.len() / 3);
+    let mut spectrum: [f64; SIDE] =
+        std::array::from_fn(|x| blocks.variance(|v, u| v >= SIDE / 2 && u == x));
+    let in_finest = blocks.mean_over(|v, u| blocks.is_finest(v, u), &[spectrum; SIDE]);
+    for x in (0..SIDE / 2).rev() {
+        spectrum[x] = spectrum[x].min(STEEPEST_RISE * spectrum[x + 1]);
+    }
+    let excess = spectrum.iter().sum::<f64>() / SIDE as f64 / in_finest;
+    // An excess within the scatter of these medians is no evidence of correlation.
+    let evident = excess.is_finite() && excess > 1.0 + 2.0 / (blocks.powers.len() as f64).sqrt();
+    if evident { finest * excess } else { finest }.sqrt()
+}
+
+impl Blocks {
+    fn new(values: &[f32], layout: Layout) -> Self {
+        let size = [layout.height, layout.width].map(|len| len.min(SIDE));
+        let counts = [layout.height / size[0], layout.width / size[1]];
+        let total = layout.planes * counts[0] * counts[1];
+        // An odd stride does not fall in step with the rows of blocks.
+        let stride = total.div_ceil(MOST_BLOCKS) | 1;
+        let bases = size.map(cosine_basis);
+        let (low, high) = value_range(values);
+        let blocks: Vec<_> = (0..total.div_ceil(stride))
+            .into_par_iter()
+            .map(|sample| {
+                let (row, column) = (sample * stride / counts[1], sample * stride % counts[1]);
+                let top = off_jpeg_grid(row % counts[0], size[0], layout.height);
+                let left = off_jpeg_grid(column, size[1], layout.width);
+                let start = row / counts[0] * layout.pixels() + top * layout.width + left;
+                let rows =
+                    values[start..].chunks(layout.width).take(size[0]).map(|row| &row[..size[1]]);
+                let extreme = |value: &&f32| **value == low || **value == high;
+                let clipped = rows.clone().flatten().filter(extreme).count() > 2;
+                let flat_rows = rows.clone().filter(|row| row.iter().all(|&value| value == row[0]));
+                let flat = size[1] == SIDE && flat_rows.count() >= size[0].min(2);
+                (powers(rows, &bases), !clipped && !flat, !flat)
+            })
+            .collect();
+        // Where every block is clipped somewhere, as a noisy black sky is, they are all there is.
+        let unclipped = blocks.iter().filter(|block| block.1).count();
+        let few = unclipped * 10 < blocks.iter().filter(|block| block.2).count();
+        let usable = blocks.iter().filter(|block| if few { block.2 } else { block.1 });
+        Self { powers: usable.map(|block| block.0).collect(), size }
+    }
+
+    /// Whether a wave is in the upper half along each axis, and nearer the far corner than not.
+    fn is_finest(&self, v: usize, u: usize) -> bool {
+        let [height, width] = self.size;
+        let (from_bottom, from_right) = (height - 1 - v, width - 1 - u);
+        v >= height / 2 && u >= width / 2 && from_bottom + from_right <= 4 && u + v > 0
+    }
+
+    fn finest_variance(&self) -> f64 {
+        self.variance(|v, u| self.is_finest(v, u))
+    }
+
+    fn waves(&self) -> impl Iterator<Item = (usize, usize)> {
+        (0..self.size[0]).flat_map(|v| (0..self.size[1]).map(move |u| (v, u)))
+    }
+
+    fn mean_over(&self, band: impl Fn(usize, usize) -> bool, powers: &Powers) -> f64 {
+        let band = self.waves().filter(|&(v, u)| band(v, u));
+        let (count, sum) =
+            band.fold((0.0, 0.0), |(count, sum), (v, u)| (count + 1.0, sum + powers[v][u]));
+        sum / count
+    }
+
+    /// The variance of Gaussian noise that would give the median block its power in a band.
+    fn variance(&self, band: impl Fn(usize, usize) -> bool) -> f64 {
+        let waves: Vec<_> = self.waves().filter(|&(v, u)| band(v, u)).collect();
+        if waves.is_empty() || self.powers.is_empty() {
+            return 0.0;
+        }
+        let in_band = |powers: &Powers| waves.iter().map(|&(v, u)| powers[v][u]).sum();
+        let mut sums: Vec<f64> = self.powers.iter().map(in_band).collect();
+        let (_, median, _) = sums.select_nth_unstable_by(self.powers.len() / 2, f64::total_cmp);
+        // The median of a chi-squared variable, by Wilson and Hilferty's approximation.
+        let freedom = waves.len() as f64;
+        *median / (freedom * (1.0 - 2.0 / (9.0 * freedom)).powi(3))
+    }
+}
+
+/// Where a block starts. JPEG erases fine waves within its own blocks, so these straddle them.
+fn off_jpeg_grid(index: usize, side: usize, len: usize) -> usize {
+    (index * side + side / 2).min(len - side)
+}
+
+/// The orthonormal cosine transform of this length: `[place][wave]`.
+fn cosine_basis(len: usize) -> Powers {
+    std::array::from_fn(|place| {
+        std::array::from_fn(|wave| {
+            let norm = (if wave == 0 { 1.0 } else { 2.0 } / len as f64).sqrt();
+            norm * (std::f64::consts::PI * wave as f64 * (place as f64 + 0.5) / len as f64).cos()
+        })
+    })
+}
+
+fn powers<'a>(rows: impl Iterator<Item = &'a [f32]>, [along_y, along_x]: &[Powers; 2]) -> Powers {
+    let mut block = [[0.0; SIDE]; SIDE];
+    for (row, weights) in rows.zip(along_y) {
+        let mut waves = [0.0; SIDE];
+        for (&value, basis) in row.iter().zip(along_x) {
+            waves.iter_mut().zip(basis).for_each(|(wave, b)| *wave += f64::from(value) * b);
+        }
+        for (line, weight) in block.iter_mut().zip(weights) {
+            line.iter_mut().zip(waves).for_each(|(sum, wave)| *sum += weight * wave);
+        }
+    }
+    block.map(|line| line.map(|coefficient| coefficient * coefficient))
+}

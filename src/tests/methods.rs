@@ -1,0 +1,226 @@
+//! Each method's iterates against a textbook version on a dense matrix.
+
+use super::dense::{Matrix, dot};
+use super::{cpus, gpus, random_array, relative_error, seeded, widened};
+use crate::array::Layout;
+use crate::operator::convolution::Convolution;
+use crate::operator::projector::RaySums;
+use crate::{
+    Angles, Array, Boundary, Deblur, Device, Geometry, Method, Psf, Reconstruction, Settings,
+    Solution,
+};
+
+const ITERATIONS: usize = 4;
+const RELAX: f64 = 0.7;
+
+struct Case {
+    matrix: Matrix,
+    data: Vec<f64>,
+    /// The rows in the order of a sweep.
+    order: Vec<usize>,
+    faint_row: f64,
+    start: Option<Vec<f64>>,
+    /// The unknowns that the result shows.
+    shown: Vec<usize>,
+}
+
+fn add(x: &mut [f64], factor: f64, direction: &[f64]) {
+    x.iter_mut().zip(direction).for_each(|(x, d)| *x += factor * d);
+}
+
+impl Case {
+    /// Iterates 1 to `ITERATIONS`.
+    fn iterates(&self, method: Method, step: Option<f64>) -> Vec<Vec<f64>> {
+        let (a, b) = (&self.matrix, &self.data);
+        let mut x = self.start.clone().unwrap_or(vec![0.0; a.columns()]);
+        if method == Method::Mart {
+            x.fill(b.iter().sum::<f64>() / a.0.iter().flatten().sum::<f64>());
+        }
+        let (mut direction, mut last_gamma) = (vec![0.0; a.columns()], 1.0);
+        let rows = self.order.iter().map(|&i| (&a.0[i], b[i]));
+        let rows = rows.filter(|(row, _)| dot(row, row) > self.faint_row);
+        let mut iterates = Vec::new();
+        for _ in 0..ITERATIONS {
+            let mut gradient = a.transpose_times(&a.residual(&x, b));
+            match method {
+                Method::Cgls => {
+                    let gamma = dot(&gradient, &gradient);
+                    add(&mut gradient, gamma / last_gamma, &direction);
+                    (direction, last_gamma) = (gradient, gamma);
+                    let image = a.times(&direction);
+                    add(&mut x, gamma / dot(&image, &image), &direction);
+                }
+                Method::Landweber => add(&mut x, step.unwrap(), &gradient),
+                Method::Art => rows.clone().for_each(|(row, datum)| {
+                    let gain = RELAX * (datum - dot(row, &x)) / dot(row, row);
+                    add(&mut x, gain, row);
+                }),
+                Method::Mart => rows.clone().for_each(|(row, datum)| {
+                    let (ratio, peak) =
+                        (datum / dot(row, &x), row.iter().copied().fold(0.0, f64::max));
+                    x.iter_mut()
+                        .zip(row)
+                        .for_each(|(x, weight)| *x *= ratio.powf(RELAX * weight / peak));
+                }),
+            }
+            iterates.push(x.clone());
+        }
+        iterates
+    }
+
+    fn norm_squared(&self) -> f64 {
+        let mut v = vec![1.0; self.matrix.columns()];
+        for _ in 0..300 {
+            let size = dot(&v, &v).sqrt();
+            v = self
+                .matrix
+                .transpose_times(&self.matrix.times(&v))
+                .iter()
+                .map(|v| v / size)
+                .collect();
+        }
+        dot(&v, &v).sqrt()
+    }
+
+    fn check(&self, label: &str, solve: impl Fn(&Settings, &Device) -> Solution) {
+        let mut sorted = self.order.clone();
+        sorted.sort_unstable();
+        assert!(sorted.into_iter().eq(0..self.data.len()), "a sweep takes each row once");
+        for device in [cpus(), gpus()].concat() {
+            for method in [Method::Cgls, Method::Landweber, Method::Art, Method::Mart] {
+                let settings = Settings::new().method(method).iterations(ITERATIONS);
+                let settings =
+                    if method == Method::Cgls { settings } else { settings.relax(RELAX) };
+                let Solution { x, summary } = solve(&settings, &device);
+                if let Some(step) = summary.step {
+                    assert!(
+                        (step * self.norm_squared() / RELAX - 1.0).abs() < 0.02,
+                        "{label}: {step}"
+                    );
+                }
+                let iterates = self.iterates(method, summary.step);
+                let error = relative_error(
+                    x.values(),
+                    self.shown.iter().map(|&j| iterates[ITERATIONS - 1][j]),
+                );
+                println!("iterate error {error:.1e}: {method}, {label}, {device:?}");
+                assert!(error < 1e-4);
+                for (iterate, reported) in iterates.iter().zip(&summary.residual_history[1..]) {
+                    let residual = self.matrix.residual(iterate, &self.data);
+                    let rms = (dot(&residual, &residual) / residual.len() as f64).sqrt();
+                    assert!((reported / rms - 1.0).abs() < 1e-4, "{reported} for {rms}");
+                }
+            }
+        }
+    }
+}
+
+#[test]
+fn deblurring_follows_the_textbook() {
+    let random = &mut seeded(7);
+    let size @ [height, width] = [11, 14];
+    for (&boundary, taps) in Boundary::ALL.iter().zip([[3, 4], [4, 5], [5, 6], [3, 4], [2, 9]]) {
+        let psf = Psf::new(&random_array(random, &taps, 0.0..1.0)).unwrap();
+        let image = random_array(random, &size, 3.0..9.0);
+        let (matrix, scene) = Matrix::blur(&psf, size, boundary);
+        let weights = widened(psf.weights());
+        let model = Convolution::new(
+            psf.weights().values().to_vec(),
+            taps,
+            Layout::single(height, width),
+            boundary,
+        );
+        let [along_y, along_x] = model.colours();
+        let pairs = along_y.iter().flat_map(|ys| along_x.iter().map(move |xs| (ys, xs)));
+        let unknown = boundary == Boundary::Unknown;
+        let [top, left] = taps.map(|taps| if unknown { (taps - 1) / 2 } else { 0 });
+        let mirror = |at: usize, margin: usize, len: usize| {
+            if at < margin { margin - 1 - at } else { (at - margin).min(2 * len - 1 + margin - at) }
+        };
+        let extended = |j: usize| {
+            mirror(j / scene[1], top, height) * width + mirror(j % scene[1], left, width)
+        };
+        let data = widened(&image);
+        let case = Case {
+            order: pairs
+                .flat_map(|(ys, xs)| {
+                    ys.iter().flat_map(move |y| xs.iter().map(move |x| y * width + x))
+                })
+                .collect(),
+            faint_row: 1e-3 * dot(&weights, &weights),
+            start: unknown.then(|| (0..matrix.columns()).map(|j| data[extended(j)]).collect()),
+            shown: (0..height * width)
+                .map(|i| (i / width + top) * scene[1] + i % width + left)
+                .collect(),
+            matrix,
+            data,
+        };
+        case.check(boundary.name(), |settings, device| {
+            Deblur::new(&size, &psf, boundary, settings, device).unwrap().run(&image).unwrap()
+        });
+    }
+}
+
+#[test]
+fn reconstruction_follows_the_textbook() {
+    let angles = || Angles::degrees([0.0, 45.0, 90.0, 17.0, 200.0, 133.0, -61.0]);
+    let geometries = [
+        ("parallel", Geometry::parallel(angles(), 21).with_grid([13, 18]).with_center(9.3)),
+        ("coarse", Geometry::parallel(angles(), 30).with_grid([9, 8]).with_voxel(2.6)),
+        ("fine", Geometry::parallel(angles(), 9).with_grid([16, 16]).with_voxel(0.45)),
+        ("fan", Geometry::fan(angles(), 26, 9.0, 20.0).with_grid([15, 12]).with_center(13.1)),
+    ];
+    for (label, geometry) in geometries {
+        let matrix = Matrix::projector(&geometry);
+        let [height, width] = geometry.grid();
+        let truth = widened(&random_array(&mut seeded(8), &[height, width], 0.1..2.0));
+        let values = matrix
+            .times(&truth)
+            .into_iter()
+            .zip(0..)
+            .map(|(b, i)| (b * (1.0 + 0.02 * f64::from(i % 5))) as f32);
+        let sinogram = Array::new(&geometry.sinogram_shape(), values.collect()).unwrap();
+        let combs = RaySums::new(&geometry).unwrap().combs();
+        let rows = |comb: crate::operator::projector::Comb| {
+            let first = comb.view * geometry.columns + comb.first_column;
+            (first..).step_by(comb.spacing).take(comb.count)
+        };
+        let case = Case {
+            data: widened(&sinogram),
+            order: combs.into_iter().flat_map(rows).collect(),
+            faint_row: 1e-3 * height.min(width) as f64 * geometry.voxel().powi(2),
+            start: None,
+            shown: (0..height * width).collect(),
+            matrix,
+        };
+        case.check(label, |settings, device| {
+            Reconstruction::new(&geometry, settings, device).unwrap().run(&sinogram).unwrap()
+        });
+    }
+}
+
+#[test]
+fn a_unit_parallel_beam_takes_every_second_ray() {
+    let combs = RaySums::new(&Geometry::parallel(Angles::arc(360, 180.0), 64)).unwrap().combs();
+    assert!(combs.iter().all(|comb| comb.spacing == 2));
+}
+
+#[test]
+fn colour_channels_are_swept_like_grey_images() {
+    let image = random_array(&mut seeded(9), &[10, 12, 3], 1.0..2.0);
+    let (psf, settings) =
+        (Psf::motion(4.0, 20.0).unwrap(), Settings::new().method(Method::Art).iterations(2));
+    for device in [vec![Device::cpu().unwrap()], gpus()].concat() {
+        let run = |image: &Array| {
+            let plan =
+                Deblur::new(image.shape(), &psf, Boundary::Unknown, &settings, &device).unwrap();
+            plan.run(image).unwrap().x.planar().into_owned()
+        };
+        let grey = image
+            .planar()
+            .chunks(120)
+            .flat_map(|plane| run(&Array::new(&[10, 12], plane.to_vec()).unwrap()))
+            .collect::<Vec<_>>();
+        assert!(relative_error(&run(&image), grey.into_iter().map(f64::from)) < 1e-6);
+    }
+}

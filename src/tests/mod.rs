@@ -1,0 +1,68 @@
+//! Tests that need the crate's insides: every instruction set, shrunken GPU limits, and the order
+//! in which sweeps take rows.
+
+mod dense;
+mod methods;
+#[cfg(feature = "gpu")]
+#[path = "../../tests/common/needs.rs"]
+mod needs;
+mod operators;
+#[cfg(feature = "gpu")]
+mod shaders;
+
+use crate::backend::cpu::simd::Isa;
+use crate::{Array, Device};
+use rand::{RngExt, SeedableRng};
+
+type Random = rand_pcg::Pcg64;
+
+fn seeded(seed: u64) -> Random {
+    Random::seed_from_u64(seed)
+}
+
+fn random_array(random: &mut Random, shape: &[usize], range: std::ops::Range<f32>) -> Array {
+    let values = (0..shape.iter().product()).map(|_| random.random_range(range.clone()));
+    let array = Array::new(shape, values.collect()).unwrap();
+    if shape.len() == 3 { array.channels_last().unwrap() } else { array }
+}
+
+fn cpus() -> Vec<Device> {
+    Isa::available().into_iter().chain([Isa::SixteenLanes]).map(Device::with_isa).collect()
+}
+
+/// The GPU as it is, and with limits so small that small problems take the paths of large ones.
+#[cfg(feature = "gpu")]
+fn gpus() -> Vec<Device> {
+    static OPENED: std::sync::OnceLock<Vec<Device>> = std::sync::OnceLock::new();
+    let opened = OPENED.get_or_init(|| {
+        if Device::gpus().is_empty() {
+            return Vec::new();
+        }
+        let cramped = Device::cpu().unwrap().with_gpu(0, |limits| {
+            limits.workgroup_bytes = 64;
+            limits.groups_per_dimension = 23;
+            limits.work_per_submission = 3000;
+        });
+        vec![Device::gpu(0).unwrap(), cramped.unwrap()]
+    });
+    if opened.is_empty() {
+        needs::skip("there is no GPU adapter, so only the CPU was tested");
+    }
+    opened.clone()
+}
+
+#[cfg(not(feature = "gpu"))]
+fn gpus() -> Vec<Device> {
+    Vec::new()
+}
+
+fn relative_error(found: &[f32], expected: impl IntoIterator<Item = f64>) -> f64 {
+    let expected: Vec<_> = expected.into_iter().collect();
+    assert_eq!(found.len(), expected.len());
+    let error: f64 = found.iter().zip(&expected).map(|(&f, e)| (f64::from(f) - e).powi(2)).sum();
+    (error / expected.iter().map(|e| e * e).sum::<f64>()).sqrt()
+}
+
+fn widened(array: &Array) -> Vec<f64> {
+    array.values().iter().map(|&value| f64::from(value)).collect()
+}
