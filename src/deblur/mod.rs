@@ -6,12 +6,12 @@ mod psf;
 pub use blur::Blur;
 pub use psf::Psf;
 
-use crate::array::{Array, Layout};
+use crate::array::{Array, Layout, value_range};
 use crate::device::Device;
 use crate::error::{Error, Result};
 use crate::operator::convolution::Boundary;
 use crate::operator::user::dot;
-use crate::solver::{Progress, Run, Settings, Solution, noise};
+use crate::solver::{Method, Progress, Run, Settings, Solution, noise};
 use blur::Planned;
 use std::ops::ControlFlow;
 
@@ -90,7 +90,7 @@ impl Deblur {
             data: data.to_vec(),
             start,
             gain: 1.0,
-            row_relax: row_relax(&model.psf),
+            row_relax: row_relax(&model.psf, self.settings.chosen_method()),
             estimate_noise: &|| noise::white(&data, model.data),
             device: placed.device.clone(),
             warnings: placed.warnings.clone(),
@@ -131,8 +131,9 @@ impl Deblur {
     }
 }
 
-/// A sweep with relaxation `λ` does about as much as `λ / ‖psf‖²` Landweber steps. This makes it
-/// a few, so that the run can stop close to the noise level.
-fn row_relax(psf: &[f32]) -> f64 {
-    (4.0 * dot(psf, psf)).min(0.25)
+/// A sweep with relaxation `λ` does about as much as `λ / ‖psf‖²` Landweber steps in ART, and
+/// `λ / max psf` in MART. This makes it a dozen, so that a run can stop close to the noise level.
+fn row_relax(psf: &[f32], method: Method) -> f64 {
+    let spread = if method.is_multiplicative() { value_range(psf).1.into() } else { dot(psf, psf) };
+    (12.0 * spread).min(0.25)
 }

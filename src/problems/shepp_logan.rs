@@ -4,6 +4,7 @@ use crate::array::Array;
 use crate::error::Result;
 use crate::memory;
 use crate::operator::projector::geometry::{Beam, Geometry};
+use rayon::prelude::*;
 
 /// The value in tenths, the half axes, the centre, and the tilt in degrees, in a square from -1 to 1.
 const ELLIPSES: [(f64, [f64; 2], [f64; 2], f64); 10] = [
@@ -67,25 +68,28 @@ pub fn shepp_logan(shape: [usize; 2]) -> Result<Array> {
     })
 }
 
-/// The exact line integrals of [`shepp_logan`] on this geometry's grid, as `[view, column]`.
+/// The exact line integrals of [`shepp_logan`] on this geometry's grid, as `[view, column]`. Each
+/// is the mean of eight rays across the detector column, as a real detector would see it.
 pub fn shepp_logan_sinogram(geometry: &Geometry) -> Result<Array> {
+    const RAYS: usize = 8;
     geometry.validate()?;
     let (shape, [height, width]) = (geometry.sinogram_shape(), geometry.grid());
     memory::require_array(&shape, "this sinogram")?;
     let ellipses = Ellipse::all(geometry.voxel() * height.min(width) as f64 / 2.0);
-    let mut values = Vec::with_capacity(shape[0] * shape[1]);
-    for angle in geometry.angles.as_radians() {
-        let (sin, cos) = angle.sin_cos();
-        values.extend((0..geometry.columns).map(|column| {
-            let t = (column as f64 - geometry.center()) * geometry.pixel_at_axis();
-            let fan_angle = match geometry.beam {
-                Beam::Parallel => 0.0,
-                Beam::Fan { source_origin, .. } => t.atan2(source_origin),
-            };
-            let along = [-(angle - fan_angle).sin(), (angle - fan_angle).cos()];
-            let parts = ellipses.iter().map(|e| e.tenths * e.chord([t * cos, t * sin], along));
-            (parts.sum::<f64>() / 10.0) as f32
-        }));
-    }
-    Array::new(&shape, values)
+    let integral = |angle: f64, column: f64| {
+        let t = (column - geometry.center()) * geometry.pixel_at_axis();
+        let fan_angle = match geometry.beam {
+            Beam::Parallel => 0.0,
+            Beam::Fan { source_origin, .. } => t.atan2(source_origin),
+        };
+        let (point, (sin, cos)) =
+            ([t * angle.cos(), t * angle.sin()], (angle - fan_angle).sin_cos());
+        ellipses.iter().map(|e| e.tenths * e.chord(point, [-sin, cos])).sum::<f64>() / 10.0
+    };
+    let datum = |index: usize| {
+        let (angle, column) = (geometry.angles.as_radians()[index / shape[1]], index % shape[1]);
+        let across = (0..RAYS).map(|ray| column as f64 - 0.5 + (ray as f64 + 0.5) / RAYS as f64);
+        (across.map(|column| integral(angle, column)).sum::<f64>() / RAYS as f64) as f32
+    };
+    Array::new(&shape, (0..shape[0] * shape[1]).into_par_iter().map(datum).collect())
 }

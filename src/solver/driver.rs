@@ -47,7 +47,7 @@ impl Task for Run<'_> {
         rescale(&mut data, 1.0 / scale);
         let noise = given_noise.unwrap_or_else(self.estimate_noise);
         let tau = settings.tau.unwrap_or(default_tau(data_len));
-        let mut stopping = Stopping::new(settings, tau * noise / scale);
+        let stopping = Stopping::new(settings, tau * noise / scale);
 
         let start = start.map(|mut start| {
             rescale(&mut start, gain / scale);

@@ -40,8 +40,9 @@ pub(crate) fn correlated_along_rows(values: &[f32], layout: Layout) -> f64 {
     let signal = |powers: &Powers| powers[1..SIDE / 2].as_flattened().iter().sum::<f64>();
     blocks.powers.sort_by(|a, b| signal(a).total_cmp(&signal(b)));
     blocks.powers.truncate(blocks.powers.len() / 3);
-    let mut spectrum: [f64; SIDE] =
-        std::array::from_fn(|x| blocks.variance(|v, u| v >= SIDE / 2 && u == x));
+    let mut spectrum: [f64; SIDE] = std::array::from_fn(|x| {
+        blocks.variance(blocks.powers.iter(), |v, u| v >= SIDE / 2 && u == x)
+    });
     let in_finest = blocks.mean_over(|v, u| blocks.is_finest(v, u), &[spectrum; SIDE]);
     for x in (0..SIDE / 2).rev() {
         spectrum[x] = spectrum[x].min(STEEPEST_RISE * spectrum[x + 1]);
@@ -91,8 +92,28 @@ impl Blocks {
         v >= height / 2 && u >= width / 2 && from_bottom + from_right <= 4 && u + v > 0
     }
 
+    /// Leaves out the blocks whose next finest waves hold more than noise, since signal reaches
+    /// their finest waves too. Noise in one wave says nothing of another, so this biases nothing.
     fn finest_variance(&self) -> f64 {
-        self.variance(|v, u| self.is_finest(v, u))
+        const SIGNAL_OVER_NOISE: f64 = 2.0;
+        const LEAST_SHARE: f64 = 0.2;
+        const FEWEST_BLOCKS: usize = 16;
+        let finest = |v, u| self.is_finest(v, u);
+        let [height, width] = self.size;
+        let next = |v, u| !finest(v, u) && 4 * v + 4 > height && 4 * u + 4 > width && u + v > 0;
+        let band: Vec<_> = self.waves().filter(|&(v, u)| next(v, u)).collect();
+        let level =
+            |p: &Powers| band.iter().map(|&(v, u)| p[v][u]).sum::<f64>() / band.len().max(1) as f64;
+        let mut ranked: Vec<_> = self.powers.iter().map(|powers| (level(powers), powers)).collect();
+        ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let fewest = ((LEAST_SHARE * ranked.len() as f64) as usize).max(FEWEST_BLOCKS);
+        let (mut kept, mut variance) = (ranked.len(), 0.0);
+        for _ in 0..4 {
+            variance = self.variance(ranked.iter().take(kept).map(|block| block.1), finest);
+            kept =
+                ranked.partition_point(|block| block.0 <= SIGNAL_OVER_NOISE * variance).max(fewest);
+        }
+        variance
     }
 
     fn waves(&self) -> impl Iterator<Item = (usize, usize)> {
@@ -107,14 +128,19 @@ impl Blocks {
     }
 
     /// The variance of Gaussian noise that would give the median block its power in a band.
-    fn variance(&self, band: impl Fn(usize, usize) -> bool) -> f64 {
+    fn variance<'a>(
+        &self,
+        blocks: impl Iterator<Item = &'a Powers>,
+        band: impl Fn(usize, usize) -> bool,
+    ) -> f64 {
         let waves: Vec<_> = self.waves().filter(|&(v, u)| band(v, u)).collect();
-        if waves.is_empty() || self.powers.is_empty() {
+        let in_band = |powers: &Powers| waves.iter().map(|&(v, u)| powers[v][u]).sum();
+        let mut sums: Vec<f64> = blocks.map(in_band).collect();
+        if waves.is_empty() || sums.is_empty() {
             return 0.0;
         }
-        let in_band = |powers: &Powers| waves.iter().map(|&(v, u)| powers[v][u]).sum();
-        let mut sums: Vec<f64> = self.powers.iter().map(in_band).collect();
-        let (_, median, _) = sums.select_nth_unstable_by(self.powers.len() / 2, f64::total_cmp);
+        let middle = sums.len() / 2;
+        let (_, median, _) = sums.select_nth_unstable_by(middle, f64::total_cmp);
         // The median of a chi-squared variable, by Wilson and Hilferty's approximation.
         let freedom = waves.len() as f64;
         *median / (freedom * (1.0 - 2.0 / (9.0 * freedom)).powi(3))

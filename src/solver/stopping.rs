@@ -10,11 +10,13 @@ const DIVERGENCE_FACTOR: f64 = 10.0;
 /// Fewer iterations than this say too little about a trend.
 const SHORTEST_TREND: usize = 3;
 
-/// Paces, as defined by [`Stopping::pace`]. A run has stalled below the first. It has also stalled
-/// below the second, if that is less than the given share of its best pace.
+/// Paces, as [`Stopping::pace`] defines them. Below this, the run is getting nowhere.
 const STANDSTILL: f64 = 0.1;
-const SLOW: f64 = 0.5;
-const SHARE_OF_BEST_PACE: f64 = 0.25;
+/// The residual has levelled off if its pace towards zero is below this, and its pace towards the
+/// target is modest and has fallen to the given share of what it was.
+const LEVEL: f64 = 0.35;
+const MODEST: f64 = 1.2;
+const FALLEN: f64 = 0.7;
 
 pub(super) struct Stopping {
     pub limit: usize,
@@ -23,7 +25,6 @@ pub(super) struct Stopping {
     /// The power of the iteration count that measures how much regularisation has been undone:
     /// `k` steps of conjugate gradients go about as far as `k²` fixed ones.
     order: f64,
-    best_pace: f64,
 }
 
 /// Two standard deviations of the noise's norm above its mean, so that small problems reach it.
@@ -40,12 +41,11 @@ impl Stopping {
                 .unwrap_or(DEFAULT_MAX_ITERATIONS),
             target: settings.iterations.is_none().then_some(target),
             order: if settings.chosen_method() == Method::Cgls { 2.0 } else { 1.0 },
-            best_pace: 0.0,
         }
     }
 
     /// `history` holds the rms residual of the start and of each iterate since, of data near 1.
-    pub fn check(&mut self, history: &[f64]) -> Option<Stop> {
+    pub fn check(&self, history: &[f64]) -> Option<Stop> {
         let (done, residual) = (history.len() - 1, history[history.len() - 1]);
         if !residual.is_finite() {
             return Some(Stop::NonFinite);
@@ -54,8 +54,7 @@ impl Stopping {
         if residual > DIVERGENCE_FACTOR * history[0].max(1e-2) {
             return Some(Stop::Diverged);
         }
-        let target = self.target;
-        let end = match target {
+        let end = match self.target {
             None => (done >= self.limit).then_some(Stop::Iterations),
             Some(target) if residual <= target => return Some(Stop::Discrepancy),
             Some(target) if self.has_stalled(history, target) => Some(Stop::Stalled),
@@ -68,22 +67,28 @@ impl Stopping {
         end
     }
 
-    fn has_stalled(&mut self, history: &[f64], target: f64) -> bool {
-        let Some(pace) = self.pace(history, target) else { return false };
-        self.best_pace = self.best_pace.max(pace);
+    fn has_stalled(&self, history: &[f64], target: f64) -> bool {
+        let earlier = &history[..=self.half_the_work(history)];
+        let paces =
+            [self.pace(history, target), self.pace(earlier, target), self.pace(history, 0.0)];
+        let [Some(pace), Some(before), Some(towards_zero)] = paces else { return false };
         // A short step gives a slow pace at first, but then the pace is still rising.
-        pace <= 0.0
-            || pace < STANDSTILL.min(0.9 * self.best_pace)
-            || pace < SLOW.min(SHARE_OF_BEST_PACE * self.best_pace)
+        let standing = pace <= 0.0 || pace < STANDSTILL.min(1.2 * before);
+        standing || (towards_zero < LEVEL && pace < MODEST.min(FALLEN * before))
     }
 
-    /// How many times the excess of the squared residual over the squared target has halved, for
-    /// each doubling of the work done. It is near 1 or more while signal is being fitted, whatever
-    /// the scale, and tends to 0 when the residual levels off above the target.
-    fn pace(&self, history: &[f64], target: f64) -> Option<f64> {
+    /// The iterate at which at most half as much had been done as at the last one.
+    fn half_the_work(&self, history: &[f64]) -> usize {
         let now = history.len() - 1;
-        let half_the_work = (now as f64 * 0.5f64.powf(1.0 / self.order)) as usize;
-        let then = half_the_work.min(now.checked_sub(SHORTEST_TREND - 1)?);
+        let half = (now as f64 * 0.5f64.powf(1.0 / self.order)) as usize;
+        half.min(now.saturating_sub(SHORTEST_TREND - 1))
+    }
+
+    /// How many times the excess of the squared residual over the squared target has halved in the
+    /// last doubling of the work. It rises as a reachable target nears, whatever the scale, and
+    /// falls when the residual levels off above the target.
+    fn pace(&self, history: &[f64], target: f64) -> Option<f64> {
+        let (now, then) = (history.len() - 1, self.half_the_work(history));
         let excess = |k: usize| history[k].powi(2) - target.powi(2);
         let doublings = self.order * (now as f64 / then as f64).log2();
         (then > 0).then(|| (excess(then) / excess(now)).log2() / doublings)
@@ -95,7 +100,7 @@ mod tests {
     use super::*;
 
     fn run(settings: Settings, target: f64, residual: impl Fn(f64) -> f64) -> (Stop, usize) {
-        let mut stopping = Stopping::new(&settings.method(Method::Landweber), target);
+        let stopping = Stopping::new(&settings.method(Method::Landweber), target);
         let mut history = Vec::new();
         loop {
             history.push(residual(history.len() as f64));

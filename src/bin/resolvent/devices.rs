@@ -52,3 +52,24 @@ pub fn run(Session { console, .. }: &mut Session) -> Outcome {
     console.record("auto", default);
     Ok(())
 }
+
+/// Mesa prints a false "error" while it lists adapters if this variable is unset, as it is in
+/// containers. Setting one's own environment is unsafe, so the command starts again with it set.
+#[cfg(target_os = "linux")]
+pub fn silence_mesa() {
+    use std::os::unix::process::CommandExt;
+    const VARIABLE: &str = "XDG_RUNTIME_DIR";
+    let mut arguments = std::env::args_os();
+    if std::env::var_os(VARIABLE).is_none()
+        && let (Some(name), Ok(program)) = (arguments.next(), std::env::current_exe())
+        // Under a dynamic loader that is run by hand, the current program is the loader.
+        && program.file_name() == std::path::Path::new(&name).file_name()
+    {
+        // If this fails, the run goes on with Mesa's message.
+        let _ = std::process::Command::new(program)
+            .arg0(name)
+            .args(arguments)
+            .env(VARIABLE, "/")
+            .exec();
+    }
+}

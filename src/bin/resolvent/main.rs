@@ -80,6 +80,10 @@ impl Session {
 
 fn main() -> ExitCode {
     let Cli { command, global } = Cli::parse();
+    #[cfg(target_os = "linux")]
+    if !matches!(global.device, devices::Choice::Cpu) || matches!(command, Command::Devices) {
+        devices::silence_mesa();
+    }
     let mut session = Session { console: Console::new(global.json, global.quiet), global };
     let outcome = run(command, &mut session);
     session.console.finish(outcome)

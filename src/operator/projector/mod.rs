@@ -39,11 +39,11 @@ pub(crate) struct Comb {
 
 impl RaySums {
     pub fn new(geometry: &Geometry) -> Result<Self> {
-        geometry.validate()?;
         let (grid, [views, columns]) = (geometry.grid(), geometry.sinogram_shape());
         let what =
             format!("a {}×{} grid with {views} views of {columns} columns", grid[1], grid[0]);
         memory::require(memory_for(geometry), &what)?;
+        geometry.validate()?;
         if grid[0].max(grid[1]).max(columns) > LONGEST_SIDE {
             return Err(Error::too_large(format!(
                 "{what} is too long; keep each side within {LONGEST_SIDE}"
@@ -97,7 +97,7 @@ impl RaySums {
 
 fn memory_for(geometry: &Geometry) -> f64 {
     let count = |[a, b]: [usize; 2]| a as f64 * (b as f64 + 32.0);
-    4.0 * (7.0 * count(geometry.grid()) + 11.0 * count(geometry.sinogram_shape()))
+    4.0 * (18.0 * count(geometry.grid()) + 11.0 * count(geometry.sinogram_shape()))
 }
 
 impl Model for RaySums {

@@ -1,0 +1,99 @@
+//! The command, run as a user runs it.
+
+mod bad_input;
+mod formats;
+mod jobs;
+#[path = "../common/needs.rs"]
+mod needs;
+mod real_data;
+
+use resolvent::{Array, Device, io};
+use serde_json::Value;
+use std::path::PathBuf;
+use std::process::{Command, Output};
+
+/// A folder to run commands in.
+struct Desk(tempfile::TempDir);
+
+impl Desk {
+    fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    /// The arguments are split at spaces.
+    fn command(&self, arguments: &str) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_resolvent"));
+        command.current_dir(self.0.path()).args(arguments.split_whitespace());
+        command
+    }
+
+    fn output(&self, arguments: &str) -> Output {
+        self.command(arguments).output().unwrap()
+    }
+
+    /// Runs a command that must succeed, and returns its JSON.
+    fn run(&self, arguments: &str) -> Value {
+        let output = self.output(&format!("{arguments} --json"));
+        assert!(
+            output.status.success(),
+            "{arguments}: {}",
+            String::from_utf8_lossy(&output.stderr)
+        );
+        serde_json::from_slice(&output.stdout).unwrap()
+    }
+
+    /// One figure from `resolvent compare`.
+    fn compare(&self, files: &str, key: &str) -> f64 {
+        self.run(&format!("compare {files}"))[key].as_f64().unwrap()
+    }
+
+    fn save(&self, name: &str, shape: &[usize], value: impl FnMut(usize) -> f32) {
+        let array = Array::new(shape, (0..shape.iter().product()).map(value).collect()).unwrap();
+        io::write(self.path(name), &array, io::Encoding::default()).unwrap();
+    }
+
+    fn load(&self, name: &str) -> Array {
+        io::read(self.path(name)).unwrap().array
+    }
+
+    fn write(&self, name: &str, contents: impl AsRef<[u8]>) {
+        std::fs::write(self.path(name), contents).unwrap();
+    }
+
+    fn bytes(&self, name: &str) -> Vec<u8> {
+        std::fs::read(self.path(name)).unwrap()
+    }
+
+    /// A desk with `sharp.npy`, its blurred `photo.npy`, `head.npy` and its `scan.npy`.
+    fn with_data() -> Self {
+        let desk = Self::new();
+        desk.run("phantom scene --size 160x120 -o sharp.npy");
+        desk.run("blur sharp.npy --psf motion:7,30 --noise 0.004 -o photo.npy --device cpu");
+        desk.run("phantom shepp-logan --size 64 -o head.npy");
+        desk.run("project head.npy --views 60 --noise 0.1 -o scan.npy --device cpu");
+        desk
+    }
+}
+
+/// The values of `--device` that can be tested here.
+fn devices() -> Vec<&'static str> {
+    if !Device::gpus().is_empty() {
+        return vec!["cpu", "gpu"];
+    }
+    if cfg!(feature = "gpu") {
+        needs::skip("there is no GPU adapter, so only the CPU was tested");
+    }
+    vec!["cpu"]
+}
+
+fn number(value: &Value) -> f64 {
+    value.as_f64().unwrap()
+}
+
+fn has_warning(summary: &Value, words: &str) -> bool {
+    summary["warnings"].as_array().unwrap().iter().any(|w| w.as_str().unwrap().contains(words))
+}
