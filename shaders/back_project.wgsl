@@ -4,6 +4,7 @@
 @group(0) @binding(2) var<storage, read> views: array<View>;
 @group(0) @binding(3) var<storage, read> sinogram: array<f32>;
 @group(0) @binding(4) var<storage, read_write> image: array<f32>;
+@group(0) @binding(5) var<uniform> subset: Subset;
 
 // The first and last column whose ray may pass within a pixel of (x, y).
 fn footprint(view: View, x: f32, y: f32) -> vec2i {
@@ -39,7 +40,8 @@ fn main(launch: Launch, @builtin(local_invocation_index) thread: u32) {
         return;
     }
     var total = 0.0;
-    for (var view = 0u; view < batch.views; view++) {
+    let first = (subset.index + subset.count - batch.first_view % subset.count) % subset.count;
+    for (var view = first; view < batch.views; view += subset.count) {
         let start = (batch.first_view + view) * COLUMNS;
         let range = footprint(views[batch.first_view + view], f32(x), f32(y));
         for (var column = range.x; column <= range.y; column++) {

@@ -12,8 +12,13 @@ fn main(launch: Launch, @builtin(local_invocation_index) thread: u32) {
     load_lines(thread);
     transform(thread);
     for (var element = thread; element < LENGTH * LINES; element += THREADS) {
-        let gain = response[address(element) - plane_start];
-        put(element, times(take(element), select(gain, conjugate(gain), CONJUGATE)));
+        let value = take(element);
+        if AUTOCORRELATE {
+            put(element, vec2f(dot(value, value) * NORMALISER, 0.0));
+        } else {
+            let gain = response[address(element) - plane_start];
+            put(element, times(value, select(gain, conjugate(gain), CONJUGATE)));
+        }
     }
     line_barrier();
     invert(thread);

@@ -5,6 +5,7 @@
 @group(0) @binding(2) var<storage, read> image: array<f32>;
 @group(0) @binding(3) var<storage, read> transposed: array<f32>;
 @group(0) @binding(4) var<storage, read_write> sinogram: array<f32>;
+@group(0) @binding(5) var<uniform> subset: Subset;
 
 fn sample(ray: Ray, line: u32, pixel: i32) -> f32 {
     let pixels = extent(ray).y;
@@ -20,7 +21,7 @@ fn sample(ray: Ray, line: u32, pixel: i32) -> f32 {
 @compute @workgroup_size(THREADS)
 fn main(launch: Launch, @builtin(local_invocation_index) thread: u32) {
     let number = group_index(launch) * THREADS + thread;
-    if number >= batch.views * COLUMNS {
+    if number >= batch.views * COLUMNS || (batch.first_view + number / COLUMNS) % subset.count != subset.index {
         return;
     }
     let ray = ray_at(number / COLUMNS, number % COLUMNS);

@@ -119,6 +119,15 @@ impl Array {
         (0..planes).flat_map(|plane| self.values[plane..].iter().step_by(planes).copied()).collect()
     }
 
+    /// An array shaped like this one, from its values plane by plane.
+    pub(crate) fn with_planes(&self, layout: Layout, planar: Vec<f32>) -> Result<Self> {
+        if self.has_channels {
+            Self::from_planar(layout, planar, self)
+        } else {
+            Self::new(&self.shape, planar)
+        }
+    }
+
     /// The inverse of [`Array::planar`], giving a channel axis only if `like` has one.
     pub(crate) fn from_planar(layout: Layout, planar: Vec<f32>, like: &Self) -> Result<Self> {
         let Layout { planes, height, width } = layout;

@@ -20,6 +20,8 @@ pub enum ErrorKind {
     TooLarge,
     /// The device is missing, or failed.
     Device,
+    /// The rule for the penalty's weight has no answer for these data.
+    NoAnswer,
 }
 
 /// A failure, described in one line that gives the cause and the remedy.

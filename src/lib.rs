@@ -51,5 +51,8 @@ pub use metrics::{Comparison, compare};
 pub use operator::convolution::Boundary;
 pub use operator::projector::geometry::{Angles, Geometry};
 pub use operator::user::{Operator, adjoint_error};
-pub use solver::{Method, Noise, Progress, Settings, Solution, Stop, Summary, solve, solve_with};
+pub use solver::{
+    Alpha, Curve, CurvePoint, Method, Noise, NoiseModel, Penalty, Progress, Settings, Solution,
+    Stop, StopRule, Summary, solve, solve_with,
+};
 pub use tomo::{Projector, Reconstruction};

@@ -31,6 +31,16 @@ pub(crate) trait Value:
         other.if_above(self, other, self)
     }
 
+    #[inline(always)]
+    fn min(self, other: Self) -> Self {
+        self.if_above(other, other, self)
+    }
+
+    #[inline(always)]
+    fn abs(self) -> Self {
+        self.max(-self)
+    }
+
     /// `self / divisor` for a positive divisor, and zero otherwise.
     #[inline(always)]
     fn over(self, divisor: Self) -> Self {
@@ -44,6 +54,26 @@ pub(crate) trait Formula<const S: usize, const I: usize, const O: usize, const R
     'static
 {
     fn eval<V: Value>(scalars: [V; S], inputs: [V; I], outputs: [V; O]) -> ([V; O], [V; R]);
+}
+
+/// The inputs of a [`Stencil`] at one pixel and its eight neighbours.
+pub(crate) trait Around<V> {
+    /// An input, this many rows down and columns to the right. It is zero outside the image.
+    fn at(&self, input: usize, down: i32, right: i32) -> V;
+
+    /// One if that neighbour is in the image, and else zero.
+    fn inside(&self, down: i32, right: i32) -> V;
+}
+
+/// Like a [`Formula`], but over images, and able to read its inputs one pixel away.
+pub(crate) trait Stencil<const S: usize, const I: usize, const O: usize, const R: usize>:
+    'static
+{
+    fn eval<V: Value>(
+        scalars: [V; S],
+        around: &impl Around<V>,
+        outputs: [V; O],
+    ) -> ([V; O], [V; R]);
 }
 
 /// Defines a function that runs its body at every index of some vectors, on any back end.
@@ -95,5 +125,33 @@ pub(crate) use formula;
 formula! {
     pub(crate) fn norm_squared(read [x] sum [total]) {
         total = x * x;
+    }
+
+    pub(crate) fn inner_product(read [x, y] sum [total]) {
+        total = x * y;
+    }
+
+    pub(crate) fn copy(read [source] update [target]) {
+        target = source;
+    }
+
+    pub(crate) fn fill(given [value] update [x]) {
+        x = value;
+    }
+
+    pub(crate) fn multiply(read [factor] update [x]) {
+        x = x * factor;
+    }
+
+    pub(crate) fn add_scaled(given [factor] read [term] update [x]) {
+        x = x + factor * term;
+    }
+
+    pub(crate) fn difference(read [a, b] update [result]) {
+        result = a - b;
+    }
+
+    pub(crate) fn normalise(given [norm_squared] update [x]) {
+        x = x.over(norm_squared.sqrt());
     }
 }

@@ -1,6 +1,21 @@
 //! What the FFTs of both back ends share: the sizes they accept, and how an image is laid onto
 //! the periodic grid that they transform.
 
+use super::Backend;
+use crate::error::Result;
+use num_complex::Complex32;
+
+/// A circular convolution that a solver designs for itself.
+pub(crate) trait Filter<B: Backend> {
+    /// Sets the gain at each frequency, in the order of [`Grid::frequencies`].
+    fn set_response(&mut self, response: Vec<Complex32>) -> Result<()>;
+
+    fn apply(&mut self, input: &B::Vector, output: &mut B::Vector);
+
+    /// Correlates the input with itself, in place of applying the response.
+    fn autocorrelate(&mut self, input: &B::Vector, output: &mut B::Vector);
+}
+
 /// The least size not below `len` whose only factors are 2, 3 and 5.
 pub(crate) fn smooth_size(len: usize) -> usize {
     let mut best = len.next_power_of_two();
@@ -25,6 +40,20 @@ impl Grid {
     /// The smallest fast grid that is at least this large.
     pub fn covering(height: usize, width: usize) -> Self {
         Self { height: smooth_size(height), width: 2 * smooth_size(width.div_ceil(2)) }
+    }
+
+    /// The frequencies along y and along x, in cycles a pixel. A spectrum holds all those along y
+    /// for the first one along x, then for the second, and so on.
+    pub fn frequencies(self) -> [Vec<f32>; 2] {
+        let axis = |count: usize, len: usize| {
+            (0..count).map(|k| k.min(len - k) as f32 / len as f32).collect()
+        };
+        [axis(self.height, self.height), axis(self.half_width(), self.width)]
+    }
+
+    /// What a forward and an inverse transform together multiply by.
+    pub fn len(self) -> usize {
+        self.height * self.width
     }
 
     /// Frequencies along a row; the others are their conjugates.

@@ -7,8 +7,10 @@ pub(crate) mod fourier;
 #[cfg(feature = "gpu")]
 pub(crate) mod gpu;
 
+use crate::array::Layout;
 use crate::error::Result;
-use formula::Formula;
+use formula::{Formula, Stencil};
+use fourier::{Filter, Grid, Placement};
 
 /// The most scalars that one [`Backend::read`] returns.
 pub(crate) const MAX_READ: usize = 16;
@@ -38,6 +40,26 @@ pub(crate) trait Backend: Clone + 'static {
         sums: [&mut Self::Vector; R],
     ) where
         F: Formula<S, I, O, R>;
+
+    /// Evaluates `F` at every pixel of images with this layout.
+    fn stencil<F, const S: usize, const I: usize, const O: usize, const R: usize>(
+        &self,
+        layout: Layout,
+        scalars: [&Self::Vector; S],
+        inputs: [&Self::Vector; I],
+        outputs: [&mut Self::Vector; O],
+        sums: [&mut Self::Vector; R],
+    ) where
+        F: Stencil<S, I, O, R>;
+
+    /// A filter that lays `planes` images on a grid by `from`, and takes them off it by `to`.
+    fn filter(
+        &self,
+        grid: Grid,
+        planes: usize,
+        from: Placement,
+        to: Placement,
+    ) -> Result<Box<dyn Filter<Self>>>;
 
     /// What has crossed between host and device so far, if they are apart.
     fn traffic(&self) -> Option<GpuTraffic> {

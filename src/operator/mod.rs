@@ -25,6 +25,17 @@ pub(crate) trait LinearOperator<B: Backend> {
     /// `x = Aᵀ y`
     fn adjoint(&mut self, y: &B::Vector, x: &mut B::Vector);
 
+    /// Prepares for [`LinearOperator::select`] with the views dealt into `count` subsets.
+    fn split(&mut self, _count: usize) -> Result<()> {
+        Err(Error::settings(
+            "sart takes the views of a scan in groups, and this problem has none; use sirt",
+        ))
+    }
+
+    /// Confines both products to one subset, or frees them. The forward product leaves the data of
+    /// other views as they were.
+    fn select(&mut self, _subset: Option<usize>) {}
+
     /// Prepares to visit the matrix row by row.
     fn sweep(&self, _rule: RowRule, _relax: f32) -> Result<Box<dyn Sweep<B>>> {
         Err(Error::settings(

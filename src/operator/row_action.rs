@@ -13,6 +13,9 @@ pub(crate) const FAINT_ROW: f64 = 1e-3;
 /// Data below this count as zero or less. Solvers scale the largest datum to between 1 and 2.
 const VANISHING_DATUM: f32 = 1e-6;
 
+/// The datum that marks a row to pass over.
+pub(crate) const LEFT_OUT: f32 = -1e30;
+
 /// One pass over every row.
 pub(crate) trait Sweep<B: Backend> {
     fn run(&mut self, data: &B::Vector, x: &mut B::Vector);
@@ -40,8 +43,9 @@ impl RowRule {
     /// The part of the update that is the same along the row.
     #[inline(always)]
     pub fn gain<V: Value>(self, datum: V, sums: RowSums<V>, relax: V) -> V {
+        let relax = datum.if_above(V::constant(LEFT_OUT), relax, V::zero());
         match self {
-            Self::Additive => relax * (datum - sums.product).over(sums.norm_squared),
+            Self::Additive => (relax * (datum - sums.product)).over(sums.norm_squared),
             Self::Multiplicative => {
                 let floor = V::constant(VANISHING_DATUM);
                 // A datum of zero or less only halves the row, so that other rows can undo it.

@@ -1,178 +1,187 @@
-//! The one loop that runs every method: scaling, history, stopping, progress and cancellation.
+//! The one loop that runs every method: stepping, history, progress and cancellation.
 
-use super::cgls::Cgls;
-use super::landweber::Landweber;
-use super::row_action::{RowAction, start_level};
-use super::stopping::{Stopping, default_tau};
-use super::{Method, Progress, Settings, Solver, State, Stop, Summary};
-use crate::array::{all_finite, rescale, unit_scale};
+use super::gauges::{Gauges, Reading, Twin, Wanted};
+use super::method::{self, Solver};
+use super::prepare::Units;
+use super::problem::{Problem, State};
+use super::{Method, Progress, Stop};
 use crate::backend::Backend;
-use crate::device::{DeviceInfo, Task};
-use crate::error::Result;
-use crate::operator::LinearOperator;
-use crate::operator::row_action::RowRule;
+use crate::backend::formula::{add_scaled, copy, multiply};
+use crate::error::{Error, Result};
 use std::ops::ControlFlow;
-use std::time::Instant;
 
-pub(crate) type Observer<'a> = &'a mut (dyn FnMut(&Progress) -> ControlFlow<()> + Send);
+/// A residual this many times both the data and the first residual means divergence.
+const DIVERGENCE_FACTOR: f64 = 10.0;
 
-/// One solve, in the user's units. Inside, the data are scaled to lie near 1.
-pub(crate) struct Run<'a> {
-    pub settings: &'a Settings,
-    pub data: Vec<f32>,
-    pub start: Option<Vec<f32>>,
-    /// The true forward model is this times the operator.
-    pub gain: f64,
-    /// The relaxation of a row-action method, if the settings give none.
-    pub row_relax: f64,
-    /// Estimates the noise, if the settings give none.
-    pub estimate_noise: &'a (dyn Fn() -> f64 + Sync),
-    pub device: DeviceInfo,
-    pub warnings: Vec<String>,
-    pub observer: Observer<'a>,
+pub(super) type Observer<'a> = &'a mut (dyn FnMut(&Progress) -> ControlFlow<()> + Send);
+
+/// Why a run cannot go on, whatever it was doing.
+pub(super) enum Halt {
+    Stopped(Stop),
+    Failed(Error),
 }
 
-impl Task for Run<'_> {
-    type Output = (Vec<f32>, Summary);
-
-    fn run<B: Backend>(
-        self,
-        backend: &B,
-        operator: &mut dyn LinearOperator<B>,
-    ) -> Result<Self::Output> {
-        let began = Instant::now();
-        let Self { settings, mut data, start, gain, mut warnings, observer, .. } = self;
-        let (method, data_len) = (settings.chosen_method(), data.len());
-        let (scale, given_noise) = (unit_scale(&data), settings.noise.sigma(&data));
-        rescale(&mut data, 1.0 / scale);
-        let noise = given_noise.unwrap_or_else(self.estimate_noise);
-        let tau = settings.tau.unwrap_or(default_tau(data_len));
-        let stopping = Stopping::new(settings, tau * noise / scale);
-
-        let start = start.map(|mut start| {
-            rescale(&mut start, gain / scale);
-            start
-        });
-        let mut state = begin(backend, operator, data, start, method)?;
-        let relax = match method {
-            Method::Cgls => None,
-            Method::Landweber => Some(settings.relax.unwrap_or(1.0)),
-            Method::Art | Method::Mart => Some(settings.relax.unwrap_or(self.row_relax)),
-        };
-        let mut solver = set_up(&mut state, method, relax.unwrap_or(1.0))?;
-
-        let rms = |misfit: f64| (misfit / data_len as f64).sqrt();
-        let [misfit, step] =
-            backend.read([&state.misfit, solver.step_length().unwrap_or(&state.misfit)])?;
-        let mut history = Vec::with_capacity(stopping.limit.min(1 << 12) + 1);
-        history.push(rms(misfit));
-        let mut stop = loop {
-            let progress = Progress {
-                iteration: history.len() - 1,
-                limit: stopping.limit,
-                residual_rms: scale * history[history.len() - 1],
-                target_rms: stopping.target.map(|target| scale * target),
-            };
-            let interrupted = observer(&progress).is_break().then_some(Stop::Interrupted);
-            if let Some(stop) = stopping.check(&history).or(interrupted) {
-                break stop;
-            }
-            solver.step(&mut state);
-            history.push(rms(backend.read([&state.misfit])?[0]));
-        };
-
-        let step = solver.step_length().map(|_| step / (gain * gain));
-        drop(solver);
-        let mut x = backend.download(&state.x)?;
-        rescale(&mut x, scale / gain);
-        if !all_finite(&x) {
-            stop = Stop::NonFinite;
-        }
-        history.iter_mut().for_each(|residual| *residual *= scale);
-        let (iterations, residual_rms) = (history.len() - 1, history[history.len() - 1]);
-        warnings.extend(warning(stop, iterations, residual_rms, tau * noise));
-        let summary = Summary {
-            device: self.device,
-            method,
-            relax,
-            step,
-            iterations,
-            stop,
-            noise,
-            noise_estimated: given_noise.is_none(),
-            tau,
-            residual_rms,
-            residual_history: history,
-            solve_seconds: began.elapsed().as_secs_f64(),
-            gpu: backend.traffic(),
-            warnings,
-        };
-        Ok((x, summary))
+impl From<Error> for Halt {
+    fn from(error: Error) -> Self {
+        Self::Failed(error)
     }
 }
 
-fn begin<'a, B: Backend>(
-    backend: &'a B,
-    operator: &'a mut dyn LinearOperator<B>,
-    data: Vec<f32>,
+struct Runner<'a, B: Backend> {
+    state: State<'a, B>,
+    solver: Box<dyn Solver<B>>,
+}
+
+pub(super) struct Driver<'a, 'o, B: Backend> {
+    pub problem: &'a Problem<'a, B>,
+    /// The run itself, and for GCV a second one on slightly different data.
+    runners: Vec<Runner<'a, B>>,
+    /// The signs by which those data differ, and by how much.
+    probe: Option<(B::Vector, f64)>,
     start: Option<Vec<f32>>,
-    method: Method,
-) -> Result<State<'a, B>> {
-    let given = start.is_some();
-    let mut state = State {
-        x: start.map_or_else(|| backend.zeros(operator.domain_len()), |x| backend.upload(x))?,
-        residual: backend.zeros(data.len())?,
-        data: backend.upload(data)?,
-        misfit: backend.scalar(0.0)?,
-        backend,
-        operator,
-    };
-    if given {
-        state.refresh_residual();
-    } else if method.is_multiplicative() {
-        start_level(&mut state)?;
-        state.refresh_residual();
-    } else {
-        super::subtract_from(backend, &state.data, &mut state.residual, &mut state.misfit);
-    }
-    Ok(state)
+    gauges: Gauges<B>,
+    observer: Observer<'o>,
+    pub units: Units,
+    /// What the observer is told that the run aims at.
+    pub goal: (usize, Option<f64>),
+    /// One for the start, and one for each iteration since.
+    pub history: Vec<Reading>,
+    /// Iterations that were done before the history was last cleared.
+    pub discarded: usize,
 }
 
-fn set_up<B: Backend>(
-    state: &mut State<B>,
-    method: Method,
-    relax: f64,
-) -> Result<Box<dyn Solver<B>>> {
-    Ok(match method {
-        Method::Cgls => Box::new(Cgls::new(state)?),
-        Method::Landweber => Box::new(Landweber::new(state, relax)?),
-        Method::Art => Box::new(RowAction::new(state, RowRule::Additive, relax)?),
-        Method::Mart => Box::new(RowAction::new(state, RowRule::Multiplicative, relax)?),
-    })
-}
-
-fn warning(stop: Stop, iterations: usize, residual: f64, target: f64) -> Option<String> {
-    let shortfall = format!("at {residual:.3e}, above its target of {target:.3e}");
-    Some(match stop {
-        Stop::Discrepancy if iterations == 0 && residual > 0.0 => {
-            "the start already fits the data to within the noise, so it is the result; give a \
-             lower noise level, or a number of iterations"
-                .to_owned()
+impl<'a, 'o, B: Backend> Driver<'a, 'o, B> {
+    pub fn new(
+        problem: &'a Problem<'a, B>,
+        data: B::Vector,
+        [start, truth]: [Option<Vec<f32>>; 2],
+        wanted: Wanted,
+        units: Units,
+        observer: Observer<'o>,
+    ) -> Result<Self> {
+        let (backend, mut data_sets, mut probe) = (problem.backend, vec![data], None);
+        if wanted.gcv {
+            let (mut signs, mut moved) =
+                (problem.random(problem.job.range().len(), f32::signum)?, problem.data()?);
+            if let Some((row_scale, _)) = &problem.row_scale {
+                let used = backend
+                    .download(row_scale)?
+                    .iter()
+                    .map(|&scale| f32::from(scale > 0.0))
+                    .collect();
+                multiply(backend, &backend.upload(used)?, &mut signs);
+            }
+            // Small against the noise, so that the response is linear, and large against rounding.
+            let size = (0.1 * problem.scales.noise).max(1e-4);
+            copy(backend, &data_sets[0], &mut moved);
+            add_scaled(backend, &backend.scalar(size)?, &signs, &mut moved);
+            data_sets.push(moved);
+            probe = Some((signs, size));
         }
-        Stop::Discrepancy | Stop::Iterations => return None,
-        Stop::Stalled => format!(
-            "the residual levelled off {shortfall}: the noise is higher than that, or the model \
-             does not fit the data exactly"
-        ),
-        Stop::MaxIterations => format!(
-            "the residual was still {shortfall}, when the limit of {iterations} iterations came"
-        ),
-        Stop::Interrupted => format!("interrupted: the result is iterate {iterations}"),
-        Stop::Diverged => "the iteration diverged; lower the relaxation, or check that the \
-                           operator's adjoint is exact"
-            .to_owned(),
-        Stop::NonFinite => "the iteration gave NaN or infinity; lower the relaxation, or scale \
-                            the data down"
-            .to_owned(),
-    })
+        let runner = |data| {
+            let state = State::new(problem, data, start.as_deref())?;
+            Ok(Runner { solver: method::set_up(&state)?, state })
+        };
+        Ok(Self {
+            problem,
+            runners: data_sets.into_iter().map(runner).collect::<Result<_>>()?,
+            probe,
+            start,
+            gauges: Gauges::new(problem, wanted, truth)?,
+            observer,
+            units,
+            goal: (problem.recipe.limit, None),
+            history: Vec::with_capacity(problem.recipe.limit.min(1 << 11) + 1),
+            discarded: 0,
+        })
+    }
+
+    pub fn state(&mut self) -> &mut State<'a, B> {
+        &mut self.runners[0].state
+    }
+
+    pub fn alpha(&self) -> f64 {
+        self.runners[0].state.alpha.0
+    }
+
+    /// Sets the penalty's weight, and readies the method to go on from where it is.
+    pub fn set_alpha(&mut self, alpha: f64) -> Result<(), Halt> {
+        for Runner { state, solver } in &mut self.runners {
+            state.alpha = (alpha, self.problem.backend.scalar(alpha)?);
+            solver.restart(state)?;
+        }
+        self.gauges.count_from(self.problem.backend, &self.runners[0].state.x);
+        if self.history.is_empty() {
+            self.record(Wanted::default())?;
+        }
+        Ok(())
+    }
+
+    /// Returns to the start with a fresh method and an empty history.
+    pub fn start_again(&mut self, alpha: f64) -> Result<(), Halt> {
+        self.runners.truncate(1);
+        let Runner { state, solver } = &mut self.runners[0];
+        state.go_to(self.start.as_deref())?;
+        *solver = method::set_up(state)?;
+        self.discarded += self.history.len().saturating_sub(1);
+        self.history.clear();
+        self.set_alpha(alpha)
+    }
+
+    pub fn step(&mut self, wanted: Wanted) -> Result<Reading, Halt> {
+        self.runners.iter_mut().for_each(|Runner { state, solver }| solver.step(state));
+        self.record(wanted)
+    }
+
+    /// Steps until `settled` holds twice running. Returns whether it did within `limit` steps.
+    pub fn settle(
+        &mut self,
+        limit: usize,
+        settled: impl Fn(&Reading) -> bool,
+    ) -> Result<bool, Halt> {
+        let mut calm = 0;
+        for _ in 0..limit {
+            let reading = self.step(Wanted { change: true, ..Wanted::default() })?;
+            calm = if settled(&reading) { calm + 1 } else { 0 };
+            if calm == 2 || self.problem.recipe.method == Method::Wiener {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    /// Measures the iterate as it is.
+    pub fn measure(&mut self, wanted: Wanted) -> Result<Reading> {
+        let twin = self.runners.get(1).zip(self.probe.as_ref());
+        let twin = twin.map(|(twin, (probe, size))| Twin {
+            probe,
+            size: *size,
+            residual: &twin.state.residual,
+        });
+        let Runner { state, solver } = &self.runners[0];
+        self.gauges.read(state, wanted, twin, solver.coefficients())
+    }
+
+    fn record(&mut self, wanted: Wanted) -> Result<Reading, Halt> {
+        let reading = self.measure(wanted)?;
+        self.history.push(reading);
+        let alpha = self.alpha();
+        let progress = Progress {
+            iteration: self.history.len() - 1,
+            limit: self.goal.0,
+            residual_rms: self.units.residual * reading.residual,
+            target_rms: self.goal.1.map(|target| self.units.residual * target),
+            alpha: (alpha > 0.0).then_some(self.units.alpha * alpha),
+        };
+        let interrupted = (self.observer)(&progress).is_break();
+        if !reading.residual.is_finite() {
+            Err(Halt::Stopped(Stop::NonFinite))
+        } else if reading.residual > DIVERGENCE_FACTOR * self.history[0].residual.max(1.0) {
+            Err(Halt::Stopped(Stop::Diverged))
+        } else if interrupted {
+            Err(Halt::Stopped(Stop::Interrupted))
+        } else {
+            Ok(reading)
+        }
+    }
 }

@@ -1,67 +1,35 @@
-//! Iterative methods, the driver that runs them, and the rules that stop them.
+//! Iterative methods, penalties, and the rules that choose a weight or a moment to stop.
 //!
-//! A method is written once against [`Backend`]. It allocates in `new`, and `step` only queues
-//! work: it reads nothing back.
+//! A run goes through the files in this order: `settings` are completed into a `recipe`; `run`
+//! scales the `job`'s data into a `problem`; the `driver` steps a `method`, reads its `gauges`,
+//! and is told when to end by `stopping` or by a search for `alpha`.
 
-mod cgls;
+mod alpha;
+mod choices;
 mod driver;
-mod landweber;
+mod gauges;
+mod job;
+mod method;
 pub(crate) mod noise;
-mod row_action;
+mod penalty;
+mod prepare;
+mod problem;
+mod recipe;
+mod run;
 mod settings;
 mod stopping;
 mod summary;
 mod user;
 
-pub(crate) use driver::Run;
-pub use settings::{Method, Noise, Settings};
-pub use summary::{Progress, Solution, Stop, Summary};
+pub use choices::{Alpha, Method, Noise, NoiseModel, Penalty, StopRule};
+pub(crate) use job::{DirectInverse, Job, Spectrum};
+pub(crate) use penalty::Difference;
+pub(crate) use recipe::Recipe;
+pub(crate) use run::Run;
+pub use settings::Settings;
+pub use summary::{Curve, CurvePoint, Progress, Solution, Stop, Summary};
 pub use user::{solve, solve_with};
 
-use crate::backend::Backend;
-use crate::backend::formula::formula;
-use crate::operator::LinearOperator;
-
-/// The problem, and the iterate that a method advances.
-struct State<'a, B: Backend> {
-    backend: &'a B,
-    operator: &'a mut dyn LinearOperator<B>,
-    data: B::Vector,
-    x: B::Vector,
-    /// `b − A x`
-    residual: B::Vector,
-    /// `‖b − A x‖²`
-    misfit: B::Vector,
-}
-
-trait Solver<B: Backend> {
-    /// Advances `x`, and leaves the residual and the misfit up to date.
-    fn step(&mut self, state: &mut State<B>);
-
-    /// The step length, for a method that has a fixed one.
-    fn step_length(&self) -> Option<&B::Vector> {
-        None
-    }
-}
-
-formula! {
-    fn subtract_from(read [data] update [residual] sum [misfit]) {
-        residual = data - residual;
-        misfit = residual * residual;
-    }
-}
-
-impl<B: Backend> State<'_, B> {
-    fn refresh_residual(&mut self) {
-        self.operator.forward(&self.x, &mut self.residual);
-        subtract_from(self.backend, &self.data, &mut self.residual, &mut self.misfit);
-    }
-
-    fn zeros_like_x(&self) -> crate::error::Result<B::Vector> {
-        self.backend.zeros(self.operator.domain_len())
-    }
-
-    fn zeros_like_data(&self) -> crate::error::Result<B::Vector> {
-        self.backend.zeros(self.operator.range_len())
-    }
+pub(crate) fn tune(name: &str, default: f64) -> f64 {
+    std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default)
 }

@@ -1,80 +1,157 @@
-//! Deciding from the history of residuals whether a run should end.
+//! The rules that end an iteration.
 
-use super::{Method, Settings, Stop};
+use super::driver::{Driver, Halt};
+use super::gauges::{Reading, Wanted};
+use super::{Curve, CurvePoint, Method, Recipe, Stop, StopRule};
+use crate::backend::Backend;
+use crate::backend::formula::copy;
 
-const DEFAULT_MAX_ITERATIONS: usize = 1000;
-
-/// A residual this many times the first means divergence.
-const DIVERGENCE_FACTOR: f64 = 10.0;
+/// The relative change in an iteration below which a solve has settled.
+pub(super) const DEFAULT_TOLERANCE: f64 = 1e-5;
 
 /// Fewer iterations than this say too little about a trend.
 const SHORTEST_TREND: usize = 3;
 
-/// Paces, as [`Stopping::pace`] defines them. Below this, the run is getting nowhere.
-const STANDSTILL: f64 = 0.1;
-/// The residual has levelled off if its pace towards zero is below this, and its pace towards the
-/// target is modest and has fallen to the given share of what it was.
-const LEVEL: f64 = 0.35;
-const MODEST: f64 = 1.2;
-const FALLEN: f64 = 0.7;
+pub(super) fn wanted_by(rule: StopRule) -> Wanted {
+    Wanted {
+        change: rule == StopRule::Change,
+        whiteness: rule == StopRule::Whiteness,
+        penalty: rule == StopRule::Lcurve,
+        gcv: rule == StopRule::Gcv,
+    }
+}
 
-pub(super) struct Stopping {
-    pub limit: usize,
-    /// The rms residual to reach, unless the count of iterations is fixed.
-    pub target: Option<f64>,
+/// Iterates until the recipe's rule or count says to stop.
+pub(super) fn iterate<B: Backend>(
+    driver: &mut Driver<B>,
+    curve: &mut Option<Curve>,
+) -> Result<Stop, Halt> {
+    let recipe = driver.problem.recipe;
+    let stop = match recipe.stop {
+        _ if recipe.settings.iterations.is_some() => {
+            (0..recipe.limit).try_for_each(|_| driver.step(Wanted::default()).map(drop))?;
+            Stop::Iterations
+        }
+        StopRule::Change => {
+            let tolerance = recipe.settings.tolerance.unwrap_or(DEFAULT_TOLERANCE);
+            let settled = driver.settle(recipe.limit, |reading| reading.change <= tolerance)?;
+            if settled { Stop::Change } else { Stop::MaxIterations }
+        }
+        StopRule::Discrepancy => to_discrepancy(driver)?,
+        rule => to_least_score(driver, rule, curve.insert(Curve::over_iterations(rule)))?,
+    };
+    // A penalty may rightly raise the residual above that of the start.
+    let growing = driver.alpha() == 0.0 && is_growing(&driver.history);
+    Ok(if growing { Stop::Diverged } else { stop })
+}
+
+fn is_growing(history: &[Reading]) -> bool {
+    let Some(trend) = history.last_chunk::<{ SHORTEST_TREND + 1 }>() else { return false };
+    trend.is_sorted_by_key(|reading| reading.residual)
+        && trend[SHORTEST_TREND].residual > 1.5 * history[0].residual.max(1e-4)
+}
+
+fn to_discrepancy<B: Backend>(driver: &mut Driver<B>) -> Result<Stop, Halt> {
+    let (recipe, scales) = (driver.problem.recipe, driver.problem.scales);
+    let stall = Stall::new(recipe, scales.tau * scales.noise);
+    driver.goal.1 = Some(stall.target);
+    let mut residuals = Vec::with_capacity(driver.history.capacity());
+    residuals.push(driver.history[0].residual);
+    loop {
+        if residuals[residuals.len() - 1] <= stall.target {
+            return Ok(Stop::Discrepancy);
+        } else if stall.is_reached(&residuals) {
+            return Ok(Stop::Stalled);
+        } else if residuals.len() > recipe.limit {
+            return Ok(Stop::MaxIterations);
+        }
+        residuals.push(driver.step(Wanted::default())?.residual);
+    }
+}
+
+/// Goes on until the score has clearly passed a minimum, and returns to the iterate that had it.
+fn to_least_score<B: Backend>(
+    driver: &mut Driver<B>,
+    rule: StopRule,
+    curve: &mut Curve,
+) -> Result<Stop, Halt> {
+    let (problem, units) = (driver.problem, driver.units);
+    let (mut best_x, mut best, mut highest) = (problem.unknowns()?, None, f64::NEG_INFINITY);
+    for iteration in 1..=problem.recipe.limit {
+        let reading = driver.step(wanted_by(rule))?;
+        let score = match rule {
+            StopRule::Whiteness => reading.whiteness,
+            StopRule::Gcv => reading.gcv * units.residual.powi(2),
+            _ => reading.residual * units.residual * reading.penalty.sqrt() * units.x,
+        };
+        curve.points.push(CurvePoint::new(
+            iteration as f64,
+            score,
+            &reading,
+            &units,
+            units.x * units.x,
+        ));
+        // From a blank start the L-curve's score first rises; a minimum counts only after a fall.
+        highest = highest.max(score);
+        let fallen = score < highest || rule != StopRule::Lcurve;
+        if fallen && best.is_none_or(|(_, least)| score < least) {
+            best = Some((iteration, score));
+            copy(problem.backend, &driver.state().x, &mut best_x);
+        }
+        if let Some((at, _)) = best.filter(|(at, _)| iteration >= at + SHORTEST_TREND.max(at / 3)) {
+            copy(problem.backend, &best_x, &mut driver.state().x);
+            driver.state().refresh();
+            driver.discarded += iteration - at;
+            driver.history.truncate(at + 1);
+            curve.chosen = Some(at as f64);
+            return Ok(match rule {
+                StopRule::Whiteness => Stop::Whiteness,
+                StopRule::Gcv => Stop::Gcv,
+                _ => Stop::Lcurve,
+            });
+        }
+    }
+    Ok(Stop::MaxIterations)
+}
+
+/// Notices that the residual has levelled off above its target.
+struct Stall {
+    target: f64,
     /// The power of the iteration count that measures how much regularisation has been undone:
     /// `k` steps of conjugate gradients go about as far as `k²` fixed ones.
     order: f64,
+    /// Whether the method's residual may rise for a while on its way down.
+    swings: bool,
 }
 
-/// Two standard deviations of the noise's norm above its mean, so that small problems reach it.
-pub(super) fn default_tau(data_len: usize) -> f64 {
-    (1.0 + (2.0 / data_len as f64).sqrt()).max(1.01)
-}
+impl Stall {
+    /// Paces, as [`Stall::pace`] defines them. Below this, the run is getting nowhere.
+    const STANDSTILL: f64 = 0.1;
+    /// The residual has levelled off if its pace towards zero is below this, and its pace towards
+    /// the target is modest and has fallen to the given share of what it was.
+    const LEVEL: f64 = 0.35;
+    const MODEST: f64 = 1.2;
+    const FALLEN: f64 = 0.7;
+    /// The iterations that a method which swings is given to get going.
+    const GRACE: usize = 30;
 
-impl Stopping {
-    pub fn new(settings: &Settings, target: f64) -> Self {
-        Self {
-            limit: settings
-                .iterations
-                .or(settings.max_iterations)
-                .unwrap_or(DEFAULT_MAX_ITERATIONS),
-            target: settings.iterations.is_none().then_some(target),
-            order: if settings.chosen_method() == Method::Cgls { 2.0 } else { 1.0 },
-        }
+    fn new(recipe: &Recipe, target: f64) -> Self {
+        let order = if matches!(recipe.method, Method::Cgls | Method::Lsqr) { 2.0 } else { 1.0 };
+        Self { target, order, swings: matches!(recipe.method, Method::Admm | Method::PrimalDual) }
     }
 
-    /// `history` holds the rms residual of the start and of each iterate since, of data near 1.
-    pub fn check(&self, history: &[f64]) -> Option<Stop> {
-        let (done, residual) = (history.len() - 1, history[history.len() - 1]);
-        if !residual.is_finite() {
-            return Some(Stop::NonFinite);
-        }
-        // The floor keeps rounding noise on a perfect start from counting as growth.
-        if residual > DIVERGENCE_FACTOR * history[0].max(1e-2) {
-            return Some(Stop::Diverged);
-        }
-        let end = match self.target {
-            None => (done >= self.limit).then_some(Stop::Iterations),
-            Some(target) if residual <= target => return Some(Stop::Discrepancy),
-            Some(target) if self.has_stalled(history, target) => Some(Stop::Stalled),
-            Some(_) => (done >= self.limit).then_some(Stop::MaxIterations),
-        };
-        let growing = done >= SHORTEST_TREND && history[done - SHORTEST_TREND..].is_sorted();
-        if end.is_some() && growing && residual > 1.5 * history[0].max(1e-4) {
-            return Some(Stop::Diverged);
-        }
-        end
-    }
-
-    fn has_stalled(&self, history: &[f64], target: f64) -> bool {
+    fn is_reached(&self, history: &[f64]) -> bool {
         let earlier = &history[..=self.half_the_work(history)];
-        let paces =
-            [self.pace(history, target), self.pace(earlier, target), self.pace(history, 0.0)];
+        let paces = [
+            self.pace(history, self.target),
+            self.pace(earlier, self.target),
+            self.pace(history, 0.0),
+        ];
         let [Some(pace), Some(before), Some(towards_zero)] = paces else { return false };
         // A short step gives a slow pace at first, but then the pace is still rising.
-        let standing = pace <= 0.0 || pace < STANDSTILL.min(1.2 * before);
-        standing || (towards_zero < LEVEL && pace < MODEST.min(FALLEN * before))
+        let standing = pace <= 0.0 || pace < Self::STANDSTILL.min(1.2 * before);
+        let level = towards_zero < Self::LEVEL && pace < Self::MODEST.min(Self::FALLEN * before);
+        (standing || level) && !(self.swings && history.len() < Self::GRACE)
     }
 
     /// The iterate at which at most half as much had been done as at the last one.
@@ -97,43 +174,26 @@ impl Stopping {
 
 #[cfg(test)]
 mod tests {
-    use super::*;
+    use super::Stall;
 
-    fn run(settings: Settings, target: f64, residual: impl Fn(f64) -> f64) -> (Stop, usize) {
-        let stopping = Stopping::new(&settings.method(Method::Landweber), target);
-        let mut history = Vec::new();
-        loop {
-            history.push(residual(history.len() as f64));
-            if let Some(stop) = stopping.check(&history) {
-                return (stop, history.len() - 1);
-            }
-        }
+    /// The iteration at which a stall is noticed before the target is reached.
+    fn stalls_at(target: f64, residual: impl Fn(f64) -> f64) -> Option<usize> {
+        let history: Vec<_> =
+            (0..1000).map(|k| residual(k.into())).take_while(|&r| r > target).collect();
+        (0..history.len())
+            .find(|&k| Stall { target, order: 1.0, swings: false }.is_reached(&history[..=k]))
     }
 
     #[test]
-    fn stops_at_the_first_iterate_under_the_target() {
-        assert_eq!(run(Settings::new(), 0.0201, |k| 1.0 / (1.0 + k)), (Stop::Discrepancy, 49));
-    }
-
-    #[test]
-    fn a_slow_start_is_not_a_stall() {
-        assert_eq!(run(Settings::new(), 0.1, |k| (-k / 200.0).exp()).0, Stop::Discrepancy);
+    fn a_slow_start_or_a_slow_approach_is_no_stall() {
+        assert_eq!(stalls_at(0.1, |k| (-k / 200.0).exp()), None);
+        assert_eq!(stalls_at(0.0505, |k| 0.05f64.hypot(0.2 / (1.0 + k).sqrt())), None);
     }
 
     #[test]
     fn a_floor_above_the_target_is_a_stall() {
-        let (stop, at) = run(Settings::new(), 0.01, |k| 0.05f64.hypot(1.0 / (1.0 + k)));
-        assert_eq!(stop, Stop::Stalled);
         // The falling part meets the floor at 19.
+        let at = stalls_at(0.01, |k| 0.05f64.hypot(1.0 / (1.0 + k))).unwrap();
         assert!((19..120).contains(&at), "{at}");
-    }
-
-    #[test]
-    fn a_fixed_count_ignores_target_and_stall_but_not_failure() {
-        let fixed = || Settings::new().iterations(40);
-        assert_eq!(run(fixed(), 5.0, |_| 1.0), (Stop::Iterations, 40));
-        assert_eq!(run(fixed(), 0.0, |k| 1.5f64.powf(k)), (Stop::Diverged, 6));
-        assert_eq!(run(fixed(), 0.0, |k| 1.02f64.powf(k)), (Stop::Diverged, 40));
-        assert_eq!(run(fixed(), 0.0, |k| (3.0 - k).sqrt()), (Stop::NonFinite, 4));
     }
 }

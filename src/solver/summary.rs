@@ -1,6 +1,8 @@
 //! What a run reports while it works, and when it ends.
 
-use super::Method;
+use super::gauges::Reading;
+use super::prepare::Units;
+use super::{Alpha, Method, NoiseModel, Penalty, StopRule};
 use crate::array::Array;
 use crate::backend::GpuTraffic;
 use crate::device::DeviceInfo;
@@ -13,6 +15,16 @@ named! {
         Discrepancy = "discrepancy",
         /// The residual levelled off above that, as it does when the model is not exact.
         Stalled = "stalled",
+        /// The result had stopped changing.
+        Change = "change",
+        /// The quick solve of the automatic rule used its iterations. More would change the result a little.
+        Budget = "budget",
+        /// The residual was whitest here.
+        Whiteness = "whiteness",
+        /// The L-curve had its corner here.
+        Lcurve = "lcurve",
+        /// The cross-validation score was least here.
+        Gcv = "gcv",
         /// It ran the iterations that were asked for.
         Iterations = "iterations",
         /// No rule was met within the most iterations allowed.
@@ -39,12 +51,14 @@ impl Stop {
 pub struct Progress {
     /// Iterations done so far.
     pub iteration: usize,
-    /// The most that will be done.
+    /// The most that one solve will do. A search for the weight has several.
     pub limit: usize,
     /// The rms of `b − Ax`, in the data's units.
     pub residual_rms: f64,
     /// The residual at which the run will stop, if it stops by discrepancy.
     pub target_rms: Option<f64>,
+    /// The penalty's weight at the moment.
+    pub alpha: Option<f64>,
 }
 
 /// How a run went.
@@ -55,12 +69,26 @@ pub struct Summary {
     pub device: DeviceInfo,
     /// The method that ran.
     pub method: Method,
+    /// The penalty.
+    pub penalty: Penalty,
+    /// Its weight, if there is one.
+    pub alpha: Option<f64>,
+    /// The rule that the weight came from.
+    pub alpha_rule: Option<Alpha>,
+    /// The lower bound, as given or as the recipe chose.
+    pub min: Option<f64>,
+    /// The upper bound.
+    pub max: Option<f64>,
+    /// The data term.
+    pub noise_model: NoiseModel,
     /// The relaxation, for a method that has one.
     pub relax: Option<f64>,
     /// Landweber's step length `ω`.
     pub step: Option<f64>,
-    /// Iterations done.
+    /// The iterations that led to the result.
     pub iterations: usize,
+    /// Those that a rule needed besides: past the iterate it chose, or before a fresh start.
+    pub extra_iterations: usize,
     /// Why it ended.
     pub stop: Stop,
     /// The standard deviation of the noise, as given or estimated.
@@ -73,6 +101,10 @@ pub struct Summary {
     pub residual_rms: f64,
     /// The same for the start, and then after each iteration.
     pub residual_history: Vec<f64>,
+    /// The rms error against the truth at the same iterates, if a truth was given.
+    pub error_history: Vec<f64>,
+    /// What a rule looked at to make its choice.
+    pub curve: Option<Curve>,
     /// The time of the run, without planning.
     pub solve_seconds: f64,
     /// What the run asked of the GPU, if it used one.
@@ -87,6 +119,84 @@ pub struct Summary {
 pub struct Solution {
     /// The image. Check [`Stop::is_failure`] before using it.
     pub x: Array,
+    /// `b − Ax` times the square roots of any weights, if the settings asked for it.
+    pub residual: Option<Array>,
     /// How the run went.
     pub summary: Summary,
+}
+
+/// The scores by which a rule chose a weight or an iteration.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Curve {
+    /// The rule's name.
+    pub rule: &'static str,
+    /// What was varied: `alpha` or `iteration`.
+    pub parameter: &'static str,
+    /// What the score is, in words.
+    pub score: &'static str,
+    /// The points, in the order in which they were tried.
+    pub points: Vec<CurvePoint>,
+    /// The value of the parameter that was taken.
+    pub chosen: Option<f64>,
+}
+
+/// One weight or iteration that a rule tried.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct CurvePoint {
+    /// The weight, or the number of the iteration.
+    pub parameter: f64,
+    /// The rule's score, or NaN where it has none.
+    pub score: f64,
+    /// The rms residual.
+    pub residual_rms: f64,
+    /// `R(x)`, or zero or NaN where the rule did not need it.
+    pub penalty: f64,
+    /// The rms error against the truth, if one was given.
+    pub error_rms: Option<f64>,
+}
+
+const WHITENESS: &str = "sum of squared autocorrelations";
+const GCV: &str = "cross-validation score";
+
+impl Curve {
+    pub(super) fn over_alpha(rule: Alpha) -> Self {
+        let score = match rule {
+            Alpha::Whiteness => WHITENESS,
+            Alpha::Gcv => GCV,
+            Alpha::Lcurve => "curvature of the L-curve",
+            Alpha::QuasiOptimality => "change of the solution",
+            Alpha::Balancing(_) => "weighted penalty over data term",
+            _ => "residual over its target",
+        };
+        Self { rule: rule.name(), parameter: "alpha", score, points: Vec::new(), chosen: None }
+    }
+
+    pub(super) fn over_iterations(rule: StopRule) -> Self {
+        let score = match rule {
+            StopRule::Whiteness => WHITENESS,
+            StopRule::Gcv => GCV,
+            _ => "residual times roughness",
+        };
+        Self { rule: rule.name(), parameter: "iteration", score, points: Vec::new(), chosen: None }
+    }
+}
+
+impl CurvePoint {
+    pub(super) fn new(
+        parameter: f64,
+        score: f64,
+        reading: &Reading,
+        units: &Units,
+        penalty_unit: f64,
+    ) -> Self {
+        Self {
+            parameter,
+            score,
+            residual_rms: reading.residual * units.residual,
+            penalty: reading.penalty * penalty_unit,
+            error_rms: reading.error.map(|error| error * units.x),
+        }
+    }
 }

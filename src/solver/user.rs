@@ -1,17 +1,19 @@
 //! Solving with an operator that a user brings.
 
-use super::{Progress, Run, Settings, Solution, noise};
-use crate::array::{Array, Layout, rescale, unit_scale};
+use super::{Job, Progress, Recipe, Run, Settings, Solution, noise};
+use crate::array::{Array, Layout, unit_scale};
 use crate::backend::cpu::Cpu;
 use crate::backend::cpu::simd::Isa;
 use crate::device::{Device, Task};
 use crate::error::{Error, Result};
 use crate::memory;
-use crate::operator::user::{Operator, Scaled, adjoint_error};
+use crate::operator::user::{Operator, Scaled, adjoint_error, dot};
+use rand::{RngExt, SeedableRng};
 use std::ops::ControlFlow;
 
 /// Solves `A x ≈ data` for your own operator, on the CPU. The result has one axis.
 ///
+/// The default is CGLS, stopped by discrepancy. Penalties see the unknowns as one row.
 /// Unless the settings give the noise, it is estimated on the assumption that the data vary
 /// smoothly along their axes.
 ///
@@ -62,8 +64,7 @@ pub fn solve_with(
         )));
     }
     memory::require(4.0 * 8.0 * (rows as f64 + columns as f64), "this problem")?;
-    settings.validate(&[columns])?;
-    data.require_finite()?;
+    let recipe = Recipe::new(settings, None, data.shape(), &[columns])?;
 
     let mut warnings = Vec::new();
     let mismatch = adjoint_error(operator, 0);
@@ -73,28 +74,67 @@ pub fn solve_with(
              the result may be wrong"
         ));
     }
-    let gain = typical_gain(operator, data.values());
-    let layout = data.layout().unwrap_or(Layout::single(1, rows));
+    let job = UserJob::new(operator, data.layout().unwrap_or(Layout::single(1, rows)));
     let isa = Isa::detect()?;
     let run = Run {
-        settings,
-        data: data.values().to_vec(),
-        start: settings.start.as_ref().map(|start| start.values().to_vec()),
-        gain,
-        row_relax: 1.0,
-        estimate_noise: &|| noise::white(&data.planar(), layout),
+        job: &job,
+        recipe: &recipe,
+        data,
+        assemble: &|x| Array::new(&[columns], x),
         device: Device::with_isa(isa).info(),
         warnings,
         observer: &mut observer,
     };
-    let (x, summary) = run.run(&Cpu { isa }, &mut Scaled { operator, factor: 1.0 / gain })?;
-    Ok(Solution { x: Array::new(&[columns], x)?, summary })
+    run.run(&Cpu { isa }, &mut Scaled { operator, factor: 1.0 / job.gain })
 }
 
-/// A power of two near the size of `Aᵀ` on data of size 1.
-fn typical_gain(operator: &(impl Operator + ?Sized), data: &[f32]) -> f64 {
-    let (mut probe, mut image) = (data.to_vec(), vec![0.0; operator.shape().1]);
-    rescale(&mut probe, 1.0 / unit_scale(data));
-    operator.adjoint(&probe, &mut image);
-    unit_scale(&image)
+struct UserJob {
+    unknowns: usize,
+    range: Layout,
+    /// A power of two near the largest datum that unknowns of size 1 give.
+    gain: f64,
+    column_norm: f64,
+    /// The rms datum that unknowns of size 1 give.
+    row_norm: f64,
+}
+
+impl UserJob {
+    fn new(operator: &(impl Operator + ?Sized), range: Layout) -> Self {
+        let (rows, unknowns) = operator.shape();
+        let mut random = rand_pcg::Pcg64::seed_from_u64(0);
+        let signs: Vec<_> =
+            (0..unknowns).map(|_| if random.random() { 1.0 } else { -1.0 }).collect();
+        let mut image = vec![0.0; rows];
+        operator.forward(&signs, &mut image);
+        let gain = unit_scale(&image);
+        let size = (dot(&image, &image).sqrt() / gain).max(1.0);
+        let [column_norm, row_norm] = [unknowns, rows].map(|count| size / (count as f64).sqrt());
+        Self { unknowns, range, gain, column_norm, row_norm }
+    }
+}
+
+impl Job for UserJob {
+    fn domain(&self) -> Layout {
+        Layout::single(1, self.unknowns)
+    }
+
+    fn range(&self) -> Layout {
+        self.range
+    }
+
+    fn gain(&self) -> f64 {
+        self.gain
+    }
+
+    fn estimate_noise(&self, data: &[f32]) -> f64 {
+        noise::white(data, self.range)
+    }
+
+    fn column_norm(&self) -> f64 {
+        self.column_norm
+    }
+
+    fn contrast(&self, data: &[f32]) -> f64 {
+        (dot(data, data) / data.len() as f64).sqrt() / self.row_norm
+    }
 }

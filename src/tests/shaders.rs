@@ -23,10 +23,7 @@ fn sources_in_use() -> Vec<String> {
             Reconstruction::new(&geometry, &settings, &device).unwrap().run(&data).unwrap();
         }
     }
-    let mut sources = device.context().sources.lock().unwrap().clone();
-    sources.sort();
-    sources.dedup();
-    sources
+    device.context().pipelines.lock().unwrap().keys().cloned().collect()
 }
 
 fn check_layouts(source: &str, module: &naga::Module) -> usize {

@@ -1,14 +1,15 @@
 //! Reconstructing slices from projections.
 
+mod job;
 mod projector;
 
 pub use projector::Projector;
 
-use crate::array::{Array, Layout};
+use crate::array::Array;
 use crate::device::Device;
 use crate::error::Result;
 use crate::operator::projector::geometry::Geometry;
-use crate::solver::{Progress, Run, Settings, Solution, noise};
+use crate::solver::{Penalty, Progress, Recipe, Run, Settings, Solution};
 use std::ops::ControlFlow;
 
 /// A plan for reconstructing slices of one geometry. Build it once, and run it on many sinograms,
@@ -26,14 +27,15 @@ use std::ops::ControlFlow;
 /// ```
 pub struct Reconstruction {
     projector: Projector,
-    settings: Settings,
+    recipe: Recipe,
 }
 
 impl Reconstruction {
     /// Plans for sinograms of this geometry.
     pub fn new(geometry: &Geometry, settings: &Settings, device: &Device) -> Result<Self> {
-        settings.validate(&geometry.grid())?;
-        Ok(Self { projector: Projector::new(geometry, device)?, settings: settings.clone() })
+        let recipe =
+            Recipe::new(settings, Some(Penalty::Tv), &geometry.sinogram_shape(), &geometry.grid())?;
+        Ok(Self { projector: Projector::new(geometry, device)?, recipe })
     }
 
     /// Reconstructs a sinogram of line integrals, `[view, column]`. The result is attenuation for
@@ -51,26 +53,14 @@ impl Reconstruction {
     ) -> Result<Solution> {
         let Projector { geometry, placed } = &self.projector;
         self.projector.check_sinogram(sinogram)?;
-        let [views, columns] = geometry.sinogram_shape();
-        let (x, summary) = placed.execute(Run {
-            settings: &self.settings,
-            data: sinogram.values().to_vec(),
-            start: self.settings.start.as_ref().map(|start| start.values().to_vec()),
-            gain: geometry.voxel(),
-            row_relax: row_relax(views, columns),
-            estimate_noise: &|| {
-                noise::correlated_along_rows(sinogram.values(), Layout::single(views, columns))
-            },
+        placed.execute(Run {
+            job: &job::ScanJob(geometry),
+            recipe: &self.recipe,
+            data: sinogram,
+            assemble: &|x| Array::new(&geometry.grid(), x),
             device: placed.device.clone(),
             warnings: placed.warnings.clone(),
             observer: &mut observer,
-        })?;
-        Ok(Solution { x: Array::new(&geometry.grid(), x)?, summary })
+        })
     }
-}
-
-/// A sweep with relaxation `λ` resolves about `λ × views / π` waves across the grid. This makes
-/// it a small share of those that the detector has, so that the run can stop close to the noise.
-fn row_relax(views: usize, columns: usize) -> f64 {
-    (0.1 * columns as f64 / views as f64).min(0.25)
 }

@@ -37,6 +37,7 @@ impl Projector {
     /// Applies the transpose of [`Projector::forward`]: a back projection without a filter.
     pub fn adjoint(&self, sinogram: &Array) -> Result<Array> {
         self.check_sinogram(sinogram)?;
+        sinogram.require_finite()?;
         self.apply(sinogram, Direction::Adjoint)
     }
 
@@ -62,6 +63,6 @@ impl Projector {
                 sinogram.shape()
             )));
         }
-        sinogram.require_finite()
+        Ok(())
     }
 }

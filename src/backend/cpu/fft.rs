@@ -3,10 +3,12 @@
 //! A spectrum is stored column after column. The middle pass transforms, multiplies and inverts a
 //! few columns at a time, while they are in cache.
 
+use super::Cpu;
 use super::scratch::PerThread;
 use super::simd::Isa;
 use super::transpose::transpose;
-use crate::backend::fourier::{Direction, Grid, Placement};
+use crate::backend::fourier::{Direction, Filter, Grid, Placement};
+use crate::error::Result;
 use num_complex::Complex32;
 use rayon::prelude::*;
 use realfft::{ComplexToReal, RealFftPlanner, RealToComplex};
@@ -73,7 +75,7 @@ impl Fft {
     pub fn response(&self, kernel: &[f32], placement: &Placement) -> Vec<Complex32> {
         let mut work = self.workspace();
         self.transform_rows(&mut work, kernel, placement);
-        let normaliser = 1.0 / (self.grid.height * self.grid.width) as f32;
+        let normaliser = 1.0 / self.grid.len() as f32;
         self.transform_columns(&mut work, |_, columns, _| {
             columns.iter_mut().for_each(|value| *value *= normaliser);
         });
@@ -182,5 +184,49 @@ impl Fft {
                 }
             }
         });
+    }
+}
+
+/// An FFT with a response and working memory of its own.
+pub(super) struct OwnFilter {
+    fft: Fft,
+    work: Workspace,
+    from: Placement,
+    to: Placement,
+    response: Vec<Complex32>,
+}
+
+impl OwnFilter {
+    pub fn new(fft: Fft, from: Placement, to: Placement) -> Self {
+        Self { work: fft.workspace(), fft, from, to, response: Vec::new() }
+    }
+}
+
+impl Filter<Cpu> for OwnFilter {
+    fn set_response(&mut self, mut response: Vec<Complex32>) -> Result<()> {
+        let normaliser = 1.0 / self.fft.grid.len() as f32;
+        response.iter_mut().for_each(|gain| *gain *= normaliser);
+        self.response = response;
+        Ok(())
+    }
+
+    fn apply(&mut self, input: &Vec<f32>, output: &mut Vec<f32>) {
+        let Self { fft, work, from, to, response } = self;
+        for (input, output) in input.chunks(from.pixels()).zip(output.chunks_mut(to.pixels())) {
+            fft.filter(work, (input, from), (response, Direction::Forward), (output, to));
+        }
+    }
+
+    fn autocorrelate(&mut self, input: &Vec<f32>, output: &mut Vec<f32>) {
+        let Self { fft, work, from, to, .. } = self;
+        let normaliser = 1.0 / fft.grid.len() as f32;
+        for (input, output) in input.chunks(from.pixels()).zip(output.chunks_mut(to.pixels())) {
+            fft.transform_rows(work, input, from);
+            fft.transform_columns(work, |_, column, scratch| {
+                column.iter_mut().for_each(|value| *value = (value.norm_sqr() * normaliser).into());
+                fft.invert_columns(column, to, scratch);
+            });
+            fft.invert_rows(work, output, to);
+        }
     }
 }

@@ -6,10 +6,13 @@ pub(crate) mod fft;
 pub(crate) mod lanes;
 pub(crate) mod scratch;
 pub(crate) mod simd;
+mod stencil;
 pub(crate) mod transpose;
 
 use super::Backend;
-use super::formula::Formula;
+use super::formula::{Formula, Stencil};
+use super::fourier::{Filter, Grid, Placement};
+use crate::array::Layout;
 use crate::error::Result;
 use lanes::Lanes;
 use simd::Isa;
@@ -59,9 +62,41 @@ impl Backend for Cpu {
             inputs.map(Vec::as_slice),
             outputs.map(Vec::as_mut_slice),
         );
-        for (sum, total) in sums.into_iter().zip(totals) {
-            sum[0] = total as f32;
-        }
+        store_sums(sums, totals);
+    }
+
+    fn stencil<F, const S: usize, const I: usize, const O: usize, const R: usize>(
+        &self,
+        layout: Layout,
+        scalars: [&Vec<f32>; S],
+        inputs: [&Vec<f32>; I],
+        outputs: [&mut Vec<f32>; O],
+        sums: [&mut Vec<f32>; R],
+    ) where
+        F: Stencil<S, I, O, R>,
+    {
+        let (scalars, inputs) = (scalars.map(|scalar| scalar[0]), inputs.map(Vec::as_slice));
+        let images = stencil::Images { isa: self.isa, layout, scalars, inputs };
+        store_sums(
+            sums,
+            images.run::<F, O, R>(0..layout.planes * layout.height, outputs.map(Vec::as_mut_slice)),
+        );
+    }
+
+    fn filter(
+        &self,
+        grid: Grid,
+        _: usize,
+        from: Placement,
+        to: Placement,
+    ) -> Result<Box<dyn Filter<Self>>> {
+        Ok(Box::new(fft::OwnFilter::new(fft::Fft::new(grid, self.isa), from, to)))
+    }
+}
+
+fn store_sums<const R: usize>(sums: [&mut Vec<f32>; R], totals: [f64; R]) {
+    for (sum, total) in sums.into_iter().zip(totals) {
+        sum[0] = total as f32;
     }
 }
 
@@ -107,21 +142,39 @@ where
     let scalars = scalars.map(|scalar| Lanes([scalar; N]));
     let mut totals = [zero; R];
     // Plain loops, because `map` on arrays is not always inlined into the vectorised caller.
-    let (mut read, mut old) = ([zero; I], [zero; O]);
+    let mut read = [zero; I];
     for at in range.step_by(N) {
         for (lanes, input) in read.iter_mut().zip(&inputs) {
             *lanes = Lanes::load(&input[at..]);
         }
-        for (lanes, output) in old.iter_mut().zip(outputs.iter()) {
-            *lanes = Lanes::load(&output[at..]);
-        }
-        let (new, terms) = F::eval(scalars, read, old);
-        for (lanes, output) in new.iter().zip(outputs.iter_mut()) {
-            lanes.store(&mut output[at..]);
-        }
-        for (total, term) in totals.iter_mut().zip(&terms) {
-            *total = *total + *term;
-        }
+        update(
+            outputs,
+            at,
+            &mut totals,
+            #[inline(always)]
+            |old| F::eval(scalars, read, old),
+        );
     }
-    totals.map(|lanes| lanes.0.iter().copied().map(f64::from).sum())
+    totals.map(Lanes::sum)
+}
+
+/// Replaces `N` elements of each output, and adds to the sums.
+#[inline(always)]
+fn update<const O: usize, const R: usize, const N: usize>(
+    outputs: &mut [&mut [f32]; O],
+    at: usize,
+    totals: &mut [Lanes<N>; R],
+    eval: impl FnOnce([Lanes<N>; O]) -> ([Lanes<N>; O], [Lanes<N>; R]),
+) {
+    let mut old = [Lanes([0.0; N]); O];
+    for (lanes, output) in old.iter_mut().zip(outputs.iter()) {
+        *lanes = Lanes::load(&output[at..]);
+    }
+    let (new, terms) = eval(old);
+    for (lanes, output) in new.iter().zip(outputs.iter_mut()) {
+        lanes.store(&mut output[at..]);
+    }
+    for (total, term) in totals.iter_mut().zip(&terms) {
+        *total = *total + *term;
+    }
 }

@@ -22,15 +22,18 @@ pub(crate) struct Limits {
     pub work_per_submission: usize,
 }
 
+/// A formula's type, and for a stencil the height and width of its images.
+type FormulaId = (TypeId, [usize; 2]);
+
 /// An open device, shared by every plan and run on it.
 pub(crate) struct Context {
     pub device: wgpu::Device,
     pub queue: wgpu::Queue,
     pub limits: Limits,
     failure: Arc<OnceLock<String>>,
-    formulas: Mutex<HashMap<TypeId, [wgpu::ComputePipeline; 2]>>,
-    #[cfg(test)]
-    pub sources: Mutex<Vec<String>>,
+    formulas: Mutex<HashMap<FormulaId, [wgpu::ComputePipeline; 2]>>,
+    /// By source, since solvers ask for the same shaders in every run.
+    pub pipelines: Mutex<HashMap<String, wgpu::ComputePipeline>>,
 }
 
 /// Every adapter that can run compute shaders: discrete first, software last.
@@ -97,8 +100,7 @@ impl Context {
             limits,
             failure,
             formulas: Mutex::default(),
-            #[cfg(test)]
-            sources: Mutex::default(),
+            pipelines: Mutex::default(),
         })
     }
 
@@ -149,9 +151,17 @@ impl Context {
     }
 
     /// Compiles the entry point `main`.
-    pub fn pipeline(&self, source: &str) -> wgpu::ComputePipeline {
-        #[cfg(test)]
-        self.sources.lock().unwrap().push(source.to_owned());
+    pub fn pipeline(&self, source: String) -> wgpu::ComputePipeline {
+        /// Sources hold sizes, so a long-lived device would collect them without end.
+        const MOST_KEPT: usize = 1024;
+        let mut pipelines = self.pipelines.lock().unwrap_or_else(PoisonError::into_inner);
+        if pipelines.len() >= MOST_KEPT {
+            pipelines.clear();
+        }
+        pipelines.entry(source).or_insert_with_key(|source| self.compile(source)).clone()
+    }
+
+    fn compile(&self, source: &str) -> wgpu::ComputePipeline {
         let module = self.device.create_shader_module(wgpu::ShaderModuleDescriptor {
             label: None,
             source: wgpu::ShaderSource::Wgsl(source.into()),
@@ -170,10 +180,10 @@ impl Context {
         })
     }
 
-    /// The pipelines of a formula, compiled on first use.
+    /// The pipelines of a formula, or of a stencil on images of one size, compiled on first use.
     pub fn formula(
         &self,
-        id: TypeId,
+        id: FormulaId,
         compile: impl FnOnce() -> [wgpu::ComputePipeline; 2],
     ) -> [wgpu::ComputePipeline; 2] {
         let mut formulas = self.formulas.lock().unwrap_or_else(PoisonError::into_inner);

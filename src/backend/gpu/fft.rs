@@ -206,10 +206,15 @@ impl Fft {
         })
     }
 
-    pub fn column_pass(&self, context: &Context, direction: Direction) -> ColumnPass {
+    /// With no direction, the columns are multiplied by their own conjugates.
+    pub fn column_pass(&self, context: &Context, direction: Option<Direction>) -> ColumnPass {
         let source =
             self.column.source(context, self.columns_per_group, self.grid.height, self.pitch);
-        let source = self.with_sizes(source).flag("CONJUGATE", direction == Direction::Adjoint);
+        let source = self
+            .with_sizes(source)
+            .flag("CONJUGATE", direction == Some(Direction::Adjoint))
+            .flag("AUTOCORRELATE", direction.is_none())
+            .real("NORMALISER", 1.0 / self.grid.len() as f32);
         ColumnPass(source.with(wgsl!("fft_columns")).compile(context))
     }
 

@@ -1,11 +1,12 @@
-//! Running a [`Formula`] on the GPU: one dispatch, and a second to finish its sums.
+//! Running a [`Stencil`] or a [`Formula`] on the GPU: one dispatch, and a second to finish its sums.
 
 use super::shader::{Source, wgsl};
 use super::trace::{Symbol, function};
 use super::{Binding, Gpu, Vector};
-use crate::backend::formula::Formula;
+use crate::backend::formula::{Around, Formula, Stencil, Value};
 use std::any::TypeId;
 use std::array::from_fn;
+use std::marker::PhantomData;
 
 const THREADS: usize = 256;
 const ELEMENTS_PER_THREAD: usize = 8;
@@ -13,20 +14,73 @@ const MAX_GROUPS: usize = 1024;
 /// A `vec4f` from each workgroup, after one that holds their count.
 pub(super) const PARTIAL_SUM_BYTES: usize = 16 * (1 + MAX_GROUPS);
 
+/// A formula as a stencil that looks at no neighbour.
+pub(super) struct Pointwise<F>(PhantomData<F>);
+
+impl<F, const S: usize, const I: usize, const O: usize, const R: usize> Stencil<S, I, O, R>
+    for Pointwise<F>
+where
+    F: Formula<S, I, O, R>,
+{
+    fn eval<V: Value>(
+        scalars: [V; S],
+        around: &impl Around<V>,
+        outputs: [V; O],
+    ) -> ([V; O], [V; R]) {
+        F::eval(scalars, from_fn(|input| around.at(input, 0, 0)), outputs)
+    }
+}
+
+/// The neighbourhood of element `i`, as expressions.
+struct Operands {
+    first_input: usize,
+    height: usize,
+    width: usize,
+}
+
+impl Operands {
+    /// Unsigned wrap-around takes a step off the top or the left out of range too.
+    fn condition(&self, down: i32, right: i32) -> String {
+        let Self { height, width, .. } = self;
+        let (down, right) = (down as u32, right as u32);
+        format!(
+            "(i / {width}u % {height}u + {down}u < {height}u) & (i % {width}u + {right}u < {width}u)"
+        )
+    }
+}
+
+impl Around<Symbol> for Operands {
+    fn at(&self, input: usize, down: i32, right: i32) -> Symbol {
+        let operand = format!("operand{}", self.first_input + input);
+        if (down, right) == (0, 0) {
+            return Symbol::of(format!("{operand}[i]"));
+        }
+        let (inside, shift) =
+            (self.condition(down, right), (down * self.width as i32 + right) as u32);
+        Symbol::of(format!("select(0.0, {operand}[select(i, i + {shift}u, {inside})], {inside})"))
+    }
+
+    fn inside(&self, down: i32, right: i32) -> Symbol {
+        Symbol::of(format!("f32({})", self.condition(down, right)))
+    }
+}
+
+/// `size` is the height and width of the images, which only a true stencil needs.
 pub(super) fn dispatch<F, const S: usize, const I: usize, const O: usize, const R: usize>(
     gpu: &Gpu,
+    size: [usize; 2],
     scalars: [&Vector; S],
     inputs: [&Vector; I],
     outputs: [&mut Vector; O],
     sums: [&mut Vector; R],
 ) where
-    F: Formula<S, I, O, R>,
+    F: Stencil<S, I, O, R>,
 {
     // What WebGPU promises a shader, and what fits in a `vec4f`.
     const { assert!(S < 12 && I + O + (R > 0) as usize <= 8 && R <= 4) };
     let context = &gpu.context;
-    let [map, finish] = context.formula(TypeId::of::<F>(), || {
-        let map = map_source::<F, S, I, O, R>().compile(context);
+    let [map, finish] = context.formula((TypeId::of::<F>(), size), || {
+        let map = map_source::<F, S, I, O, R>(size).compile(context);
         let finish = if R > 0 { finish_source(R).compile(context) } else { map.clone() };
         [map, finish]
     });
@@ -54,9 +108,11 @@ fn declaration(binding: usize, space: &str, name: &str, ty: &str) -> String {
     format!("@group(0) @binding({binding}) var<{space}> {name}: {ty};")
 }
 
-fn map_source<F, const S: usize, const I: usize, const O: usize, const R: usize>() -> Source
+fn map_source<F, const S: usize, const I: usize, const O: usize, const R: usize>(
+    [height, width]: [usize; 2],
+) -> Source
 where
-    F: Formula<S, I, O, R>,
+    F: Stencil<S, I, O, R>,
 {
     let mut source = Source::new(THREADS);
     for binding in 0..S + I + O {
@@ -70,7 +126,8 @@ where
     let element = function("element(i: u32) -> vec4f", || {
         let at = |binding| Symbol::of(format!("operand{binding}[i]"));
         let scalars = from_fn(|s| Symbol::of(format!("operand{s}")));
-        let (outputs, terms) = F::eval(scalars, from_fn(|i| at(S + i)), from_fn(|o| at(S + I + o)));
+        let around = Operands { first_input: S, height, width };
+        let (outputs, terms) = F::eval(scalars, &around, from_fn(|o| at(S + I + o)));
         let stores: String =
             (S + I..).zip(outputs).map(|(b, value)| format!("operand{b}[i] = {value}; ")).collect();
         let terms: [_; 4] = from_fn(|r| terms.get(r).map_or("0.0".into(), Symbol::to_string));

@@ -2,12 +2,15 @@
 
 pub(crate) mod context;
 pub(crate) mod fft;
+mod filter;
 mod formula;
 pub(crate) mod shader;
 pub(crate) mod trace;
 
-use super::formula::Formula;
+use super::formula::{Formula, Stencil};
+use super::fourier::{Filter, Grid, Placement};
 use super::{Backend, GpuTraffic, MAX_READ};
+use crate::array::Layout;
 use crate::error::Result;
 use context::Context;
 use std::cell::RefCell;
@@ -113,6 +116,11 @@ impl Gpu {
         stream.traffic.dispatches += 1;
     }
 
+    /// Drops the bind groups that keep a buffer alive.
+    fn forget(&self, buffer: &wgpu::Buffer) {
+        self.stream.borrow_mut().bind_groups.retain(|(_, bindings), _| bindings.iter().all(|binding| binding.buffer != *buffer));
+    }
+
     fn bind(&self, pipeline: &wgpu::ComputePipeline, bindings: &[Binding]) -> wgpu::BindGroup {
         let entries: Vec<_> = (0..)
             .zip(bindings)
@@ -211,7 +219,44 @@ impl Backend for Gpu {
     ) where
         F: Formula<S, I, O, R>,
     {
-        formula::dispatch::<F, S, I, O, R>(self, scalars, inputs, outputs, sums);
+        formula::dispatch::<formula::Pointwise<F>, S, I, O, R>(
+            self,
+            [1, 1],
+            scalars,
+            inputs,
+            outputs,
+            sums,
+        );
+    }
+
+    fn stencil<F, const S: usize, const I: usize, const O: usize, const R: usize>(
+        &self,
+        layout: Layout,
+        scalars: [&Vector; S],
+        inputs: [&Vector; I],
+        outputs: [&mut Vector; O],
+        sums: [&mut Vector; R],
+    ) where
+        F: Stencil<S, I, O, R>,
+    {
+        formula::dispatch::<F, S, I, O, R>(
+            self,
+            [layout.height, layout.width],
+            scalars,
+            inputs,
+            outputs,
+            sums,
+        );
+    }
+
+    fn filter(
+        &self,
+        grid: Grid,
+        planes: usize,
+        from: Placement,
+        to: Placement,
+    ) -> Result<Box<dyn Filter<Self>>> {
+        Ok(Box::new(filter::OwnFilter::new(self, grid, planes, &from, &to)?))
     }
 
     fn traffic(&self) -> Option<GpuTraffic> {

@@ -75,6 +75,6 @@ impl Source {
     }
 
     pub fn compile(self, context: &super::Context) -> wgpu::ComputePipeline {
-        context.pipeline(&self.0)
+        context.pipeline(self.0)
     }
 }

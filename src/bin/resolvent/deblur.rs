@@ -35,7 +35,7 @@ impl Deblur {
         let console = &mut session.console;
         let image = self.output.read_image(console, &self.input, self.channels_last)?;
         let psf = self.output.read_psf(console, &self.psf)?;
-        let settings = self.solving.settings(console, &self.output)?;
+        let settings = self.solving.settings(session, &self.output, false)?;
         self.output.check(&image.array)?;
         let device = session.open_device()?;
         let solution =

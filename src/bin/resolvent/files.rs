@@ -30,17 +30,27 @@ pub struct Output {
 }
 
 impl Output {
-    /// Reads an input, which must hold only numbers and must not be the output.
+    /// Reads an input, which must hold only numbers.
     pub fn read(&self, console: &mut Console, path: &Path, channels_last: bool) -> Outcome<Loaded> {
+        let loaded = self.read_with_gaps(console, path, channels_last)?;
+        loaded.array.require_finite().map_err(blame(path))?;
+        Ok(loaded)
+    }
+
+    /// Reads an input, which must not be the output. A job refuses NaN unless a mask covers it.
+    fn read_with_gaps(
+        &self,
+        console: &mut Console,
+        path: &Path,
+        channels_last: bool,
+    ) -> Outcome<Loaded> {
         if let (Ok(input), Ok(output)) = (path.canonicalize(), self.output.canonicalize())
             && input == output
         {
             let message = "the output would replace this input; give -o another name";
             return Err(Failure::in_file(path, message));
         }
-        let loaded = load(console, path, channels_last)?;
-        loaded.array.require_finite().map_err(blame(path))?;
-        Ok(loaded)
+        load(console, path, channels_last)
     }
 
     /// Reads a grey or colour image.
@@ -50,7 +60,7 @@ impl Output {
         path: &Path,
         channels_last: bool,
     ) -> Outcome<Loaded> {
-        let loaded = self.read(console, path, channels_last)?;
+        let loaded = self.read_with_gaps(console, path, channels_last)?;
         if loaded.array.shape().len() != 2 && !loaded.array.has_channels() {
             let shape = loaded.array.shape();
             let remedy = "give one image, with --channels-last if its last axis is colour";
@@ -64,7 +74,7 @@ impl Output {
 
     /// Reads an array with two axes.
     pub fn read_plane(&self, console: &mut Console, path: &Path) -> Outcome<(Array, [usize; 2])> {
-        let array = self.read(console, path, false)?.array;
+        let array = self.read_with_gaps(console, path, false)?.array;
         match *array.shape() {
             [height, width] => Ok((array, [height, width])),
             ref shape => Err(Failure::in_file(

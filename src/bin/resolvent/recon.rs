@@ -28,7 +28,7 @@ impl Recon {
     pub fn run(self, session: &mut Session) -> Outcome {
         let console = &mut session.console;
         let (sinogram, geometry) = self.scan.read_sinogram(console, &self.output, &self.input)?;
-        let settings = self.solving.settings(console, &self.output)?;
+        let settings = self.solving.settings(session, &self.output, self.scan.transpose)?;
         self.output.check(&sinogram)?;
         let device = session.open_device()?;
         let solution = Reconstruction::new(&geometry, &settings, &device)

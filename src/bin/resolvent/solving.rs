@@ -1,12 +1,17 @@
 //! What `deblur` and `recon` share: the method's flags, progress, Ctrl-C, and the summary.
 
+use crate::Session;
 use crate::console::{Console, figure};
-use crate::failure::{Failure, INTERRUPTED, Outcome};
+use crate::failure::{Failure, INTERRUPTED, Outcome, blame};
 use crate::files::Output;
 use clap::Args;
 use indicatif::{ProgressBar, ProgressStyle};
 use resolvent::io::Encoding;
-use resolvent::{Method, Noise, Progress, Settings, Solution, Stop, Summary};
+use resolvent::{
+    Alpha, Curve, Method, Noise, NoiseModel, Penalty, Progress, Settings, Solution, Stop, StopRule,
+    Summary,
+};
+use serde_json::{Value, json};
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -14,30 +19,77 @@ use std::sync::atomic::{AtomicBool, Ordering};
 #[derive(Args)]
 #[command(next_help_heading = "Method", allow_negative_numbers = true)]
 pub struct Solving {
-    /// cgls, landweber, art or mart [default: cgls]
+    /// cgls, lsqr, hybrid-lsqr, landweber, steepest-descent, sirt, sart, art, mart, isra, mlem
+    /// (richardson-lucy), irls, wiener, admm or primal-dual [default: the best recipe]
     #[arg(long, value_name = "NAME")]
     method: Option<Method>,
-    /// The relaxation of landweber, art or mart
+    /// The factor on each update
     #[arg(long, value_name = "X")]
     relax: Option<f64>,
+    /// The subsets of views in sart [default: 16]
+    #[arg(long, value_name = "N")]
+    subsets: Option<usize>,
     /// A first guess, shaped like the result
     #[arg(long, value_name = "FILE")]
     start: Option<PathBuf>,
+    /// The least value of the result; --min=-inf forbids the recipe's x >= 0
+    #[arg(long, value_name = "X")]
+    min: Option<f64>,
+    /// The greatest value of the result
+    #[arg(long, value_name = "X")]
+    max: Option<f64>,
+    /// Non-zero where the result may be non-zero
+    #[arg(long, value_name = "FILE")]
+    support: Option<PathBuf>,
+    /// Non-zero at the data to leave out
+    #[arg(long, value_name = "FILE")]
+    mask: Option<PathBuf>,
+    /// The weight of each datum, usually one over its variance
+    #[arg(long, value_name = "FILE")]
+    weights: Option<PathBuf>,
+
+    /// none, l2, gradient, laplacian, tv, tv2, l1, lp:P, elastic[:C] or entropy
+    #[arg(long, value_name = "NAME", help_heading = "Penalty")]
+    penalty: Option<Penalty>,
+    /// The penalty's weight, or a rule: whiteness, discrepancy, model-function, gcv, lcurve,
+    /// balancing[:GAMMA], quasi-optimality or a-priori[:C,MU]
+    #[arg(long, value_name = "NUMBER|RULE", help_heading = "Penalty", verbatim_doc_comment)]
+    alpha: Option<Alpha>,
+    /// The image that the penalty pulls towards
+    #[arg(long, value_name = "FILE", help_heading = "Penalty")]
+    prior: Option<PathBuf>,
+
     /// Run exactly N iterations, with no stopping rule
     #[arg(long, value_name = "N", conflicts_with = "max_iterations", help_heading = "Stopping")]
     iterations: Option<usize>,
     /// Stop after N iterations at the latest [default: 1000]
     #[arg(long, value_name = "N", help_heading = "Stopping")]
     max_iterations: Option<usize>,
-    /// The stopping rule
-    #[arg(long, value_name = "RULE", value_parser = ["discrepancy"], conflicts_with = "iterations", help_heading = "Stopping")]
-    stop: Option<String>,
+    /// discrepancy, whiteness, lcurve, gcv or change [default: change with a penalty, else discrepancy]
+    #[arg(long, value_name = "RULE", conflicts_with = "iterations", help_heading = "Stopping")]
+    stop: Option<StopRule>,
+    /// The relative change at which the rule change stops [default: 1e-5]
+    #[arg(long, value_name = "X", help_heading = "Stopping")]
+    tolerance: Option<f64>,
     /// The noise's standard deviation: in the data's units, as P% of its maximum, or auto
     #[arg(long, value_name = "SIGMA", default_value = "auto", help_heading = "Stopping")]
     noise: Noise,
-    /// Stop when the rms residual is X times the noise [default: about 1.01]
+    /// gaussian, poisson, or laplace for data with outliers [default: gaussian]
+    #[arg(long, value_name = "MODEL", help_heading = "Stopping")]
+    noise_model: Option<NoiseModel>,
+    /// A level that every datum holds besides the signal
+    #[arg(long, value_name = "X", help_heading = "Stopping")]
+    background: Option<f64>,
+    /// The discrepancy rules aim at X times the noise [default: about 1.01]
     #[arg(long, value_name = "X", help_heading = "Stopping")]
     tau: Option<f64>,
+
+    /// Write a page that shows the result and how it was reached
+    #[arg(long, value_name = "FILE.html", help_heading = "Report")]
+    pub report: Option<PathBuf>,
+    /// The true image, to record the error at each iteration
+    #[arg(long, value_name = "FILE", help_heading = "Report")]
+    truth: Option<PathBuf>,
 }
 
 /// Applies a builder method if its flag was given.
@@ -49,16 +101,39 @@ pub fn with<T, V>(target: T, value: Option<V>, set: impl FnOnce(T, V) -> T) -> T
 }
 
 impl Solving {
-    pub fn settings(&self, console: &mut Console, output: &Output) -> Outcome<Settings> {
-        let start =
-            self.start.as_ref().map(|path| output.read(console, path, false)).transpose()?;
-        let mut settings = Settings::new().noise(self.noise);
-        settings = with(settings, self.method, Settings::method);
-        settings = with(settings, self.relax, Settings::relax);
-        settings = with(settings, start.map(|start| start.array), Settings::start);
-        settings = with(settings, self.iterations, Settings::iterations);
-        settings = with(settings, self.max_iterations, Settings::max_iterations);
-        Ok(with(settings, self.tau, Settings::tau))
+    /// `transposed` says that files shaped like the data have one view a column.
+    pub fn settings(
+        &self,
+        Session { console, global }: &mut Session,
+        output: &Output,
+        transposed: bool,
+    ) -> Outcome<Settings> {
+        let mut settings = Settings::new()
+            .noise(self.noise)
+            .seed(global.seed)
+            .keep_residual(self.report.is_some());
+        macro_rules! pass {
+            ($($name:ident),*) => {$(settings = with(settings, self.$name, Settings::$name);)*};
+        }
+        pass!(method, relax, subsets, min, max, penalty, alpha, iterations, max_iterations, stop);
+        pass!(tolerance, noise_model, background, tau);
+        let files = [
+            (&self.start, Settings::start as fn(_, _) -> _, false),
+            (&self.support, Settings::support, false),
+            (&self.prior, Settings::prior, false),
+            (&self.truth, Settings::truth, false),
+            (&self.mask, Settings::mask, transposed),
+            (&self.weights, Settings::weights, transposed),
+        ];
+        for (path, set, transposed) in files {
+            let Some(path) = path else { continue };
+            let array = output.read(console, path, false)?.array;
+            settings = set(
+                settings,
+                if transposed { array.transposed().map_err(blame(path))? } else { array },
+            );
+        }
+        Ok(settings)
     }
 }
 
@@ -79,15 +154,16 @@ pub fn watch(console: &Console) -> impl FnMut(&Progress) -> ControlFlow<()> + Se
     let mut first = None;
     move |progress| {
         if !bar.is_hidden() {
-            let Progress { iteration, limit, residual_rms, target_rms, .. } = *progress;
+            let Progress { iteration, limit, residual_rms, target_rms, alpha, .. } = *progress;
             let first: f64 = *first.get_or_insert(residual_rms);
             let descent = target_rms
                 .map_or(0.0, |target| (first / residual_rms).ln() / (first / target).ln());
             bar.set_position((STEPS * descent.max(iteration as f64 / limit as f64)) as u64);
             let target =
                 target_rms.map_or(String::new(), |target| format!(", target {}", figure(target)));
+            let alpha = alpha.map_or(String::new(), |alpha| format!(", alpha {}", figure(alpha)));
             bar.set_message(format!(
-                "iteration {iteration}, residual {}{target}",
+                "iteration {iteration}, residual {}{target}{alpha}",
                 figure(residual_rms)
             ));
         }
@@ -126,6 +202,15 @@ pub fn conclude(
         figure(summary.noise),
         if summary.noise_estimated { "estimated" } else { "given" },
     ));
+    if let (Some(alpha), Some(rule)) = (summary.alpha, summary.alpha_rule) {
+        let floor = summary.min.map_or(String::new(), |min| format!(", x >= {}", figure(min)));
+        console.note(format_args!(
+            "penalty {}, alpha {} ({}){floor}",
+            summary.penalty,
+            figure(alpha),
+            rule.name()
+        ));
+    }
     warnings.iter().for_each(|warning| console.warn(warning));
     if summary.stop.is_failure() {
         return Err(Failure::failed(ending));
@@ -142,7 +227,17 @@ fn record(console: &mut Console, summary: &Summary) {
     console.record("method", summary.method.name());
     console.record("relax", summary.relax);
     console.record("step", summary.step);
-    console.record("alpha", None::<f64>);
+    console.record("penalty", summary.penalty.to_string());
+    console.record("alpha", summary.alpha);
+    console.record("alpha_rule", summary.alpha_rule.map(Alpha::name));
+    console.record("min", summary.min);
+    console.record("max", summary.max);
+    console.record("noise_model", summary.noise_model.name());
+    console.record("extra_iterations", summary.extra_iterations);
+    console.record("curve", summary.curve.as_ref().map(curve_as_json));
+    if !summary.error_history.is_empty() {
+        console.record("error_history", summary.error_history.as_slice());
+    }
     console.record("iterations", summary.iterations);
     console.record("stop", summary.stop.name());
     console.record("noise", summary.noise);
@@ -156,4 +251,11 @@ fn record(console: &mut Console, summary: &Summary) {
         console.record("readbacks", gpu.readbacks);
         console.record("bytes_read_back", gpu.bytes_read_back);
     }
+}
+
+fn curve_as_json(curve: &Curve) -> Value {
+    let points = curve.points.iter().map(|point| {
+        json!({ curve.parameter: point.parameter, "score": point.score, "residual_rms": point.residual_rms, "penalty": point.penalty, "error_rms": point.error_rms })
+    });
+    json!({ "rule": curve.rule, "score": curve.score, "chosen": curve.chosen, "points": points.collect::<Vec<_>>() })
 }

@@ -31,8 +31,8 @@ impl GpuPlan {
             response: fft.response(context, &response)?,
             scene_rows: fft.row_passes(context, &model.scene_placement)?,
             data_rows: fft.row_passes(context, &model.data_placement)?,
-            convolve: fft.column_pass(context, Direction::Forward),
-            correlate: fft.column_pass(context, Direction::Adjoint),
+            convolve: fft.column_pass(context, Some(Direction::Forward)),
+            correlate: fft.column_pass(context, Some(Direction::Adjoint)),
             model,
             fft,
         })

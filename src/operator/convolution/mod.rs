@@ -76,7 +76,7 @@ impl Convolution {
         ]
     }
 
-    fn response(&self, fft: &Fft) -> Vec<Complex32> {
+    pub fn response(&self, fft: &Fft) -> Vec<Complex32> {
         fft.response(&self.psf, &Placement::padded(self.grid, self.taps, [0, 0]))
     }
 

@@ -48,6 +48,13 @@ shared_struct! {
 }
 
 shared_struct! {
+    struct Subset {
+        index: u32,
+        count: u32,
+    }
+}
+
+shared_struct! {
     struct Comb {
         view: u32,
         view_in_batch: u32,
@@ -150,7 +157,9 @@ impl GpuPlan {
             })
             .collect::<Result<_>>()?;
         let views: Vec<_> = model.views.iter().map(View::from).collect();
-        let batched = |threads| with_rays(Source::new(threads), &model).declare::<Batch>();
+        let batched = |threads| {
+            with_rays(Source::new(threads), &model).declare::<Batch>().declare::<Subset>()
+        };
         Ok(Self {
             views_per_batch,
             batches,
@@ -175,7 +184,15 @@ impl GpuPlan {
 impl Plan<Gpu> for GpuPlan {
     fn start(self: Arc<Self>, gpu: &Gpu) -> Result<Box<dyn LinearOperator<Gpu>>> {
         let transposed = gpu.zeros(self.model.pixels())?;
-        Ok(Box::new(GpuProjector { gpu: gpu.clone(), plan: self, transposed }))
+        let mut projector = GpuProjector {
+            gpu: gpu.clone(),
+            plan: self,
+            transposed,
+            subsets: Vec::new(),
+            selected: 0,
+        };
+        projector.split(1)?;
+        Ok(Box::new(projector))
     }
 }
 
@@ -183,6 +200,9 @@ struct GpuProjector {
     gpu: Gpu,
     plan: Arc<GpuPlan>,
     transposed: Vector,
+    /// All the views, and then each subset.
+    subsets: Vec<Binding>,
+    selected: usize,
 }
 
 impl LinearOperator<Gpu> for GpuProjector {
@@ -205,6 +225,7 @@ impl LinearOperator<Gpu> for GpuProjector {
         for (batch, rays, views) in &plan.batches {
             let mut bindings = vec![batch.clone(), rays.into()];
             bindings.extend([x, &self.transposed, y].map(Binding::from));
+            bindings.push(self.subsets[self.selected].clone());
             let groups = (views * plan.model.columns).div_ceil(RAYS_PER_GROUP);
             self.gpu.dispatch(&plan.project, bindings, groups, views * x.len);
         }
@@ -213,10 +234,27 @@ impl LinearOperator<Gpu> for GpuProjector {
     fn adjoint(&mut self, y: &Vector, x: &mut Vector) {
         let plan = &*self.plan;
         for (batch, rays, views) in &plan.batches {
-            let bindings =
-                vec![batch.clone(), rays.into(), (&plan.views).into(), y.into(), (&*x).into()];
+            let bindings = vec![
+                batch.clone(),
+                rays.into(),
+                (&plan.views).into(),
+                y.into(),
+                (&*x).into(),
+                self.subsets[self.selected].clone(),
+            ];
             self.gpu.dispatch(&plan.back_project, bindings, plan.tiles(), 2 * views * x.len);
         }
+    }
+
+    fn split(&mut self, count: usize) -> Result<()> {
+        let parts = (0..count as u32).map(|index| Subset { index, count: count as u32 });
+        let subsets: Vec<_> = [Subset { index: 0, count: 1 }].into_iter().chain(parts).collect();
+        self.subsets = Binding::uniforms(&self.gpu.context, &subsets)?;
+        Ok(())
+    }
+
+    fn select(&mut self, subset: Option<usize>) {
+        self.selected = subset.map_or(0, |index| index + 1);
     }
 
     fn sweep(&self, rule: RowRule, relax: f32) -> Result<Box<dyn Sweep<Gpu>>> {

@@ -28,6 +28,21 @@ pub(crate) struct RaySums {
     columns: usize,
 }
 
+/// The views whose number leaves the remainder `index` when divided by `count`.
+#[derive(Clone, Copy)]
+struct Subset {
+    index: usize,
+    count: usize,
+}
+
+impl Subset {
+    const ALL: Self = Self { index: 0, count: 1 };
+
+    fn holds(self, view: usize) -> bool {
+        view % self.count == self.index
+    }
+}
+
 /// Evenly spaced rays of one view, which share no pixel.
 #[derive(Clone, Copy)]
 pub(crate) struct Comb {

@@ -5,9 +5,9 @@
 //! the forward weight, rearranged. Coordinates are relative to a tile, so `f32` is enough.
 
 use crate::backend::cpu::simd::{Floats, Isa, Kernel};
-use crate::operator::projector::RaySums;
 use crate::operator::projector::geometry::Beam;
 use crate::operator::projector::view::{Plane, View};
+use crate::operator::projector::{RaySums, Subset};
 use fearless_simd::prelude::*;
 use rayon::prelude::*;
 
@@ -55,19 +55,25 @@ impl Tables {
         &self,
         model: &RaySums,
         isa: Isa,
+        subset: Subset,
         sinogram: &[f32],
         padded: &mut [f32],
         image: &mut [f32],
     ) {
         let rows = sinogram.par_chunks(model.columns).zip(self.gains.par_chunks(model.columns));
-        padded.par_chunks_mut(self.stride).zip(rows).for_each(|(padded, (row, gains))| {
-            for ((weighted, value), gain) in padded[MARGIN..].iter_mut().zip(row).zip(gains) {
-                *weighted = value * gain;
-            }
-        });
+        padded
+            .par_chunks_mut(self.stride)
+            .zip(rows)
+            .skip(subset.index)
+            .step_by(subset.count)
+            .for_each(|(padded, (row, gains))| {
+                for ((weighted, value), gain) in padded[MARGIN..].iter_mut().zip(row).zip(gains) {
+                    *weighted = value * gain;
+                }
+            });
         let padded = &*padded;
         image.par_chunks_mut(TILE * model.grid[1]).enumerate().for_each(|(band, rows)| {
-            isa.run(Band { model, tables: self, padded, top: band * TILE, rows });
+            isa.run(Band { model, tables: self, subset, padded, top: band * TILE, rows });
         });
     }
 }
@@ -76,6 +82,7 @@ impl Tables {
 struct Band<'a> {
     model: &'a RaySums,
     tables: &'a Tables,
+    subset: Subset,
     padded: &'a [f32],
     top: usize,
     rows: &'a mut [f32],
@@ -305,7 +312,7 @@ fn gather_wide<S: Simd, F: Floats<S>>(simd: S, view: &View, values: &[f32], x: f
 impl Kernel for Band<'_> {
     #[inline(always)]
     fn run<S: Simd, F: Floats<S>>(self, simd: S) {
-        let Self { model, tables, padded, top, rows } = self;
+        let Self { model, tables, subset, padded, top, rows } = self;
         let (width, parallel) = (model.grid[1], tables.steepness.is_empty());
         let (block_width, block_height) = block_size(F::LEN);
         let (half_x, half_y) = ((block_width - 1) as f32 / 2.0, (block_height - 1) as f32 / 2.0);
@@ -323,9 +330,9 @@ impl Kernel for Band<'_> {
             let size = (TILE.min(width - left), rows.len() / width);
             let mut sums = Sums([0.0; TILE_PIXELS]);
             let (x, y) = (left as f64 + TILE_RADIUS, top as f64 + TILE_RADIUS);
-            for (number, (view, values)) in
-                model.views.iter().zip(padded.chunks(tables.stride)).enumerate()
-            {
+            for number in (subset.index..model.views.len()).step_by(subset.count) {
+                let (view, values) =
+                    (&model.views[number], &padded[number * tables.stride..][..tables.stride]);
                 match TileView::new(view, parallel, x, y, F::LEN) {
                     Some(seen) if parallel => {
                         seen.place_windows::<S, F, true>(

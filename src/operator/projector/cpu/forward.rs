@@ -3,8 +3,8 @@
 
 use crate::backend::cpu::simd::{Floats, Isa, Kernel};
 use crate::backend::cpu::transpose::transpose;
-use crate::operator::projector::RaySums;
 use crate::operator::projector::view::{FRACTION_BITS, ONE, Ray, View};
+use crate::operator::projector::{RaySums, Subset};
 use fearless_simd::prelude::*;
 use rayon::prelude::*;
 use std::ops::Range;
@@ -146,19 +146,26 @@ impl Tables {
         }
     }
 
-    pub fn project(&self, isa: Isa, image: &PaddedImage, sinogram: &mut [f32]) {
+    pub fn project(&self, isa: Isa, image: &PaddedImage, subset: Subset, sinogram: &mut [f32]) {
         let tasks = sinogram.par_chunks_mut(VIEWS_PER_TASK * self.columns);
-        tasks.zip(self.views.par_chunks(VIEWS_PER_TASK)).for_each(|(sums, views)| {
-            sums.fill(0.0);
-            for top in (0..self.longest_side).step_by(BAND) {
-                for (sums, view) in sums.chunks_mut(self.columns).zip(views) {
-                    isa.run(CrossBand { image, view, top, sums });
+        tasks.zip(self.views.par_chunks(VIEWS_PER_TASK)).enumerate().for_each(
+            |(task, (sums, views))| {
+                let mut each_view = |work: &dyn Fn(&mut [f32], &ViewTable)| {
+                    let numbered =
+                        (task * VIEWS_PER_TASK..).zip(sums.chunks_mut(self.columns).zip(views));
+                    numbered
+                        .filter(|(view, _)| subset.holds(*view))
+                        .for_each(|(_, (sums, view))| work(sums, view));
+                };
+                each_view(&|sums, _| sums.fill(0.0));
+                for top in (0..self.longest_side).step_by(BAND) {
+                    each_view(&|sums, view| isa.run(CrossBand { image, view, top, sums }));
                 }
-            }
-            for (sums, view) in sums.chunks_mut(self.columns).zip(views) {
-                sums.iter_mut().zip(&view.lengths).for_each(|(sum, length)| *sum *= length);
-            }
-        });
+                each_view(&|sums, view| {
+                    sums.iter_mut().zip(&view.lengths).for_each(|(sum, length)| *sum *= length)
+                });
+            },
+        );
     }
 }
 

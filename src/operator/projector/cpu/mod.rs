@@ -7,7 +7,7 @@ mod adjoint;
 mod forward;
 mod sweep;
 
-use super::RaySums;
+use super::{RaySums, Subset};
 use crate::backend::cpu::Cpu;
 use crate::backend::cpu::simd::Isa;
 use crate::error::Result;
@@ -35,6 +35,8 @@ impl Plan<Cpu> for CpuPlan {
             image: forward::PaddedImage::new(self.model.grid),
             sinogram: self.adjoint.padded_sinogram(),
             plan: self,
+            subsets: 1,
+            subset: Subset::ALL,
         }))
     }
 }
@@ -43,6 +45,8 @@ struct CpuProjector {
     plan: Arc<CpuPlan>,
     image: forward::PaddedImage,
     sinogram: Vec<f32>,
+    subsets: usize,
+    subset: Subset,
 }
 
 impl LinearOperator<Cpu> for CpuProjector {
@@ -56,12 +60,21 @@ impl LinearOperator<Cpu> for CpuProjector {
 
     fn forward(&mut self, x: &Vec<f32>, y: &mut Vec<f32>) {
         self.image.fill(x, self.plan.isa);
-        self.plan.forward.project(self.plan.isa, &self.image, y);
+        self.plan.forward.project(self.plan.isa, &self.image, self.subset, y);
     }
 
     fn adjoint(&mut self, y: &Vec<f32>, x: &mut Vec<f32>) {
         let CpuPlan { model, isa, adjoint, .. } = &*self.plan;
-        adjoint.back_project(model, *isa, y, &mut self.sinogram, x);
+        adjoint.back_project(model, *isa, self.subset, y, &mut self.sinogram, x);
+    }
+
+    fn split(&mut self, count: usize) -> Result<()> {
+        self.subsets = count;
+        Ok(())
+    }
+
+    fn select(&mut self, subset: Option<usize>) {
+        self.subset = subset.map_or(Subset::ALL, |index| Subset { index, count: self.subsets });
     }
 
     fn sweep(&self, rule: RowRule, relax: f32) -> Result<Box<dyn Sweep<Cpu>>> {

@@ -1,0 +1,106 @@
+//! Rules that take the weight at which a score is least.
+
+use super::{Effort, Path};
+use crate::backend::Backend;
+use crate::backend::formula::{copy, difference, norm_squared};
+use crate::solver::driver::Halt;
+use crate::solver::gauges::Reading;
+use crate::solver::{Alpha, tune};
+
+/// The ratio of neighbouring weights.
+const STEP: f64 = 2.0;
+
+/// The weights that a rule which needs the whole curve tries, as powers of the step.
+const SWEEP: std::ops::RangeInclusive<i32> = -9..=8;
+
+/// Where the parabola through three scores a step apart is least, in steps from the middle one.
+fn vertex([before, middle, after]: [f64; 3]) -> f64 {
+    let bend = before - 2.0 * middle + after;
+    if bend > 0.0 { (0.5 * (before - after) / bend).clamp(-0.5, 0.5) } else { 0.0 }
+}
+
+/// Whiteness and GCV: walks downhill from the a-priori weight until the score rises again.
+pub(super) fn descend<B: Backend>(path: &mut Path<B>) -> Result<f64, Halt> {
+    let (rule, unit) = (path.rule, path.driver.units.residual.powi(2));
+    let score =
+        |reading: &Reading| if rule == Alpha::Gcv { reading.gcv * unit } else { reading.whiteness };
+    let visit = |path: &mut Path<B>, alpha: f64| {
+        Ok::<_, Halt>((alpha, score(&path.visit(alpha, Effort::Trial, score)?).ln()))
+    };
+    let top = path.guess * tune("TOP", STEP);
+    let (mut behind, mut best) = (visit(path, top)?, visit(path, top / STEP)?);
+    if best.1 > behind.1 {
+        std::mem::swap(&mut behind, &mut best);
+    }
+    let step = best.0 / behind.0;
+    while path.reaches(best.0 * step) && best.1.is_finite() {
+        let next = visit(path, best.0 * step)?;
+        if next.1 > best.1 {
+            return Ok(best.0 * step.powf(vertex([behind.1, best.1, next.1])));
+        }
+        (behind, best) = (best, next);
+    }
+    Err(path.no_answer("its score has no minimum there"))
+}
+
+/// The least of the scores that are lower than both their neighbours, as a weight.
+fn deepest_dip(weights: &[f64], scores: &[f64]) -> Option<f64> {
+    let triples = scores.array_windows::<3>().zip(&weights[1..]);
+    let dips = triples.filter(|([before, middle, after], _)| middle < before && middle < after);
+    let (scores, alpha) = dips.min_by(|a, b| a.0[1].total_cmp(&b.0[1]))?;
+    Some(alpha * STEP.powf(-vertex(*scores)))
+}
+
+fn sweep_weights<B: Backend>(path: &Path<B>) -> Vec<f64> {
+    SWEEP.rev().map(|power| path.guess * STEP.powi(power)).collect()
+}
+
+/// The L-curve: the greatest curvature of `(ln ‖r‖², ln R)`.
+pub(super) fn sharpest_corner<B: Backend>(path: &mut Path<B>) -> Result<f64, Halt> {
+    /// Points closer than this on the logarithmic axes differ by little more than solver error.
+    const SHORTEST_SIDE: f64 = 0.01;
+    let weights = sweep_weights(path);
+    let mut points = Vec::new();
+    for &alpha in &weights {
+        let reading = path.visit(alpha, Effort::Trial, |_| f64::NAN)?;
+        points.push([2.0 * reading.residual.ln(), reading.penalty.ln()]);
+    }
+    let curvature = |[a, b, c]: &[[f64; 2]; 3]| {
+        let side = |from: &[f64; 2], to: &[f64; 2]| {
+            (to[0] - from[0]).hypot(to[1] - from[1]).max(SHORTEST_SIDE)
+        };
+        let turn = (b[1] - a[1]) * (c[0] - b[0]) - (b[0] - a[0]) * (c[1] - b[1]);
+        2.0 * turn / (side(a, b) * side(b, c) * side(a, c))
+    };
+    let curvatures: Vec<_> = points.array_windows().map(curvature).collect();
+    path.curve.points[1..]
+        .iter_mut()
+        .zip(&curvatures)
+        .for_each(|(point, &curvature)| point.score = curvature);
+    // A bend the other way is no corner.
+    let scores: Vec<_> = curvatures.iter().map(|curvature| -curvature.max(0.0)).collect();
+    deepest_dip(&weights[1..], &scores).ok_or_else(|| path.no_answer("the curve has no corner"))
+}
+
+/// Quasi-optimality: the least change of the solution from one weight to the next.
+pub(super) fn least_change<B: Backend>(path: &mut Path<B>) -> Result<f64, Halt> {
+    let (problem, weights) = (path.driver.problem, sweep_weights(path));
+    let (mut previous, mut change, mut size) =
+        (problem.unknowns()?, problem.unknowns()?, problem.backend.scalar(0.0)?);
+    let mut scores = Vec::new();
+    for (index, &alpha) in weights.iter().enumerate() {
+        path.visit(alpha, Effort::Trial, |_| f64::NAN)?;
+        let x = &path.driver.state().x;
+        difference(problem.backend, x, &previous, &mut change);
+        norm_squared(problem.backend, &change, &mut size);
+        copy(problem.backend, x, &mut previous);
+        if index > 0 {
+            let moved = problem.backend.read([&size])?[0].sqrt();
+            path.curve.points[index].score = moved * path.driver.units.x;
+            scores.push(moved.ln());
+        }
+    }
+    // A change belongs midway between its two weights.
+    let found = deepest_dip(&weights[1..], &scores).map(|alpha| alpha * STEP.sqrt());
+    found.ok_or_else(|| path.no_answer("the change of the solution has no minimum there"))
+}

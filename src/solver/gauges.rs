@@ -1,0 +1,200 @@
+//! Measuring an iterate on the device, so that one small transfer tells the host all it needs.
+
+use super::penalty::Meter;
+use super::prepare::COUNT_OFFSET;
+use super::problem::{Problem, State};
+use super::{NoiseModel, Penalty};
+use crate::backend::Backend;
+use crate::backend::formula::{copy, formula, norm_squared};
+use crate::backend::fourier::{Filter, Grid, Placement};
+use crate::error::Result;
+
+/// What is measured besides the residual.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Wanted {
+    pub change: bool,
+    pub whiteness: bool,
+    pub penalty: bool,
+    pub gcv: bool,
+}
+
+/// What is not wanted holds no meaning.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Reading {
+    /// The rms residual. For Poisson and Laplace noise it is first made to resemble Gaussian noise.
+    pub residual: f64,
+    /// `‖x − previous x‖ / ‖x‖`
+    pub change: f64,
+    /// The rms of the same difference.
+    pub step: f64,
+    /// The sum of the residual's squared autocorrelations: near 2 for white noise, and else more.
+    pub whiteness: f64,
+    /// `R(x)`
+    pub penalty: f64,
+    /// `m ‖r‖² / trace(I − A A#)²`, which estimates the variance of a new datum about the fit.
+    pub gcv: f64,
+    /// The rms error against the truth.
+    pub error: Option<f64>,
+    pub coefficients: [f64; 2],
+}
+
+pub(super) struct Gauges<B: Backend> {
+    previous: Option<B::Vector>,
+    /// A residual with an even spread, and the level that goes into making it.
+    steadied: Option<[B::Vector; 2]>,
+    autocorrelation: Option<(Box<dyn Filter<B>>, B::Vector)>,
+    meter: Option<(Meter<B>, B::Vector)>,
+    /// The true image, and where it counts.
+    truth: Option<[B::Vector; 2]>,
+    sums: [B::Vector; 7],
+}
+
+/// A run on data moved by `size × probe`, whose residual shows how much of a datum is fitted.
+pub(super) struct Twin<'a, B: Backend> {
+    pub probe: &'a B::Vector,
+    pub size: f64,
+    pub residual: &'a B::Vector,
+}
+
+formula! {
+    fn moved(read [x] update [previous] sum [change, size]) {
+        (change, size) = ((x - previous) * (x - previous), x * x);
+        previous = x;
+    }
+
+    /// Anscombe's square root, in the units of the data at their mean level.
+    fn steady_counts(given [level] read [data, background, residual] update [steadied] sum [total]) {
+        let offset = V::constant(COUNT_OFFSET) * level;
+        let (counts, fitted) = (data + background, data + background - residual);
+        let roots = (counts.max(V::zero()) + offset).sqrt() - (fitted.max(V::zero()) + offset).sqrt();
+        steadied = V::constant(2.0) * level.sqrt() * roots;
+        total = steadied * steadied;
+    }
+
+    /// Clipping at twice the noise takes 4% off the rms of Gaussian noise; that is put back.
+    fn clip_outliers(given [limit] read [residual] update [steadied] sum [total]) {
+        steadied = V::constant(1.042) * residual.max(-limit).min(limit);
+        total = steadied * steadied;
+    }
+
+    fn relative_norm(given [misfit] read [x] sum [total]) {
+        total = x.over(misfit) * x.over(misfit);
+    }
+
+    fn response_to(read [probe, residual, other] sum [total]) {
+        total = probe * (other - residual);
+    }
+
+    fn error_against(read [x, truth, visible] sum [total]) {
+        total = visible * (x - truth) * (x - truth);
+    }
+}
+
+impl<B: Backend> Gauges<B> {
+    pub fn new(problem: &Problem<B>, wanted: Wanted, truth: Option<Vec<f32>>) -> Result<Self> {
+        let (backend, range, scales) = (problem.backend, problem.job.range(), &problem.scales);
+        let steadying = match problem.recipe.noise_model {
+            NoiseModel::Gaussian => None,
+            NoiseModel::Poisson => Some(scales.level),
+            NoiseModel::Laplace => Some(2.0 * scales.effective_noise),
+        };
+        let autocorrelation = || {
+            let grid = Grid::covering(range.height, range.width);
+            let image = Placement::padded(grid, [range.height, range.width], [0, 0]);
+            let whole = Placement::padded(grid, [grid.height, grid.width], [0, 0]);
+            Ok((
+                backend.filter(grid, range.planes, image, whole)?,
+                backend.zeros(range.planes * grid.len())?,
+            ))
+        };
+        // Without a penalty, the L-curve takes the roughness: the norm itself hardly moves.
+        let penalty =
+            if scales.penalty == Penalty::None { Penalty::Gradient } else { scales.penalty };
+        Ok(Self {
+            previous: wanted.change.then(|| problem.unknowns()).transpose()?,
+            steadied: steadying
+                .map(|level| Ok([problem.data()?, backend.scalar(level)?]))
+                .transpose()?,
+            autocorrelation: wanted.whiteness.then(autocorrelation).transpose()?,
+            meter: wanted
+                .penalty
+                .then(|| Ok((Meter::new(problem, penalty)?, problem.unknowns()?)))
+                .transpose()?,
+            truth: truth
+                .map(|truth| Ok([backend.upload(truth)?, backend.upload(problem.job.visible())?]))
+                .transpose()?,
+            sums: problem.scalars([0.0; 7])?,
+        })
+    }
+
+    /// Makes the next change count from `x`.
+    pub fn count_from(&mut self, backend: &B, x: &B::Vector) {
+        if let Some(previous) = &mut self.previous {
+            copy(backend, x, previous);
+        }
+    }
+
+    pub fn read(
+        &mut self,
+        state: &State<B>,
+        wanted: Wanted,
+        twin: Option<Twin<B>>,
+        coefficients: Option<[&B::Vector; 2]>,
+    ) -> Result<Reading> {
+        let (problem, backend) = (state.problem, state.problem.backend);
+        let [steadied_misfit, change, size, whiteness, penalty, response, error] = &mut self.sums;
+        let (mut residual, mut misfit) = (&state.residual, &state.misfit);
+        if let Some([steadied, level]) = &mut self.steadied {
+            match &problem.background {
+                Some(background) => steady_counts(
+                    backend,
+                    level,
+                    &state.data,
+                    background,
+                    residual,
+                    steadied,
+                    steadied_misfit,
+                ),
+                None => clip_outliers(backend, level, residual, steadied, steadied_misfit),
+            }
+            (residual, misfit) = (steadied, steadied_misfit);
+        }
+        match self.previous.as_mut().filter(|_| wanted.change) {
+            Some(previous) => moved(backend, &state.x, previous, change, size),
+            // A clipped residual would hide a NaN or a blow-up.
+            None if problem.recipe.noise_model != NoiseModel::Gaussian => {
+                norm_squared(backend, &state.x, size)
+            }
+            None => {}
+        }
+        if let Some((filter, lags)) = self.autocorrelation.as_mut().filter(|_| wanted.whiteness) {
+            filter.autocorrelate(residual, lags);
+            relative_norm(backend, misfit, lags, whiteness);
+        }
+        if let Some((meter, scratch)) = self.meter.as_mut().filter(|_| wanted.penalty) {
+            meter.measure(problem, &state.x, scratch, penalty);
+        }
+        if let Some(twin) = twin.as_ref().filter(|_| wanted.gcv) {
+            response_to(backend, twin.probe, &state.residual, twin.residual, response);
+        }
+        if let Some([truth, visible]) = &self.truth {
+            error_against(backend, &state.x, truth, visible, error);
+        }
+        let [first, second] = coefficients.unwrap_or([misfit; 2]);
+        let [misfit, change, size, whiteness, penalty, response, error, first, second] = backend
+            .read([misfit, change, size, whiteness, penalty, response, error, first, second])?;
+
+        let count = problem.scales.count as f64;
+        let unfitted = twin.map_or(count, |twin| (response / twin.size).max(1e-6 * count));
+        Ok(Reading {
+            residual: (misfit / count).sqrt() + 0.0 * size,
+            change: if change == 0.0 { 0.0 } else { (change / size).sqrt() },
+            step: (change / problem.job.domain().len() as f64).sqrt(),
+            whiteness: whiteness * problem.job.range().planes as f64,
+            penalty,
+            gcv: count * misfit / unfitted.powi(2),
+            error: self.truth.as_ref().map(|_| (error / problem.job.shown().len() as f64).sqrt()),
+            coefficients: [first, second],
+        })
+    }
+}

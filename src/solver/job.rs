@@ -1,0 +1,94 @@
+//! What a solver needs to know about a job, besides the products with its operator.
+
+use super::{Difference, Method};
+use crate::array::Layout;
+use crate::backend::fourier::{Grid, Placement};
+use num_complex::Complex32;
+
+/// Sizes here are in the operator's own units, without [`Job::gain`].
+pub(crate) trait Job: Sync {
+    /// The layout of the unknowns.
+    fn domain(&self) -> Layout;
+
+    /// The layout of the data.
+    fn range(&self) -> Layout;
+
+    /// The true forward model is this times the operator.
+    fn gain(&self) -> f64;
+
+    fn estimate_noise(&self, data: &[f32]) -> f64;
+
+    /// The typical norm of a column of the matrix.
+    fn column_norm(&self) -> f64;
+
+    /// The typical difference between unknowns that gave these data.
+    fn contrast(&self, data: &[f32]) -> f64;
+
+    /// The relaxation of ART or MART, if the settings give none.
+    fn row_relax(&self, _method: Method) -> f64 {
+        1.0
+    }
+
+    /// Whether a few singular values stand far above the rest.
+    fn has_dominant_modes(&self) -> bool {
+        true
+    }
+
+    /// Whether unknowns that are all positive give data that are.
+    fn allows_positivity(&self) -> bool {
+        true
+    }
+
+    /// A filter that resembles `AᵀA`.
+    fn spectrum(&self) -> Option<Spectrum> {
+        None
+    }
+
+    fn direct_inverse(&self, _data: &[f32]) -> Option<Box<dyn DirectInverse>> {
+        None
+    }
+
+    /// A better start than zero.
+    fn start(&self, _data: &[f32]) -> Option<Vec<f32>> {
+        None
+    }
+
+    /// The layout of the result, which may show only a part of the unknowns.
+    fn shown(&self) -> Layout {
+        self.domain()
+    }
+
+    /// Extends an image of the result's layout to all the unknowns.
+    fn extend(&self, image: Vec<f32>) -> Vec<f32> {
+        image
+    }
+
+    /// The inverse of [`Job::extend`].
+    fn crop(&self, unknowns: Vec<f32>) -> Vec<f32> {
+        unknowns
+    }
+
+    /// One for each unknown that the result shows, and zero for the others.
+    fn visible(&self) -> Vec<f32> {
+        vec![1.0; self.domain().len()]
+    }
+}
+
+pub(crate) struct Spectrum {
+    pub grid: Grid,
+    /// In the order of [`Grid::frequencies`].
+    pub power: Vec<f32>,
+    /// Whether the filter is known to be at least `AᵀA`, so that no power iteration is needed.
+    pub is_bound: bool,
+}
+
+/// The Tikhonov solution as one filter.
+pub(crate) trait DirectInverse {
+    /// The filter's grid, and how its input and its output lie on that.
+    fn placements(&self) -> (Grid, Placement, Placement);
+
+    /// The filter's input, made from the data.
+    fn input(&self) -> Vec<f32>;
+
+    fn response(&self, difference: Difference, alpha: f64) -> Vec<Complex32>;
+}

@@ -1,0 +1,141 @@
+//! Conjugate gradients for least squares (Hestenes and Stiefel, 1952).
+
+use super::Solver;
+use super::least_squares::LeastSquares;
+use crate::backend::Backend;
+use crate::backend::formula::{copy, fill, formula, norm_squared, normalise};
+use crate::error::Result;
+use crate::solver::problem::{Problem, State};
+
+pub(super) struct Cgls<B: Backend> {
+    pub objective: LeastSquares<B>,
+    /// `s = Aᵀr`
+    gradient: B::Vector,
+    /// `p`
+    direction: B::Vector,
+    /// `‖s‖²`, of this iteration and the last.
+    gamma: [B::Vector; 2],
+    /// `⟨p, s⟩`. It equals `‖s‖²` in exact arithmetic, and keeps the objective falling in `f32`.
+    slope: B::Vector,
+    /// `‖A p‖²`
+    curvature: B::Vector,
+    zero: B::Vector,
+    first_gradients: Option<FirstVectors<B>>,
+}
+
+formula! {
+    fn conjugate(given [gamma, last_gamma] read [gradient] update [direction] sum [slope]) {
+        direction = gradient + gamma.over(last_gamma) * direction;
+        slope = direction * gradient;
+    }
+}
+
+impl<B: Backend> Cgls<B> {
+    pub fn new(problem: &Problem<B>, reorthogonalise: bool) -> Result<Self> {
+        let [gamma, last_gamma, slope, curvature, zero] = problem.scalars([0.0; 5])?;
+        Ok(Self {
+            objective: LeastSquares::new(problem)?,
+            gradient: problem.unknowns()?,
+            direction: problem.unknowns()?,
+            gamma: [gamma, last_gamma],
+            slope,
+            curvature,
+            zero,
+            first_gradients: reorthogonalise.then(|| FirstVectors::new(problem)).transpose()?,
+        })
+    }
+
+    /// Makes the next step a steepest descent.
+    pub fn forget(&mut self, backend: &B) {
+        copy(backend, &self.zero, &mut self.gamma[0]);
+        if let Some(first) = &mut self.first_gradients {
+            first.clear(backend);
+        }
+    }
+}
+
+impl<B: Backend> Solver<B> for Cgls<B> {
+    fn restart(&mut self, state: &mut State<B>) -> Result<()> {
+        self.forget(state.problem.backend);
+        Ok(())
+    }
+
+    fn step(&mut self, state: &mut State<B>) {
+        let Self {
+            objective,
+            gradient,
+            direction,
+            gamma: [gamma, last_gamma],
+            slope,
+            curvature,
+            ..
+        } = self;
+        let backend = state.problem.backend;
+        objective.downhill(state, gradient, slope);
+        std::mem::swap(gamma, last_gamma);
+        match &mut self.first_gradients {
+            Some(first) => first.orthogonalise(backend, gradient, gamma),
+            None => norm_squared(backend, gradient, gamma),
+        }
+        conjugate(backend, gamma, last_gamma, gradient, direction, slope);
+        objective.curvature(state, direction, curvature);
+        objective.descend(state, direction, slope, curvature);
+    }
+}
+
+/// The first vectors of a Krylov basis, against which later ones are kept orthogonal.
+///
+/// They span the dominant singular vectors. Without this, rounding brings those back tenfold in
+/// each iteration of a scan, which costs iterations and makes devices disagree.
+pub(super) struct FirstVectors<B: Backend> {
+    basis: Vec<B::Vector>,
+    kept: usize,
+    shares: [B::Vector; 4],
+    zero: B::Vector,
+}
+
+formula! {
+    fn shares(read [x, a, b, c, d] sum [on_a, on_b, on_c, on_d]) {
+        (on_a, on_b, on_c, on_d) = (x * a, x * b, x * c, x * d);
+    }
+
+    fn remove(given [on_a, on_b, on_c, on_d] read [a, b, c, d] update [x]) {
+        x = x - on_a * a - on_b * b - on_c * c - on_d * d;
+    }
+}
+
+impl<B: Backend> FirstVectors<B> {
+    const COUNT: usize = 8;
+
+    pub fn new(problem: &Problem<B>) -> Result<Self> {
+        // A basis that spanned every unknown would stop the method from refining its answer.
+        let count = Self::COUNT * usize::from(problem.job.domain().len() > 8 * Self::COUNT);
+        let basis = (0..count).map(|_| problem.unknowns()).collect::<Result<_>>()?;
+        Ok(Self {
+            basis,
+            kept: 0,
+            shares: problem.scalars([0.0; 4])?,
+            zero: problem.backend.scalar(0.0)?,
+        })
+    }
+
+    pub fn clear(&mut self, backend: &B) {
+        self.basis[..self.kept].iter_mut().for_each(|vector| fill(backend, &self.zero, vector));
+        self.kept = 0;
+    }
+
+    /// Takes the basis out of `x`, sets `size = ‖x‖²`, and adds `x` to the basis if there is room.
+    pub fn orthogonalise(&mut self, backend: &B, x: &mut B::Vector, size: &mut B::Vector) {
+        let [on_a, on_b, on_c, on_d] = &mut self.shares;
+        for [a, b, c, d] in self.basis[..self.kept.next_multiple_of(4)].as_chunks().0 {
+            shares(backend, x, a, b, c, d, on_a, on_b, on_c, on_d);
+            remove(backend, on_a, on_b, on_c, on_d, a, b, c, d, x);
+        }
+        norm_squared(backend, x, size);
+        if let Some(next) = self.basis.get_mut(self.kept) {
+            copy(backend, x, next);
+            normalise(backend, size, next);
+            self.kept += 1;
+        }
+    }
+}

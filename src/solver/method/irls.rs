@@ -1,0 +1,87 @@
+//! Iteratively reweighted least squares. Each iteration replaces the objective by the quadratic
+//! that touches it at the iterate, and takes a few conjugate-gradient steps on that.
+//!
+//! A length `t` is smoothed to `√(t² + ε²)`, with `ε` falling from one iteration to the next.
+
+use super::Solver;
+use super::cgls::Cgls;
+use crate::backend::Backend;
+use crate::backend::formula::formula;
+use crate::error::Result;
+use crate::solver::NoiseModel;
+use crate::solver::problem::{Problem, State};
+
+const INNER_STEPS: usize = 12;
+
+/// `ε` as a share of the typical length: at first, and at last.
+const SMOOTHING: [f64; 2] = [0.1, 1e-4];
+
+pub(super) struct Irls<B: Backend> {
+    inner: Cgls<B>,
+    /// `ε` as a share, and its floor.
+    smoothing: [B::Vector; 2],
+    /// The typical length of the differences, and of a residual.
+    typical: [B::Vector; 2],
+    slope_terms: [B::Vector; 3],
+}
+
+formula! {
+    /// Turns a length into `g′(t) / t`.
+    fn penalty_weight(given [share, typical, linear, factor, p] update [length]) {
+        let t = (length * length + (share * typical) * (share * typical)).sqrt();
+        length = linear / t + factor * ((p - V::constant(2.0)) * t.ln()).exp();
+    }
+
+    fn data_weight(given [share, typical] read [residual] update [weight]) {
+        weight = V::constant(1.0) / (residual * residual + (share * typical) * (share * typical)).sqrt();
+    }
+
+    fn sharpen(read [floor] update [share]) {
+        share = (V::constant(0.7) * share).max(floor);
+    }
+}
+
+impl<B: Backend> Irls<B> {
+    pub fn new(problem: &Problem<B>) -> Result<Self> {
+        let (mut inner, scales) = (Cgls::new(problem, false)?, &problem.scales);
+        if let Some(rows) = &mut inner.objective.rows {
+            rows.weights = Some(problem.unknowns()?);
+        }
+        if problem.recipe.noise_model == NoiseModel::Laplace {
+            inner.objective.data_weights = Some([problem.data()?, problem.data()?]);
+        }
+        Ok(Self {
+            inner,
+            smoothing: problem.scalars(SMOOTHING)?,
+            typical: problem.scalars([scales.contrast, 1.0])?,
+            slope_terms: problem.scalars(scales.penalty.shape().slope_terms())?,
+        })
+    }
+}
+
+impl<B: Backend> Solver<B> for Irls<B> {
+    /// Lengths that have reached zero have huge weights, and need smoothing again to leave it.
+    fn restart(&mut self, state: &mut State<B>) -> Result<()> {
+        self.smoothing = state.problem.scalars(SMOOTHING)?;
+        Ok(())
+    }
+
+    fn step(&mut self, state: &mut State<B>) {
+        let Self { inner, smoothing: [share, floor], typical, slope_terms: [linear, factor, p] } =
+            self;
+        let (problem, backend) = (state.problem, state.problem.backend);
+        if let Some(rows) = &mut inner.objective.rows
+            && let Some(weights) = &mut rows.weights
+        {
+            let z = rows.offset.of(problem, &state.x);
+            problem.scales.penalty.difference().length(backend, problem.job.domain(), z, weights);
+            penalty_weight(backend, share, &typical[0], linear, factor, p, weights);
+        }
+        if let Some([weights, _]) = &mut inner.objective.data_weights {
+            data_weight(backend, share, &typical[1], &state.residual, weights);
+        }
+        sharpen(backend, floor, share);
+        inner.forget(backend);
+        (0..INNER_STEPS).for_each(|_| inner.step(state));
+    }
+}

@@ -1,0 +1,141 @@
+//! The objective `½‖Ax − b‖² + ½α‖L(x − prior)‖²`, which is least squares on the stacked matrix
+//! `[A; √α L]`. The extra rows are never stored. Either block may carry weights.
+
+use crate::backend::Backend;
+use crate::backend::formula::{add_scaled, formula, norm_squared};
+use crate::error::Result;
+use crate::solver::Penalty;
+use crate::solver::penalty::{Field, Offset};
+use crate::solver::problem::{Problem, State};
+
+pub(super) struct LeastSquares<B: Backend> {
+    pub rows: Option<PenaltyRows<B>>,
+    /// The weight of each datum, and room for a weighted residual.
+    pub data_weights: Option<[B::Vector; 2]>,
+    /// `A p` for the latest direction `p`.
+    pub image: B::Vector,
+}
+
+pub(super) struct PenaltyRows<B: Backend> {
+    pub field: Field<B>,
+    pub offset: Offset<B>,
+    pub weights: Option<B::Vector>,
+    /// `‖L z‖²`
+    pub size: B::Vector,
+    minus_alpha: B::Vector,
+    zero: B::Vector,
+}
+
+formula! {
+    fn negate(read [x] update [result]) {
+        result = -x;
+    }
+
+    fn weigh(read [weights, x] update [weighted] sum [total]) {
+        weighted = weights * x;
+        total = weighted * x;
+    }
+}
+
+impl<B: Backend> PenaltyRows<B> {
+    pub fn new(problem: &Problem<B>) -> Result<Option<Self>> {
+        if problem.scales.penalty == Penalty::None {
+            return Ok(None);
+        }
+        let field =
+            Field::new(problem.backend, problem.scales.penalty.difference(), problem.job.domain())?;
+        let [size, minus_alpha, zero] = problem.scalars([0.0; 3])?;
+        Ok(Some(Self {
+            field,
+            offset: Offset::new(problem)?,
+            weights: None,
+            size,
+            minus_alpha,
+            zero,
+        }))
+    }
+
+    /// Sets the field to `L z`, where `z` is `x` less the prior if `is_iterate`, and else `x`.
+    pub fn apply(&mut self, problem: &Problem<B>, x: &B::Vector, is_iterate: bool) {
+        let z = if is_iterate { self.offset.of(problem, x) } else { x };
+        match &self.weights {
+            Some(weights) => self.field.weigh(z, weights, &mut self.size),
+            None => self.field.accumulate(z, &self.zero, &mut self.size),
+        }
+    }
+}
+
+impl<B: Backend> LeastSquares<B> {
+    pub fn new(problem: &Problem<B>) -> Result<Self> {
+        Ok(Self { rows: PenaltyRows::new(problem)?, data_weights: None, image: problem.data()? })
+    }
+
+    /// The negative gradient at the iterate, within the support. `spare` is a scalar to work in.
+    pub fn downhill(&mut self, state: &State<B>, gradient: &mut B::Vector, spare: &mut B::Vector) {
+        let problem = state.problem;
+        match &mut self.data_weights {
+            None => problem.adjoint(&state.residual, gradient),
+            Some([weights, weighted]) => {
+                weigh(problem.backend, weights, &state.residual, weighted, spare);
+                problem.adjoint(weighted, gradient);
+            }
+        }
+        if let Some(rows) = &mut self.rows {
+            rows.apply(problem, &state.x, true);
+            negate(problem.backend, &state.alpha.1, &mut rows.minus_alpha);
+            rows.field.add_transpose(&rows.minus_alpha, gradient);
+        }
+        problem.confine(gradient);
+    }
+
+    /// The second derivative along `direction`. It also sets [`Self::image`].
+    pub fn curvature(
+        &mut self,
+        state: &State<B>,
+        direction: &B::Vector,
+        curvature: &mut B::Vector,
+    ) {
+        let problem = state.problem;
+        problem.forward(direction, &mut self.image);
+        match &mut self.data_weights {
+            None => norm_squared(problem.backend, &self.image, curvature),
+            Some([weights, weighted]) => {
+                weigh(problem.backend, weights, &self.image, weighted, curvature)
+            }
+        }
+        if let Some(rows) = &mut self.rows {
+            rows.apply(problem, direction, false);
+            add_scaled(problem.backend, &state.alpha.1, &rows.size, curvature);
+        }
+    }
+
+    /// Moves the iterate to the least point along the direction last given to [`Self::curvature`].
+    pub fn descend(
+        &self,
+        state: &mut State<B>,
+        direction: &B::Vector,
+        slope: &B::Vector,
+        curvature: &B::Vector,
+    ) {
+        advance(state.problem.backend, slope, curvature, direction, &mut state.x);
+        reduce(
+            state.problem.backend,
+            slope,
+            curvature,
+            &self.image,
+            &mut state.residual,
+            &mut state.misfit,
+        );
+    }
+}
+
+formula! {
+    fn advance(given [slope, curvature] read [direction] update [x]) {
+        x = x + slope.over(curvature) * direction;
+    }
+
+    fn reduce(given [slope, curvature] read [image] update [residual] sum [misfit]) {
+        residual = residual - slope.over(curvature) * image;
+        misfit = residual * residual;
+    }
+}

@@ -1,0 +1,136 @@
+//! The matrix `M ≥ ρ₁AᵀA + ρ₂LᵀL + ρ₃I` that a primal-dual step divides by: a filter that
+//! resembles the right-hand side, or else a multiple of the identity.
+
+use crate::backend::Backend;
+use crate::backend::formula::{
+    add_scaled, copy, fill, formula, inner_product, norm_squared, normalise,
+};
+use crate::backend::fourier::{Filter, Placement};
+use crate::error::Result;
+use crate::solver::penalty::Field;
+use crate::solver::problem::Problem;
+use crate::solver::{Difference, Penalty, Spectrum};
+use rayon::prelude::*;
+
+/// The estimate is from below, and the methods allow for some of that, so few suffice.
+const POWER_ITERATIONS: usize = 12;
+const SAFETY: f64 = 1.15;
+
+pub(super) struct Metric<B: Backend> {
+    filter: Option<(Box<dyn Filter<B>>, Spectrum)>,
+    /// `M⁻¹` is this times [`Metric::divide`].
+    pub step: B::Vector,
+}
+
+formula! {
+    fn divide_by(read [divisor] update [x]) {
+        x = x.over(divisor);
+    }
+
+    fn scale(given [factor] update [x]) {
+        x = factor * x;
+    }
+}
+
+/// Of `P G`, for positive matrices that `apply` and `precondition` multiply by.
+pub(super) fn greatest_eigenvalue<B: Backend>(
+    problem: &Problem<B>,
+    mut probe: B::Vector,
+    mut apply: impl FnMut(&B::Vector, &mut B::Vector),
+    mut precondition: impl FnMut(&B::Vector, &mut B::Vector),
+) -> Result<B::Vector> {
+    let (backend, mut image) = (problem.backend, problem.unknowns()?);
+    let [mut size, mut before, mut after] = problem.scalars([0.0; 3])?;
+    for _ in 0..POWER_ITERATIONS {
+        norm_squared(backend, &probe, &mut size);
+        normalise(backend, &size, &mut probe);
+        apply(&probe, &mut image);
+        inner_product(backend, &probe, &image, &mut before);
+        precondition(&image, &mut probe);
+        inner_product(backend, &probe, &image, &mut after);
+    }
+    divide_by(backend, &before, &mut after);
+    Ok(after)
+}
+
+impl<B: Backend> Metric<B> {
+    pub fn new(problem: &Problem<B>, spectrum: Option<Spectrum>) -> Result<Self> {
+        let domain = problem.job.domain();
+        let filter = spectrum.map(|spectrum| {
+            let placement = Placement::padded(spectrum.grid, [domain.height, domain.width], [0, 0]);
+            Ok((
+                problem.backend.filter(
+                    spectrum.grid,
+                    domain.planes,
+                    placement.clone(),
+                    placement,
+                )?,
+                spectrum,
+            ))
+        });
+        Ok(Self { filter: filter.transpose()?, step: problem.backend.scalar(1.0)? })
+    }
+
+    pub fn is_filter(&self) -> bool {
+        self.filter.is_some()
+    }
+
+    pub fn set_weights(&mut self, problem: &Problem<B>, rho: [f64; 3]) -> Result<()> {
+        let (backend, difference) = (problem.backend, problem.scales.penalty.difference());
+        if let Some((filter, spectrum)) = &mut self.filter {
+            let [along_y, along_x] = spectrum
+                .grid
+                .frequencies()
+                .map(|axis| axis.into_iter().map(Difference::wave).collect::<Vec<_>>());
+            let [data, penalty, bounds] = rho.map(|rho| rho as f32);
+            // Beyond this ratio of gains, rounding in the FFT would outweigh the step.
+            let floor = bounds.max(1e-6 * data * spectrum.power[0]);
+            let mut response = vec![0f32.into(); spectrum.power.len()];
+            let columns = response
+                .par_chunks_mut(along_y.len())
+                .zip(spectrum.power.par_chunks(along_y.len()));
+            columns.zip(along_x).for_each(|((gains, powers), x)| {
+                for ((gain, power), y) in gains.iter_mut().zip(powers).zip(&along_y) {
+                    *gain =
+                        (1.0 / (data * power + penalty * difference.gain(x + y) + floor)).into();
+                }
+            });
+            filter.set_response(response)?;
+            // The Laplacian's rows at the edge are the only ones that a filter does not have.
+            if spectrum.is_bound && difference != Difference::Laplacian {
+                return Ok(());
+            }
+        }
+
+        let [data, penalty, bounds, zero, mut size, mut step] =
+            problem.scalars([rho[0], rho[1], rho[2], 0.0, 0.0, 1.0 / SAFETY])?;
+        let mut field = (problem.scales.penalty != Penalty::None)
+            .then(|| Field::new(backend, difference, problem.job.domain()))
+            .transpose()?;
+        let mut image = problem.data()?;
+        let apply = |x: &B::Vector, result: &mut B::Vector| {
+            problem.forward(x, &mut image);
+            problem.adjoint(&image, result);
+            scale(backend, &data, result);
+            add_scaled(backend, &bounds, x, result);
+            if let Some(field) = &mut field {
+                field.accumulate(x, &zero, &mut size);
+                field.add_transpose(&penalty, result);
+            }
+        };
+        let probe = problem.random(problem.job.domain().len(), |u| u + 0.2)?;
+        let greatest = greatest_eigenvalue(problem, probe, apply, |x, result| {
+            self.divide(backend, x, result)
+        })?;
+        divide_by(backend, &greatest, &mut step);
+        fill(backend, &step, &mut self.step);
+        Ok(())
+    }
+
+    pub fn divide(&mut self, backend: &B, x: &B::Vector, result: &mut B::Vector) {
+        match &mut self.filter {
+            Some((filter, _)) => filter.apply(x, result),
+            None => copy(backend, x, result),
+        }
+    }
+}

@@ -1,0 +1,75 @@
+//! The methods, one idea a file.
+//!
+//! A method is written once against [`Backend`]. It allocates in `new` and `restart`; `step` only
+//! queues work, and reads nothing back.
+
+mod cgls;
+mod descent;
+mod irls;
+mod least_squares;
+mod lsqr;
+mod metric;
+mod multiplicative;
+mod primal_dual;
+mod row_action;
+mod sirt;
+mod wiener;
+
+use super::Method;
+use super::problem::{Problem, State};
+use crate::backend::Backend;
+use crate::error::Result;
+use crate::operator::row_action::RowRule;
+
+pub(super) trait Solver<B: Backend> {
+    /// Prepares to go on from the state's `x` with the state's `α`. It is called before the first
+    /// step, and whenever either has been changed.
+    fn restart(&mut self, _state: &mut State<B>) -> Result<()> {
+        Ok(())
+    }
+
+    /// Advances `x`, and leaves the residual and the misfit up to date.
+    fn step(&mut self, state: &mut State<B>);
+
+    /// Two scalars that the host wants: Landweber's step, or LSQR's newest coefficients.
+    fn coefficients(&self) -> Option<[&B::Vector; 2]> {
+        None
+    }
+}
+
+/// The relaxation, for a method that has one.
+pub(super) fn relaxation<B: Backend>(problem: &Problem<B>) -> Option<f64> {
+    let method = problem.recipe.method;
+    let default = match method {
+        Method::Landweber | Method::Sirt | Method::Sart => 1.0,
+        Method::Art | Method::Mart => problem.job.row_relax(method),
+        Method::Admm | Method::PrimalDual => super::tune("RELAX", 1.7),
+        _ => return None,
+    };
+    Some(problem.recipe.settings.relax.unwrap_or(default))
+}
+
+pub(super) fn set_up<B: Backend>(state: &State<B>) -> Result<Box<dyn Solver<B>>> {
+    let problem = state.problem;
+    let relax = relaxation(problem).unwrap_or(1.0);
+    Ok(match problem.recipe.method {
+        Method::Cgls => Box::new(cgls::Cgls::new(problem, problem.job.has_dominant_modes())?),
+        Method::Lsqr | Method::Hybrid => Box::new(lsqr::Lsqr::new(problem)?),
+        Method::Landweber => Box::new(descent::Descent::new(problem, Some(relax))?),
+        Method::SteepestDescent => Box::new(descent::Descent::new(problem, None)?),
+        Method::Sirt => Box::new(sirt::Sirt::new(problem, relax, false)?),
+        Method::Sart => Box::new(sirt::Sirt::new(problem, relax, true)?),
+        Method::Art => Box::new(row_action::RowAction::new(state, RowRule::Additive, relax)?),
+        Method::Mart => {
+            Box::new(row_action::RowAction::new(state, RowRule::Multiplicative, relax)?)
+        }
+        Method::Isra => Box::new(multiplicative::Isra::new(state)?),
+        Method::Mlem => Box::new(multiplicative::Mlem::new(problem)?),
+        Method::Irls => Box::new(irls::Irls::new(problem)?),
+        Method::Wiener => Box::new(wiener::Wiener::new(state)?),
+        Method::Admm => {
+            Box::new(primal_dual::PrimalDual::new(problem, relax, problem.job.spectrum())?)
+        }
+        Method::PrimalDual => Box::new(primal_dual::PrimalDual::new(problem, relax, None)?),
+    })
+}

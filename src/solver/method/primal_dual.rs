@@ -1,0 +1,188 @@
+//! `min F(Ax) + α R(x)` within bounds, for any of our data terms and penalties.
+//!
+//! Each of the three terms has a dual variable `y` and a weight `ρ`. An iteration is
+//!
+//! ```text
+//! d = M⁻¹ (Aᵀy₁ + Lᵀy₂ + y₃)        x̄ = x − 2d        x ← x − γ d
+//! y ← y + γ (prox(y + ρ K x̄) − y)   for K = A, L and I
+//! ```
+//!
+//! With `M = ρ₁AᵀA + ρ₂LᵀL + ρ₃I` this is over-relaxed ADMM. With a filter just above that, the
+//! linear step is one FFT division (Ryu, Ko and Won, 2020). With a multiple of the identity it is
+//! the method of Chambolle and Pock (2011).
+
+use super::Solver;
+use super::metric::Metric;
+use crate::backend::Backend;
+use crate::backend::formula::{add_scaled, copy, difference, formula};
+use crate::error::Result;
+use crate::solver::penalty::Dual;
+use crate::solver::problem::{Problem, State};
+use crate::solver::{Difference, NoiseModel, Penalty, Spectrum, tune};
+
+pub(super) struct PrimalDual<B: Backend> {
+    metric: Metric<B>,
+    data_dual: B::Vector,
+    penalty_dual: Option<Dual<B>>,
+    /// The dual of the bounds and the support, and room for the nearest point within them.
+    bounds_dual: Option<[B::Vector; 2]>,
+    gradient: B::Vector,
+    /// `d`, and then `x̄`.
+    ahead: B::Vector,
+    /// `A x̄`
+    image: B::Vector,
+    relax: f64,
+    rho: [f64; 3],
+    /// `ρ₁`, `ρ₃`, `γ` and 1.
+    scalars: [B::Vector; 4],
+}
+
+formula! {
+    fn advance(given [step, relax] update [ahead, x]) {
+        let d = step * ahead;
+        ahead = x - (d + d);
+        x = x - relax * d;
+    }
+
+    fn ascend_gaussian(given [rho, relax] read [image, data] update [dual]) {
+        dual = dual + relax * ((dual + rho * (image - data)) / (V::constant(1.0) + rho) - dual);
+    }
+
+    fn ascend_laplace(given [rho, relax] read [image, data] update [dual]) {
+        let one = V::constant(1.0);
+        dual = dual + relax * ((dual + rho * (image - data)).max(-one).min(one) - dual);
+    }
+
+    fn ascend_poisson(given [rho, relax] read [image, data, background] update [dual]) {
+        let (one, two) = (V::constant(1.0), V::constant(2.0));
+        let (trial, pull) = (dual + rho * (image + background), rho * (data + background).max(V::zero()));
+        let root = ((trial - one) * (trial - one) + two * two * pull).sqrt();
+        // The lower root of a quadratic, in the form that has no cancellation.
+        let lower = trial.if_above(-one, two * (trial - pull) / (trial + one + root), (trial + one - root) / two);
+        dual = dual + relax * (lower - dual);
+    }
+
+    /// The new `x` lies between the old one and `x̄`, and so does its image.
+    fn follow(given [relax] read [image, data] update [residual] sum [misfit]) {
+        residual = residual + V::constant(0.5) * relax * (data - image - residual);
+        misfit = residual * residual;
+    }
+
+    fn trial_point(given [rho] read [dual, ahead] update [point]) {
+        point = ahead + dual / rho;
+    }
+
+    fn ascend_bounds(given [rho, relax] read [ahead, nearest] update [dual]) {
+        dual = dual + relax * rho * (ahead - nearest);
+    }
+}
+
+impl<B: Backend> PrimalDual<B> {
+    pub fn new(problem: &Problem<B>, relax: f64, spectrum: Option<Spectrum>) -> Result<Self> {
+        let pair = || Ok([problem.unknowns()?, problem.unknowns()?]);
+        Ok(Self {
+            metric: Metric::new(problem, spectrum)?,
+            data_dual: problem.data()?,
+            penalty_dual: (problem.scales.penalty != Penalty::None)
+                .then(|| Dual::new(problem))
+                .transpose()?,
+            bounds_dual: problem.is_constrained().then(pair).transpose()?,
+            gradient: problem.unknowns()?,
+            ahead: problem.unknowns()?,
+            image: problem.data()?,
+            relax,
+            rho: [0.0; 3],
+            scalars: problem.scalars([0.0; 4])?,
+        })
+    }
+
+    /// Any positive weights converge. These make each `ρ` about the curvature of its term, which
+    /// is fastest; the factors were found by trial on blurs and scans.
+    fn balanced_weights(&self, problem: &Problem<B>, alpha: f64) -> [f64; 3] {
+        let scales = &problem.scales;
+        let stiffness = scales.data_curvature(problem.recipe.noise_model);
+        let column = stiffness * scales.column_norm.powi(2);
+        let on_values = scales.penalty.difference() == Difference::Identity;
+        let length = scales.contrast * if on_values { tune("LI", 1.0) } else { tune("LD", 0.1) };
+        let penalty = match scales.penalty {
+            Penalty::None => 1e-2 * column,
+            penalty => (alpha * penalty.shape().slope(length) / length).max(1e-7 * column),
+        };
+        let share = if self.metric.is_filter() { tune("R1", 0.3) } else { tune("R1S", 0.1) };
+        let data = stiffness * (share * (penalty / column).powf(tune("RP", 0.5))).min(1.0);
+        let bounded = problem.is_constrained() || scales.penalty == Penalty::None;
+        [
+            data,
+            if self.penalty_dual.is_some() { penalty } else { 0.0 },
+            if bounded { tune("R3", 0.3) * penalty } else { 0.0 },
+        ]
+    }
+
+    fn ascend(&mut self, state: &State<B>) {
+        let (problem, backend) = (state.problem, state.problem.backend);
+        let Self { data_dual, ahead, image, scalars: [rho, bounds_rho, relax, _], .. } = self;
+        match (problem.recipe.noise_model, &problem.background) {
+            (NoiseModel::Poisson, Some(background)) => {
+                ascend_poisson(backend, rho, relax, image, &state.data, background, data_dual)
+            }
+            (NoiseModel::Laplace, _) => {
+                ascend_laplace(backend, rho, relax, image, &state.data, data_dual)
+            }
+            _ => ascend_gaussian(backend, rho, relax, image, &state.data, data_dual),
+        }
+        if let Some(dual) = &mut self.penalty_dual {
+            dual.ascend(problem, ahead);
+        }
+        if let Some([dual, nearest]) = &mut self.bounds_dual {
+            trial_point(backend, bounds_rho, dual, ahead, nearest);
+            problem.project(nearest);
+            ascend_bounds(backend, bounds_rho, relax, ahead, nearest, dual);
+        }
+    }
+}
+
+impl<B: Backend> Solver<B> for PrimalDual<B> {
+    fn restart(&mut self, state: &mut State<B>) -> Result<()> {
+        /// New weights need a new filter and perhaps a power iteration, so near ones are kept.
+        const NEAR: f64 = 4.5;
+        let (problem, wanted) =
+            (state.problem, self.balanced_weights(state.problem, state.alpha.0));
+        let first = self.rho[0] == 0.0;
+        if wanted
+            .iter()
+            .zip(self.rho)
+            .any(|(new, old)| new.max(old) > tune("NEAR", NEAR) * new.min(old))
+        {
+            self.rho = wanted;
+            self.metric.set_weights(problem, wanted)?;
+            self.scalars = problem.scalars([wanted[0], wanted[2], self.relax, 1.0])?;
+        }
+        if let Some(dual) = &mut self.penalty_dual {
+            dual.set_weights(problem, state.alpha.0, self.rho[1], self.relax)?;
+        }
+        if first {
+            // With duals of zero, the first step would not move.
+            copy(problem.backend, &state.x, &mut self.ahead);
+            difference(problem.backend, &state.data, &state.residual, &mut self.image);
+            self.ascend(state);
+        }
+        Ok(())
+    }
+
+    fn step(&mut self, state: &mut State<B>) {
+        let (problem, backend) = (state.problem, state.problem.backend);
+        let Self { gradient, ahead, image, scalars: [_, _, relax, one], .. } = self;
+        problem.adjoint(&self.data_dual, gradient);
+        if let Some(dual) = &self.penalty_dual {
+            dual.field.add_transpose(one, gradient);
+        }
+        if let Some([dual, _]) = &self.bounds_dual {
+            add_scaled(backend, one, dual, gradient);
+        }
+        self.metric.divide(backend, gradient, ahead);
+        advance(backend, &self.metric.step, relax, ahead, &mut state.x);
+        problem.forward(ahead, image);
+        follow(backend, relax, image, &state.data, &mut state.residual, &mut state.misfit);
+        self.ascend(state);
+    }
+}

@@ -1,0 +1,240 @@
+//! Bringing the data and the settings into units in which everything is near 1.
+
+use super::{Job, NoiseModel, Penalty, Recipe, noise};
+use crate::array::{Array, Layout, require_finite, rescale, unit_scale, value_range};
+use crate::error::{Error, Result};
+
+/// The size of 1 inside a solver, in the user's units.
+#[derive(Clone, Copy)]
+pub(super) struct Units {
+    /// Of the data, after weighting.
+    pub residual: f64,
+    pub x: f64,
+    pub alpha: f64,
+    pub penalty: f64,
+}
+
+/// The numbers that describe a problem, in the solver's units.
+#[derive(Clone, Copy)]
+pub(super) struct Scales {
+    /// The count of data that are not left out.
+    pub count: usize,
+    pub noise: f64,
+    /// The noise, but never less than the rounding in the solver itself.
+    pub effective_noise: f64,
+    pub tau: f64,
+    pub contrast: f64,
+    pub column_norm: f64,
+    /// The mean of the positive data, with their background.
+    pub level: f64,
+    pub penalty: Penalty,
+    pub bounds: [f64; 2],
+}
+
+/// A problem on the host, in the solver's units.
+pub(super) struct Prepared {
+    pub units: Units,
+    pub scales: Scales,
+    pub noise_estimated: bool,
+    /// Weighted, and without the background.
+    pub data: Vec<f32>,
+    pub background: Option<Vec<f32>>,
+    /// What each row of the matrix is multiplied by, from 0 to 1.
+    pub row_scale: Option<Vec<f32>>,
+    pub start: Option<Vec<f32>>,
+    pub prior: Option<Vec<f32>>,
+    pub support: Option<Vec<f32>>,
+    pub truth: Option<Vec<f32>>,
+}
+
+/// The values plane by plane, with a single plane repeated for every colour.
+fn planes_of(array: &Array, layout: Layout) -> Vec<f32> {
+    if array.values().len() == layout.len() {
+        array.planar_as(layout).into_owned()
+    } else {
+        array.values().repeat(layout.planes)
+    }
+}
+
+/// Keeps the square root of a Poisson count away from its kink at zero, as a share of the mean.
+pub(super) const COUNT_OFFSET: f32 = 0.01;
+
+pub(super) fn prepare(
+    job: &dyn Job,
+    recipe: &Recipe,
+    input: &Array,
+    warnings: &mut Vec<String>,
+) -> Result<Prepared> {
+    let (settings, range) = (&recipe.settings, job.range());
+    let mut data = planes_of(input, range);
+    let mut row_scale = row_scale(recipe, range)?;
+    let count =
+        row_scale.as_ref().map_or(data.len(), |scale| scale.iter().filter(|&&s| s > 0.0).count());
+    if let Some(scale) = &row_scale {
+        fill_gaps(&mut data, scale);
+        if 2 * count < data.len() {
+            warnings.push(
+                "most of the data are left out; a mask is non-zero at the bad data".to_owned(),
+            );
+        }
+    }
+    require_finite(&data, &[data.len()]).or_else(|_| input.require_finite())?;
+    let given_noise = settings.noise.unwrap_or_default().sigma(&data);
+    let scale = unit_scale(&data);
+    rescale(&mut data, 1.0 / scale);
+
+    let level =
+        data.iter().map(|&value| f64::from(value.max(0.0))).sum::<f64>() / data.len() as f64;
+    let spread = match (given_noise, recipe.noise_model) {
+        (Some(_), _) => 0.0,
+        (None, NoiseModel::Poisson) => {
+            let steady = |&count: &f32| {
+                2.0 * (level as f32 * (count.max(0.0) + COUNT_OFFSET * level as f32)).sqrt()
+            };
+            job.estimate_noise(&data.iter().map(steady).collect::<Vec<_>>())
+        }
+        (None, _) => job.estimate_noise(&data),
+    };
+    let background = (settings.background.unwrap_or(0.0) / scale) as f32;
+    if background != 0.0 {
+        data.iter_mut().for_each(|value| *value -= background);
+    }
+
+    let (heaviest, typical) = row_scale.as_mut().map_or((1.0, 1.0), |scale| normalise_rows(scale));
+    let (residual, x) = (scale * heaviest, scale / job.gain());
+    let noise = given_noise.map_or(spread * typical, |sigma| sigma / residual);
+    let contrast = job.contrast(&data).max(1e-6 / job.column_norm());
+    let penalty = match recipe.penalty {
+        Penalty::Lp(1.0) => Penalty::L1,
+        Penalty::Lp(2.0) => Penalty::L2,
+        Penalty::Elastic(crossover) => {
+            Penalty::Elastic(Some(crossover.map_or(contrast, |c| c / x)))
+        }
+        other => other,
+    };
+    let data_degree = if recipe.noise_model == NoiseModel::Gaussian { 2 } else { 1 };
+    let penalty_unit = x.powf(penalty.degree());
+    let units = Units {
+        residual,
+        x,
+        alpha: residual.powi(data_degree) / penalty_unit,
+        penalty: penalty_unit,
+    };
+
+    let implied = recipe.noise_model == NoiseModel::Poisson || penalty == Penalty::Entropy;
+    let allowed = || {
+        recipe.automatic
+            && job.allows_positivity()
+            && noise::may_be_positive(&data, range, noise / typical)
+    };
+    let floor = if (implied || allowed()) && settings.max.is_none_or(|max| max > 0.0) {
+        0.0
+    } else {
+        f64::NEG_INFINITY
+    };
+    let bounds = [settings.min.unwrap_or(floor) / x, settings.max.unwrap_or(f64::INFINITY) / x];
+
+    let unknowns = |array: &Option<Array>| {
+        let mut values = job.extend(planes_of(array.as_ref()?, job.shown()));
+        rescale(&mut values, 1.0 / x);
+        Some(values)
+    };
+    let prior = unknowns(&settings.prior);
+    let start = match recipe.method {
+        super::Method::Hybrid => prior.clone(),
+        method if method.is_multiplicative() => unknowns(&settings.start),
+        _ => unknowns(&settings.start).or_else(|| job.start(&data)),
+    };
+    let support = settings.support.as_ref().map(|support| {
+        job.extend(
+            planes_of(support, job.shown())
+                .iter()
+                .map(|&inside| f32::from(inside != 0.0))
+                .collect(),
+        )
+    });
+    let weighted = |mut values: Vec<f32>| {
+        values
+            .iter_mut()
+            .zip(row_scale.iter().flatten())
+            .for_each(|(value, scale)| *value *= scale);
+        values
+    };
+    let scales = Scales {
+        count,
+        noise,
+        effective_noise: noise.max(super::tune("FLOOR", 2e-5)),
+        // Two standard deviations of the noise's norm above its mean, so that small problems reach it.
+        tau: settings.tau.unwrap_or((1.0 + (2.0 / count as f64).sqrt()).max(1.01)),
+        contrast,
+        column_norm: job.column_norm() * typical,
+        level: (level * typical).max(1e-6),
+        penalty,
+        bounds,
+    };
+    Ok(Prepared {
+        units,
+        scales,
+        noise_estimated: given_noise.is_none(),
+        background: (recipe.noise_model == NoiseModel::Poisson
+            || recipe.method == super::Method::Mlem)
+            .then(|| weighted(vec![background; range.len()])),
+        data: weighted(data),
+        truth: unknowns(&settings.truth),
+        row_scale,
+        start,
+        prior,
+        support,
+    })
+}
+
+/// Weighting a term of the objective is scaling its row of the matrix and its datum.
+fn row_scale(recipe: &Recipe, range: Layout) -> Result<Option<Vec<f32>>> {
+    let (mask, weights) = (&recipe.settings.mask, &recipe.settings.weights);
+    if mask.is_none() && weights.is_none() {
+        return Ok(None);
+    }
+    let mut scale =
+        weights.as_ref().map_or_else(|| vec![1.0; range.len()], |w| planes_of(w, range));
+    if recipe.noise_model == NoiseModel::Gaussian && recipe.method != super::Method::Mlem {
+        scale.iter_mut().for_each(|weight| *weight = weight.sqrt());
+    }
+    let left_out = mask.iter().flat_map(|mask| planes_of(mask, range));
+    scale
+        .iter_mut()
+        .zip(left_out)
+        .filter(|(_, left_out)| *left_out != 0.0)
+        .for_each(|(scale, _)| *scale = 0.0);
+    if value_range(&scale).1 == 0.0 {
+        return Err(Error::settings(
+            "the mask and weights leave out all the data; a mask is non-zero at the bad data",
+        ));
+    }
+    Ok(Some(scale))
+}
+
+/// Divides by the greatest scale. Returns that, and the median of those left that are not zero.
+fn normalise_rows(scale: &mut [f32]) -> (f64, f64) {
+    let heaviest = value_range(scale).1;
+    scale.iter_mut().for_each(|scale| *scale /= heaviest);
+    let mut used: Vec<_> = scale.iter().copied().filter(|&scale| scale > 0.0).collect();
+    let middle = used.len() / 2;
+    (heaviest.into(), (*used.select_nth_unstable_by(middle, f32::total_cmp).1).into())
+}
+
+/// Replaces left-out data by a ramp between their neighbours, so that they spoil no start or estimate.
+fn fill_gaps(data: &mut [f32], row_scale: &[f32]) {
+    let mut start = 0;
+    for run in row_scale.chunk_by(|a, b| (*a == 0.0) == (*b == 0.0)) {
+        let end = start + run.len();
+        if run[0] == 0.0 {
+            let (before, after) = (data[..start].last().copied(), data.get(end).copied());
+            let (before, after) =
+                (before.or(after).unwrap_or(0.0), after.or(before).unwrap_or(0.0));
+            for (step, value) in (1..).zip(&mut data[start..end]) {
+                *value = before + (after - before) * (step as f32 / (run.len() + 1) as f32);
+            }
+        }
+        start = end;
+    }
+}

@@ -1,0 +1,175 @@
+//! A problem on a device, and the iterate that a method advances.
+
+use super::prepare::Scales;
+use super::{Job, Recipe};
+use crate::backend::Backend;
+use crate::backend::formula::{formula, multiply};
+use crate::error::Result;
+use crate::operator::LinearOperator;
+use rand::{RngExt, SeedableRng};
+use std::cell::RefCell;
+
+/// What stays the same throughout a run. GCV runs two iterates on one problem.
+pub(super) struct Problem<'a, B: Backend> {
+    pub backend: &'a B,
+    pub job: &'a dyn Job,
+    pub recipe: &'a Recipe,
+    pub scales: Scales,
+    pub operator: RefCell<&'a mut dyn LinearOperator<B>>,
+    /// The factor on each row, and room for data times those factors.
+    pub row_scale: Option<(B::Vector, RefCell<B::Vector>)>,
+    pub background: Option<B::Vector>,
+    pub prior: Option<B::Vector>,
+    pub support: Option<B::Vector>,
+    /// The lower and the upper bound, unless both are infinite.
+    pub bounds: Option<[B::Vector; 2]>,
+}
+
+pub(super) struct State<'a, B: Backend> {
+    pub problem: &'a Problem<'a, B>,
+    pub data: B::Vector,
+    pub x: B::Vector,
+    /// `b − A x`
+    pub residual: B::Vector,
+    /// `‖b − A x‖²`
+    pub misfit: B::Vector,
+    /// The penalty's weight, on the host and on the device.
+    pub alpha: (f64, B::Vector),
+}
+
+formula! {
+    fn subtract_from(read [data] update [residual] sum [misfit]) {
+        residual = data - residual;
+        misfit = residual * residual;
+    }
+
+    fn product(read [a, b] update [result]) {
+        result = a * b;
+    }
+
+    fn clamp(given [low, high] update [x]) {
+        x = x.max(low).min(high);
+    }
+
+    fn totals(read [data, image] sum [data_total, image_total]) {
+        data_total = data.max(V::zero());
+        image_total = image;
+    }
+
+    fn fill_with_ratio(given [numerator, denominator] update [x]) {
+        x = numerator.over(denominator).max(V::constant(1e-20));
+    }
+}
+
+impl<B: Backend> Problem<'_, B> {
+    pub fn forward(&self, x: &B::Vector, y: &mut B::Vector) {
+        self.operator.borrow_mut().forward(x, y);
+        if let Some((scale, _)) = &self.row_scale {
+            multiply(self.backend, scale, y);
+        }
+    }
+
+    pub fn adjoint(&self, y: &B::Vector, x: &mut B::Vector) {
+        let Some((scale, scaled)) = &self.row_scale else {
+            return self.operator.borrow_mut().adjoint(y, x);
+        };
+        let scaled = &mut *scaled.borrow_mut();
+        product(self.backend, scale, y, scaled);
+        self.operator.borrow_mut().adjoint(scaled, x);
+    }
+
+    /// Sets a vector of unknowns to zero outside the support.
+    pub fn confine(&self, x: &mut B::Vector) {
+        if let Some(support) = &self.support {
+            multiply(self.backend, support, x);
+        }
+    }
+
+    /// Moves `x` to the nearest point within the bounds and the support.
+    pub fn project(&self, x: &mut B::Vector) {
+        if let Some([low, high]) = &self.bounds {
+            clamp(self.backend, low, high, x);
+        }
+        self.confine(x);
+    }
+
+    pub fn is_constrained(&self) -> bool {
+        self.bounds.is_some() || self.support.is_some()
+    }
+
+    pub fn unknowns(&self) -> Result<B::Vector> {
+        self.backend.zeros(self.job.domain().len())
+    }
+
+    pub fn data(&self) -> Result<B::Vector> {
+        self.backend.zeros(self.job.range().len())
+    }
+
+    pub fn scalars<const N: usize>(&self, values: [f64; N]) -> Result<[B::Vector; N]> {
+        let scalars = values.map(|value| self.backend.scalar(value));
+        let mut scalars = scalars.into_iter().collect::<Result<Vec<_>>>()?.into_iter();
+        Ok(std::array::from_fn(|_| scalars.next().expect("one for each value")))
+    }
+
+    /// A vector of `value(u)`, with each `u` drawn evenly from -1 to 1.
+    pub fn random(&self, len: usize, value: impl Fn(f32) -> f32) -> Result<B::Vector> {
+        // Not the stream that simulated noise takes from the same seed.
+        let mut random = rand_pcg::Pcg64::seed_from_u64(!self.recipe.settings.seed.unwrap_or(0));
+        self.backend.upload((0..len).map(|_| value(random.random_range(-1.0..1.0))).collect())
+    }
+
+    /// The positive constant whose image has the same total as the positive data.
+    pub fn level_image(&self, data: &B::Vector) -> Result<B::Vector> {
+        let [mut data_total, mut image_total] = self.scalars([0.0; 2])?;
+        let (mut x, mut image) =
+            (self.backend.upload(vec![1.0; self.job.domain().len()])?, self.data()?);
+        self.confine(&mut x);
+        self.forward(&x, &mut image);
+        totals(self.backend, data, &image, &mut data_total, &mut image_total);
+        fill_with_ratio(self.backend, &data_total, &image_total, &mut x);
+        Ok(x)
+    }
+}
+
+impl<'a, B: Backend> State<'a, B> {
+    /// The state at `start`, or at the default start.
+    pub fn new(
+        problem: &'a Problem<'a, B>,
+        data: B::Vector,
+        start: Option<&[f32]>,
+    ) -> Result<Self> {
+        let [misfit, alpha] = problem.scalars([0.0; 2])?;
+        let (x, residual) = (problem.unknowns()?, problem.data()?);
+        let mut state = Self { problem, data, x, residual, misfit, alpha: (0.0, alpha) };
+        state.go_to(start)?;
+        Ok(state)
+    }
+
+    pub fn go_to(&mut self, start: Option<&[f32]>) -> Result<()> {
+        let problem = self.problem;
+        self.x = match start {
+            Some(start) => problem.backend.upload(start.to_vec())?,
+            None if problem.recipe.method.is_multiplicative() => problem.level_image(&self.data)?,
+            None if problem.is_constrained() => problem.unknowns()?,
+            None => {
+                // Zero needs no product.
+                (self.x, self.residual) = (problem.unknowns()?, problem.data()?);
+                subtract_from(problem.backend, &self.data, &mut self.residual, &mut self.misfit);
+                return Ok(());
+            }
+        };
+        self.project_and_refresh();
+        Ok(())
+    }
+
+    pub fn project_and_refresh(&mut self) {
+        self.problem.project(&mut self.x);
+        self.refresh();
+    }
+
+    /// Computes the residual and the misfit afresh.
+    pub fn refresh(&mut self) {
+        self.problem.forward(&self.x, &mut self.residual);
+        subtract_from(self.problem.backend, &self.data, &mut self.residual, &mut self.misfit);
+    }
+}

@@ -1,0 +1,250 @@
+//! Completing the settings, and refusing those that do not go together.
+
+use super::{Alpha, Method, NoiseModel, Penalty, Settings, StopRule};
+use crate::array::Array;
+use crate::error::{Error, Result, require_positive};
+
+const DEFAULT_MAX_ITERATIONS: usize = 1000;
+
+/// Checked settings, with every choice made that needs no data.
+#[derive(Clone, Debug)]
+pub(crate) struct Recipe {
+    pub(super) settings: Settings,
+    pub method: Method,
+    pub(super) penalty: Penalty,
+    /// `None` leaves the weight of a penalty to the automatic rule.
+    pub(super) alpha: Option<Alpha>,
+    pub(super) stop: StopRule,
+    pub(super) noise_model: NoiseModel,
+    pub(super) limit: usize,
+    /// Whether the user named neither a method nor a penalty.
+    pub(super) automatic: bool,
+}
+
+fn refuse(message: impl std::fmt::Display) -> Result<()> {
+    Err(Error::settings(message))
+}
+
+impl Recipe {
+    /// `best_penalty` is the job's own choice. Only a job that has one can run ADMM.
+    pub fn new(
+        settings: &Settings,
+        best_penalty: Option<Penalty>,
+        data: &[usize],
+        result: &[usize],
+    ) -> Result<Self> {
+        let noise_model = settings.noise_model.unwrap_or(NoiseModel::Gaussian);
+        // A rule that stops early stands in for a penalty.
+        let stops_early = settings.stop.is_some_and(|rule| rule != StopRule::Change);
+        let automatic = settings.method.is_none() && settings.penalty.is_none();
+        let automatic =
+            automatic && best_penalty.is_some() && !(stops_early && settings.alpha.is_none());
+        let penalty = match (settings.penalty, settings.method) {
+            (Some(penalty), _) => penalty.validated()?,
+            (None, Some(Method::Wiener)) => Penalty::Gradient,
+            (None, Some(Method::Hybrid)) => Penalty::L2,
+            (None, _) => best_penalty.filter(|_| automatic).unwrap_or(Penalty::None),
+        };
+        let (bounded, gaussian) = (is_bounded(settings), noise_model == NoiseModel::Gaussian);
+        let method = settings.method.unwrap_or(match penalty {
+            Penalty::None if noise_model == NoiseModel::Poisson => Method::Mlem,
+            Penalty::None if gaussian && bounded => Method::Landweber,
+            Penalty::None if gaussian => Method::Cgls,
+            _ if best_penalty.is_some() => Method::Admm,
+            _ if gaussian && !bounded && penalty.is_quadratic() => Method::Cgls,
+            _ => Method::PrimalDual,
+        });
+        let settles = penalty != Penalty::None || noise_model == NoiseModel::Laplace;
+        let recipe = Self {
+            method,
+            penalty,
+            alpha: settings.alpha.map(Alpha::validated).transpose()?,
+            stop: settings.stop.unwrap_or(if settles {
+                StopRule::Change
+            } else {
+                StopRule::Discrepancy
+            }),
+            noise_model,
+            limit: settings
+                .iterations
+                .or(settings.max_iterations)
+                .unwrap_or(DEFAULT_MAX_ITERATIONS),
+            automatic,
+            settings: settings.clone(),
+        };
+        recipe.check_numbers()?;
+        recipe.check_arrays(data, result)?;
+        recipe.check_method(if best_penalty.is_some() {
+            Method::Admm
+        } else {
+            Method::PrimalDual
+        })?;
+        recipe.check_rules()?;
+        Ok(recipe)
+    }
+
+    fn check_numbers(&self) -> Result<()> {
+        let settings = &self.settings;
+        settings.noise.unwrap_or_default().validated()?;
+        let subsets = settings.subsets.map(|count| count as f64);
+        for (name, value) in [
+            ("tau", settings.tau),
+            ("the relaxation", settings.relax),
+            ("the tolerance", settings.tolerance),
+            ("the number of subsets", subsets),
+        ] {
+            value.map_or(Ok(()), |value| require_positive(name, value))?;
+        }
+        let (min, max) =
+            (settings.min.unwrap_or(f64::NEG_INFINITY), settings.max.unwrap_or(f64::INFINITY));
+        if min >= max || min.is_nan() || max.is_nan() {
+            return refuse(format!(
+                "nothing lies between the bounds {min} and {max}; put min below max"
+            ));
+        }
+        if settings.background.is_some_and(|level| !level.is_finite()) {
+            return refuse("the background is not finite; give a number");
+        }
+        Ok(())
+    }
+
+    fn check_arrays(&self, data: &[usize], result: &[usize]) -> Result<()> {
+        let settings = &self.settings;
+        let anything = f32::NEG_INFINITY;
+        let above_zero_if = |needed| if needed { f32::MIN_POSITIVE } else { anything };
+        let arrays = [
+            ("start", &settings.start, result, above_zero_if(self.method.is_multiplicative())),
+            ("prior", &settings.prior, result, above_zero_if(self.penalty == Penalty::Entropy)),
+            ("support", &settings.support, result, anything),
+            ("truth", &settings.truth, result, anything),
+            ("mask", &settings.mask, data, anything),
+            ("array of weights", &settings.weights, data, 0.0),
+        ];
+        for (name, array, shape, least) in arrays {
+            let Some(array) = array else { continue };
+            array
+                .require_finite()
+                .map_err(|error| Error::settings(format!("the {name} has {error}")))?;
+            // One plane serves every colour.
+            if array.shape() != shape && (shape.len() != 3 || array.shape() != &shape[..2]) {
+                return refuse(format!(
+                    "the {name} has shape {:?}; give it the shape {shape:?}",
+                    array.shape()
+                ));
+            }
+            if array.range().0 < least {
+                let wanted = if least > 0.0 { "above zero" } else { "zero or more" };
+                return refuse(format!(
+                    "the {name} goes down to {}; make every value {wanted}",
+                    array.range().0
+                ));
+            }
+        }
+        if settings.support.as_ref().is_some_and(|support| Array::range(support) == (0.0, 0.0)) {
+            return refuse("the support is empty; make it non-zero where the result may be");
+        }
+        Ok(())
+    }
+
+    /// `general` is the method that takes everything.
+    fn check_method(&self, general: Method) -> Result<()> {
+        use Method::*;
+        let (method, penalty, settings) = (self.method, self.penalty, &self.settings);
+        let takes_penalty = match method {
+            Admm | PrimalDual => true,
+            Irls => penalty != Penalty::Entropy,
+            Cgls | Lsqr | Landweber | SteepestDescent => {
+                penalty == Penalty::None || penalty.is_quadratic()
+            }
+            Wiener => penalty.is_quadratic(),
+            Hybrid => penalty == Penalty::L2,
+            Sirt | Sart | Art | Mart | Isra | Mlem => penalty == Penalty::None,
+        };
+        let takes_noise = match self.noise_model {
+            NoiseModel::Gaussian => true,
+            NoiseModel::Poisson => matches!(method, Mlem | Admm | PrimalDual),
+            NoiseModel::Laplace => matches!(method, Irls | Admm | PrimalDual),
+        };
+        let unbounded = matches!(method, Cgls | Lsqr | Hybrid | Irls | Wiener);
+        let extras = [
+            &settings.support,
+            &settings.mask,
+            &settings.weights,
+            &settings.prior,
+            &settings.start,
+        ];
+        let lacks = [
+            (!takes_penalty, format!("the penalty {penalty}")),
+            (!takes_noise, format!("{} noise", self.noise_model)),
+            (unbounded && is_bounded(settings), "bounds".into()),
+            (
+                method == Wiener && extras.iter().any(|extra| extra.is_some()),
+                "a support, mask, weights, prior or start".into(),
+            ),
+            (matches!(method, Art | Mart) && settings.weights.is_some(), "weights".into()),
+            (method == Hybrid && settings.start.is_some(), "a start".into()),
+        ];
+        if let Some((_, what)) = lacks.iter().find(|(lacking, _)| *lacking) {
+            return refuse(format!(
+                "{method} cannot take {what}; use the method {general}, or leave the method out"
+            ));
+        }
+        if method == Admm && general != Admm {
+            return refuse("admm needs the spectrum of a blur or a scan; use primal-dual");
+        }
+        if settings.relax.is_some()
+            && (unbounded || matches!(method, SteepestDescent | Isra | Mlem))
+        {
+            return refuse(format!(
+                "{method} finds its own step lengths; leave out the relaxation, or use landweber, sirt or art"
+            ));
+        }
+        if settings.subsets.is_some() && method != Sart {
+            return refuse(format!("{method} has no subsets; leave them out, or use sart"));
+        }
+        Ok(())
+    }
+
+    fn check_rules(&self) -> Result<()> {
+        let (settings, searching) =
+            (&self.settings, !matches!(self.alpha, Some(Alpha::Fixed(_) | Alpha::APriori(_))));
+        if self.penalty == Penalty::None && (self.alpha.is_some() || settings.prior.is_some()) {
+            return refuse(
+                "alpha and a prior belong to a penalty, and there is none; add one, such as l2",
+            );
+        }
+        if self.penalty != Penalty::None && searching && self.stop != StopRule::Change {
+            return refuse(format!(
+                "a rule for alpha needs each solve to settle, and {0} would cut it short; give {0} as \
+                 the rule for alpha, or give alpha as a number",
+                self.stop
+            ));
+        }
+        if self.method == Method::Hybrid
+            && self.alpha.is_some_and(|rule| rule != Alpha::Discrepancy)
+        {
+            return refuse(
+                "hybrid-lsqr chooses alpha by discrepancy; use lsqr for another rule or a number",
+            );
+        }
+        let needs_squares =
+            matches!(self.alpha, Some(Alpha::Gcv | Alpha::ModelFunction | Alpha::Balancing(_)));
+        if self.noise_model != NoiseModel::Gaussian && (needs_squares || self.stop == StopRule::Gcv)
+        {
+            return refuse(format!(
+                "that rule assumes gaussian noise, not {}; use whiteness or discrepancy",
+                self.noise_model
+            ));
+        }
+        if settings.tolerance.is_some() && self.stop != StopRule::Change {
+            return refuse(
+                "the tolerance belongs to the stopping rule change; choose that, or leave it out",
+            );
+        }
+        Ok(())
+    }
+}
+
+fn is_bounded(settings: &Settings) -> bool {
+    [settings.min, settings.max].into_iter().flatten().any(f64::is_finite)
+}

@@ -1,0 +1,215 @@
+//! One solve from start to end, in the user's units.
+
+use super::driver::{Driver, Halt, Observer};
+use super::gauges::Wanted;
+use super::prepare::{Prepared, prepare};
+use super::problem::Problem;
+use super::{
+    Curve, Job, Method, Penalty, Recipe, Solution, Stop, Summary, alpha, method, stopping,
+};
+use crate::array::{Array, Layout, all_finite, rescale};
+use crate::backend::Backend;
+use crate::device::{DeviceInfo, Task};
+use crate::error::Result;
+use crate::memory;
+use crate::operator::LinearOperator;
+use std::cell::RefCell;
+use std::time::Instant;
+
+pub(crate) struct Run<'a> {
+    pub job: &'a dyn Job,
+    pub recipe: &'a Recipe,
+    pub data: &'a Array,
+    /// Gives the result its shape, from its values plane by plane.
+    pub assemble: &'a (dyn Fn(Vec<f32>) -> Result<Array> + Sync),
+    pub device: DeviceInfo,
+    pub warnings: Vec<String>,
+    pub observer: Observer<'a>,
+}
+
+/// Roughly the bytes of the vectors that a run holds.
+fn memory_for(recipe: &Recipe, wanted: Wanted, domain: Layout, range: Layout) -> f64 {
+    let (images, data) = if recipe.penalty == Penalty::None { (6.0, 6.0) } else { (22.0, 9.0) };
+    let runs = if wanted.gcv { 2.0 } else { 1.0 };
+    4.0 * runs * (images * domain.len() as f64 + data * range.len() as f64)
+}
+
+impl Task for Run<'_> {
+    type Output = Solution;
+
+    fn run<B: Backend>(
+        self,
+        backend: &B,
+        operator: &mut dyn LinearOperator<B>,
+    ) -> Result<Solution> {
+        let began = Instant::now();
+        let Self { job, recipe, mut warnings, .. } = self;
+        let Prepared {
+            units,
+            scales,
+            noise_estimated,
+            data,
+            background,
+            row_scale,
+            start,
+            prior,
+            support,
+            truth,
+        } = prepare(job, recipe, self.data, &mut warnings)?;
+        let mut rule = (recipe.penalty != Penalty::None).then(|| alpha::rule(recipe, &scales));
+        let searching =
+            rule.filter(|rule| !matches!(rule, super::Alpha::Fixed(_) | super::Alpha::APriori(_)));
+        let wanted = searching.map_or(stopping::wanted_by(recipe.stop), alpha::wanted_by);
+        memory::require(
+            memory_for(recipe, wanted, job.domain(), job.range()),
+            "this method at this size",
+        )?;
+
+        let upload =
+            |values: Option<Vec<f32>>| values.map(|values| backend.upload(values)).transpose();
+        let scratch = |scale| Ok((scale, RefCell::new(backend.zeros(job.range().len())?)));
+        let mut problem = Problem {
+            backend,
+            job,
+            recipe,
+            scales,
+            operator: RefCell::new(operator),
+            row_scale: upload(row_scale)?.map(scratch).transpose()?,
+            background: upload(background)?,
+            prior: upload(prior)?,
+            support: upload(support)?,
+            bounds: None,
+        };
+        let data = backend.upload(data)?;
+        if scales.bounds.iter().any(|bound| bound.is_finite()) {
+            // Shaders may assume that nothing is infinite.
+            problem.bounds =
+                Some(problem.scalars(scales.bounds.map(|bound| bound.clamp(-1e37, 1e37)))?);
+        }
+        if scales.penalty == Penalty::Entropy && problem.prior.is_none() {
+            problem.prior = Some(problem.level_image(&data)?);
+        }
+
+        let driver =
+            &mut Driver::new(&problem, data, [start, truth], wanted, units, self.observer)?;
+        let mut curve = None;
+        let outcome = match &mut rule {
+            Some(rule) if searching.is_some() => {
+                alpha::search(driver, rule, curve.insert(Curve::over_alpha(*rule)), &mut warnings)
+            }
+            _ => {
+                let known = rule.and_then(|rule| alpha::known(driver, rule));
+                driver
+                    .set_alpha(known.unwrap_or(0.0))
+                    .and_then(|()| stopping::iterate(driver, &mut curve))
+            }
+        };
+        let mut stop = match outcome {
+            Ok(stop) | Err(Halt::Stopped(stop)) => stop,
+            Err(Halt::Failed(error)) => return Err(error),
+        };
+        // These methods meet their constraints only in the limit.
+        if matches!(recipe.method, Method::Admm | Method::PrimalDual)
+            && problem.is_constrained()
+            && !stop.is_failure()
+        {
+            driver.state().project_and_refresh();
+            let last = driver.history.len() - 1;
+            driver.history[last] = driver.measure(Wanted::default())?;
+        }
+
+        let fetch = |vector: &B::Vector, unit: f64| {
+            let mut values = backend.download(vector)?;
+            rescale(&mut values, unit);
+            Ok(values)
+        };
+        let mut x = job.crop(fetch(&driver.state().x, units.x)?);
+        if !all_finite(&x) {
+            stop = Stop::NonFinite;
+        } else if let [Some(_), _] | [_, Some(_)] = [recipe.settings.min, recipe.settings.max] {
+            undo_rounding_past_bounds(&mut x, recipe);
+        }
+        let residual = (recipe.settings.keep_residual == Some(true))
+            .then(|| {
+                self.data.with_planes(job.range(), fetch(&driver.state().residual, units.residual)?)
+            })
+            .transpose()?;
+
+        let last = driver.history[driver.history.len() - 1];
+        let bound = |bound: f64| bound.is_finite().then_some(bound * units.x);
+        let mut summary = Summary {
+            device: self.device,
+            method: recipe.method,
+            penalty: match scales.penalty {
+                Penalty::Elastic(crossover) => Penalty::Elastic(crossover.map(|c| c * units.x)),
+                _ => recipe.penalty,
+            },
+            alpha: rule.map(|_| driver.alpha() * units.alpha),
+            alpha_rule: rule,
+            min: bound(scales.bounds[0]),
+            max: bound(scales.bounds[1]),
+            noise_model: recipe.noise_model,
+            relax: method::relaxation(&problem),
+            step: (recipe.method == Method::Landweber)
+                .then(|| last.coefficients[0] * (units.x / units.residual).powi(2)),
+            iterations: driver.history.len() - 1,
+            extra_iterations: driver.discarded,
+            stop,
+            noise: scales.noise * units.residual,
+            noise_estimated,
+            tau: scales.tau,
+            residual_rms: last.residual * units.residual,
+            residual_history: driver
+                .history
+                .iter()
+                .map(|reading| reading.residual * units.residual)
+                .collect(),
+            error_history: driver
+                .history
+                .iter()
+                .filter_map(|reading| Some(reading.error? * units.x))
+                .collect(),
+            curve,
+            solve_seconds: began.elapsed().as_secs_f64(),
+            gpu: backend.traffic(),
+            warnings,
+        };
+        summary.warnings.extend(warning(&summary, recipe));
+        Ok(Solution { x: (self.assemble)(x)?, residual, summary })
+    }
+}
+
+/// Scaling back can carry a value at a bound just past it. Zeros belong to the support, and stay.
+fn undo_rounding_past_bounds(x: &mut [f32], recipe: &Recipe) {
+    let (low, high) = (
+        recipe.settings.min.unwrap_or(f64::NEG_INFINITY),
+        recipe.settings.max.unwrap_or(f64::INFINITY),
+    );
+    x.iter_mut()
+        .filter(|value| **value != 0.0)
+        .for_each(|value| *value = value.clamp(low as f32, high as f32));
+}
+
+fn warning(summary: &Summary, recipe: &Recipe) -> Option<String> {
+    let (iterations, residual) = (summary.iterations, summary.residual_rms);
+    let shortfall =
+        format!("at {residual:.3e}, above its target of {:.3e}", summary.tau * summary.noise);
+    Some(match summary.stop {
+        Stop::Discrepancy if iterations == 0 && residual > 0.0 => {
+            "the start already fits the data to within the noise, so it is the result; give a lower noise level, or a number of iterations".to_owned()
+        }
+        Stop::Stalled => format!(
+            "the residual levelled off {shortfall}: the noise is higher than that, or the model \
+             does not fit the data exactly"
+        ),
+        Stop::MaxIterations => match recipe.stop {
+            super::StopRule::Discrepancy => format!("the residual was still {shortfall}, when the limit of {iterations} iterations came"),
+            super::StopRule::Change => format!("the result was still changing when the limit of {} iterations came", recipe.limit),
+            rule => format!("the rule {rule} found no answer in {iterations} iterations; the result is only the last iterate"),
+        },
+        Stop::Interrupted => format!("interrupted: the result is iterate {iterations}"),
+        Stop::Diverged => "the iteration diverged; lower the relaxation, or check that the operator's adjoint is exact".to_owned(),
+        Stop::NonFinite => "the iteration gave NaN or infinity; lower the relaxation, or scale the data down".to_owned(),
+        _ => return None,
+    })
+}

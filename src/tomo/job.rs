@@ -1,0 +1,73 @@
+//! What solvers need to know about a scan.
+
+use crate::array::Layout;
+use crate::backend::fourier::Grid;
+use crate::operator::projector::geometry::Geometry;
+use crate::operator::user::dot;
+use crate::solver::{Job, Method, Spectrum, noise};
+
+pub(super) struct ScanJob<'a>(pub &'a Geometry);
+
+impl ScanJob<'_> {
+    fn side(&self) -> f64 {
+        (self.domain().pixels() as f64).sqrt()
+    }
+
+    /// The rays of one view that pass a voxel.
+    fn rays_per_voxel(&self) -> f64 {
+        self.0.voxel() / self.0.pixel_at_axis()
+    }
+}
+
+impl Job for ScanJob<'_> {
+    fn domain(&self) -> Layout {
+        let [height, width] = self.0.grid();
+        Layout::single(height, width)
+    }
+
+    fn range(&self) -> Layout {
+        let [views, columns] = self.0.sinogram_shape();
+        Layout::single(views, columns)
+    }
+
+    fn gain(&self) -> f64 {
+        self.0.voxel()
+    }
+
+    fn estimate_noise(&self, data: &[f32]) -> f64 {
+        noise::correlated_along_rows(data, self.range())
+    }
+
+    /// The squares of a ray's two weights on a line sum to three quarters on average.
+    fn column_norm(&self) -> f64 {
+        (0.75 * self.rays_per_voxel() * self.range().height as f64).sqrt()
+    }
+
+    /// A typical ray runs through about half the grid.
+    fn contrast(&self, data: &[f32]) -> f64 {
+        (dot(data, data) / data.len() as f64).sqrt() / (0.5 * self.side())
+    }
+
+    /// A sweep with relaxation `λ` resolves about `λ × views / π` waves across the grid. This makes
+    /// it a small share of those that the detector has, so that a run can stop close to the noise.
+    fn row_relax(&self, _: Method) -> f64 {
+        (0.1 * self.range().width as f64 / self.range().height as f64).min(0.25)
+    }
+
+    /// Back projection weighs a wave by the density of views around it, which is the inverse of
+    /// the ramp filter, until the views are so far apart that a wave meets only one.
+    fn spectrum(&self) -> Option<Spectrum> {
+        let Layout { height, width, .. } = self.domain();
+        let grid = Grid::covering(height + height / 8, width + width / 8);
+        let [along_y, along_x] = grid.frequencies();
+        let (side, views) = (self.side() as f32, self.range().height as f32);
+        let floor = crate::solver::tune("CF", 0.5) as f32;
+        let rays = self.rays_per_voxel() as f32;
+        let power = |y: f32, x: f32| {
+            rays * (views / (std::f32::consts::PI * y.hypot(x).max(0.3 / side)) + floor * side)
+        };
+        let power =
+            along_x.iter().flat_map(|&x| along_y.iter().map(move |&y| power(y, x))).collect();
+        Some(Spectrum { grid, power, is_bound: false })
+    }
+}
