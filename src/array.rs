@@ -130,11 +130,14 @@ impl Array {
 
     /// The inverse of [`Array::planar`], giving a channel axis only if `like` has one.
     pub(crate) fn from_planar(layout: Layout, planar: Vec<f32>, like: &Self) -> Result<Self> {
-        let Layout { planes, height, width } = layout;
         if !like.has_channels {
-            return Self::new(&[height, width], planar);
+            return Self::new(&[layout.height, layout.width], planar);
         }
-        let pixels = height * width;
+        Self::from_colour_planes(layout, planar)
+    }
+
+    pub(crate) fn from_colour_planes(layout: Layout, planar: Vec<f32>) -> Result<Self> {
+        let (Layout { planes, height, width }, pixels) = (layout, layout.pixels());
         let values = (0..planar.len()).map(|i| planar[i % planes * pixels + i / planes]).collect();
         Self::new(&[height, width, planes], values)?.channels_last()
     }

@@ -37,6 +37,8 @@ mod metrics;
 mod names;
 mod operator;
 pub mod problems;
+#[cfg(feature = "report")]
+mod report;
 mod solver;
 #[cfg(test)]
 mod tests;
@@ -51,6 +53,8 @@ pub use metrics::{Comparison, compare};
 pub use operator::convolution::Boundary;
 pub use operator::projector::geometry::{Angles, Geometry};
 pub use operator::user::{Operator, adjoint_error};
+#[cfg(feature = "report")]
+pub use report::Report;
 pub use solver::{
     Alpha, Curve, CurvePoint, Method, Noise, NoiseModel, Penalty, Progress, Settings, Solution,
     Stop, StopRule, Summary, solve, solve_with,

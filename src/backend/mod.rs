@@ -82,3 +82,13 @@ pub struct GpuTraffic {
     /// Bytes in those transfers.
     pub bytes_read_back: u64,
 }
+
+impl GpuTraffic {
+    pub(crate) fn plus(self, other: Self) -> Self {
+        Self {
+            dispatches: self.dispatches + other.dispatches,
+            readbacks: self.readbacks + other.readbacks,
+            bytes_read_back: self.bytes_read_back + other.bytes_read_back,
+        }
+    }
+}

@@ -2,6 +2,7 @@
 
 mod blur;
 mod job;
+mod pieces;
 mod psf;
 mod wiener;
 
@@ -12,9 +13,10 @@ use crate::array::{Array, Layout};
 use crate::device::Device;
 use crate::error::{Error, Result};
 use crate::operator::convolution::Boundary;
-use crate::solver::{Penalty, Progress, Recipe, Run, Settings, Solution};
+use crate::solver::{Part, Penalty, Progress, Recipe, Run, Settings, Solution};
 use blur::Planned;
 use job::BlurJob;
+use pieces::Pieces;
 use std::ops::ControlFlow;
 
 /// A plan for deblurring images of one shape. Build it once, and run it on many frames, from
@@ -24,6 +26,7 @@ pub struct Deblur {
     shape: Vec<usize>,
     job: BlurJob,
     recipe: Recipe,
+    pieces: Option<Pieces>,
 }
 
 impl Deblur {
@@ -55,7 +58,9 @@ impl Deblur {
                 format!("{method} needs a positive PSF, so its negative values were set to zero");
             plan.placed.warnings.push(warning);
         }
+        let pieces = Pieces::plan(psf, layout, &recipe, device)?;
         Ok(Self {
+            pieces,
             job: BlurJob::new(plan.model.clone(), boundary),
             plan,
             shape: shape.to_vec(),
@@ -83,7 +88,12 @@ impl Deblur {
                 self.shape
             )));
         }
+        let part = match &self.pieces {
+            Some(pieces) => Part::After(Box::new(pieces.search(image, &mut observer)?)),
+            None => Part::Whole,
+        };
         placed.execute(Run {
+            part,
             job: &self.job,
             recipe: &self.recipe,
             data: image,

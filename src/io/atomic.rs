@@ -20,11 +20,11 @@ fn temporary_beside(path: &Path) -> Result<NamedTempFile> {
         .map_err(|error| unwritable(error.kind()))
 }
 
-pub(super) fn check(path: &Path) -> Result<()> {
+pub(crate) fn check(path: &Path) -> Result<()> {
     temporary_beside(path).map(drop)
 }
 
-pub(super) fn replace<T>(
+pub(crate) fn replace<T>(
     path: &Path,
     fill: impl FnOnce(&mut BufWriter<&File>) -> Result<T>,
 ) -> Result<T> {

@@ -2,9 +2,9 @@
 //!
 //! A file's numbers are used as they are: a 16-bit PNG gives values up to 65535.
 
-mod atomic;
+pub(crate) mod atomic;
 mod npy;
-mod picture;
+pub(crate) mod picture;
 mod quantise;
 mod text;
 mod tiff;
@@ -167,7 +167,7 @@ fn damaged(format: Format, cause: impl std::fmt::Display) -> Error {
     Error::file(format!("not a whole, readable {format} file ({cause}); copy or export it again"))
 }
 
-fn unwritable(cause: impl std::fmt::Display) -> Error {
+pub(crate) fn unwritable(cause: impl std::fmt::Display) -> Error {
     Error::file(format!(
         "cannot be written: {cause}; choose a folder that exists, is writable and has room"
     ))

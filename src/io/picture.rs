@@ -61,7 +61,7 @@ fn jpeg_is_whole(mut rest: &[u8]) -> bool {
     }
 }
 
-pub(super) fn write(
+pub(crate) fn write(
     file: impl Write,
     array: &Array,
     format: Format,

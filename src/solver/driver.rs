@@ -2,11 +2,12 @@
 
 use super::gauges::{Gauges, Reading, Twin, Wanted};
 use super::method::{self, Solver};
+use super::penalty::Field;
 use super::prepare::Units;
 use super::problem::{Problem, State};
-use super::{Method, Progress, Stop};
+use super::{Difference, Method, Progress, Stop};
 use crate::backend::Backend;
-use crate::backend::formula::{add_scaled, copy, multiply};
+use crate::backend::formula::{add_scaled, copy, difference, multiply, norm_squared};
 use crate::error::{Error, Result};
 use std::ops::ControlFlow;
 
@@ -117,9 +118,36 @@ impl<'a, 'o, B: Backend> Driver<'a, 'o, B> {
         Ok(())
     }
 
+    /// How many times smoother the residual is than what the same fit leaves of white noise, by the
+    /// share of each one's energy that lies in its gradient. This needs the second run.
+    pub fn smoothness_of_residual(&self) -> Result<f64> {
+        let (problem, backend) = (self.problem, self.problem.backend);
+        let [own, twin] = &self.runners[..] else { return Ok(1.0) };
+        let (own, twin) = (&own.state.residual, &twin.state.residual);
+        let (mut field, mut response) =
+            (Field::new(backend, Difference::Gradient, problem.job.range())?, problem.data()?);
+        let [zero, mut rough, mut whole, mut white_rough, mut white_whole] =
+            problem.scalars([0.0; 5])?;
+        difference(backend, twin, own, &mut response);
+        for (residual, rough, whole) in
+            [(own, &mut rough, &mut whole), (&response, &mut white_rough, &mut white_whole)]
+        {
+            field.accumulate(residual, &zero, rough);
+            norm_squared(backend, residual, whole);
+        }
+        let [rough, whole, white_rough, white_whole] =
+            backend.read([&rough, &whole, &white_rough, &white_whole])?;
+        Ok((white_rough / white_whole) / (rough / whole))
+    }
+
+    /// Ends the second run, once GCV has no more use for it.
+    pub fn drop_twin(&mut self) {
+        self.runners.truncate(1);
+    }
+
     /// Returns to the start with a fresh method and an empty history.
     pub fn start_again(&mut self, alpha: f64) -> Result<(), Halt> {
-        self.runners.truncate(1);
+        self.drop_twin();
         let Runner { state, solver } = &mut self.runners[0];
         state.go_to(self.start.as_deref())?;
         *solver = method::set_up(state)?;

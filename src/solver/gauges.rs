@@ -43,6 +43,7 @@ pub(super) struct Gauges<B: Backend> {
     /// A residual with an even spread, and the level that goes into making it.
     steadied: Option<[B::Vector; 2]>,
     autocorrelation: Option<(Box<dyn Filter<B>>, B::Vector)>,
+
     meter: Option<(Meter<B>, B::Vector)>,
     /// The true image, and where it counts.
     truth: Option<[B::Vector; 2]>,
@@ -116,6 +117,7 @@ impl<B: Backend> Gauges<B> {
                 .map(|level| Ok([problem.data()?, backend.scalar(level)?]))
                 .transpose()?,
             autocorrelation: wanted.whiteness.then(autocorrelation).transpose()?,
+
             meter: wanted
                 .penalty
                 .then(|| Ok((Meter::new(problem, penalty)?, problem.unknowns()?)))

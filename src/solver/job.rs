@@ -1,6 +1,6 @@
 //! What a solver needs to know about a job, besides the products with its operator.
 
-use super::{Difference, Method};
+use super::{Alpha, Difference, Method};
 use crate::array::Layout;
 use crate::backend::fourier::{Grid, Placement};
 use num_complex::Complex32;
@@ -34,9 +34,15 @@ pub(crate) trait Job: Sync {
         true
     }
 
-    /// Whether unknowns that are all positive give data that are.
-    fn allows_positivity(&self) -> bool {
-        true
+    /// What the a-priori weight is multiplied by, and the noise below which the operator's own
+    /// error matters more, for data near 1.
+    fn a_priori_terms(&self) -> (f64, f64) {
+        (1.0, 2e-5)
+    }
+
+    /// The rule that chooses the weight best, if the user names none.
+    fn best_rule(&self) -> Alpha {
+        Alpha::Gcv
     }
 
     /// A filter that resembles `AᵀA`.

@@ -20,7 +20,7 @@ pub(super) struct Scales {
     /// The count of data that are not left out.
     pub count: usize,
     pub noise: f64,
-    /// The noise, but never less than the rounding in the solver itself.
+    /// The noise, but never less than the operator's own error.
     pub effective_noise: f64,
     pub tau: f64,
     pub contrast: f64,
@@ -122,11 +122,7 @@ pub(super) fn prepare(
     };
 
     let implied = recipe.noise_model == NoiseModel::Poisson || penalty == Penalty::Entropy;
-    let allowed = || {
-        recipe.automatic
-            && job.allows_positivity()
-            && noise::may_be_positive(&data, range, noise / typical)
-    };
+    let allowed = || recipe.automatic && noise::may_be_positive(&data, range, noise / typical);
     let floor = if (implied || allowed()) && settings.max.is_none_or(|max| max > 0.0) {
         0.0
     } else {
@@ -163,7 +159,7 @@ pub(super) fn prepare(
     let scales = Scales {
         count,
         noise,
-        effective_noise: noise.max(super::tune("FLOOR", 2e-5)),
+        effective_noise: noise.max(job.a_priori_terms().1),
         // Two standard deviations of the noise's norm above its mean, so that small problems reach it.
         tau: settings.tau.unwrap_or((1.0 + (2.0 / count as f64).sqrt()).max(1.01)),
         contrast,

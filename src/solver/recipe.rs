@@ -83,6 +83,29 @@ impl Recipe {
         Ok(recipe)
     }
 
+    /// The most iterations in any one solve of a search.
+    pub(super) fn max_iterations(&self) -> usize {
+        self.settings.max_iterations.unwrap_or(DEFAULT_MAX_ITERATIONS)
+    }
+
+    /// Whether the user left both the weight and the accuracy to us.
+    pub(super) fn is_quick(&self) -> bool {
+        self.method == Method::Admm
+            && self.penalty != Penalty::None
+            && self.alpha.is_none()
+            && self.settings.tolerance.is_none()
+    }
+
+    /// The recipe for choosing the weight on pieces of the data, if they can stand for the whole.
+    pub fn for_pieces(&self) -> Option<Self> {
+        let Settings { support, mask, weights, prior, .. } = &self.settings;
+        let uniform = [support, mask, weights, prior].iter().all(|array| array.is_none());
+        let settings =
+            || Settings { start: None, truth: None, keep_residual: None, ..self.settings.clone() };
+        (self.is_quick() && uniform && self.penalty.is_scale_free())
+            .then(|| Self { settings: settings(), ..self.clone() })
+    }
+
     fn check_numbers(&self) -> Result<()> {
         let settings = &self.settings;
         settings.noise.unwrap_or_default().validated()?;

@@ -25,6 +25,16 @@ pub(crate) struct Run<'a> {
     pub device: DeviceInfo,
     pub warnings: Vec<String>,
     pub observer: Observer<'a>,
+    pub part: Part,
+}
+
+/// How much of the work a run does.
+pub(crate) enum Part {
+    Whole,
+    /// It ends once it has the penalty's weight.
+    Search,
+    /// It takes the weight from the summary of such a search.
+    After(Box<Summary>),
 }
 
 /// Roughly the bytes of the vectors that a run holds.
@@ -56,10 +66,13 @@ impl Task for Run<'_> {
             support,
             truth,
         } = prepare(job, recipe, self.data, &mut warnings)?;
-        let mut rule = (recipe.penalty != Penalty::None).then(|| alpha::rule(recipe, &scales));
+        let mut rule = (recipe.penalty != Penalty::None).then(|| alpha::rule(job, recipe, &scales));
         let searching =
             rule.filter(|rule| !matches!(rule, super::Alpha::Fixed(_) | super::Alpha::APriori(_)));
-        let wanted = searching.map_or(stopping::wanted_by(recipe.stop), alpha::wanted_by);
+        let searching = searching.filter(|_| !matches!(self.part, Part::After(_)));
+        let mut wanted = searching.map_or(stopping::wanted_by(recipe.stop), alpha::wanted_by);
+        // Whiteness may take over from GCV.
+        wanted.whiteness |= wanted.gcv && recipe.alpha.is_none();
         memory::require(
             memory_for(recipe, wanted, job.domain(), job.range()),
             "this method at this size",
@@ -93,9 +106,30 @@ impl Task for Run<'_> {
         let driver =
             &mut Driver::new(&problem, data, [start, truth], wanted, units, self.observer)?;
         let mut curve = None;
-        let outcome = match &mut rule {
-            Some(rule) if searching.is_some() => {
-                alpha::search(driver, rule, curve.insert(Curve::over_alpha(*rule)), &mut warnings)
+        let outcome = match (&mut rule, &self.part) {
+            (_, Part::After(search)) => {
+                (rule, curve, driver.discarded) =
+                    (search.alpha_rule, search.curve.clone(), search.iterations);
+                warnings.extend(
+                    search.warnings.iter().filter(|_| search.stop == Stop::Change).cloned(),
+                );
+                let alpha = search.alpha.unwrap_or(0.0) / units.alpha;
+                match search.stop {
+                    Stop::Change => alpha::finish(driver, alpha),
+                    halted => driver.set_alpha(alpha).map(|()| halted),
+                }
+            }
+            (Some(rule), part) if searching.is_some() => {
+                let found = alpha::search(
+                    driver,
+                    rule,
+                    curve.insert(Curve::over_alpha(*rule)),
+                    &mut warnings,
+                );
+                found.and_then(|alpha| match part {
+                    Part::Search => driver.set_alpha(alpha).map(|()| Stop::Change),
+                    _ => alpha::finish(driver, alpha),
+                })
             }
             _ => {
                 let known = rule.and_then(|rule| alpha::known(driver, rule));
@@ -174,6 +208,10 @@ impl Task for Run<'_> {
             gpu: backend.traffic(),
             warnings,
         };
+        if let Part::After(search) = self.part {
+            summary.solve_seconds += search.solve_seconds;
+            summary.gpu = summary.gpu.map(|gpu| gpu.plus(search.gpu.unwrap_or_default()));
+        }
         summary.warnings.extend(warning(&summary, recipe));
         Ok(Solution { x: (self.assemble)(x)?, residual, summary })
     }

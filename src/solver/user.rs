@@ -1,6 +1,6 @@
 //! Solving with an operator that a user brings.
 
-use super::{Job, Progress, Recipe, Run, Settings, Solution, noise};
+use super::{Job, Part, Progress, Recipe, Run, Settings, Solution, noise};
 use crate::array::{Array, Layout, unit_scale};
 use crate::backend::cpu::Cpu;
 use crate::backend::cpu::simd::Isa;
@@ -84,6 +84,7 @@ pub fn solve_with(
         device: Device::with_isa(isa).info(),
         warnings,
         observer: &mut observer,
+        part: Part::Whole,
     };
     run.run(&Cpu { isa }, &mut Scaled { operator, factor: 1.0 / job.gain })
 }

@@ -4,7 +4,7 @@ use crate::array::Layout;
 use crate::backend::fourier::Grid;
 use crate::operator::projector::geometry::Geometry;
 use crate::operator::user::dot;
-use crate::solver::{Job, Method, Spectrum, noise};
+use crate::solver::{Alpha, Job, Method, Spectrum, noise};
 
 pub(super) struct ScanJob<'a>(pub &'a Geometry);
 
@@ -48,6 +48,17 @@ impl Job for ScanJob<'_> {
         (dot(data, data) / data.len() as f64).sqrt() / (0.5 * self.side())
     }
 
+    /// Streaks call for more smoothing than noise alone would. Voxels model an edge only to about
+    /// one of themselves.
+    fn a_priori_terms(&self) -> (f64, f64) {
+        (6.0, 0.75 / self.side().max(64.0))
+    }
+
+    /// Cross-validation cannot see streaks, which fit the data as well as anything.
+    fn best_rule(&self) -> Alpha {
+        Alpha::Whiteness
+    }
+
     /// A sweep with relaxation `λ` resolves about `λ × views / π` waves across the grid. This makes
     /// it a small share of those that the detector has, so that a run can stop close to the noise.
     fn row_relax(&self, _: Method) -> f64 {
@@ -61,10 +72,10 @@ impl Job for ScanJob<'_> {
         let grid = Grid::covering(height + height / 8, width + width / 8);
         let [along_y, along_x] = grid.frequencies();
         let (side, views) = (self.side() as f32, self.range().height as f32);
-        let floor = crate::solver::tune("CF", 0.5) as f32;
+
         let rays = self.rays_per_voxel() as f32;
         let power = |y: f32, x: f32| {
-            rays * (views / (std::f32::consts::PI * y.hypot(x).max(0.3 / side)) + floor * side)
+            rays * (views / (std::f32::consts::PI * y.hypot(x).max(0.3 / side)) + 0.5 * side)
         };
         let power =
             along_x.iter().flat_map(|&x| along_y.iter().map(move |&y| power(y, x))).collect();

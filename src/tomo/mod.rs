@@ -9,7 +9,7 @@ use crate::array::Array;
 use crate::device::Device;
 use crate::error::Result;
 use crate::operator::projector::geometry::Geometry;
-use crate::solver::{Penalty, Progress, Recipe, Run, Settings, Solution};
+use crate::solver::{Part, Penalty, Progress, Recipe, Run, Settings, Solution};
 use std::ops::ControlFlow;
 
 /// A plan for reconstructing slices of one geometry. Build it once, and run it on many sinograms,
@@ -61,6 +61,7 @@ impl Reconstruction {
             device: placed.device.clone(),
             warnings: placed.warnings.clone(),
             observer: &mut observer,
+            part: Part::Whole,
         })
     }
 }

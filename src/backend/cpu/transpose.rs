@@ -14,11 +14,14 @@ pub(crate) fn transpose<T: Copy>(
     let (tiled_rows, tiled_columns) = (rows - rows % TILE, columns - columns % TILE);
     for r in (0..tiled_rows).step_by(TILE) {
         for c in (0..tiled_columns).step_by(TILE) {
-            let tile: [&[T]; TILE] =
-                std::array::from_fn(|i| &source[(r + i) * source_stride + c..][..TILE]);
+            let mut tile = [[source[0]; TILE]; TILE];
+            for (i, row) in tile.iter_mut().enumerate() {
+                row.copy_from_slice(&source[(r + i) * source_stride + c..][..TILE]);
+            }
             for j in 0..TILE {
-                let line = &mut target[(c + j) * target_stride + r..][..TILE];
-                for (value, row) in line.iter_mut().zip(tile) {
+                for (value, row) in
+                    target[(c + j) * target_stride + r..][..TILE].iter_mut().zip(&tile)
+                {
                     *value = row[j];
                 }
             }

@@ -118,7 +118,10 @@ impl Gpu {
 
     /// Drops the bind groups that keep a buffer alive.
     fn forget(&self, buffer: &wgpu::Buffer) {
-        self.stream.borrow_mut().bind_groups.retain(|(_, bindings), _| bindings.iter().all(|binding| binding.buffer != *buffer));
+        self.stream
+            .borrow_mut()
+            .bind_groups
+            .retain(|(_, bindings), _| bindings.iter().all(|binding| binding.buffer != *buffer));
     }
 
     fn bind(&self, pipeline: &wgpu::ComputePipeline, bindings: &[Binding]) -> wgpu::BindGroup {

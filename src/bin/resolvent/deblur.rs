@@ -43,6 +43,12 @@ impl Deblur {
                 .and_then(|plan| plan.run_with(&image.array, watch(&session.console)))
                 .map_err(blame(&self.input))?;
         session.console.record("boundary", self.boundary.name());
+        let job = [
+            ("PSF", format!("{}, shape {:?}", self.psf.display(), psf.weights().shape())),
+            ("boundary", self.boundary.to_string()),
+            ("seed", session.global.seed.to_string()),
+        ];
+        self.solving.report(&mut session.console, (&self.input, &image.array), &solution, &job)?;
         conclude(&mut session.console, &solution, &self.output, Encoding::like(&image))
     }
 }

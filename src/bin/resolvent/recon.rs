@@ -34,6 +34,8 @@ impl Recon {
         let solution = Reconstruction::new(&geometry, &settings, &device)
             .and_then(|plan| plan.run_with(&sinogram, watch(&session.console)))
             .map_err(blame(&self.input))?;
+        let job = [("geometry", geometry.to_string()), ("seed", session.global.seed.to_string())];
+        self.solving.report(&mut session.console, (&self.input, &sinogram), &solution, &job)?;
         conclude(&mut session.console, &solution, &self.output, Encoding::default())
     }
 }

@@ -8,12 +8,12 @@ use clap::Args;
 use indicatif::{ProgressBar, ProgressStyle};
 use resolvent::io::Encoding;
 use resolvent::{
-    Alpha, Curve, Method, Noise, NoiseModel, Penalty, Progress, Settings, Solution, Stop, StopRule,
-    Summary,
+    Alpha, Array, Curve, Method, Noise, NoiseModel, Penalty, Progress, Report, Settings, Solution,
+    Stop, StopRule, Summary,
 };
 use serde_json::{Value, json};
 use std::ops::ControlFlow;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering};
 
 #[derive(Args)]
@@ -86,7 +86,7 @@ pub struct Solving {
 
     /// Write a page that shows the result and how it was reached
     #[arg(long, value_name = "FILE.html", help_heading = "Report")]
-    pub report: Option<PathBuf>,
+    report: Option<PathBuf>,
     /// The true image, to record the error at each iteration
     #[arg(long, value_name = "FILE", help_heading = "Report")]
     truth: Option<PathBuf>,
@@ -108,6 +108,17 @@ impl Solving {
         output: &Output,
         transposed: bool,
     ) -> Outcome<Settings> {
+        if let Some(report) = &self.report {
+            if !report.extension().is_some_and(|end| {
+                end.eq_ignore_ascii_case("html") || end.eq_ignore_ascii_case("htm")
+            }) {
+                return Err(Failure::usage(format!(
+                    "{}: a report is a web page; end its name with .html",
+                    report.display()
+                )));
+            }
+            Report::check_output(report)?;
+        }
         let mut settings = Settings::new()
             .noise(self.noise)
             .seed(global.seed)
@@ -135,6 +146,53 @@ impl Solving {
         }
         Ok(settings)
     }
+
+    /// Writes the report if one was asked for. `job` lists the settings that only the job knows.
+    pub fn report(
+        &self,
+        console: &mut Console,
+        (name, input): (&Path, &Array),
+        solution: &Solution,
+        job: &[(&str, String)],
+    ) -> Outcome {
+        let Some(path) = &self.report else { return Ok(()) };
+        let arguments =
+            std::env::args_os().skip(1).map(|argument| shell_word(&argument.to_string_lossy()));
+        let command =
+            ["resolvent".to_owned()].into_iter().chain(arguments).collect::<Vec<_>>().join(" ");
+        let mut report = Report::new(name.display(), input, solution).command(command);
+        for (name, value) in job {
+            report = report.setting(name, value);
+        }
+        let files = [
+            ("start", &self.start),
+            ("prior", &self.prior),
+            ("support", &self.support),
+            ("mask", &self.mask),
+            ("weights", &self.weights),
+            ("truth", &self.truth),
+        ];
+        for (name, file) in files {
+            report = report
+                .setting(name, file.as_ref().map_or("none".into(), |file| file.to_string_lossy()));
+        }
+        let or_default = |value: Option<String>| value.unwrap_or("default".to_owned());
+        (report.setting("background", self.background.unwrap_or(0.0)))
+            .setting("subsets", or_default(self.subsets.map(|n| n.to_string())))
+            .setting("tolerance", or_default(self.tolerance.map(figure)))
+            .setting("most iterations", or_default(self.max_iterations.map(|n| n.to_string())))
+            .write(path)?;
+        console.note(format_args!("wrote {}", path.display()));
+        Ok(())
+    }
+}
+
+/// Quotes an argument for a POSIX shell, if it needs that.
+fn shell_word(word: &str) -> String {
+    if !word.is_empty() && word.chars().all(|c| c.is_alphanumeric() || "-_./:,=%+@".contains(c)) {
+        return word.to_owned();
+    }
+    format!("'{}'", word.replace('\'', r"'\''"))
 }
 
 /// An observer that draws progress on a terminal, and ends the run at Ctrl-C.

@@ -184,3 +184,25 @@ impl Geometry {
         Ok(())
     }
 }
+
+impl std::fmt::Display for Geometry {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self.beam {
+            Beam::Parallel => write!(f, "parallel beam")?,
+            Beam::Fan { source_origin, source_detector } => write!(
+                f,
+                "fan beam, {source_origin} to the axis and {source_detector} to the detector"
+            )?,
+        }
+        let ([views, columns], [height, width]) = (self.sinogram_shape(), self.grid());
+        let [first, last] = [self.angles.0.first(), self.angles.0.last()]
+            .map(|end| end.map_or(0.0, |angle| angle.to_degrees()));
+        write!(
+            f,
+            "; {views} views from {first:.2}° to {last:.2}°; {columns} columns of {}, centre {}; {width}×{height} voxels of {}",
+            self.pixel,
+            self.center(),
+            self.voxel() as f32
+        )
+    }
+}

@@ -55,7 +55,7 @@ pub(super) fn search<B: Backend>(path: &mut Path<B>) -> Result<f64, Halt> {
     path.driver.set_alpha(0.0)?;
     let mut entries = vec![path.driver.history[0].coefficients.map(f64::sqrt)];
     let (mut latest, mut calm) = (None::<f64>, 0);
-    let limit = problem.recipe.settings.max_iterations.unwrap_or(1000);
+    let limit = problem.recipe.max_iterations();
     for _ in 0..if entries[0][1].powi(2) > misfit { limit } else { 0 } {
         let reading = path.driver.step(Wanted::default())?;
         entries.push(reading.coefficients.map(f64::sqrt));

@@ -3,9 +3,9 @@
 use super::{Effort, Path};
 use crate::backend::Backend;
 use crate::backend::formula::{copy, difference, norm_squared};
+use crate::solver::Alpha;
 use crate::solver::driver::Halt;
 use crate::solver::gauges::Reading;
-use crate::solver::{Alpha, tune};
 
 /// The ratio of neighbouring weights.
 const STEP: f64 = 2.0;
@@ -19,15 +19,15 @@ fn vertex([before, middle, after]: [f64; 3]) -> f64 {
     if bend > 0.0 { (0.5 * (before - after) / bend).clamp(-0.5, 0.5) } else { 0.0 }
 }
 
-/// Whiteness and GCV: walks downhill from the a-priori weight until the score rises again.
-pub(super) fn descend<B: Backend>(path: &mut Path<B>) -> Result<f64, Halt> {
+/// Whiteness and GCV: walks downhill from `top` until the score rises again.
+pub(super) fn descend<B: Backend>(path: &mut Path<B>, top: f64) -> Result<f64, Halt> {
     let (rule, unit) = (path.rule, path.driver.units.residual.powi(2));
     let score =
         |reading: &Reading| if rule == Alpha::Gcv { reading.gcv * unit } else { reading.whiteness };
     let visit = |path: &mut Path<B>, alpha: f64| {
         Ok::<_, Halt>((alpha, score(&path.visit(alpha, Effort::Trial, score)?).ln()))
     };
-    let top = path.guess * tune("TOP", STEP);
+
     let (mut behind, mut best) = (visit(path, top)?, visit(path, top / STEP)?);
     if best.1 > behind.1 {
         std::mem::swap(&mut behind, &mut best);

@@ -9,15 +9,23 @@ use super::driver::{Driver, Halt};
 use super::gauges::{Reading, Wanted};
 use super::prepare::Scales;
 use super::stopping::DEFAULT_TOLERANCE;
-use super::{Alpha, Curve, CurvePoint, Difference, Method, NoiseModel, Recipe, Stop, tune};
+use super::{Alpha, Curve, CurvePoint, Difference, Job, Method, NoiseModel, Recipe, Stop, tune};
 use crate::backend::Backend;
 use crate::error::{Error, ErrorKind};
 
 /// Rules look within this factor of the a-priori weight.
 const REACH: f64 = 1e4;
 
-/// With fewer data than this, an autocorrelation is too uncertain to choose by.
-const FEWEST_FOR_WHITENESS: usize = 500;
+/// With fewer data than this, a random probe or an autocorrelation is too uncertain to choose by.
+const FEWEST_FOR_STATISTICS: usize = 500;
+
+/// A residual this many times smoother than white noise would have left holds coloured noise, or
+/// the error of the model. GCV takes those for signal.
+const COLOURED: f64 = 1.3;
+
+/// Real scans hold rings and offsets, which a heavy penalty can make look whiter. So when the user
+/// names no rule, whiteness may move only this far from where it starts.
+const TRUSTED_REACH: f64 = 20.0;
 
 impl Scales {
     /// The second derivative of the data term, at a residual the size of the noise.
@@ -31,21 +39,29 @@ impl Scales {
 
     /// A weight from the noise alone. The penalty's pull on a pixel is set against that of the
     /// noise, `‖a‖ σ`, and grows a little faster than it.
-    fn a_priori(&self, model: NoiseModel) -> f64 {
+    fn a_priori(&self, job: &dyn Job, model: NoiseModel) -> f64 {
         let on_values = self.penalty.difference() == Difference::Identity;
         let length = self.contrast * if on_values { 1.0 } else { 0.2 };
         let noise_to_signal = self.effective_noise / (self.column_norm * self.contrast);
         let power = 0.35 + 0.4 * (self.penalty.degree() - 1.0);
-        let pull =
-            tune("AP", 0.4) * self.column_norm * self.effective_noise * noise_to_signal.powf(power);
+        let pull = 0.4
+            * job.a_priori_terms().0
+            * self.column_norm
+            * self.effective_noise
+            * noise_to_signal.powf(power);
         self.data_curvature(model) * pull / self.penalty.shape().slope(length)
     }
 }
 
 /// The rule that will choose the weight.
-pub(super) fn rule(recipe: &Recipe, scales: &Scales) -> Alpha {
-    let by_discrepancy = recipe.method == Method::Hybrid || scales.count < FEWEST_FOR_WHITENESS;
-    recipe.alpha.unwrap_or(if by_discrepancy { Alpha::Discrepancy } else { Alpha::Whiteness })
+pub(super) fn rule(job: &dyn Job, recipe: &Recipe, scales: &Scales) -> Alpha {
+    recipe.alpha.unwrap_or(match recipe.noise_model {
+        _ if recipe.method == Method::Hybrid || scales.count < FEWEST_FOR_STATISTICS => {
+            Alpha::Discrepancy
+        }
+        NoiseModel::Gaussian => job.best_rule(),
+        _ => Alpha::Whiteness,
+    })
 }
 
 pub(super) fn wanted_by(rule: Alpha) -> Wanted {
@@ -66,7 +82,9 @@ pub(super) fn known<B: Backend>(driver: &Driver<B>, rule: Alpha) -> Option<f64> 
         Alpha::APriori(Some((factor, power))) => {
             Some(factor * noise_norm.powf(power) / units.alpha)
         }
-        Alpha::APriori(None) => Some(scales.a_priori(driver.problem.recipe.noise_model)),
+        Alpha::APriori(None) => {
+            Some(scales.a_priori(driver.problem.job, driver.problem.recipe.noise_model))
+        }
         _ => None,
     }
 }
@@ -75,7 +93,9 @@ pub(super) fn known<B: Backend>(driver: &Driver<B>, rule: Alpha) -> Option<f64> 
 struct Path<'d, 'a, 'o, B: Backend> {
     driver: &'d mut Driver<'a, 'o, B>,
     rule: Alpha,
+    /// The middle of the range in which the rule looks, and the factor to either end.
     guess: f64,
+    reach: f64,
     curve: &'d mut Curve,
 }
 
@@ -89,47 +109,7 @@ enum Effort {
 
 impl<B: Backend> Path<'_, '_, '_, B> {
     fn reaches(&self, alpha: f64) -> bool {
-        (self.guess / REACH..=self.guess * REACH).contains(&alpha)
-    }
-
-    /// Whether the user left both the weight and the accuracy to us.
-    fn is_quick(&self) -> bool {
-        let recipe = self.driver.problem.recipe;
-        recipe.method == Method::Admm
-            && recipe.alpha.is_none()
-            && recipe.settings.tolerance.is_none()
-    }
-
-    fn solve(&mut self, alpha: f64, effort: Effort) -> Result<Stop, Halt> {
-        let (recipe, scales, first) = (
-            self.driver.problem.recipe,
-            self.driver.problem.scales,
-            self.driver.history.is_empty(),
-        );
-        let limit = if recipe.settings.iterations.is_some() { 1000 } else { recipe.limit };
-        self.driver.set_alpha(alpha)?;
-        if self.is_quick() {
-            // Changes far below the noise that reaches a pixel cannot be seen.
-            let unseen = scales.effective_noise / scales.column_norm;
-            let (share, most) = match effort {
-                Effort::Trial => {
-                    (tune("TS", 0.02), if first { tune("T0", 20.0) } else { tune("T1", 10.0) })
-                }
-                Effort::Full => (tune("FS", 0.005), tune("F1", 25.0)),
-            };
-            let settled = self
-                .driver
-                .settle(limit.min(most as usize), |reading| reading.step <= share * unseen)?;
-            return Ok(if settled { Stop::Change } else { Stop::Budget });
-        }
-        let tolerance = recipe.settings.tolerance.unwrap_or(DEFAULT_TOLERANCE);
-        let (tolerance, limit) = if effort == Effort::Trial {
-            (5.0 * tolerance, limit.min(100))
-        } else {
-            (tolerance, limit)
-        };
-        let settled = self.driver.settle(limit, |reading| reading.change <= tolerance)?;
-        Ok(if settled { Stop::Change } else { Stop::MaxIterations })
+        (self.guess / self.reach..=self.guess * self.reach).contains(&alpha)
     }
 
     /// Solves, and adds a point to the curve with the score that `score` gives it.
@@ -139,7 +119,7 @@ impl<B: Backend> Path<'_, '_, '_, B> {
         effort: Effort,
         score: impl Fn(&Reading) -> f64,
     ) -> Result<Reading, Halt> {
-        self.solve(alpha, effort)?;
+        solve(self.driver, alpha, effort)?;
         let (reading, units) = (self.driver.measure(wanted_by(self.rule))?, self.driver.units);
         let point =
             CurvePoint::new(alpha * units.alpha, score(&reading), &reading, &units, units.penalty);
@@ -160,44 +140,94 @@ impl<B: Backend> Path<'_, '_, '_, B> {
     }
 }
 
-/// Finds the weight by `rule`, and leaves the driver at its solution.
+/// Goes on from the driver's iterate towards the solution for `alpha`.
+fn solve<B: Backend>(driver: &mut Driver<B>, alpha: f64, effort: Effort) -> Result<Stop, Halt> {
+    let (recipe, scales, cold) =
+        (driver.problem.recipe, driver.problem.scales, driver.history.is_empty());
+    let limit = recipe.max_iterations();
+    driver.set_alpha(alpha)?;
+    if recipe.is_quick() {
+        // Changes far below the noise that reaches a pixel cannot be seen.
+        let unseen = scales.effective_noise / scales.column_norm;
+        let (share, most) = match effort {
+            Effort::Trial => {
+                (tune("TS", 0.005), if cold { tune("T0", 30.0) } else { tune("T1", 20.0) })
+            }
+            Effort::Full => (tune("FS", 0.002), tune("F1", 45.0)),
+        };
+        let settled =
+            driver.settle(limit.min(most as usize), |reading| reading.step <= share * unseen)?;
+        return Ok(if settled { Stop::Change } else { Stop::Budget });
+    }
+    let tolerance = recipe.settings.tolerance.unwrap_or(DEFAULT_TOLERANCE);
+    let (tolerance, limit) = if effort == Effort::Trial {
+        (5.0 * tolerance, limit.min(100))
+    } else {
+        (tolerance, limit)
+    };
+    let settled = driver.settle(limit, |reading| reading.change <= tolerance)?;
+    Ok(if settled { Stop::Change } else { Stop::MaxIterations })
+}
+
+/// Finds the weight by `rule`.
 ///
-/// If the user named no rule and this one has no answer, the a-priori weight stands in.
+/// If the user named no rule, another may take over: whiteness where the noise is not white, and
+/// the a-priori weight where there is no answer. `rule` and `curve` then tell of that one.
 pub(super) fn search<B: Backend>(
     driver: &mut Driver<B>,
     rule: &mut Alpha,
     curve: &mut Curve,
     warnings: &mut Vec<String>,
-) -> Result<Stop, Halt> {
-    let recipe = driver.problem.recipe;
-    let guess = driver.problem.scales.a_priori(recipe.noise_model);
-    let path = &mut Path { driver, rule: *rule, guess, curve };
-    let found = match *rule {
-        _ if recipe.method == Method::Hybrid => hybrid::search(path),
-        Alpha::Whiteness | Alpha::Gcv => minimum::descend(path),
+) -> Result<f64, Halt> {
+    let problem = driver.problem;
+    let guess = problem.scales.a_priori(problem.job, problem.recipe.noise_model);
+    let ours = problem.recipe.alpha.is_none() && problem.recipe.method != Method::Hybrid;
+    let reach = if ours && *rule == Alpha::Whiteness { TRUSTED_REACH } else { REACH };
+    let path = &mut Path { driver, rule: *rule, guess, reach, curve };
+    let mut found = match *rule {
+        _ if problem.recipe.method == Method::Hybrid => hybrid::search(path),
+        Alpha::Whiteness => minimum::descend(path, 2.0 * guess),
+        Alpha::Gcv => minimum::descend(path, guess),
         Alpha::Lcurve => minimum::sharpest_corner(path),
         Alpha::QuasiOptimality => minimum::least_change(path),
         _ => root::search(path),
     };
-    let alpha = match found {
-        Err(Halt::Failed(error))
-            if error.kind() == ErrorKind::NoAnswer
-                && recipe.alpha.is_none()
-                && recipe.method != Method::Hybrid =>
-        {
-            warnings.push(format!(
-                "the rule {} has no answer for these data, so alpha comes from the noise level",
-                rule.name()
-            ));
-            *rule = Alpha::APriori(None);
-            guess
-        }
-        found => found?,
-    };
-    path.curve.chosen = Some(alpha * path.driver.units.alpha);
-    if recipe.settings.iterations.is_some() {
-        path.driver.start_again(alpha)?;
-        return super::stopping::iterate(path.driver, &mut None);
+    let unanswered = |found: &Result<f64, Halt>| matches!(found, Err(Halt::Failed(error)) if error.kind() == ErrorKind::NoAnswer);
+    let coloured = *rule == Alpha::Gcv
+        && (found.is_ok() || unanswered(&found))
+        && path.driver.smoothness_of_residual()? > COLOURED;
+    if tune("SHOW", 0.0) > 0.0 {
+        eprintln!("ratio {:.2}", path.driver.smoothness_of_residual()?);
     }
-    path.solve(alpha, Effort::Full)
+    path.driver.drop_twin();
+    if coloured && ours {
+        (*rule, path.rule, *path.curve) =
+            (Alpha::Whiteness, Alpha::Whiteness, Curve::over_alpha(Alpha::Whiteness));
+        // The noise was estimated where it is weakest, so the a-priori weight is too low.
+        (path.guess, path.reach) = (tune("TOP", 8.0) * guess, TRUSTED_REACH);
+        found = minimum::descend(path, 2.0 * path.guess);
+    } else if coloured {
+        warnings.push(
+            "the residual is far from white, so gcv may smooth too little; try the rule whiteness"
+                .to_owned(),
+        );
+    }
+    if ours && unanswered(&found) {
+        warnings.push(format!(
+            "the rule {} has no answer for these data, so alpha comes from the noise level",
+            rule.name()
+        ));
+        *rule = Alpha::APriori(None);
+        return Ok(path.guess);
+    }
+    found.inspect(|alpha| path.curve.chosen = Some(alpha * path.driver.units.alpha))
+}
+
+/// Solves for the weight that a search has found.
+pub(super) fn finish<B: Backend>(driver: &mut Driver<B>, alpha: f64) -> Result<Stop, Halt> {
+    if driver.problem.recipe.settings.iterations.is_none() {
+        return solve(driver, alpha, Effort::Full);
+    }
+    driver.start_again(alpha)?;
+    super::stopping::iterate(driver, &mut None)
 }

@@ -2,9 +2,7 @@
 //! resembles the right-hand side, or else a multiple of the identity.
 
 use crate::backend::Backend;
-use crate::backend::formula::{
-    add_scaled, copy, fill, formula, inner_product, norm_squared, normalise,
-};
+use crate::backend::formula::{add_scaled, copy, formula, inner_product, norm_squared, normalise};
 use crate::backend::fourier::{Filter, Placement};
 use crate::error::Result;
 use crate::solver::penalty::Field;
@@ -12,14 +10,16 @@ use crate::solver::problem::Problem;
 use crate::solver::{Difference, Penalty, Spectrum};
 use rayon::prelude::*;
 
-/// The estimate is from below, and the methods allow for some of that, so few suffice.
+/// The estimate is from below. The methods allow for that, so few suffice.
 const POWER_ITERATIONS: usize = 12;
-const SAFETY: f64 = 1.15;
+pub(super) const SAFETY: f64 = 1.15;
 
 pub(super) struct Metric<B: Backend> {
     filter: Option<(Box<dyn Filter<B>>, Spectrum)>,
     /// `M⁻¹` is this times [`Metric::divide`].
     pub step: B::Vector,
+    /// Whether that factor is only an estimate.
+    pub is_estimated: bool,
 }
 
 formula! {
@@ -68,7 +68,11 @@ impl<B: Backend> Metric<B> {
                 spectrum,
             ))
         });
-        Ok(Self { filter: filter.transpose()?, step: problem.backend.scalar(1.0)? })
+        Ok(Self {
+            filter: filter.transpose()?,
+            step: problem.backend.scalar(1.0)?,
+            is_estimated: false,
+        })
     }
 
     pub fn is_filter(&self) -> bool {
@@ -123,7 +127,7 @@ impl<B: Backend> Metric<B> {
             self.divide(backend, x, result)
         })?;
         divide_by(backend, &greatest, &mut step);
-        fill(backend, &step, &mut self.step);
+        (self.step, self.is_estimated) = (step, true);
         Ok(())
     }
 

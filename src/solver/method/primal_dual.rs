@@ -12,9 +12,10 @@
 //! the method of Chambolle and Pock (2011).
 
 use super::Solver;
-use super::metric::Metric;
+use super::cgls::Cgls;
+use super::metric::{Metric, SAFETY};
 use crate::backend::Backend;
-use crate::backend::formula::{add_scaled, copy, difference, formula};
+use crate::backend::formula::{add_scaled, copy, difference, formula, inner_product};
 use crate::error::Result;
 use crate::solver::penalty::Dual;
 use crate::solver::problem::{Problem, State};
@@ -35,6 +36,8 @@ pub(super) struct PrimalDual<B: Backend> {
     rho: [f64; 3],
     /// `ρ₁`, `ρ₃`, `γ` and 1.
     scalars: [B::Vector; 4],
+    /// `dᵀM d` and `‖A d‖²`, up to factors.
+    sizes: [B::Vector; 2],
 }
 
 formula! {
@@ -63,9 +66,20 @@ formula! {
     }
 
     /// The new `x` lies between the old one and `x̄`, and so does its image.
-    fn follow(given [relax] read [image, data] update [residual] sum [misfit]) {
-        residual = residual + V::constant(0.5) * relax * (data - image - residual);
+    fn follow(given [relax] read [image, data] update [residual] sum [misfit, stride]) {
+        let image_of_step = V::constant(0.5) * (data - image - residual);
+        residual = residual + relax * image_of_step;
         misfit = residual * residual;
+        // Less what rounding alone would give, so that a step of nearly zero proves nothing.
+        let seen = (image_of_step.abs() - V::constant(1e-5)).max(V::zero());
+        stride = seen * seen;
+    }
+
+    /// If a step shows that `M` is too small along it, makes `M` larger. A mode that the power
+    /// iteration missed grows until it fills the step, and is caught here.
+    fn shorten(read [rho, allowed, stride] update [step]) {
+        let (needed, allowed) = (V::constant(SAFETY as f32) * rho * stride, step * allowed);
+        step = needed.if_above(allowed.abs(), step * (allowed / needed).max(V::constant(0.5)), step);
     }
 
     fn trial_point(given [rho] read [dual, ahead] update [point]) {
@@ -93,6 +107,7 @@ impl<B: Backend> PrimalDual<B> {
             relax,
             rho: [0.0; 3],
             scalars: problem.scalars([0.0; 4])?,
+            sizes: problem.scalars([0.0; 2])?,
         })
     }
 
@@ -103,18 +118,22 @@ impl<B: Backend> PrimalDual<B> {
         let stiffness = scales.data_curvature(problem.recipe.noise_model);
         let column = stiffness * scales.column_norm.powi(2);
         let on_values = scales.penalty.difference() == Difference::Identity;
-        let length = scales.contrast * if on_values { tune("LI", 1.0) } else { tune("LD", 0.1) };
+        let length = scales.contrast * if on_values { tune("LI", 1.0) } else { tune("LD", 0.7) };
         let penalty = match scales.penalty {
             Penalty::None => 1e-2 * column,
             penalty => (alpha * penalty.shape().slope(length) / length).max(1e-7 * column),
         };
-        let share = if self.metric.is_filter() { tune("R1", 0.3) } else { tune("R1S", 0.1) };
+        let share = if self.metric.is_filter() { tune("R1", 0.2) } else { tune("R1S", 0.1) };
         let data = stiffness * (share * (penalty / column).powf(tune("RP", 0.5))).min(1.0);
         let bounded = problem.is_constrained() || scales.penalty == Penalty::None;
         [
             data,
             if self.penalty_dual.is_some() { penalty } else { 0.0 },
-            if bounded { tune("R3", 0.3) * penalty } else { 0.0 },
+            if bounded {
+                (tune("R3", 1.0) * penalty).max(tune("R4", 0.1) * data * scales.column_norm.powi(2))
+            } else {
+                0.0
+            },
         ]
     }
 
@@ -141,6 +160,16 @@ impl<B: Backend> PrimalDual<B> {
     }
 }
 
+/// The data's dual moves slowly, so from a blank start the coarsest features of a scan would swing
+/// for a hundred iterations. A few plain conjugate-gradient steps put them in place.
+fn fit_dominant_modes<B: Backend>(state: &mut State<B>) -> Result<()> {
+    const STEPS: usize = 10;
+    let mut cgls = Cgls::new(state.problem, false)?;
+    cgls.objective.rows = None;
+    (0..STEPS).for_each(|_| cgls.step(state));
+    Ok(())
+}
+
 impl<B: Backend> Solver<B> for PrimalDual<B> {
     fn restart(&mut self, state: &mut State<B>) -> Result<()> {
         /// New weights need a new filter and perhaps a power iteration, so near ones are kept.
@@ -161,6 +190,12 @@ impl<B: Backend> Solver<B> for PrimalDual<B> {
             dual.set_weights(problem, state.alpha.0, self.rho[1], self.relax)?;
         }
         if first {
+            if self.metric.is_filter()
+                && problem.job.has_dominant_modes()
+                && problem.recipe.settings.start.is_none()
+            {
+                fit_dominant_modes(state)?;
+            }
             // With duals of zero, the first step would not move.
             copy(problem.backend, &state.x, &mut self.ahead);
             difference(problem.backend, &state.data, &state.residual, &mut self.image);
@@ -171,7 +206,14 @@ impl<B: Backend> Solver<B> for PrimalDual<B> {
 
     fn step(&mut self, state: &mut State<B>) {
         let (problem, backend) = (state.problem, state.problem.backend);
-        let Self { gradient, ahead, image, scalars: [_, _, relax, one], .. } = self;
+        let Self {
+            gradient,
+            ahead,
+            image,
+            scalars: [rho, _, relax, one],
+            sizes: [allowed, stride],
+            ..
+        } = self;
         problem.adjoint(&self.data_dual, gradient);
         if let Some(dual) = &self.penalty_dual {
             dual.field.add_transpose(one, gradient);
@@ -180,9 +222,15 @@ impl<B: Backend> Solver<B> for PrimalDual<B> {
             add_scaled(backend, one, dual, gradient);
         }
         self.metric.divide(backend, gradient, ahead);
+        if self.metric.is_estimated {
+            inner_product(backend, gradient, ahead, allowed);
+        }
         advance(backend, &self.metric.step, relax, ahead, &mut state.x);
         problem.forward(ahead, image);
-        follow(backend, relax, image, &state.data, &mut state.residual, &mut state.misfit);
+        follow(backend, relax, image, &state.data, &mut state.residual, &mut state.misfit, stride);
+        if self.metric.is_estimated {
+            shorten(backend, rho, allowed, stride, &mut self.metric.step);
+        }
         self.ascend(state);
     }
 }

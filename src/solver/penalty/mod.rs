@@ -31,6 +31,11 @@ impl Penalty {
         matches!(self, Self::L2 | Self::Gradient | Self::Laplacian | Self::Lp(2.0))
     }
 
+    /// Whether its meaning takes nothing from the data.
+    pub(super) fn is_scale_free(self) -> bool {
+        !matches!(self, Self::Entropy | Self::Elastic(None))
+    }
+
     /// Scaling `x`, with the prior and any crossover, scales the penalty by this power.
     pub(super) fn degree(self) -> f64 {
         match self {

@@ -1,0 +1,179 @@
+//! What the report says and shows.
+
+use super::picture::{data_url, window};
+use super::plot::{Axis, Plot};
+use super::{escape, number};
+use crate::array::Array;
+use crate::error::Result;
+use crate::solver::{Alpha, Curve, CurvePoint, Solution, Stop, Summary};
+
+/// The run in a few sentences.
+pub(super) fn account(summary: &Summary) -> String {
+    let weight = summary.alpha.zip(summary.alpha_rule).map_or(String::new(), |(alpha, rule)| {
+        let reason = match rule {
+            Alpha::Fixed(_) => "as given",
+            Alpha::Discrepancy | Alpha::ModelFunction => {
+                "which puts the residual at the noise level"
+            }
+            Alpha::Gcv => "which best predicts data that the fit has not seen",
+            Alpha::Lcurve => "at the corner of the L-curve",
+            Alpha::Balancing(_) => "which balances the penalty against the data term",
+            Alpha::QuasiOptimality => "where the result depends least on the weight",
+            Alpha::Whiteness => "which leaves the least structure in the residual",
+            Alpha::APriori(_) => "from the noise level alone",
+        };
+        format!(" The penalty {} had the weight {}, {reason}.", summary.penalty, number(alpha))
+    });
+    let ending = match summary.stop {
+        Stop::Discrepancy => "the residual reached the noise level",
+        Stop::Stalled => "the residual levelled off above the noise level",
+        Stop::Change => "the result no longer changed",
+        Stop::Budget => "the quick solve had used its iterations",
+        Stop::Whiteness => "the residual was whitest there",
+        Stop::Lcurve => "the L-curve had its corner there",
+        Stop::Gcv => "the cross-validation score was least there",
+        Stop::Iterations => "that many were asked for",
+        Stop::MaxIterations => "that was the limit",
+        Stop::Interrupted => "it was interrupted",
+        Stop::Diverged | Stop::NonFinite => "it failed; do not use the result",
+    };
+    format!(
+        "The method {} stopped after {} iterations, because {ending}.{weight} The residual is {} rms, against noise of {}.",
+        summary.method,
+        summary.iterations,
+        number(summary.residual_rms),
+        number(summary.noise)
+    )
+}
+
+pub(super) fn settings(summary: &Summary) -> Vec<(&'static str, String)> {
+    let optional = |value: Option<f64>| value.map_or("none".to_owned(), number);
+    let source = if summary.noise_estimated { "estimated" } else { "given" };
+    vec![
+        ("version", env!("CARGO_PKG_VERSION").to_owned()),
+        ("device", summary.device.to_string()),
+        ("method", summary.method.to_string()),
+        ("relaxation", optional(summary.relax)),
+        ("penalty", summary.penalty.to_string()),
+        ("alpha", summary.alpha.map_or("none".to_owned(), |alpha| format!("{alpha:.5e}"))),
+        ("rule for alpha", summary.alpha_rule.map_or("none".to_owned(), |rule| rule.to_string())),
+        ("lower bound", optional(summary.min)),
+        ("upper bound", optional(summary.max)),
+        ("noise", format!("{}, {} ({source})", summary.noise_model, number(summary.noise))),
+        ("tau", number(summary.tau)),
+        (
+            "iterations",
+            format!("{}, and {} more for the rule", summary.iterations, summary.extra_iterations),
+        ),
+        ("stop", summary.stop.to_string()),
+        ("seconds", number(summary.solve_seconds)),
+    ]
+}
+
+fn figure(content: &str, caption: &str) -> String {
+    format!("<figure>{content}<figcaption>{}</figcaption></figure>", escape(caption))
+}
+
+pub(super) fn pictures(input: &Array, solution: &Solution) -> Result<String> {
+    let show = |name: &str, array: &Array, window @ [black, white]: [f64; 2], remark: &str| {
+        let image = format!("<img alt='{name}' src='{}'>", data_url(array, window)?);
+        Ok(figure(
+            &image,
+            &format!(
+                "{name}, from {} (black) to {} (white). {remark}",
+                number(black),
+                number(white)
+            ),
+        ))
+    };
+    // An image and its restoration are fairly compared only in one window.
+    let (of_input, of_result) = (window(input), window(&solution.x));
+    let alike = input.shape() == solution.x.shape() && of_input[1] < 2.0 * of_result[1];
+    let residual = solution.residual.iter().map(|residual| {
+        let reach = (3.0 * solution.summary.residual_rms).max(1e-37);
+        let reach = if reach.is_finite() { reach } else { 1.0 };
+        show(
+            "Residual",
+            residual,
+            [-reach, reach],
+            "It should look like noise; any structure is what the result leaves unexplained.",
+        )
+    });
+    let pair = [
+        show("Input", input, if alike { of_result } else { of_input }, ""),
+        show("Result", &solution.x, of_result, ""),
+    ];
+    pair.into_iter().chain(residual).collect()
+}
+
+pub(super) fn plots(summary: &Summary) -> String {
+    let numbered =
+        |values: &[f64]| (0..).map(f64::from).zip(values.iter().copied()).collect::<Vec<_>>();
+    let iteration = Axis { label: "iteration", logarithmic: false };
+    let log = |label| Axis { label, logarithmic: true };
+    let errors = numbered(&summary.error_history);
+    let least = errors.iter().copied().min_by(|a, b| a.1.total_cmp(&b.1));
+    let mut plots = vec![
+        (
+            Plot { x: iteration, y: log("rms residual"), points: numbered(&summary.residual_history), level: Some(("noise", summary.noise)), mark: None },
+            "The residual at each iteration. Steps in it come where the weight was changed.".to_owned(),
+        ),
+        (
+            Plot { x: iteration, y: log("rms error"), points: errors, level: None, mark: least.map(|at| ("least", at)) },
+            "The error against the truth. Without a penalty it falls, and then rises as noise is fitted.".to_owned(),
+        ),
+    ];
+    if let Some(curve) = &summary.curve {
+        let x = Axis { label: curve.parameter, logarithmic: curve.parameter == "alpha" };
+        let is_lcurve = curve.rule == "lcurve";
+        let score = Axis { label: curve.score, logarithmic: !(is_lcurve && x.logarithmic) };
+        let caption = format!(
+            "The score of the rule {}, at each {} that it tried.",
+            curve.rule, curve.parameter
+        );
+        plots.push((along(curve, x, score, |point| (point.parameter, point.score)), caption));
+        if is_lcurve {
+            let plot = along(curve, log("rms residual"), log("penalty"), |point| {
+                (point.residual_rms, point.penalty)
+            });
+            plots.push((plot, "The L-curve.".to_owned()));
+        }
+        let errors = along(curve, x, log("rms error"), |point| {
+            (point.parameter, point.error_rms.unwrap_or(f64::NAN))
+        });
+        plots.push((
+            errors,
+            format!("The error against the truth at each {} that the rule tried.", curve.parameter),
+        ));
+    }
+    plots.iter().filter_map(|(plot, caption)| Some(figure(&plot.svg()?, caption))).collect()
+}
+
+/// A plot through a curve's points, with the choice marked between its neighbours.
+fn along<'a>(
+    curve: &Curve,
+    x: Axis<'a>,
+    y: Axis<'a>,
+    place: impl Fn(&CurvePoint) -> (f64, f64),
+) -> Plot<'a> {
+    let mut points = curve.points.clone();
+    points.sort_by(|a, b| a.parameter.total_cmp(&b.parameter));
+    let mark = curve.chosen.and_then(|chosen| {
+        let after = points
+            .partition_point(|point| point.parameter < chosen)
+            .min(points.len().checked_sub(1)?);
+        let (low, high) = (&points[after.saturating_sub(1)], &points[after]);
+        let share =
+            ((chosen / low.parameter).ln() / (high.parameter / low.parameter).ln()).clamp(0.0, 1.0);
+        let between = |axis: Axis, a: f64, b: f64| match share {
+            _ if !(a * share).is_finite() => b,
+            _ if axis.logarithmic => a * (b / a).powf(share),
+            _ => a + (b - a) * share,
+        };
+        Some((
+            "chosen",
+            (between(x, place(low).0, place(high).0), between(y, place(low).1, place(high).1)),
+        ))
+    });
+    Plot { x, y, points: points.iter().map(place).collect(), level: None, mark }
+}
