@@ -42,7 +42,22 @@ fn time_iterations(count: u64, run: impl Fn(Observer) -> Result<Solution>) -> Du
 }
 
 fn endless(method: Method) -> Settings {
-    Settings::new().method(method).iterations(usize::MAX)
+    let settings = Settings::new().method(method).iterations(usize::MAX);
+    match method {
+        Method::Admm | Method::PrimalDual | Method::Irls => {
+            settings.penalty(Penalty::Tv2).alpha(Alpha::APriori(None))
+        }
+        Method::Wiener => settings.alpha(Alpha::APriori(None)),
+        _ => settings,
+    }
+}
+
+/// All but one that does not suit the job, and the hybrid, whose iteration is LSQR's.
+fn methods_but(unsuited: Method) -> impl Iterator<Item = Method> {
+    Method::ALL
+        .iter()
+        .copied()
+        .filter(move |&method| method != unsuited && method != Method::Hybrid)
 }
 
 fn blur(criterion: &mut Criterion) {
@@ -53,7 +68,7 @@ fn blur(criterion: &mut Criterion) {
         group.bench_function("forward", |b| b.iter(|| blur.forward(&image).unwrap()));
         group.bench_function("adjoint", |b| b.iter(|| blur.adjoint(&image).unwrap()));
         let data = blur.forward(&image).unwrap();
-        for &method in Method::ALL {
+        for method in methods_but(Method::Sart) {
             let plan =
                 Deblur::new(image.shape(), &psf, Boundary::Unknown, &endless(method), &device)
                     .unwrap();
@@ -76,7 +91,7 @@ fn projector(criterion: &mut Criterion) {
             let data = problems::shepp_logan_sinogram(&geometry).unwrap();
             group.bench_function("forward", |b| b.iter(|| projector.forward(&image).unwrap()));
             group.bench_function("adjoint", |b| b.iter(|| projector.adjoint(&data).unwrap()));
-            for &method in Method::ALL {
+            for method in methods_but(Method::Wiener) {
                 let plan = Reconstruction::new(&geometry, &endless(method), &device).unwrap();
                 group.bench_function(method.name(), |b| {
                     b.iter_custom(|count| {

@@ -12,8 +12,12 @@ static ALLOCATOR: &StatsAlloc<System> = &INSTRUMENTED_SYSTEM;
 fn cpu_iterations_allocate_nothing() {
     let (device, data) = (Device::cpu().unwrap(), problems::scene([100, 120]).unwrap());
     let geometry = Geometry::fan(Angles::arc(100, 360.0), 120, 300.0, 500.0);
-    for &method in Method::ALL {
-        let settings = Settings::new().method(method).iterations(4);
+    for &method in Method::ALL.iter().filter(|&&method| method != Method::Hybrid) {
+        let mut settings = Settings::new().method(method).iterations(4);
+        if matches!(method, Method::Admm | Method::PrimalDual | Method::Irls | Method::Wiener) {
+            let penalty = if method == Method::Wiener { Penalty::L2 } else { Penalty::Tv2 };
+            settings = settings.penalty(penalty).alpha(Alpha::Fixed(0.01));
+        }
         let deblur = Deblur::new(
             data.shape(),
             &Psf::disk(2.0).unwrap(),
@@ -23,7 +27,8 @@ fn cpu_iterations_allocate_nothing() {
         );
         let (deblur, recon) =
             (deblur.unwrap(), Reconstruction::new(&geometry, &settings, &device).unwrap());
-        for is_scan in [false, true] {
+        let suits = |&is_scan: &bool| method != if is_scan { Method::Wiener } else { Method::Sart };
+        for is_scan in [false, true].into_iter().filter(suits) {
             let mut counts = [0; 5];
             let observer = |progress: &Progress| {
                 counts[progress.iteration] =

@@ -3,6 +3,30 @@
 use resolvent::problems::{add_noise, scene, shepp_logan, shepp_logan_sinogram};
 use resolvent::*;
 
+/// The recipe, and each method that suits both jobs and needs no penalty.
+fn plain_settings() -> Vec<Settings> {
+    use Method::*;
+    let methods = [
+        Cgls,
+        Lsqr,
+        Landweber,
+        SteepestDescent,
+        Sirt,
+        Art,
+        Mart,
+        Isra,
+        Mlem,
+        Irls,
+        Admm,
+        PrimalDual,
+    ];
+    methods
+        .map(|method| Settings::new().method(method))
+        .into_iter()
+        .chain([Settings::new()])
+        .collect()
+}
+
 fn cpu() -> Device {
     Device::cpu().unwrap()
 }
@@ -114,8 +138,7 @@ fn scaling_the_data_scales_the_result_and_nothing_else() {
     let mut sinogram = shepp_logan_sinogram(&geometry).unwrap();
     add_noise(&mut sinogram, 2e-7, 0).unwrap();
     let image = blurred(&psf, 0.01);
-    for &method in Method::ALL {
-        let settings = Settings::new().method(method);
+    for settings in plain_settings() {
         let solve = |factor: f32| {
             let scaled = |data| mapped(data, |_, value| value * factor);
             [
@@ -126,10 +149,10 @@ fn scaling_the_data_scales_the_result_and_nothing_else() {
         let plain = solve(1.0);
         for factor in [1e-20, 1e20] {
             for (scaled, plain) in solve(factor).iter().zip(&plain) {
-                assert_eq!(scaled.summary.iterations, plain.summary.iterations, "{method}");
+                assert_eq!(scaled.summary.iterations, plain.summary.iterations, "{settings:?}");
                 assert!(
                     error(&mapped(&scaled.x, |_, value| value / factor), &plain.x) < 1e-3,
-                    "{method}"
+                    "{settings:?}"
                 );
             }
         }
@@ -138,7 +161,8 @@ fn scaling_the_data_scales_the_result_and_nothing_else() {
 
 #[test]
 fn noise_is_estimated_despite_flat_and_clipped_regions() {
-    let (psf, none) = (Psf::gaussian(1.5).unwrap(), Settings::new().iterations(0));
+    let (psf, none) =
+        (Psf::gaussian(1.5).unwrap(), Settings::new().method(Method::Cgls).iterations(0));
     for sigma in [0.002, 0.02, 0.1] {
         let image = blurred(&psf, sigma);
         let width = image.shape()[1];
@@ -165,7 +189,10 @@ fn noise_shared_by_neighbouring_columns_is_estimated() {
         let sigma =
             f64::from(taps.weights().values().iter().map(|tap| tap * tap).sum::<f32>().sqrt());
         let noisy = mapped(&clean, |i, value| value + noise.values()[i]);
-        let found = reconstruct(&noisy, &geometry, &Settings::new().iterations(0)).summary.noise;
+        let found =
+            reconstruct(&noisy, &geometry, &Settings::new().method(Method::Cgls).iterations(0))
+                .summary
+                .noise;
         assert!((found / sigma - 1.0).abs() < 0.15, "{found} for {sigma}");
     }
 }
@@ -187,8 +214,7 @@ fn constant_zero_and_tiny_inputs_give_sound_results() {
     for shape in [[1, 1], [1, 17], [13, 1], [2, 2], [23, 19]] {
         for level in [0.0, 7.0] {
             let flat = Array::new(&shape, vec![level; shape[0] * shape[1]]).unwrap();
-            for &method in Method::ALL {
-                let settings = Settings::new().method(method);
+            for settings in plain_settings() {
                 let Solution { x, summary, .. } = deblur(&flat, &psf, &settings);
                 assert!(x.values().iter().all(|value| (value - level).abs() < 1e-3), "{summary:?}");
                 assert!(!summary.stop.is_failure(), "{summary:?}");

@@ -2,12 +2,12 @@
 
 use super::gauges::{Gauges, Reading, Twin, Wanted};
 use super::method::{self, Solver};
-use super::penalty::Field;
+
 use super::prepare::Units;
 use super::problem::{Problem, State};
-use super::{Difference, Method, Progress, Stop};
+use super::{Method, Progress, Stop};
 use crate::backend::Backend;
-use crate::backend::formula::{add_scaled, copy, difference, multiply, norm_squared};
+use crate::backend::formula::{add_scaled, copy, difference, multiply};
 use crate::error::{Error, Result};
 use std::ops::ControlFlow;
 
@@ -118,26 +118,17 @@ impl<'a, 'o, B: Backend> Driver<'a, 'o, B> {
         Ok(())
     }
 
-    /// How many times smoother the residual is than what the same fit leaves of white noise, by the
-    /// share of each one's energy that lies in its gradient. This needs the second run.
-    pub fn smoothness_of_residual(&self) -> Result<f64> {
-        let (problem, backend) = (self.problem, self.problem.backend);
-        let [own, twin] = &self.runners[..] else { return Ok(1.0) };
-        let (own, twin) = (&own.state.residual, &twin.state.residual);
-        let (mut field, mut response) =
-            (Field::new(backend, Difference::Gradient, problem.job.range())?, problem.data()?);
-        let [zero, mut rough, mut whole, mut white_rough, mut white_whole] =
-            problem.scalars([0.0; 5])?;
-        difference(backend, twin, own, &mut response);
-        for (residual, rough, whole) in
-            [(own, &mut rough, &mut whole), (&response, &mut white_rough, &mut white_whole)]
-        {
-            field.accumulate(residual, &zero, rough);
-            norm_squared(backend, residual, whole);
-        }
-        let [rough, whole, white_rough, white_whole] =
-            backend.read([&rough, &whole, &white_rough, &white_whole])?;
-        Ok((white_rough / white_whole) / (rough / whole))
+    /// The residual's [`Gauges::colour`], over that of what the same fit leaves of white noise.
+    /// This needs the second run.
+    pub fn colour_of_residual(&mut self) -> Result<[f64; 2]> {
+        let [own, twin] = &self.runners[..] else { return Ok([1.0; 2]) };
+        let mut response = self.problem.data()?;
+        difference(self.problem.backend, &twin.state.residual, &own.state.residual, &mut response);
+        let (own, white) = (
+            self.gauges.colour(self.problem, &own.state.residual)?,
+            self.gauges.colour(self.problem, &response)?,
+        );
+        Ok([own[0] / white[0], own[1] / white[1]])
     }
 
     /// Ends the second run, once GCV has no more use for it.

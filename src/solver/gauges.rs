@@ -1,9 +1,9 @@
 //! Measuring an iterate on the device, so that one small transfer tells the host all it needs.
 
-use super::penalty::Meter;
+use super::penalty::{Field, Meter};
 use super::prepare::COUNT_OFFSET;
 use super::problem::{Problem, State};
-use super::{NoiseModel, Penalty};
+use super::{Difference, NoiseModel, Penalty};
 use crate::backend::Backend;
 use crate::backend::formula::{copy, formula, norm_squared};
 use crate::backend::fourier::{Filter, Grid, Placement};
@@ -127,6 +127,25 @@ impl<B: Backend> Gauges<B> {
                 .transpose()?,
             sums: problem.scalars([0.0; 7])?,
         })
+    }
+
+    /// How far a residual is from white: its whiteness score, and its energy over that of its
+    /// gradient. Whiteness must have been wanted.
+    pub fn colour(&mut self, problem: &Problem<B>, residual: &B::Vector) -> Result<[f64; 2]> {
+        let (backend, [zero, mut energy, mut roughness, mut whiteness]) =
+            (problem.backend, problem.scalars([0.0; 4])?);
+        norm_squared(backend, residual, &mut energy);
+        Field::new(backend, Difference::Gradient, problem.job.range())?.accumulate(
+            residual,
+            &zero,
+            &mut roughness,
+        );
+        if let Some((filter, lags)) = &mut self.autocorrelation {
+            filter.autocorrelate(residual, lags);
+            relative_norm(backend, &energy, lags, &mut whiteness);
+        }
+        let [energy, roughness, whiteness] = backend.read([&energy, &roughness, &whiteness])?;
+        Ok([whiteness, energy / roughness])
     }
 
     /// Makes the next change count from `x`.

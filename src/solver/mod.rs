@@ -29,7 +29,3 @@ pub(crate) use run::{Part, Run};
 pub use settings::Settings;
 pub use summary::{Curve, CurvePoint, Progress, Solution, Stop, Summary};
 pub use user::{solve, solve_with};
-
-pub(crate) fn tune(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default)
-}

@@ -71,8 +71,8 @@ impl Task for Run<'_> {
             rule.filter(|rule| !matches!(rule, super::Alpha::Fixed(_) | super::Alpha::APriori(_)));
         let searching = searching.filter(|_| !matches!(self.part, Part::After(_)));
         let mut wanted = searching.map_or(stopping::wanted_by(recipe.stop), alpha::wanted_by);
-        // Whiteness may take over from GCV.
-        wanted.whiteness |= wanted.gcv && recipe.alpha.is_none();
+        // GCV's answer is checked against the residual's whiteness.
+        wanted.whiteness |= wanted.gcv && searching.is_some();
         memory::require(
             memory_for(recipe, wanted, job.domain(), job.range()),
             "this method at this size",

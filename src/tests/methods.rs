@@ -5,13 +5,15 @@ use super::{cpus, gpus, random_array, relative_error, seeded, widened};
 use crate::array::Layout;
 use crate::operator::convolution::Convolution;
 use crate::operator::projector::RaySums;
+use crate::operator::row_action::spread_order;
 use crate::{
     Angles, Array, Boundary, Deblur, Device, Geometry, Method, Psf, Reconstruction, Settings,
     Solution,
 };
 
-const ITERATIONS: usize = 4;
+const ITERATIONS: usize = 8;
 const RELAX: f64 = 0.7;
+const SUBSETS: usize = 3;
 
 struct Case {
     matrix: Matrix,
@@ -19,6 +21,8 @@ struct Case {
     /// The rows in the order of a sweep.
     order: Vec<usize>,
     faint_row: f64,
+    /// The data in one view of a scan.
+    view_len: Option<usize>,
     start: Option<Vec<f64>>,
     /// The unknowns that the result shows.
     shown: Vec<usize>,
@@ -28,12 +32,31 @@ fn add(x: &mut [f64], factor: f64, direction: &[f64]) {
     x.iter_mut().zip(direction).for_each(|(x, d)| *x += factor * d);
 }
 
+fn multiply(numerators: Vec<f64>, denominators: Vec<f64>, x: &mut [f64]) {
+    let ratios = numerators.into_iter().zip(denominators);
+    x.iter_mut()
+        .zip(ratios)
+        .filter(|(_, (_, below))| *below > 0.0)
+        .for_each(|(x, (above, below))| *x *= above / below);
+}
+
 impl Case {
+    fn sirt_step(&self, x: &mut [f64], takes: impl Fn(usize) -> bool) {
+        let (a, over) =
+            (&self.matrix, |value: f64, sum: f64| if sum > 0.0 { value / sum } else { 0.0 });
+        let taken: Vec<_> = (0..self.data.len()).map(|row| f64::from(takes(row))).collect();
+        let (residual, row_sums) = (a.residual(x, &self.data), a.times(&vec![1.0; x.len()]));
+        let scaled: Vec<_> =
+            (0..taken.len()).map(|i| taken[i] * over(residual[i], row_sums[i])).collect();
+        let steps = a.transpose_times(&scaled).into_iter().zip(a.transpose_times(&taken));
+        add(x, RELAX, &steps.map(|(step, sum)| over(step, sum)).collect::<Vec<_>>());
+    }
+
     /// Iterates 1 to `ITERATIONS`.
     fn iterates(&self, method: Method, step: Option<f64>) -> Vec<Vec<f64>> {
         let (a, b) = (&self.matrix, &self.data);
         let mut x = self.start.clone().unwrap_or(vec![0.0; a.columns()]);
-        if method == Method::Mart {
+        if method.is_multiplicative() {
             x.fill(b.iter().sum::<f64>() / a.0.iter().flatten().sum::<f64>());
         }
         let (mut direction, mut last_gamma) = (vec![0.0; a.columns()], 1.0);
@@ -43,7 +66,7 @@ impl Case {
         for _ in 0..ITERATIONS {
             let mut gradient = a.transpose_times(&a.residual(&x, b));
             match method {
-                Method::Cgls => {
+                Method::Cgls | Method::Lsqr => {
                     let gamma = dot(&gradient, &gradient);
                     add(&mut gradient, gamma / last_gamma, &direction);
                     (direction, last_gamma) = (gradient, gamma);
@@ -51,6 +74,30 @@ impl Case {
                     add(&mut x, gamma / dot(&image, &image), &direction);
                 }
                 Method::Landweber => add(&mut x, step.unwrap(), &gradient),
+                Method::SteepestDescent => {
+                    let image = a.times(&gradient);
+                    add(&mut x, dot(&gradient, &gradient) / dot(&image, &image), &gradient);
+                }
+                Method::Sirt => self.sirt_step(&mut x, |_| true),
+                Method::Sart => {
+                    for subset in spread_order(SUBSETS) {
+                        self.sirt_step(&mut x, |row| {
+                            row / self.view_len.unwrap() % SUBSETS == subset
+                        });
+                    }
+                }
+                Method::Isra => {
+                    multiply(a.transpose_times(b), a.transpose_times(&a.times(&x)), &mut x)
+                }
+                Method::Mlem => {
+                    let ratios: Vec<_> =
+                        b.iter().zip(a.times(&x)).map(|(b, ax)| b / ax.max(1e-300)).collect();
+                    multiply(
+                        a.transpose_times(&ratios),
+                        a.transpose_times(&vec![1.0; b.len()]),
+                        &mut x,
+                    );
+                }
                 Method::Art => rows.clone().for_each(|(row, datum)| {
                     let gain = RELAX * (datum - dot(row, &x)) / dot(row, row);
                     add(&mut x, gain, row);
@@ -62,6 +109,7 @@ impl Case {
                         .zip(row)
                         .for_each(|(x, weight)| *x *= ratio.powf(RELAX * weight / peak));
                 }),
+                _ => unreachable!("it is tested by its minimiser"),
             }
             iterates.push(x.clone());
         }
@@ -87,11 +135,16 @@ impl Case {
         sorted.sort_unstable();
         assert!(sorted.into_iter().eq(0..self.data.len()), "a sweep takes each row once");
         for device in [cpus(), gpus()].concat() {
-            for method in [Method::Cgls, Method::Landweber, Method::Art, Method::Mart] {
+            use Method::*;
+            let methods = [Cgls, Lsqr, Landweber, SteepestDescent, Sirt, Art, Mart, Isra, Mlem];
+            for method in methods.into_iter().chain(self.view_len.map(|_| Sart)) {
                 let settings = Settings::new().method(method).iterations(ITERATIONS);
-                let settings =
-                    if method == Method::Cgls { settings } else { settings.relax(RELAX) };
-                let Solution { x, summary } = solve(&settings, &device);
+                let settings = match method {
+                    Sart => settings.relax(RELAX).subsets(SUBSETS),
+                    Landweber | Sirt | Art | Mart => settings.relax(RELAX),
+                    _ => settings,
+                };
+                let Solution { x, summary, .. } = solve(&settings, &device);
                 if let Some(step) = summary.step {
                     assert!(
                         (step * self.norm_squared() / RELAX - 1.0).abs() < 0.02,
@@ -148,6 +201,7 @@ fn deblurring_follows_the_textbook() {
                 })
                 .collect(),
             faint_row: 1e-3 * dot(&weights, &weights),
+            view_len: None,
             start: unknown.then(|| (0..matrix.columns()).map(|j| data[extended(j)]).collect()),
             shown: (0..height * width)
                 .map(|i| (i / width + top) * scene[1] + i % width + left)
@@ -190,6 +244,7 @@ fn reconstruction_follows_the_textbook() {
             order: combs.into_iter().flat_map(rows).collect(),
             faint_row: 1e-3 * height.min(width) as f64 * geometry.voxel().powi(2),
             start: None,
+            view_len: Some(geometry.columns),
             shown: (0..height * width).collect(),
             matrix,
         };

@@ -6,7 +6,9 @@ mod methods;
 #[cfg(feature = "gpu")]
 #[path = "../../tests/common/needs.rs"]
 mod needs;
+mod newton;
 mod operators;
+mod penalties;
 #[cfg(feature = "gpu")]
 mod shaders;
 

@@ -1,7 +1,10 @@
 //! Every shader translates for every driver interface, and agrees with the host on layouts.
 
 use super::{gpus, random_array, seeded};
-use crate::{Angles, Boundary, Deblur, Device, Geometry, Method, Psf, Reconstruction, Settings};
+use crate::{
+    Alpha, Angles, Boundary, Deblur, Device, ErrorKind, Geometry, Method, NoiseModel, Penalty, Psf,
+    Reconstruction, Settings,
+};
 use naga::back::{hlsl, msl, spv};
 use naga::valid::{Capabilities, ValidationFlags, Validator};
 use std::path::Path;
@@ -10,17 +13,32 @@ use std::path::Path;
 fn sources_in_use() -> Vec<String> {
     let data = random_array(&mut seeded(0), &[20, 30], 1.0..2.0);
     let device = Device::cpu().unwrap().with_gpu(0, |limits| limits.workgroup_bytes = 160).unwrap();
-    for &method in Method::ALL {
-        let settings = Settings::new().method(method).iterations(1);
-        let psf = Psf::disk(1.5).unwrap();
-        Deblur::new(data.shape(), &psf, Boundary::Reflect, &settings, &device)
-            .unwrap()
-            .run(&data)
-            .unwrap();
+    let rules = [
+        Settings::new().alpha(Alpha::Fixed(0.1)).noise_model(NoiseModel::Poisson),
+        Settings::new().truth(data.clone()),
+    ];
+    let penalties =
+        [Penalty::Lp(1.5), Penalty::Entropy].map(|penalty| Settings::new().penalty(penalty));
+    let methods = Method::ALL.iter().map(|&method| Settings::new().method(method));
+    for settings in methods.chain(rules).chain(penalties).map(|settings| settings.max_iterations(2))
+    {
+        let deblur = Deblur::new(
+            data.shape(),
+            &Psf::disk(1.5).unwrap(),
+            Boundary::Reflect,
+            &settings,
+            &device,
+        );
         let angles = || Angles::arc(20, 360.0);
-        for geometry in [Geometry::parallel(angles(), 30), Geometry::fan(angles(), 30, 90.0, 99.0)]
-        {
-            Reconstruction::new(&geometry, &settings, &device).unwrap().run(&data).unwrap();
+        let scans = [Geometry::parallel(angles(), 30), Geometry::fan(angles(), 30, 90.0, 99.0)]
+            .map(|geometry| {
+                Reconstruction::new(&geometry.with_grid([20, 30]), &settings, &device)?.run(&data)
+            });
+        for outcome in scans.into_iter().chain([deblur.unwrap().run(&data)]) {
+            // Some methods suit only one job, and two iterations give some rules no answer.
+            assert!(
+                outcome.is_ok() || outcome.is_err_and(|error| error.kind() != ErrorKind::Device)
+            );
         }
     }
     device.context().pipelines.lock().unwrap().keys().cloned().collect()

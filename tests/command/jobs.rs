@@ -3,7 +3,8 @@
 use crate::{Desk, devices, has_warning, number};
 use serde_json::Value;
 
-const METHODS: [&str; 4] = ["cgls", "landweber", "art", "mart"];
+const METHODS: [&str; 9] =
+    ["cgls", "lsqr", "landweber", "steepest-descent", "sirt", "art", "mart", "isra", "mlem"];
 
 #[test]
 fn every_method_improves_both_jobs_on_every_device() {
@@ -66,13 +67,13 @@ fn divergence_fails_and_writes_nothing() {
 }
 
 #[test]
-fn a_gpu_iteration_reads_back_one_scalar() {
+fn a_gpu_iteration_reads_back_once_and_only_scalars() {
     if !devices().contains(&"gpu") {
         return;
     }
     let desk = Desk::with_data();
     for job in ["recon scan.npy", "deblur photo.npy --psf motion:7,30"] {
-        for method in METHODS {
+        for method in METHODS.into_iter().chain(["admm --penalty tv --alpha 0.01", "irls"]) {
             let run = |count| {
                 desk.run(&format!(
                     "{job} --method {method} --iterations {count} --device gpu -o o.npy"
@@ -80,7 +81,7 @@ fn a_gpu_iteration_reads_back_one_scalar() {
             };
             let (short, long) = (run(2), run(5));
             let more = |key| number(&long[key]) - number(&short[key]);
-            assert_eq!((more("readbacks"), more("bytes_read_back")), (3.0, 12.0));
+            assert_eq!((more("readbacks"), more("bytes_read_back")), (3.0, 3.0 * 9.0 * 4.0));
             // One more for the start's residual, and one for the result.
             assert_eq!(long["readbacks"], 7);
             assert!(more("dispatches") > 0.0);
@@ -94,7 +95,8 @@ fn a_software_gpu_is_announced_and_never_automatic() {
     let listed = desk.run("devices");
     for device in listed["devices"].as_array().unwrap() {
         let id = device["id"].as_str().unwrap();
-        let summary = desk.run(&format!("recon scan.npy --iterations 1 --device {id} -o out.npy"));
+        let summary = desk
+            .run(&format!("recon scan.npy --method cgls --iterations 1 --device {id} -o out.npy"));
         let software = device["kind"] == "software-gpu";
         assert_eq!(has_warning(&summary, "software adapter"), software);
         assert!(!(software && listed["auto"] == id));
@@ -105,7 +107,7 @@ fn a_software_gpu_is_announced_and_never_automatic() {
 fn results_do_not_depend_on_the_thread_count() {
     let desk = Desk::with_data();
     for job in ["recon scan.npy", "deblur photo.npy --psf disk:2"] {
-        for method in METHODS {
+        for method in METHODS.into_iter().chain(["admm --penalty tv2"]) {
             let [one, three] = [1, 3].map(|threads| {
                 desk.run(&format!("{job} --method {method} --iterations 4 --device cpu --threads {threads} -o o.npy"));
                 desk.bytes("o.npy")
@@ -190,4 +192,18 @@ fn the_sample_is_restored() {
     desk.run("recon sinogram.npy -o slice.tif");
     desk.run("phantom shepp-logan --size 256 -o head.npy");
     assert!(desk.compare("slice.tif head.npy", "psnr") > 30.0);
+}
+
+#[test]
+fn the_recipes_agree_between_devices() {
+    let desk = Desk::with_data();
+    for job in ["recon scan.npy", "deblur photo.npy --psf motion:7,30"] {
+        for device in devices() {
+            desk.run(&format!("{job} --device {device} -o {device}.npy"));
+            assert!(
+                desk.compare(&format!("{device}.npy cpu.npy"), "relative_error") < 2e-3,
+                "{job}"
+            );
+        }
+    }
 }

@@ -6,6 +6,7 @@ mod jobs;
 #[path = "../common/needs.rs"]
 mod needs;
 mod real_data;
+mod report;
 
 use resolvent::{Array, Device, io};
 use serde_json::Value;

@@ -105,3 +105,20 @@ fn every_method_shows_the_tooth() {
         }
     }
 }
+
+#[test]
+fn the_recipe_restores_real_camera_shake() {
+    let Some(desk) = desk_with("levin") else { return };
+    let psnr = mean_levin_psnr(&desk, "");
+    assert!(psnr >= 33.2, "{psnr} dB");
+}
+
+#[test]
+fn the_recipe_reconstructs_the_walnut_from_every_fourth_view() {
+    let Some(desk) = desk_with("walnut") else { return };
+    let full = desk.load("sinogram.png");
+    desk.save("few.npy", &[30, 328], |i| full.values()[i % 328 * 120 + i / 328 * 4]);
+    desk.run(&format!("recon few.npy {WALNUT} -o out.npy"));
+    let correlation = desk.compare("out.npy reference.npy", "correlation");
+    assert!(correlation >= 0.965, "{correlation}");
+}

@@ -9,7 +9,7 @@ use super::driver::{Driver, Halt};
 use super::gauges::{Reading, Wanted};
 use super::prepare::Scales;
 use super::stopping::DEFAULT_TOLERANCE;
-use super::{Alpha, Curve, CurvePoint, Difference, Job, Method, NoiseModel, Recipe, Stop, tune};
+use super::{Alpha, Curve, CurvePoint, Difference, Job, Method, NoiseModel, Recipe, Stop};
 use crate::backend::Backend;
 use crate::error::{Error, ErrorKind};
 
@@ -19,9 +19,16 @@ const REACH: f64 = 1e4;
 /// With fewer data than this, a random probe or an autocorrelation is too uncertain to choose by.
 const FEWEST_FOR_STATISTICS: usize = 500;
 
-/// A residual this many times smoother than white noise would have left holds coloured noise, or
-/// the error of the model. GCV takes those for signal.
-const COLOURED: f64 = 1.3;
+/// A residual that is this many times more correlated, and smoother, than white noise would have
+/// left holds coloured noise or the error of the model. GCV takes those for signal. Both must hold,
+/// since a bound alone correlates the residual, and fine detail alone smooths it.
+const COLOURED: [f64; 2] = [1.8, 1.08];
+
+/// Coloured noise is estimated where it is weakest, so the search for it starts this much higher.
+const COLOURED_GUESS: f64 = 8.0;
+
+/// The most iterations of a quick solve: the first trial, each later one, and the final solve.
+const QUICK_ITERATIONS: [usize; 3] = [30, 20, 45];
 
 /// Real scans hold rings and offsets, which a heavy penalty can make look whiter. So when the user
 /// names no rule, whiteness may move only this far from where it starts.
@@ -150,13 +157,10 @@ fn solve<B: Backend>(driver: &mut Driver<B>, alpha: f64, effort: Effort) -> Resu
         // Changes far below the noise that reaches a pixel cannot be seen.
         let unseen = scales.effective_noise / scales.column_norm;
         let (share, most) = match effort {
-            Effort::Trial => {
-                (tune("TS", 0.005), if cold { tune("T0", 30.0) } else { tune("T1", 20.0) })
-            }
-            Effort::Full => (tune("FS", 0.002), tune("F1", 45.0)),
+            Effort::Trial => (0.005, QUICK_ITERATIONS[usize::from(!cold)]),
+            Effort::Full => (0.002, QUICK_ITERATIONS[2]),
         };
-        let settled =
-            driver.settle(limit.min(most as usize), |reading| reading.step <= share * unseen)?;
+        let settled = driver.settle(limit.min(most), |reading| reading.step <= share * unseen)?;
         return Ok(if settled { Stop::Change } else { Stop::Budget });
     }
     let tolerance = recipe.settings.tolerance.unwrap_or(DEFAULT_TOLERANCE);
@@ -195,17 +199,27 @@ pub(super) fn search<B: Backend>(
     let unanswered = |found: &Result<f64, Halt>| matches!(found, Err(Halt::Failed(error)) if error.kind() == ErrorKind::NoAnswer);
     let coloured = *rule == Alpha::Gcv
         && (found.is_ok() || unanswered(&found))
-        && path.driver.smoothness_of_residual()? > COLOURED;
-    if tune("SHOW", 0.0) > 0.0 {
-        eprintln!("ratio {:.2}", path.driver.smoothness_of_residual()?);
-    }
+        && path
+            .driver
+            .colour_of_residual()?
+            .iter()
+            .zip(COLOURED)
+            .all(|(&found, limit)| found > limit);
     path.driver.drop_twin();
     if coloured && ours {
-        (*rule, path.rule, *path.curve) =
-            (Alpha::Whiteness, Alpha::Whiteness, Curve::over_alpha(Alpha::Whiteness));
-        // The noise was estimated where it is weakest, so the a-priori weight is too low.
-        (path.guess, path.reach) = (tune("TOP", 8.0) * guess, TRUSTED_REACH);
-        found = minimum::descend(path, 2.0 * path.guess);
+        let mut curve = Curve::over_alpha(Alpha::Whiteness);
+        let guess = COLOURED_GUESS * guess;
+        let second = &mut Path {
+            driver: path.driver,
+            rule: Alpha::Whiteness,
+            guess,
+            reach: TRUSTED_REACH,
+            curve: &mut curve,
+        };
+        let whitest = minimum::descend(second, 2.0 * guess);
+        if !unanswered(&whitest) {
+            (found, *rule, *path.curve) = (whitest, Alpha::Whiteness, curve);
+        }
     } else if coloured {
         warnings.push(
             "the residual is far from white, so gcv may smooth too little; try the rule whiteness"
@@ -218,7 +232,7 @@ pub(super) fn search<B: Backend>(
             rule.name()
         ));
         *rule = Alpha::APriori(None);
-        return Ok(path.guess);
+        return Ok(guess);
     }
     found.inspect(|alpha| path.curve.chosen = Some(alpha * path.driver.units.alpha))
 }

@@ -43,7 +43,7 @@ pub(super) fn relaxation<B: Backend>(problem: &Problem<B>) -> Option<f64> {
     let default = match method {
         Method::Landweber | Method::Sirt | Method::Sart => 1.0,
         Method::Art | Method::Mart => problem.job.row_relax(method),
-        Method::Admm | Method::PrimalDual => super::tune("RELAX", 1.7),
+        Method::Admm | Method::PrimalDual => 1.7,
         _ => return None,
     };
     Some(problem.recipe.settings.relax.unwrap_or(default))

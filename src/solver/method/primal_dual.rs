@@ -19,7 +19,7 @@ use crate::backend::formula::{add_scaled, copy, difference, formula, inner_produ
 use crate::error::Result;
 use crate::solver::penalty::Dual;
 use crate::solver::problem::{Problem, State};
-use crate::solver::{Difference, NoiseModel, Penalty, Spectrum, tune};
+use crate::solver::{NoiseModel, Penalty, Spectrum};
 
 pub(super) struct PrimalDual<B: Backend> {
     metric: Metric<B>,
@@ -117,23 +117,18 @@ impl<B: Backend> PrimalDual<B> {
         let scales = &problem.scales;
         let stiffness = scales.data_curvature(problem.recipe.noise_model);
         let column = stiffness * scales.column_norm.powi(2);
-        let on_values = scales.penalty.difference() == Difference::Identity;
-        let length = scales.contrast * if on_values { tune("LI", 1.0) } else { tune("LD", 0.7) };
+        let length = 0.7 * scales.contrast;
         let penalty = match scales.penalty {
             Penalty::None => 1e-2 * column,
             penalty => (alpha * penalty.shape().slope(length) / length).max(1e-7 * column),
         };
-        let share = if self.metric.is_filter() { tune("R1", 0.2) } else { tune("R1S", 0.1) };
-        let data = stiffness * (share * (penalty / column).powf(tune("RP", 0.5))).min(1.0);
+        let share = if self.metric.is_filter() { 0.2 } else { 0.1 };
+        let data = stiffness * (share * (penalty / column).sqrt()).min(1.0);
         let bounded = problem.is_constrained() || scales.penalty == Penalty::None;
         [
             data,
             if self.penalty_dual.is_some() { penalty } else { 0.0 },
-            if bounded {
-                (tune("R3", 1.0) * penalty).max(tune("R4", 0.1) * data * scales.column_norm.powi(2))
-            } else {
-                0.0
-            },
+            if bounded { penalty.max(0.1 * data * scales.column_norm.powi(2)) } else { 0.0 },
         ]
     }
 
@@ -177,11 +172,7 @@ impl<B: Backend> Solver<B> for PrimalDual<B> {
         let (problem, wanted) =
             (state.problem, self.balanced_weights(state.problem, state.alpha.0));
         let first = self.rho[0] == 0.0;
-        if wanted
-            .iter()
-            .zip(self.rho)
-            .any(|(new, old)| new.max(old) > tune("NEAR", NEAR) * new.min(old))
-        {
+        if wanted.iter().zip(self.rho).any(|(new, old)| new.max(old) > NEAR * new.min(old)) {
             self.rho = wanted;
             self.metric.set_weights(problem, wanted)?;
             self.scalars = problem.scalars([wanted[0], wanted[2], self.relax, 1.0])?;
