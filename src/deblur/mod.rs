@@ -13,7 +13,7 @@ use crate::array::{Array, Layout};
 use crate::device::Device;
 use crate::error::{Error, Result};
 use crate::operator::convolution::Boundary;
-use crate::solver::{Part, Penalty, Progress, Recipe, Run, Settings, Solution};
+use crate::solver::{Observer, Part, Penalty, Progress, Recipe, Run, Settings, Solution};
 use blur::Planned;
 use job::BlurJob;
 use pieces::Pieces;
@@ -80,6 +80,11 @@ impl Deblur {
         image: &Array,
         mut observer: impl FnMut(&Progress) -> ControlFlow<()> + Send,
     ) -> Result<Solution> {
+        self.solve(image, &mut observer)
+    }
+
+    /// Not generic, so that the solvers are compiled here and not again in every caller.
+    fn solve(&self, image: &Array, observer: Observer) -> Result<Solution> {
         let Planned { model, placed } = &self.plan;
         if image.layout()? != model.data {
             return Err(Error::data(format!(
@@ -89,7 +94,7 @@ impl Deblur {
             )));
         }
         let part = match &self.pieces {
-            Some(pieces) => Part::After(Box::new(pieces.search(image, &mut observer)?)),
+            Some(pieces) => Part::After(Box::new(pieces.search(image, observer)?)),
             None => Part::Whole,
         };
         placed.execute(Run {
@@ -100,7 +105,7 @@ impl Deblur {
             assemble: &|x| image.with_planes(model.data, x),
             device: placed.device.clone(),
             warnings: placed.warnings.clone(),
-            observer: &mut observer,
+            observer,
         })
     }
 }

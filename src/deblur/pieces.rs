@@ -7,9 +7,8 @@ use crate::array::{Array, Layout};
 use crate::device::Device;
 use crate::error::Result;
 use crate::operator::convolution::Boundary;
-use crate::solver::{Part, Progress, Recipe, Run, Summary};
+use crate::solver::{Observer, Part, Recipe, Run, Summary};
 use rayon::prelude::*;
-use std::ops::ControlFlow;
 
 const COUNT: usize = 8;
 const LEAST_SIDE: usize = 120;
@@ -45,11 +44,7 @@ impl Pieces {
         Ok(Some(Self { job: BlurJob::new(plan.model.clone(), Boundary::Unknown), plan, recipe }))
     }
 
-    pub fn search(
-        &self,
-        image: &Array,
-        observer: &mut (impl FnMut(&Progress) -> ControlFlow<()> + Send),
-    ) -> Result<Summary> {
+    pub fn search(&self, image: &Array, observer: Observer) -> Result<Summary> {
         image.require_finite()?;
         let pieces = self.cut(&image.planar(), image.layout()?);
         let run = Run {

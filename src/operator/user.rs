@@ -22,7 +22,7 @@ pub trait Operator {
 ///
 /// This is `|⟨Ax, y⟩ − ⟨x, Aᵀy⟩| / (‖Ax‖ ‖y‖)` for zero-mean random vectors drawn from `seed`. An
 /// exact pair gives less than `1e-5`. A mistake shows best on a small problem.
-pub fn adjoint_error(operator: &(impl Operator + ?Sized), seed: u64) -> f64 {
+pub fn adjoint_error(operator: &dyn Operator, seed: u64) -> f64 {
     let (rows, columns) = operator.shape();
     let mut random = rand_pcg::Pcg64::seed_from_u64(seed);
     let mut draw = |len| (0..len).map(|_| random.random_range(-1.0..1.0)).collect::<Vec<f32>>();
@@ -39,12 +39,12 @@ pub(crate) fn dot(a: &[f32], b: &[f32]) -> f64 {
 }
 
 /// A user's operator times a factor that brings its norm near 1.
-pub(crate) struct Scaled<'a, A: ?Sized> {
-    pub operator: &'a A,
+pub(crate) struct Scaled<'a> {
+    pub operator: &'a dyn Operator,
     pub factor: f64,
 }
 
-impl<A: Operator + ?Sized> LinearOperator<Cpu> for Scaled<'_, A> {
+impl LinearOperator<Cpu> for Scaled<'_> {
     fn domain_len(&self) -> usize {
         self.operator.shape().1
     }

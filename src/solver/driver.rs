@@ -14,7 +14,7 @@ use std::ops::ControlFlow;
 /// A residual this many times both the data and the first residual means divergence.
 const DIVERGENCE_FACTOR: f64 = 10.0;
 
-pub(super) type Observer<'a> = &'a mut (dyn FnMut(&Progress) -> ControlFlow<()> + Send);
+pub(crate) type Observer<'a> = &'a mut (dyn FnMut(&Progress) -> ControlFlow<()> + Send);
 
 /// Why a run cannot go on, whatever it was doing.
 pub(super) enum Halt {

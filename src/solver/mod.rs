@@ -22,6 +22,7 @@ mod summary;
 mod user;
 
 pub use choices::{Alpha, Method, Noise, NoiseModel, Penalty, StopRule};
+pub(crate) use driver::Observer;
 pub(crate) use job::{DirectInverse, Job, Spectrum};
 pub(crate) use penalty::Difference;
 pub(crate) use recipe::Recipe;

@@ -1,6 +1,6 @@
 //! Solving with an operator that a user brings.
 
-use super::{Job, Part, Progress, Recipe, Run, Settings, Solution, noise};
+use super::{Job, Observer, Part, Progress, Recipe, Run, Settings, Solution, noise};
 use crate::array::{Array, Layout, unit_scale};
 use crate::backend::cpu::Cpu;
 use crate::backend::cpu::simd::Isa;
@@ -39,21 +39,27 @@ use std::ops::ControlFlow;
 /// assert_eq!(solution.x.values(), [1.0, 2.0, 3.0]);
 /// # Ok::<(), resolvent::Error>(())
 /// ```
-pub fn solve(
-    operator: &(impl Operator + ?Sized),
-    data: &Array,
-    settings: &Settings,
-) -> Result<Solution> {
+pub fn solve(operator: &dyn Operator, data: &Array, settings: &Settings) -> Result<Solution> {
     solve_with(operator, data, settings, |_| ControlFlow::Continue(()))
 }
 
 /// Like [`solve`], calling `observer` after each iteration. If it breaks, the current iterate is
 /// the result.
 pub fn solve_with(
-    operator: &(impl Operator + ?Sized),
+    operator: &dyn Operator,
     data: &Array,
     settings: &Settings,
     mut observer: impl FnMut(&Progress) -> ControlFlow<()> + Send,
+) -> Result<Solution> {
+    solve_observed(operator, data, settings, &mut observer)
+}
+
+/// Not generic, so that the solvers are compiled here and not again in every caller.
+fn solve_observed(
+    operator: &dyn Operator,
+    data: &Array,
+    settings: &Settings,
+    observer: Observer,
 ) -> Result<Solution> {
     let (rows, columns) = operator.shape();
     if rows != data.values().len() || columns == 0 {
@@ -83,7 +89,7 @@ pub fn solve_with(
         assemble: &|x| Array::new(&[columns], x),
         device: Device::with_isa(isa).info(),
         warnings,
-        observer: &mut observer,
+        observer,
         part: Part::Whole,
     };
     run.run(&Cpu { isa }, &mut Scaled { operator, factor: 1.0 / job.gain })
@@ -100,7 +106,7 @@ struct UserJob {
 }
 
 impl UserJob {
-    fn new(operator: &(impl Operator + ?Sized), range: Layout) -> Self {
+    fn new(operator: &dyn Operator, range: Layout) -> Self {
         let (rows, unknowns) = operator.shape();
         let mut random = rand_pcg::Pcg64::seed_from_u64(0);
         let signs: Vec<_> =

@@ -9,7 +9,7 @@ use crate::array::Array;
 use crate::device::Device;
 use crate::error::Result;
 use crate::operator::projector::geometry::Geometry;
-use crate::solver::{Part, Penalty, Progress, Recipe, Run, Settings, Solution};
+use crate::solver::{Observer, Part, Penalty, Progress, Recipe, Run, Settings, Solution};
 use std::ops::ControlFlow;
 
 /// A plan for reconstructing slices of one geometry. Build it once, and run it on many sinograms,
@@ -51,6 +51,11 @@ impl Reconstruction {
         sinogram: &Array,
         mut observer: impl FnMut(&Progress) -> ControlFlow<()> + Send,
     ) -> Result<Solution> {
+        self.solve(sinogram, &mut observer)
+    }
+
+    /// Not generic, so that the solvers are compiled here and not again in every caller.
+    fn solve(&self, sinogram: &Array, observer: Observer) -> Result<Solution> {
         let Projector { geometry, placed } = &self.projector;
         self.projector.check_sinogram(sinogram)?;
         placed.execute(Run {
@@ -60,7 +65,7 @@ impl Reconstruction {
             assemble: &|x| Array::new(&geometry.grid(), x),
             device: placed.device.clone(),
             warnings: placed.warnings.clone(),
-            observer: &mut observer,
+            observer,
             part: Part::Whole,
         })
     }

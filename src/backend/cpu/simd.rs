@@ -78,16 +78,19 @@ impl Isa {
         }
     }
 
-    /// Compiles `work`, which must be `#[inline(always)]`, with this instruction set enabled.
+    /// Compiles `work`, which must be `#[inline(always)]`, with wide vectors enabled. Such work
+    /// waits on memory, so AVX-512 would add to the time of the build and take none off the run.
     #[inline(always)]
     pub fn vectorize<R>(self, work: impl FnOnce() -> R) -> R {
-        match self {
-            #[cfg(target_arch = "x86_64")]
-            Self::Avx512(simd) => simd.vectorize(work),
-            #[cfg(target_arch = "x86_64")]
-            Self::Avx2(simd) => simd.vectorize(work),
-            _ => work(),
+        #[cfg(target_arch = "x86_64")]
+        if let Some(simd) = match self {
+            Self::Avx512(simd) => simd.level().as_avx2(),
+            Self::Avx2(simd) => Some(simd),
+            _ => None,
+        } {
+            return simd.vectorize(work);
         }
+        work()
     }
 
     pub fn run(self, kernel: impl Kernel) {
