@@ -1,9 +1,9 @@
 #!/usr/bin/env python3
 """Time Resolvent's whole command against a peer's solve alone, in one run, on the CPU.
 
-    pip install -r benches/requirements.txt
-    cargo build --release
-    python benches/peers.py [--only WORD]
+pip install -r benches/requirements.txt
+cargo build --release
+python benches/peers.py [--only WORD]
 """
 
 import argparse

@@ -1,8 +1,8 @@
 #!/usr/bin/env python3
 """Measure picture quality on a seeded grid of scenes, blurs and noise levels.
 
-    python benches/quality.py rules      how far each rule's alpha is from the best one
-    python benches/quality.py methods    what each method and penalty gains on each scene
+python benches/quality.py rules      how far each rule's alpha is from the best one
+python benches/quality.py methods    what each method and penalty gains on each scene
 """
 
 import argparse

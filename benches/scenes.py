@@ -41,7 +41,7 @@ def text(random: np.random.Generator) -> Plane:
         line = "".join(random.choice(list("abcdeghkmnoprstuw   ABRST0258"), 40))
         ImageDraw.Draw(page).text((0, top), line, 25, ImageFont.load_default(size))
         top += size + 4
-    return np.asarray(page) / 255
+    return np.asarray(page, dtype=np.float64) / np.float64(255)
 
 
 def stars(random: np.random.Generator) -> Plane:
@@ -58,7 +58,7 @@ def flat(random: np.random.Generator) -> Plane:
         x, y = random.uniform(-100, 4 * SIDE, 2)
         width, height = random.uniform(30, 350, 2)
         shape((x, y, x + width, y + height), fill=int(random.integers(10, 245)))
-    return np.asarray(canvas.reduce(4)) / 255
+    return np.asarray(canvas.reduce(4), dtype=np.float64) / np.float64(255)
 
 
 def smooth(random: np.random.Generator) -> Plane:

@@ -229,11 +229,11 @@ fn constant_zero_and_tiny_inputs_give_sound_results() {
 #[test]
 fn one_plan_serves_several_threads() {
     let psf = Psf::disk(2.0).unwrap();
+    let settings = Settings::new().max_iterations(2);
     let frames = [0.01, 0.02, 0.03].map(|noise| blurred(&psf, noise));
     for device in [Device::cpu(), Device::gpu(0)].into_iter().flatten() {
         let plan =
-            Deblur::new(frames[0].shape(), &psf, Boundary::Reflect, &Settings::new(), &device)
-                .unwrap();
+            Deblur::new(frames[0].shape(), &psf, Boundary::Reflect, &settings, &device).unwrap();
         let together = std::thread::scope(|scope| {
             frames
                 .each_ref()

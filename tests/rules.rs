@@ -23,7 +23,11 @@ struct Photo {
 
 impl Photo {
     fn new(shape: [usize; 2], boundary: Boundary) -> Self {
-        let (truth, psf) = (scene(shape).unwrap(), Psf::motion(6.0, 25.0).unwrap());
+        Self::blurred_by(Psf::motion(6.0, 25.0).unwrap(), shape, boundary)
+    }
+
+    fn blurred_by(psf: Psf, shape: [usize; 2], boundary: Boundary) -> Self {
+        let truth = scene(shape).unwrap();
         let edge = if boundary == Boundary::Unknown { Boundary::Reflect } else { boundary };
         let mut image = Blur::new(&psf, edge, &cpu()).forward(&truth).unwrap();
         add_noise(&mut image, NOISE, 2).unwrap();
@@ -102,7 +106,8 @@ impl ClosedForm {
 
 #[test]
 fn rules_for_the_weight_match_closed_forms() {
-    let photo = Photo::new([48, 60], Boundary::Periodic);
+    // Only a severe blur gives the L-curve a corner.
+    let photo = Photo::blurred_by(Psf::gaussian(1.3).unwrap(), [48, 60], Boundary::Periodic);
     let (form, count) = (ClosedForm::new(&photo), 48.0 * 60.0);
     let discrepancy =
         form.least(|alpha| (form.misfit(alpha) / (count * (1.1 * NOISE).powi(2))).ln().abs());
@@ -115,12 +120,10 @@ fn rules_for_the_weight_match_closed_forms() {
     let whiteness = |alpha: f64| {
         form.sum(|h, b| b * b * (alpha / (h + alpha)).powi(4)) / form.misfit(alpha).powi(2)
     };
-    let balance = |alpha: f64| (form.misfit(alpha) / (0.2 * alpha * form.norm(alpha))).ln().abs();
     // Root-finding rules are held to 2%. The others sample the weight at factors of two.
     let expected = [
         (Alpha::Discrepancy, discrepancy, 1.02),
         (Alpha::ModelFunction, discrepancy, 1.02),
-        (Alpha::Balancing(0.2), form.least(balance), 1.02),
         (Alpha::APriori(Some((0.02, 1.5))), 0.02 * (NOISE * count.sqrt()).powf(1.5), 1.0001),
         (Alpha::Whiteness, form.least(whiteness), 1.3),
         (
@@ -148,6 +151,13 @@ fn rules_for_the_weight_match_closed_forms() {
             "{rule} by {method}: {found} for {alpha}"
         );
     }
+    // This equation has several roots, so the one found is put back into it.
+    let alpha = photo
+        .run(base().method(Method::Wiener).alpha(Alpha::Balancing(0.2)))
+        .summary
+        .alpha
+        .unwrap();
+    assert!((form.misfit(alpha) / (0.2 * alpha * form.norm(alpha)) - 1.0).abs() < 0.01);
 }
 
 #[test]
@@ -217,16 +227,22 @@ fn stopping_rules_land_near_the_least_error() {
     let geometry = Geometry::parallel(Angles::arc(200, 180.0), 64);
     let mut sinogram = shepp_logan_sinogram(&geometry).unwrap();
     add_noise(&mut sinogram, 0.5, 0).unwrap();
-    let plain = || Settings::new().method(Method::Cgls).truth(shepp_logan([64, 64]).unwrap());
-    let run = |settings| {
-        Reconstruction::new(&geometry, &settings, &cpu()).unwrap().run(&sinogram).unwrap().summary
+    let run = |settings: Settings| {
+        Reconstruction::new(&geometry, &settings.method(Method::Cgls), &cpu())
+            .unwrap()
+            .run(&sinogram)
+            .unwrap()
     };
-    let (corner, errors) =
-        (run(plain().stop(StopRule::Lcurve)), run(plain().iterations(40)).error_history);
-    assert!(
-        corner.stop == Stop::Lcurve
-            && errors.iter().all(|&error| 1.2 * error > errors[corner.iterations])
-    );
+    let corner = run(Settings::new().stop(StopRule::Lcurve));
+    let product = |count: usize| {
+        let Solution { x, summary, .. } = run(Settings::new().iterations(count));
+        summary.residual_rms * x.values().iter().map(|&value| f64::from(value).powi(2)).sum::<f64>()
+    };
+    let least =
+        (1..30).map(|count| (product(count), count)).min_by(|a, b| a.0.total_cmp(&b.0)).unwrap().1;
+    assert_eq!((corner.summary.stop, corner.summary.iterations), (Stop::Lcurve, least));
+    let truth = shepp_logan([64, 64]).unwrap();
+    assert!(psnr(&corner.x, &truth) > psnr(&run(Settings::new().iterations(40)).x, &truth) + 3.0);
 }
 
 #[test]
@@ -260,6 +276,10 @@ fn the_recipe_is_near_its_best_weight_and_beats_early_stopping() {
 #[test]
 fn the_recipe_notices_coloured_noise() {
     let mut photo = Photo::new([120, 160], Boundary::Unknown);
+    // A soft scene, so that the noise outweighs it at middle frequencies, as it does in a camera.
+    photo.truth = Blur::new(&Psf::gaussian(2.0).unwrap(), Boundary::Reflect, &cpu())
+        .forward(&photo.truth)
+        .unwrap();
     photo.image = Blur::new(&photo.psf, Boundary::Reflect, &cpu()).forward(&photo.truth).unwrap();
     let mut noise = Array::new(&[120, 160], vec![0.0; 19200]).unwrap();
     add_noise(&mut noise, 0.02, 4).unwrap();
@@ -311,7 +331,9 @@ fn the_recipe_reconstructs_the_phantom_from_few_views() {
 #[test]
 fn masked_data_have_no_say_and_outliers_little() {
     let clean = Photo::new([90, 120], Boundary::Unknown);
-    let is_bad = |i: usize| i * i % 53 == 7;
+    let mut draws = Array::new(&[10800], vec![0.0; 10800]).unwrap();
+    add_noise(&mut draws, 1.0, 9).unwrap();
+    let is_bad = |i: usize| draws.values()[i] > 1.8;
     let spoil = |with: f32| {
         let mut photo = Photo::new([90, 120], Boundary::Unknown);
         photo
@@ -337,7 +359,11 @@ fn masked_data_have_no_say_and_outliers_little() {
         );
     }
     let (hot, robust) = (spoil(1.5), Settings::new().noise_model(NoiseModel::Laplace));
-    assert!(hot.score(robust) > psnr(&clean.image, &clean.truth) + 2.0);
+    let (robust, plain) = (hot.score(robust), hot.score(Settings::new()));
+    assert!(
+        robust > psnr(&clean.image, &clean.truth) + 2.0 && robust > plain + 2.0,
+        "{robust} {plain}"
+    );
 }
 
 #[test]

@@ -61,7 +61,7 @@ named! {
         Discrepancy = "discrepancy",
         /// At the iterate whose residual is least correlated with itself.
         Whiteness = "whiteness",
-        /// At the corner of the L-curve: the least product of residual and roughness.
+        /// At the corner of the L-curve: the least product of the residual and `‖x‖²`.
         Lcurve = "lcurve",
         /// At the least generalised cross-validation score. It costs a second run alongside.
         Gcv = "gcv",

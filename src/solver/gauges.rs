@@ -108,9 +108,8 @@ impl<B: Backend> Gauges<B> {
                 backend.zeros(range.planes * grid.len())?,
             ))
         };
-        // Without a penalty, the L-curve takes the roughness: the norm itself hardly moves.
-        let penalty =
-            if scales.penalty == Penalty::None { Penalty::Gradient } else { scales.penalty };
+        // Without a penalty, the L-curve takes the size of the iterate.
+        let penalty = if scales.penalty == Penalty::None { Penalty::L2 } else { scales.penalty };
         Ok(Self {
             previous: wanted.change.then(|| problem.unknowns()).transpose()?,
             steadied: steadying

@@ -194,3 +194,29 @@ pub(crate) fn may_be_positive(values: &[f32], layout: Layout, noise: f64) -> boo
     }
     (shortfall / blocks).sqrt() <= (0.5 * noise).max(1e-5)
 }
+
+/// The values with each outlier replaced by the median of its neighbourhood.
+pub(crate) fn without_outliers(values: &[f32], layout: Layout) -> Vec<f32> {
+    /// In median deviations, of which one is about two thirds of a standard deviation.
+    const OUTLIER: f32 = 7.0;
+    let local_median = |index: usize| {
+        let (y, x) = (index / layout.width % layout.height, index % layout.width);
+        let near = |at: usize, step: usize, len: usize| (at + step).saturating_sub(1).min(len - 1);
+        let plane = &values[index - y * layout.width - x..];
+        let mut around: [f32; 9] = std::array::from_fn(|n| {
+            plane[near(y, n / 3, layout.height) * layout.width + near(x, n % 3, layout.width)]
+        });
+        *around.select_nth_unstable_by(4, f32::total_cmp).1
+    };
+    let medians: Vec<_> = (0..values.len()).into_par_iter().map(local_median).collect();
+    let deviations = values.iter().zip(&medians).map(|(value, median)| (value - median).abs());
+    let mut deviations: Vec<_> = deviations.filter(|&deviation| deviation > 0.0).collect();
+    deviations.push(0.0);
+    let middle = deviations.len() / 2;
+    let limit = OUTLIER * *deviations.select_nth_unstable_by(middle, f32::total_cmp).1;
+    values
+        .iter()
+        .zip(medians)
+        .map(|(&value, median)| if (value - median).abs() > limit { median } else { value })
+        .collect()
+}

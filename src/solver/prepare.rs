@@ -93,6 +93,7 @@ pub(super) fn prepare(
             };
             job.estimate_noise(&data.iter().map(steady).collect::<Vec<_>>())
         }
+        (None, NoiseModel::Laplace) => job.estimate_noise(&noise::without_outliers(&data, range)),
         (None, _) => job.estimate_noise(&data),
     };
     let background = (settings.background.unwrap_or(0.0) / scale) as f32;

@@ -82,7 +82,7 @@ fn to_least_score<B: Backend>(
         let score = match rule {
             StopRule::Whiteness => reading.whiteness,
             StopRule::Gcv => reading.gcv * units.residual.powi(2),
-            _ => reading.residual * units.residual * reading.penalty.sqrt() * units.x,
+            _ => reading.residual * units.residual * 2.0 * reading.penalty * units.x * units.x,
         };
         curve.points.push(CurvePoint::new(
             iteration as f64,

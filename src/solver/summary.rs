@@ -177,7 +177,7 @@ impl Curve {
         let score = match rule {
             StopRule::Whiteness => WHITENESS,
             StopRule::Gcv => GCV,
-            _ => "residual times roughness",
+            _ => "residual times squared norm",
         };
         Self { rule: rule.name(), parameter: "iteration", score, points: Vec::new(), chosen: None }
     }

@@ -43,7 +43,7 @@ fn multiply(numerators: Vec<f64>, denominators: Vec<f64>, x: &mut [f64]) {
 impl Case {
     fn sirt_step(&self, x: &mut [f64], takes: impl Fn(usize) -> bool) {
         let (a, over) =
-            (&self.matrix, |value: f64, sum: f64| if sum > 0.0 { value / sum } else { 0.0 });
+            (&self.matrix, |value: f64, sum: f64| if sum > 1e-9 { value / sum } else { 0.0 });
         let taken: Vec<_> = (0..self.data.len()).map(|row| f64::from(takes(row))).collect();
         let (residual, row_sums) = (a.residual(x, &self.data), a.times(&vec![1.0; x.len()]));
         let scaled: Vec<_> =

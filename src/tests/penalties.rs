@@ -172,7 +172,10 @@ impl Case {
         for (method, device) in
             on_cpu.chain(gpus().into_iter().take(1).map(|gpu| (methods[0], gpu)))
         {
-            let settings = self.settings(method);
+            let mut settings = self.settings(method);
+            if device.info().kind != crate::DeviceKind::Cpu {
+                settings = settings.tolerance(1e-6);
+            }
             let solution = match self.is_scan {
                 true => {
                     Reconstruction::new(&Self::geometry(), &settings, &device).unwrap().run(&data)

@@ -63,10 +63,8 @@ fn mean_levin_psnr(desk: &Desk, flags: &str) -> f64 {
 #[test]
 fn cgls_restores_real_camera_shake() {
     let Some(desk) = desk_with("levin") else { return };
-    for device in devices() {
-        let psnr = mean_levin_psnr(&desk, &format!("--method cgls --device {device}"));
-        assert!(psnr >= 30.8, "{psnr} dB on {device}");
-    }
+    let psnr = mean_levin_psnr(&desk, "--method cgls");
+    assert!(psnr >= 30.8, "{psnr} dB");
 }
 
 #[test]

@@ -33,6 +33,8 @@ const QUICK_ITERATIONS: [usize; 3] = [30, 20, 45];
 /// Real scans hold rings and offsets, which a heavy penalty can make look whiter. So when the user
 /// names no rule, whiteness may move only this far from where it starts.
 const TRUSTED_REACH: f64 = 20.0;
+/// The same for Poisson and Laplace noise, whose residuals resemble white noise only roughly.
+const ROUGH_REACH: f64 = 9.0;
 
 impl Scales {
     /// The second derivative of the data term, at a residual the size of the noise.
@@ -40,7 +42,7 @@ impl Scales {
         match model {
             NoiseModel::Gaussian => 1.0,
             NoiseModel::Poisson => 1.0 / self.level,
-            NoiseModel::Laplace => 1.0 / self.effective_noise.min(0.02),
+            NoiseModel::Laplace => 1.0 / self.effective_noise.clamp(1e-3, 0.05),
         }
     }
 
@@ -186,7 +188,11 @@ pub(super) fn search<B: Backend>(
     let problem = driver.problem;
     let guess = problem.scales.a_priori(problem.job, problem.recipe.noise_model);
     let ours = problem.recipe.alpha.is_none() && problem.recipe.method != Method::Hybrid;
-    let reach = if ours && *rule == Alpha::Whiteness { TRUSTED_REACH } else { REACH };
+    let reach = match problem.recipe.noise_model {
+        _ if !ours || *rule != Alpha::Whiteness => REACH,
+        NoiseModel::Gaussian => TRUSTED_REACH,
+        _ => ROUGH_REACH,
+    };
     let path = &mut Path { driver, rule: *rule, guess, reach, curve };
     let mut found = match *rule {
         _ if problem.recipe.method == Method::Hybrid => hybrid::search(path),

@@ -61,16 +61,14 @@ impl Tables {
         image: &mut [f32],
     ) {
         let rows = sinogram.par_chunks(model.columns).zip(self.gains.par_chunks(model.columns));
-        padded
-            .par_chunks_mut(self.stride)
-            .zip(rows)
-            .skip(subset.index)
-            .step_by(subset.count)
-            .for_each(|(padded, (row, gains))| {
+        let views = padded.par_chunks_mut(self.stride).zip(rows).enumerate();
+        views.for_each(|(view, (padded, (row, gains)))| {
+            if subset.holds(view) {
                 for ((weighted, value), gain) in padded[MARGIN..].iter_mut().zip(row).zip(gains) {
                     *weighted = value * gain;
                 }
-            });
+            }
+        });
         let padded = &*padded;
         image.par_chunks_mut(TILE * model.grid[1]).enumerate().for_each(|(band, rows)| {
             isa.run(Band { model, tables: self, subset, padded, top: band * TILE, rows });
