@@ -2,7 +2,7 @@
 
 use super::driver::{Driver, Halt};
 use super::gauges::{Reading, Wanted};
-use super::{Curve, CurvePoint, Method, Recipe, Stop, StopRule};
+use super::{Curve, CurvePoint, Job, Method, Recipe, Stop, StopRule};
 use crate::backend::Backend;
 use crate::backend::formula::copy;
 
@@ -53,7 +53,7 @@ fn is_growing(history: &[Reading]) -> bool {
 
 fn to_discrepancy<B: Backend>(driver: &mut Driver<B>) -> Result<Stop, Halt> {
     let (recipe, scales) = (driver.problem.recipe, driver.problem.scales);
-    let stall = Stall::new(recipe, scales.tau * scales.noise);
+    let stall = Stall::new(driver.problem.job, recipe, scales.tau * scales.noise);
     driver.goal.1 = Some(stall.target);
     let mut residuals = Vec::with_capacity(driver.history.capacity());
     residuals.push(driver.history[0].residual);
@@ -122,6 +122,8 @@ struct Stall {
     order: f64,
     /// Whether the method's residual may rise for a while on its way down.
     swings: bool,
+    /// The pace towards zero below which the residual counts as level.
+    level: f64,
 }
 
 impl Stall {
@@ -130,14 +132,23 @@ impl Stall {
     /// The residual has levelled off if its pace towards zero is below this, and its pace towards
     /// the target is modest and has fallen to the given share of what it was.
     const LEVEL: f64 = 0.35;
+    /// The first of those for a scan, whose signal is fitted at a pace above 1 to the end.
+    const LEVEL_AFTER_DOMINANT_MODES: f64 = 0.6;
     const MODEST: f64 = 1.2;
     const FALLEN: f64 = 0.7;
     /// The iterations that a method which swings is given to get going.
     const GRACE: usize = 30;
 
-    fn new(recipe: &Recipe, target: f64) -> Self {
+    fn new(job: &dyn Job, recipe: &Recipe, target: f64) -> Self {
         let order = if matches!(recipe.method, Method::Cgls | Method::Lsqr) { 2.0 } else { 1.0 };
-        Self { target, order, swings: matches!(recipe.method, Method::Admm | Method::PrimalDual) }
+        let level =
+            if job.has_dominant_modes() { Self::LEVEL_AFTER_DOMINANT_MODES } else { Self::LEVEL };
+        Self {
+            target,
+            order,
+            level,
+            swings: matches!(recipe.method, Method::Admm | Method::PrimalDual),
+        }
     }
 
     fn is_reached(&self, history: &[f64]) -> bool {
@@ -150,7 +161,7 @@ impl Stall {
         let [Some(pace), Some(before), Some(towards_zero)] = paces else { return false };
         // A short step gives a slow pace at first, but then the pace is still rising.
         let standing = pace <= 0.0 || pace < Self::STANDSTILL.min(1.2 * before);
-        let level = towards_zero < Self::LEVEL && pace < Self::MODEST.min(Self::FALLEN * before);
+        let level = towards_zero < self.level && pace < Self::MODEST.min(Self::FALLEN * before);
         (standing || level) && !(self.swings && history.len() < Self::GRACE)
     }
 
@@ -180,8 +191,10 @@ mod tests {
     fn stalls_at(target: f64, residual: impl Fn(f64) -> f64) -> Option<usize> {
         let history: Vec<_> =
             (0..1000).map(|k| residual(k.into())).take_while(|&r| r > target).collect();
-        (0..history.len())
-            .find(|&k| Stall { target, order: 1.0, swings: false }.is_reached(&history[..=k]))
+        (0..history.len()).find(|&k| {
+            Stall { target, order: 1.0, swings: false, level: Stall::LEVEL }
+                .is_reached(&history[..=k])
+        })
     }
 
     #[test]

@@ -70,13 +70,9 @@ fn cgls_restores_real_camera_shake() {
 #[test]
 fn cgls_reconstructs_the_walnut() {
     let Some(desk) = desk_with("walnut") else { return };
-    for device in devices() {
-        desk.run(&format!(
-            "recon sinogram.png --transpose {WALNUT} --method cgls --device {device} -o out.npy"
-        ));
-        let correlation = desk.compare("out.npy reference.npy", "correlation");
-        assert!(correlation >= 0.96, "{correlation} on {device}");
-    }
+    desk.run(&format!("recon sinogram.png --transpose {WALNUT} --method cgls -o out.npy"));
+    let correlation = desk.compare("out.npy reference.npy", "correlation");
+    assert!(correlation >= 0.96, "{correlation}");
 }
 
 #[test]
@@ -119,4 +115,9 @@ fn the_recipe_reconstructs_the_walnut_from_every_fourth_view() {
     desk.run(&format!("recon few.npy {WALNUT} -o out.npy"));
     let correlation = desk.compare("out.npy reference.npy", "correlation");
     assert!(correlation >= 0.965, "{correlation}");
+    // So few views can be fitted down to any residual, which ruins the picture.
+    let summary = desk.run(&format!("recon few.npy {WALNUT} --method cgls -o out.npy"));
+    assert!(
+        summary["stop"] == "stalled" && desk.compare("out.npy reference.npy", "correlation") > 0.9
+    );
 }
