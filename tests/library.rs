@@ -1,5 +1,8 @@
 //! The library through its public interface, against closed forms.
 
+mod common;
+
+use common::{cpu, devices};
 use resolvent::problems::{add_noise, scene, shepp_logan, shepp_logan_sinogram};
 use resolvent::*;
 
@@ -25,10 +28,6 @@ fn plain_settings() -> Vec<Settings> {
         .into_iter()
         .chain([Settings::new()])
         .collect()
-}
-
-fn cpu() -> Device {
-    Device::cpu().unwrap()
 }
 
 fn mapped(array: &Array, function: impl Fn(usize, f32) -> f32) -> Array {
@@ -231,7 +230,7 @@ fn one_plan_serves_several_threads() {
     let psf = Psf::disk(2.0).unwrap();
     let settings = Settings::new().max_iterations(2);
     let frames = [0.01, 0.02, 0.03].map(|noise| blurred(&psf, noise));
-    for device in [Device::cpu(), Device::gpu(0)].into_iter().flatten() {
+    for device in devices() {
         let plan =
             Deblur::new(frames[0].shape(), &psf, Boundary::Reflect, &settings, &device).unwrap();
         let together = std::thread::scope(|scope| {

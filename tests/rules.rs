@@ -1,14 +1,13 @@
 //! The rules for the weight and for stopping, the direct filter, and the recipe.
 
+mod common;
+
+use common::{cpu, devices};
 use resolvent::problems::{add_noise, scene, shepp_logan, shepp_logan_sinogram};
 use resolvent::*;
 use std::f64::consts::TAU;
 
 const NOISE: f64 = 0.01;
-
-fn cpu() -> Device {
-    Device::cpu().unwrap()
-}
 
 fn psnr(image: &Array, truth: &Array) -> f64 {
     compare(image, truth, 1.0).unwrap().psnr
@@ -191,7 +190,7 @@ fn wiener_is_the_periodic_tikhonov_solution_at_any_size() {
         let settings =
             |method| Settings::new().method(method).penalty(Penalty::L2).alpha(Alpha::Fixed(0.01));
         let iterated = photo.run(settings(Method::Cgls).iterations(150)).x;
-        for device in [Device::cpu(), Device::gpu(0)].into_iter().flatten() {
+        for device in devices() {
             let plan = Deblur::new(
                 &shape,
                 &photo.psf,
@@ -375,7 +374,7 @@ fn richardson_lucy_keeps_the_flux_and_survives_zeros() {
     let mut counts = Blur::new(&psf, Boundary::Periodic, &cpu()).forward(&stars).unwrap();
     counts.values_mut().iter_mut().for_each(|count| *count = count.round().abs());
     let total = |array: &Array| array.values().iter().map(|&value| f64::from(value)).sum::<f64>();
-    for device in [Device::cpu(), Device::gpu(0)].into_iter().flatten() {
+    for device in devices() {
         for (boundary, iterations) in
             [(Boundary::Periodic, 1), (Boundary::Periodic, 200), (Boundary::Reflect, 30)]
         {
