@@ -226,11 +226,12 @@ pub(super) fn search<B: Backend>(
         if !unanswered(&whitest) {
             (found, *rule, *path.curve) = (whitest, Alpha::Whiteness, curve);
         }
-    } else if coloured {
-        warnings.push(
-            "the residual is far from white, so gcv may smooth too little; try the rule whiteness"
-                .to_owned(),
-        );
+    }
+    if coloured && *rule == Alpha::Gcv && found.is_ok() {
+        let remedy = if ours { "a larger alpha" } else { "the rule whiteness" };
+        warnings.push(format!(
+            "the residual is far from white, so gcv may smooth too little; try {remedy}"
+        ));
     }
     if ours && unanswered(&found) {
         warnings.push(format!(
