@@ -230,6 +230,11 @@ impl Alpha {
         }
     }
 
+    /// Whether finding the weight takes trial solves.
+    pub(super) fn needs_search(self) -> bool {
+        !matches!(self, Self::Fixed(_) | Self::APriori(_))
+    }
+
     pub(super) fn validated(self) -> Result<Self> {
         match self {
             Self::Fixed(0.0) => {}

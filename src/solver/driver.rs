@@ -2,7 +2,6 @@
 
 use super::gauges::{Gauges, Reading, Twin, Wanted};
 use super::method::{self, Solver};
-
 use super::prepare::Units;
 use super::problem::{Problem, State};
 use super::{Method, Progress, Stop};

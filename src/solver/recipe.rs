@@ -229,8 +229,7 @@ impl Recipe {
     }
 
     fn check_rules(&self) -> Result<()> {
-        let (settings, searching) =
-            (&self.settings, !matches!(self.alpha, Some(Alpha::Fixed(_) | Alpha::APriori(_))));
+        let (settings, searching) = (&self.settings, self.alpha.is_none_or(Alpha::needs_search));
         if self.penalty == Penalty::None && (self.alpha.is_some() || settings.prior.is_some()) {
             return refuse(
                 "alpha and a prior belong to a penalty, and there is none; add one, such as l2",

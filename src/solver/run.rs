@@ -68,8 +68,7 @@ impl Task for Run<'_> {
         } = prepare(job, recipe, self.data, &mut warnings)?;
         let mut rule = (recipe.penalty != Penalty::None).then(|| alpha::rule(job, recipe, &scales));
         let searching =
-            rule.filter(|rule| !matches!(rule, super::Alpha::Fixed(_) | super::Alpha::APriori(_)));
-        let searching = searching.filter(|_| !matches!(self.part, Part::After(_)));
+            rule.filter(|rule| rule.needs_search() && !matches!(self.part, Part::After(_)));
         let mut wanted = searching.map_or(stopping::wanted_by(recipe.stop), alpha::wanted_by);
         // GCV's answer is checked against the residual's whiteness.
         wanted.whiteness |= wanted.gcv && searching.is_some();
