@@ -34,7 +34,7 @@ impl Blur {
     pub fn run(self, session: &mut Session) -> Outcome {
         let image =
             self.output.read_image(&mut session.console, &self.input, self.channels_last)?;
-        let psf = self.output.read_psf(&mut session.console, &self.psf)?;
+        let psf = crate::psf::read(&mut session.console, &self.output, &self.psf)?;
         self.output.check(&image.array)?;
         let device = session.open_device()?;
         let blur = resolvent::Blur::new(&psf, self.boundary, &device);

@@ -34,7 +34,7 @@ impl Deblur {
     pub fn run(self, session: &mut Session) -> Outcome {
         let console = &mut session.console;
         let image = self.output.read_image(console, &self.input, self.channels_last)?;
-        let psf = self.output.read_psf(console, &self.psf)?;
+        let psf = crate::psf::read(console, &self.output, &self.psf)?;
         let settings = self.solving.settings(session, &self.output, false)?;
         self.output.check(&image.array)?;
         let device = session.open_device()?;

@@ -3,8 +3,8 @@
 use crate::console::{Console, figure};
 use crate::failure::{Failure, Outcome, blame};
 use clap::Args;
+use resolvent::Array;
 use resolvent::io::{self, Encoding, Loaded};
-use resolvent::{Array, Psf};
 use std::path::{Path, PathBuf};
 
 /// Reads a file as it is, and passes on the reader's warnings.
@@ -81,18 +81,6 @@ impl Output {
                 path,
                 format!("shape {shape:?} does not have two axes; give one grey slice or sinogram"),
             )),
-        }
-    }
-
-    /// Reads a PSF from a file, or makes it from a description.
-    pub fn read_psf(&self, console: &mut Console, source: &Path) -> Outcome<Psf> {
-        let is_spec = |text: &&str| {
-            let name = text.split(':').next().unwrap_or_default();
-            name.len() > 1 && name.bytes().all(|letter| letter.is_ascii_alphabetic())
-        };
-        match source.to_str().filter(is_spec) {
-            Some(spec) if !source.exists() => Ok(spec.parse()?),
-            _ => Ok(Psf::new(&self.read(console, source, false)?.array).map_err(blame(source))?),
         }
     }
 
