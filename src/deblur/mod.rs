@@ -13,7 +13,7 @@ use crate::array::{Array, Layout};
 use crate::device::Device;
 use crate::error::{Error, Result};
 use crate::operator::convolution::Boundary;
-use crate::solver::{Observer, Part, Penalty, Progress, Recipe, Run, Settings, Solution};
+use crate::solver::{Observer, Part, Penalty, Progress, Recipe, Run, Settings, Shape, Solution};
 use blur::Planned;
 use job::BlurJob;
 use pieces::Pieces;
@@ -48,7 +48,8 @@ impl Deblur {
                 )));
             }
         };
-        let recipe = Recipe::new(settings, Some(Penalty::Tv2), shape, shape)?;
+        let recipe =
+            Recipe::new(settings, Some(Penalty::Tv2), Shape::Image(shape), Shape::Image(shape))?;
         let method = recipe.method;
         let clip = method.needs_positive_operator() && psf.weights().range().0 < 0.0;
         let psf = if clip { &psf.without_negatives()? } else { psf };

@@ -13,6 +13,12 @@ pub(crate) trait Job: Sync {
     /// The layout of the data.
     fn range(&self) -> Layout;
 
+    /// If the planes of the unknowns are the slices of one volume, which penalties then couple:
+    /// the distance between two slices, in pixels.
+    fn slice_spacing(&self) -> Option<f64> {
+        None
+    }
+
     /// The true forward model is this times the operator.
     fn gain(&self) -> f64;
 

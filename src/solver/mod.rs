@@ -25,7 +25,7 @@ pub use choices::{Alpha, Method, Noise, NoiseModel, Penalty, StopRule};
 pub(crate) use driver::Observer;
 pub(crate) use job::{DirectInverse, Job, Spectrum};
 pub(crate) use penalty::Difference;
-pub(crate) use recipe::Recipe;
+pub(crate) use recipe::{Recipe, Shape};
 pub(crate) use run::{Part, Run};
 pub use settings::Settings;
 pub use summary::{Curve, CurvePoint, Progress, Solution, Stop, Summary};

@@ -47,12 +47,13 @@ pub(super) struct Prepared {
     pub truth: Option<Vec<f32>>,
 }
 
-/// The values plane by plane, with a single plane repeated for every colour.
-fn planes_of(array: &Array, layout: Layout) -> Vec<f32> {
-    if array.values().len() == layout.len() {
+/// The values plane by plane, with a single plane repeated for every colour or slice. Three axes
+/// mean what they do in `input`.
+fn planes_of(array: &Array, layout: Layout, input: &Array) -> Vec<f32> {
+    if input.has_channels() && array.values().len() == layout.len() {
         array.planar_as(layout).into_owned()
     } else {
-        array.values().repeat(layout.planes)
+        array.values().repeat(layout.len() / array.values().len())
     }
 }
 
@@ -66,8 +67,8 @@ pub(super) fn prepare(
     warnings: &mut Vec<String>,
 ) -> Result<Prepared> {
     let (settings, range) = (&recipe.settings, job.range());
-    let mut data = planes_of(input, range);
-    let mut row_scale = row_scale(recipe, range)?;
+    let mut data = planes_of(input, range, input);
+    let mut row_scale = row_scale(recipe, range, input)?;
     let count =
         row_scale.as_ref().map_or(data.len(), |scale| scale.iter().filter(|&&s| s > 0.0).count());
     if let Some(scale) = &row_scale {
@@ -132,7 +133,7 @@ pub(super) fn prepare(
     let bounds = [settings.min.unwrap_or(floor) / x, settings.max.unwrap_or(f64::INFINITY) / x];
 
     let unknowns = |array: &Option<Array>| {
-        let mut values = job.extend(planes_of(array.as_ref()?, job.shown()));
+        let mut values = job.extend(planes_of(array.as_ref()?, job.shown(), input));
         rescale(&mut values, 1.0 / x);
         Some(values)
     };
@@ -144,7 +145,7 @@ pub(super) fn prepare(
     };
     let support = settings.support.as_ref().map(|support| {
         job.extend(
-            planes_of(support, job.shown())
+            planes_of(support, job.shown(), input)
                 .iter()
                 .map(|&inside| f32::from(inside != 0.0))
                 .collect(),
@@ -186,17 +187,17 @@ pub(super) fn prepare(
 }
 
 /// Weighting a term of the objective is scaling its row of the matrix and its datum.
-fn row_scale(recipe: &Recipe, range: Layout) -> Result<Option<Vec<f32>>> {
+fn row_scale(recipe: &Recipe, range: Layout, input: &Array) -> Result<Option<Vec<f32>>> {
     let (mask, weights) = (&recipe.settings.mask, &recipe.settings.weights);
     if mask.is_none() && weights.is_none() {
         return Ok(None);
     }
     let mut scale =
-        weights.as_ref().map_or_else(|| vec![1.0; range.len()], |w| planes_of(w, range));
+        weights.as_ref().map_or_else(|| vec![1.0; range.len()], |w| planes_of(w, range, input));
     if recipe.noise_model == NoiseModel::Gaussian && recipe.method != super::Method::Mlem {
         scale.iter_mut().for_each(|weight| *weight = weight.sqrt());
     }
-    let left_out = mask.iter().flat_map(|mask| planes_of(mask, range));
+    let left_out = mask.iter().flat_map(|mask| planes_of(mask, range, input));
     scale
         .iter_mut()
         .zip(left_out)

@@ -21,6 +21,32 @@ pub(crate) struct Recipe {
     pub(super) automatic: bool,
 }
 
+/// The shape of the data or of the result, as a user gives arrays that go with it.
+#[derive(Clone, Copy)]
+pub(crate) enum Shape<'a> {
+    /// Any third axis is the last, and holds colours.
+    Image(&'a [usize]),
+    /// Any third axis is the first.
+    Stack(&'a [usize]),
+}
+
+impl<'a> Shape<'a> {
+    fn whole(self) -> &'a [usize] {
+        let (Self::Image(shape) | Self::Stack(shape)) = self;
+        shape
+    }
+
+    /// One plane serves every colour or slice.
+    fn admits(self, shape: &[usize]) -> bool {
+        match self {
+            Self::Image([plane @ .., _]) | Self::Stack([_, plane @ ..]) if plane.len() == 2 => {
+                shape == plane || shape == self.whole()
+            }
+            _ => shape == self.whole(),
+        }
+    }
+}
+
 fn refuse(message: impl std::fmt::Display) -> Result<()> {
     Err(Error::settings(message))
 }
@@ -30,8 +56,8 @@ impl Recipe {
     pub fn new(
         settings: &Settings,
         best_penalty: Option<Penalty>,
-        data: &[usize],
-        result: &[usize],
+        data: Shape,
+        result: Shape,
     ) -> Result<Self> {
         let noise_model = settings.noise_model.unwrap_or(NoiseModel::Gaussian);
         // A rule that stops early stands in for a penalty.
@@ -131,7 +157,7 @@ impl Recipe {
         Ok(())
     }
 
-    fn check_arrays(&self, data: &[usize], result: &[usize]) -> Result<()> {
+    fn check_arrays(&self, data: Shape, result: Shape) -> Result<()> {
         let settings = &self.settings;
         let anything = f32::NEG_INFINITY;
         let above_zero_if = |needed| if needed { f32::MIN_POSITIVE } else { anything };
@@ -148,11 +174,11 @@ impl Recipe {
             array
                 .require_finite()
                 .map_err(|error| Error::settings(format!("the {name} has {error}")))?;
-            // One plane serves every colour.
-            if array.shape() != shape && (shape.len() != 3 || array.shape() != &shape[..2]) {
+            if !shape.admits(array.shape()) {
                 return refuse(format!(
-                    "the {name} has shape {:?}; give it the shape {shape:?}",
-                    array.shape()
+                    "the {name} has shape {:?}; give it the shape {:?}",
+                    array.shape(),
+                    shape.whole()
                 ));
             }
             if array.range().0 < least {

@@ -1,6 +1,6 @@
 //! Solving with an operator that a user brings.
 
-use super::{Job, Observer, Part, Progress, Recipe, Run, Settings, Solution, noise};
+use super::{Job, Observer, Part, Progress, Recipe, Run, Settings, Shape, Solution, noise};
 use crate::array::{Array, Layout, unit_scale};
 use crate::backend::cpu::Cpu;
 use crate::backend::cpu::simd::Isa;
@@ -70,7 +70,7 @@ fn solve_observed(
         )));
     }
     memory::require(4.0 * 8.0 * (rows as f64 + columns as f64), "this problem")?;
-    let recipe = Recipe::new(settings, None, data.shape(), &[columns])?;
+    let recipe = Recipe::new(settings, None, Shape::Image(data.shape()), Shape::Image(&[columns]))?;
 
     let mut warnings = Vec::new();
     let mismatch = adjoint_error(operator, 0);

@@ -9,7 +9,7 @@ use crate::array::Array;
 use crate::device::Device;
 use crate::error::Result;
 use crate::operator::projector::geometry::Geometry;
-use crate::solver::{Observer, Part, Penalty, Progress, Recipe, Run, Settings, Solution};
+use crate::solver::{Observer, Part, Penalty, Progress, Recipe, Run, Settings, Shape, Solution};
 use std::ops::ControlFlow;
 
 /// A plan for reconstructing slices of one geometry. Build it once, and run it on many sinograms,
@@ -33,8 +33,12 @@ pub struct Reconstruction {
 impl Reconstruction {
     /// Plans for sinograms of this geometry.
     pub fn new(geometry: &Geometry, settings: &Settings, device: &Device) -> Result<Self> {
-        let recipe =
-            Recipe::new(settings, Some(Penalty::Tv), &geometry.sinogram_shape(), &geometry.grid())?;
+        let recipe = Recipe::new(
+            settings,
+            Some(Penalty::Tv),
+            Shape::Stack(&geometry.sinogram_shape()),
+            Shape::Stack(&geometry.grid()),
+        )?;
         Ok(Self { projector: Projector::new(geometry, device)?, recipe })
     }
 
