@@ -54,10 +54,9 @@ fn endless(method: Method) -> Settings {
 
 /// All but one that does not suit the job, and the hybrid, whose iteration is LSQR's.
 fn methods_but(unsuited: Method) -> impl Iterator<Item = Method> {
-    Method::ALL
-        .iter()
-        .copied()
-        .filter(move |&method| method != unsuited && method != Method::Hybrid)
+    Method::ALL.iter().copied().filter(move |&method| {
+        method != unsuited && method != Method::Hybrid && !method.is_analytic()
+    })
 }
 
 fn blur(criterion: &mut Criterion) {
@@ -103,6 +102,36 @@ fn projector(criterion: &mut Criterion) {
     }
 }
 
+/// Elements are voxels times views.
+fn volumes(criterion: &mut Criterion) {
+    let stack = Geometry::parallel(Angles::arc(360, 180.0), 512);
+    let cone = Geometry::cone(Angles::arc(180, 360.0), [128, 128], 500.0, 1000.0).with_pixel(2.0);
+    let slice = Geometry::parallel(Angles::arc(720, 180.0), 1024);
+    let cases = [
+        ("stack", stack, [32, 512, 512]),
+        ("cone", cone, [128; 3]),
+        ("slice", slice, [1, 1024, 1024]),
+    ];
+    for (beam, geometry, shape @ [slices, side, _]) in cases {
+        let (volume, views) =
+            (problems::shepp_logan_volume(shape).unwrap(), geometry.sinogram_shape()[0]);
+        let data =
+            Projector::new(&geometry, &Device::cpu().unwrap()).unwrap().forward(&volume).unwrap();
+        for (name, device) in devices() {
+            let mut group =
+                criterion.benchmark_group(format!("{name}/{beam} {side}x{slices}x{views}"));
+            group.throughput(Throughput::Elements((volume.values().len() * views) as u64));
+            let projector = Projector::new(&geometry, &device).unwrap();
+            group.bench_function("forward", |b| b.iter(|| projector.forward(&volume).unwrap()));
+            group.bench_function("adjoint", |b| b.iter(|| projector.adjoint(&data).unwrap()));
+            let plan =
+                Reconstruction::new(&geometry, &Settings::new().method(Method::Fbp), &device)
+                    .unwrap();
+            group.bench_function("fbp", |b| b.iter(|| plan.run(&data).unwrap()));
+        }
+    }
+}
+
 /// CGLS on the identity leaves only the vector passes and their sums.
 fn vectors(criterion: &mut Criterion) {
     struct Identity(usize);
@@ -132,6 +161,6 @@ criterion_group! {
         .sample_size(10)
         .warm_up_time(Duration::from_millis(300))
         .measurement_time(Duration::from_secs(2));
-    targets = blur, projector, vectors
+    targets = blur, projector, volumes, vectors
 }
 criterion_main!(benches);

@@ -1,55 +1,46 @@
-// The transpose of project.wgsl, as a gather: each pixel visits the rays that can touch it.
+// Back projection as a gather: each thread takes a pixel in four slices, and asks `from_view` what
+// each view gives them.
 @group(0) @binding(0) var<uniform> batch: Batch;
-@group(0) @binding(1) var<storage, read> rays: array<Ray>;
-@group(0) @binding(2) var<storage, read> views: array<View>;
-@group(0) @binding(3) var<storage, read> sinogram: array<f32>;
-@group(0) @binding(4) var<storage, read_write> image: array<f32>;
-@group(0) @binding(5) var<uniform> subset: Subset;
+@group(0) @binding(1) var<storage, read> views: array<View>;
+@group(0) @binding(2) var<storage, read> sinogram: array<f32>;
+@group(0) @binding(3) var<storage, read_write> image: array<f32>;
+@group(0) @binding(4) var<uniform> subset: Subset;
 
-// The first and last column whose ray may pass within a pixel of (x, y).
-fn footprint(view: View, x: f32, y: f32) -> vec2i {
-    var column = view.offset + view.offset_x * x + view.offset_y * y;
-    var reach = max(abs(view.offset_x), abs(view.offset_y));
-    if !PARALLEL {
-        let depth = view.depth + view.depth_x * x + view.depth_y * y;
-        column /= depth;
-        let normal = vec2f(view.offset_x - column * view.depth_x, view.offset_y - column * view.depth_y);
-        reach = max(abs(normal.x), abs(normal.y)) / (depth - max(abs(view.depth_x), abs(view.depth_y)));
+fn datum(view: u32, column: u32, row: u32) -> f32 {
+    if row >= DETECTOR_ROWS || column >= COLUMNS {
+        return 0.0;
     }
-    // The margin covers the rounding of the lines above.
-    reach = reach * 1.001 + 1e-6 * (abs(column) + f32(COLUMNS));
-    let range = clamp(vec2f(ceil(column - reach), floor(column + reach)), vec2f(0.0, -1.0), vec2f(f32(COLUMNS), f32(COLUMNS - 1u)));
-    return vec2i(range);
+    return sinogram[(row * VIEWS + batch.first_view + view) * COLUMNS + column];
 }
 
-fn weight(ray: Ray, x: u32, y: u32) -> f32 {
-    let place = select(vec2u(y, x), vec2u(x, y), ray.length < 0.0);
-    let at = crossing(ray, place.x);
-    let distance = abs(f32(at.pixel - i32(place.y)) + at.fraction);
-    return max(1.0 - distance, 0.0) * abs(ray.length);
+fn data(view: u32, column: u32, rows: vec4u) -> vec4f {
+    return vec4f(datum(view, column, rows.x), datum(view, column, rows.y), datum(view, column, rows.z), datum(view, column, rows.w));
 }
 
 @compute @workgroup_size(THREADS)
 fn main(launch: Launch, @builtin(local_invocation_index) thread: u32) {
     // A square of pixels sees a short stretch of each view, which stays in cache.
     const TILES_ACROSS = (WIDTH + TILE - 1u) / TILE;
-    let tile = group_index(launch);
+    const TILES = TILES_ACROSS * ((HEIGHT + TILE - 1u) / TILE);
+    let tile = group_index(launch) % TILES;
     let x = tile % TILES_ACROSS * TILE + thread % TILE;
     let y = tile / TILES_ACROSS * TILE + thread / TILE;
-    if x >= WIDTH || y >= HEIGHT {
+    let slices = four_from(batch.first_plane + group_index(launch) / TILES * 4u, SLICES);
+    if x >= WIDTH || y >= HEIGHT || slices.x >= min(batch.end_plane, SLICES) {
         return;
     }
-    var total = 0.0;
+    var total = vec4f();
     let first = (subset.index + subset.count - batch.first_view % subset.count) % subset.count;
     for (var view = first; view < batch.views; view += subset.count) {
-        let start = (batch.first_view + view) * COLUMNS;
-        let range = footprint(views[batch.first_view + view], f32(x), f32(y));
-        for (var column = range.x; column <= range.y; column++) {
-            total += weight(ray_at(view, u32(column)), x, y) * sinogram[start + u32(column)];
+        total += from_view(view, views[batch.first_view + view], x, y, slices);
+    }
+    for (var k = 0u; k < 4u; k++) {
+        if slices[k] < SLICES {
+            let index = (slices[k] * HEIGHT + y) * WIDTH + x;
+            if batch.first_view > 0u {
+                total[k] += image[index];
+            }
+            image[index] = total[k];
         }
     }
-    if batch.first_view > 0u {
-        total += image[y * WIDTH + x];
-    }
-    image[y * WIDTH + x] = total;
 }

@@ -1,35 +1,64 @@
-// Sums along one ray a thread. Rays that step along columns read a transposed copy of the image,
-// so that neighbouring threads always read neighbouring addresses.
+// Sums along one ray a thread, in four rows of the detector. Rays that step along columns read a
+// transposed copy of the image, so that neighbouring threads always read neighbouring addresses.
 @group(0) @binding(0) var<uniform> batch: Batch;
 @group(0) @binding(1) var<storage, read> rays: array<Ray>;
-@group(0) @binding(2) var<storage, read> image: array<f32>;
-@group(0) @binding(3) var<storage, read> transposed: array<f32>;
-@group(0) @binding(4) var<storage, read_write> sinogram: array<f32>;
-@group(0) @binding(5) var<uniform> subset: Subset;
+@group(0) @binding(2) var<storage, read> views: array<View>;
+@group(0) @binding(3) var<storage, read> image: array<f32>;
+@group(0) @binding(4) var<storage, read> transposed: array<f32>;
+@group(0) @binding(5) var<storage, read_write> sinogram: array<f32>;
+@group(0) @binding(6) var<uniform> subset: Subset;
 
-fn sample(ray: Ray, line: u32, pixel: i32) -> f32 {
-    let pixels = extent(ray).y;
-    if u32(pixel) >= pixels {
+fn voxel(over_columns: bool, index: u32, slice: u32) -> f32 {
+    if slice >= SLICES {
         return 0.0;
     }
-    if ray.length < 0.0 {
-        return transposed[line * pixels + u32(pixel)];
+    if over_columns {
+        return transposed[slice * HEIGHT * WIDTH + index];
     }
-    return image[line * pixels + u32(pixel)];
+    return image[slice * HEIGHT * WIDTH + index];
+}
+
+fn voxels(over_columns: bool, index: u32, slices: vec4u) -> vec4f {
+    return vec4f(voxel(over_columns, index, slices.x), voxel(over_columns, index, slices.y), voxel(over_columns, index, slices.z), voxel(over_columns, index, slices.w));
+}
+
+fn sample(ray: Ray, view: View, line: u32, pixel: i32, rows: vec4u) -> vec4f {
+    let pixels = extent(ray).y;
+    if u32(pixel) >= pixels {
+        return vec4f();
+    }
+    let over_columns = ray.length < 0.0;
+    let index = line * pixels + u32(pixel);
+    if !CONE {
+        return voxels(over_columns, index, rows);
+    }
+    let place = vec2f(f32(pixel), f32(line));
+    let z = slices_met(vec4f(rows), depth_at(view, select(place, place.yx, over_columns)));
+    let below = vec4u(vec4i(floor(z)));
+    return mix(voxels(over_columns, index, below), voxels(over_columns, index, below + 1u), z - floor(z));
 }
 
 @compute @workgroup_size(THREADS)
 fn main(launch: Launch, @builtin(local_invocation_index) thread: u32) {
-    let number = group_index(launch) * THREADS + thread;
-    if number >= batch.views * COLUMNS || (batch.first_view + number / COLUMNS) % subset.count != subset.index {
+    let groups = (batch.views * COLUMNS + THREADS - 1u) / THREADS;
+    let number = group_index(launch) % groups * THREADS + thread;
+    let rows = four_from(batch.first_plane + group_index(launch) / groups * 4u, DETECTOR_ROWS);
+    let view = batch.first_view + number / COLUMNS;
+    if number >= batch.views * COLUMNS || rows.x >= min(batch.end_plane, DETECTOR_ROWS) || view % subset.count != subset.index {
         return;
     }
     let ray = ray_at(number / COLUMNS, number % COLUMNS);
-    var total = 0.0;
+    let seen = views[view];
+    var total = vec4f();
     for (var line = 0u; line < extent(ray).x; line++) {
         let at = crossing(ray, line);
-        let before = sample(ray, line, at.pixel);
-        total += before + at.fraction * (sample(ray, line, at.pixel + 1) - before);
+        let before = sample(ray, seen, line, at.pixel, rows);
+        total += before + at.fraction * (sample(ray, seen, line, at.pixel + 1, rows) - before);
     }
-    sinogram[batch.first_view * COLUMNS + number] = total * abs(ray.length);
+    total *= abs(ray.length) * obliquity(vec4f(rows), number % COLUMNS);
+    for (var k = 0u; k < 4u; k++) {
+        if rows[k] < DETECTOR_ROWS {
+            sinogram[rows[k] * VIEWS * COLUMNS + batch.first_view * COLUMNS + number] = total[k];
+        }
+    }
 }

@@ -1,6 +1,7 @@
 //! The array of numbers that jobs take and return.
 
 use crate::error::{Error, Result};
+use rayon::prelude::*;
 use std::borrow::Cow;
 
 /// A row-major array of `f32`: an image `[y, x]`, a sinogram `[view, column]`, and so on.
@@ -73,20 +74,40 @@ impl Array {
         value_range(&self.values)
     }
 
-    /// The same image with rows and columns exchanged.
+    /// The same with the first two axes exchanged: an image's rows and columns, or a scan's views
+    /// and rows.
     pub fn transposed(&self) -> Result<Self> {
-        let layout = self.layout()?;
-        let mut values = Vec::with_capacity(self.values.len());
-        for x in 0..layout.width {
-            for y in 0..layout.height {
-                values.extend(
-                    &self.values[(y * layout.width + x) * layout.planes..][..layout.planes],
-                );
-            }
-        }
+        let [first, second, ..] = self.shape[..] else {
+            return Err(Error::data("one axis cannot be transposed; give two or more"));
+        };
+        let run = self.values.len() / (first * second);
+        let mut values = vec![0.0; self.values.len()];
+        values.par_chunks_mut(first * run).enumerate().for_each(|(column, line)| {
+            let runs = self.values[column * run..].chunks(second * run);
+            line.chunks_mut(run).zip(runs).for_each(|(to, from)| to.copy_from_slice(&from[..run]));
+        });
         let mut shape = self.shape.clone();
         shape.swap(0, 1);
         Ok(Self { shape, values, has_channels: self.has_channels })
+    }
+
+    /// The part that has these indices along one axis.
+    pub fn select(&self, axis: usize, indices: &[usize]) -> Result<Self> {
+        let len = self.shape.get(axis).filter(|&len| indices.iter().all(|index| index < len));
+        let len = len.ok_or_else(|| {
+            Error::data(format!(
+                "shape {:?} has no such indices on axis {axis}; choose fewer",
+                self.shape
+            ))
+        })?;
+        let run: usize = self.shape[axis + 1..].iter().product();
+        let mut values = Vec::with_capacity(self.values.len() / len * indices.len());
+        for block in self.values.chunks(len * run) {
+            indices.iter().for_each(|index| values.extend(&block[index * run..][..run]));
+        }
+        let mut shape = self.shape.clone();
+        shape[axis] = indices.len();
+        Ok(Self { has_channels: self.has_channels, ..Self::new(&shape, values)? })
     }
 
     /// Fails if any value is NaN or infinite, and says where the first one is.

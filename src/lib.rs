@@ -39,6 +39,7 @@ mod operator;
 pub mod problems;
 #[cfg(feature = "report")]
 mod report;
+mod robust;
 mod solver;
 #[cfg(test)]
 mod tests;
@@ -57,6 +58,8 @@ pub use operator::user::{Operator, adjoint_error};
 pub use report::Report;
 pub use solver::{
     Alpha, Curve, CurvePoint, Method, Noise, NoiseModel, Penalty, Progress, Settings, Solution,
-    Stop, StopRule, Summary, solve, solve_with,
+    Stop, StopRule, Summary, Window, solve, solve_with,
 };
-pub use tomo::{Projector, Reconstruction};
+pub use tomo::{
+    Center, OpenBeam, Outliers, Preparation, Projector, Reconstruction, Repairs, Slices, Survey,
+};

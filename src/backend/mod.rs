@@ -28,6 +28,11 @@ pub(crate) trait Backend: Clone + 'static {
 
     fn download(&self, vector: &Self::Vector) -> Result<Vec<f32>>;
 
+    /// Like [`Backend::download`], without a copy where the host has the values already.
+    fn take(&self, vector: Self::Vector) -> Result<Vec<f32>> {
+        self.download(&vector)
+    }
+
     /// Brings scalars to the host in one transfer.
     fn read<const N: usize>(&self, scalars: [&Self::Vector; N]) -> Result<[f64; N]>;
 

@@ -101,6 +101,6 @@ impl Task for Apply {
             Direction::Forward => operator.forward(&input, &mut output),
             Direction::Adjoint => operator.adjoint(&input, &mut output),
         }
-        backend.download(&output)
+        backend.take(output)
     }
 }

@@ -36,6 +36,12 @@ pub(crate) trait LinearOperator<B: Backend> {
     /// other views as they were.
     fn select(&mut self, _subset: Option<usize>) {}
 
+    /// Back projects as analytic methods need it: each unknown takes the value interpolated where
+    /// it lands in each view, over the square of its relative distance from the source.
+    fn smear(&mut self, _y: &B::Vector, _x: &mut B::Vector) -> Result<()> {
+        Err(Error::settings("only a scan can be back projected; use another method"))
+    }
+
     /// Prepares to visit the matrix row by row.
     fn sweep(&self, _rule: RowRule, _relax: f32) -> Result<Box<dyn Sweep<B>>> {
         Err(Error::settings(

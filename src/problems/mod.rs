@@ -4,7 +4,7 @@ mod scene;
 mod shepp_logan;
 
 pub use scene::scene;
-pub use shepp_logan::{shepp_logan, shepp_logan_sinogram};
+pub use shepp_logan::{shepp_logan, shepp_logan_sinogram, shepp_logan_volume};
 
 use crate::array::Array;
 use crate::error::{Error, Result};

@@ -33,6 +33,7 @@ pub(super) fn account(summary: &Summary) -> String {
         Stop::Lcurve => "the L-curve had its corner there",
         Stop::Gcv => "the cross-validation score was least there",
         Stop::Iterations => "that many were asked for",
+        Stop::Direct => "it needs none",
         Stop::MaxIterations => "that was the limit",
         Stop::Interrupted => "it was interrupted",
         Stop::Diverged | Stop::NonFinite => "it failed; do not use the result",

@@ -39,10 +39,35 @@ named! {
         Admm = "admm",
         /// The same without the FFT (Chambolle and Pock's method), for any operator.
         PrimalDual = "primal-dual" | "pdhg",
+        /// Filtered back projection: one quick pass over a scan, with nothing to choose.
+        Fbp = "fbp",
+        /// The same for a cone, by Feldkamp, Davis and Kress. Either name suits any beam.
+        Fdk = "fdk",
+    }
+}
+
+named! {
+    /// How back projection tapers its ramp filter. Each is smoother than the one before.
+    pub enum Window ("filter") {
+        /// No taper: the sharpest, and the noisiest.
+        Ramp = "ramp" | "ram-lak",
+        /// A sinc.
+        SheppLogan = "shepp-logan",
+        /// A quarter of a cosine wave.
+        Cosine = "cosine",
+        /// Hamming's raised cosine.
+        Hamming = "hamming",
+        /// Hann's raised cosine, which ends at zero.
+        Hann = "hann",
     }
 }
 
 impl Method {
+    /// Whether it inverts a scan by a formula, with no iterations.
+    pub fn is_analytic(self) -> bool {
+        matches!(self, Self::Fbp | Self::Fdk)
+    }
+
     /// Whether it multiplies, and so needs positive weights and a positive start.
     pub(crate) fn is_multiplicative(self) -> bool {
         matches!(self, Self::Mart | Self::Isra | Self::Mlem)

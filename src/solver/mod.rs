@@ -5,7 +5,9 @@
 //! and is told when to end by `stopping` or by a search for `alpha`.
 
 mod alpha;
+mod calibration;
 mod choices;
+mod direct;
 mod driver;
 mod gauges;
 mod job;
@@ -21,7 +23,8 @@ mod stopping;
 mod summary;
 mod user;
 
-pub use choices::{Alpha, Method, Noise, NoiseModel, Penalty, StopRule};
+use calibration::Calibration;
+pub use choices::{Alpha, Method, Noise, NoiseModel, Penalty, StopRule, Window};
 pub(crate) use driver::Observer;
 pub(crate) use job::{DirectInverse, Job, Spectrum};
 pub(crate) use penalty::Difference;

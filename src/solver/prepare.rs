@@ -1,8 +1,9 @@
 //! Bringing the data and the settings into units in which everything is near 1.
 
-use super::{Job, NoiseModel, Penalty, Recipe, noise};
+use super::{Calibration, Job, NoiseModel, Penalty, Recipe, noise};
 use crate::array::{Array, Layout, require_finite, rescale, unit_scale, value_range};
 use crate::error::{Error, Result};
+use crate::robust::{bridge_gaps, median};
 
 /// The size of 1 inside a solver, in the user's units.
 #[derive(Clone, Copy)]
@@ -36,6 +37,7 @@ pub(super) struct Prepared {
     pub units: Units,
     pub scales: Scales,
     pub noise_estimated: bool,
+    pub calibration: Calibration,
     /// Weighted, and without the background.
     pub data: Vec<f32>,
     pub background: Option<Vec<f32>>,
@@ -72,7 +74,8 @@ pub(super) fn prepare(
     let count =
         row_scale.as_ref().map_or(data.len(), |scale| scale.iter().filter(|&&s| s > 0.0).count());
     if let Some(scale) = &row_scale {
-        fill_gaps(&mut data, scale);
+        // Left-out data must spoil no start or estimate.
+        bridge_gaps(&mut data, |index, _| scale[index] == 0.0);
         if 2 * count < data.len() {
             warnings.push(
                 "most of the data are left out; a mask is non-zero at the bad data".to_owned(),
@@ -81,12 +84,15 @@ pub(super) fn prepare(
     }
     require_finite(&data, &[data.len()]).or_else(|_| input.require_finite())?;
     let given_noise = settings.noise.unwrap_or_default().sigma(&data);
-    let scale = unit_scale(&data);
+    let pinned = recipe.calibration;
+    let scale = pinned.map_or_else(|| unit_scale(&data), |pinned| pinned.scale);
     rescale(&mut data, 1.0 / scale);
 
-    let level =
-        data.iter().map(|&value| f64::from(value.max(0.0))).sum::<f64>() / data.len() as f64;
-    let spread = match (given_noise, recipe.noise_model) {
+    let mean =
+        || data.iter().map(|&value| f64::from(value.max(0.0))).sum::<f64>() / data.len() as f64;
+    let level = pinned.map_or_else(mean, |pinned| pinned.level);
+    let known = pinned.map(|pinned| pinned.noise).or(given_noise);
+    let spread = match (known, recipe.noise_model) {
         (Some(_), _) => 0.0,
         (None, NoiseModel::Poisson) => {
             let steady = |&count: &f32| {
@@ -105,7 +111,9 @@ pub(super) fn prepare(
     let (heaviest, typical) = row_scale.as_mut().map_or((1.0, 1.0), |scale| normalise_rows(scale));
     let (residual, x) = (scale * heaviest, scale / job.gain());
     let noise = given_noise.map_or(spread * typical, |sigma| sigma / residual);
-    let contrast = job.contrast(&data).max(1e-6 / job.column_norm());
+    let noise = pinned.map_or(noise, |pinned| pinned.noise);
+    let contrast = || job.contrast(&data).max(1e-6 / job.column_norm());
+    let contrast = pinned.map_or_else(contrast, |pinned| pinned.contrast);
     let penalty = match recipe.penalty {
         Penalty::Lp(1.0) => Penalty::L1,
         Penalty::Lp(2.0) => Penalty::L2,
@@ -124,8 +132,16 @@ pub(super) fn prepare(
     };
 
     let implied = recipe.noise_model == NoiseModel::Poisson || penalty == Penalty::Entropy;
-    let allowed = || recipe.automatic && noise::may_be_positive(&data, range, noise / typical);
-    let floor = if (implied || allowed()) && settings.max.is_none_or(|max| max > 0.0) {
+    let allowed = recipe.automatic && noise::may_be_positive(&data, range, noise / typical);
+    let positive = pinned.map_or(allowed, |pinned| pinned.positive);
+    if positive && !allowed && settings.min.is_none() {
+        warnings.push(
+            "some data are negative beyond the noise, and the result is kept positive as it is \
+             elsewhere; allow negative values with --min=-inf"
+                .to_owned(),
+        );
+    }
+    let floor = if (implied || positive) && settings.max.is_none_or(|max| max > 0.0) {
         0.0
     } else {
         f64::NEG_INFINITY
@@ -158,6 +174,7 @@ pub(super) fn prepare(
             .for_each(|(value, scale)| *value *= scale);
         values
     };
+    let count = count.max(1);
     let scales = Scales {
         count,
         noise,
@@ -174,6 +191,7 @@ pub(super) fn prepare(
         units,
         scales,
         noise_estimated: given_noise.is_none(),
+        calibration: Calibration { scale, level, noise, contrast, positive },
         background: (recipe.noise_model == NoiseModel::Poisson
             || recipe.method == super::Method::Mlem)
             .then(|| weighted(vec![background; range.len()])),
@@ -203,7 +221,7 @@ fn row_scale(recipe: &Recipe, range: Layout, input: &Array) -> Result<Option<Vec
         .zip(left_out)
         .filter(|(_, left_out)| *left_out != 0.0)
         .for_each(|(scale, _)| *scale = 0.0);
-    if value_range(&scale).1 == 0.0 {
+    if value_range(&scale).1 == 0.0 && recipe.calibration.is_none() {
         return Err(Error::settings(
             "the mask and weights leave out all the data; a mask is non-zero at the bad data",
         ));
@@ -214,25 +232,10 @@ fn row_scale(recipe: &Recipe, range: Layout, input: &Array) -> Result<Option<Vec
 /// Divides by the greatest scale. Returns that, and the median of those left that are not zero.
 fn normalise_rows(scale: &mut [f32]) -> (f64, f64) {
     let heaviest = value_range(scale).1;
+    if heaviest == 0.0 {
+        return (1.0, 1.0);
+    }
     scale.iter_mut().for_each(|scale| *scale /= heaviest);
     let mut used: Vec<_> = scale.iter().copied().filter(|&scale| scale > 0.0).collect();
-    let middle = used.len() / 2;
-    (heaviest.into(), (*used.select_nth_unstable_by(middle, f32::total_cmp).1).into())
-}
-
-/// Replaces left-out data by a ramp between their neighbours, so that they spoil no start or estimate.
-fn fill_gaps(data: &mut [f32], row_scale: &[f32]) {
-    let mut start = 0;
-    for run in row_scale.chunk_by(|a, b| (*a == 0.0) == (*b == 0.0)) {
-        let end = start + run.len();
-        if run[0] == 0.0 {
-            let (before, after) = (data[..start].last().copied(), data.get(end).copied());
-            let (before, after) =
-                (before.or(after).unwrap_or(0.0), after.or(before).unwrap_or(0.0));
-            for (step, value) in (1..).zip(&mut data[start..end]) {
-                *value = before + (after - before) * (step as f32 / (run.len() + 1) as f32);
-            }
-        }
-        start = end;
-    }
+    (heaviest.into(), median(&mut used).into())
 }

@@ -23,6 +23,8 @@ pub(super) struct Problem<'a, B: Backend> {
     pub support: Option<B::Vector>,
     /// The lower and the upper bound, unless both are infinite.
     pub bounds: Option<[B::Vector; 2]>,
+    /// Whether the start is a real guess at the result.
+    pub is_warm: bool,
 }
 
 pub(super) struct State<'a, B: Backend> {
@@ -115,7 +117,12 @@ impl<B: Backend> Problem<'_, B> {
     pub fn random(&self, len: usize, value: impl Fn(f32) -> f32) -> Result<B::Vector> {
         // Not the stream that simulated noise takes from the same seed.
         let mut random = rand_pcg::Pcg64::seed_from_u64(!self.recipe.settings.seed.unwrap_or(0));
-        self.backend.upload((0..len).map(|_| value(random.random_range(-1.0..1.0))).collect())
+        // Planes that are to come out alike in any company all get the same numbers.
+        let alike = self.recipe.calibration.is_some() && self.job.slice_spacing().is_none();
+        let planes = if alike { self.job.domain().planes } else { 1 };
+        let plane: Vec<_> =
+            (0..len / planes).map(|_| value(random.random_range(-1.0..1.0))).collect();
+        self.backend.upload(if planes > 1 { plane.repeat(planes) } else { plane })
     }
 
     /// The positive constant whose image has the same total as the positive data.

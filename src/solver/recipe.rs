@@ -1,6 +1,6 @@
 //! Completing the settings, and refusing those that do not go together.
 
-use super::{Alpha, Method, NoiseModel, Penalty, Settings, StopRule};
+use super::{Alpha, Calibration, Method, NoiseModel, Penalty, Settings, StopRule, Window};
 use crate::array::Array;
 use crate::error::{Error, Result, require_positive};
 
@@ -19,6 +19,8 @@ pub(crate) struct Recipe {
     pub(super) limit: usize,
     /// Whether the user named neither a method nor a penalty.
     pub(super) automatic: bool,
+    /// What to take from another run, and not from the data.
+    pub(super) calibration: Option<Calibration>,
 }
 
 /// The shape of the data or of the result, as a user gives arrays that go with it.
@@ -96,6 +98,7 @@ impl Recipe {
                 .or(settings.max_iterations)
                 .unwrap_or(DEFAULT_MAX_ITERATIONS),
             automatic,
+            calibration: None,
             settings: settings.clone(),
         };
         recipe.check_numbers()?;
@@ -107,6 +110,33 @@ impl Recipe {
         })?;
         recipe.check_rules()?;
         Ok(recipe)
+    }
+
+    pub fn window(&self) -> Window {
+        self.settings.filter.unwrap_or(Window::Ramp)
+    }
+
+    pub fn require_support(&self) -> Result<()> {
+        self.settings.require_support()
+    }
+
+    pub fn has_start(&self) -> bool {
+        self.settings.start.is_some()
+    }
+
+    pub fn keeps_residual(&self) -> bool {
+        self.settings.keep_residual == Some(true)
+    }
+
+    pub fn leaves_data_out(&self) -> bool {
+        self.settings.mask.is_some() || self.settings.weights.is_some()
+    }
+
+    /// For a datum of a stack, counted plane by plane.
+    pub fn is_left_out(&self, index: usize) -> bool {
+        let at = |array: &Array| array.values()[index % array.values().len()];
+        self.settings.mask.as_ref().is_some_and(|mask| at(mask) != 0.0)
+            || self.settings.weights.as_ref().is_some_and(|weights| at(weights) == 0.0)
     }
 
     /// The most iterations in any one solve of a search.
@@ -189,8 +219,9 @@ impl Recipe {
                 ));
             }
         }
-        if settings.support.as_ref().is_some_and(|support| Array::range(support) == (0.0, 0.0)) {
-            return refuse("the support is empty; make it non-zero where the result may be");
+        // One slab of a stack may well lie outside the support.
+        if matches!(result, Shape::Image(_)) {
+            settings.require_support()?;
         }
         Ok(())
     }
@@ -207,7 +238,7 @@ impl Recipe {
             }
             Wiener => penalty.is_quadratic(),
             Hybrid => penalty == Penalty::L2,
-            Sirt | Sart | Art | Mart | Isra | Mlem => penalty == Penalty::None,
+            Sirt | Sart | Art | Mart | Isra | Mlem | Fbp | Fdk => penalty == Penalty::None,
         };
         let takes_noise = match self.noise_model {
             NoiseModel::Gaussian => true,
@@ -232,11 +263,27 @@ impl Recipe {
             ),
             (matches!(method, Art | Mart) && settings.weights.is_some(), "weights".into()),
             (method == Hybrid && settings.start.is_some(), "a start".into()),
+            (
+                method.is_analytic()
+                    && (settings.start.is_some()
+                        || settings.weights.is_some()
+                        || settings.background.is_some()),
+                "a start, weights or a background".into(),
+            ),
         ];
         if let Some((_, what)) = lacks.iter().find(|(lacking, _)| *lacking) {
             return refuse(format!(
                 "{method} cannot take {what}; use the method {general}, or leave the method out"
             ));
+        }
+        let counts = settings.iterations.or(settings.max_iterations).is_some();
+        if method.is_analytic() && (counts || settings.stop.is_some() || settings.relax.is_some()) {
+            return refuse(format!(
+                "{method} has no iterations; leave out their count, rule and relaxation"
+            ));
+        }
+        if settings.filter.is_some() && !method.is_analytic() {
+            return refuse(format!("{method} has no filter; leave it out, or use fbp"));
         }
         if method == Admm && general != Admm {
             return refuse("admm needs the spectrum of a blur or a scan; use primal-dual");

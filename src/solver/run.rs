@@ -7,7 +7,7 @@ use super::problem::Problem;
 use super::{
     Curve, Job, Method, Penalty, Recipe, Solution, Stop, Summary, alpha, method, stopping,
 };
-use crate::array::{Array, Layout, all_finite, rescale};
+use crate::array::{Array, all_finite, rescale};
 use crate::backend::Backend;
 use crate::device::{DeviceInfo, Task};
 use crate::error::Result;
@@ -31,17 +31,27 @@ pub(crate) struct Run<'a> {
 /// How much of the work a run does.
 pub(crate) enum Part {
     Whole,
+    /// The whole, from this guess at all the unknowns.
+    From(Vec<f32>),
     /// It ends once it has the penalty's weight.
     Search,
     /// It takes the weight from the summary of such a search.
     After(Box<Summary>),
 }
 
-/// Roughly the bytes of the vectors that a run holds.
-fn memory_for(recipe: &Recipe, wanted: Wanted, domain: Layout, range: Layout) -> f64 {
-    let (images, data) = if recipe.penalty == Penalty::None { (6.0, 6.0) } else { (22.0, 9.0) };
-    let runs = if wanted.gcv { 2.0 } else { 1.0 };
-    4.0 * runs * (images * domain.len() as f64 + data * range.len() as f64)
+impl Recipe {
+    /// Roughly the bytes of the vectors that a run holds. GCV needs them `twice`.
+    pub fn memory(&self, job: &dyn Job, twice: bool) -> f64 {
+        let keeps_basis =
+            matches!(self.method, Method::Cgls | Method::Lsqr) && job.has_dominant_modes();
+        let (images, data) = match self.penalty {
+            Penalty::None if keeps_basis => (14.0, 6.0),
+            Penalty::None => (6.0, 7.0),
+            _ => (22.0, 9.0),
+        };
+        let runs = if twice { 2.0 } else { 1.0 };
+        4.0 * runs * (images * job.domain().len() as f64 + data * job.range().len() as f64)
+    }
 }
 
 impl Task for Run<'_> {
@@ -61,7 +71,8 @@ impl Task for Run<'_> {
             data,
             background,
             row_scale,
-            start,
+            mut start,
+            calibration,
             prior,
             support,
             truth,
@@ -72,10 +83,13 @@ impl Task for Run<'_> {
         let mut wanted = searching.map_or(stopping::wanted_by(recipe.stop), alpha::wanted_by);
         // GCV's answer is checked against the residual's whiteness.
         wanted.whiteness |= wanted.gcv && searching.is_some();
-        memory::require(
-            memory_for(recipe, wanted, job.domain(), job.range()),
-            "this method at this size",
-        )?;
+        memory::require(recipe.memory(job, wanted.gcv), "this method at this size")?;
+        let mut part = self.part;
+        let is_warm = recipe.has_start() || matches!(part, Part::From(_));
+        if let Part::From(guess) = &mut part {
+            rescale(guess, 1.0 / units.x);
+            start = Some(std::mem::take(guess));
+        }
 
         let upload =
             |values: Option<Vec<f32>>| values.map(|values| backend.upload(values)).transpose();
@@ -91,6 +105,7 @@ impl Task for Run<'_> {
             prior: upload(prior)?,
             support: upload(support)?,
             bounds: None,
+            is_warm,
         };
         let data = backend.upload(data)?;
         if scales.bounds.iter().any(|bound| bound.is_finite()) {
@@ -105,7 +120,7 @@ impl Task for Run<'_> {
         let driver =
             &mut Driver::new(&problem, data, [start, truth], wanted, units, self.observer)?;
         let mut curve = None;
-        let outcome = match (&mut rule, &self.part) {
+        let outcome = match (&mut rule, &part) {
             (_, Part::After(search)) => {
                 (rule, curve, driver.discarded) =
                     (search.alpha_rule, search.curve.clone(), search.iterations);
@@ -162,7 +177,8 @@ impl Task for Run<'_> {
         } else if let [Some(_), _] | [_, Some(_)] = [recipe.settings.min, recipe.settings.max] {
             undo_rounding_past_bounds(&mut x, recipe);
         }
-        let residual = (recipe.settings.keep_residual == Some(true))
+        let residual = recipe
+            .keeps_residual()
             .then(|| {
                 self.data.with_planes(job.range(), fetch(&driver.state().residual, units.residual)?)
             })
@@ -206,8 +222,10 @@ impl Task for Run<'_> {
             solve_seconds: began.elapsed().as_secs_f64(),
             gpu: backend.traffic(),
             warnings,
+            calibration,
+            data: scales.count,
         };
-        if let Part::After(search) = self.part {
+        if let Part::After(search) = part {
             summary.solve_seconds += search.solve_seconds;
             summary.gpu = summary.gpu.map(|gpu| gpu.plus(search.gpu.unwrap_or_default()));
         }

@@ -1,7 +1,8 @@
 //! What a user can choose about a run.
 
-use super::{Alpha, Method, Noise, NoiseModel, Penalty, StopRule};
+use super::{Alpha, Method, Noise, NoiseModel, Penalty, StopRule, Window};
 use crate::array::Array;
+use crate::error::{Error, Result};
 
 /// How to solve. Whatever is left unset is chosen from the data.
 ///
@@ -19,6 +20,7 @@ pub struct Settings {
     pub(super) method: Option<Method>,
     pub(super) relax: Option<f64>,
     pub(super) subsets: Option<usize>,
+    pub(super) filter: Option<Window>,
     pub(super) start: Option<Array>,
     pub(super) min: Option<f64>,
     pub(super) max: Option<f64>,
@@ -41,6 +43,8 @@ pub struct Settings {
     pub(super) keep_residual: Option<bool>,
 }
 
+type Cut<'a> = &'a dyn Fn(&Array) -> Result<Array>;
+
 macro_rules! setters {
     ($($(#[$doc:meta])* $name:ident: $type:ty,)*) => {$(
         $(#[$doc])*
@@ -56,6 +60,50 @@ impl Settings {
         Self::default()
     }
 
+    /// The same with each array replaced: by `of_data` if it is shaped like the data, and else by
+    /// `of_result`.
+    pub(crate) fn with_arrays(&self, of_data: Cut, of_result: Cut) -> Result<Self> {
+        let cut = |array: &Option<Array>, cut: Cut| array.as_ref().map(cut).transpose();
+        Ok(Self {
+            mask: cut(&self.mask, of_data)?,
+            weights: cut(&self.weights, of_data)?,
+            start: cut(&self.start, of_result)?,
+            support: cut(&self.support, of_result)?,
+            prior: cut(&self.prior, of_result)?,
+            truth: cut(&self.truth, of_result)?,
+            ..*self
+        })
+    }
+
+    pub(crate) fn without_arrays(&self) -> Self {
+        Self {
+            mask: None,
+            weights: None,
+            start: None,
+            support: None,
+            prior: None,
+            truth: None,
+            ..*self
+        }
+    }
+
+    pub(crate) fn require_support(&self) -> Result<()> {
+        if self.support.as_ref().is_some_and(|support| support.range() == (0.0, 0.0)) {
+            return Err(Error::settings(
+                "the support is empty; make it non-zero where the result may be",
+            ));
+        }
+        Ok(())
+    }
+
+    pub(crate) fn has_stacks(&self) -> bool {
+        let Self { mask, weights, start, support, prior, truth, .. } = self;
+        [mask, weights, start, support, prior, truth]
+            .into_iter()
+            .flatten()
+            .any(|array| array.shape().len() > 2)
+    }
+
     setters! {
         /// Runs this method.
         method: Method,
@@ -63,6 +111,8 @@ impl Settings {
         relax: f64,
         /// Deals the views into this many subsets for SART. The default is 16.
         subsets: usize,
+        /// Tapers the filter of back projection. The default is the plain ramp.
+        filter: Window,
         /// Starts from this guess, which has the shape of the result.
         start: Array,
         /// Keeps the result at or above this. Negative infinity forbids the recipe's `x ≥ 0`.

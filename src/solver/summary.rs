@@ -2,7 +2,7 @@
 
 use super::gauges::Reading;
 use super::prepare::Units;
-use super::{Alpha, Method, NoiseModel, Penalty, StopRule};
+use super::{Alpha, Calibration, Method, NoiseModel, Penalty, StopRule};
 use crate::array::Array;
 use crate::backend::GpuTraffic;
 use crate::device::DeviceInfo;
@@ -27,6 +27,8 @@ named! {
         Gcv = "gcv",
         /// It ran the iterations that were asked for.
         Iterations = "iterations",
+        /// The method has no iterations.
+        Direct = "direct",
         /// No rule was met within the most iterations allowed.
         MaxIterations = "max-iterations",
         /// The caller ended it.
@@ -97,7 +99,8 @@ pub struct Summary {
     pub noise_estimated: bool,
     /// The factor on the noise in the discrepancy rule.
     pub tau: f64,
-    /// The rms of `b − Ax` for the result, in the data's units.
+    /// The rms of `b − Ax` for the result, in the data's units. Back projection leaves this and
+    /// the noise as NaN, unless the settings keep the residual.
     pub residual_rms: f64,
     /// The same for the start, and then after each iteration.
     pub residual_history: Vec<f64>,
@@ -111,6 +114,9 @@ pub struct Summary {
     pub gpu: Option<GpuTraffic>,
     /// Reasons to doubt the result, as sentences for a user.
     pub warnings: Vec<String>,
+    pub(super) calibration: Calibration,
+    /// How much of a larger job this is, in any unit that its other parts share.
+    pub(super) data: usize,
 }
 
 /// A result, and how it was reached.

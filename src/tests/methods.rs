@@ -234,7 +234,7 @@ fn reconstruction_follows_the_textbook() {
             .zip(0..)
             .map(|(b, i)| (b * (1.0 + 0.02 * f64::from(i % 5))) as f32);
         let sinogram = Array::new(&geometry.sinogram_shape(), values.collect()).unwrap();
-        let combs = RaySums::new(&geometry).unwrap().combs();
+        let combs = RaySums::new(&geometry, 1).unwrap().combs();
         let rows = |comb: crate::operator::projector::Comb| {
             let first = comb.view * geometry.columns + comb.first_column;
             (first..).step_by(comb.spacing).take(comb.count)
@@ -256,7 +256,7 @@ fn reconstruction_follows_the_textbook() {
 
 #[test]
 fn a_unit_parallel_beam_takes_every_second_ray() {
-    let combs = RaySums::new(&Geometry::parallel(Angles::arc(360, 180.0), 64)).unwrap().combs();
+    let combs = RaySums::new(&Geometry::parallel(Angles::arc(360, 180.0), 64), 1).unwrap().combs();
     assert!(combs.iter().all(|comb| comb.spacing == 2));
 }
 

@@ -1,6 +1,7 @@
 //! Tests that need the crate's insides: every instruction set, shrunken GPU limits, and the order
 //! in which sweeps take rows.
 
+mod cones;
 mod dense;
 mod methods;
 #[cfg(feature = "gpu")]

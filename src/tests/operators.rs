@@ -95,7 +95,12 @@ fn random_psf(random: &mut Random, taps: [usize; 2]) -> Psf {
     Psf::new(&weights).unwrap()
 }
 
-fn random_geometry(random: &mut Random, fan: bool, longest: usize, views: usize) -> Geometry {
+pub(super) fn random_geometry(
+    random: &mut Random,
+    fan: bool,
+    longest: usize,
+    views: usize,
+) -> Geometry {
     let grid = [(); 2].map(|()| random.random_range(1..=longest));
     let columns = random.random_range(2..=longest + 3);
     let special = [0.0, 45.0, 90.0, 135.0, 180.0, -90.0];

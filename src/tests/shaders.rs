@@ -2,8 +2,8 @@
 
 use super::{gpus, random_array, seeded};
 use crate::{
-    Alpha, Angles, Boundary, Deblur, Device, ErrorKind, Geometry, Method, NoiseModel, Penalty, Psf,
-    Reconstruction, Settings,
+    Alpha, Angles, Array, Boundary, Deblur, Device, ErrorKind, Geometry, Method, NoiseModel,
+    Penalty, Psf, Reconstruction, Settings,
 };
 use naga::back::{hlsl, msl, spv};
 use naga::valid::{Capabilities, ValidationFlags, Validator};
@@ -19,7 +19,14 @@ fn sources_in_use() -> Vec<String> {
     ];
     let penalties =
         [Penalty::Lp(1.5), Penalty::Entropy].map(|penalty| Settings::new().penalty(penalty));
-    let methods = Method::ALL.iter().map(|&method| Settings::new().method(method));
+    let cone = Geometry::cone(Angles::arc(4, 360.0), [5, 30], 90.0, 99.0);
+    let projections = Array::new(&[4, 5, 30], data.values().to_vec()).unwrap();
+    let (fbp, art) = (Settings::new().method(Method::Fbp), Settings::new().method(Method::Art));
+    for settings in [fbp, art.iterations(1), Settings::new().method(Method::Sirt).iterations(1)] {
+        Reconstruction::new(&cone, &settings, &device).unwrap().run(&projections).unwrap();
+    }
+    let iterative = Method::ALL.iter().filter(|method| !method.is_analytic());
+    let methods = iterative.map(|&method| Settings::new().method(method));
     for settings in methods.chain(rules).chain(penalties).map(|settings| settings.max_iterations(2))
     {
         let deblur = Deblur::new(

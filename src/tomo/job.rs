@@ -1,12 +1,18 @@
 //! What solvers need to know about a scan.
 
+use super::margin::Margin;
 use crate::array::Layout;
 use crate::backend::fourier::Grid;
 use crate::operator::projector::geometry::Geometry;
 use crate::operator::user::dot;
 use crate::solver::{Alpha, Job, Method, Spectrum, noise};
 
-pub(super) struct ScanJob<'a>(pub &'a Geometry);
+pub(super) struct ScanJob<'a> {
+    /// Its grid includes the margin.
+    pub geometry: &'a Geometry,
+    pub rows: usize,
+    pub margin: Margin,
+}
 
 impl ScanJob<'_> {
     fn side(&self) -> f64 {
@@ -15,23 +21,43 @@ impl ScanJob<'_> {
 
     /// The rays of one view that pass a voxel.
     fn rays_per_voxel(&self) -> f64 {
-        self.0.voxel() / self.0.pixel_at_axis()
+        self.geometry.scale().powi(if self.geometry.cone.is_some() { 2 } else { 1 })
     }
 }
 
 impl Job for ScanJob<'_> {
     fn domain(&self) -> Layout {
-        let [height, width] = self.0.grid();
-        Layout::single(height, width)
+        let [height, width] = self.geometry.grid();
+        Layout { planes: self.geometry.cone.map_or(self.rows, |cone| cone.slices), height, width }
     }
 
     fn range(&self) -> Layout {
-        let [views, columns] = self.0.sinogram_shape();
-        Layout::single(views, columns)
+        let [views, columns] = self.geometry.sinogram_shape();
+        Layout { planes: self.rows, height: views, width: columns }
+    }
+
+    fn slice_spacing(&self) -> Option<f64> {
+        self.geometry.cone.map(|_| 1.0)
+    }
+
+    fn shown(&self) -> Layout {
+        self.margin.within(self.domain())
+    }
+
+    fn extend(&self, image: Vec<f32>) -> Vec<f32> {
+        self.margin.extend(image, self.domain())
+    }
+
+    fn crop(&self, unknowns: Vec<f32>) -> Vec<f32> {
+        self.margin.crop(unknowns, self.domain())
+    }
+
+    fn visible(&self) -> Vec<f32> {
+        self.margin.inside(self.domain())
     }
 
     fn gain(&self) -> f64 {
-        self.0.voxel()
+        self.geometry.voxel()
     }
 
     fn estimate_noise(&self, data: &[f32]) -> f64 {

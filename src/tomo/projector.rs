@@ -1,68 +1,128 @@
 //! Applying a projector.
 
+use super::frames::Frames;
 use crate::array::Array;
 use crate::backend::fourier::Direction;
 use crate::device::{Device, DeviceInfo, Placed};
 use crate::error::{Error, Result};
-use crate::operator::projector::RaySums;
 use crate::operator::projector::geometry::Geometry;
-use std::sync::Arc;
+use crate::operator::projector::{RaySums, memory_for};
+use std::sync::{Arc, Mutex, PoisonError};
 
-/// Line integrals through an image by Joseph's method, and their exact transpose.
-pub struct Projector {
-    pub(super) geometry: Geometry,
-    pub(super) placed: Placed,
+/// The projectors of one geometry, planned as they are needed for each count of rows.
+pub(super) struct Placements {
+    pub geometry: Geometry,
+    device: Device,
+    /// The latest is last.
+    planned: Mutex<Vec<(usize, Arc<Placed>)>>,
 }
+
+impl Placements {
+    pub fn new(geometry: &Geometry, device: &Device) -> Result<Self> {
+        let placements =
+            Self { geometry: geometry.clone(), device: device.clone(), planned: Mutex::default() };
+        placements.get(geometry.cone.map_or(1, |cone| cone.rows))?;
+        Ok(placements)
+    }
+
+    pub fn get(&self, rows: usize) -> Result<Arc<Placed>> {
+        /// A scan needs three: for one slice, for a slab, and for what is left over.
+        const KEPT: usize = 4;
+        if let Some(cone) = self.geometry.cone.filter(|cone| cone.rows != rows) {
+            return Err(Error::data(format!(
+                "the scan has {rows} rows and the cone's detector has {}; give [view, row, column]",
+                cone.rows
+            )));
+        }
+        let planned = || self.planned.lock().unwrap_or_else(PoisonError::into_inner);
+        let known = planned().iter().find(|plan| plan.0 == rows).map(|plan| plan.1.clone());
+        let placed = match known {
+            Some(placed) => placed,
+            None => {
+                Arc::new(Placed::new(Arc::new(RaySums::new(&self.geometry, rows)?), &self.device)?)
+            }
+        };
+        let mut planned = planned();
+        planned.retain(|plan| plan.0 != rows);
+        let surplus = planned.len().saturating_sub(KEPT - 1);
+        planned.drain(..surplus);
+        planned.push((rows, placed.clone()));
+        Ok(placed)
+    }
+
+    /// Roughly the bytes of one product with this many rows, its input and its result included.
+    pub fn memory(&self, rows: usize) -> f64 {
+        memory_for(&self.geometry, rows)
+    }
+
+    fn latest(&self) -> DeviceInfo {
+        let planned = self.planned.lock().unwrap_or_else(PoisonError::into_inner);
+        planned.last().map_or_else(|| self.device.info(), |plan| plan.1.device.clone())
+    }
+}
+
+/// Line integrals through an image or a volume by Joseph's method, and their exact transpose.
+///
+/// An image `[y, x]` goes with a sinogram `[view, column]`, and a volume `[z, y, x]` with
+/// projections `[view, row, column]`. Outside a cone, each slice has a row of its own.
+pub struct Projector(pub(super) Placements);
 
 impl Projector {
     /// Plans the projector of this geometry.
     pub fn new(geometry: &Geometry, device: &Device) -> Result<Self> {
-        let placed = Placed::new(Arc::new(RaySums::new(geometry)?), device)?;
-        Ok(Self { geometry: geometry.clone(), placed })
+        Placements::new(geometry, device).map(Self)
     }
 
-    /// The sinogram of an image, as `[view, column]`.
+    /// The sinogram of an image, or the projections of a volume.
     pub fn forward(&self, image: &Array) -> Result<Array> {
-        if image.shape() != self.geometry.grid() {
-            return Err(Error::data(format!(
-                "the image has shape {:?}; give a grey image of the grid's shape, {:?}",
+        let geometry = &self.0.geometry;
+        let (outer, grid) = image.shape().split_at(image.shape().len().saturating_sub(2));
+        let rows = match (outer, geometry.cone) {
+            _ if grid != geometry.grid() || image.has_channels() => None,
+            ([], None) => Some(1),
+            (&[slices], None) => Some(slices),
+            (&[slices], Some(cone)) if slices == cone.slices => Some(cone.rows),
+            _ => None,
+        };
+        let rows = rows.ok_or_else(|| {
+            Error::data(format!(
+                "the image has shape {:?}; give grey values of the grid's shape, {:?}",
                 image.shape(),
-                self.geometry.grid()
-            )));
-        }
+                result_shape(geometry, None)
+            ))
+        })?;
         image.require_finite()?;
-        self.apply(image, Direction::Forward)
+        let [views, columns] = geometry.sinogram_shape();
+        let data = self.0.get(rows)?.apply(
+            image.values().to_vec(),
+            Direction::Forward,
+            geometry.voxel(),
+        )?;
+        match outer {
+            [] => Array::new(&[views, columns], data),
+            _ => Array::new(&[rows, views, columns], data)?.transposed(),
+        }
     }
 
     /// Applies the transpose of [`Projector::forward`]: a back projection without a filter.
-    pub fn adjoint(&self, sinogram: &Array) -> Result<Array> {
-        self.check_sinogram(sinogram)?;
-        sinogram.require_finite()?;
-        self.apply(sinogram, Direction::Adjoint)
+    pub fn adjoint(&self, projections: &Array) -> Result<Array> {
+        let geometry = &self.0.geometry;
+        let rows = Frames::fitting(projections, geometry.sinogram_shape())?.rows;
+        projections.require_finite()?;
+        let is_stack = projections.shape().len() == 3;
+        let data = if is_stack { projections.transposed()? } else { projections.clone() };
+        let image =
+            self.0.get(rows)?.apply(data.into_values(), Direction::Adjoint, geometry.voxel())?;
+        Array::new(&result_shape(geometry, is_stack.then_some(rows)), image)
     }
 
-    /// Where it runs. An automatic device moves a scan that is too large for its GPU to the CPU.
+    /// Where it ran last. An automatic device moves a scan that is too large for its GPU to the CPU.
     pub fn device(&self) -> DeviceInfo {
-        self.placed.device.clone()
+        self.0.latest()
     }
+}
 
-    fn apply(&self, input: &Array, direction: Direction) -> Result<Array> {
-        let (_, shape) = direction.order(self.geometry.grid(), self.geometry.sinogram_shape());
-        Array::new(
-            &shape,
-            self.placed.apply(input.values().to_vec(), direction, self.geometry.voxel())?,
-        )
-    }
-
-    pub(super) fn check_sinogram(&self, sinogram: &Array) -> Result<()> {
-        let [views, columns] = self.geometry.sinogram_shape();
-        if sinogram.shape() != [views, columns] {
-            return Err(Error::data(format!(
-                "the sinogram has shape {:?} and the geometry has {views} angles and {columns} \
-                 columns; give one row for each angle",
-                sinogram.shape()
-            )));
-        }
-        Ok(())
-    }
+/// The shape of what a geometry makes of projections with this many rows, or of a sinogram.
+pub(super) fn result_shape(geometry: &Geometry, rows: Option<usize>) -> Vec<usize> {
+    geometry.cone.map(|cone| cone.slices).or(rows).into_iter().chain(geometry.grid()).collect()
 }

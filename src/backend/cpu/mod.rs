@@ -38,6 +38,10 @@ impl Backend for Cpu {
         Ok(values)
     }
 
+    fn take(&self, vector: Vec<f32>) -> Result<Vec<f32>> {
+        Ok(vector)
+    }
+
     fn download(&self, vector: &Vec<f32>) -> Result<Vec<f32>> {
         Ok(vector.clone())
     }

@@ -1,6 +1,7 @@
 //! The geometry of a scan, as a user describes it.
 
 use crate::error::{Error, Result, require_positive};
+use std::ops::Range;
 
 /// The angle of each view.
 #[derive(Clone, Debug, PartialEq)]
@@ -41,16 +42,31 @@ pub(crate) enum Beam {
     Fan { source_origin: f64, source_detector: f64 },
 }
 
+/// What a cone has besides the fan in its middle plane.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Cone {
+    pub rows: usize,
+    pub slices: usize,
+    /// The row, and the slice, in the plane of the source's orbit.
+    pub center_row: f64,
+    pub center_slice: f64,
+}
+
 /// Where the rays of a scan run, and the grid that they cross. All lengths share one unit.
 ///
 /// The origin is the middle of the grid, with x to the right and y up. At angle θ a parallel beam
 /// takes a point to `t = x cos θ + y sin θ`, and a fan to
 /// `t = SD (x cos θ + y sin θ) / (SO − x sin θ + y cos θ)`. That is column `center + t / pixel`.
+/// In a cone, z grows with the slice, and a point lands in row
+/// `center_row + SD z / (SO − x sin θ + y cos θ) / pixel`.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Geometry {
     pub(crate) beam: Beam,
     pub(crate) angles: Angles,
     pub(crate) columns: usize,
+    pub(crate) cone: Option<Cone>,
+    /// Sideways, and along the axis.
+    pub(crate) overhang: [bool; 2],
     center: Option<f64>,
     pixel: f64,
     voxel: Option<f64>,
@@ -64,6 +80,8 @@ impl Geometry {
             beam: Beam::Parallel,
             angles,
             columns,
+            cone: None,
+            overhang: [false; 2],
             center: None,
             pixel: 1.0,
             voxel: None,
@@ -78,6 +96,46 @@ impl Geometry {
             beam: Beam::Fan { source_origin, source_detector },
             ..Self::parallel(angles, columns)
         }
+    }
+
+    /// A cone of rays from a point on a circle onto a flat detector of `[rows, columns]` square
+    /// pixels. The distances are those of [`Geometry::fan`].
+    pub fn cone(
+        angles: Angles,
+        [rows, columns]: [usize; 2],
+        source_origin: f64,
+        source_detector: f64,
+    ) -> Self {
+        let cone =
+            Cone { rows, slices: rows, center_row: middle(rows), center_slice: middle(rows) };
+        Self { cone: Some(cone), ..Self::fan(angles, columns, source_origin, source_detector) }
+    }
+
+    /// Sets the row that a cone's central ray meets. The default is `(rows − 1) / 2`. Other beams
+    /// have no use for it.
+    #[must_use]
+    pub fn with_center_row(self, center_row: f64) -> Self {
+        Self { cone: self.cone.map(|cone| Cone { center_row, ..cone }), ..self }
+    }
+
+    /// Sets the slices of a cone's volume, whose middle is level with the source. The default is
+    /// as many as the detector has rows. Other beams give a slice for each row.
+    #[must_use]
+    pub fn with_slices(self, slices: usize) -> Self {
+        let center_slice = middle(slices);
+        Self { cone: self.cone.map(|cone| Cone { slices, center_slice, ..cone }), ..self }
+    }
+
+    /// Says that the object reaches past the grid. An iterative method then solves for a margin
+    /// as well, which takes about twice as long and keeps what is outside from making a bright
+    /// rim. [`Survey`](crate::Survey) tells from the data.
+    #[must_use]
+    pub fn with_overhang(self, overhang: bool) -> Self {
+        self.with_overhangs(overhang, overhang)
+    }
+
+    pub(crate) fn with_overhangs(self, sideways: bool, tall: bool) -> Self {
+        Self { overhang: [sideways, tall], ..self }
     }
 
     /// Sets the column on which the axis of rotation lands. The default is `(columns − 1) / 2`.
@@ -106,7 +164,7 @@ impl Geometry {
 
     /// The column on which the axis of rotation lands.
     pub fn center(&self) -> f64 {
-        self.center.unwrap_or((self.columns as f64 - 1.0) / 2.0)
+        self.center.unwrap_or(middle(self.columns))
     }
 
     /// The width of a grid cell.
@@ -124,6 +182,78 @@ impl Geometry {
         [self.angles.0.len(), self.columns]
     }
 
+    /// The shape of a cone's volume, `[slices, height, width]`. Other beams have none.
+    pub fn volume(&self) -> Option<[usize; 3]> {
+        let [height, width] = self.grid();
+        self.cone.map(|cone| [cone.slices, height, width])
+    }
+
+    /// The angle of each view.
+    pub fn angles(&self) -> &Angles {
+        &self.angles
+    }
+
+    /// The part of a cone's volume that these slices make up, and the rows of the detector that
+    /// see it, to which the new geometry's detector is cut. Other beams stay as they are.
+    pub fn slab(&self, slices: Range<usize>) -> (Self, Range<usize>) {
+        let Some(cone) = self.cone else { return (self.clone(), slices) };
+        let rows = [slices.start as f64 - 1.0, slices.end as f64].map(|slice| {
+            let rise = (slice - cone.center_slice) * self.scale();
+            self.depth_range().map(|depth| cone.center_row + rise / depth)
+        });
+        let first = (rows[0][0].min(rows[0][1]).max(0.0) as usize).min(cone.rows.max(1) - 1);
+        let end = ((rows[1][0].max(rows[1][1]) + 2.0) as usize).min(cone.rows).max(first + 1);
+        let cone = Cone {
+            rows: end - first,
+            slices: slices.len(),
+            center_row: cone.center_row - first as f64,
+            center_slice: cone.center_slice - slices.start as f64,
+        };
+        (Self { cone: Some(cone), ..self.clone() }, first..end)
+    }
+
+    /// The same rays and grid, on a detector with more columns before and after.
+    pub(crate) fn widened(&self, [before, after]: [usize; 2]) -> Self {
+        Self {
+            columns: before + self.columns + after,
+            center: Some(self.center() + before as f64),
+            grid: Some(self.grid()),
+            ..self.clone()
+        }
+    }
+
+    /// A voxel's width in detector columns at the axis.
+    pub(crate) fn scale(&self) -> f64 {
+        self.voxel() / self.pixel_at_axis()
+    }
+
+    /// The source's distance from the axis in detector columns there: infinite for parallel rays.
+    pub(crate) fn focus(&self) -> f64 {
+        match self.beam {
+            Beam::Parallel => f64::INFINITY,
+            Beam::Fan { source_detector, .. } => source_detector / self.pixel,
+        }
+    }
+
+    /// The radius that holds the grid, in detector columns at the axis. Interpolation reaches past
+    /// the outer voxels' centres.
+    pub(crate) fn reach(&self) -> f64 {
+        let [height, width] = self.grid();
+        self.scale() * ((height as f64).hypot(width as f64) / 2.0 + 1.5)
+    }
+
+    /// How far from the centre that radius casts its shadow, in columns.
+    pub(crate) fn shadow(&self) -> f64 {
+        self.reach() / (1.0 - (self.reach() / self.focus()).powi(2)).sqrt()
+    }
+
+    /// The least and greatest distance of a voxel from the source, over that of the axis.
+    pub(crate) fn depth_range(&self) -> [f64; 2] {
+        let [height, width] = self.grid().map(|len| len as f64 - 1.0);
+        let swing = self.scale() * height.hypot(width) / 2.0 / self.focus();
+        [1.0 - swing, 1.0 + swing]
+    }
+
     pub(crate) fn pixel_at_axis(&self) -> f64 {
         match self.beam {
             Beam::Parallel => self.pixel,
@@ -137,7 +267,8 @@ impl Geometry {
         /// The most that voxels and detector pixels may differ by.
         const SCALE_LIMIT: f64 = 256.0;
         let [height, width] = self.grid();
-        if self.sinogram_shape().contains(&0) || height == 0 || width == 0 {
+        let flat = self.cone.is_some_and(|cone| cone.rows == 0 || cone.slices == 0);
+        if self.sinogram_shape().contains(&0) || height == 0 || width == 0 || flat {
             return Err(Error::settings(
                 "the scan is empty; give at least one view, column and voxel",
             ));
@@ -153,6 +284,12 @@ impl Geometry {
                 self.center()
             )));
         }
+        if let Some(cone) = self.cone.filter(|cone| !(-1e7..1e7).contains(&cone.center_row)) {
+            return Err(Error::settings(format!(
+                "the central row is {}; give a detector row",
+                cone.center_row
+            )));
+        }
         require_positive("the pixel size", self.pixel)?;
         if let Beam::Fan { source_origin, source_detector } = self.beam {
             require_positive("the source-origin distance", source_origin)?;
@@ -163,8 +300,7 @@ impl Geometry {
                      distance {source_origin}; measure both from the source"
                 )));
             }
-            // Interpolation reaches past the outer voxels' centres.
-            let radius = self.voxel() * ((height as f64).hypot(width as f64) / 2.0 + 1.5);
+            let radius = self.reach() * self.pixel_at_axis();
             if source_origin < radius {
                 return Err(Error::settings(format!(
                     "the source is inside the volume: it is {source_origin} from the axis and the \
@@ -173,7 +309,7 @@ impl Geometry {
             }
         }
         require_positive("the voxel size", self.voxel())?;
-        if !(1.0 / SCALE_LIMIT..=SCALE_LIMIT).contains(&(self.voxel() / self.pixel_at_axis())) {
+        if !(1.0 / SCALE_LIMIT..=SCALE_LIMIT).contains(&self.scale()) {
             return Err(Error::settings(format!(
                 "the voxel size {} and the detector pixel at the axis, {}, differ by more than \
                  {SCALE_LIMIT} times; give all lengths in one unit",
@@ -185,13 +321,18 @@ impl Geometry {
     }
 }
 
+fn middle(len: usize) -> f64 {
+    (len as f64 - 1.0) / 2.0
+}
+
 impl std::fmt::Display for Geometry {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match self.beam {
             Beam::Parallel => write!(f, "parallel beam")?,
             Beam::Fan { source_origin, source_detector } => write!(
                 f,
-                "fan beam, {source_origin} to the axis and {source_detector} to the detector"
+                "{} beam, {source_origin} to the axis and {source_detector} to the detector",
+                if self.cone.is_some() { "cone" } else { "fan" }
             )?,
         }
         let ([views, columns], [height, width]) = (self.sinogram_shape(), self.grid());
@@ -203,6 +344,9 @@ impl std::fmt::Display for Geometry {
             self.pixel,
             self.center(),
             self.voxel() as f32
-        )
+        )?;
+        self.cone.map_or(Ok(()), |Cone { rows, slices, center_row, .. }| {
+            write!(f, "; {rows} rows, centre {center_row}; {slices} slices")
+        })
     }
 }

@@ -1,9 +1,9 @@
 //! The projector on the GPU. Views go in batches, which bounds the work of each dispatch, the
 //! loops of each invocation, and the size of each table of rays.
 
-use super::RaySums;
 use super::geometry::Beam;
 use super::view::{self, FRACTION_BITS, ONE};
+use super::{Footprint, RaySums};
 use crate::backend::Backend;
 use crate::backend::gpu::context::{Context, LOOP_LIMIT};
 use crate::backend::gpu::shader::{Source, shared_struct, wgsl};
@@ -44,6 +44,9 @@ shared_struct! {
     struct Batch {
         first_view: u32,
         views: u32,
+        /// The rows that are projected onto, or the slices that are back projected.
+        first_plane: u32,
+        end_plane: u32,
     }
 }
 
@@ -61,6 +64,8 @@ shared_struct! {
         first_column: u32,
         spacing: u32,
         count: u32,
+        first_row: u32,
+        rows: u32,
     }
 }
 
@@ -88,15 +93,21 @@ impl From<&view::View> for View {
     }
 }
 
+/// One dispatch of either direction.
+struct Piece {
+    description: Binding,
+    rays: wgpu::Buffer,
+    views: usize,
+    first_plane: usize,
+}
+
 pub(super) struct GpuPlan {
     model: Arc<RaySums>,
     views_per_batch: usize,
-    /// Each batch's description, its rays, and its count of views.
-    batches: Vec<(Binding, wgpu::Buffer, usize)>,
+    planes_per_piece: usize,
+    /// For each batch of views, one for each run of planes.
+    pieces: Vec<Vec<Piece>>,
     views: wgpu::Buffer,
-    transpose: wgpu::ComputePipeline,
-    project: wgpu::ComputePipeline,
-    back_project: wgpu::ComputePipeline,
 }
 
 /// A fan's rays one by one; for a parallel beam, the first ray and the step to the next.
@@ -114,80 +125,115 @@ fn ray_table(model: &RaySums, views: &[view::View]) -> Vec<Ray> {
     views.iter().flat_map(first_and_step).map(Ray::from).collect()
 }
 
-fn with_rays(source: Source, model: &RaySums) -> Source {
-    with_grid(source, model)
-        .declare::<Ray>()
-        .constant("COLUMNS", model.columns)
-        .constant("FRACTION_BITS", FRACTION_BITS as usize)
-        .flag("PARALLEL", model.geometry.beam == Beam::Parallel)
-        .with(wgsl!("shared/rays"))
+fn with_grid(source: Source, model: &RaySums) -> Source {
+    (source.constant("HEIGHT", model.grid[0]).constant("WIDTH", model.grid[1]))
+        .constant("SLICES", model.slices)
+        .constant("TILE", TILE)
 }
 
-fn with_grid(source: Source, model: &RaySums) -> Source {
-    source.constant("HEIGHT", model.grid[0]).constant("WIDTH", model.grid[1]).constant("TILE", TILE)
+fn with_views(source: Source, model: &RaySums) -> Source {
+    let (geometry, cone) = (&model.geometry, model.geometry.cone);
+    with_grid(source, model)
+        .declare::<View>()
+        .constant("VIEWS", model.views.len())
+        .constant("COLUMNS", model.columns)
+        .constant("DETECTOR_ROWS", model.rows)
+        .flag("PARALLEL", geometry.beam == Beam::Parallel)
+        .flag("CONE", cone.is_some())
+        .real("SCALE", geometry.scale() as f32)
+        .real("FOCUS", geometry.focus().min(1e15) as f32)
+        .real("CENTER", geometry.center() as f32)
+        .real("CENTER_ROW", cone.map_or(0.0, |cone| cone.center_row as f32))
+        .real("CENTER_SLICE", cone.map_or(0.0, |cone| cone.center_slice as f32))
+        .with(wgsl!("shared/planes"))
+}
+
+fn with_rays(source: Source) -> Source {
+    source
+        .declare::<Ray>()
+        .constant("FRACTION_BITS", FRACTION_BITS as usize)
+        .with(wgsl!("shared/rays"))
 }
 
 impl GpuPlan {
     pub fn new(model: Arc<RaySums>, context: &Context) -> Result<Self> {
-        context.require_buffer(4 * model.pixels().max(model.rays()))?;
+        context.require_buffer(4 * model.unknowns().max(model.data()))?;
         let longest_side = model.grid[0].max(model.grid[1]);
-        if longest_side.max(model.columns + 4) > LOOP_LIMIT {
+        // The shader's estimate of a footprint can be twice the true one, close to a source.
+        let spacings = model.views.iter().map(|view| view.spacing(model.grid, model.columns));
+        let rows = model.geometry.cone.map_or(0, |_| model.row_spacing() + 2);
+        let loops_per_view = 4 + (2 * spacings.max().unwrap_or(1)).min(model.columns) * (1 + rows);
+        if longest_side.max(loops_per_view) + 8 > LOOP_LIMIT {
             return Err(Error::too_large(format!(
                 "a GPU takes sides of up to {LOOP_LIMIT} pixels; use the CPU (--device cpu)"
             )));
         }
-        // The shader's estimate of a footprint can be twice the true one, close to a source.
-        let spacings = model.views.iter().map(|view| view.spacing(model.grid, model.columns));
-        let loops_per_view = 4 + (2 * spacings.max().unwrap_or(1)).min(model.columns);
         let work_per_view = (model.pixels() * loops_per_view / 4).max(model.columns * longest_side);
-        let views_per_batch = (LOOP_LIMIT / loops_per_view)
-            .min(context.limits.work_per_submission / work_per_view)
+        let (planes, budget) = (model.slices.max(model.rows), context.limits.work_per_submission);
+        // A piece keeps several views, since each piece reads and writes its slices once.
+        let planes_per_piece = (budget / (8 * work_per_view)).clamp(1, planes).next_multiple_of(4);
+        let views_per_batch = ((LOOP_LIMIT - 8) / loops_per_view)
+            .min(budget / (work_per_view * planes_per_piece.min(planes)))
             .min(context.limits.buffer_bytes / (size_of::<Ray>() * model.columns.max(2)))
             .max(1);
 
-        let groups = model.views.chunks(views_per_batch);
-        let descriptions: Vec<_> = (0..)
-            .step_by(views_per_batch)
-            .zip(groups.clone())
-            .map(|(first_view, views)| Batch { first_view, views: views.len() as u32 })
-            .collect();
-        let batches = (Binding::uniforms(context, &descriptions)?.into_iter().zip(groups))
-            .map(|(batch, views)| {
-                Ok((batch, context.buffer_with(&ray_table(&model, views))?, views.len()))
-            })
-            .collect::<Result<_>>()?;
-        let views: Vec<_> = model.views.iter().map(View::from).collect();
-        let batched = |threads| {
-            with_rays(Source::new(threads), &model).declare::<Batch>().declare::<Subset>()
+        let batch = |(number, views): (usize, &[view::View])| {
+            let descriptions: Vec<_> = ((0..planes).step_by(planes_per_piece))
+                .map(|first| Batch {
+                    first_view: (number * views_per_batch) as u32,
+                    views: views.len() as u32,
+                    first_plane: first as u32,
+                    end_plane: (first + planes_per_piece) as u32,
+                })
+                .collect();
+            let rays = context.buffer_with(&ray_table(&model, views))?;
+            let piece = |(description, batch): (Binding, &Batch)| Piece {
+                description,
+                rays: rays.clone(),
+                views: views.len(),
+                first_plane: batch.first_plane as usize,
+            };
+            Ok(Binding::uniforms(context, &descriptions)?
+                .into_iter()
+                .zip(&descriptions)
+                .map(piece)
+                .collect())
         };
+        let pieces =
+            model.views.chunks(views_per_batch).enumerate().map(batch).collect::<Result<_>>()?;
+        let views: Vec<_> = model.views.iter().map(View::from).collect();
         Ok(Self {
             views_per_batch,
-            batches,
+            planes_per_piece,
+            pieces,
             views: context.buffer_with(&views)?,
-            transpose: with_grid(Source::new(TILE * TILE), &model)
-                .with(wgsl!("transpose"))
-                .compile(context),
-            project: batched(RAYS_PER_GROUP).with(wgsl!("project")).compile(context),
-            back_project: batched(TILE * TILE)
-                .declare::<View>()
-                .with(wgsl!("back_project"))
-                .compile(context),
             model,
         })
+    }
+
+    fn batched(&self, threads: usize) -> Source {
+        with_views(Source::new(threads), &self.model).declare::<Batch>().declare::<Subset>()
     }
 
     fn tiles(&self) -> usize {
         self.model.grid.iter().map(|side| side.div_ceil(TILE)).product()
     }
+
+    /// Each piece that holds some of `planes`, with how many it holds.
+    fn pieces(&self, planes: usize) -> impl Iterator<Item = (&Piece, usize)> {
+        let pieces = self.pieces.iter().flatten().filter(move |piece| piece.first_plane < planes);
+        pieces.map(move |piece| (piece, self.planes_per_piece.min(planes - piece.first_plane)))
+    }
 }
 
 impl Plan<Gpu> for GpuPlan {
     fn start(self: Arc<Self>, gpu: &Gpu) -> Result<Box<dyn LinearOperator<Gpu>>> {
-        let transposed = gpu.zeros(self.model.pixels())?;
         let mut projector = GpuProjector {
             gpu: gpu.clone(),
+            transposed: gpu.zeros(self.model.unknowns())?,
             plan: self,
-            transposed,
+            project: None,
+            back_project: [None, None],
             subsets: Vec::new(),
             selected: 0,
         };
@@ -196,54 +242,79 @@ impl Plan<Gpu> for GpuPlan {
     }
 }
 
+/// Shaders are compiled when first needed, since an analytic method uses only one.
 struct GpuProjector {
     gpu: Gpu,
     plan: Arc<GpuPlan>,
     transposed: Vector,
+    /// The transposition, and then the sums.
+    project: Option<[wgpu::ComputePipeline; 2]>,
+    /// For each footprint.
+    back_project: [Option<wgpu::ComputePipeline>; 2],
     /// All the views, and then each subset.
     subsets: Vec<Binding>,
     selected: usize,
 }
 
+impl GpuProjector {
+    fn back_project(&mut self, footprint: Footprint, y: &Vector, x: &Vector) {
+        let plan = &*self.plan;
+        let pipeline = self.back_project[footprint as usize].get_or_insert_with(|| {
+            let source = plan.batched(TILE * TILE).with(wgsl!("back_project"));
+            match footprint {
+                Footprint::Joseph => with_rays(source).with(wgsl!("shared/joseph_footprint")),
+                Footprint::Linear => source.with(wgsl!("shared/linear_footprint")),
+            }
+            .compile(&self.gpu.context)
+        });
+        for (piece, slices) in plan.pieces(plan.model.slices) {
+            let mut bindings =
+                vec![piece.description.clone(), (&plan.views).into(), y.into(), x.into()];
+            bindings.push(self.subsets[self.selected].clone());
+            bindings.extend((footprint == Footprint::Joseph).then(|| (&piece.rays).into()));
+            let work = 2 * piece.views * slices * plan.model.pixels();
+            self.gpu.dispatch(pipeline, bindings, plan.tiles() * slices.div_ceil(4), work);
+        }
+    }
+}
+
 impl LinearOperator<Gpu> for GpuProjector {
     fn domain_len(&self) -> usize {
-        self.plan.model.pixels()
+        self.plan.model.unknowns()
     }
 
     fn range_len(&self) -> usize {
-        self.plan.model.rays()
+        self.plan.model.data()
     }
 
     fn forward(&mut self, x: &Vector, y: &mut Vector) {
-        let plan = &*self.plan;
-        self.gpu.dispatch(
-            &plan.transpose,
-            vec![x.into(), (&self.transposed).into()],
-            plan.tiles(),
-            x.len,
-        );
-        for (batch, rays, views) in &plan.batches {
-            let mut bindings = vec![batch.clone(), rays.into()];
+        let (plan, model) = (&*self.plan, &*self.plan.model);
+        let [transpose, project] = self.project.get_or_insert_with(|| {
+            [
+                with_grid(Source::new(TILE * TILE), model).with(wgsl!("transpose")),
+                with_rays(plan.batched(RAYS_PER_GROUP)).with(wgsl!("project")),
+            ]
+            .map(|source| source.compile(&self.gpu.context))
+        });
+        let bindings = vec![x.into(), (&self.transposed).into()];
+        self.gpu.dispatch(transpose, bindings, plan.tiles() * model.slices, x.len);
+        for (piece, rows) in plan.pieces(model.rows) {
+            let mut bindings =
+                vec![piece.description.clone(), (&piece.rays).into(), (&plan.views).into()];
             bindings.extend([x, &self.transposed, y].map(Binding::from));
             bindings.push(self.subsets[self.selected].clone());
-            let groups = (views * plan.model.columns).div_ceil(RAYS_PER_GROUP);
-            self.gpu.dispatch(&plan.project, bindings, groups, views * x.len);
+            let groups = (piece.views * model.columns).div_ceil(RAYS_PER_GROUP) * rows.div_ceil(4);
+            self.gpu.dispatch(project, bindings, groups, piece.views * rows * model.pixels());
         }
     }
 
     fn adjoint(&mut self, y: &Vector, x: &mut Vector) {
-        let plan = &*self.plan;
-        for (batch, rays, views) in &plan.batches {
-            let bindings = vec![
-                batch.clone(),
-                rays.into(),
-                (&plan.views).into(),
-                y.into(),
-                (&*x).into(),
-                self.subsets[self.selected].clone(),
-            ];
-            self.gpu.dispatch(&plan.back_project, bindings, plan.tiles(), 2 * views * x.len);
-        }
+        self.back_project(Footprint::Joseph, y, x);
+    }
+
+    fn smear(&mut self, y: &Vector, x: &mut Vector) -> Result<()> {
+        self.back_project(Footprint::Linear, y, x);
+        Ok(())
     }
 
     fn split(&mut self, count: usize) -> Result<()> {
@@ -258,24 +329,31 @@ impl LinearOperator<Gpu> for GpuProjector {
     }
 
     fn sweep(&self, rule: RowRule, relax: f32) -> Result<Box<dyn Sweep<Gpu>>> {
-        let (context, plan) = (&self.gpu.context, &self.plan);
-        let combs = plan.model.combs();
-        let descriptions: Vec<_> = (combs.iter())
-            .map(|comb| Comb {
-                view: comb.view as u32,
-                view_in_batch: (comb.view % plan.views_per_batch) as u32,
-                first_column: comb.first_column as u32,
-                spacing: comb.spacing as u32,
-                count: comb.count as u32,
+        let (context, plan, model) = (&self.gpu.context, &self.plan, &*self.plan.model);
+        model.require_rows()?;
+        let row_spacing = model.row_spacing();
+        let combs: Vec<_> = (model.combs().into_iter())
+            .flat_map(|comb| {
+                (0..row_spacing).map(move |first_row| Comb {
+                    view: comb.view as u32,
+                    view_in_batch: (comb.view % plan.views_per_batch) as u32,
+                    first_column: comb.first_column as u32,
+                    spacing: comb.spacing as u32,
+                    count: comb.count as u32,
+                    first_row: first_row as u32,
+                    rows: (model.rows - first_row).div_ceil(row_spacing) as u32,
+                })
             })
             .collect();
-        let source = with_rays(row_action::gpu::source(rule, plan.model.faint_row()), &plan.model);
+        let source = with_rays(with_views(row_action::gpu::source(rule, model.faint_row()), model))
+            .constant("ROW_SPACING", row_spacing)
+            .declare::<Comb>();
         Ok(Box::new(RaySweep {
             gpu: self.gpu.clone(),
             plan: plan.clone(),
-            pipeline: source.declare::<Comb>().with(wgsl!("shared/ray_rows")).compile(context),
+            pipeline: source.with(wgsl!("shared/ray_rows")).compile(context),
             relax: context.buffer_with(&[relax])?,
-            combs: combs.into_iter().zip(Binding::uniforms(context, &descriptions)?).collect(),
+            combs: combs.iter().copied().zip(Binding::uniforms(context, &combs)?).collect(),
         }))
     }
 }
@@ -285,26 +363,23 @@ struct RaySweep {
     plan: Arc<GpuPlan>,
     pipeline: wgpu::ComputePipeline,
     relax: wgpu::Buffer,
-    combs: Vec<(super::Comb, Binding)>,
+    combs: Vec<(Comb, Binding)>,
 }
 
 impl Sweep<Gpu> for RaySweep {
     fn run(&mut self, data: &Vector, x: &mut Vector) {
         for (comb, description) in &self.combs {
-            let rays = &self.plan.batches[comb.view / self.plan.views_per_batch].1;
+            let rays = &self.plan.pieces[comb.view as usize / self.plan.views_per_batch][0].rays;
             let bindings = vec![
                 (&*x).into(),
                 data.into(),
                 (&self.relax).into(),
                 description.clone(),
                 rays.into(),
+                (&self.plan.views).into(),
             ];
-            self.gpu.dispatch(
-                &self.pipeline,
-                bindings,
-                comb.count.div_ceil(ROWS_PER_GROUP),
-                2 * x.len,
-            );
+            let groups = ((comb.count * comb.rows) as usize).div_ceil(ROWS_PER_GROUP);
+            self.gpu.dispatch(&self.pipeline, bindings, groups, 2 * x.len);
         }
     }
 }

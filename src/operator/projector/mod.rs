@@ -1,6 +1,11 @@
 //! Ray sums through a grid by Joseph's method, and their exact transpose.
 //!
-//! Lengths here are in voxels; the jobs multiply by the voxel's size.
+//! Lengths here are in voxels; the jobs multiply by the voxel's size. Unknowns are
+//! `[slice, y, x]` and data are `[row, view, column]`.
+//!
+//! A cone's weight is the fan's, times a linear interpolation between slices at the height that
+//! the ray has at the voxel's distance from the source, times the ray's obliquity. That height is
+//! the same for every column, so a whole pillar of voxels is resampled once for each view.
 
 mod cpu;
 pub(crate) mod geometry;
@@ -13,7 +18,7 @@ use super::{Model, Plan};
 use crate::backend::cpu::Cpu;
 use crate::error::{Error, Result};
 use crate::memory;
-use geometry::Geometry;
+use geometry::{Cone, Geometry};
 use std::sync::Arc;
 use view::View;
 
@@ -26,6 +31,16 @@ pub(crate) struct RaySums {
     /// `[height, width]`
     grid: [usize; 2],
     columns: usize,
+    slices: usize,
+    rows: usize,
+}
+
+/// How a pixel is weighed on the columns around the place where it lands.
+#[derive(Clone, Copy, PartialEq)]
+enum Footprint {
+    Joseph,
+    /// For [`LinearOperator::smear`](super::LinearOperator::smear).
+    Linear,
 }
 
 /// The views whose number leaves the remainder `index` when divided by `count`.
@@ -53,13 +68,19 @@ pub(crate) struct Comb {
 }
 
 impl RaySums {
-    pub fn new(geometry: &Geometry) -> Result<Self> {
+    /// `slices` counts the independent slices of a parallel beam or a fan; a cone has its own.
+    pub fn new(geometry: &Geometry, slices: usize) -> Result<Self> {
         let (grid, [views, columns]) = (geometry.grid(), geometry.sinogram_shape());
-        let what =
-            format!("a {}×{} grid with {views} views of {columns} columns", grid[1], grid[0]);
-        memory::require(memory_for(geometry), &what)?;
+        let (slices, rows) =
+            geometry.cone.map_or((slices, slices), |cone| (cone.slices, cone.rows));
+        let depth = if slices > 1 { format!("×{slices}") } else { String::new() };
+        let what = format!(
+            "a {}×{}{depth} grid with {views} views of {columns} columns",
+            grid[1], grid[0]
+        );
+        memory::require(memory_for(geometry, rows), &what)?;
         geometry.validate()?;
-        if grid[0].max(grid[1]).max(columns) > LONGEST_SIDE {
+        if grid[0].max(grid[1]).max(columns).max(slices).max(rows) > LONGEST_SIDE {
             return Err(Error::too_large(format!(
                 "{what} is too long; keep each side within {LONGEST_SIDE}"
             )));
@@ -73,7 +94,7 @@ impl RaySums {
                 geometry.center()
             )));
         }
-        Ok(Self { geometry: geometry.clone(), views, grid, columns })
+        Ok(Self { geometry: geometry.clone(), views, grid, columns, slices, rows })
     }
 
     fn pixels(&self) -> usize {
@@ -82,6 +103,34 @@ impl RaySums {
 
     fn rays(&self) -> usize {
         self.views.len() * self.columns
+    }
+
+    fn unknowns(&self) -> usize {
+        self.slices * self.pixels()
+    }
+
+    fn data(&self) -> usize {
+        self.rows * self.rays()
+    }
+
+    /// How much longer a cone's ray is than its shadow in the middle plane.
+    fn obliquity(&self, cone: &Cone, row: usize, column: usize) -> f32 {
+        let (across, up) = (column as f64 - self.geometry.center(), row as f64 - cone.center_row);
+        (1.0 + up * up / (self.geometry.focus().powi(2) + across * across)).sqrt() as f32
+    }
+
+    /// A cone's rays that are at least this many rows apart share no voxel.
+    pub fn row_spacing(&self) -> usize {
+        let spacing = 2.001 * self.geometry.scale() / self.geometry.depth_range()[0];
+        (spacing.ceil() as usize).min(self.rows)
+    }
+
+    /// The rows of the matrix are offered for one slice, or for a cone.
+    fn require_rows(&self) -> Result<()> {
+        if self.slices > 1 && self.geometry.cone.is_none() {
+            return Err(Error::settings("art and mart sweep one slice at a time; give one"));
+        }
+        Ok(())
     }
 
     fn faint_row(&self) -> f32 {
@@ -110,14 +159,22 @@ impl RaySums {
     }
 }
 
-fn memory_for(geometry: &Geometry) -> f64 {
+/// The tables, and an input and a result with the kernels' copy of each.
+pub(crate) fn memory_for(geometry: &Geometry, rows: usize) -> f64 {
     let count = |[a, b]: [usize; 2]| a as f64 * (b as f64 + 32.0);
-    4.0 * (18.0 * count(geometry.grid()) + 11.0 * count(geometry.sinogram_shape()))
+    let copy = |planes: usize| match geometry.cone {
+        Some(_) => planes + 34,
+        None => cpu::planes_copied(planes),
+    };
+    let slices = geometry.cone.map_or(rows, |cone| cone.slices);
+    let (images, sinograms) = (2 + slices + copy(slices), 6 + rows + copy(rows));
+    4.0 * (images as f64 * count(geometry.grid())
+        + sinograms as f64 * count(geometry.sinogram_shape()))
 }
 
 impl Model for RaySums {
     fn plan_cpu(self: Arc<Self>, cpu: Cpu) -> Arc<dyn Plan<Cpu>> {
-        Arc::new(cpu::CpuPlan::new(self, cpu.isa))
+        cpu::plan(self, cpu.isa)
     }
 
     #[cfg(feature = "gpu")]

@@ -65,7 +65,7 @@ impl View {
             along_x,
             along_y: -upwards,
         };
-        let scale = geometry.voxel() / geometry.pixel_at_axis();
+        let scale = geometry.scale();
         let spread = match geometry.beam {
             Beam::Parallel => 0.0,
             Beam::Fan { source_origin, .. } => geometry.voxel() / source_origin,
@@ -90,6 +90,51 @@ impl View {
             along_x: self.offset.along_x - column * self.depth.along_x,
             along_y: self.offset.along_y - column * self.depth.along_y,
         }
+    }
+
+    /// Each column that the pixel at `(x, y)` touches, with its weight over [`View::gain`].
+    #[inline(always)]
+    pub fn footprint(&self, x: f64, y: f64, columns: usize) -> impl Iterator<Item = (usize, f32)> {
+        let (offset, depth) = (self.offset.value(x, y), self.depth.value(x, y));
+        let weight =
+            move |column: f64| self.plane(column).steepness() - (offset - column * depth).abs();
+        (self.touched(offset / depth, depth, columns))
+            .map(move |column| (column, weight(column as i32 as f64) as f32))
+            .filter(|&(_, weight)| weight > 0.0)
+    }
+
+    /// The columns on either side of where the pixel lands, with the weights that interpolate
+    /// between them, over the square of its depth.
+    #[inline(always)]
+    pub fn interpolation(
+        &self,
+        x: f64,
+        y: f64,
+        columns: usize,
+    ) -> impl Iterator<Item = (usize, f32)> {
+        let nearness = 1.0 / self.depth.value(x, y);
+        let beyond = (self.offset.value(x, y) * nearness + 2.0).clamp(0.0, columns as f64 + 2.0);
+        let (whole, gain) = (beyond as i32, nearness * nearness);
+        let fraction = beyond - f64::from(whole);
+        [(whole - 2, 1.0 - fraction), (whole - 1, fraction)]
+            .into_iter()
+            .map(move |(column, weight)| (column as usize, (gain * weight) as f32))
+            .filter(move |&(column, _)| column < columns)
+    }
+
+    /// The columns whose rays may pass within a pixel of one that lands on `column` at `depth`.
+    #[inline(always)]
+    pub fn touched(&self, column: f64, depth: f64, columns: usize) -> Range<usize> {
+        let reach = self.plane(column).steepness() / (depth - self.depth.steepness());
+        let index = |column: f64| ((column + 1.0) as i32).clamp(0, columns as i32) as usize;
+        index(column - reach)..index(column + reach)
+    }
+
+    /// A ray's length between two lines, over the steepness of its plane.
+    pub fn gain(&self, column: usize) -> f32 {
+        let plane = self.plane(column as f64);
+        let norm = (plane.along_x.powi(2) + plane.along_y.powi(2)).sqrt();
+        (norm / plane.steepness().powi(2)) as f32
     }
 
     pub fn ray(&self, column: usize) -> Ray {

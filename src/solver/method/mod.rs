@@ -18,7 +18,7 @@ mod wiener;
 use super::Method;
 use super::problem::{Problem, State};
 use crate::backend::Backend;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::operator::row_action::RowRule;
 
 pub(super) trait Solver<B: Backend> {
@@ -67,6 +67,9 @@ pub(super) fn set_up<B: Backend>(state: &State<B>) -> Result<Box<dyn Solver<B>>>
         Method::Mlem => Box::new(multiplicative::Mlem::new(problem)?),
         Method::Irls => Box::new(irls::Irls::new(problem)?),
         Method::Wiener => Box::new(wiener::Wiener::new(state)?),
+        Method::Fbp | Method::Fdk => {
+            return Err(Error::settings("fbp and fdk invert only a scan; use another method"));
+        }
         Method::Admm => {
             Box::new(primal_dual::PrimalDual::new(problem, relax, problem.job.spectrum())?)
         }

@@ -181,10 +181,7 @@ impl<B: Backend> Solver<B> for PrimalDual<B> {
             dual.set_weights(problem, state.alpha.0, self.rho[1], self.relax)?;
         }
         if first {
-            if self.metric.is_filter()
-                && problem.job.has_dominant_modes()
-                && problem.recipe.settings.start.is_none()
-            {
+            if self.metric.is_filter() && problem.job.has_dominant_modes() && !problem.is_warm {
                 fit_dominant_modes(state)?;
             }
             // With duals of zero, the first step would not move.

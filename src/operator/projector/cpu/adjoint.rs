@@ -7,9 +7,10 @@
 use crate::backend::cpu::simd::{Floats, Isa, Kernel};
 use crate::operator::projector::geometry::Beam;
 use crate::operator::projector::view::{Plane, View};
-use crate::operator::projector::{RaySums, Subset};
+use crate::operator::projector::{Footprint, RaySums, Subset};
 use fearless_simd::prelude::*;
 use rayon::prelude::*;
+use std::ops::Range;
 
 const TILE: usize = 32;
 const TILE_PIXELS: usize = TILE * TILE;
@@ -19,36 +20,34 @@ const MAX_TAPS: usize = 12;
 const MARGIN: usize = 32;
 
 pub(super) struct Tables {
+    footprint: Footprint,
     stride: usize,
-    /// `L / n` of each ray.
+    /// `L / n` of each ray, for Joseph's footprint.
     gains: Vec<f32>,
-    /// `n` of each ray, with margins. Empty for a parallel beam, where it is the same in a view.
+    /// `n` of each ray, with margins, for Joseph's footprint in a fan.
     steepness: Vec<f32>,
-    views: usize,
+}
+
+/// Room for a sinogram with margins.
+pub(super) fn padded_sinogram(model: &RaySums) -> Vec<f32> {
+    vec![0.0; model.views.len() * (model.columns + 2 * MARGIN)]
 }
 
 impl Tables {
-    pub fn new(model: &RaySums) -> Self {
+    pub fn new(model: &RaySums, footprint: Footprint) -> Self {
         let (columns, stride) = (model.columns, model.columns + 2 * MARGIN);
-        let mut gains = vec![0.0; model.rays()];
-        gains.par_chunks_mut(columns).zip(&model.views).for_each(|(gains, view)| {
-            for (column, gain) in gains.iter_mut().enumerate() {
-                let plane = view.plane(column as f64);
-                let norm = (plane.along_x.powi(2) + plane.along_y.powi(2)).sqrt();
-                *gain = (norm / plane.steepness().powi(2)) as f32;
-            }
+        let views = if footprint == Footprint::Joseph { &model.views[..] } else { &[] };
+        let mut gains = vec![0.0; views.len() * columns];
+        gains.par_chunks_mut(columns).zip(views).for_each(|(gains, view)| {
+            gains.iter_mut().enumerate().for_each(|(column, gain)| *gain = view.gain(column));
         });
-        let views = if model.geometry.beam == Beam::Parallel { &[] } else { &model.views[..] };
+        let views = if model.geometry.beam == Beam::Parallel { &[] } else { views };
         let steepness = (views.iter())
             .flat_map(|view| {
                 (0..stride).map(|c| view.plane(c as f64 - MARGIN as f64).steepness() as f32)
             })
             .collect();
-        Self { stride, gains, steepness, views: model.views.len() }
-    }
-
-    pub fn padded_sinogram(&self) -> Vec<f32> {
-        vec![0.0; self.views * self.stride]
+        Self { footprint, stride, gains, steepness }
     }
 
     pub fn back_project(
@@ -60,15 +59,15 @@ impl Tables {
         padded: &mut [f32],
         image: &mut [f32],
     ) {
-        let rows = sinogram.par_chunks(model.columns).zip(self.gains.par_chunks(model.columns));
-        let views = padded.par_chunks_mut(self.stride).zip(rows).enumerate();
-        views.for_each(|(view, (padded, (row, gains)))| {
-            if subset.holds(view) {
-                for ((weighted, value), gain) in padded[MARGIN..].iter_mut().zip(row).zip(gains) {
-                    *weighted = value * gain;
-                }
-            }
-        });
+        let views = padded.par_chunks_mut(self.stride).zip(sinogram.par_chunks(model.columns));
+        views.enumerate().filter(|(view, _)| subset.holds(*view)).for_each(
+            |(view, (padded, row))| {
+                let weighted = &mut padded[MARGIN..][..row.len()];
+                weighted.copy_from_slice(row);
+                let gains = self.gains.get(view * row.len()..).unwrap_or_default();
+                weighted.iter_mut().zip(gains).for_each(|(value, gain)| *value *= gain);
+            },
+        );
         let padded = &*padded;
         image.par_chunks_mut(TILE * model.grid[1]).enumerate().for_each(|(band, rows)| {
             isa.run(Band { model, tables: self, subset, padded, top: band * TILE, rows });
@@ -139,7 +138,13 @@ struct TileView {
 impl TileView {
     /// `None` if the blocks' windows would not fit in a vector.
     #[inline(always)]
-    fn new(view: &View, parallel: bool, x: f64, y: f64, lanes: usize) -> Option<Self> {
+    fn new(
+        view: &View,
+        parallel: bool,
+        footprint: Footprint,
+        [x, y]: [f64; 2],
+        lanes: usize,
+    ) -> Option<Self> {
         let depth = Plane { at: view.depth.value(x, y), ..view.depth };
         let anchor = (view.offset.value(x, y) / depth.at) as i32;
         let plane = view.plane(anchor.into());
@@ -160,7 +165,10 @@ impl TileView {
         }
         let (width, height) = block_size(lanes);
         let spread = (rate_x * (width - 1) as f64 + rate_y * (height - 1) as f64) / 2.0 + 1e-3;
-        let taps = (2.0 * if rate_x > rate_y { rate_x } else { rate_y }).ceil();
+        let taps = match footprint {
+            Footprint::Joseph => (2.0 * if rate_x > rate_y { rate_x } else { rate_y }).ceil(),
+            Footprint::Linear => 2.0,
+        };
         let narrow = |p: Plane| [p.at as f32, p.along_x as f32, p.along_y as f32];
         (taps <= MAX_TAPS as f64 && 2.0 * spread + 1.01 < lanes as f64).then(|| Self {
             anchor,
@@ -244,6 +252,30 @@ impl TileView {
         }
     }
 
+    #[inline(always)]
+    fn add_interpolated<S: Simd, F: Floats<S>, const PARALLEL: bool>(
+        &self,
+        simd: S,
+        (blocks, windows): (&Blocks<F>, &Windows),
+        values: &[f32],
+        sums: &mut Sums,
+    ) {
+        let offset_within = blocks.lane_x.mul_add(self.offset[1], blocks.lane_y * self.offset[2]);
+        let depth_within = blocks.lane_x.mul_add(self.depth[1], blocks.lane_y * self.depth[2]);
+        for (block, sum) in sums.0.chunks_exact_mut(F::LEN).enumerate() {
+            let window = &values[windows.start[block] as u32 as usize..][..F::LEN + 1];
+            let (before, after) = (F::load(simd, window), F::load(simd, &window[1..]));
+            let (mut column, mut nearness) = (offset_within, F::splat(simd, 1.0));
+            if !PARALLEL {
+                nearness /= depth_within + windows.depth[block];
+                column = (offset_within + windows.offset[block]) * nearness;
+            }
+            let (index, fraction) = split::<S, F>(column + windows.shift[block]);
+            let value = fraction.mul_add((after - before).pick(index), before.pick(index));
+            value.mul_add(nearness * nearness, F::load(simd, sum)).store_slice(sum);
+        }
+    }
+
     /// `taps` repeats `self.taps`, so that callers can make it a constant.
     #[inline(always)]
     fn add_fan<S: Simd, F: Floats<S>>(
@@ -279,7 +311,7 @@ impl TileView {
 
 /// The whole part and the fraction of numbers that are not negative.
 #[inline(always)]
-fn split<S: Simd, F: Floats<S>>(numbers: F) -> (F::Ints, F) {
+pub(super) fn split<S: Simd, F: Floats<S>>(numbers: F) -> (F::Ints, F) {
     let whole = F::Ints::truncate_from(numbers);
     (whole, numbers - F::float_from(whole))
 }
@@ -290,10 +322,7 @@ fn split<S: Simd, F: Floats<S>>(numbers: F) -> (F::Ints, F) {
 fn gather_wide<S: Simd, F: Floats<S>>(simd: S, view: &View, values: &[f32], x: f64, y: f64) -> f32 {
     let depth = view.depth.value(x, y);
     let column = view.offset.value(x, y) / depth;
-    let reach = view.plane(column).steepness() / (depth - view.depth.steepness());
-    let columns = (values.len() - 2 * MARGIN) as i64;
-    let first = ((column - reach) as i64).clamp(0, columns) as usize;
-    let end = ((column + reach + 1.0) as i64).clamp(0, columns) as usize;
+    let Range { start: first, end } = view.touched(column, depth, values.len() - 2 * MARGIN);
     let plane = view.plane(first as f64);
     let (distance, depth) = (plane.value(x, y) as f32, depth as f32);
     let (mut taps, mut total) = (F::from_fn(simd, |lane| lane as f32), F::splat(simd, 0.0));
@@ -307,11 +336,19 @@ fn gather_wide<S: Simd, F: Floats<S>>(simd: S, view: &View, values: &[f32], x: f
     total.reduce_sum()
 }
 
+/// The same for the linear footprint.
+#[inline(always)]
+fn interpolate(view: &View, values: &[f32], x: f64, y: f64) -> f32 {
+    let taps = view.interpolation(x, y, values.len() - 2 * MARGIN);
+    taps.map(|(column, weight)| weight * values[MARGIN + column]).sum()
+}
+
 impl Kernel for Band<'_> {
     #[inline(always)]
     fn run<S: Simd, F: Floats<S>>(self, simd: S) {
         let Self { model, tables, subset, padded, top, rows } = self;
-        let (width, parallel) = (model.grid[1], tables.steepness.is_empty());
+        let (width, parallel) = (model.grid[1], model.geometry.beam == Beam::Parallel);
+        let linear = tables.footprint == Footprint::Linear;
         let (block_width, block_height) = block_size(F::LEN);
         let (half_x, half_y) = ((block_width - 1) as f32 / 2.0, (block_height - 1) as f32 / 2.0);
         let corner = |block: usize| pixel_at(block * F::LEN, F::LEN);
@@ -331,7 +368,7 @@ impl Kernel for Band<'_> {
             for number in (subset.index..model.views.len()).step_by(subset.count) {
                 let (view, values) =
                     (&model.views[number], &padded[number * tables.stride..][..tables.stride]);
-                match TileView::new(view, parallel, x, y, F::LEN) {
+                match TileView::new(view, parallel, tables.footprint, [x, y], F::LEN) {
                     Some(seen) if parallel => {
                         seen.place_windows::<S, F, true>(
                             simd,
@@ -339,7 +376,16 @@ impl Kernel for Band<'_> {
                             model.columns,
                             &mut windows,
                         );
-                        seen.add_parallel(simd, &blocks, &windows, values, &mut sums);
+                        if linear {
+                            seen.add_interpolated::<S, F, true>(
+                                simd,
+                                (&blocks, &windows),
+                                values,
+                                &mut sums,
+                            );
+                        } else {
+                            seen.add_parallel(simd, &blocks, &windows, values, &mut sums);
+                        }
                     }
                     Some(seen) => {
                         seen.place_windows::<S, F, false>(
@@ -348,6 +394,15 @@ impl Kernel for Band<'_> {
                             model.columns,
                             &mut windows,
                         );
+                        if linear {
+                            seen.add_interpolated::<S, F, false>(
+                                simd,
+                                (&blocks, &windows),
+                                values,
+                                &mut sums,
+                            );
+                            continue;
+                        }
                         let rays = (values, &tables.steepness[number * tables.stride..]);
                         match seen.taps {
                             2 => seen.add_fan(simd, (&blocks, &windows), rays, 2, &mut sums),
@@ -360,7 +415,11 @@ impl Kernel for Band<'_> {
                             let (x, y) = pixel_at(index, F::LEN);
                             if x < size.0 && y < size.1 {
                                 let (x, y) = ((left + x) as f64, (top + y) as f64);
-                                *sum += gather_wide::<S, F>(simd, view, values, x, y);
+                                *sum += if linear {
+                                    interpolate(view, values, x, y)
+                                } else {
+                                    gather_wide::<S, F>(simd, view, values, x, y)
+                                };
                             }
                         }
                     }

@@ -1,40 +1,58 @@
 //! The projector on the CPU.
 //!
-//! Both directions avoid memory gathers. Neighbouring rays, or neighbouring pixels, read from one
-//! short window, so a single load and a shuffle serve a whole vector.
+//! No kernel gathers from memory. In one slice, neighbouring rays or pixels read from one short
+//! window, so a single load and a shuffle serve a whole vector. In a stack or a cone, the vector
+//! runs along z.
 
 mod adjoint;
+mod cone;
+mod cone_sweep;
 mod forward;
+mod pillars;
+mod stack;
 mod sweep;
 
-use super::{RaySums, Subset};
+use super::{Footprint, RaySums, Subset};
 use crate::backend::cpu::Cpu;
 use crate::backend::cpu::simd::Isa;
 use crate::error::Result;
 use crate::operator::row_action::{RowRule, Sweep};
 use crate::operator::{LinearOperator, Plan};
-use std::sync::Arc;
+use stack::Stack;
+pub(super) use stack::planes_copied;
+use std::sync::{Arc, OnceLock};
 
-pub(super) struct CpuPlan {
-    model: Arc<RaySums>,
-    isa: Isa,
-    forward: forward::Tables,
-    adjoint: adjoint::Tables,
+pub(super) fn plan(model: Arc<RaySums>, isa: Isa) -> Arc<dyn Plan<Cpu>> {
+    let (forward, adjoint, stack) = Default::default();
+    Arc::new(CpuPlan { model, isa, forward, adjoint, stack })
 }
 
-impl CpuPlan {
-    pub fn new(model: Arc<RaySums>, isa: Isa) -> Self {
-        let (forward, adjoint) = (forward::Tables::new(&model, isa), adjoint::Tables::new(&model));
-        Self { model, isa, forward, adjoint }
-    }
+/// Tables are made when first needed, since most runs use only some of the kernels.
+struct CpuPlan {
+    model: Arc<RaySums>,
+    isa: Isa,
+    forward: OnceLock<forward::Tables>,
+    /// For each footprint.
+    adjoint: [OnceLock<adjoint::Tables>; 2],
+    stack: OnceLock<stack::Rays>,
+}
+
+/// Unlike `get_or_init`, this never blocks, which a thread of the pool must not do on another.
+fn cached<T>(cell: &OnceLock<T>, make: impl FnOnce() -> T) -> &T {
+    cell.get().unwrap_or_else(|| {
+        let made = make();
+        cell.get_or_init(|| made)
+    })
 }
 
 impl Plan<Cpu> for CpuPlan {
     fn start(self: Arc<Self>, _: &Cpu) -> Result<Box<dyn LinearOperator<Cpu>>> {
         Ok(Box::new(CpuProjector {
-            image: forward::PaddedImage::new(self.model.grid),
-            sinogram: self.adjoint.padded_sinogram(),
+            cone: self.model.geometry.cone.map(|cone| cone::ConeBeam::new(&self.model, cone)),
             plan: self,
+            image: None,
+            sinogram: None,
+            stack: Stack::default(),
             subsets: 1,
             subset: Subset::ALL,
         }))
@@ -43,29 +61,75 @@ impl Plan<Cpu> for CpuPlan {
 
 struct CpuProjector {
     plan: Arc<CpuPlan>,
-    image: forward::PaddedImage,
-    sinogram: Vec<f32>,
+    image: Option<forward::PaddedImage>,
+    sinogram: Option<Vec<f32>>,
+    stack: Stack,
+    cone: Option<cone::ConeBeam>,
     subsets: usize,
     subset: Subset,
 }
 
+impl CpuProjector {
+    fn back_project(&mut self, footprint: Footprint, y: &[f32], x: &mut [f32]) {
+        let CpuPlan { model, isa, adjoint, .. } = &*self.plan;
+        if let Some(cone) = &mut self.cone {
+            return cone.back_project(model, *isa, footprint, self.subset, y, x);
+        }
+        for slices in stack::groups(model, footprint) {
+            let y = &y[slices.start * model.rays()..slices.end * model.rays()];
+            let x = &mut x[slices.start * model.pixels()..slices.end * model.pixels()];
+            if slices.len() > 1 {
+                self.stack.back_project(model, *isa, footprint, self.subset, y, x);
+                continue;
+            }
+            let tables =
+                cached(&adjoint[footprint as usize], || adjoint::Tables::new(model, footprint));
+            let padded = self.sinogram.get_or_insert_with(|| adjoint::padded_sinogram(model));
+            tables.back_project(model, *isa, self.subset, y, padded, x);
+        }
+    }
+}
+
 impl LinearOperator<Cpu> for CpuProjector {
     fn domain_len(&self) -> usize {
-        self.plan.model.pixels()
+        self.plan.model.unknowns()
     }
 
     fn range_len(&self) -> usize {
-        self.plan.model.rays()
+        self.plan.model.data()
     }
 
     fn forward(&mut self, x: &Vec<f32>, y: &mut Vec<f32>) {
-        self.image.fill(x, self.plan.isa);
-        self.plan.forward.project(self.plan.isa, &self.image, self.subset, y);
+        let CpuPlan { model, isa, forward, stack, .. } = &*self.plan;
+        if let Some(cone) = &mut self.cone {
+            return cone.project(model, *isa, self.subset, x, y);
+        }
+        for slices in stack::groups(model, Footprint::Joseph) {
+            let x = &x[slices.start * model.pixels()..slices.end * model.pixels()];
+            let y = &mut y[slices.start * model.rays()..slices.end * model.rays()];
+            if slices.len() > 1 {
+                let rays = cached(stack, || stack::Rays::new(model));
+                self.stack.project(model, *isa, rays, self.subset, x, y);
+                continue;
+            }
+            let image = self.image.get_or_insert_with(|| forward::PaddedImage::new(model.grid));
+            image.fill(x, *isa);
+            cached(forward, || forward::Tables::new(model, *isa)).project(
+                *isa,
+                image,
+                self.subset,
+                y,
+            );
+        }
     }
 
     fn adjoint(&mut self, y: &Vec<f32>, x: &mut Vec<f32>) {
-        let CpuPlan { model, isa, adjoint, .. } = &*self.plan;
-        adjoint.back_project(model, *isa, self.subset, y, &mut self.sinogram, x);
+        self.back_project(Footprint::Joseph, y, x);
+    }
+
+    fn smear(&mut self, y: &Vec<f32>, x: &mut Vec<f32>) -> Result<()> {
+        self.back_project(Footprint::Linear, y, x);
+        Ok(())
     }
 
     fn split(&mut self, count: usize) -> Result<()> {
@@ -78,6 +142,11 @@ impl LinearOperator<Cpu> for CpuProjector {
     }
 
     fn sweep(&self, rule: RowRule, relax: f32) -> Result<Box<dyn Sweep<Cpu>>> {
-        Ok(Box::new(sweep::RaySweep::new(self.plan.model.clone(), self.plan.isa, rule, relax)))
+        let model = self.plan.model.clone();
+        model.require_rows()?;
+        Ok(match model.geometry.cone {
+            Some(cone) => Box::new(cone_sweep::ConeSweep::new(model, cone, rule, relax)),
+            None => Box::new(sweep::RaySweep::new(model, self.plan.isa, rule, relax)),
+        })
     }
 }

@@ -1,0 +1,110 @@
+//! Planes stored with z innermost, so that each pixel or ray is a pillar of consecutive values.
+
+use crate::backend::cpu::simd::Isa;
+use crate::backend::cpu::transpose::transpose;
+use crate::operator::projector::Subset;
+use rayon::prelude::*;
+
+/// Pillars start on cache lines, which hold this many values.
+pub(super) const LINE: usize = 16;
+
+#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C, align(64))]
+struct Line([f32; LINE]);
+
+/// Zeros that start on a cache line.
+#[derive(Default)]
+pub(super) struct Aligned(Vec<Line>);
+
+impl Aligned {
+    pub fn new(len: usize) -> Self {
+        Self(bytemuck::zeroed_vec(len.div_ceil(LINE)))
+    }
+
+    pub fn get(&self) -> &[f32] {
+        bytemuck::cast_slice(&self.0)
+    }
+
+    pub fn get_mut(&mut self) -> &mut [f32] {
+        bytemuck::cast_slice_mut(&mut self.0)
+    }
+}
+
+/// `lines × across` pillars of `stride` values, within a border of pillars that stay zero.
+#[derive(Default)]
+pub(super) struct Pillars {
+    pub values: Aligned,
+    pub stride: usize,
+    /// Values from one line to the next.
+    pub pitch: usize,
+    size: [usize; 2],
+    border: [usize; 2],
+}
+
+impl Pillars {
+    pub fn new(size @ [lines, across]: [usize; 2], border: [usize; 2], stride: usize) -> Self {
+        // An odd count, so that a walk across lines uses every set of the cache.
+        let pitch = ((across + 2 * border[1]) | 1) * stride;
+        Self { values: Aligned::new((lines + 2 * border[0]) * pitch), stride, pitch, size, border }
+    }
+
+    /// Where a pillar starts.
+    #[inline(always)]
+    pub fn at(&self, line: usize, across: usize) -> usize {
+        (line + self.border[0]) * self.pitch + (across + self.border[1]) * self.stride
+    }
+
+    /// From the first pillar to the end of the last line, so that each `pitch` values are a line.
+    pub fn lines_mut(&mut self) -> &mut [f32] {
+        let (start, end) = (self.at(0, 0), (self.size[0] + self.border[0]) * self.pitch);
+        &mut self.values.get_mut()[start..end]
+    }
+
+    /// Takes some lines from planes, and sets the rest of their pillars to zero.
+    pub fn fill(&mut self, isa: Isa, planes: &[f32], lines: Subset) {
+        let ([count, across], stride, pitch) = (self.size, self.stride, self.pitch);
+        let depth = planes.len() / (count * across);
+        let numbered = self.lines_mut().par_chunks_mut(pitch).enumerate();
+        numbered.filter(|(line, _)| lines.holds(*line)).for_each(|(line, pillars)| {
+            let pillars = &mut pillars[..across * stride];
+            isa.vectorize(
+                #[inline(always)]
+                || {
+                    transpose(
+                        &planes[line * across..],
+                        count * across,
+                        pillars,
+                        stride,
+                        [depth, across],
+                    )
+                },
+            );
+            if depth < stride {
+                pillars.chunks_mut(stride).for_each(|pillar| pillar[depth..].fill(0.0));
+            }
+        });
+    }
+
+    /// The inverse of [`Pillars::fill`]. Other lines of the planes stay as they are.
+    pub fn drain(&self, isa: Isa, planes: &mut [f32], lines: Subset) {
+        let [count, across] = self.size;
+        planes.par_chunks_mut(LINE * count * across).enumerate().for_each(|(group, planes)| {
+            let size = [across, planes.len() / (count * across)];
+            for line in (lines.index..count).step_by(lines.count) {
+                let pillars = &self.values.get()[self.at(line, 0) + group * LINE..];
+                isa.vectorize(
+                    #[inline(always)]
+                    || {
+                        transpose(
+                            pillars,
+                            self.stride,
+                            &mut planes[line * across..],
+                            count * across,
+                            size,
+                        )
+                    },
+                );
+            }
+        });
+    }
+}

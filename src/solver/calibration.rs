@@ -1,0 +1,89 @@
+//! Solving the parts of a large problem with the parameters that were chosen on one of them.
+
+use super::{Alpha, Method, Penalty, Recipe, Settings, Stop, StopRule, Summary};
+
+/// A part gets this many iterations where the pilot had a quick solve. That had the whole search
+/// for the weight behind it.
+const QUICK_ITERATIONS: usize = 60;
+
+/// What a run measured in its data, and a method's inner constants follow from.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Calibration {
+    /// What the data are divided by. The rest is in that unit.
+    pub scale: f64,
+    pub level: f64,
+    pub noise: f64,
+    pub contrast: f64,
+    /// Whether the recipe may keep the result positive.
+    pub positive: bool,
+}
+
+impl Recipe {
+    /// The recipe that treats any data as `pilot` treated its own, for a fixed count of iterations.
+    pub fn pinned(self, pilot: &Summary) -> Self {
+        let chosen =
+            if self.is_quick() { QUICK_ITERATIONS.min(self.limit) } else { pilot.iterations };
+        let limit = self.settings.iterations.unwrap_or(chosen);
+        Self {
+            method: if self.method == Method::Hybrid { Method::Lsqr } else { self.method },
+            alpha: pilot.alpha.map(Alpha::Fixed),
+            stop: StopRule::Discrepancy,
+            limit,
+            calibration: Some(pilot.calibration),
+            settings: Settings { iterations: Some(limit), tau: Some(pilot.tau), ..self.settings },
+            ..self
+        }
+    }
+
+    /// Whether, once pinned, it does to each plane of a problem what it would do to that plane
+    /// alone. A Krylov method does not, since its steps come from sums over all of them.
+    pub fn keeps_planes_apart(&self) -> bool {
+        use Method::*;
+        let has_level = self.penalty == Penalty::Entropy || self.settings.background.is_some();
+        matches!(self.method, Landweber | Sirt | Sart | Isra | Mlem | Admm | PrimalDual)
+            && !has_level
+    }
+}
+
+impl Summary {
+    /// Says that the parameters came from `pilot`, and why they were chosen there.
+    pub(crate) fn credit(&mut self, pilot: &Self) {
+        (self.method, self.alpha_rule, self.curve) =
+            (pilot.method, pilot.alpha_rule, pilot.curve.clone());
+        if self.stop == Stop::Iterations {
+            self.stop = pilot.stop;
+        }
+        self.warn_too(pilot);
+    }
+
+    fn warn_too(&mut self, other: &Self) {
+        let new = other.warnings.iter().filter(|warning| !self.warnings.contains(warning));
+        self.warnings.splice(..0, new.cloned().collect::<Vec<_>>());
+    }
+
+    /// Adds another part of the same job, such as the next slab. Residuals and errors become
+    /// those of both together, and times add up.
+    pub fn add(&mut self, part: &Self) {
+        let share = part.data as f64 / (self.data + part.data) as f64;
+        let pool = |own: &mut f64, other: &f64| {
+            *own = (*own * (1.0 - share).sqrt()).hypot(other * share.sqrt())
+        };
+        pool(&mut self.residual_rms, &part.residual_rms);
+        self.residual_history.iter_mut().zip(&part.residual_history).for_each(|(a, b)| pool(a, b));
+        self.error_history.iter_mut().zip(&part.error_history).for_each(|(a, b)| pool(a, b));
+        self.data += part.data;
+        self.solve_seconds += part.solve_seconds;
+        self.gpu = self.gpu.map(|gpu| gpu.plus(part.gpu.unwrap_or_default()));
+        if part.stop == Stop::Interrupted || part.stop.is_failure() {
+            // The warning that says why it ended stays last.
+            let earlier = Self {
+                warnings: std::mem::replace(&mut self.warnings, part.warnings.clone()),
+                ..part.clone()
+            };
+            self.stop = part.stop;
+            self.warn_too(&earlier);
+        } else {
+            self.warn_too(part);
+        }
+    }
+}

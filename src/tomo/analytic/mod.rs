@@ -1,0 +1,85 @@
+//! Filtered back projection, and its form for a cone (Feldkamp, Davis and Kress, 1984).
+//!
+//! The host filters the lines, and the device back projects them.
+
+mod ramp;
+mod redundancy;
+
+use super::frames::Frames;
+use super::projector::Placements;
+use crate::array::rescale;
+use crate::backend::{Backend, GpuTraffic};
+use crate::device::{Device, Placed, Task};
+use crate::error::Result;
+use crate::memory;
+use crate::operator::LinearOperator;
+use crate::operator::projector::geometry::Geometry;
+use crate::solver::Window;
+use ramp::Ramp;
+use redundancy::Redundancy;
+use std::sync::Arc;
+
+pub(super) struct Analytic {
+    ramp: Ramp,
+    redundancy: Redundancy,
+    /// On a detector that is wide enough to see the whole grid.
+    projectors: Placements,
+    pixel: f64,
+}
+
+pub(super) struct Smeared {
+    /// `[slice, y, x]`
+    pub values: Vec<f32>,
+    pub placed: Arc<Placed>,
+    pub traffic: Option<GpuTraffic>,
+}
+
+impl Analytic {
+    pub fn new(geometry: &Geometry, window: Window, device: &Device) -> Result<Self> {
+        geometry.validate()?;
+        memory::require_array(
+            &[geometry.angles.as_radians().len(), geometry.columns],
+            "this scan",
+        )?;
+        let ramp = Ramp::new(geometry, window);
+        Ok(Self {
+            projectors: Placements::new(&geometry.widened(ramp.beyond), device)?,
+            ramp,
+            redundancy: Redundancy::new(geometry),
+            pixel: geometry.pixel_at_axis(),
+        })
+    }
+
+    pub fn warning(&self) -> Option<&String> {
+        self.redundancy.warning.as_ref()
+    }
+
+    /// The bytes that a run takes besides its input, for this many rows.
+    pub fn memory(&self, rows: usize) -> f64 {
+        self.projectors.memory(rows)
+    }
+
+    pub fn run(&self, frames: Frames) -> Result<Smeared> {
+        let placed = self.projectors.get(frames.rows)?;
+        let filtered = self.ramp.apply(frames, &self.redundancy.weights);
+        let (mut values, traffic) = placed.execute(Smear(filtered))?;
+        rescale(&mut values, 1.0 / self.pixel);
+        Ok(Smeared { values, placed, traffic })
+    }
+}
+
+struct Smear(Vec<f32>);
+
+impl Task for Smear {
+    type Output = (Vec<f32>, Option<GpuTraffic>);
+
+    fn run<B: Backend>(
+        self,
+        backend: &B,
+        operator: &mut dyn LinearOperator<B>,
+    ) -> Result<Self::Output> {
+        let mut image = backend.zeros(operator.domain_len())?;
+        operator.smear(&backend.upload(self.0)?, &mut image)?;
+        Ok((backend.take(image)?, backend.traffic()))
+    }
+}

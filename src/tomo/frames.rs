@@ -1,0 +1,61 @@
+//! Projections as a detector records them: `[view, row, column]`.
+
+use crate::array::Array;
+use crate::error::{Error, Result};
+
+/// A view of projections. A sinogram, `[view, column]`, has one row.
+#[derive(Clone, Copy)]
+pub(super) struct Frames<'a> {
+    pub values: &'a [f32],
+    pub views: usize,
+    pub rows: usize,
+    pub columns: usize,
+}
+
+impl<'a> Frames<'a> {
+    pub fn of(array: &'a Array) -> Result<Self> {
+        let (views, rows, columns) = match *array.shape() {
+            [views, columns] => (views, 1, columns),
+            [views, rows, columns] if !array.has_channels() => (views, rows, columns),
+            ref shape => {
+                return Err(Error::data(format!(
+                    "shape {shape:?} is not a scan; give grey values as [view, column] or \
+                     [view, row, column]"
+                )));
+            }
+        };
+        Ok(Self { values: array.values(), views, rows, columns })
+    }
+
+    /// Fails unless the views and columns are those of a geometry's sinogram.
+    pub fn fitting(array: &'a Array, [views, columns]: [usize; 2]) -> Result<Self> {
+        let frames = Self::of(array)?;
+        if [frames.views, frames.columns] != [views, columns] {
+            return Err(Error::data(format!(
+                "the scan has shape {:?} and the geometry has {views} angles and {columns} \
+                 columns; give one view for each angle",
+                array.shape()
+            )));
+        }
+        Ok(frames)
+    }
+
+    pub fn line(&self, view: usize, row: usize) -> &'a [f32] {
+        &self.values[(view * self.rows + row) * self.columns..][..self.columns]
+    }
+
+    pub fn sinogram(&self, row: usize) -> impl Iterator<Item = &'a [f32]> + Clone + use<'a> {
+        self.values.chunks(self.columns).skip(row).step_by(self.rows)
+    }
+
+    /// A few thousand of a row's values, from all over its sinogram.
+    pub fn sample(&self, row: usize) -> Vec<f32> {
+        let len = self.views * self.columns;
+        // A prime does not fall in step with the columns.
+        let stride = [1, 7, 61, 251, 1021].into_iter().find(|p| len / p < 8000).unwrap_or(4093);
+        (0..len)
+            .step_by(stride)
+            .map(|i| self.line(i / self.columns, row)[i % self.columns])
+            .collect()
+    }
+}

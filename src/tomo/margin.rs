@@ -1,0 +1,92 @@
+//! The unknowns around the grid that an overhanging object fills.
+
+use crate::array::Layout;
+use crate::operator::projector::geometry::Geometry;
+
+/// Cells on each side: in z, and in y and x.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct Margin([usize; 2]);
+
+impl Margin {
+    pub const NONE: Self = Self([0; 2]);
+
+    pub fn of(geometry: &Geometry) -> Self {
+        /// How far past the detector's field the unknowns go. What lies further out is gathered
+        /// at their edge, too far away to matter.
+        const PAST_THE_FIELD: f64 = 1.4;
+        let ([sideways, tall], [height, width]) = (geometry.overhang, geometry.grid());
+        let (shorter, longer) = (height.min(width) as f64, height.max(width) as f64);
+        let field = geometry.center().max(geometry.columns as f64 - 1.0 - geometry.center()) + 0.5;
+        let wanted = (PAST_THE_FIELD * field / geometry.scale() - shorter / 2.0)
+            .clamp(0.1 * shorter, longer);
+        // The source must stay well outside.
+        let room = (0.85 * geometry.focus() - geometry.reach()) / geometry.scale() / 2f64.sqrt();
+        let across = if sideways { wanted.min(room).ceil() as usize } else { 0 };
+        let up = geometry.cone.filter(|_| tall).map_or(0.0, |cone| {
+            let rows = cone.center_row.max(cone.rows as f64 - 1.0 - cone.center_row);
+            let farthest =
+                1.0 + geometry.scale() * (longer / 2.0 + across as f64) / geometry.focus();
+            (rows * farthest / geometry.scale() - cone.center_slice).min(cone.slices as f64)
+        });
+        Self([up.ceil() as usize, across])
+    }
+
+    pub fn around(self, geometry: &Geometry) -> Geometry {
+        let Self([up, across]) = self;
+        let wider = geometry.clone().with_grid(geometry.grid().map(|len| len + 2 * across));
+        match geometry.cone.filter(|_| up > 0) {
+            Some(cone) => wider.with_slices(cone.slices + 2 * up),
+            None => wider,
+        }
+    }
+
+    /// The part of the unknowns that is shown.
+    pub fn within(self, Layout { planes, height, width }: Layout) -> Layout {
+        let Self([up, across]) = self;
+        Layout { planes: planes - 2 * up, height: height - 2 * across, width: width - 2 * across }
+    }
+
+    /// One where the unknowns are shown, and zero in the margin.
+    pub fn inside(self, whole: Layout) -> Vec<f32> {
+        let Self([up, across]) = self;
+        let within = |index: usize, margin: usize, len: usize| {
+            (margin..len - margin).contains(&(index % len))
+        };
+        let is_shown = |i: usize| {
+            within(i / whole.pixels(), up, whole.planes)
+                && within(i / whole.width, across, whole.height)
+                && within(i, across, whole.width)
+        };
+        (0..whole.len()).map(|i| is_shown(i).into()).collect()
+    }
+
+    /// Repeats the outermost values.
+    pub fn extend(self, shown: Vec<f32>, whole: Layout) -> Vec<f32> {
+        if self == Self::NONE {
+            return shown;
+        }
+        let (Self([up, across]), inner) = (self, self.within(whole));
+        let nearest =
+            |index: usize, margin: usize, len: usize| index.saturating_sub(margin).min(len - 1);
+        let lines = (0..whole.planes * whole.height).flat_map(|line| {
+            let plane = nearest(line / whole.height, up, inner.planes);
+            let line = plane * inner.height + nearest(line % whole.height, across, inner.height);
+            let values = &shown[line * inner.width..];
+            (0..whole.width).map(move |x| values[nearest(x, across, inner.width)])
+        });
+        lines.collect()
+    }
+
+    pub fn crop(self, mut values: Vec<f32>, whole: Layout) -> Vec<f32> {
+        let (Self([up, across]), inner) = (self, self.within(whole));
+        for line in (0..inner.planes * inner.height).filter(|_| self != Self::NONE) {
+            let from = (line / inner.height + up) * whole.height + line % inner.height + across;
+            values.copy_within(
+                from * whole.width + across..(from + 1) * whole.width - across,
+                line * inner.width,
+            );
+        }
+        values.truncate(inner.len());
+        values
+    }
+}

@@ -1,0 +1,135 @@
+//! From a detector's counts to clean line integrals. Each row of the detector is treated alone.
+
+mod counts;
+mod outliers;
+mod rings;
+
+use super::frames::Frames;
+use crate::array::Array;
+use crate::error::{Error, Result, require_positive};
+use crate::names::named;
+pub use counts::OpenBeam;
+
+named! {
+    /// Which isolated wild values a [`Preparation`] replaces.
+    pub enum Outliers ("kind of outlier") {
+        /// None.
+        None = "none",
+        /// Those with too many counts, which stray radiation causes.
+        Bright = "bright",
+        /// Those with too many or too few. A wire thinner than a pixel can be taken for one.
+        All = "all",
+    }
+}
+
+/// What is done to projections before they are reconstructed.
+///
+/// ```
+/// use resolvent::{Array, Preparation};
+///
+/// let counts = Array::new(&[2, 3], vec![110.0, 60.0, 110.0, 110.0, 0.0, 110.0])?;
+/// let (flat, dark) = (Array::new(&[3], vec![110.0; 3])?, Array::new(&[3], vec![10.0; 3])?);
+/// let (sinogram, repairs) = Preparation::new().apply(counts, Some(&flat), Some(&dark))?;
+/// assert!((sinogram.values()[1] - 2f32.ln()).abs() < 1e-6);
+/// assert_eq!(repairs.non_positive, 1);
+/// # Ok::<(), resolvent::Error>(())
+/// ```
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct Preparation {
+    open_beam: Option<f64>,
+    outliers: Option<Outliers>,
+    rings: Option<usize>,
+}
+
+/// What a [`Preparation`] had to replace.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Repairs {
+    /// Counts that had no logarithm: at or below the dark level, or not numbers.
+    pub non_positive: usize,
+    /// Isolated wild values.
+    pub outliers: usize,
+    /// Pixels of the detector that were stuck or erratic, and were replaced in every view.
+    pub dead_pixels: usize,
+}
+
+impl std::ops::AddAssign for Repairs {
+    fn add_assign(&mut self, other: Self) {
+        self.non_positive += other.non_positive;
+        self.outliers += other.outliers;
+        self.dead_pixels += other.dead_pixels;
+    }
+}
+
+impl Preparation {
+    /// A preparation that takes the logarithm if it is given flats, and does nothing otherwise.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Treats projections without flats as counts, with this level above the dark in the open
+    /// beam. [`OpenBeam`] estimates it.
+    pub fn transmission(self, open_beam: f64) -> Self {
+        Self { open_beam: Some(open_beam), ..self }
+    }
+
+    /// Replaces these outliers. The default is the bright ones in counts, and none otherwise.
+    pub fn outliers(self, outliers: Outliers) -> Self {
+        Self { outliers: Some(outliers), ..self }
+    }
+
+    /// Removes stripes up to this many columns wide, and dead columns, which become rings.
+    pub fn rings(self, widest: usize) -> Self {
+        Self { rings: Some(widest), ..self }
+    }
+
+    /// Turns `[view, column]` or `[view, row, column]` into line integrals of the same shape.
+    /// `flats` and `darks` are each one frame of the detector, or several along a first axis.
+    pub fn apply(
+        &self,
+        mut projections: Array,
+        flats: Option<&Array>,
+        darks: Option<&Array>,
+    ) -> Result<(Array, Repairs)> {
+        let Frames { rows, columns, .. } = Frames::of(&projections)?;
+        let mut repairs = Repairs::default();
+        let mean = |frames: Option<&Array>, name| {
+            frames.map(|frames| counts::mean_frame(frames, name, [rows, columns])).transpose()
+        };
+        let dark = mean(darks, "darks")?;
+        let beam = match (mean(flats, "flats")?, self.open_beam) {
+            (Some(flat), _) => Some(counts::above(flat, dark.as_deref())),
+            (None, Some(level)) => {
+                require_positive("the open beam's level", level)?;
+                Some(vec![level as f32; rows * columns])
+            }
+            (None, None) if dark.is_some() => {
+                return Err(Error::settings(
+                    "darks alone cannot normalise a scan; give flats, or the open beam's level \
+                     (--transmission)",
+                ));
+            }
+            (None, None) => None,
+        };
+        if let Some(beam) = &beam {
+            repairs.non_positive =
+                counts::take_logarithm(projections.values_mut(), beam, dark.as_deref(), columns);
+        }
+        let default = if beam.is_some() { Outliers::Bright } else { Outliers::None };
+        let outliers = self.outliers.unwrap_or(default);
+        if outliers != Outliers::None || self.rings.is_some() {
+            projections.require_finite()?;
+        }
+        if outliers != Outliers::None {
+            let mended = outliers::find(Frames::of(&projections)?, outliers == Outliers::All);
+            mended.iter().for_each(|&(index, value)| projections.values_mut()[index] = value);
+            repairs.outliers = mended.len();
+        }
+        if let Some(widest) = self.rings {
+            require_positive("the width of the rings", widest as f64)?;
+            repairs.dead_pixels = rings::remove(&mut projections, widest.min(columns))?;
+        }
+        Ok((projections, repairs))
+    }
+}

@@ -1,0 +1,311 @@
+//! The plan that turns projections into slices.
+
+use super::analytic::{Analytic, Smeared};
+use super::frames::Frames;
+use super::job::ScanJob;
+use super::margin::Margin;
+use super::projector::{Placements, Projector, result_shape};
+use super::slices::Slices;
+use super::survey::Survey;
+use crate::array::Array;
+use crate::device::Device;
+use crate::error::{Error, Result};
+use crate::operator::projector::geometry::Geometry;
+use crate::robust::bridge_gaps;
+use crate::solver::{
+    Job, Method, Observer, Part, Penalty, Progress, Recipe, Run, Settings, Shape, Solution,
+    Summary, Window,
+};
+use std::ops::{ControlFlow, Range};
+use std::time::Instant;
+
+/// A plan for reconstructing scans of one geometry. Build it once, and run it on many, from
+/// several threads if you like.
+///
+/// A sinogram `[view, column]` gives a slice `[y, x]`. Projections `[view, row, column]` give a
+/// volume `[z, y, x]`: a cone's, or else a slice for each row, all with the same parameters.
+///
+/// ```
+/// use resolvent::{Angles, Device, Geometry, Reconstruction, Settings, compare, problems};
+///
+/// let geometry = Geometry::parallel(Angles::arc(90, 180.0), 64);
+/// let sinogram = problems::shepp_logan_sinogram(&geometry)?;
+/// let plan = Reconstruction::new(&geometry, &Settings::new(), &Device::auto()?)?;
+/// let slice = plan.run(&sinogram)?.x;
+/// assert!(compare(&slice, &problems::shepp_logan([64, 64])?, 1.0)?.psnr > 25.0);
+/// # Ok::<(), resolvent::Error>(())
+/// ```
+pub struct Reconstruction {
+    pub(super) geometry: Geometry,
+    settings: Settings,
+    device: Device,
+    margin: Margin,
+    /// Without the settings' arrays, which are cut to the rows of each run.
+    pub(super) recipe: Recipe,
+    engine: Engine,
+}
+
+enum Engine {
+    Analytic(Box<Analytic>),
+    /// With the back projection that gives a volume's slices their start.
+    Iterative(Box<Placements>, Option<Box<Analytic>>),
+}
+
+/// Which rows of a scan some projections hold.
+#[derive(Clone)]
+pub(super) struct Rows {
+    pub held: Range<usize>,
+    pub total: usize,
+}
+
+impl Reconstruction {
+    /// Plans for scans of this geometry.
+    pub fn new(geometry: &Geometry, settings: &Settings, device: &Device) -> Result<Self> {
+        let shapes = (Shape::Stack(&geometry.sinogram_shape()), Shape::Stack(&geometry.grid()));
+        let mut recipe =
+            Recipe::new(&settings.without_arrays(), Some(Penalty::Tv), shapes.0, shapes.1)?;
+        geometry.validate()?;
+        settings.require_support()?;
+        let (margin, engine) = if recipe.method.is_analytic() {
+            recipe.method = if geometry.cone.is_some() { Method::Fdk } else { Method::Fbp };
+            (
+                Margin::NONE,
+                Engine::Analytic(Box::new(Analytic::new(geometry, recipe.window(), device)?)),
+            )
+        } else {
+            let margin = Margin::of(geometry);
+            let whole = margin.around(geometry);
+            let projectors = Box::new(Placements::new(&whole, device)?);
+            let warms = recipe.method == Method::Admm && geometry.cone.is_none();
+            let guess = warms.then(|| Analytic::new(&whole, Window::Hann, device)).transpose()?;
+            (margin, Engine::Iterative(projectors, guess.map(Box::new)))
+        };
+        Ok(Self {
+            geometry: geometry.clone(),
+            settings: settings.clone(),
+            device: device.clone(),
+            margin,
+            recipe,
+            engine,
+        })
+    }
+
+    /// Reconstructs line integrals. The result is attenuation for each unit of length.
+    pub fn run(&self, projections: &Array) -> Result<Solution> {
+        self.run_with(projections, |_| ControlFlow::Continue(()))
+    }
+
+    /// Like [`Reconstruction::run`], calling `observer` after each iteration. If it breaks, the
+    /// current iterate is the result.
+    pub fn run_with(
+        &self,
+        projections: &Array,
+        mut observer: impl FnMut(&Progress) -> ControlFlow<()> + Send,
+    ) -> Result<Solution> {
+        self.run_whole(projections, &mut observer)
+    }
+
+    /// Chooses the parameters for a scan of `rows` rows on the sinogram of one, such as
+    /// [`Survey::typical_row`]. The scan can then go through [`Slices`] a slab at a time.
+    pub fn calibrate(
+        &self,
+        sinogram: &Array,
+        row: usize,
+        rows: usize,
+        mut observer: impl FnMut(&Progress) -> ControlFlow<()> + Send,
+    ) -> Result<Slices<'_>> {
+        Slices::new(self, sinogram, Rows { held: row..row + 1, total: rows }, &mut observer)
+    }
+
+    /// Roughly the bytes that a run on this many rows needs, besides the projections.
+    pub fn memory(&self, rows: usize) -> u64 {
+        let bytes = match &self.engine {
+            Engine::Analytic(analytic) => analytic.memory(rows),
+            Engine::Iterative(projectors, _) => {
+                let together = self.rows_together(rows);
+                let job =
+                    ScanJob { geometry: &projectors.geometry, rows: together, margin: self.margin };
+                let results = 4.0 * rows as f64 * job.shown().pixels() as f64;
+                projectors.memory(together) + self.recipe.memory(&job, false) + results
+            }
+        };
+        bytes as u64
+    }
+
+    /// How many of these rows are solved as one problem.
+    pub(super) fn rows_together(&self, rows: usize) -> usize {
+        /// As many as the kernel for stacks takes.
+        const MOST: usize = 32;
+        match &self.engine {
+            Engine::Iterative(..) if self.geometry.cone.is_some() => rows,
+            Engine::Iterative(..) if !self.recipe.keeps_planes_apart() => 1,
+            _ => rows.min(MOST),
+        }
+    }
+
+    /// Not generic, so that the solvers are compiled here and not again in every caller.
+    fn run_whole(&self, projections: &Array, observer: Observer) -> Result<Solution> {
+        let total = Frames::fitting(projections, self.geometry.sinogram_shape())?.rows;
+        if total == 1 || self.geometry.cone.is_some() {
+            return self.solve(projections, Rows { held: 0..total, total }, None, observer);
+        }
+        let rows = Survey::rows(&self.geometry, total);
+        let sample = projections.select(1, &rows)?;
+        let row = Survey::new(&self.geometry, &sample)
+            .map_or(total / 2, |survey| rows[survey.typical_row()]);
+        let held = Rows { held: row..row + 1, total };
+        Slices::new(self, &projections.select(1, &[row])?, held, observer)?.solve(
+            projections,
+            0,
+            observer,
+        )
+    }
+
+    /// The recipe with the parts of the settings' arrays that go with these rows.
+    fn recipe_for(&self, rows: &Rows) -> Result<Recipe> {
+        let ([views, columns], held) =
+            (self.geometry.sinogram_shape(), Vec::from_iter(rows.held.clone()));
+        let is_cone = self.geometry.cone.is_some();
+        let of_data = |array: &Array| match *array.shape() {
+            [a, b, c] if [a, b, c] == [views, rows.total, columns] => {
+                array.select(1, &held)?.transposed()
+            }
+            // One frame of the detector serves every view.
+            [a, b] if [a, b] == [rows.total, columns] && rows.total > 1 => {
+                let lines = held
+                    .iter()
+                    .flat_map(|row| array.values()[row * columns..][..columns].repeat(views));
+                Array::new(&[held.len(), views, columns], lines.collect())
+            }
+            [_, _, _] => Err(misshapen(array, &[views, rows.total, columns])),
+            _ => Ok(array.clone()),
+        };
+        let whole = result_shape(&self.geometry, Some(rows.total));
+        let of_result = |array: &Array| match array.shape() {
+            shape if shape == whole && !is_cone => array.select(0, &held),
+            shape if shape.len() == 3 && shape != whole => Err(misshapen(array, &whole)),
+            _ => Ok(array.clone()),
+        };
+        let settings = self.settings.with_arrays(&of_data, &of_result)?;
+        let result = result_shape(&self.geometry, Some(held.len()));
+        let (data, plane) =
+            ([held.len(), views, columns], usize::from(rows.total == 1 && !is_cone));
+        let shapes = if settings.has_stacks() {
+            (&data[..], &result[..])
+        } else {
+            (&data[plane..], &result[plane..])
+        };
+        let mut recipe = Recipe::new(
+            &settings,
+            Some(Penalty::Tv),
+            Shape::Stack(shapes.0),
+            Shape::Stack(shapes.1),
+        )?;
+        recipe.method = self.recipe.method;
+        Ok(recipe)
+    }
+
+    /// Solves some rows as one problem, with the parameters of `pilot` if there is one.
+    pub(super) fn solve(
+        &self,
+        projections: &Array,
+        rows: Rows,
+        pilot: Option<&Summary>,
+        observer: Observer,
+    ) -> Result<Solution> {
+        let (mut recipe, count) = (self.recipe_for(&rows)?, rows.held.len());
+        let is_stack = projections.shape().len() == 3;
+        let shape = result_shape(&self.geometry, is_stack.then_some(count));
+        if !recipe.leaves_data_out() {
+            projections.require_finite().map_err(|error| match rows.held.start {
+                0 => error,
+                first => Error::data(format!("counting rows from {first}, {error}")),
+            })?;
+        }
+        let (projectors, guess) = match &self.engine {
+            Engine::Analytic(analytic) => {
+                return self.back_project(analytic, &recipe, projections, &shape);
+            }
+            Engine::Iterative(projectors, guess) => (projectors, guess),
+        };
+        let placed = projectors.get(count)?;
+        if pilot.is_none() && recipe.require_support().is_err() {
+            return Err(Error::settings(format!(
+                "the support is empty in slice {}, where the parameters are chosen; make it cover the object there",
+                rows.held.start
+            )));
+        }
+        let mut start = None;
+        if let Some(pilot) = pilot {
+            recipe = recipe.pinned(pilot);
+            if let Some(guess) = guess.as_ref().filter(|_| !recipe.has_start()) {
+                let mended = without_gaps(projections, &recipe)?;
+                start =
+                    Some(guess.run(Frames::of(mended.as_ref().unwrap_or(projections))?)?.values);
+            }
+        }
+        let sinograms = is_stack.then(|| projections.transposed()).transpose()?;
+        let mut solution = placed.execute(Run {
+            job: &ScanJob { geometry: &projectors.geometry, rows: count, margin: self.margin },
+            recipe: &recipe,
+            data: sinograms.as_ref().unwrap_or(projections),
+            assemble: &|x| Array::new(&shape, x),
+            device: placed.device.clone(),
+            warnings: placed.warnings.clone(),
+            observer,
+            part: start.map_or(Part::Whole, Part::From),
+        })?;
+        if is_stack {
+            solution.residual =
+                solution.residual.map(|residual| residual.transposed()).transpose()?;
+        }
+        Ok(solution)
+    }
+
+    fn back_project(
+        &self,
+        analytic: &Analytic,
+        recipe: &Recipe,
+        projections: &Array,
+        shape: &[usize],
+    ) -> Result<Solution> {
+        let (began, mended) = (Instant::now(), without_gaps(projections, recipe)?);
+        let projections = mended.as_ref().unwrap_or(projections);
+        let frames = Frames::of(projections)?;
+        let Smeared { values, placed, traffic } = analytic.run(frames)?;
+        let mut solution =
+            Solution::direct(Array::new(shape, values)?, recipe, placed.device.clone());
+        let summary = &mut solution.summary;
+        (summary.gpu, summary.solve_seconds) = (traffic, began.elapsed().as_secs_f64());
+        summary.warnings.splice(..0, placed.warnings.iter().chain(analytic.warning()).cloned());
+        if recipe.keeps_residual() && !summary.stop.is_failure() {
+            let fitted = Projector::new(&self.geometry, &self.device)?.forward(&solution.x)?;
+            let job = ScanJob { geometry: &self.geometry, rows: 1, margin: Margin::NONE };
+            let middle: Vec<_> = frames.sinogram(frames.rows / 2).flatten().copied().collect();
+            solution.set_residual(projections, fitted, job.estimate_noise(&middle));
+        }
+        Ok(solution)
+    }
+}
+
+fn misshapen(array: &Array, wanted: &[usize]) -> Error {
+    Error::settings(format!(
+        "an array in the settings has shape {:?}; give it the shape {wanted:?}, or one plane",
+        array.shape()
+    ))
+}
+
+/// The projections with what a mask leaves out taken from its neighbours, if there is a mask.
+fn without_gaps(projections: &Array, recipe: &Recipe) -> Result<Option<Array>> {
+    if !recipe.leaves_data_out() {
+        return Ok(None);
+    }
+    let (Frames { views, rows, columns, .. }, mut mended) =
+        (Frames::of(projections)?, projections.clone());
+    for (line, values) in mended.values_mut().chunks_mut(columns).enumerate() {
+        let start = (line % rows * views + line / rows) * columns;
+        bridge_gaps(values, |column, _| recipe.is_left_out(start + column));
+    }
+    mended.require_finite()?;
+    Ok(Some(mended))
+}

@@ -1,0 +1,130 @@
+//! A scan of many rows, each of which is a slice of its own.
+
+use super::frames::Frames;
+use super::reconstruction::{Reconstruction, Rows};
+use crate::array::Array;
+use crate::error::{Error, Result};
+use crate::solver::{Observer, Progress, Solution, Stop};
+use std::ops::ControlFlow;
+
+/// A [`Reconstruction`] whose parameters were chosen once, on one row of a scan. A slice comes
+/// out the same, to rounding, whichever other rows are in its slab.
+///
+/// ```
+/// use resolvent::{Angles, Array, Device, Geometry, Method, Reconstruction, Settings, problems};
+/// use std::ops::ControlFlow::Continue;
+///
+/// let geometry = Geometry::parallel(Angles::arc(48, 180.0), 32);
+/// let sinogram = problems::shepp_logan_sinogram(&geometry)?;
+/// let settings = Settings::new().method(Method::Sirt).iterations(20);
+/// let plan = Reconstruction::new(&geometry, &settings, &Device::cpu()?)?;
+/// let slices = plan.calibrate(&sinogram, 0, 1000, |_| Continue(()))?;
+///
+/// let slab = Array::new(&[8, 48, 32], sinogram.values().repeat(8))?.transposed()?;
+/// assert_eq!(slices.run(&slab, 500, |_| Continue(()))?.x.shape(), [8, 32, 32]);
+/// # Ok::<(), resolvent::Error>(())
+/// ```
+pub struct Slices<'a> {
+    plan: &'a Reconstruction,
+    rows: usize,
+    pilot: Option<Solution>,
+}
+
+impl<'a> Slices<'a> {
+    pub(super) fn new(
+        plan: &'a Reconstruction,
+        sinogram: &Array,
+        row: Rows,
+        observer: Observer,
+    ) -> Result<Self> {
+        let frames = Frames::fitting(sinogram, plan.geometry.sinogram_shape())?;
+        if plan.geometry.cone.is_some() || frames.rows != 1 || row.held.end > row.total {
+            return Err(Error::settings(
+                "parameters are chosen on one row of a parallel or fan scan; give its sinogram and \
+                 a row that the scan has",
+            ));
+        }
+        let rows = row.total;
+        let sinogram = Array::new(&[frames.views, frames.columns], frames.values.to_vec())?;
+        let needed = !plan.recipe.method.is_analytic() || plan.recipe.keeps_residual();
+        let pilot = needed.then(|| plan.solve(&sinogram, row, None, observer)).transpose()?;
+        Ok(Self { plan, rows, pilot })
+    }
+
+    /// The run that chose the parameters. Back projection has none to choose, and makes that run
+    /// only to keep its residual.
+    pub fn pilot(&self) -> Option<&Solution> {
+        self.pilot.as_ref()
+    }
+
+    /// Reconstructs `[view, row, column]`, whose first row is `first_row` of the scan, calling
+    /// `observer` after each iteration. If that breaks, slices that were not begun are zero.
+    pub fn run(
+        &self,
+        slab: &Array,
+        first_row: usize,
+        mut observer: impl FnMut(&Progress) -> ControlFlow<()> + Send,
+    ) -> Result<Solution> {
+        self.solve(slab, first_row, &mut observer)
+    }
+
+    pub(super) fn solve(
+        &self,
+        slab: &Array,
+        first_row: usize,
+        observer: Observer,
+    ) -> Result<Solution> {
+        let rows = Frames::fitting(slab, self.plan.geometry.sinogram_shape())?.rows;
+        if first_row + rows > self.rows || slab.shape().len() != 3 {
+            return Err(Error::data(format!(
+                "shape {:?} from row {first_row} is no slab of a scan with {} rows; give \
+                 [view, row, column]",
+                slab.shape(),
+                self.rows
+            )));
+        }
+        let pilot = self.pilot.as_ref().map(|pilot| &pilot.summary);
+        let together = self.plan.rows_together(rows);
+        let mut parts = Vec::new();
+        for first in (0..rows).step_by(together) {
+            let held = first..rows.min(first + together);
+            let cut = (held.len() < rows)
+                .then(|| slab.select(1, &Vec::from_iter(held.clone())))
+                .transpose()?;
+            let held =
+                Rows { held: first_row + held.start..first_row + held.end, total: self.rows };
+            let mut part = self.plan.solve(cut.as_ref().unwrap_or(slab), held, pilot, observer)?;
+            pilot.into_iter().for_each(|pilot| part.summary.credit(pilot));
+            let halted = part.summary.stop == Stop::Interrupted || part.summary.stop.is_failure();
+            parts.push(part);
+            if halted {
+                break;
+            }
+        }
+        join(parts, rows)
+    }
+}
+
+fn join(mut parts: Vec<Solution>, rows: usize) -> Result<Solution> {
+    if parts[0].x.shape()[0] == rows {
+        return Ok(parts.swap_remove(0));
+    }
+    let stacked = |planes: Vec<Array>| {
+        let shape = [rows, planes[0].shape()[1], planes[0].shape()[2]];
+        let mut values = Vec::with_capacity(shape.iter().product());
+        planes.into_iter().for_each(|planes| values.extend(planes.values()));
+        values.resize(shape.iter().product(), 0.0);
+        Array::new(&shape, values)
+    };
+    let (mut summary, mut slices, mut residuals) =
+        (parts[0].summary.clone(), Vec::new(), Vec::new());
+    for (number, part) in parts.into_iter().enumerate() {
+        if number > 0 {
+            summary.add(&part.summary);
+        }
+        slices.push(part.x);
+        residuals.extend(part.residual.map(|residual| residual.transposed()).transpose()?);
+    }
+    let residual = (!residuals.is_empty()).then(|| stacked(residuals)?.transposed()).transpose()?;
+    Ok(Solution { x: stacked(slices)?, residual, summary })
+}

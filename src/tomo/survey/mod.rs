@@ -1,0 +1,224 @@
+//! What a few rows of a scan tell about the whole of it.
+
+mod opposite;
+mod seam;
+mod sinogram;
+
+use super::coverage::Coverage;
+use super::frames::Frames;
+use crate::array::Array;
+use crate::error::Result;
+use crate::operator::projector::geometry::Geometry;
+use crate::robust::{DEVIATIONS_PER_MAD, median, quantile};
+use rayon::prelude::*;
+use sinogram::Sinogram;
+use std::f64::consts::PI;
+
+/// A few rows of a scan's line integrals, from which its centre and extent are found.
+///
+/// ```
+/// use resolvent::{Angles, Geometry, Survey, problems};
+///
+/// let geometry = Geometry::parallel(Angles::arc(90, 180.0), 96).with_grid([64, 64]);
+/// let sinogram = problems::shepp_logan_sinogram(&geometry.clone().with_center(40.3))?;
+/// let center = Survey::new(&geometry, &sinogram)?.center();
+/// assert!((center.column - 40.3).abs() < 0.1);
+/// # Ok::<(), resolvent::Error>(())
+/// ```
+pub struct Survey<'a> {
+    geometry: &'a Geometry,
+    frames: Frames<'a>,
+}
+
+/// Where the axis of rotation lands on the detector.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Center {
+    /// The column. It is the middle one if the data cannot tell it from that.
+    pub column: f64,
+    /// Its standard error in columns, or `None` if the data could not give it.
+    pub uncertainty: Option<f64>,
+    /// Reasons to doubt it, as sentences for a user.
+    pub warnings: Vec<String>,
+}
+
+/// One sinogram's answer.
+#[derive(Clone, Copy)]
+struct Estimate {
+    column: f64,
+    error: f64,
+}
+
+impl<'a> Survey<'a> {
+    /// The rows to survey on a detector that has this many.
+    pub fn rows(geometry: &Geometry, rows: usize) -> Vec<usize> {
+        const SPREAD_OUT: usize = 7;
+        let last = rows.saturating_sub(1);
+        let mut chosen: Vec<_> = match geometry.cone {
+            // Only near the middle plane do opposite rays coincide. The ends show a tall object.
+            Some(cone) => {
+                let middle = [-1.0, 0.0, 1.0]
+                    .map(|off| ((cone.center_row + off).round() as usize).min(last));
+                [&[0], &middle[..], &[last]].concat()
+            }
+            None => (0..SPREAD_OUT).map(|i| (2 * i + 1) * rows / (2 * SPREAD_OUT)).collect(),
+        };
+        chosen.dedup();
+        chosen
+    }
+
+    /// Surveys a sinogram, or `[view, row, column]` with the rows of [`Survey::rows`]. The
+    /// geometry's own centre plays no part in finding it.
+    pub fn new(geometry: &'a Geometry, sample: &'a Array) -> Result<Self> {
+        geometry.validate()?;
+        sample.require_finite()?;
+        Ok(Self { geometry, frames: Frames::fitting(sample, geometry.sinogram_shape())? })
+    }
+
+    /// Finds the centre from how rays in opposite directions agree.
+    pub fn center(&self) -> Center {
+        /// With a coarser step or a shorter arc, opposite rays are too far apart to compare.
+        const COARSEST_STEP: f64 = 10.01 * PI / 180.0;
+        const SHORTEST_ARC: f64 = 160.0 * PI / 180.0;
+        let Frames { rows, columns, .. } = self.frames;
+        let coverage = Coverage::new(self.geometry.angles.as_radians());
+        let (arc, focus) = (coverage.total(), self.geometry.focus());
+        if coverage.step > COARSEST_STEP || columns < 12 {
+            return self.middle("there are too few views or columns to find the centre");
+        } else if arc < SHORTEST_ARC {
+            return self.middle("the arc is too narrow to find the centre");
+        }
+        let fan = 2.0 * (columns as f64 / 2.0 / focus).atan();
+        let estimate = |row: usize| {
+            let sinogram = Sinogram::new(self.frames, row, &coverage);
+            if arc > 1.5 * PI || fan > 4.0 * coverage.step {
+                opposite::find(&sinogram, &coverage, focus)
+            } else {
+                seam::find(&sinogram)
+            }
+        };
+        let ends = usize::from(self.geometry.cone.is_some() && rows > 2);
+        let strongest = (0..rows).map(|row| self.spread(row)).fold(0.0, f32::max);
+        let rows: Vec<_> =
+            (ends..rows - ends).filter(|&row| self.spread(row) >= 0.25 * strongest).collect();
+        let found: Vec<_> =
+            rows.par_iter().filter_map(|&row| estimate(row)).filter(|e| e.error < 2.0).collect();
+        if 2 * found.len() < rows.len() || found.is_empty() {
+            return self.middle("opposite views agree at no centre");
+        }
+        self.combine(&found)
+    }
+
+    fn middle(&self, cause: &str) -> Center {
+        let warning =
+            format!("{cause}, so the middle column is used; give it (--center) if you know it");
+        Center {
+            column: (self.frames.columns - 1) as f64 / 2.0,
+            uncertainty: None,
+            warnings: vec![warning],
+        }
+    }
+
+    fn combine(&self, found: &[Estimate]) -> Center {
+        /// Closer than this to the middle, the difference cannot be seen.
+        const UNSEEN: f64 = 0.1;
+        let typical =
+            f64::from(median(&mut found.iter().map(|e| e.column as f32).collect::<Vec<_>>()));
+        let off = |e: &Estimate| (e.column - typical).abs() - 3.0 * e.error;
+        // A wild row is left out; rows that differ modestly, as under a tilt, all count.
+        let mut distances: Vec<_> =
+            found.iter().map(|e| (e.column - typical).abs() as f32).collect();
+        let usual = f64::from(DEVIATIONS_PER_MAD * median(&mut distances));
+        let kept: Vec<_> = found.iter().filter(|e| off(e) <= 3.0 * usual + 1e-3).collect();
+        let weight = |e: &&Estimate| 1.0 / (e.error.powi(2) + usual * usual + 1e-6);
+        let total: f64 = kept.iter().map(weight).sum();
+        let column = kept.iter().map(|e| weight(e) * e.column).sum::<f64>() / total;
+        let (error, middle) = (total.powf(-0.5), (self.frames.columns - 1) as f64 / 2.0);
+
+        let mut warnings = Vec::new();
+        if kept.iter().any(|e| off(e) > 1.0) {
+            warnings.push(format!(
+                "the centre runs from {:.1} to {:.1} between rows, so the axis may be tilted; \
+                 reconstruct some rows at a time, each with its own --center",
+                kept[0].column,
+                kept[kept.len() - 1].column
+            ));
+        } else if error > 0.25 {
+            warnings.push(format!(
+                "the centre is uncertain by {error:.1} columns; give it (--center) if you know it"
+            ));
+        }
+        let from_noise = kept.iter().map(|e| e.error.powi(-2)).sum::<f64>().powf(-0.5);
+        let is_middle = (column - middle).abs() < UNSEEN.max(4.0 * from_noise);
+        let column = if is_middle { middle } else { (column * 1000.0).round() / 1000.0 };
+        Center { column, uncertainty: Some(error), warnings }
+    }
+
+    /// How far a row's values range, apart from the wildest.
+    fn spread(&self, row: usize) -> f32 {
+        let mut sample = self.frames.sample(row);
+        quantile(&mut sample, 0.995) - quantile(&mut sample, 0.005)
+    }
+
+    /// Which of the surveyed rows should set the parameters: a typical one among those that cross
+    /// the object.
+    pub fn typical_row(&self) -> usize {
+        let mut rows: Vec<_> = (0..self.frames.rows).map(|row| (self.spread(row), row)).collect();
+        rows.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let crossing = rows.partition_point(|row| row.0 >= 0.5 * rows[0].0);
+        rows[crossing.saturating_sub(1) / 2].1
+    }
+
+    /// The mean of some columns in each view of a row.
+    fn trace(&self, row: usize, columns: std::ops::Range<usize>) -> Vec<f32> {
+        let count = columns.len() as f32;
+        self.frames
+            .sinogram(row)
+            .map(|line| line[columns.clone()].iter().sum::<f32>() / count)
+            .collect()
+    }
+
+    fn edges(&self) -> [std::ops::Range<usize>; 2] {
+        let (columns, width) = (self.frames.columns, self.frames.columns.div_ceil(128));
+        [0..width, columns - width..columns]
+    }
+
+    /// Whether a shadow falls on these columns in a tenth of the views or more.
+    fn is_shaded(&self, row: usize, columns: std::ops::Range<usize>) -> bool {
+        let peak = (0..self.frames.rows).map(|row| quantile(&mut self.frames.sample(row), 0.995));
+        let mut trace = self.trace(row, columns);
+        let mut steps: Vec<_> = trace.windows(2).map(|pair| (pair[1] - pair[0]).abs()).collect();
+        quantile(&mut trace, 0.9) > 0.1 * peak.fold(0.0, f32::max) + 2.0 * median(&mut steps)
+    }
+
+    /// The geometry with [`Geometry::with_overhang`] set as the data call for, or `None` if the
+    /// object lies within the grid.
+    pub fn overhang(&self) -> Option<Geometry> {
+        let (geometry, Frames { rows, columns, .. }) = (self.geometry, self.frames);
+        // No ray further out than this meets the grid.
+        let reach = geometry.shadow();
+        let [left, right] = self.edges();
+        let inwards = [geometry.center() - reach, columns as f64 - 1.0 - geometry.center() - reach]
+            .map(|beyond| (beyond as usize).min(columns - left.len()));
+        let edges = [
+            left.start + inwards[0]..left.end + inwards[0],
+            right.start - inwards[1]..right.end - inwards[1],
+        ];
+        let sideways =
+            (0..rows).any(|row| edges.iter().any(|edge| self.is_shaded(row, edge.clone())));
+        let tall = geometry.cone.is_some()
+            && [0, rows - 1]
+                .iter()
+                .any(|&row| self.is_shaded(row, 3 * columns / 8..columns - 3 * columns / 8));
+        (sideways || tall).then(|| geometry.clone().with_overhangs(sideways, tall))
+    }
+
+    /// Whether the data are highest at both edges, as counts are and line integrals are not.
+    pub fn looks_like_counts(&self) -> bool {
+        let row = self.typical_row();
+        let mut sample = self.frames.sample(row);
+        let [low, high] = [0.02, 0.98].map(|share| quantile(&mut sample, share));
+        let is_bright = |edge| median(&mut self.trace(row, edge)) > low + 0.8 * (high - low);
+        low >= 0.0 && self.edges().into_iter().all(is_bright)
+    }
+}
