@@ -294,7 +294,7 @@ fn the_recipe_notices_coloured_noise() {
         photo.run(Settings::new()),
         photo.run(Settings::new().alpha(Alpha::Gcv).max_iterations(30)),
     );
-    assert_eq!(automatic.summary.alpha_rule, Some(Alpha::Whiteness));
+    assert!(automatic.summary.curve.unwrap().score.contains("without the finest waves"));
     assert!(named.summary.warnings.iter().any(|warning| warning.contains("far from white")));
     assert!(psnr(&automatic.x, &photo.truth) > psnr(&named.x, &photo.truth) + 1.0);
 }

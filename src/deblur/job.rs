@@ -41,6 +41,10 @@ impl Job for BlurJob {
         noise::white(data, self.model.data)
     }
 
+    fn uneven_noise(&self, data: &[f32]) -> Option<Vec<f32>> {
+        noise::growing_with_brightness(data, self.model.data)
+    }
+
     fn column_norm(&self) -> f64 {
         dot(&self.model.psf, &self.model.psf).sqrt()
     }

@@ -3,10 +3,11 @@
 use super::gauges::{Gauges, Reading, Twin, Wanted};
 use super::method::{self, Solver};
 use super::prepare::Units;
+use super::probe::Probe;
 use super::problem::{Problem, State};
 use super::{Method, Progress, Stop};
 use crate::backend::Backend;
-use crate::backend::formula::{add_scaled, copy, difference, multiply};
+use crate::backend::formula::{add_scaled, copy};
 use crate::error::{Error, Result};
 use std::ops::ControlFlow;
 
@@ -36,8 +37,8 @@ pub(super) struct Driver<'a, 'o, B: Backend> {
     pub problem: &'a Problem<'a, B>,
     /// The run itself, and for GCV a second one on slightly different data.
     runners: Vec<Runner<'a, B>>,
-    /// The signs by which those data differ, and by how much.
-    probe: Option<(B::Vector, f64)>,
+    /// How those data differ.
+    probe: Option<Probe<B>>,
     start: Option<Vec<f32>>,
     gauges: Gauges<B>,
     observer: Observer<'o>,
@@ -61,22 +62,11 @@ impl<'a, 'o, B: Backend> Driver<'a, 'o, B> {
     ) -> Result<Self> {
         let (backend, mut data_sets, mut probe) = (problem.backend, vec![data], None);
         if wanted.gcv {
-            let (mut signs, mut moved) =
-                (problem.random(problem.job.range().len(), f32::signum)?, problem.data()?);
-            if let Some((row_scale, _)) = &problem.row_scale {
-                let used = backend
-                    .download(row_scale)?
-                    .iter()
-                    .map(|&scale| f32::from(scale > 0.0))
-                    .collect();
-                multiply(backend, &backend.upload(used)?, &mut signs);
-            }
-            // Small against the noise, so that the response is linear, and large against rounding.
-            let size = (0.1 * problem.scales.noise).max(1e-4);
+            let (probe, mut moved) =
+                (probe.insert(Probe::new(problem, &data_sets[0])?), problem.data()?);
             copy(backend, &data_sets[0], &mut moved);
-            add_scaled(backend, &backend.scalar(size)?, &signs, &mut moved);
+            add_scaled(backend, &backend.scalar(probe.size)?, &probe.pattern, &mut moved);
             data_sets.push(moved);
-            probe = Some((signs, size));
         }
         let runner = |data| {
             let state = State::new(problem, data, start.as_deref())?;
@@ -117,17 +107,14 @@ impl<'a, 'o, B: Backend> Driver<'a, 'o, B> {
         Ok(())
     }
 
-    /// The residual's [`Gauges::colour`], over that of what the same fit leaves of white noise.
-    /// This needs the second run.
-    pub fn colour_of_residual(&mut self) -> Result<[f64; 2]> {
-        let [own, twin] = &self.runners[..] else { return Ok([1.0; 2]) };
-        let mut response = self.problem.data()?;
-        difference(self.problem.backend, &twin.state.residual, &own.state.residual, &mut response);
-        let (own, white) = (
-            self.gauges.colour(self.problem, &own.state.residual)?,
-            self.gauges.colour(self.problem, &response)?,
-        );
-        Ok([own[0] / white[0], own[1] / white[1]])
+    /// The rms of the noise in the data's finest waves, if GCV was wanted.
+    pub fn finest_noise(&self) -> Option<f64> {
+        self.probe.as_ref().map(|probe| probe.noise)
+    }
+
+    /// See [`Gauges::overlook_fine_waves`].
+    pub fn overlook_fine_waves(&mut self) -> Result<()> {
+        self.gauges.overlook_fine_waves(self.problem)
     }
 
     /// Ends the second run, once GCV has no more use for it.
@@ -171,11 +158,7 @@ impl<'a, 'o, B: Backend> Driver<'a, 'o, B> {
     /// Measures the iterate as it is.
     pub fn measure(&mut self, wanted: Wanted) -> Result<Reading> {
         let twin = self.runners.get(1).zip(self.probe.as_ref());
-        let twin = twin.map(|(twin, (probe, size))| Twin {
-            probe,
-            size: *size,
-            residual: &twin.state.residual,
-        });
+        let twin = twin.map(|(twin, probe)| Twin { probe, residual: &twin.state.residual });
         let Runner { state, solver } = &self.runners[0];
         self.gauges.read(state, wanted, twin, solver.coefficients())
     }

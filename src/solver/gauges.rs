@@ -1,11 +1,12 @@
 //! Measuring an iterate on the device, so that one small transfer tells the host all it needs.
 
-use super::penalty::{Field, Meter};
+use super::penalty::Meter;
 use super::prepare::COUNT_OFFSET;
+use super::probe::Probe;
 use super::problem::{Problem, State};
-use super::{Difference, NoiseModel, Penalty};
+use super::{NoiseModel, Penalty};
 use crate::backend::Backend;
-use crate::backend::formula::{copy, formula, norm_squared};
+use crate::backend::formula::{copy, formula, inner_product, norm_squared};
 use crate::backend::fourier::{Filter, Grid, Placement};
 use crate::error::Result;
 
@@ -43,17 +44,17 @@ pub(super) struct Gauges<B: Backend> {
     /// A residual with an even spread, and the level that goes into making it.
     steadied: Option<[B::Vector; 2]>,
     autocorrelation: Option<(Box<dyn Filter<B>>, B::Vector)>,
-
+    /// A slight blur for GCV, and room for its result.
+    coarse: Option<(Box<dyn Filter<B>>, B::Vector)>,
     meter: Option<(Meter<B>, B::Vector)>,
     /// The true image, and where it counts.
     truth: Option<[B::Vector; 2]>,
     sums: [B::Vector; 7],
 }
 
-/// A run on data moved by `size × probe`, whose residual shows how much of a datum is fitted.
+/// A run on data moved by the probe, whose residual shows how much of a datum is fitted.
 pub(super) struct Twin<'a, B: Backend> {
-    pub probe: &'a B::Vector,
-    pub size: f64,
+    pub probe: &'a Probe<B>,
     pub residual: &'a B::Vector,
 }
 
@@ -91,6 +92,11 @@ formula! {
     }
 }
 
+/// `unfitted` is the part of the probe's squared norm, `whole`, that stays in the residual.
+fn gcv_score(misfit: f64, whole: f64, unfitted: f64) -> f64 {
+    whole * misfit / unfitted.max(1e-6 * whole).powi(2)
+}
+
 impl<B: Backend> Gauges<B> {
     pub fn new(problem: &Problem<B>, wanted: Wanted, truth: Option<Vec<f32>>) -> Result<Self> {
         let (backend, range, scales) = (problem.backend, problem.job.range(), &problem.scales);
@@ -116,7 +122,7 @@ impl<B: Backend> Gauges<B> {
                 .map(|level| Ok([problem.data()?, backend.scalar(level)?]))
                 .transpose()?,
             autocorrelation: wanted.whiteness.then(autocorrelation).transpose()?,
-
+            coarse: None,
             meter: wanted
                 .penalty
                 .then(|| Ok((Meter::new(problem, penalty)?, problem.unknowns()?)))
@@ -128,23 +134,39 @@ impl<B: Backend> Gauges<B> {
         })
     }
 
-    /// How far a residual is from white: its whiteness score, and its energy over that of its
-    /// gradient. Whiteness must have been wanted.
-    pub fn colour(&mut self, problem: &Problem<B>, residual: &B::Vector) -> Result<[f64; 2]> {
-        let (backend, [zero, mut energy, mut roughness, mut whiteness]) =
-            (problem.backend, problem.scalars([0.0; 4])?);
-        norm_squared(backend, residual, &mut energy);
-        Field::new(backend, Difference::Gradient, problem.job.range())?.accumulate(
-            residual,
-            &zero,
-            &mut roughness,
-        );
-        if let Some((filter, lags)) = &mut self.autocorrelation {
-            filter.autocorrelate(residual, lags);
-            relative_norm(backend, &energy, lags, &mut whiteness);
-        }
-        let [energy, roughness, whiteness] = backend.read([&energy, &roughness, &whiteness])?;
-        Ok([whiteness, energy / roughness])
+    /// From now on, GCV sees the residual through a slight blur. Noise that neighbouring pixels
+    /// share is weak in the finest waves, and nearly white in the others.
+    pub fn overlook_fine_waves(&mut self, problem: &Problem<B>) -> Result<()> {
+        /// The blur's standard deviation in pixels. Demosaicing and resampling reach about as far.
+        const WIDTH: f32 = 1.5;
+        let range = problem.job.range();
+        let grid = Grid::covering(range.height, range.width);
+        let image = Placement::padded(grid, [range.height, range.width], [0, 0]);
+        let mut filter = problem.backend.filter(grid, range.planes, image.clone(), image)?;
+        // The filter stands for the blur on both sides of an inner product.
+        let [along_y, along_x] = grid.frequencies().map(|axis| {
+            let power =
+                |frequency: &f32| (-(std::f32::consts::TAU * WIDTH * frequency).powi(2)).exp();
+            axis.iter().map(power).collect::<Vec<_>>()
+        });
+        let gains = along_x.iter().flat_map(|x| along_y.iter().map(move |y| (x * y).into()));
+        filter.set_response(gains.collect())?;
+        self.coarse = Some((filter, problem.data()?));
+        Ok(())
+    }
+
+    /// GCV's score for the blurred residual, if fine waves are overlooked.
+    fn coarse_score(&mut self, state: &State<B>, twin: &Twin<B>) -> Result<Option<f64>> {
+        let Some((filter, blurred)) = &mut self.coarse else { return Ok(None) };
+        let (backend, probe) = (state.problem.backend, twin.probe);
+        let [mut misfit, mut whole, mut response] = state.problem.scalars([0.0; 3])?;
+        filter.apply(&state.residual, blurred);
+        inner_product(backend, &state.residual, blurred, &mut misfit);
+        filter.apply(&probe.pattern, blurred);
+        inner_product(backend, &probe.pattern, blurred, &mut whole);
+        response_to(backend, blurred, &state.residual, twin.residual, &mut response);
+        let [misfit, whole, response] = backend.read([&misfit, &whole, &response])?;
+        Ok(Some(gcv_score(misfit, whole, response / probe.size)))
     }
 
     /// Makes the next change count from `x`.
@@ -162,6 +184,8 @@ impl<B: Backend> Gauges<B> {
         coefficients: Option<[&B::Vector; 2]>,
     ) -> Result<Reading> {
         let (problem, backend) = (state.problem, state.problem.backend);
+        let twin = twin.filter(|_| wanted.gcv);
+        let coarse_score = twin.as_ref().map_or(Ok(None), |twin| self.coarse_score(state, twin))?;
         let [steadied_misfit, change, size, whiteness, penalty, response, error] = &mut self.sums;
         let (mut residual, mut misfit) = (&state.residual, &state.misfit);
         if let Some([steadied, level]) = &mut self.steadied {
@@ -194,8 +218,8 @@ impl<B: Backend> Gauges<B> {
         if let Some((meter, scratch)) = self.meter.as_mut().filter(|_| wanted.penalty) {
             meter.measure(problem, &state.x, scratch, penalty);
         }
-        if let Some(twin) = twin.as_ref().filter(|_| wanted.gcv) {
-            response_to(backend, twin.probe, &state.residual, twin.residual, response);
+        if let Some(twin) = &twin {
+            response_to(backend, &twin.probe.pattern, &state.residual, twin.residual, response);
         }
         if let Some([truth, visible]) = &self.truth {
             error_against(backend, &state.x, truth, visible, error);
@@ -205,14 +229,14 @@ impl<B: Backend> Gauges<B> {
             .read([misfit, change, size, whiteness, penalty, response, error, first, second])?;
 
         let count = problem.scales.count as f64;
-        let unfitted = twin.map_or(count, |twin| (response / twin.size).max(1e-6 * count));
+        let unfitted = twin.map_or(count, |twin| response / twin.probe.size);
         Ok(Reading {
             residual: (misfit / count).sqrt() + 0.0 * size,
             change: if change == 0.0 { 0.0 } else { (change / size).sqrt() },
             step: (change / problem.job.domain().len() as f64).sqrt(),
             whiteness: whiteness * problem.job.range().planes as f64,
             penalty,
-            gcv: count * misfit / unfitted.powi(2),
+            gcv: coarse_score.unwrap_or(gcv_score(misfit, count, unfitted)),
             error: self.truth.as_ref().map(|_| (error / problem.job.shown().len() as f64).sqrt()),
             coefficients: [first, second],
         })

@@ -24,6 +24,11 @@ pub(crate) trait Job: Sync {
 
     fn estimate_noise(&self, data: &[f32]) -> f64;
 
+    /// The noise's standard deviation at each datum, if it plainly differs from place to place.
+    fn uneven_noise(&self, _data: &[f32]) -> Option<Vec<f32>> {
+        None
+    }
+
     /// The typical norm of a column of the matrix.
     fn column_norm(&self) -> f64;
 

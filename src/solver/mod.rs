@@ -13,6 +13,7 @@ mod method;
 pub(crate) mod noise;
 mod penalty;
 mod prepare;
+mod probe;
 mod problem;
 mod recipe;
 mod run;

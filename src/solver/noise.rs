@@ -53,6 +53,45 @@ pub(crate) fn correlated_along_rows(values: &[f32], layout: Layout) -> f64 {
     if evident { finest * excess } else { finest }.sqrt()
 }
 
+/// The standard deviation at each pixel, if it plainly grows with brightness as photon noise does.
+pub(crate) fn growing_with_brightness(values: &[f32], layout: Layout) -> Option<Vec<f32>> {
+    const FEWEST_BLOCKS: usize = 16;
+    /// The least ratio of variances that is taken as growth.
+    const PLAIN_GROWTH: f64 = 2.0;
+    /// A group whose next finest waves hold this much more than its finest shows detail, not noise.
+    const DETAIL: f64 = 1.5;
+    let Blocks { mut powers, size } = Blocks::new(values, layout);
+    powers.sort_by(|a, b| a[0][0].total_cmp(&b[0][0]));
+    // Brightness and variance, in groups that shrink towards the top, since objects can be small.
+    let mut curve = Vec::new();
+    while powers.len() >= FEWEST_BLOCKS {
+        let count = if powers.len() < 2 * FEWEST_BLOCKS {
+            powers.len()
+        } else {
+            FEWEST_BLOCKS.max(powers.len() / 3)
+        };
+        let group = Blocks { powers: powers.drain(..count).collect(), size };
+        let [finest, next] = [Blocks::is_finest, Blocks::is_next_finest]
+            .map(|band| group.variance(group.powers.iter(), |v, u| band(&group, v, u)));
+        if next < DETAIL * finest {
+            let brightness = (group.powers[count / 2][0][0] / (size[0] * size[1]) as f64).sqrt();
+            curve.push((brightness, finest));
+        }
+    }
+    let (darkest, brightest) = (*curve.first()?, *curve.last()?);
+    let variance = |level: f64| match curve.partition_point(|point| point.0 < level) {
+        0 => darkest.1,
+        above if above == curve.len() => brightest.1,
+        above => {
+            let (low, high) = (curve[above - 1], curve[above]);
+            low.1 + (high.1 - low.1) * (level - low.0) / (high.0 - low.0)
+        }
+    };
+    (brightest.1 > PLAIN_GROWTH * darkest.1).then(|| {
+        values.par_iter().map(|value| variance(value.abs().into()).sqrt() as f32).collect()
+    })
+}
+
 impl Blocks {
     fn new(values: &[f32], layout: Layout) -> Self {
         let size = [layout.height, layout.width].map(|len| len.min(SIDE));
@@ -92,6 +131,11 @@ impl Blocks {
         v >= height / 2 && u >= width / 2 && from_bottom + from_right <= 4 && u + v > 0
     }
 
+    fn is_next_finest(&self, v: usize, u: usize) -> bool {
+        let [height, width] = self.size;
+        !self.is_finest(v, u) && 4 * v + 4 > height && 4 * u + 4 > width && u + v > 0
+    }
+
     /// Leaves out the blocks whose next finest waves hold more than noise, since signal reaches
     /// their finest waves too. Noise in one wave says nothing of another, so this biases nothing.
     fn finest_variance(&self) -> f64 {
@@ -99,9 +143,7 @@ impl Blocks {
         const LEAST_SHARE: f64 = 0.2;
         const FEWEST_BLOCKS: usize = 16;
         let finest = |v, u| self.is_finest(v, u);
-        let [height, width] = self.size;
-        let next = |v, u| !finest(v, u) && 4 * v + 4 > height && 4 * u + 4 > width && u + v > 0;
-        let band: Vec<_> = self.waves().filter(|&(v, u)| next(v, u)).collect();
+        let band: Vec<_> = self.waves().filter(|&(v, u)| self.is_next_finest(v, u)).collect();
         let level =
             |p: &Powers| band.iter().map(|&(v, u)| p[v][u]).sum::<f64>() / band.len().max(1) as f64;
         let mut ranked: Vec<_> = self.powers.iter().map(|powers| (level(powers), powers)).collect();

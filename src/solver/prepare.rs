@@ -221,7 +221,7 @@ fn normalise_rows(scale: &mut [f32]) -> (f64, f64) {
 }
 
 /// Replaces left-out data by a ramp between their neighbours, so that they spoil no start or estimate.
-fn fill_gaps(data: &mut [f32], row_scale: &[f32]) {
+pub(super) fn fill_gaps(data: &mut [f32], row_scale: &[f32]) {
     let mut start = 0;
     for run in row_scale.chunk_by(|a, b| (*a == 0.0) == (*b == 0.0)) {
         let end = start + run.len();

@@ -69,9 +69,7 @@ impl Task for Run<'_> {
         let mut rule = (recipe.penalty != Penalty::None).then(|| alpha::rule(job, recipe, &scales));
         let searching =
             rule.filter(|rule| rule.needs_search() && !matches!(self.part, Part::After(_)));
-        let mut wanted = searching.map_or(stopping::wanted_by(recipe.stop), alpha::wanted_by);
-        // GCV's answer is checked against the residual's whiteness.
-        wanted.whiteness |= wanted.gcv && searching.is_some();
+        let wanted = searching.map_or(stopping::wanted_by(recipe.stop), alpha::wanted_by);
         memory::require(
             memory_for(recipe, wanted, job.domain(), job.range()),
             "this method at this size",

@@ -19,13 +19,13 @@ const REACH: f64 = 1e4;
 /// With fewer data than this, a random probe or an autocorrelation is too uncertain to choose by.
 const FEWEST_FOR_STATISTICS: usize = 500;
 
-/// A residual that is this many times more correlated, and smoother, than white noise would have
-/// left holds coloured noise or the error of the model. GCV takes those for signal. Both must hold,
-/// since a bound alone correlates the residual, and fine detail alone smooths it.
-const COLOURED: [f64; 2] = [1.8, 1.08];
+/// A residual that implies this many times the noise of the finest waves holds coloured noise or
+/// the error of the model. Plain GCV takes those for signal.
+const COLOURED: f64 = 1.2;
 
 /// Coloured noise is estimated where it is weakest, so the search for it starts this much higher.
 const COLOURED_GUESS: f64 = 8.0;
+const COLOURED_REACH: f64 = 100.0;
 
 /// The most iterations of a quick solve: the first trial, each later one, and the final solve.
 const QUICK_ITERATIONS: [usize; 3] = [30, 20, 45];
@@ -136,6 +136,29 @@ impl<B: Backend> Path<'_, '_, '_, B> {
         Ok(reading)
     }
 
+    /// Whether GCV's best fit leaves more than the noise of the finest waves explains.
+    fn is_coloured(&self) -> bool {
+        let best = self.curve.points.iter().min_by(|a, b| a.score.total_cmp(&b.score));
+        best.zip(self.driver.finest_noise()).is_some_and(|(best, noise)| {
+            // This is ‖r‖² / trace(I − A A#), which for white noise estimates its variance.
+            let variance = best.residual_rms * best.score.sqrt();
+            variance.sqrt() > COLOURED * noise * self.driver.units.residual
+        })
+    }
+
+    /// GCV on all but the finest waves. Its curve replaces the path's if it has an answer.
+    fn by_coarse_waves(&mut self) -> Result<f64, Halt> {
+        self.driver.overlook_fine_waves()?;
+        let score = "cross-validation score without the finest waves";
+        let mut curve = Curve { score, ..Curve::over_alpha(Alpha::Gcv) };
+        let (guess, reach) = (COLOURED_GUESS * self.guess, COLOURED_REACH);
+        let path =
+            &mut Path { driver: self.driver, rule: Alpha::Gcv, guess, reach, curve: &mut curve };
+        let alpha = minimum::descend(path, guess)?;
+        *self.curve = curve;
+        Ok(alpha)
+    }
+
     fn no_answer(&self, cause: &str) -> Halt {
         let tried = self.curve.points.iter().map(|point| point.parameter);
         let (low, high) = (tried.clone().fold(f64::NAN, f64::min), tried.fold(f64::NAN, f64::max));
@@ -147,6 +170,10 @@ impl<B: Backend> Path<'_, '_, '_, B> {
         );
         Halt::Failed(Error::new(ErrorKind::NoAnswer, message))
     }
+}
+
+fn is_unanswered(found: &Result<f64, Halt>) -> bool {
+    matches!(found, Err(Halt::Failed(error)) if error.kind() == ErrorKind::NoAnswer)
 }
 
 /// Goes on from the driver's iterate towards the solution for `alpha`.
@@ -177,8 +204,8 @@ fn solve<B: Backend>(driver: &mut Driver<B>, alpha: f64, effort: Effort) -> Resu
 
 /// Finds the weight by `rule`.
 ///
-/// If the user named no rule, another may take over: whiteness where the noise is not white, and
-/// the a-priori weight where there is no answer. `rule` and `curve` then tell of that one.
+/// If the user named no rule, GCV overlooks the finest waves where the noise is not white, and
+/// the a-priori weight stands in where there is no answer. `rule` and `curve` then tell of that.
 pub(super) fn search<B: Backend>(
     driver: &mut Driver<B>,
     rule: &mut Alpha,
@@ -186,7 +213,10 @@ pub(super) fn search<B: Backend>(
     warnings: &mut Vec<String>,
 ) -> Result<f64, Halt> {
     let problem = driver.problem;
-    let guess = problem.scales.a_priori(problem.job, problem.recipe.noise_model);
+    // Noise that grows with brightness is stronger overall than in the typical place.
+    let effective_noise = problem.scales.effective_noise.max(driver.finest_noise().unwrap_or(0.0));
+    let scales = Scales { effective_noise, ..problem.scales };
+    let guess = scales.a_priori(problem.job, problem.recipe.noise_model);
     let ours = problem.recipe.alpha.is_none() && problem.recipe.method != Method::Hybrid;
     let reach = match problem.recipe.noise_model {
         _ if !ours || *rule != Alpha::Whiteness => REACH,
@@ -202,38 +232,19 @@ pub(super) fn search<B: Backend>(
         Alpha::QuasiOptimality => minimum::least_change(path),
         _ => root::search(path),
     };
-    let unanswered = |found: &Result<f64, Halt>| matches!(found, Err(Halt::Failed(error)) if error.kind() == ErrorKind::NoAnswer);
-    let coloured = *rule == Alpha::Gcv
-        && (found.is_ok() || unanswered(&found))
-        && path
-            .driver
-            .colour_of_residual()?
-            .iter()
-            .zip(COLOURED)
-            .all(|(&found, limit)| found > limit);
-    path.driver.drop_twin();
-    if coloured && ours {
-        let mut curve = Curve::over_alpha(Alpha::Whiteness);
-        let guess = COLOURED_GUESS * guess;
-        let second = &mut Path {
-            driver: path.driver,
-            rule: Alpha::Whiteness,
-            guess,
-            reach: TRUSTED_REACH,
-            curve: &mut curve,
-        };
-        let whitest = minimum::descend(second, 2.0 * guess);
-        if !unanswered(&whitest) {
-            (found, *rule, *path.curve) = (whitest, Alpha::Whiteness, curve);
+    if *rule == Alpha::Gcv && (found.is_ok() || is_unanswered(&found)) && path.is_coloured() {
+        let coarse = ours.then(|| path.by_coarse_waves()).filter(|coarse| !is_unanswered(coarse));
+        match (coarse, &found) {
+            (Some(coarse), _) => found = coarse,
+            (None, Ok(_)) => warnings.push(format!(
+                "the residual is far from white, so gcv may smooth too little; {}",
+                if ours { "try a larger alpha" } else { "name no rule, to allow for that" }
+            )),
+            (None, Err(_)) => {}
         }
     }
-    if coloured && *rule == Alpha::Gcv && found.is_ok() {
-        let remedy = if ours { "a larger alpha" } else { "the rule whiteness" };
-        warnings.push(format!(
-            "the residual is far from white, so gcv may smooth too little; try {remedy}"
-        ));
-    }
-    if ours && unanswered(&found) {
+    path.driver.drop_twin();
+    if ours && is_unanswered(&found) {
         warnings.push(format!(
             "the rule {} has no answer for these data, so alpha comes from the noise level",
             rule.name()

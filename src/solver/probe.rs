@@ -1,0 +1,50 @@
+//! The random change to the data by which GCV learns how much of the noise a fit absorbs.
+//!
+//! It must be strong where the noise is. An even probe would take a bright object's photon noise
+//! for detail, since the quiet sky around it sets the level.
+
+use super::prepare::fill_gaps;
+use super::problem::Problem;
+use crate::array::rescale;
+use crate::backend::Backend;
+use crate::backend::formula::multiply;
+use crate::error::Result;
+use crate::operator::user::dot;
+
+pub(super) struct Probe<B: Backend> {
+    /// Random signs, with an rms of 1 over the data that are used.
+    pub pattern: B::Vector,
+    /// The data are moved by this times the pattern.
+    pub size: f64,
+    /// The rms of the noise in the data's finest waves.
+    pub noise: f64,
+}
+
+impl<B: Backend> Probe<B> {
+    pub fn new(problem: &Problem<B>, data: &B::Vector) -> Result<Self> {
+        let (backend, job) = (problem.backend, problem.job);
+        let row_scale = problem.row_scale.as_ref().map(|(scale, _)| backend.download(scale));
+        let (row_scale, mut data) = (row_scale.transpose()?, backend.download(data)?);
+        if let Some(row_scale) = &row_scale {
+            fill_gaps(&mut data, row_scale);
+        }
+        // Weights are there to make the noise even.
+        let levels = problem.recipe.settings.weights.is_none().then(|| job.uneven_noise(&data));
+        let (mut levels, unit) = match levels.flatten() {
+            Some(levels) => (levels, 1.0),
+            None if problem.recipe.settings.noise.unwrap_or_default() == super::Noise::Auto => {
+                (vec![1.0; data.len()], problem.scales.noise)
+            }
+            None => (vec![1.0; data.len()], job.estimate_noise(&data)),
+        };
+        let left_out = levels.iter_mut().zip(row_scale.iter().flatten());
+        left_out.filter(|(_, scale)| **scale == 0.0).for_each(|(level, _)| *level = 0.0);
+        let rms = (dot(&levels, &levels) / problem.scales.count as f64).sqrt();
+        rescale(&mut levels, 1.0 / rms);
+        let mut pattern = problem.random(data.len(), f32::signum)?;
+        multiply(backend, &backend.upload(levels)?, &mut pattern);
+        let noise = rms * unit;
+        // Small against the noise, so that the response is linear, and large against rounding.
+        Ok(Self { pattern, size: (0.1 * noise).max(1e-4), noise })
+    }
+}
