@@ -46,7 +46,7 @@ mod tomo;
 
 pub use array::Array;
 pub use backend::GpuTraffic;
-pub use deblur::{Blur, Deblur, Psf};
+pub use deblur::{Blur, Deblur, Gamma, Psf};
 pub use device::{Device, DeviceInfo, DeviceKind};
 pub use error::{Error, ErrorKind, Result};
 pub use metrics::{Comparison, compare};

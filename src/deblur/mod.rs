@@ -1,12 +1,14 @@
 //! Deblurring images.
 
 mod blur;
+mod gamma;
 mod job;
 mod pieces;
 mod psf;
 mod wiener;
 
 pub use blur::Blur;
+pub use gamma::Gamma;
 pub use psf::Psf;
 
 use crate::array::{Array, Layout};

@@ -56,6 +56,11 @@ impl Settings {
         Self::default()
     }
 
+    /// The arrays that are in the units of the result.
+    pub(crate) fn pictures(&mut self) -> impl Iterator<Item = &mut Array> {
+        [&mut self.start, &mut self.prior, &mut self.truth].into_iter().flatten()
+    }
+
     setters! {
         /// Runs this method.
         method: Method,

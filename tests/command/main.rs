@@ -5,6 +5,7 @@ mod formats;
 mod jobs;
 #[path = "../common/needs.rs"]
 mod needs;
+mod photographs;
 mod real_data;
 mod report;
 

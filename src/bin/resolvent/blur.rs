@@ -3,6 +3,8 @@
 use crate::Session;
 use crate::failure::{Outcome, blame};
 use crate::files::Output;
+use crate::light::Light;
+use crate::psf::{PsfOptions, SOURCES};
 use crate::simulate::Simulation;
 use clap::Args;
 use resolvent::Boundary;
@@ -15,8 +17,7 @@ use std::path::PathBuf;
 pub struct Blur {
     /// The sharp image
     input: PathBuf,
-    /// A file, or gaussian:SIGMA, disk:RADIUS or motion:LENGTH,DEGREES
-    #[arg(long, value_name = "FILE|SPEC")]
+    #[arg(long, value_name = "FILE|SPEC", help = SOURCES)]
     psf: PathBuf,
     #[command(flatten)]
     output: Output,
@@ -27,15 +28,22 @@ pub struct Blur {
     #[arg(long)]
     channels_last: bool,
     #[command(flatten)]
+    psf_options: PsfOptions,
+    #[command(flatten)]
+    light: Light,
+    #[command(flatten)]
     simulation: Simulation,
 }
 
 impl Blur {
     pub fn run(self, session: &mut Session) -> Outcome {
-        let image =
+        let mut image =
             self.output.read_image(&mut session.console, &self.input, self.channels_last)?;
-        let psf = crate::psf::read(&mut session.console, &self.output, &self.psf)?;
+        let gamma = self.light.gamma(&image, &self.input)?;
+        let psf = self.psf_options.read(&mut session.console, &self.output, &self.psf)?;
         self.output.check(&image.array)?;
+        let encoding = Encoding::like(&image);
+        gamma.inspect(|gamma| gamma.decode(&mut image.array));
         let device = session.open_device()?;
         let blur = resolvent::Blur::new(&psf, self.boundary, &device);
         let apply = if self.simulation.adjoint {
@@ -45,6 +53,7 @@ impl Blur {
         };
         let mut blurred = apply(&blur, &image.array).map_err(blame(&self.input))?;
         self.simulation.finish(session, &device, &blur.device(), &mut blurred)?;
-        self.output.write(&mut session.console, &blurred, Encoding::like(&image))
+        gamma.inspect(|gamma| gamma.encode(&mut blurred));
+        self.output.write(&mut session.console, &blurred, encoding)
     }
 }

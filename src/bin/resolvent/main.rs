@@ -9,6 +9,7 @@ mod failure;
 mod files;
 mod geometry;
 mod info;
+mod light;
 mod phantom;
 mod project;
 mod psf;

@@ -1,0 +1,63 @@
+//! Point-spread functions.
+
+mod measured;
+mod shapes;
+
+use crate::array::Array;
+use crate::error::{Error, Result};
+
+/// The image of a point of light, normalised to sum 1.
+///
+/// Its centre is index `n / 2`, rounded down, on each axis, as in `scipy.ndimage.convolve`.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Psf(Array);
+
+impl Psf {
+    /// A measured PSF in any scale. One axis means a single row, and colours must all be equal.
+    pub fn new(image: &Array) -> Result<Self> {
+        image.require_finite()?;
+        let (shape, channels) = match *image.shape() {
+            [width] => ([1, 1, width], 1),
+            _ => image.layout().map(|layout| ([1, layout.height, layout.width], layout.planes))?,
+        };
+        let pixels = image.values().chunks(channels);
+        if pixels.clone().any(|pixel| pixel.iter().any(|&channel| channel != pixel[0])) {
+            return Err(Error::data("the PSF's colour channels differ; convert it to grey"));
+        }
+        Self::normalised(shape, pixels.map(|pixel| f64::from(pixel[0])).collect())
+    }
+
+    /// The weights, as `[y, x]`.
+    pub fn weights(&self) -> &Array {
+        &self.0
+    }
+
+    pub(crate) fn taps(&self) -> [usize; 2] {
+        [self.0.shape()[0], self.0.shape()[1]]
+    }
+
+    /// The depth, height and width.
+    pub(crate) fn size(&self) -> [usize; 3] {
+        let shape = self.0.shape();
+        std::array::from_fn(|axis| (axis + shape.len()).checked_sub(3).map_or(1, |own| shape[own]))
+    }
+
+    /// The same with negative weights set to zero.
+    pub(crate) fn without_negatives(&self) -> Result<Self> {
+        Self::normalised(
+            self.size(),
+            self.0.values().iter().map(|&w| f64::from(w.max(0.0))).collect(),
+        )
+    }
+
+    fn normalised(size: [usize; 3], weights: Vec<f64>) -> Result<Self> {
+        let sum: f64 = weights.iter().sum();
+        if sum <= 1e-5 * weights.iter().map(|weight| weight.abs()).sum::<f64>() {
+            return Err(Error::data(
+                "the PSF sums to zero or less; give the image of a bright point on a dark ground",
+            ));
+        }
+        let shape = &size[usize::from(size[0] == 1)..];
+        Array::new(shape, weights.iter().map(|weight| (weight / sum) as f32).collect()).map(Self)
+    }
+}
