@@ -1,26 +1,33 @@
-// Transforms LINES neighbouring columns, multiplies them by a response, and inverts them.
+// Transforms LINES neighbouring lines along y or z, multiplies them by a response, and inverts
+// them. The passes along y of a volume only transform, or only invert.
 @group(0) @binding(2) var<storage, read> response: array<vec2f>;
 
 @compute @workgroup_size(THREADS)
 fn main(launch: Launch, @builtin(local_invocation_index) thread: u32) {
     let column = group_index(launch) * LINES;
-    if column >= PLANES * PITCH {
+    if column >= BLOCKS * STEP {
         return;
     }
-    let plane_start = column / PITCH * GRID_HEIGHT * PITCH;
-    origin = plane_start + column % PITCH;
+    let block_start = column / STEP * LENGTH * STEP;
+    origin = block_start + column % STEP;
     load_lines(thread);
-    transform(thread);
-    for (var element = thread; element < LENGTH * LINES; element += THREADS) {
-        let value = take(element);
-        if AUTOCORRELATE {
-            put(element, vec2f(dot(value, value) * NORMALISER, 0.0));
-        } else {
-            let gain = response[address(element) - plane_start];
-            put(element, times(value, select(gain, conjugate(gain), CONJUGATE)));
-        }
+    if TRANSFORM {
+        transform(thread);
     }
-    line_barrier();
-    invert(thread);
+    if TRANSFORM && INVERT {
+        for (var element = thread; element < LENGTH * LINES; element += THREADS) {
+            let value = take(element);
+            if AUTOCORRELATE {
+                put(element, vec2f(dot(value, value) * NORMALISER, 0.0));
+            } else {
+                let gain = response[address(element) - block_start];
+                put(element, times(value, select(gain, conjugate(gain), CONJUGATE)));
+            }
+        }
+        line_barrier();
+    }
+    if INVERT {
+        invert(thread);
+    }
     store_lines(thread);
 }

@@ -4,34 +4,38 @@
 @group(0) @binding(3) var<storage, read> places: array<Place>;
 @group(0) @binding(4) var<storage, read> image: array<f32>;
 
-fn pixel(plane: u32, y: i32, position: u32) -> f32 {
+// `row` counts on through the slices, and is negative for a row of zeros.
+fn pixel(row: i32, position: u32) -> f32 {
     let x = places[FIRST_COLUMN_PLACE + position].source;
-    if x < 0 || y < 0 {
+    if x < 0 || row < 0 {
         return 0.0;
     }
-    return image[(plane * IMAGE_HEIGHT + u32(y)) * IMAGE_WIDTH + u32(x)];
+    return image[u32(row) * IMAGE_WIDTH + u32(x)];
 }
 
 @compute @workgroup_size(THREADS)
 fn main(launch: Launch, @builtin(local_invocation_index) thread: u32) {
     let row = group_index(launch);
-    if row >= PLANES * GRID_HEIGHT {
+    if row >= VOLUMES * GRID_DEPTH * GRID_HEIGHT {
         return;
     }
     origin = row * PITCH;
     let plane = row / GRID_HEIGHT;
-    let y = places[row % GRID_HEIGHT].source;
+    let z = places[plane % GRID_DEPTH].source;
+    let y = places[FIRST_ROW_PLACE + row % GRID_HEIGHT].source;
+    let slice = i32(plane / GRID_DEPTH * IMAGE_DEPTH) + z;
+    let source = select(slice * i32(IMAGE_HEIGHT) + y, -1, z < 0 || y < 0);
     for (var slot = thread; slot < LENGTH; slot += THREADS) {
-        put(slot, vec2f(pixel(plane, y, 2u * slot), pixel(plane, y, 2u * slot + 1u)));
+        put(slot, vec2f(pixel(source, 2u * slot), pixel(source, 2u * slot + 1u)));
     }
     line_barrier();
     transform(thread);
     for (var slot = thread; slot < LENGTH; slot += THREADS) {
         let mirror = mirrors[slot];
         if slot == 0u {
-            let z = take(0u);
-            put(0u, vec2f(z.x + z.y, 0.0));
-            put(LENGTH, vec2f(z.x - z.y, 0.0));
+            let sums = take(0u);
+            put(0u, vec2f(sums.x + sums.y, 0.0));
+            put(LENGTH, vec2f(sums.x - sums.y, 0.0));
         } else if slot <= mirror.slot {
             let a = take(slot);
             let b = conjugate(take(mirror.slot));

@@ -1,5 +1,5 @@
 // Inverts one row of the image a workgroup. Every position of the grid that copies a pixel is
-// added back to it, as a gather: rows before the transform, and columns after it.
+// added back to it, as a gather: slices and rows before the transform, and columns after it.
 @group(0) @binding(2) var<storage, read> mirrors: array<Mirror>;
 @group(0) @binding(3) var<storage, read> places: array<Place>;
 @group(0) @binding(4) var<storage, read_write> image: array<f32>;
@@ -7,16 +7,20 @@
 @compute @workgroup_size(THREADS)
 fn main(launch: Launch, @builtin(local_invocation_index) thread: u32) {
     let row = group_index(launch);
-    if row >= PLANES * IMAGE_HEIGHT {
+    if row >= VOLUMES * IMAGE_DEPTH * IMAGE_HEIGHT {
         return;
     }
-    let top = row / IMAGE_HEIGHT * GRID_HEIGHT;
-    let first = places[row % IMAGE_HEIGHT].first;
-    origin = (top + u32(first)) * PITCH;
+    let slice = row / IMAGE_HEIGHT;
+    let front = slice / IMAGE_DEPTH * GRID_DEPTH;
+    let first_z = places[slice % IMAGE_DEPTH].first;
+    let first_y = places[FIRST_ROW_PLACE + row % IMAGE_HEIGHT].first;
+    origin = ((front + u32(first_z)) * GRID_HEIGHT + u32(first_y)) * PITCH;
     for (var slot = thread; slot < SLOTS; slot += THREADS) {
         var total = vec2f();
-        for (var y = first; y >= 0; y = places[y].next) {
-            total += spectrum[(top + u32(y)) * PITCH + slot];
+        for (var z = first_z; z >= 0; z = places[z].next) {
+            for (var y = first_y; y >= 0; y = places[FIRST_ROW_PLACE + u32(y)].next) {
+                total += spectrum[((front + u32(z)) * GRID_HEIGHT + u32(y)) * PITCH + slot];
+            }
         }
         put(slot, total);
     }

@@ -3,7 +3,7 @@
 //!
 //! | To | Use |
 //! |---|---|
-//! | deblur images | [`Deblur`] |
+//! | deblur images and stacks | [`Deblur`] |
 //! | reconstruct a scan | [`Reconstruction`] |
 //! | invert your own operator | [`Operator`] and [`solve`] |
 //! | simulate data | [`Blur`], [`Projector`] and [`problems`] |
@@ -46,7 +46,7 @@ mod tomo;
 
 pub use array::Array;
 pub use backend::GpuTraffic;
-pub use deblur::{Blur, Deblur, Gamma, Psf};
+pub use deblur::{Blur, Deblur, Gamma, Psf, Widefield};
 pub use device::{Device, DeviceInfo, DeviceKind};
 pub use error::{Error, ErrorKind, Result};
 pub use metrics::{Comparison, compare};

@@ -1,6 +1,7 @@
 //! Element-wise arithmetic that is written once. The CPU evaluates a formula on lanes of numbers;
 //! the GPU back end evaluates it on symbols, which writes its shader.
 
+use crate::array::Layout;
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
 /// A number as a formula sees it.
@@ -56,13 +57,36 @@ pub(crate) trait Formula<const S: usize, const I: usize, const O: usize, const R
     fn eval<V: Value>(scalars: [V; S], inputs: [V; I], outputs: [V; O]) -> ([V; O], [V; R]);
 }
 
-/// The inputs of a [`Stencil`] at one pixel and its eight neighbours.
-pub(crate) trait Around<V> {
-    /// An input, this many rows down and columns to the right. It is zero outside the image.
-    fn at(&self, input: usize, down: i32, right: i32) -> V;
+/// The pixels that a [`Stencil`] runs over, and which planes are neighbours.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Lattice {
+    pub layout: Layout,
+    /// The planes in each volume, or 1 if they are independent.
+    pub depth: usize,
+    /// One over the distance between slices in pixels, or 0 if they are independent.
+    pub slices_per_pixel: f32,
+}
 
-    /// One if that neighbour is in the image, and else zero.
-    fn inside(&self, down: i32, right: i32) -> V;
+impl Lattice {
+    pub fn flat(layout: Layout) -> Self {
+        Self { layout, depth: 1, slices_per_pixel: 0.0 }
+    }
+}
+
+/// The way to a neighbour along z, y and x: each is -1, 0 or 1.
+pub(crate) type Step = [i32; 3];
+pub(crate) const HERE: Step = [0; 3];
+
+/// The inputs of a [`Stencil`] at one pixel and its neighbours.
+pub(crate) trait Around<V> {
+    /// An input at a neighbour. It is zero outside the image or volume.
+    fn at(&self, input: usize, step: Step) -> V;
+
+    /// One if that neighbour is inside, and else zero.
+    fn inside(&self, step: Step) -> V;
+
+    /// That of the [`Lattice`].
+    fn slices_per_pixel(&self) -> V;
 }
 
 /// Like a [`Formula`], but over images, and able to read its inputs one pixel away.

@@ -29,9 +29,11 @@ pub(crate) fn smooth_size(len: usize) -> usize {
     best
 }
 
-/// The size of a periodic grid. The width is even, as the real FFT needs.
+/// The size of a periodic grid. The width is even, as the real FFT needs. A grid for images
+/// has a depth of 1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Grid {
+    pub depth: usize,
     pub height: usize,
     pub width: usize,
 }
@@ -39,27 +41,43 @@ pub(crate) struct Grid {
 impl Grid {
     /// The smallest fast grid that is at least this large.
     pub fn covering(height: usize, width: usize) -> Self {
-        Self { height: smooth_size(height), width: 2 * smooth_size(width.div_ceil(2)) }
+        Self::covering_volume([1, height, width])
+    }
+
+    pub fn covering_volume([depth, height, width]: [usize; 3]) -> Self {
+        let [depth, height, half] = [depth, height, width.div_ceil(2)].map(smooth_size);
+        Self { depth, height, width: 2 * half }
+    }
+
+    pub fn sides(self) -> [usize; 3] {
+        [self.depth, self.height, self.width]
     }
 
     /// The frequencies along y and along x, in cycles a pixel. A spectrum holds all those along y
-    /// for the first one along x, then for the second, and so on.
+    /// for the first one along x, then for the second, and so on. In a volume, each of those is
+    /// in turn all the frequencies along z.
     pub fn frequencies(self) -> [Vec<f32>; 2] {
-        let axis = |count: usize, len: usize| {
-            (0..count).map(|k| k.min(len - k) as f32 / len as f32).collect()
-        };
-        [axis(self.height, self.height), axis(self.half_width(), self.width)]
+        [frequencies(self.height, self.height), frequencies(self.half_width(), self.width)]
+    }
+
+    /// In cycles a slice.
+    pub fn frequencies_along_z(self) -> Vec<f32> {
+        frequencies(self.depth, self.depth)
     }
 
     /// What a forward and an inverse transform together multiply by.
     pub fn len(self) -> usize {
-        self.height * self.width
+        self.depth * self.height * self.width
     }
 
     /// Frequencies along a row; the others are their conjugates.
     pub fn half_width(self) -> usize {
         self.width / 2 + 1
     }
+}
+
+fn frequencies(count: usize, len: usize) -> Vec<f32> {
+    (0..count).map(|k| k.min(len - k) as f32 / len as f32).collect()
 }
 
 /// Which index of an image each position along one axis of the grid takes its value from.
@@ -132,24 +150,40 @@ impl AxisMap {
     }
 }
 
-/// How an image lies on a [`Grid`].
+/// How an image or a volume lies on a [`Grid`].
 #[derive(Clone, Debug)]
 pub(crate) struct Placement {
+    pub slices: AxisMap,
     pub rows: AxisMap,
     pub columns: AxisMap,
 }
 
 impl Placement {
-    /// An image with its first pixel at `corner`, and zeros around it.
-    pub fn padded(grid: Grid, size: [usize; 2], corner: [usize; 2]) -> Self {
-        Self {
-            rows: AxisMap::padded(size[0], corner[0], grid.height),
-            columns: AxisMap::padded(size[1], corner[1], grid.width),
-        }
+    /// From the map of each axis, where z is 0.
+    pub fn new(axis: impl Fn(usize) -> AxisMap) -> Self {
+        Self { slices: axis(0), rows: axis(1), columns: axis(2) }
     }
 
+    /// An image with its first pixel at `corner`, and zeros around it.
+    pub fn padded(grid: Grid, [height, width]: [usize; 2], [top, left]: [usize; 2]) -> Self {
+        Self::padded_volume(grid, [1, height, width], [0, top, left])
+    }
+
+    pub fn padded_volume(grid: Grid, size: [usize; 3], corner: [usize; 3]) -> Self {
+        Self::new(|axis| AxisMap::padded(size[axis], corner[axis], grid.sides()[axis]))
+    }
+
+    pub fn axes(&self) -> [&AxisMap; 3] {
+        [&self.slices, &self.rows, &self.columns]
+    }
+
+    pub fn size(&self) -> [usize; 3] {
+        self.axes().map(|axis| axis.len)
+    }
+
+    /// In all its slices.
     pub fn pixels(&self) -> usize {
-        self.rows.len * self.columns.len
+        self.size().iter().product()
     }
 }
 

@@ -7,9 +7,8 @@ pub(crate) mod fourier;
 #[cfg(feature = "gpu")]
 pub(crate) mod gpu;
 
-use crate::array::Layout;
 use crate::error::Result;
-use formula::{Formula, Stencil};
+use formula::{Formula, Lattice, Stencil};
 use fourier::{Filter, Grid, Placement};
 
 /// The most scalars that one [`Backend::read`] returns.
@@ -41,10 +40,10 @@ pub(crate) trait Backend: Clone + 'static {
     ) where
         F: Formula<S, I, O, R>;
 
-    /// Evaluates `F` at every pixel of images with this layout.
+    /// Evaluates `F` at every pixel of a lattice.
     fn stencil<F, const S: usize, const I: usize, const O: usize, const R: usize>(
         &self,
-        layout: Layout,
+        lattice: Lattice,
         scalars: [&Self::Vector; S],
         inputs: [&Self::Vector; I],
         outputs: [&mut Self::Vector; O],
@@ -52,14 +51,19 @@ pub(crate) trait Backend: Clone + 'static {
     ) where
         F: Stencil<S, I, O, R>;
 
-    /// A filter that lays `planes` images on a grid by `from`, and takes them off it by `to`.
+    /// A filter that lays `count` images or volumes on a grid by `from`, and takes them off it by `to`.
     fn filter(
         &self,
         grid: Grid,
-        planes: usize,
+        count: usize,
         from: Placement,
         to: Placement,
     ) -> Result<Box<dyn Filter<Self>>>;
+
+    /// Fails unless a stencil can have this many inputs and outputs. Seven always can.
+    fn require_operands(&self, _count: usize) -> Result<()> {
+        Ok(())
+    }
 
     /// What has crossed between host and device so far, if they are apart.
     fn traffic(&self) -> Option<GpuTraffic> {

@@ -11,7 +11,8 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 /// Convolution with a PSF, and its exact transpose.
 ///
-/// It takes grey and colour images of any size, and keeps its plan for the latest size.
+/// It takes grey images, colour images and stacks `[z, y, x]` of any size, and keeps its plan for
+/// the latest size. A PSF with two axes blurs each slice of a stack alone.
 pub struct Blur {
     psf: Psf,
     boundary: Boundary,
@@ -26,13 +27,33 @@ pub(super) struct Planned {
 }
 
 impl Planned {
-    pub fn new(psf: &Psf, data: Layout, boundary: Boundary, device: &Device) -> Result<Self> {
-        let [height, width] = psf.taps();
-        let what = format!("a {}×{} image with a {width}×{height} PSF", data.width, data.height);
-        memory::require(Convolution::memory_for(psf.taps(), data), &what)?;
-        let model =
-            Arc::new(Convolution::new(psf.weights().values().to_vec(), psf.taps(), data, boundary));
+    /// For `times` sets of data with this layout, end to end.
+    pub fn new(
+        psf: &Psf,
+        data: Layout,
+        times: usize,
+        boundary: Boundary,
+        device: &Device,
+    ) -> Result<Self> {
+        let what = format!(
+            "blurring {} values with a PSF of shape {:?}",
+            data.len(),
+            psf.weights().shape()
+        );
+        memory::require(times as f64 * Convolution::memory_for(psf.size(), data), &what)?;
+        let model = Convolution::new(psf.weights().values().to_vec(), psf.size(), data, boundary);
+        let model = Arc::new(model.repeated(times));
         Ok(Self { placed: Placed::new(model.clone(), device)?, model })
+    }
+}
+
+/// The sizes of an image or a stack, and whether it is a stack.
+pub(super) fn layout_of(array: &Array) -> Result<(Layout, bool)> {
+    match *array.shape() {
+        [planes, height, width] if !array.has_channels() => {
+            Ok((Layout { planes, height, width }, true))
+        }
+        _ => Ok((array.layout()?, false)),
     }
 }
 
@@ -45,23 +66,25 @@ impl Blur {
     /// Blurs a scene. With [`Boundary::Unknown`], only pixels that see nothing beyond the scene
     /// are kept, so the result is smaller by the PSF's size less one.
     pub fn forward(&self, scene: &Array) -> Result<Array> {
-        let mut data = scene.layout()?;
+        let mut data = self.layout_of(scene)?;
         if self.boundary == Boundary::Unknown {
-            let [height, width] = self.psf.taps();
-            if data.height < height || data.width < width {
-                return Err(Error::data(format!(
-                    "the image is smaller than the {width}×{height} PSF, so an unknown boundary \
-                     leaves no pixel; choose another boundary"
-                )));
+            let sides = [&mut data.planes, &mut data.height, &mut data.width];
+            for (side, taps) in sides.into_iter().zip(self.psf.size()) {
+                *side = side.checked_sub(taps).map(|spare| spare + 1).ok_or_else(|| {
+                    Error::data(format!(
+                        "the image is smaller than the PSF, of shape {:?}, so an unknown boundary \
+                         leaves no pixel; choose another boundary",
+                        self.psf.weights().shape()
+                    ))
+                })?;
             }
-            (data.height, data.width) = (data.height - height + 1, data.width - width + 1);
         }
         self.apply(scene, data, Direction::Forward)
     }
 
     /// Applies the transpose of [`Blur::forward`].
     pub fn adjoint(&self, image: &Array) -> Result<Array> {
-        self.apply(image, image.layout()?, Direction::Adjoint)
+        self.apply(image, self.layout_of(image)?, Direction::Adjoint)
     }
 
     /// Where the latest image was blurred. An automatic device moves one that is too large for
@@ -71,6 +94,14 @@ impl Blur {
         latest.as_ref().map_or_else(|| self.device.info(), |plan| plan.placed.device.clone())
     }
 
+    fn layout_of(&self, array: &Array) -> Result<Layout> {
+        let (layout, is_stack) = layout_of(array)?;
+        if !is_stack {
+            self.psf.require_flat()?;
+        }
+        Ok(layout)
+    }
+
     fn apply(&self, input: &Array, data: Layout, direction: Direction) -> Result<Array> {
         input.require_finite()?;
         let latest = || self.latest.lock().unwrap_or_else(PoisonError::into_inner);
@@ -78,10 +109,14 @@ impl Blur {
         let kept = latest().clone().filter(|plan| plan.model.data == data);
         let plan = match kept {
             Some(plan) => plan,
-            None => Arc::new(Planned::new(&self.psf, data, self.boundary, &self.device)?),
+            None => Arc::new(Planned::new(&self.psf, data, 1, self.boundary, &self.device)?),
         };
         *latest() = Some(plan.clone());
         let values = plan.placed.apply(input.planar().into_owned(), direction, 1.0)?;
-        Array::from_planar(direction.order(plan.model.scene, data).1, values, input)
+        let result = direction.order(plan.model.scene, data).1;
+        if layout_of(input)?.1 {
+            return Array::new(&[result.planes, result.height, result.width], values);
+        }
+        Array::from_planar(result, values, input)
     }
 }

@@ -12,11 +12,22 @@ use std::sync::Arc;
 pub(super) struct BlurJob {
     model: Arc<Convolution>,
     boundary: Boundary,
+    slice_spacing: Option<f64>,
 }
 
 impl BlurJob {
-    pub fn new(model: Arc<Convolution>, boundary: Boundary) -> Self {
-        Self { model, boundary }
+    pub fn new(model: Arc<Convolution>, boundary: Boundary, slice_spacing: Option<f64>) -> Self {
+        Self { model, boundary, slice_spacing }
+    }
+
+    /// Where each row of the data starts in the scene.
+    fn data_rows(&self) -> impl Iterator<Item = usize> {
+        let (scene, [front, top, left]) = (self.model.scene, self.model.data_corner());
+        let ([depth, height, _], slices) = (self.model.data_size(), self.volume_depth());
+        (0..self.model.data.planes).flat_map(move |plane| {
+            let slice = plane / depth * slices + front + plane % depth;
+            (top..top + height).map(move |y| (slice * scene.height + y) * scene.width + left)
+        })
     }
 }
 
@@ -27,6 +38,14 @@ impl Job for BlurJob {
 
     fn range(&self) -> Layout {
         self.model.data
+    }
+
+    fn slice_spacing(&self) -> Option<f64> {
+        self.slice_spacing
+    }
+
+    fn volume_depth(&self) -> usize {
+        self.model.scene_size()[0]
     }
 
     fn shown(&self) -> Layout {
@@ -76,7 +95,7 @@ impl Job for BlurJob {
     }
 
     fn direct_inverse(&self, data: &[f32]) -> Option<Box<dyn DirectInverse>> {
-        Some(Box::new(PeriodicBlur::new(&self.model, self.boundary, data)))
+        Some(Box::new(PeriodicBlur::new(&self.model, self.boundary, self.lattice(), data)))
     }
 
     /// From zero, the margin that the data barely see would stay dark and ring into the image.
@@ -85,42 +104,37 @@ impl Job for BlurJob {
     }
 
     fn visible(&self) -> Vec<f32> {
-        let (data, scene, [top, left]) =
-            (self.model.data, self.model.scene, self.model.data_corner());
-        let inside = |i: usize| {
-            (top..top + data.height).contains(&(i / scene.width % scene.height))
-                && (left..left + data.width).contains(&(i % scene.width))
-        };
-        (0..scene.len()).map(|i| inside(i).into()).collect()
+        let mut visible = vec![0.0; self.model.scene.len()];
+        self.data_rows().for_each(|start| visible[start..][..self.model.data.width].fill(1.0));
+        visible
     }
 
     /// By mirroring.
     fn extend(&self, image: Vec<f32>) -> Vec<f32> {
-        let model = &self.model;
-        let (data, scene, [top, left]) = (model.data, model.scene, model.data_corner());
-        let source = |index: usize, margin: usize, len: usize| {
-            Boundary::Reflect.source(index as isize - margin as isize, len).unwrap_or(0)
-        };
-        let columns: Vec<_> = (0..scene.width).map(|x| source(x, left, data.width)).collect();
-        let mut extended = Vec::with_capacity(scene.len());
-        for plane in image.chunks(data.pixels()) {
-            for y in 0..scene.height {
-                let row = &plane[source(y, top, data.height) * data.width..];
-                extended.extend(columns.iter().map(|&x| row[x]));
+        let (size, corner) = (self.model.data_size(), self.model.data_corner());
+        let [slices, rows, columns] = std::array::from_fn(|axis| {
+            let source = |index: usize| {
+                let place = index as isize - corner[axis] as isize;
+                Boundary::Reflect.source(place, size[axis]).unwrap_or(0)
+            };
+            (0..self.model.scene_size()[axis]).map(source).collect::<Vec<_>>()
+        });
+        let mut extended = Vec::with_capacity(self.model.scene.len());
+        for volume in image.chunks(size.iter().product()) {
+            for row in slices.iter().flat_map(|z| rows.iter().map(move |y| z * size[1] + y)) {
+                extended.extend(columns.iter().map(|&x| volume[row * size[2] + x]));
             }
         }
         extended
     }
 
     fn crop(&self, mut scene: Vec<f32>) -> Vec<f32> {
-        let model = &self.model;
-        let (data, [top, left]) = (model.data, model.data_corner());
-        for row in 0..data.planes * data.height {
-            let scene_row = row / data.height * model.scene.height + top + row % data.height;
-            let from = scene_row * model.scene.width + left;
-            scene.copy_within(from..from + data.width, row * data.width);
+        let data = self.model.data;
+        for (row, start) in self.data_rows().enumerate() {
+            scene.copy_within(start..start + data.width, row * data.width);
         }
         scene.truncate(data.len());
+        scene.shrink_to_fit();
         scene
     }
 }

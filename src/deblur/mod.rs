@@ -1,4 +1,4 @@
-//! Deblurring images.
+//! Deblurring images and stacks.
 
 mod blur;
 mod gamma;
@@ -9,23 +9,24 @@ mod wiener;
 
 pub use blur::Blur;
 pub use gamma::Gamma;
-pub use psf::Psf;
+pub use psf::{Psf, Widefield};
 
 use crate::array::{Array, Layout};
 use crate::device::Device;
 use crate::error::{Error, Result};
 use crate::operator::convolution::Boundary;
 use crate::solver::{Observer, Part, Penalty, Progress, Recipe, Run, Settings, Shape, Solution};
-use blur::Planned;
+use blur::{Planned, layout_of};
 use job::BlurJob;
 use pieces::Pieces;
 use std::ops::ControlFlow;
 
-/// A plan for deblurring images of one shape. Build it once, and run it on many frames, from
-/// several threads if you like. The channels of a colour image are solved as one problem.
+/// A plan for deblurring images or stacks of one shape. Build it once, and run it on many frames,
+/// from several threads if you like. The channels of a colour image are solved as one problem.
 pub struct Deblur {
     plan: Planned,
     shape: Vec<usize>,
+    is_stack: bool,
     job: BlurJob,
     recipe: Recipe,
     pieces: Option<Pieces>,
@@ -50,28 +51,67 @@ impl Deblur {
                 )));
             }
         };
-        let recipe =
-            Recipe::new(settings, Some(Penalty::Tv2), Shape::Image(shape), Shape::Image(shape))?;
+        psf.require_flat()?;
+        Self::plan(Shape::Image(shape), layout, None, psf, boundary, settings, device)
+    }
+
+    /// Plans for stacks of shape `[z, y, x]`, whose slices are `spacing` pixels apart.
+    ///
+    /// With a PSF that has three axes, the blur and the penalties are three-dimensional. With one
+    /// that has two, each slice is deblurred alone, but all with the same parameters.
+    pub fn stack(
+        shape: [usize; 3],
+        spacing: f64,
+        psf: &Psf,
+        boundary: Boundary,
+        settings: &Settings,
+        device: &Device,
+    ) -> Result<Self> {
+        let [planes @ (1..), height @ (1..), width @ (1..)] = shape else {
+            return Err(Error::data(format!("shape {shape:?} is empty; give a stack [z, y, x]")));
+        };
+        if !(1e-3..=1e3).contains(&spacing) {
+            return Err(Error::settings(format!(
+                "the slices are {spacing} pixels apart; give all sides of the voxel in one unit"
+            )));
+        }
+        let (layout, spacing) =
+            (Layout { planes, height, width }, (psf.size()[0] > 1).then_some(spacing));
+        Self::plan(Shape::Stack(&shape), layout, spacing, psf, boundary, settings, device)
+    }
+
+    fn plan(
+        shape: Shape,
+        layout: Layout,
+        slice_spacing: Option<f64>,
+        psf: &Psf,
+        boundary: Boundary,
+        settings: &Settings,
+        device: &Device,
+    ) -> Result<Self> {
+        let recipe = Recipe::new(settings, Some(Penalty::Tv2), shape, shape)?;
         let method = recipe.method;
         let clip = method.needs_positive_operator() && psf.weights().range().0 < 0.0;
         let psf = if clip { &psf.without_negatives()? } else { psf };
-        let mut plan = Planned::new(psf, layout, boundary, device)?;
+        let mut plan = Planned::new(psf, layout, 1, boundary, device)?;
         if clip {
             let warning =
                 format!("{method} needs a positive PSF, so its negative values were set to zero");
             plan.placed.warnings.push(warning);
         }
-        let pieces = Pieces::plan(psf, layout, &recipe, device)?;
+        let pieces = Pieces::plan(psf, layout, slice_spacing, &recipe, device)?;
+        let (Shape::Image(sides) | Shape::Stack(sides)) = shape;
         Ok(Self {
             pieces,
-            job: BlurJob::new(plan.model.clone(), boundary),
+            job: BlurJob::new(plan.model.clone(), boundary, slice_spacing),
             plan,
-            shape: shape.to_vec(),
+            shape: sides.to_vec(),
+            is_stack: matches!(shape, Shape::Stack(_)),
             recipe,
         })
     }
 
-    /// Deblurs an image. The result has the same shape and units.
+    /// Deblurs an image or a stack. The result has the same shape and units.
     pub fn run(&self, image: &Array) -> Result<Solution> {
         self.run_with(image, |_| ControlFlow::Continue(()))
     }
@@ -89,7 +129,8 @@ impl Deblur {
     /// Not generic, so that the solvers are compiled here and not again in every caller.
     fn solve(&self, image: &Array, observer: Observer) -> Result<Solution> {
         let Planned { model, placed } = &self.plan;
-        if image.layout()? != model.data {
+        let layout = if self.is_stack { layout_of(image)?.0 } else { image.layout()? };
+        if layout != model.data || (self.is_stack && image.has_channels()) {
             return Err(Error::data(format!(
                 "the image has shape {:?} and the plan is for {:?}; make a plan for each shape",
                 image.shape(),

@@ -1,7 +1,7 @@
 //! Choosing the penalty's weight for a large image on a few pieces of it, which is much quicker.
 
 use super::Psf;
-use super::blur::Planned;
+use super::blur::{Planned, layout_of};
 use super::job::BlurJob;
 use crate::array::{Array, Layout};
 use crate::device::Device;
@@ -9,14 +9,18 @@ use crate::error::Result;
 use crate::operator::convolution::Boundary;
 use crate::solver::{Observer, Part, Recipe, Run, Summary};
 use rayon::prelude::*;
+use std::array::from_fn;
 
-const COUNT: usize = 8;
-const LEAST_SIDE: usize = 120;
-/// A piece is at least this many PSFs wide, so that most of it is seen whole.
+/// How many pieces an image gives, and their least side.
+const IN_IMAGE: (usize, usize) = (8, 120);
+/// A piece of an image is at least this many PSFs wide, so that most of it is seen whole.
 const PSFS_ACROSS: usize = 4;
+/// How many pieces a volume gives, and their sides. A microscope's PSF is mostly faint haze, which
+/// the unknown margin takes up, so these need not grow with it.
+const IN_VOLUME: (usize, [usize; 3]) = (4, [32, 64, 64]);
 
 pub(super) struct Pieces {
-    /// The pieces are the planes of one problem.
+    /// The pieces lie end to end in one problem.
     plan: Planned,
     job: BlurJob,
     recipe: Recipe,
@@ -27,26 +31,31 @@ impl Pieces {
     pub fn plan(
         psf: &Psf,
         image: Layout,
+        slice_spacing: Option<f64>,
         recipe: &Recipe,
         device: &Device,
     ) -> Result<Option<Self>> {
-        let side = |len: usize, taps: usize| len.min(LEAST_SIDE.max(PSFS_ACROSS * taps));
-        let [height, width] = psf.taps();
-        let pieces = Layout {
-            planes: COUNT,
-            height: side(image.height, height),
-            width: side(image.width, width),
+        let (whole, taps) = ([image.planes, image.height, image.width], psf.size());
+        let side = |axis: usize| IN_IMAGE.1.max(PSFS_ACROSS * taps[axis]);
+        let (count, wanted) =
+            if taps[0] > 1 { IN_VOLUME } else { (IN_IMAGE.0, [1, side(1), side(2)]) };
+        let size @ [planes, height, width] = from_fn(|axis| wanted[axis].min(whole[axis]));
+        // In a volume, the margin can be most of the work.
+        let margin = |axis: usize| if taps[0] > 1 { taps[axis] - 1 } else { 0 };
+        let work = |size: [usize; 3]| {
+            (0..3).map(|axis| (size[axis] + margin(axis)) as f64).product::<f64>()
         };
-        let Some(recipe) = recipe.for_pieces().filter(|_| image.len() >= 2 * pieces.len()) else {
-            return Ok(None);
-        };
-        let plan = Planned::new(psf, pieces, Boundary::Unknown, device)?;
-        Ok(Some(Self { job: BlurJob::new(plan.model.clone(), Boundary::Unknown), plan, recipe }))
+        let saves_time = work(whole) >= 2.0 * count as f64 * work(size);
+        let Some(recipe) = recipe.for_pieces().filter(|_| saves_time) else { return Ok(None) };
+        let plan =
+            Planned::new(psf, Layout { planes, height, width }, count, Boundary::Unknown, device)?;
+        let job = BlurJob::new(plan.model.clone(), Boundary::Unknown, slice_spacing);
+        Ok(Some(Self { job, plan, recipe }))
     }
 
     pub fn search(&self, image: &Array, observer: Observer) -> Result<Summary> {
         image.require_finite()?;
-        let pieces = self.cut(&image.planar(), image.layout()?);
+        let pieces = self.cut(&image.planar(), layout_of(image)?.0);
         let run = Run {
             job: &self.job,
             recipe: &self.recipe,
@@ -63,20 +72,23 @@ impl Pieces {
     /// Ranks the image's tiles by how much they vary, and takes them at even steps through the
     /// ranks, so that busy and empty parts have their share.
     fn cut(&self, values: &[f32], image: Layout) -> Result<Array> {
-        let Layout { height, width, .. } = self.plan.model.data;
+        let ([depth, height, width], count) =
+            (self.plan.model.data_size(), self.plan.model.count());
         let starts = |len: usize, side: usize| {
             (0..len.div_ceil(side)).map(move |tile| (tile * side).min(len - side))
         };
-        let corners: Vec<_> = (0..image.planes)
+        let corners: Vec<_> = starts(image.planes, depth)
             .flat_map(|plane| starts(image.height, height).map(move |y| plane * image.height + y))
             .flat_map(|row| starts(image.width, width).map(move |x| row * image.width + x))
             .collect();
         let tile = |corner: usize| {
-            values[corner..].chunks(image.width).take(height).flat_map(move |row| &row[..width])
+            let slices = values[corner..].chunks(image.pixels()).take(depth);
+            let rows = slices.flat_map(move |slice| slice.chunks(image.width).take(height));
+            rows.flat_map(move |row| &row[..width])
         };
         let spread = |corner: usize| {
-            let mean =
-                tile(corner).map(|&value| f64::from(value)).sum::<f64>() / (height * width) as f64;
+            let mean = tile(corner).map(|&value| f64::from(value)).sum::<f64>()
+                / (depth * height * width) as f64;
             tile(corner).map(|&value| (f64::from(value) - mean).powi(2)).sum::<f64>()
         };
         let mut ranked: Vec<_> =
@@ -84,8 +96,8 @@ impl Pieces {
         ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
         // A tile with no variation, such as a border of zeros, says nothing.
         let ranked = &ranked[ranked.partition_point(|tile| tile.0 == 0.0).min(ranked.len() - 1)..];
-        let chosen = (0..COUNT).map(|piece| ranked[(2 * piece + 1) * ranked.len() / (2 * COUNT)].1);
+        let chosen = (0..count).map(|piece| ranked[(2 * piece + 1) * ranked.len() / (2 * count)].1);
         let planar = chosen.flat_map(tile).copied().collect();
-        Array::from_colour_planes(self.plan.model.data, planar)
+        Array::new(&[count * depth, height, width], planar)
     }
 }

@@ -3,37 +3,46 @@
 //! With a periodic boundary that is exact. With any other, the image is padded by a smooth ramp
 //! from each edge to the opposite one, which keeps the ringing down but is only an approximation.
 
-use crate::array::Layout;
 use crate::backend::cpu::fft::Fft;
 use crate::backend::cpu::simd::Isa;
 use crate::backend::cpu::transpose::transpose;
+use crate::backend::formula::Lattice;
 use crate::backend::fourier::{AxisMap, Grid, Placement};
 use crate::operator::convolution::{Boundary, Convolution};
 use crate::solver::{Difference, DirectInverse};
 use num_complex::Complex32;
 use rustfft::{FftDirection, FftPlanner};
+use std::array::from_fn;
 
 pub(super) struct PeriodicBlur {
-    /// The height and width of one period.
-    period: [usize; 2],
-    scene: Layout,
-    /// One period of each plane, with the data where the scene has them.
+    /// The depth, height and width of one period.
+    period: [usize; 3],
+    scene: [usize; 3],
+    slices_per_pixel: f32,
+    /// One period of each image or volume, with the data where the scene has them.
     data: Vec<f32>,
-    /// The PSF's spectrum over one period, column after column.
+    /// The PSF's spectrum over one period, with z fastest and x slowest.
     transfer: Vec<Complex32>,
 }
 
-/// A transform of any size. It also exchanges rows and columns.
+/// A transform of any size. It also reverses the order of the axes.
 fn transform(
     mut values: Vec<Complex32>,
-    [rows, columns]: [usize; 2],
+    [outer, middle, inner]: [usize; 3],
     direction: FftDirection,
 ) -> Vec<Complex32> {
     let (mut planner, mut turned) = (FftPlanner::new(), values.clone());
-    planner.plan_fft(columns, direction).process(&mut values);
-    transpose(&values, columns, &mut turned, rows, [rows, columns]);
-    planner.plan_fft(rows, direction).process(&mut turned);
-    turned
+    planner.plan_fft(inner, direction).process(&mut values);
+    transpose(&values, inner, &mut turned, outer * middle, [outer * middle, inner]);
+    planner.plan_fft(middle, direction).process(&mut turned);
+    if outer == 1 {
+        return turned;
+    }
+    for (sheet, target) in turned.chunks(outer * middle).zip(values.chunks_mut(outer * middle)) {
+        transpose(sheet, middle, target, outer, [outer, middle]);
+    }
+    planner.plan_fft(outer, direction).process(&mut values);
+    values
 }
 
 /// For each place in a period: the two indices of the data that it blends, and the second's share.
@@ -48,42 +57,48 @@ fn blend(period: usize, corner: usize, len: usize) -> Vec<(usize, usize, f32)> {
     (0..period).map(place).collect()
 }
 
-impl PeriodicBlur {
-    pub fn new(model: &Convolution, boundary: Boundary, data: &[f32]) -> Self {
-        let (Layout { height, width, .. }, taps) = (model.data, model.taps);
-        let padded = Grid::covering(height + 2 * taps[0] + 16, width + 2 * taps[1] + 16);
-        let period = if boundary == Boundary::Periodic {
-            [height, width]
-        } else {
-            [padded.height, padded.width]
-        };
-        let [top, left] = model.data_corner();
-        let (rows, columns) = (blend(period[0], top, height), blend(period[1], left, width));
-        let mut periodic = Vec::with_capacity(model.data.planes * period[0] * period[1]);
-        for plane in data.chunks(model.data.pixels()) {
-            for &(above, below, down) in &rows {
-                let at = |x: usize| {
-                    plane[above * width + x] * (1.0 - down) + plane[below * width + x] * down
-                };
-                periodic.extend(
-                    columns.iter().map(|&(before, after, right)| {
-                        at(before) * (1.0 - right) + at(after) * right
-                    }),
-                );
-            }
+/// Makes one period along an axis of this length, whose elements are `stride` apart.
+fn ramped(values: &[f32], len: usize, stride: usize, blend: &[(usize, usize, f32)]) -> Vec<f32> {
+    let mut periodic = Vec::with_capacity(values.len() / len * blend.len());
+    for block in values.chunks(len * stride) {
+        for &(first, second, share) in blend {
+            let pairs = block[first * stride..][..stride].iter().zip(&block[second * stride..]);
+            periodic.extend(pairs.map(|(a, b)| a * (1.0 - share) + b * share));
         }
-        let mut kernel = vec![Complex32::ZERO; period[0] * period[1]];
+    }
+    periodic
+}
+
+impl PeriodicBlur {
+    pub fn new(model: &Convolution, boundary: Boundary, lattice: Lattice, data: &[f32]) -> Self {
+        let (size, taps, corner) = (model.data_size(), model.taps, model.data_corner());
+        let mut padded = from_fn(|axis| size[axis] + 2 * taps[axis] + 16);
+        if taps[0] == 1 {
+            padded[0] = 1;
+        }
+        let period = if boundary == Boundary::Periodic {
+            size
+        } else {
+            Grid::covering_volume(padded).sides()
+        };
+        let data = (0..3).rev().fold(data.to_vec(), |values, axis| {
+            let blend = blend(period[axis], corner[axis], size[axis]);
+            ramped(&values, size[axis], period[axis + 1..].iter().product(), &blend)
+        });
+        let mut kernel = vec![Complex32::ZERO; period.iter().product()];
         for (tap, weight) in model.psf.iter().enumerate() {
-            let wrap = |axis: usize, index: usize| {
-                (index as isize - (taps[axis] / 2) as isize).rem_euclid(period[axis] as isize)
-                    as usize
-            };
-            kernel[wrap(0, tap / taps[1]) * period[1] + wrap(1, tap % taps[1])] += weight;
+            let place = [tap / (taps[1] * taps[2]), tap / taps[2] % taps[1], tap % taps[2]];
+            let [z, y, x] = from_fn(|axis| {
+                let from_centre = place[axis] as isize - (taps[axis] / 2) as isize;
+                from_centre.rem_euclid(period[axis] as isize) as usize
+            });
+            kernel[(z * period[1] + y) * period[2] + x] += weight;
         }
         Self {
             period,
-            scene: model.scene,
-            data: periodic,
+            scene: model.scene_size(),
+            slices_per_pixel: lattice.slices_per_pixel,
+            data,
             transfer: transform(kernel, period, FftDirection::Forward),
         }
     }
@@ -91,14 +106,13 @@ impl PeriodicBlur {
     /// Whether the back ends can transform one period as it is. If not, they convolve two periods
     /// with the inverse kernel.
     fn is_fast_size(&self) -> bool {
-        let [height, width] = self.period;
-        Grid::covering(height, width) == Grid { height, width }
+        Grid::covering_volume(self.period).sides() == self.period
     }
 
     fn grid(&self) -> Grid {
-        let [height, width] =
-            self.period.map(|len| if self.is_fast_size() { len } else { 2 * len - 1 });
-        Grid::covering(height, width)
+        Grid::covering_volume(
+            self.period.map(|len| if self.is_fast_size() { len } else { 2 * len - 1 }),
+        )
     }
 }
 
@@ -106,13 +120,12 @@ impl DirectInverse for PeriodicBlur {
     fn placements(&self) -> (Grid, Placement, Placement) {
         let (grid, corner) =
             (self.grid(), self.period.map(|len| if self.is_fast_size() { 0 } else { len - 1 }));
-        let axis = |axis: usize, positions| {
-            AxisMap::new(self.period[axis], corner[axis], positions, |place| {
+        let from = Placement::new(|axis| {
+            AxisMap::new(self.period[axis], corner[axis], grid.sides()[axis], |place| {
                 Boundary::Periodic.source(place, self.period[axis])
             })
-        };
-        let from = Placement { rows: axis(0, grid.height), columns: axis(1, grid.width) };
-        (grid, from, Placement::padded(grid, [self.scene.height, self.scene.width], corner))
+        });
+        (grid, from, Placement::padded_volume(grid, self.scene, corner))
     }
 
     fn input(&self) -> Vec<f32> {
@@ -120,22 +133,25 @@ impl DirectInverse for PeriodicBlur {
     }
 
     fn response(&self, difference: Difference, alpha: f64) -> Vec<Complex32> {
-        let ([height, width], grid) = (self.period, self.grid());
-        let [along_y, along_x] = self.period.map(|len| {
+        let ([depth, height, width], grid) = (self.period, self.grid());
+        let [along_z, along_y, along_x] = self.period.map(|len| {
             (0..len).map(|k| Difference::wave(k as f32 / len as f32)).collect::<Vec<_>>()
         });
-        let waves = along_x.iter().flat_map(|x| along_y.iter().map(move |y| x + y));
+        let scale = self.slices_per_pixel.powi(2);
+        let sheet: Vec<_> =
+            along_y.iter().flat_map(|y| along_z.iter().map(move |z| y + scale * z)).collect();
+        let waves = along_x.iter().flat_map(|x| sheet.iter().map(move |yz| x + yz));
         let gains = self.transfer.iter().zip(waves).map(|(h, wave)| {
             h.conj() / (h.norm_sqr() + alpha as f32 * difference.gain(wave)).max(1e-12)
         });
         if self.is_fast_size() {
-            return gains.take(height * grid.half_width()).collect();
+            return gains.take(sheet.len() * grid.half_width()).collect();
         }
-        let kernel = transform(gains.collect(), [width, height], FftDirection::Inverse);
+        let kernel = transform(gains.collect(), [width, height, depth], FftDirection::Inverse);
         // `Fft::response` divides by the grid's size, which a filter's gains must not.
-        let factor = grid.len() as f32 / (height * width) as f32;
+        let factor = grid.len() as f32 / kernel.len() as f32;
         let kernel: Vec<_> = kernel.iter().map(|value| value.re * factor).collect();
         Fft::new(grid, Isa::Portable)
-            .response(&kernel, &Placement::padded(grid, self.period, [0, 0]))
+            .response(&kernel, &Placement::padded_volume(grid, self.period, [0; 3]))
     }
 }

@@ -81,7 +81,7 @@ impl Device {
 
 /// Runs both operators and a reduction on small problems, and compares them with the CPU.
 fn self_check(device: &Device) -> Result<()> {
-    let blur = Convolution::new(pattern(12), [3, 4], Layout::single(27, 56), Boundary::Reflect);
+    let blur = Convolution::new(pattern(12), [1, 3, 4], Layout::single(27, 56), Boundary::Reflect);
     let scan = RaySums::new(&Geometry::fan(Angles::arc(7, 360.0), 24, 60.0, 90.0))?;
     let models: [Arc<dyn Model>; 2] = [Arc::new(blur), Arc::new(scan)];
     let cpu = Device::with_isa(device.cpu.isa);

@@ -2,6 +2,7 @@
 
 use super::{Alpha, Difference, Method};
 use crate::array::Layout;
+use crate::backend::formula::Lattice;
 use crate::backend::fourier::{Grid, Placement};
 use num_complex::Complex32;
 
@@ -17,6 +18,22 @@ pub(crate) trait Job: Sync {
     /// the distance between two slices, in pixels.
     fn slice_spacing(&self) -> Option<f64> {
         None
+    }
+
+    /// The slices in one volume, if the unknowns are several of them end to end.
+    fn volume_depth(&self) -> usize {
+        self.domain().planes
+    }
+
+    /// The unknowns as penalties see them.
+    fn lattice(&self) -> Lattice {
+        let (layout, depth) = (self.domain(), self.volume_depth());
+        match self.slice_spacing() {
+            Some(spacing) if depth > 1 => {
+                Lattice { layout, depth, slices_per_pixel: spacing.recip() as f32 }
+            }
+            _ => Lattice::flat(layout),
+        }
     }
 
     /// The true forward model is this times the operator.
@@ -92,6 +109,7 @@ pub(crate) trait Job: Sync {
 }
 
 pub(crate) struct Spectrum {
+    /// With a depth of 1, it filters each plane alone.
     pub grid: Grid,
     /// In the order of [`Grid::frequencies`].
     pub power: Vec<f32>,

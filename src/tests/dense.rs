@@ -28,7 +28,7 @@ impl Matrix {
 
     /// `y[i] = Σ h[a] x[i + centre − a]`, and the shape of `x`.
     pub fn blur(psf: &Psf, data: [usize; 2], boundary: Boundary) -> (Self, [usize; 2]) {
-        let taps = psf.taps();
+        let [_, taps @ ..] = psf.size();
         let unknown = boundary == Boundary::Unknown;
         let scene = [0, 1].map(|axis| data[axis] + if unknown { taps[axis] - 1 } else { 0 });
         let index = |axis: usize, i: usize, a: usize| {

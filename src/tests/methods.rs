@@ -179,11 +179,11 @@ fn deblurring_follows_the_textbook() {
         let weights = widened(psf.weights());
         let model = Convolution::new(
             psf.weights().values().to_vec(),
-            taps,
+            psf.size(),
             Layout::single(height, width),
             boundary,
         );
-        let [along_y, along_x] = model.colours();
+        let [_, along_y, along_x] = model.colours();
         let pairs = along_y.iter().flat_map(|ys| along_x.iter().map(move |xs| (ys, xs)));
         let unknown = boundary == Boundary::Unknown;
         let [top, left] = taps.map(|taps| if unknown { (taps - 1) / 2 } else { 0 });

@@ -21,7 +21,7 @@ impl Pair {
         let blur = Blur::new(psf, boundary, device);
         let mut domain = data.to_vec();
         if boundary == Boundary::Unknown {
-            domain.iter_mut().zip(psf.taps()).for_each(|(side, taps)| *side += taps - 1);
+            domain.iter_mut().zip(&psf.size()[1..]).for_each(|(side, taps)| *side += taps - 1);
         }
         Self {
             apply: Box::new(
@@ -29,7 +29,7 @@ impl Pair {
             ),
             domain,
             range: data.to_vec(),
-            label: format!("{data:?} * {:?}, {boundary}, {device:?}", psf.taps()),
+            label: format!("{data:?} * {:?}, {boundary}, {device:?}", psf.size()),
         }
     }
 

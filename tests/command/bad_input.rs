@@ -61,13 +61,8 @@ fn values_and_psfs_that_cannot_be_used() {
     }
     refused(&desk, "deblur photo.npy --psf gaussian:0 -o out.npy", 2, &["above zero"]);
     refused(&desk, "deblur photo.npy --psf blob:3 -o out.npy", 2, &["gaussian:SIGMA"]);
-    desk.save("stack.npy", &[4, 5, 3], |i| i as f32);
-    refused(
-        &desk,
-        "deblur stack.npy --psf disk:1 -o out.npy",
-        1,
-        &["stack.npy", "--channels-last"],
-    );
+    desk.save("stack.npy", &[2, 4, 5, 3], |i| i as f32);
+    refused(&desk, "deblur stack.npy --psf disk:1 -o out.npy", 1, &["stack.npy", "--axes"]);
 }
 
 #[test]

@@ -1,13 +1,14 @@
 //! Filtering an image by FFT in three passes: along rows, along columns, and back along rows.
 //!
 //! A spectrum is stored column after column. The middle pass transforms, multiplies and inverts a
-//! few columns at a time, while they are in cache.
+//! few columns at a time, while they are in cache. In a volume, that column of every slice makes
+//! one sheet, and the same pass transforms the sheet along z too.
 
 use super::Cpu;
 use super::scratch::PerThread;
 use super::simd::Isa;
 use super::transpose::transpose;
-use crate::backend::fourier::{Direction, Filter, Grid, Placement};
+use crate::backend::fourier::{AxisMap, Direction, Filter, Grid, Placement};
 use crate::error::Result;
 use num_complex::Complex32;
 use rayon::prelude::*;
@@ -17,6 +18,8 @@ use std::sync::Arc;
 
 /// Rows or columns in one task.
 const BAND: usize = 8;
+/// Lines along z that are transformed together.
+const LINES_ALONG_Z: usize = 16;
 
 pub(crate) struct Fft {
     grid: Grid,
@@ -25,12 +28,16 @@ pub(crate) struct Fft {
     row_inverse: Arc<dyn ComplexToReal<f32>>,
     column_forward: Arc<dyn rustfft::Fft<f32>>,
     column_inverse: Arc<dyn rustfft::Fft<f32>>,
+    z_forward: Arc<dyn rustfft::Fft<f32>>,
+    z_inverse: Arc<dyn rustfft::Fft<f32>>,
 }
 
 /// The memory that one run filters in.
 pub(crate) struct Workspace {
     by_row: Vec<Complex32>,
     by_column: Vec<Complex32>,
+    /// From one sheet of `by_column` to the next.
+    pitch: usize,
     scratch: PerThread<Scratch>,
 }
 
@@ -50,22 +57,30 @@ impl Fft {
             row_inverse: real.plan_fft_inverse(grid.width),
             column_forward: complex.plan_fft_forward(grid.height),
             column_inverse: complex.plan_fft_inverse(grid.height),
+            z_forward: complex.plan_fft_forward(grid.depth),
+            z_inverse: complex.plan_fft_inverse(grid.depth),
         }
     }
 
-    pub fn workspace(&self) -> Workspace {
-        let zeros = |len| bytemuck::cast_vec(vec![[0f32; 2]; len]);
-        let half = self.grid.half_width();
-        let fft_len = (self.row_forward.get_scratch_len())
-            .max(self.row_inverse.get_scratch_len())
-            .max(self.column_forward.get_inplace_scratch_len())
-            .max(self.column_inverse.get_inplace_scratch_len());
+    /// For filtering between these placements, in either direction.
+    pub fn workspace(&self, placements: [&Placement; 2]) -> Workspace {
+        let (grid, half) = (self.grid, self.grid.half_width());
+        let complex =
+            [&self.column_forward, &self.column_inverse, &self.z_forward, &self.z_inverse];
+        let fft_len = (complex.iter().map(|fft| fft.get_inplace_scratch_len())).fold(
+            self.row_forward.get_scratch_len().max(self.row_inverse.get_scratch_len()),
+            usize::max,
+        );
+        let [a, b] = placements.map(Placement::size);
+        // Sheets a power of two apart would compete for the same few lines of the cache.
+        let pitch = a[0].max(b[0]) * grid.height + if grid.depth > 1 { BAND } else { 0 };
         Workspace {
-            by_row: zeros(self.grid.height * half),
-            by_column: zeros(self.grid.height * half),
+            by_row: zeros((a[0] * a[1]).max(b[0] * b[1]) * half),
+            by_column: zeros(pitch * half),
+            pitch,
             scratch: PerThread::new(|| Scratch {
-                line: vec![0.0; self.grid.width],
-                band: zeros(BAND * half),
+                line: vec![0.0; grid.width],
+                band: zeros((BAND * half).max(LINES_ALONG_Z * grid.depth)),
                 fft: zeros(fft_len),
             }),
         }
@@ -73,13 +88,22 @@ impl Fft {
 
     /// The response that makes [`Fft::filter`] convolve with `kernel`.
     pub fn response(&self, kernel: &[f32], placement: &Placement) -> Vec<Complex32> {
-        let mut work = self.workspace();
+        let (mut work, Grid { depth, height, .. }) = (self.workspace([placement; 2]), self.grid);
         self.transform_rows(&mut work, kernel, placement);
         let normaliser = 1.0 / self.grid.len() as f32;
-        self.transform_columns(&mut work, |_, columns, _| {
-            columns.iter_mut().for_each(|value| *value *= normaliser);
+        self.transform_columns(&mut work, placement, |_, sheet, _| {
+            sheet.iter_mut().for_each(|value| *value *= normaliser);
         });
-        work.by_column
+        if depth == 1 {
+            return work.by_column;
+        }
+        let mut response = zeros(self.grid.half_width() * height * depth);
+        let sheets =
+            response.par_chunks_mut(height * depth).zip(work.by_column.par_chunks(work.pitch));
+        sheets.for_each(|(lines, sheet)| {
+            self.transform_along_z(sheet, &placement.slices, lines, &mut work.scratch.get().fft);
+        });
+        response
     }
 
     /// Lays `input` on the grid, multiplies its spectrum by `response` or by the conjugate, and
@@ -87,60 +111,112 @@ impl Fft {
     pub fn filter(
         &self,
         work: &mut Workspace,
-        (input, from): (&[f32], &Placement),
+        input: (&[f32], &Placement),
         (response, direction): (&[Complex32], Direction),
+        output: (&mut [f32], &Placement),
+    ) {
+        let multiply = |start, values: &mut _| self.multiply(values, &response[start..], direction);
+        self.change_spectrum(work, input, &multiply, output);
+    }
+
+    /// `change` is given one stretch of the spectrum after another, with the place of each.
+    fn change_spectrum(
+        &self,
+        work: &mut Workspace,
+        (input, from): (&[f32], &Placement),
+        change: &(dyn Fn(usize, &mut [Complex32]) + Sync),
         (output, to): (&mut [f32], &Placement),
     ) {
+        let Grid { depth, height, .. } = self.grid;
         self.transform_rows(work, input, from);
-        self.transform_columns(work, |start, columns, scratch| {
-            self.multiply(columns, &response[start..], direction);
-            self.invert_columns(columns, to, scratch);
+        self.transform_columns(work, from, |x, sheet, Scratch { band, fft, .. }| {
+            if depth == 1 {
+                change(x * height, sheet);
+            } else {
+                for y in (0..height).step_by(LINES_ALONG_Z) {
+                    let lines = &mut band[..LINES_ALONG_Z.min(height - y) * depth];
+                    self.transform_along_z(&sheet[y..], &from.slices, lines, fft);
+                    change((x * height + y) * depth, lines);
+                    self.invert_along_z(lines, &to.slices, &mut sheet[y..], fft);
+                }
+            }
+            let columns = &mut sheet[..to.slices.len * height];
+            self.column_inverse.process_with_scratch(columns, fft);
+            columns.chunks_mut(height).for_each(|column| fold(column, &to.rows));
         });
         self.invert_rows(work, output, to);
     }
 
     fn transform_rows(&self, work: &mut Workspace, input: &[f32], from: &Placement) {
         let (half, columns) = (self.grid.half_width(), &from.columns);
-        work.by_row.par_chunks_mut(BAND * half).enumerate().for_each(|(band, spectra)| {
+        let bands =
+            work.by_row.par_chunks_mut(BAND * half).zip(input.par_chunks(BAND * columns.len));
+        bands.for_each(|(spectra, rows)| {
             let Scratch { line, fft, .. } = &mut *work.scratch.get();
-            for (spectrum, source) in spectra.chunks_mut(half).zip(&from.rows.source[band * BAND..])
-            {
-                let Some(row) = source else {
-                    spectrum.fill(Complex32::ZERO);
-                    continue;
-                };
-                let row = &input[row * columns.len..][..columns.len];
-                line[..columns.offset].fill(0.0);
+            for (spectrum, row) in spectra.chunks_mut(half).zip(rows.chunks(columns.len)) {
                 line[columns.offset..][..columns.len].copy_from_slice(row);
-                line[columns.offset + columns.len..].fill(0.0);
-                for &(position, index) in &columns.copies {
-                    line[position] = row[index];
-                }
+                extend(line, columns);
                 let done = self.row_forward.process_with_scratch(line, spectrum, fft);
                 debug_assert!(done.is_ok(), "the lengths come from the plan");
             }
         });
     }
 
-    /// Calls `then` on each transformed column, with its place in the spectrum.
+    /// Calls `then` on each sheet, with its number, once its columns are transformed.
     fn transform_columns(
         &self,
         work: &mut Workspace,
-        then: impl Fn(usize, &mut [Complex32], &mut [Complex32]) + Sync,
+        from: &Placement,
+        then: impl Fn(usize, &mut [Complex32], &mut Scratch) + Sync,
     ) {
-        let (height, half) = (self.grid.height, self.grid.half_width());
-        work.by_column.par_chunks_mut(BAND * height).enumerate().for_each(|(band, columns)| {
-            let fft = &mut work.scratch.get().fft;
-            let size = [height, columns.len() / height];
-            self.isa.vectorize(
-                #[inline(always)]
-                || transpose(&work.by_row[band * BAND..], half, columns, height, size),
-            );
-            for (index, column) in columns.chunks_mut(height).enumerate() {
-                self.column_forward.process_with_scratch(column, fft);
-                then((band * BAND + index) * height, column, fft);
+        let (height, half, pitch) = (self.grid.height, self.grid.half_width(), work.pitch);
+        let Placement { slices, rows, .. } = from;
+        work.by_column.par_chunks_mut(BAND * pitch).enumerate().for_each(|(band, sheets)| {
+            let (scratch, size) = (&mut *work.scratch.get(), [rows.len, sheets.len() / pitch]);
+            for slice in 0..slices.len {
+                let source = &work.by_row[slice * rows.len * half + band * BAND..];
+                self.transpose(
+                    source,
+                    half,
+                    &mut sheets[slice * height + rows.offset..],
+                    pitch,
+                    size,
+                );
+            }
+            for (index, sheet) in sheets.chunks_mut(pitch).enumerate() {
+                let columns = &mut sheet[..slices.len * height];
+                columns.chunks_mut(height).for_each(|column| extend(column, rows));
+                self.column_forward.process_with_scratch(columns, &mut scratch.fft);
+                then(band * BAND + index, sheet, scratch);
             }
         });
+    }
+
+    /// Fills `lines` with the spectra along z of the first few rows of a sheet.
+    fn transform_along_z(
+        &self,
+        sheet: &[Complex32],
+        from: &AxisMap,
+        lines: &mut [Complex32],
+        scratch: &mut [Complex32],
+    ) {
+        let (Grid { depth, height, .. }, len) = (self.grid, lines.len());
+        self.transpose(sheet, height, &mut lines[from.offset..], depth, [from.len, len / depth]);
+        lines.chunks_mut(depth).for_each(|line| extend(line, from));
+        self.z_forward.process_with_scratch(lines, scratch);
+    }
+
+    fn invert_along_z(
+        &self,
+        lines: &mut [Complex32],
+        to: &AxisMap,
+        sheet: &mut [Complex32],
+        scratch: &mut [Complex32],
+    ) {
+        let Grid { depth, height, .. } = self.grid;
+        self.z_inverse.process_with_scratch(lines, scratch);
+        lines.chunks_mut(depth).for_each(|line| fold(line, to));
+        self.transpose(&lines[to.offset..], depth, sheet, height, [lines.len() / depth, to.len]);
     }
 
     fn multiply(&self, values: &mut [Complex32], response: &[Complex32], direction: Direction) {
@@ -154,36 +230,61 @@ impl Fft {
         );
     }
 
-    /// Inverts a column, and adds each copy of a row to the row itself.
-    fn invert_columns(&self, column: &mut [Complex32], to: &Placement, scratch: &mut [Complex32]) {
-        self.column_inverse.process_with_scratch(column, scratch);
-        for &(position, index) in &to.rows.copies {
-            let copy = column[position];
-            column[to.rows.offset + index] += copy;
-        }
-    }
-
     fn invert_rows(&self, work: &Workspace, output: &mut [f32], to: &Placement) {
         let (height, half, columns) = (self.grid.height, self.grid.half_width(), &to.columns);
-        output.par_chunks_mut(BAND * columns.len).enumerate().for_each(|(index, rows)| {
+        let invert_band = |first_row: usize, rows: &mut [f32]| {
             let Scratch { line, band, fft } = &mut *work.scratch.get();
-            let source = &work.by_column[to.rows.offset + index * BAND..];
             let size = [half, rows.len() / columns.len];
-            self.isa.vectorize(
-                #[inline(always)]
-                || transpose(source, height, band, half, size),
-            );
+            self.transpose(&work.by_column[first_row..], work.pitch, band, half, size);
             for (row, spectrum) in rows.chunks_mut(columns.len).zip(band.chunks_mut(half)) {
                 // These are zero but for rounding, and the real transform insists.
                 (spectrum[0].im, spectrum[half - 1].im) = (0.0, 0.0);
                 let done = self.row_inverse.process_with_scratch(spectrum, line, fft);
                 debug_assert!(done.is_ok(), "the lengths come from the plan");
+                fold(line, columns);
                 row.copy_from_slice(&line[columns.offset..][..columns.len]);
-                for &(position, index) in &columns.copies {
-                    row[index] += line[position];
-                }
             }
+        };
+        output.par_chunks_mut(to.rows.len * columns.len).enumerate().for_each(|(z, slice)| {
+            slice.par_chunks_mut(BAND * columns.len).enumerate().for_each(|(band, rows)| {
+                invert_band(z * height + to.rows.offset + band * BAND, rows);
+            });
         });
+    }
+
+    fn transpose(
+        &self,
+        source: &[Complex32],
+        source_stride: usize,
+        target: &mut [Complex32],
+        target_stride: usize,
+        size: [usize; 2],
+    ) {
+        self.isa.vectorize(
+            #[inline(always)]
+            || transpose(source, source_stride, target, target_stride, size),
+        );
+    }
+}
+
+fn zeros(len: usize) -> Vec<Complex32> {
+    bytemuck::cast_vec(vec![[0f32; 2]; len])
+}
+
+/// Fills the positions of a line around the image's own span.
+fn extend<T: Copy + Default>(line: &mut [T], axis: &AxisMap) {
+    line[..axis.offset].fill(T::default());
+    line[axis.offset + axis.len..].fill(T::default());
+    for &(position, index) in &axis.copies {
+        line[position] = line[axis.offset + index];
+    }
+}
+
+/// The transpose of [`extend`]: adds each copy to its original.
+fn fold<T: Copy + std::ops::AddAssign>(line: &mut [T], axis: &AxisMap) {
+    for &(position, index) in &axis.copies {
+        let copy = line[position];
+        line[axis.offset + index] += copy;
     }
 }
 
@@ -198,7 +299,7 @@ pub(super) struct OwnFilter {
 
 impl OwnFilter {
     pub fn new(fft: Fft, from: Placement, to: Placement) -> Self {
-        Self { work: fft.workspace(), fft, from, to, response: Vec::new() }
+        Self { work: fft.workspace([&from, &to]), fft, from, to, response: Vec::new() }
     }
 }
 
@@ -220,13 +321,11 @@ impl Filter<Cpu> for OwnFilter {
     fn autocorrelate(&mut self, input: &Vec<f32>, output: &mut Vec<f32>) {
         let Self { fft, work, from, to, .. } = self;
         let normaliser = 1.0 / fft.grid.len() as f32;
+        let square = |_, values: &mut [Complex32]| {
+            values.iter_mut().for_each(|value| *value = (value.norm_sqr() * normaliser).into());
+        };
         for (input, output) in input.chunks(from.pixels()).zip(output.chunks_mut(to.pixels())) {
-            fft.transform_rows(work, input, from);
-            fft.transform_columns(work, |_, column, scratch| {
-                column.iter_mut().for_each(|value| *value = (value.norm_sqr() * normaliser).into());
-                fft.invert_columns(column, to, scratch);
-            });
-            fft.invert_rows(work, output, to);
+            fft.change_spectrum(work, (input, from), &square, (output, to));
         }
     }
 }

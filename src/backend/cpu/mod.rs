@@ -10,9 +10,8 @@ mod stencil;
 pub(crate) mod transpose;
 
 use super::Backend;
-use super::formula::{Formula, Stencil};
+use super::formula::{Formula, Lattice, Stencil};
 use super::fourier::{Filter, Grid, Placement};
-use crate::array::Layout;
 use crate::error::Result;
 use lanes::Lanes;
 use simd::Isa;
@@ -67,7 +66,7 @@ impl Backend for Cpu {
 
     fn stencil<F, const S: usize, const I: usize, const O: usize, const R: usize>(
         &self,
-        layout: Layout,
+        lattice: Lattice,
         scalars: [&Vec<f32>; S],
         inputs: [&Vec<f32>; I],
         outputs: [&mut Vec<f32>; O],
@@ -76,7 +75,8 @@ impl Backend for Cpu {
         F: Stencil<S, I, O, R>,
     {
         let (scalars, inputs) = (scalars.map(|scalar| scalar[0]), inputs.map(Vec::as_slice));
-        let images = stencil::Images { isa: self.isa, layout, scalars, inputs };
+        let layout = lattice.layout;
+        let images = stencil::Images { isa: self.isa, lattice, scalars, inputs };
         store_sums(
             sums,
             images.run::<F, O, R>(0..layout.planes * layout.height, outputs.map(Vec::as_mut_slice)),

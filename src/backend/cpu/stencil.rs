@@ -4,7 +4,7 @@ use super::TASK_LEN;
 use super::lanes::Lanes;
 use super::simd::Isa;
 use crate::array::Layout;
-use crate::backend::formula::{Around, Stencil, Value};
+use crate::backend::formula::{Around, Lattice, Stencil, Step, Value};
 use std::array::from_fn;
 use std::ops::Range;
 
@@ -13,18 +13,21 @@ const LANES: usize = 8;
 
 pub(super) struct Images<'a, const S: usize, const I: usize> {
     pub isa: Isa,
-    pub layout: Layout,
+    pub lattice: Lattice,
     pub scalars: [f32; S],
     pub inputs: [&'a [f32]; I],
 }
 
-/// `N` pixels of a row. More than one are always clear of the edge.
+/// `N` pixels of a row. More than one are always clear of the edges of their plane.
 struct Pixels<'a, const I: usize, const N: usize> {
     inputs: [&'a [f32]; I],
     layout: Layout,
     index: usize,
     y: usize,
     x: usize,
+    /// For the slice before and the one after: how far away it is, and 1; or zeros if there is none.
+    slices: [(isize, f32); 2],
+    slices_per_pixel: f32,
 }
 
 impl<const I: usize, const N: usize> Pixels<'_, I, N> {
@@ -34,24 +37,34 @@ impl<const I: usize, const N: usize> Pixels<'_, I, N> {
             || (self.y.wrapping_add_signed(down as isize) < self.layout.height
                 && self.x.wrapping_add_signed(right as isize) < self.layout.width)
     }
+
+    #[inline(always)]
+    fn slice(&self, deep: i32) -> (isize, f32) {
+        if deep == 0 { (0, 1.0) } else { self.slices[usize::from(deep > 0)] }
+    }
 }
 
 impl<const I: usize, const N: usize> Around<Lanes<N>> for Pixels<'_, I, N> {
     #[inline(always)]
-    fn at(&self, input: usize, down: i32, right: i32) -> Lanes<N> {
-        let index = self
-            .index
-            .wrapping_add_signed(down as isize * self.layout.width as isize + right as isize);
-        if self.holds(down, right) {
-            Lanes::load(&self.inputs[input][index..])
-        } else {
-            Lanes::zero()
+    fn at(&self, input: usize, [deep, down, right]: Step) -> Lanes<N> {
+        if !self.holds(down, right) {
+            return Lanes::zero();
         }
+        // A factor in place of a branch keeps the first and last slices in vectors.
+        let (distance, exists) = self.slice(deep);
+        let shift = distance + down as isize * self.layout.width as isize + right as isize;
+        Lanes::load(&self.inputs[input][self.index.wrapping_add_signed(shift)..])
+            * Lanes::constant(exists)
     }
 
     #[inline(always)]
-    fn inside(&self, down: i32, right: i32) -> Lanes<N> {
-        Lanes::constant(self.holds(down, right).into())
+    fn inside(&self, [deep, down, right]: Step) -> Lanes<N> {
+        Lanes::constant(if self.holds(down, right) { self.slice(deep).1 } else { 0.0 })
+    }
+
+    #[inline(always)]
+    fn slices_per_pixel(&self) -> Lanes<N> {
+        Lanes::constant(self.slices_per_pixel)
     }
 }
 
@@ -62,7 +75,7 @@ impl<const S: usize, const I: usize> Images<'_, S, I> {
         rows: Range<usize>,
         mut outputs: [&mut [f32]; O],
     ) -> [f64; R] {
-        let Layout { height, width, .. } = self.layout;
+        let Layout { height, width, .. } = self.lattice.layout;
         if rows.len() > 1 && rows.len() * width > 2 * TASK_LEN {
             let middle = rows.start + rows.len() / 2;
             let split = ..(middle - rows.start) * width;
@@ -98,11 +111,23 @@ impl<const S: usize, const I: usize> Images<'_, S, I> {
         columns: Range<usize>,
         line: &mut [&mut [f32]; O],
     ) -> [f64; R] {
-        let (layout, inputs, y) = (self.layout, self.inputs, row % self.layout.height);
+        let (Lattice { layout, depth, slices_per_pixel }, inputs) = (self.lattice, self.inputs);
+        let (z, y, plane) =
+            (row / layout.height % depth, row % layout.height, layout.pixels() as isize);
+        let slice = |exists: bool, distance| if exists { (distance, 1.0) } else { (0, 0.0) };
+        let slices = [slice(z > 0, -plane), slice(z + 1 < depth, plane)];
         let scalars = self.scalars.map(Lanes::<N>::constant);
         let mut totals = [Lanes::zero(); R];
         for x in columns.step_by(N) {
-            let pixels = Pixels::<I, N> { inputs, layout, index: row * layout.width + x, y, x };
+            let pixels = Pixels::<I, N> {
+                inputs,
+                layout,
+                index: row * layout.width + x,
+                y,
+                x,
+                slices,
+                slices_per_pixel,
+            };
             super::update(
                 line,
                 x,

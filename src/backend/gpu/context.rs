@@ -16,14 +16,15 @@ pub(crate) const LOOP_LIMIT: usize = 50_000;
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Limits {
     pub buffer_bytes: usize,
+    pub buffers_per_shader: usize,
     pub workgroup_bytes: usize,
     pub groups_per_dimension: usize,
     /// Inner-loop steps in one submission, few enough to finish before a desktop's watchdog fires.
     pub work_per_submission: usize,
 }
 
-/// A formula's type, and for a stencil the height and width of its images.
-type FormulaId = (TypeId, [usize; 2]);
+/// A formula's type, and for a stencil the sides of its lattice and the bits of its spacing.
+type FormulaId = (TypeId, [usize; 3], u32);
 
 /// An open device, shared by every plan and run on it.
 pub(crate) struct Context {
@@ -90,6 +91,7 @@ impl Context {
             offered.max_storage_buffer_binding_size.min(offered.max_buffer_size).min(1 << 31);
         let limits = Limits {
             buffer_bytes: buffer_bytes as usize,
+            buffers_per_shader: offered.max_storage_buffers_per_shader_stage as usize,
             workgroup_bytes: offered.max_compute_workgroup_storage_size as usize,
             groups_per_dimension: offered.max_compute_workgroups_per_dimension as usize,
             work_per_submission: 1 << 28,

@@ -1,4 +1,4 @@
-//! Filtering images by a mixed-radix real FFT on the GPU, in three dispatches.
+//! Filtering images by a mixed-radix real FFT on the GPU, in three dispatches, and volumes in five.
 //!
 //! A workgroup transforms whole lines in place: forward by decimation in frequency, and back by
 //! decimation in time. The spectrum between them is in digit-reversed order, and nothing needs it
@@ -35,17 +35,16 @@ shared_struct! {
     }
 }
 
-/// A [`Placement`] on the device: the places of its rows, then those of its columns.
+/// A [`Placement`] on the device: the places of its slices, then of its rows, then of its columns.
 pub(crate) struct Places {
     pub buffer: wgpu::Buffer,
-    size: [usize; 2],
+    size: [usize; 3],
 }
 
 impl Places {
     pub fn new(context: &Context, placement: &Placement) -> Result<Self> {
         let number = |position: Option<usize>| position.map_or(-1, |p| p as i32);
-        let axes = [&placement.rows, &placement.columns];
-        let places: Vec<_> = (axes.into_iter())
+        let places: Vec<_> = (placement.axes().into_iter())
             .flat_map(|axis| {
                 (0..axis.source.len()).map(move |position| Place {
                     source: number(axis.source[position]),
@@ -55,15 +54,17 @@ impl Places {
                 })
             })
             .collect();
-        Ok(Self { buffer: context.buffer_with(&places)?, size: axes.map(|axis| axis.len) })
+        Ok(Self { buffer: context.buffer_with(&places)?, size: placement.size() })
     }
 
     /// Declares what a shader needs in order to read the places.
     pub fn declare(&self, source: Source, grid: Grid) -> Source {
         (source.declare::<Place>())
-            .constant("FIRST_COLUMN_PLACE", grid.height)
-            .constant("IMAGE_HEIGHT", self.size[0])
-            .constant("IMAGE_WIDTH", self.size[1])
+            .constant("FIRST_ROW_PLACE", grid.depth)
+            .constant("FIRST_COLUMN_PLACE", grid.depth + grid.height)
+            .constant("IMAGE_DEPTH", self.size[0])
+            .constant("IMAGE_HEIGHT", self.size[1])
+            .constant("IMAGE_WIDTH", self.size[2])
     }
 }
 
@@ -108,6 +109,14 @@ impl Line {
         (self.len * lines / 4).next_power_of_two().clamp(32, 256)
     }
 
+    /// How many neighbouring lines across rows one workgroup takes.
+    fn side_by_side(&self, context: &Context) -> usize {
+        match context.limits.workgroup_bytes / (8 * self.len) {
+            0 => MAX_COLUMNS,
+            fitting => 1 << fitting.min(MAX_COLUMNS).ilog2(),
+        }
+    }
+
     /// The common part of the kernels: `lines` lines of `slots` elements, `step` apart.
     fn source(&self, context: &Context, lines: usize, slots: usize, step: usize) -> Source {
         let mut span = self.len;
@@ -138,15 +147,15 @@ impl Line {
     }
 }
 
-/// The FFT of some planes on one grid.
+/// The FFT of some images or volumes on one grid.
 pub(crate) struct Fft {
     grid: Grid,
-    planes: usize,
+    count: usize,
     /// Complex numbers from one row of the spectrum to the next.
     pitch: usize,
-    columns_per_group: usize,
     row: Line,
     column: Line,
+    along_z: Line,
     mirrors: wgpu::Buffer,
 }
 
@@ -157,16 +166,17 @@ pub(crate) struct RowPasses {
     inverse: wgpu::ComputePipeline,
 }
 
-/// The compiled pass that transforms columns, multiplies them by a response, and inverts them.
-pub(crate) struct ColumnPass(wgpu::ComputePipeline);
+/// What is compiled to transform across rows, multiply by a response, and invert: each dispatch's
+/// pipeline, twiddles and count of workgroups.
+pub(crate) struct ColumnPass(Vec<(wgpu::ComputePipeline, wgpu::Buffer, usize)>);
 
 impl Fft {
-    pub fn new(context: &Context, grid: Grid, planes: usize) -> Result<Self> {
-        if grid.height.max(grid.width / 2) > LONGEST_LINE {
+    pub fn new(context: &Context, grid: Grid, count: usize) -> Result<Self> {
+        if grid.depth.max(grid.height).max(grid.width / 2) > LONGEST_LINE {
             return Err(too_long());
         }
         let pitch = grid.half_width().next_multiple_of(MAX_COLUMNS);
-        context.require_buffer(8 * planes * grid.height * pitch)?;
+        context.require_buffer(8 * count * grid.depth * grid.height * pitch)?;
         let row = Line::new(context, grid.width / 2)?;
         let mut mirrors = vec![<Mirror as bytemuck::Zeroable>::zeroed(); row.len];
         for frequency in 1..row.len {
@@ -175,29 +185,36 @@ impl Fft {
             mirrors[row.slot(frequency)] =
                 Mirror { slot, twiddle_re: twiddle.re, twiddle_im: twiddle.im };
         }
-        let columns_per_group = match context.limits.workgroup_bytes / (8 * grid.height) {
-            0 => MAX_COLUMNS,
-            fitting => 1 << fitting.min(MAX_COLUMNS).ilog2(),
-        };
-        let (column, mirrors) = (Line::new(context, grid.height)?, context.buffer_with(&mirrors)?);
-        Ok(Self { grid, planes, pitch, columns_per_group, row, column, mirrors })
+        let (column, along_z) = (Line::new(context, grid.height)?, Line::new(context, grid.depth)?);
+        Ok(Self {
+            grid,
+            count,
+            pitch,
+            row,
+            column,
+            along_z,
+            mirrors: context.buffer_with(&mirrors)?,
+        })
     }
 
-    fn with_sizes(&self, source: Source) -> Source {
-        (source.constant("PLANES", self.planes))
-            .constant("GRID_HEIGHT", self.grid.height)
-            .constant("PITCH", self.pitch)
+    /// In the spectrum of all the images or volumes.
+    fn rows(&self) -> usize {
+        self.count * self.grid.depth * self.grid.height
     }
 
     pub fn row_passes(&self, context: &Context, placement: &Placement) -> Result<RowPasses> {
         let longest = |axis: &AxisMap| axis.first.iter().map(|&p| axis.repeats(p).count()).max();
-        let repeats =
-            longest(&placement.rows).unwrap_or(1) + longest(&placement.columns).unwrap_or(1);
+        let [along_z, along_y, along_x] = placement.axes().map(|axis| longest(axis).unwrap_or(1));
+        let repeats = along_z * (along_y + 2) + along_x;
         if (repeats + 16) * self.grid.width.div_ceil(self.row.threads(1)) > LOOP_LIMIT {
             return Err(too_long());
         }
         let places = Places::new(context, placement)?;
-        let source = self.with_sizes(self.row.source(context, 1, self.row.len + 1, 1));
+        let source = (self.row.source(context, 1, self.row.len + 1, 1))
+            .constant("VOLUMES", self.count)
+            .constant("GRID_DEPTH", self.grid.depth)
+            .constant("GRID_HEIGHT", self.grid.height)
+            .constant("PITCH", self.pitch);
         let source = places.declare(source.declare::<Mirror>(), self.grid);
         Ok(RowPasses {
             places,
@@ -208,24 +225,40 @@ impl Fft {
 
     /// With no direction, the columns are multiplied by their own conjugates.
     pub fn column_pass(&self, context: &Context, direction: Option<Direction>) -> ColumnPass {
-        let source =
-            self.column.source(context, self.columns_per_group, self.grid.height, self.pitch);
-        let source = self
-            .with_sizes(source)
-            .flag("CONJUGATE", direction == Some(Direction::Adjoint))
-            .flag("AUTOCORRELATE", direction.is_none())
-            .real("NORMALISER", 1.0 / self.grid.len() as f32);
-        ColumnPass(source.with(wgsl!("fft_columns")).compile(context))
+        // A line's elements are `step` apart, and `step` lines side by side make a block.
+        let pass = |line: &Line, step: usize, [transforms, inverts]: [bool; 2]| {
+            let (lines, blocks) =
+                (line.side_by_side(context), self.rows() * self.pitch / (line.len * step));
+            let multiplies = transforms && inverts;
+            let source = (line.source(context, lines, line.len, step))
+                .constant("BLOCKS", blocks)
+                .flag("TRANSFORM", transforms)
+                .flag("INVERT", inverts)
+                .flag("CONJUGATE", multiplies && direction == Some(Direction::Adjoint))
+                .flag("AUTOCORRELATE", multiplies && direction.is_none())
+                .real("NORMALISER", 1.0 / self.grid.len() as f32);
+            let pipeline = source.with(wgsl!("fft_columns")).compile(context);
+            (pipeline, line.twiddles.clone(), blocks * step / lines)
+        };
+        ColumnPass(match self.grid.depth {
+            1 => vec![pass(&self.column, self.pitch, [true, true])],
+            _ => vec![
+                pass(&self.column, self.pitch, [true, false]),
+                pass(&self.along_z, self.grid.height * self.pitch, [true, true]),
+                pass(&self.column, self.pitch, [false, true]),
+            ],
+        })
     }
 
     /// Puts a response from the CPU's order into the order of the spectrum here.
     pub fn response(&self, context: &Context, by_column: &[Complex32]) -> Result<wgpu::Buffer> {
-        let mut response = vec![Complex32::ZERO; self.grid.height * self.pitch];
-        let rows: Vec<_> =
-            (0..self.grid.height).map(|y| self.column.slot(y) * self.pitch).collect();
-        for (x, column) in by_column.chunks(self.grid.height).enumerate() {
+        let Grid { depth, height, .. } = self.grid;
+        let mut response = vec![Complex32::ZERO; depth * height * self.pitch];
+        let row = |i: usize| self.along_z.slot(i % depth) * height + self.column.slot(i / depth);
+        let rows: Vec<_> = (0..height * depth).map(|i| row(i) * self.pitch).collect();
+        for (x, sheet) in by_column.chunks(height * depth).enumerate() {
             let slot = if x < self.row.len { self.row.slot(x) } else { x };
-            for (row, &gain) in rows.iter().zip(column) {
+            for (row, &gain) in rows.iter().zip(sheet) {
                 response[row + slot] = gain;
             }
         }
@@ -233,7 +266,7 @@ impl Fft {
     }
 
     pub fn spectrum(&self, gpu: &Gpu) -> Result<Vector> {
-        crate::backend::Backend::zeros(gpu, 2 * self.planes * self.grid.height * self.pitch)
+        crate::backend::Backend::zeros(gpu, 2 * self.rows() * self.pitch)
     }
 
     /// Lays `input` on the grid, multiplies its spectrum by `response` or by the conjugate, and
@@ -252,10 +285,13 @@ impl Fft {
             let buffers = [&spectrum.buffer].into_iter().chain(tables).chain([&image.buffer]);
             buffers.map(Into::into).collect()
         };
-        gpu.dispatch(&from.forward, rows(from, input), self.planes * self.grid.height, work);
-        let bindings = [&spectrum.buffer, &self.column.twiddles, response].map(Into::into).into();
-        gpu.dispatch(&columns.0, bindings, self.planes * self.pitch / self.columns_per_group, work);
-        gpu.dispatch(&to.inverse, rows(to, output), self.planes * to.places.size[0], work);
+        gpu.dispatch(&from.forward, rows(from, input), self.rows(), work);
+        for (pipeline, twiddles, groups) in &columns.0 {
+            let bindings = [&spectrum.buffer, twiddles, response].map(Into::into).into();
+            gpu.dispatch(pipeline, bindings, *groups, work);
+        }
+        let [depth, height, _] = to.places.size;
+        gpu.dispatch(&to.inverse, rows(to, output), self.count * depth * height, work);
     }
 }
 

@@ -22,11 +22,11 @@ impl OwnFilter {
     pub fn new(
         gpu: &Gpu,
         grid: Grid,
-        planes: usize,
+        count: usize,
         from: &Placement,
         to: &Placement,
     ) -> Result<Self> {
-        let (context, fft) = (&gpu.context, Fft::new(&gpu.context, grid, planes)?);
+        let (context, fft) = (&gpu.context, Fft::new(&gpu.context, grid, count)?);
         Ok(Self {
             gpu: gpu.clone(),
             grid,

@@ -3,7 +3,7 @@
 use super::shader::{Source, wgsl};
 use super::trace::{Symbol, function};
 use super::{Binding, Gpu, Vector};
-use crate::backend::formula::{Around, Formula, Stencil, Value};
+use crate::backend::formula::{Around, Formula, HERE, Lattice, Stencil, Step, Value};
 use std::any::TypeId;
 use std::array::from_fn;
 use std::marker::PhantomData;
@@ -27,48 +27,52 @@ where
         around: &impl Around<V>,
         outputs: [V; O],
     ) -> ([V; O], [V; R]) {
-        F::eval(scalars, from_fn(|input| around.at(input, 0, 0)), outputs)
+        F::eval(scalars, from_fn(|input| around.at(input, HERE)), outputs)
     }
 }
 
 /// The neighbourhood of element `i`, as expressions.
 struct Operands {
     first_input: usize,
-    height: usize,
-    width: usize,
+    lattice: Lattice,
 }
 
 impl Operands {
-    /// Unsigned wrap-around takes a step off the top or the left out of range too.
-    fn condition(&self, down: i32, right: i32) -> String {
-        let Self { height, width, .. } = self;
-        let (down, right) = (down as u32, right as u32);
-        format!(
-            "(i / {width}u % {height}u + {down}u < {height}u) & (i % {width}u + {right}u < {width}u)"
-        )
+    /// Unsigned wrap-around takes a step off the front, the top or the left out of range too.
+    fn condition(&self, step: Step) -> String {
+        let Lattice { layout, depth, .. } = self.lattice;
+        let axes = [(layout.pixels(), depth), (layout.width, layout.height), (1, layout.width)];
+        let crossed = axes.into_iter().zip(step).filter(|&(_, step)| step != 0);
+        crossed.fold("true".to_owned(), |others, ((stride, len), step)| {
+            format!("{others} & (i / {stride}u % {len}u + {}u < {len}u)", step as u32)
+        })
     }
 }
 
 impl Around<Symbol> for Operands {
-    fn at(&self, input: usize, down: i32, right: i32) -> Symbol {
+    fn at(&self, input: usize, step @ [deep, down, right]: Step) -> Symbol {
         let operand = format!("operand{}", self.first_input + input);
-        if (down, right) == (0, 0) {
+        if step == HERE {
             return Symbol::of(format!("{operand}[i]"));
         }
-        let (inside, shift) =
-            (self.condition(down, right), (down * self.width as i32 + right) as u32);
+        let (inside, layout) = (self.condition(step), self.lattice.layout);
+        let shift = ((deep * layout.height as i32 + down) * layout.width as i32 + right) as u32;
         Symbol::of(format!("select(0.0, {operand}[select(i, i + {shift}u, {inside})], {inside})"))
     }
 
-    fn inside(&self, down: i32, right: i32) -> Symbol {
-        Symbol::of(format!("f32({})", self.condition(down, right)))
+    fn inside(&self, step: Step) -> Symbol {
+        Symbol::of(format!("f32({})", self.condition(step)))
+    }
+
+    fn slices_per_pixel(&self) -> Symbol {
+        Symbol::constant(self.lattice.slices_per_pixel)
     }
 }
 
-/// `size` is the height and width of the images, which only a true stencil needs.
+/// Only a true stencil looks at the lattice.
 pub(super) fn dispatch<F, const S: usize, const I: usize, const O: usize, const R: usize>(
     gpu: &Gpu,
-    size: [usize; 2],
+    lattice: Lattice,
     scalars: [&Vector; S],
     inputs: [&Vector; I],
     outputs: [&mut Vector; O],
@@ -77,10 +81,12 @@ pub(super) fn dispatch<F, const S: usize, const I: usize, const O: usize, const 
     F: Stencil<S, I, O, R>,
 {
     // What WebGPU promises a shader, and what fits in a `vec4f`.
-    const { assert!(S < 12 && I + O + (R > 0) as usize <= 8 && R <= 4) };
+    const { assert!(S < 12 && R <= 4) };
+    let Lattice { layout, depth, slices_per_pixel } = lattice;
+    let id = (TypeId::of::<F>(), [depth, layout.height, layout.width], slices_per_pixel.to_bits());
     let context = &gpu.context;
-    let [map, finish] = context.formula((TypeId::of::<F>(), size), || {
-        let map = map_source::<F, S, I, O, R>(size).compile(context);
+    let [map, finish] = context.formula(id, || {
+        let map = map_source::<F, S, I, O, R>(lattice).compile(context);
         let finish = if R > 0 { finish_source(R).compile(context) } else { map.clone() };
         [map, finish]
     });
@@ -109,7 +115,7 @@ fn declaration(binding: usize, space: &str, name: &str, ty: &str) -> String {
 }
 
 fn map_source<F, const S: usize, const I: usize, const O: usize, const R: usize>(
-    [height, width]: [usize; 2],
+    lattice: Lattice,
 ) -> Source
 where
     F: Stencil<S, I, O, R>,
@@ -126,7 +132,7 @@ where
     let element = function("element(i: u32) -> vec4f", || {
         let at = |binding| Symbol::of(format!("operand{binding}[i]"));
         let scalars = from_fn(|s| Symbol::of(format!("operand{s}")));
-        let around = Operands { first_input: S, height, width };
+        let around = Operands { first_input: S, lattice };
         let (outputs, terms) = F::eval(scalars, &around, from_fn(|o| at(S + I + o)));
         let stores: String =
             (S + I..).zip(outputs).map(|(b, value)| format!("operand{b}[i] = {value}; ")).collect();

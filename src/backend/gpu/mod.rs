@@ -7,11 +7,11 @@ mod formula;
 pub(crate) mod shader;
 pub(crate) mod trace;
 
-use super::formula::{Formula, Stencil};
+use super::formula::{Formula, Lattice, Stencil};
 use super::fourier::{Filter, Grid, Placement};
 use super::{Backend, GpuTraffic, MAX_READ};
 use crate::array::Layout;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use context::Context;
 use std::cell::RefCell;
 use std::collections::HashMap;
@@ -222,9 +222,11 @@ impl Backend for Gpu {
     ) where
         F: Formula<S, I, O, R>,
     {
+        // What WebGPU promises a shader.
+        const { assert!(I + O + (R > 0) as usize <= 8) };
         formula::dispatch::<formula::Pointwise<F>, S, I, O, R>(
             self,
-            [1, 1],
+            Lattice::flat(Layout::single(1, 1)),
             scalars,
             inputs,
             outputs,
@@ -234,7 +236,7 @@ impl Backend for Gpu {
 
     fn stencil<F, const S: usize, const I: usize, const O: usize, const R: usize>(
         &self,
-        layout: Layout,
+        lattice: Lattice,
         scalars: [&Vector; S],
         inputs: [&Vector; I],
         outputs: [&mut Vector; O],
@@ -242,24 +244,27 @@ impl Backend for Gpu {
     ) where
         F: Stencil<S, I, O, R>,
     {
-        formula::dispatch::<F, S, I, O, R>(
-            self,
-            [layout.height, layout.width],
-            scalars,
-            inputs,
-            outputs,
-            sums,
-        );
+        formula::dispatch::<F, S, I, O, R>(self, lattice, scalars, inputs, outputs, sums);
     }
 
     fn filter(
         &self,
         grid: Grid,
-        planes: usize,
+        count: usize,
         from: Placement,
         to: Placement,
     ) -> Result<Box<dyn Filter<Self>>> {
-        Ok(Box::new(filter::OwnFilter::new(self, grid, planes, &from, &to)?))
+        Ok(Box::new(filter::OwnFilter::new(self, grid, count, &from, &to)?))
+    }
+
+    fn require_operands(&self, count: usize) -> Result<()> {
+        // One more buffer takes the sums.
+        if count < self.context.limits.buffers_per_shader {
+            return Ok(());
+        }
+        Err(Error::too_large(
+            "this GPU binds too few buffers for this penalty on a volume; use the penalty tv, or the CPU (--device cpu)",
+        ))
     }
 
     fn traffic(&self) -> Option<GpuTraffic> {

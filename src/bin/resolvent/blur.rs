@@ -1,8 +1,9 @@
 //! `resolvent blur`
 
 use crate::Session;
-use crate::failure::{Outcome, blame};
+use crate::failure::{Failure, Outcome, blame};
 use crate::files::Output;
+use crate::frames::Axes;
 use crate::light::Light;
 use crate::psf::{PsfOptions, SOURCES};
 use crate::simulate::Simulation;
@@ -11,22 +12,21 @@ use resolvent::Boundary;
 use resolvent::io::Encoding;
 use std::path::PathBuf;
 
-/// Blur an image, to simulate a capture.
+/// Blur an image or a stack, to simulate a capture.
 #[derive(Args)]
 #[command(after_help = "Example: resolvent blur scene.png --psf disk:5 --noise 1% -o blurred.png")]
 pub struct Blur {
-    /// The sharp image
+    /// The sharp image, stack or hyperstack
     input: PathBuf,
-    #[arg(long, value_name = "FILE|SPEC", help = SOURCES)]
-    psf: PathBuf,
+    #[arg(long, value_name = "FILE|SPEC", required = true, help = SOURCES)]
+    psf: Vec<PathBuf>,
     #[command(flatten)]
     output: Output,
     /// What lies beyond the edges: reflect, replicate, periodic, zero, or unknown (which crops)
     #[arg(long, value_name = "KIND", default_value = "reflect")]
     boundary: Boundary,
-    /// The last of a .npy file's three axes is colour
-    #[arg(long)]
-    channels_last: bool,
+    #[command(flatten)]
+    axes: Axes,
     #[command(flatten)]
     psf_options: PsfOptions,
     #[command(flatten)]
@@ -37,22 +37,37 @@ pub struct Blur {
 
 impl Blur {
     pub fn run(self, session: &mut Session) -> Outcome {
-        let mut image =
-            self.output.read_image(&mut session.console, &self.input, self.channels_last)?;
+        let console = &mut session.console;
+        let (mut image, frames) = self.axes.read(console, &self.output, &self.input)?;
+        image.array.require_finite().map_err(blame(&self.input))?;
         let gamma = self.light.gamma(&image, &self.input)?;
-        let psf = self.psf_options.read(&mut session.console, &self.output, &self.psf)?;
+        let psfs =
+            self.psf_options.for_channels(console, &self.output, &self.psf, (&image, &frames))?;
         self.output.check(&image.array)?;
         let encoding = Encoding::like(&image);
         gamma.inspect(|gamma| gamma.decode(&mut image.array));
         let device = session.open_device()?;
-        let blur = resolvent::Blur::new(&psf, self.boundary, &device);
-        let apply = if self.simulation.adjoint {
-            resolvent::Blur::adjoint
-        } else {
-            resolvent::Blur::forward
+        let blurs: Vec<_> =
+            psfs.iter().map(|psf| resolvent::Blur::new(psf, self.boundary, &device)).collect();
+        let apply = |frame: usize| -> Outcome<_> {
+            let (blur, input) = (&blurs[frame % blurs.len()], frames.take(&image.array, frame)?);
+            let result =
+                if self.simulation.adjoint { blur.adjoint(&input) } else { blur.forward(&input) };
+            Ok(result.map_err(blame(&self.input))?)
         };
-        let mut blurred = apply(&blur, &image.array).map_err(blame(&self.input))?;
-        self.simulation.finish(session, &device, &blur.device(), &mut blurred)?;
+        let first = apply(0)?;
+        let (mut blurred, results) = frames.resized(&image.array, first.shape())?;
+        results.put(&mut blurred, 0, &first);
+        for frame in 1..frames.count() {
+            let result = apply(frame)?;
+            if result.shape() != first.shape() {
+                return Err(Failure::usage(
+                    "an unknown boundary would give the channels different sizes; give PSFs of one size, or another boundary",
+                ));
+            }
+            results.put(&mut blurred, frame, &result);
+        }
+        self.simulation.finish(session, &device, &blurs[0].device(), &mut blurred)?;
         gamma.inspect(|gamma| gamma.encode(&mut blurred));
         self.output.write(&mut session.console, &blurred, encoding)
     }

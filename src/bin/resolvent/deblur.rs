@@ -1,32 +1,35 @@
 //! `resolvent deblur`
 
 use crate::Session;
-use crate::failure::{Outcome, blame};
+use crate::console::{Console, figure};
+use crate::failure::{Failure, INTERRUPTED, Outcome, blame};
 use crate::files::Output;
+use crate::frames::{Axes, Frames};
 use crate::light::Light;
 use crate::psf::{PsfOptions, SOURCES};
 use crate::solving::{Solving, conclude, watch};
 use clap::Args;
-use resolvent::Boundary;
 use resolvent::io::Encoding;
+use resolvent::{Array, Boundary, Solution, Stop, Summary};
+use serde_json::{Value, json};
 use std::path::PathBuf;
 
-/// Restore a blurred image, given its point-spread function.
+/// Restore a blurred image or stack, given its point-spread function.
 #[derive(Args)]
-#[command(after_help = "Example: resolvent deblur photo.png --psf motion:21,30 -o sharp.png")]
+#[command(after_help = "Examples: resolvent deblur photo.png --psf motion:21,30 -o sharp.png
+          resolvent deblur cells.tif --psf widefield:1.4,520,1.515 -o sharp.tif")]
 pub struct Deblur {
-    /// The blurred image
+    /// The blurred image, stack or hyperstack
     input: PathBuf,
-    #[arg(long, value_name = "FILE|SPEC", help = SOURCES)]
-    psf: PathBuf,
+    #[arg(long, value_name = "FILE|SPEC", required = true, help = SOURCES)]
+    psf: Vec<PathBuf>,
     #[command(flatten)]
     output: Output,
     /// What lies beyond the edges: unknown, reflect, replicate, periodic or zero
     #[arg(long, value_name = "KIND", default_value = "unknown")]
     boundary: Boundary,
-    /// The last of a .npy file's three axes is colour
-    #[arg(long)]
-    channels_last: bool,
+    #[command(flatten)]
+    axes: Axes,
     #[command(flatten)]
     psf_options: PsfOptions,
     #[command(flatten)]
@@ -38,34 +41,107 @@ pub struct Deblur {
 impl Deblur {
     pub fn run(self, session: &mut Session) -> Outcome {
         let console = &mut session.console;
-        let mut image = self.output.read_image(console, &self.input, self.channels_last)?;
-        let gamma = self.light.gamma(&image, &self.input)?;
-        let psf = self.psf_options.read(console, &self.output, &self.psf)?;
-        let mut settings = self.solving.settings(session, &self.output, false)?;
-        if let Some(gamma) = gamma {
-            settings = gamma.decode_settings(settings);
+        let (mut image, frames) = self.axes.read(console, &self.output, &self.input)?;
+        if frames.count() > 1 && self.solving.report.is_some() {
+            return Err(Failure::usage(
+                "a report shows one run, and each channel and time point has its own; leave out --report, or give one of them",
+            ));
         }
+        let gamma = self.light.gamma(&image, &self.input)?;
+        let psfs =
+            self.psf_options.for_channels(console, &self.output, &self.psf, (&image, &frames))?;
+        let is_volume = psfs.iter().any(|psf| psf.weights().shape().len() == 3);
+        let spacing = is_volume.then(|| self.psf_options.slice_spacing(console, &image));
+        let mut settings = self.solving.settings(session, &self.output, false)?;
         self.output.check(&image.array)?;
         let encoding = Encoding::like(&image);
-        gamma.inspect(|gamma| gamma.decode(&mut image.array));
-        let device = session.open_device()?;
-        let mut solution =
-            resolvent::Deblur::new(image.array.shape(), &psf, self.boundary, &settings, &device)
-                .and_then(|plan| plan.run_with(&image.array, watch(&session.console)))
-                .map_err(blame(&self.input))?;
-        session.console.record("boundary", self.boundary.name());
-        session.console.record("gamma", gamma.map(|gamma| gamma.to_string()));
         if let Some(gamma) = gamma {
-            gamma.encode(&mut image.array);
-            gamma.encode(&mut solution.x);
+            gamma.decode(&mut image.array);
+            settings = gamma.decode_settings(settings);
+        }
+
+        let device = session.open_device()?;
+        let plan = |psf| match frames.is_stack() {
+            true => resolvent::Deblur::stack(
+                frames.size(),
+                spacing.unwrap_or(1.0),
+                psf,
+                self.boundary,
+                &settings,
+                &device,
+            ),
+            false => {
+                resolvent::Deblur::new(&frames.shape(), psf, self.boundary, &settings, &device)
+            }
+        };
+        let plans =
+            psfs.iter().map(plan).collect::<Result<Vec<_>, _>>().map_err(blame(&self.input))?;
+        let console = &mut session.console;
+        console.record("boundary", self.boundary.name());
+        console.record("gamma", gamma.map(|gamma| gamma.to_string()));
+        console.record("slice_spacing", spacing);
+        let mut whole = image.array;
+        let (mut input, mut solution) = self.solve_in_turn(console, &plans, &frames, &mut whole)?;
+
+        if let Some(gamma) = gamma {
+            [&mut input, &mut solution.x, &mut whole]
+                .into_iter()
+                .for_each(|array| gamma.encode(array));
         }
         let job = [
-            ("PSF", format!("{}, shape {:?}", self.psf.display(), psf.weights().shape())),
+            ("PSF", format!("{}, shape {:?}", self.psf[0].display(), psfs[0].weights().shape())),
             ("boundary", self.boundary.to_string()),
             ("gamma", gamma.map_or("none".to_owned(), |gamma| gamma.to_string())),
+            ("slice spacing", spacing.map_or("none".to_owned(), figure)),
             ("seed", session.global.seed.to_string()),
         ];
-        self.solving.report(&mut session.console, (&self.input, &image.array), &solution, &job)?;
-        conclude(&mut session.console, &solution, &self.output, encoding)
+        self.solving.report(console, (&self.input, &input), &solution, &job)?;
+        solution.x = whole;
+        conclude(console, &solution, &self.output, encoding)
     }
+
+    /// Replaces each frame by its result. Returns the input and the solution of the last one, or
+    /// of the one that failed.
+    fn solve_in_turn(
+        &self,
+        console: &mut Console,
+        plans: &[resolvent::Deblur],
+        frames: &Frames,
+        whole: &mut Array,
+    ) -> Outcome<(Array, Solution)> {
+        let mut records = Vec::new();
+        loop {
+            let (frame, several) = (records.len(), frames.count() > 1);
+            let (input, name) = (frames.take(whole, frame)?, frames.name(frame));
+            let solution = plans[frame % plans.len()].run_with(&input, watch(console));
+            let mut solution = solution.map_err(|error| {
+                blame(&self.input)(if several { error.in_file(&name) } else { error })
+            })?;
+            frames.put(whole, frame, &solution.x);
+            let summary = &mut solution.summary;
+            if !several || summary.stop.is_failure() {
+                return Ok((input, solution));
+            }
+            if summary.stop == Stop::Interrupted {
+                let message = format!("interrupted at {name}, so nothing was written");
+                return Err(Failure { message, exit_code: INTERRUPTED });
+            }
+            records.push(tell_of_frame(console, &name, summary));
+            if records.len() == frames.count() {
+                console.record("frames", records);
+                return Ok((input, solution));
+            }
+        }
+    }
+}
+
+/// Prints a frame's line and moves out its warnings. Returns its JSON.
+fn tell_of_frame(console: &mut Console, name: &str, summary: &mut Summary) -> Value {
+    let Summary { iterations, stop, alpha, noise, residual_rms, solve_seconds, .. } = *summary;
+    let weight = alpha.map_or(String::new(), |alpha| format!(", alpha {}", figure(alpha)));
+    console.note(format_args!(
+        "{name}: {iterations} iterations in {solve_seconds:.2} s, stop: {stop}{weight}"
+    ));
+    summary.warnings.drain(..).for_each(|warning| console.warn(format_args!("{name}: {warning}")));
+    json!({ "frame": name, "iterations": iterations, "stop": stop.name(), "alpha": alpha, "noise": noise, "residual_rms": residual_rms, "solve_seconds": solve_seconds })
 }

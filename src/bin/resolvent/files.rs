@@ -38,7 +38,7 @@ impl Output {
     }
 
     /// Reads an input, which must not be the output. A job refuses NaN unless a mask covers it.
-    fn read_with_gaps(
+    pub fn read_with_gaps(
         &self,
         console: &mut Console,
         path: &Path,
@@ -51,25 +51,6 @@ impl Output {
             return Err(Failure::in_file(path, message));
         }
         load(console, path, channels_last)
-    }
-
-    /// Reads a grey or colour image.
-    pub fn read_image(
-        &self,
-        console: &mut Console,
-        path: &Path,
-        channels_last: bool,
-    ) -> Outcome<Loaded> {
-        let loaded = self.read_with_gaps(console, path, channels_last)?;
-        if loaded.array.shape().len() != 2 && !loaded.array.has_channels() {
-            let shape = loaded.array.shape();
-            let remedy = "give one image, with --channels-last if its last axis is colour";
-            return Err(Failure::in_file(
-                path,
-                format!("shape {shape:?} is not an image; {remedy}"),
-            ));
-        }
-        Ok(loaded)
     }
 
     /// Reads an array with two axes.

@@ -7,6 +7,7 @@ mod deblur;
 mod devices;
 mod failure;
 mod files;
+mod frames;
 mod geometry;
 mod info;
 mod light;

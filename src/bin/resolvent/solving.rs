@@ -86,7 +86,7 @@ pub struct Solving {
 
     /// Write a page that shows the result and how it was reached
     #[arg(long, value_name = "FILE.html", help_heading = "Report")]
-    report: Option<PathBuf>,
+    pub report: Option<PathBuf>,
     /// The true image, to record the error at each iteration
     #[arg(long, value_name = "FILE", help_heading = "Report")]
     truth: Option<PathBuf>,

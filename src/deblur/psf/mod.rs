@@ -2,6 +2,9 @@
 
 mod measured;
 mod shapes;
+mod widefield;
+
+pub use widefield::Widefield;
 
 use crate::array::Array;
 use crate::error::{Error, Result};
@@ -13,11 +16,19 @@ use crate::error::{Error, Result};
 pub struct Psf(Array);
 
 impl Psf {
-    /// A measured PSF in any scale. One axis means a single row, and colours must all be equal.
+    /// A measured PSF in any scale. One axis means a single row, and three mean `[z, y, x]` unless
+    /// the last is marked as colour. Colours must all be equal.
     pub fn new(image: &Array) -> Result<Self> {
         image.require_finite()?;
         let (shape, channels) = match *image.shape() {
             [width] => ([1, 1, width], 1),
+            [depth, height, width] if !image.has_channels() => ([depth, height, width], 1),
+            [_, _, _, _, ..] => {
+                return Err(Error::data(format!(
+                    "shape {:?} is not a PSF; give one image or one stack",
+                    image.shape()
+                )));
+            }
             _ => image.layout().map(|layout| ([1, layout.height, layout.width], layout.planes))?,
         };
         let pixels = image.values().chunks(channels);
@@ -27,13 +38,19 @@ impl Psf {
         Self::normalised(shape, pixels.map(|pixel| f64::from(pixel[0])).collect())
     }
 
-    /// The weights, as `[y, x]`.
+    /// The weights, as `[y, x]` or `[z, y, x]`.
     pub fn weights(&self) -> &Array {
         &self.0
     }
 
-    pub(crate) fn taps(&self) -> [usize; 2] {
-        [self.0.shape()[0], self.0.shape()[1]]
+    /// Refuses the PSF of a volume.
+    pub(super) fn require_flat(&self) -> Result<()> {
+        match self.size() {
+            [1, ..] => Ok(()),
+            [depth, ..] => Err(Error::data(format!(
+                "the PSF has {depth} slices and the image is not a stack; give one slice of the PSF"
+            ))),
+        }
     }
 
     /// The depth, height and width.

@@ -27,7 +27,8 @@ impl CpuPlan {
 
 impl Plan<Cpu> for CpuPlan {
     fn start(self: Arc<Self>, _: &Cpu) -> Result<Box<dyn LinearOperator<Cpu>>> {
-        Ok(Box::new(CpuBlur { work: self.fft.workspace(), plan: self }))
+        let work = self.fft.workspace([&self.model.scene_placement, &self.model.data_placement]);
+        Ok(Box::new(CpuBlur { work, plan: self }))
     }
 }
 

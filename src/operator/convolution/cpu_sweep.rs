@@ -9,7 +9,7 @@ use crate::backend::cpu::lanes::Lanes;
 use crate::backend::cpu::scratch::PerThread;
 use crate::backend::cpu::simd::Isa;
 use crate::backend::formula::Value;
-use crate::backend::fourier::AxisMap;
+use crate::backend::fourier::{AxisMap, Placement};
 use crate::operator::row_action::{RowRule, RowSums, Sweep};
 use rayon::prelude::*;
 use std::sync::Arc;
@@ -30,7 +30,10 @@ struct Rows {
     relax: f32,
     faint_row: f32,
     flipped_psf: Vec<f32>,
-    colours: [Vec<Vec<usize>>; 2],
+    /// The `[z, y]` of the data rows in each colour.
+    colours: Vec<Vec<[usize; 2]>>,
+    /// The order in which a row's data are taken.
+    columns: Vec<usize>,
 }
 
 struct Scratch {
@@ -60,11 +63,15 @@ fn taps_on(
 
 impl BlurSweep {
     pub fn new(model: Arc<Convolution>, isa: Isa, rule: RowRule, relax: f32) -> Self {
-        let colours = model.colours();
-        let most_rows = colours[0].iter().map(Vec::len).max().unwrap_or(0);
+        let [along_z, along_y, along_x] = model.colours();
+        let pairs = along_z.iter().flat_map(|zs| along_y.iter().map(move |ys| (zs, ys)));
+        let colours: Vec<Vec<_>> = pairs
+            .map(|(zs, ys)| zs.iter().flat_map(|&z| ys.iter().map(move |&y| [z, y])).collect())
+            .collect();
+        let most_rows = colours.iter().map(Vec::len).max().unwrap_or(0);
         let patch = || Vec::with_capacity(model.psf.len());
         Self {
-            strips: vec![vec![0.0; model.taps[0] * model.scene.width]; most_rows],
+            strips: vec![vec![0.0; model.taps[0] * model.taps[1] * model.scene.width]; most_rows],
             scratch: PerThread::new(|| Scratch {
                 weights: patch(),
                 edge_weights: patch(),
@@ -78,6 +85,7 @@ impl BlurSweep {
                 rule,
                 relax,
                 colours,
+                columns: along_x.concat(),
             },
         }
     }
@@ -87,26 +95,28 @@ impl Sweep<Cpu> for BlurSweep {
     fn run(&mut self, data: &Vec<f32>, x: &mut Vec<f32>) {
         let model = &self.rows.model;
         let width = model.scene.width;
-        let seen = |y| distinct(&model.scene_placement.rows, y, model.taps[0]);
-        for (data, x) in data.chunks(model.data.pixels()).zip(x.chunks_mut(model.scene.pixels())) {
-            for colour in &self.rows.colours[0] {
-                self.strips.par_iter_mut().zip(colour).for_each(|(strip, &y)| {
-                    let depth = seen(y).count();
-                    for (slot, (row, _)) in seen(y).enumerate() {
+        let seen = |row| self.rows.seen(row);
+        let scenes = x.chunks_mut(model.scene_placement.pixels());
+        for (data, x) in data.chunks(model.data_placement.pixels()).zip(scenes) {
+            for colour in &self.rows.colours {
+                self.strips.par_iter_mut().zip(colour).for_each(|(strip, &at)| {
+                    let depth = seen(at).count();
+                    for (slot, (row, _)) in seen(at).enumerate() {
                         let column = strip[slot..].iter_mut().step_by(depth);
                         column.zip(&x[row * width..][..width]).for_each(|(to, from)| *to = *from);
                     }
                     let scratch = &mut *self.scratch.get();
-                    self.rows.fold_rows(y, &mut scratch.weights);
-                    let data = &data[y * model.data.width..][..model.data.width];
+                    self.rows.fold_rows(at, &mut scratch.weights);
+                    let data = &data[(at[0] * model.data.height + at[1]) * model.data.width..]
+                        [..model.data.width];
                     self.rows.isa.vectorize(
                         #[inline(always)]
                         || self.rows.sweep_strip(data, strip, depth, scratch),
                     );
                 });
-                for (strip, &y) in self.strips.iter().zip(colour) {
-                    let depth = seen(y).count();
-                    for (slot, (row, _)) in seen(y).enumerate() {
+                for (strip, &at) in self.strips.iter().zip(colour) {
+                    let depth = seen(at).count();
+                    for (slot, (row, _)) in seen(at).enumerate() {
                         let column = strip[slot..].iter().step_by(depth);
                         x[row * width..][..width]
                             .iter_mut()
@@ -120,23 +130,36 @@ impl Sweep<Cpu> for BlurSweep {
 }
 
 impl Rows {
-    fn fold_rows(&self, y: usize, weights: &mut Vec<f32>) {
-        let (rows, [height, width]) = (&self.model.scene_placement.rows, self.model.taps);
+    /// Each scene row that a data row sees, counted through the slices, and its first positions.
+    fn seen(&self, [z, y]: [usize; 2]) -> impl Iterator<Item = (usize, [usize; 2])> {
+        let (Placement { slices, rows, .. }, taps) = (&self.model.scene_placement, self.model.taps);
+        distinct(slices, z, taps[0]).flat_map(move |(slice, front)| {
+            distinct(rows, y, taps[1]).map(move |(row, top)| (slice * rows.len + row, [front, top]))
+        })
+    }
+
+    fn fold_rows(&self, [z, y]: [usize; 2], weights: &mut Vec<f32>) {
+        let Placement { slices, rows, .. } = &self.model.scene_placement;
+        let ([depth, height, width], count) = (self.model.taps, self.seen([z, y]).count());
         weights.clear();
-        for column in 0..width {
-            weights.extend(distinct(rows, y, height).map(|(_, position)| {
-                let taps = taps_on(rows, position, y, height);
-                taps.map(|row| self.flipped_psf[row * width + column]).sum::<f32>()
-            }));
+        weights.resize(count * width, 0.0);
+        for (slot, (_, [front, top])) in self.seen([z, y]).enumerate() {
+            for slice in taps_on(slices, front, z, depth) {
+                for row in taps_on(rows, top, y, height) {
+                    let taps = &self.flipped_psf[(slice * height + row) * width..];
+                    let sums = weights[slot..].iter_mut().step_by(count);
+                    sums.zip(taps).for_each(|(sum, tap)| *sum += tap);
+                }
+            }
         }
     }
 
     #[inline(always)]
     fn sweep_strip(&self, data: &[f32], strip: &mut [f32], depth: usize, scratch: &mut Scratch) {
-        let (columns, taps) = (&self.model.scene_placement.columns, self.model.taps[1]);
+        let (columns, taps) = (&self.model.scene_placement.columns, self.model.taps[2]);
         let Scratch { weights, edge_weights, edge_pixels } = scratch;
         let shape = norm_and_peak(weights);
-        for &x in self.colours[1].iter().flatten() {
+        for &x in &self.columns {
             if x >= columns.offset && x + taps <= columns.offset + columns.len {
                 let pixels = &mut strip[(x - columns.offset) * depth..][..weights.len()];
                 self.apply_row(data[x], weights, shape, pixels);

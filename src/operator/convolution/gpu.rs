@@ -25,7 +25,7 @@ pub(super) struct GpuPlan {
 
 impl GpuPlan {
     pub fn new(model: Arc<Convolution>, context: &Context) -> Result<Self> {
-        let fft = Fft::new(context, model.grid, model.data.planes)?;
+        let fft = Fft::new(context, model.grid, model.count())?;
         let response = model.response(&cpu::fft::Fft::new(model.grid, Isa::Portable));
         Ok(Self {
             response: fft.response(context, &response)?,
@@ -84,7 +84,7 @@ impl LinearOperator<Gpu> for GpuBlur {
 }
 
 shared_struct! {
-    /// A stretch of the list of data rows and columns.
+    /// A stretch of the list of data slices, rows and columns.
     struct Colour {
         first: u32,
         count: u32,
@@ -96,8 +96,8 @@ struct BlurSweep {
     model: Arc<Convolution>,
     pipeline: wgpu::ComputePipeline,
     relax: wgpu::Buffer,
-    /// For y and for x: each colour's binding, and its size.
-    colours: [Vec<(Binding, usize)>; 2],
+    /// For z, y and x: each colour's binding, and its size.
+    colours: [Vec<(Binding, usize)>; 3],
     tables: [wgpu::Buffer; 3],
 }
 
@@ -110,7 +110,7 @@ impl BlurSweep {
             ));
         }
         let mut members: Vec<u32> = Vec::new();
-        let [along_y, along_x] = model.colours().map(|colours| {
+        let [along_z, along_y, along_x] = model.colours().map(|colours| {
             let stretches: Vec<_> = (colours.iter())
                 .map(|colour| {
                     let first = members.len() as u32;
@@ -125,11 +125,13 @@ impl BlurSweep {
         let pipeline = places
             .declare(row_action::gpu::source(rule, model.faint_row()), model.grid)
             .declare::<Colour>()
-            .constant("PLANES", model.data.planes)
+            .constant("VOLUMES", model.count())
+            .constant("DATA_DEPTH", model.data_size()[0])
             .constant("DATA_HEIGHT", model.data.height)
             .constant("DATA_WIDTH", model.data.width)
-            .constant("PSF_HEIGHT", model.taps[0])
-            .constant("PSF_WIDTH", model.taps[1])
+            .constant("PSF_DEPTH", model.taps[0])
+            .constant("PSF_HEIGHT", model.taps[1])
+            .constant("PSF_WIDTH", model.taps[2])
             .with(wgsl!("shared/blur_rows"))
             .compile(context);
         Ok(Self {
@@ -137,7 +139,7 @@ impl BlurSweep {
             model: model.clone(),
             pipeline,
             relax: context.buffer_with(&[relax])?,
-            colours: [along_y?, along_x?],
+            colours: [along_z?, along_y?, along_x?],
             tables: [
                 context.buffer_with(&members)?,
                 places.buffer.clone(),
@@ -155,27 +157,36 @@ fn loop_count(model: &Convolution) -> usize {
         let usual = (1..axis.len - 1).map(count).max().unwrap_or(1);
         (usual, usual.max(count(0)).max(count(axis.len - 1)))
     };
-    let placement = &model.scene_placement;
-    let ((usual_y, most_y), (usual_x, most_x)) =
-        (repeats(&placement.rows), repeats(&placement.columns));
-    let loops = |y: usize, x: usize| 2 + y * (2 + x);
-    let [height, width] = model.taps;
-    let per_thread = model.psf.len().div_ceil(THREADS_PER_ROW) * loops(usual_y, usual_x);
-    let edges =
-        width.div_ceil(THREADS_PER_ROW) * loops(most_y, usual_x) + height * loops(usual_y, most_x);
-    2 * (per_thread + 2 * edges + loops(most_y, most_x))
+    let [z, y, x] = model.scene_placement.axes().map(repeats);
+    let [depth, height, width] = model.taps;
+    let loops = |z: usize, y: usize, x: usize| z * (2 + y * (2 + x)) + usize::from(depth > 1);
+    let shared = |entries: usize| entries.div_ceil(THREADS_PER_ROW);
+    // One thread may take a whole column of a slice, but shares each of its rows.
+    let in_slice = |z: usize| {
+        let edges = shared(width) * loops(z, y.1, x.0) + height * loops(z, y.0, x.1);
+        let edges = if (y.0, x.0) == (y.1, x.1) { 0 } else { 2 * edges + loops(z, y.1, x.1) };
+        shared(height * width) * loops(z, y.0, x.0) + edges
+    };
+    2 * (depth * in_slice(z.0) + if z.0 == z.1 { 0 } else { 2 * in_slice(z.1) })
 }
 
 impl Sweep<Gpu> for BlurSweep {
     fn run(&mut self, data: &Vector, x: &mut Vector) {
-        for (along_y, height) in &self.colours[0] {
-            for (along_x, width) in &self.colours[1] {
-                let mut bindings = vec![(&*x).into(), data.into(), (&self.relax).into()];
-                bindings.extend([along_y.clone(), along_x.clone()]);
-                bindings.extend(self.tables.iter().map(Binding::from));
-                let rows = self.model.data.planes * height * width;
-                let work = 4 * rows * self.model.psf.len();
-                self.gpu.dispatch(&self.pipeline, bindings, rows.div_ceil(ROWS_PER_GROUP), work);
+        for (along_z, depth) in &self.colours[0] {
+            for (along_y, height) in &self.colours[1] {
+                for (along_x, width) in &self.colours[2] {
+                    let mut bindings = vec![(&*x).into(), data.into(), (&self.relax).into()];
+                    bindings.extend([along_z, along_y, along_x].map(Binding::clone));
+                    bindings.extend(self.tables.iter().map(Binding::from));
+                    let rows = self.model.count() * depth * height * width;
+                    let work = 4 * rows * self.model.psf.len();
+                    self.gpu.dispatch(
+                        &self.pipeline,
+                        bindings,
+                        rows.div_ceil(ROWS_PER_GROUP),
+                        work,
+                    );
+                }
             }
         }
     }

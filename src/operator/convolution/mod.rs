@@ -19,12 +19,13 @@ use crate::backend::cpu::Cpu;
 use crate::backend::cpu::fft::Fft;
 use crate::backend::fourier::{AxisMap, Grid, Placement};
 use num_complex::Complex32;
+use std::array::from_fn;
 use std::sync::Arc;
 
 pub(crate) struct Convolution {
     pub psf: Vec<f32>,
-    /// The PSF's height and width.
-    pub taps: [usize; 2],
+    /// The PSF's depth, height and width. With a depth of 1, each plane is blurred alone.
+    pub taps: [usize; 3],
     pub grid: Grid,
     pub scene: Layout,
     pub data: Layout,
@@ -34,10 +35,12 @@ pub(crate) struct Convolution {
 
 impl Convolution {
     /// The blur that gives data of this layout.
-    pub fn new(psf: Vec<f32>, taps: [usize; 2], data: Layout, boundary: Boundary) -> Self {
-        let size = [data.height, data.width];
-        let grid = Grid::covering(size[0] + taps[0] - 1, size[1] + taps[1] - 1);
-        let axis = |len: usize, taps: usize, positions: usize| {
+    pub fn new(psf: Vec<f32>, taps: [usize; 3], data: Layout, boundary: Boundary) -> Self {
+        let depth = if taps[0] > 1 { data.planes } else { 1 };
+        let size = [depth, data.height, data.width];
+        let grid = Grid::covering_volume(from_fn(|axis| size[axis] + taps[axis] - 1));
+        let scene_placement = Placement::new(|axis| {
+            let (len, taps, positions) = (size[axis], taps[axis], grid.sides()[axis]);
             if boundary == Boundary::Unknown {
                 return AxisMap::padded(len + taps - 1, 0, positions);
             }
@@ -45,39 +48,59 @@ impl Convolution {
             AxisMap::new(len, margin_before(taps), positions, |place| {
                 boundary.source(place, len).filter(|_| place < seen)
             })
-        };
-        let (rows, columns) =
-            (axis(size[0], taps[0], grid.height), axis(size[1], taps[1], grid.width));
+        });
+        let [slices, height, width] = scene_placement.size();
         Self {
             psf,
             taps,
             grid,
-            scene: Layout { height: rows.len, width: columns.len, ..data },
+            scene: Layout { planes: data.planes / depth * slices, height, width },
             data,
-            scene_placement: Placement { rows, columns },
-            data_placement: Placement::padded(grid, size, taps.map(|taps| taps - 1)),
+            scene_placement,
+            data_placement: Placement::padded_volume(grid, size, taps.map(|taps| taps - 1)),
         }
     }
 
+    /// The same blur on this many sets of data, end to end.
+    pub fn repeated(mut self, times: usize) -> Self {
+        self.scene.planes *= times;
+        self.data.planes *= times;
+        self
+    }
+
     /// Roughly the bytes that a run needs, known before any table is built.
-    pub fn memory_for(taps: [usize; 2], data: Layout) -> f64 {
+    pub fn memory_for(taps: [usize; 3], data: Layout) -> f64 {
         let side = |len: usize, taps: usize| 1.1 * (len as f64 + taps as f64);
-        4.0 * side(data.height, taps[0])
-            * side(data.width, taps[1])
-            * (4.0 + 8.0 * data.planes as f64)
+        let (depth, count) =
+            if taps[0] > 1 { (side(data.planes, taps[0]), 1) } else { (1.0, data.planes) };
+        4.0 * depth
+            * side(data.height, taps[1])
+            * side(data.width, taps[2])
+            * (4.0 + 8.0 * count as f64)
+    }
+
+    /// The sides of one of the images or volumes that are blurred apart.
+    pub fn data_size(&self) -> [usize; 3] {
+        self.data_placement.size()
+    }
+
+    /// The sides of its scene.
+    pub fn scene_size(&self) -> [usize; 3] {
+        self.scene_placement.size()
+    }
+
+    /// How many such images or volumes there are.
+    pub fn count(&self) -> usize {
+        self.data.planes / self.data_placement.slices.len
     }
 
     /// Where the pixel under the data's first one lies in the scene.
-    pub fn data_corner(&self) -> [usize; 2] {
-        let placement = &self.scene_placement;
-        [
-            margin_before(self.taps[0]) - placement.rows.offset,
-            margin_before(self.taps[1]) - placement.columns.offset,
-        ]
+    pub fn data_corner(&self) -> [usize; 3] {
+        from_fn(|axis| margin_before(self.taps[axis]) - self.scene_placement.axes()[axis].offset)
     }
 
     pub fn response(&self, fft: &Fft) -> Vec<Complex32> {
-        fft.response(&self.psf, &Placement::padded(self.grid, self.taps, [0, 0]))
+        fft.response(&self.psf, &Placement::padded_volume(self.grid, self.taps, [0; 3]))
     }
 
     /// The weights of a data pixel on the positions that it sees, in order.
@@ -89,13 +112,11 @@ impl Convolution {
         (FAINT_ROW * super::user::dot(&self.psf, &self.psf)) as f32
     }
 
-    /// The data's rows and its columns, each split into colours. Data pixels with the same pair of
-    /// colours share no scene pixel. Sweeps take the pairs in order, the column's colour fastest.
-    pub fn colours(&self) -> [Vec<Vec<usize>>; 2] {
-        [
-            colour_axis(&self.scene_placement.rows, self.taps[0], self.data.height),
-            colour_axis(&self.scene_placement.columns, self.taps[1], self.data.width),
-        ]
+    /// The data's slices, rows and columns, each split into colours. Data pixels with the same
+    /// three colours share no scene pixel. Sweeps take them in order, the column's colour fastest.
+    pub fn colours(&self) -> [Vec<Vec<usize>>; 3] {
+        let (axes, size) = (self.scene_placement.axes(), self.data_size());
+        from_fn(|axis| colour_axis(axes[axis], self.taps[axis], size[axis]))
     }
 }
 

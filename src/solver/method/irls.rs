@@ -74,7 +74,7 @@ impl<B: Backend> Solver<B> for Irls<B> {
             && let Some(weights) = &mut rows.weights
         {
             let z = rows.offset.of(problem, &state.x);
-            problem.scales.penalty.difference().length(backend, problem.job.domain(), z, weights);
+            problem.scales.penalty.difference().length(backend, problem.job.lattice(), z, weights);
             penalty_weight(backend, share, &typical[0], linear, factor, p, weights);
         }
         if let Some([weights, _]) = &mut inner.objective.data_weights {

@@ -42,8 +42,11 @@ impl<B: Backend> PenaltyRows<B> {
         if problem.scales.penalty == Penalty::None {
             return Ok(None);
         }
-        let field =
-            Field::new(problem.backend, problem.scales.penalty.difference(), problem.job.domain())?;
+        let field = Field::new(
+            problem.backend,
+            problem.scales.penalty.difference(),
+            problem.job.lattice(),
+        )?;
         let [size, minus_alpha, zero] = problem.scalars([0.0; 3])?;
         Ok(Some(Self {
             field,

@@ -57,14 +57,12 @@ impl<B: Backend> Metric<B> {
     pub fn new(problem: &Problem<B>, spectrum: Option<Spectrum>) -> Result<Self> {
         let domain = problem.job.domain();
         let filter = spectrum.map(|spectrum| {
-            let placement = Placement::padded(spectrum.grid, [domain.height, domain.width], [0, 0]);
+            let depth = if spectrum.grid.depth > 1 { problem.job.volume_depth() } else { 1 };
+            let size = [depth, domain.height, domain.width];
+            let placement = Placement::padded_volume(spectrum.grid, size, [0; 3]);
+            let count = domain.planes / depth;
             Ok((
-                problem.backend.filter(
-                    spectrum.grid,
-                    domain.planes,
-                    placement.clone(),
-                    placement,
-                )?,
+                problem.backend.filter(spectrum.grid, count, placement.clone(), placement)?,
                 spectrum,
             ))
         });
@@ -90,13 +88,22 @@ impl<B: Backend> Metric<B> {
             // Beyond this ratio of gains, rounding in the FFT would outweigh the step.
             let floor = bounds.max(1e-6 * data * spectrum.power[0]);
             let mut response = vec![0f32.into(); spectrum.power.len()];
-            let columns = response
-                .par_chunks_mut(along_y.len())
-                .zip(spectrum.power.par_chunks(along_y.len()));
-            columns.zip(along_x).for_each(|((gains, powers), x)| {
-                for ((gain, power), y) in gains.iter_mut().zip(powers).zip(&along_y) {
+            // A filter of single planes must allow for the finest wave along z.
+            let along_z = match spectrum.grid.depth {
+                1 => vec![0.5],
+                _ => spectrum.grid.frequencies_along_z(),
+            };
+            let scale = problem.job.lattice().slices_per_pixel.powi(2);
+            let along_z: Vec<_> =
+                along_z.into_iter().map(|z| scale * Difference::wave(z)).collect();
+            let sheet: Vec<_> =
+                along_y.iter().flat_map(|y| along_z.iter().map(move |z| y + z)).collect();
+            let sheets =
+                response.par_chunks_mut(sheet.len()).zip(spectrum.power.par_chunks(sheet.len()));
+            sheets.zip(along_x).for_each(|((gains, powers), x)| {
+                for ((gain, power), yz) in gains.iter_mut().zip(powers).zip(&sheet) {
                     *gain =
-                        (1.0 / (data * power + penalty * difference.gain(x + y) + floor)).into();
+                        (1.0 / (data * power + penalty * difference.gain(x + yz) + floor)).into();
                 }
             });
             filter.set_response(response)?;
@@ -109,7 +116,7 @@ impl<B: Backend> Metric<B> {
         let [data, penalty, bounds, zero, mut size, mut step] =
             problem.scalars([rho[0], rho[1], rho[2], 0.0, 0.0, 1.0 / SAFETY])?;
         let mut field = (problem.scales.penalty != Penalty::None)
-            .then(|| Field::new(backend, difference, problem.job.domain()))
+            .then(|| Field::new(backend, difference, problem.job.lattice()))
             .transpose()?;
         let mut image = problem.data()?;
         let apply = |x: &B::Vector, result: &mut B::Vector| {

@@ -20,7 +20,7 @@ impl<B: Backend> Wiener<B> {
             Error::settings("wiener inverts only a blur; use cgls with the same penalty")
         })?;
         let (grid, from, to) = inverse.placements();
-        let filter = backend.filter(grid, job.domain().planes, from, to)?;
+        let filter = backend.filter(grid, job.domain().planes / to.slices.len, from, to)?;
         Ok(Self { input: backend.upload(inverse.input())?, inverse, filter })
     }
 }

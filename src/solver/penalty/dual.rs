@@ -51,7 +51,7 @@ impl<B: Backend> Dual<B> {
             field: Field::new(
                 problem.backend,
                 problem.scales.penalty.difference(),
-                problem.job.domain(),
+                problem.job.lattice(),
             )?,
             offset: Offset::new(problem)?,
             scalars: problem.scalars([0.0; 4])?,

@@ -2,6 +2,7 @@
 
 mod differences;
 mod dual;
+mod parts;
 
 pub(crate) use differences::Difference;
 pub(super) use differences::Field;
@@ -140,7 +141,7 @@ impl<B: Backend> Meter<B> {
         let [linear, factor, p] = &self.terms;
         self.penalty.difference().length(
             problem.backend,
-            problem.job.domain(),
+            problem.job.lattice(),
             self.offset.of(problem, x),
             scratch,
         );

@@ -1,0 +1,165 @@
+//! The input of `blur` and `deblur`, as the images or stacks that are processed in turn.
+
+use crate::console::Console;
+use crate::failure::{Failure, Outcome};
+use crate::files::Output;
+use clap::Args;
+use resolvent::Array;
+use resolvent::io::Loaded;
+use std::path::Path;
+
+#[derive(Args)]
+pub struct Axes {
+    /// The last of three axes is colour; without this they are a stack, z first
+    #[arg(long, conflicts_with = "axes")]
+    channels_last: bool,
+    /// A letter for each axis, such as TZCYX: time, z, channel, y, x, or S for a pixel's colours
+    /// [default: the file's]
+    #[arg(long, value_name = "LETTERS")]
+    axes: Option<String>,
+}
+
+impl Axes {
+    pub fn read(
+        &self,
+        console: &mut Console,
+        output: &Output,
+        path: &Path,
+    ) -> Outcome<(Loaded, Frames)> {
+        let loaded = output.read_with_gaps(console, path, self.channels_last)?;
+        let shape = loaded.array.shape();
+        let letters = match (self.axes.as_deref(), shape.len()) {
+            (Some(letters), _) => letters,
+            (None, 2) => "YX",
+            (None, 3) if loaded.array.has_channels() => "YXS",
+            (None, 3) => "ZYX",
+            (None, _) => {
+                let remedy = "give two or three axes, or name them (--axes TZCYX)";
+                return Err(Failure::in_file(
+                    path,
+                    format!("shape {shape:?} is not an image or a stack; {remedy}"),
+                ));
+            }
+        };
+        let frames = Frames::new(&letters.to_ascii_uppercase(), shape).ok_or_else(|| {
+            let remedy =
+                "give --axes one of T, Z, C, Y, X and S for each, with Y and X, and none twice";
+            Failure::in_file(
+                path,
+                format!("the axes {letters} do not fit shape {shape:?}; {remedy}"),
+            )
+        })?;
+        Ok((loaded, frames))
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Axis {
+    letter: char,
+    len: usize,
+    stride: usize,
+}
+
+/// How an array divides into frames: one image or stack for each channel and time point.
+pub struct Frames {
+    letters: String,
+    /// Those that count the frames, slowest first.
+    outer: Vec<Axis>,
+    /// Those of one frame: `YX`, `YXS` or `ZYX`.
+    inner: Vec<Axis>,
+}
+
+impl Frames {
+    fn new(letters: &str, shape: &[usize]) -> Option<Self> {
+        let is_known = |letter| "TZCYXS".contains(letter) && letters.matches(letter).count() == 1;
+        let has_plane = letters.contains('Y') && letters.contains('X');
+        (letters.len() == shape.len() && letters.chars().all(is_known) && has_plane)
+            .then_some(())?;
+        let axis = |letter| {
+            let at = letters.find(letter)?;
+            Some(Axis { letter, len: shape[at], stride: shape[at + 1..].iter().product() })
+        };
+        let own = if letters.contains('Z') { "ZYX" } else { "YXS" };
+        Some(Self {
+            letters: letters.to_owned(),
+            outer: "TCS".chars().filter(|&letter| !own.contains(letter)).filter_map(axis).collect(),
+            inner: own.chars().filter_map(axis).collect(),
+        })
+    }
+
+    pub fn count(&self) -> usize {
+        self.outer.iter().map(|axis| axis.len).product()
+    }
+
+    /// The channel of frame `n` is `n % channels`. The colours of a stack count as channels.
+    pub fn channels(&self) -> usize {
+        self.outer.iter().filter(|axis| axis.letter != 'T').map(|axis| axis.len).product()
+    }
+
+    /// Of one frame.
+    pub fn shape(&self) -> Vec<usize> {
+        self.inner.iter().map(|axis| axis.len).collect()
+    }
+
+    pub fn is_stack(&self) -> bool {
+        self.inner[0].letter == 'Z'
+    }
+
+    /// The slices, rows and columns of one frame.
+    pub fn size(&self) -> [usize; 3] {
+        ['Z', 'Y', 'X'].map(|letter| self.side(letter, &self.shape()).unwrap_or(1))
+    }
+
+    /// For messages, counting from 1.
+    pub fn name(&self, frame: usize) -> String {
+        let (time, channel) = (frame / self.channels() + 1, frame % self.channels() + 1);
+        match (self.count() > self.channels(), self.channels() > 1) {
+            (true, true) => format!("time point {time}, channel {channel}"),
+            (true, false) => format!("time point {time}"),
+            (false, _) => format!("channel {channel}"),
+        }
+    }
+
+    pub fn take(&self, whole: &Array, frame: usize) -> Outcome<Array> {
+        let (mut values, last) = (Vec::new(), self.inner[self.inner.len() - 1]);
+        for start in self.lines(frame) {
+            values.extend(whole.values()[start..].iter().step_by(last.stride).take(last.len));
+        }
+        let array = Array::new(&self.shape(), values)?;
+        Ok(if last.letter == 'S' { array.channels_last()? } else { array })
+    }
+
+    pub fn put(&self, whole: &mut Array, frame: usize, array: &Array) {
+        let last = self.inner[self.inner.len() - 1];
+        for (start, line) in self.lines(frame).zip(array.values().chunks(last.len)) {
+            let places = whole.values_mut()[start..].iter_mut().step_by(last.stride);
+            places.zip(line).for_each(|(place, value)| *place = *value);
+        }
+    }
+
+    /// Zeros with the axes of `like`, for frames of another shape.
+    pub fn resized(&self, like: &Array, frame_shape: &[usize]) -> Outcome<(Array, Self)> {
+        let sides = self.letters.chars().zip(like.shape());
+        let shape: Vec<_> =
+            sides.map(|(letter, &len)| self.side(letter, frame_shape).unwrap_or(len)).collect();
+        let zeros = Array::new(&shape, vec![0.0; shape.iter().product()])?;
+        let frames = Self::new(&self.letters, &shape).expect("the letters were checked");
+        Ok((if like.has_channels() { zeros.channels_last()? } else { zeros }, frames))
+    }
+
+    fn side(&self, letter: char, frame_shape: &[usize]) -> Option<usize> {
+        Some(frame_shape[self.inner.iter().position(|axis| axis.letter == letter)?])
+    }
+
+    /// Where each line along a frame's last axis starts.
+    fn lines(&self, frame: usize) -> impl Iterator<Item = usize> {
+        let offset = |axes: &[Axis], number: usize| {
+            let step = |(rest, offset): (usize, usize), axis: &Axis| {
+                (rest / axis.len, offset + rest % axis.len * axis.stride)
+            };
+            axes.iter().rev().fold((number, 0), step).1
+        };
+        let (first, slow) = (offset(&self.outer, frame), &self.inner[..self.inner.len() - 1]);
+        (0..slow.iter().map(|axis| axis.len).product()).map(move |line| first + offset(slow, line))
+    }
+}
