@@ -1,38 +1,109 @@
-//! Writing a file so that it appears whole or not at all.
+//! Writing a file, or a series of them, so that it appears whole or not at all.
 
 use super::unwritable;
 use crate::error::{Error, Result};
-use std::fs::File;
-use std::io::{BufWriter, Write};
-use std::path::Path;
-use tempfile::NamedTempFile;
+use std::fs::{self, File};
+use std::io;
+use std::path::{Path, PathBuf};
 
-/// A file that removes itself, in the same folder so that renaming it is atomic.
-fn temporary_beside(path: &Path) -> Result<NamedTempFile> {
+pub(super) fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+pub(super) fn require_replaceable(path: &Path) -> Result<()> {
     if path.exists() && !path.is_file() {
         return Err(Error::file("exists and is not a plain file; choose another name"));
     }
-    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
-    let folder = folder.unwrap_or(Path::new("."));
-    // Unlike the default, `create_new` gives the permissions of any other new file.
-    (tempfile::Builder::new().prefix(".resolvent-").suffix(".part"))
-        .make_in(folder, |path| File::create_new(path))
-        .map_err(|error| unwritable(error.kind()))
+    Ok(())
+}
+
+/// An unfinished file or folder, under a name of its own.
+pub(super) struct Part {
+    pub path: PathBuf,
+    /// Whether it outlives a failure, so that a later run can go on with it.
+    is_kept: bool,
+}
+
+impl Part {
+    fn temporary<T>(folder: &Path, make: fn(&Path) -> io::Result<T>) -> Result<(Self, T)> {
+        let made = (tempfile::Builder::new().prefix(".resolvent-").suffix(".part"))
+            .disable_cleanup(true)
+            .make_in(folder, make)
+            .map_err(|error| unwritable(error.kind()))?;
+        Ok((Self { path: made.path().to_owned(), is_kept: false }, made.into_file()))
+    }
+
+    /// A file that will become `path`. Unless it is given a name, it is temporary, and lies in the
+    /// same folder so that renaming it is atomic.
+    pub fn file(path: &Path, name: Option<&Path>) -> Result<(Self, File)> {
+        require_replaceable(path)?;
+        let Some(name) = name else {
+            // Unlike the default, `create_new` gives the permissions of any other new file.
+            return Self::temporary(folder_of(path), |path| File::create_new(path));
+        };
+        let file = File::options().read(true).write(true).create(true).truncate(false).open(name);
+        Ok((Self { path: name.to_owned(), is_kept: true }, file.map_err(unwritable)?))
+    }
+
+    /// A folder whose files will go to `folder`, which need not exist as long as its parent does.
+    pub fn folder(folder: &Path, name: Option<&Path>) -> Result<Self> {
+        if let Some(name) = name {
+            fs::create_dir_all(name).map_err(unwritable)?;
+            return Ok(Self { path: name.to_owned(), is_kept: true });
+        }
+        let home = if folder.exists() { folder } else { folder_of(folder) };
+        Ok(Self::temporary(home, |path| fs::create_dir(path))?.0)
+    }
+
+    pub fn rename(self, path: &Path) -> Result<()> {
+        fs::rename(&self.path, path).map_err(unwritable)
+    }
+
+    /// Moves these files into `folder`. If one cannot be moved, the folder is put back as it was.
+    pub fn move_into(mut self, folder: &Path, names: &[String]) -> Result<()> {
+        if !folder.exists() {
+            return self.rename(folder);
+        }
+        let (mut moves, mut done) = (Vec::new(), 0);
+        for name in names {
+            let target = folder.join(name);
+            require_replaceable(&target).map_err(|error| error.in_file(name))?;
+            if target.exists() {
+                moves.push((target.clone(), self.path.join(format!("{name}.old"))));
+            }
+            moves.push((self.path.join(name), target));
+        }
+        let moved =
+            moves.iter().try_for_each(|(from, to)| fs::rename(from, to).map(|()| done += 1));
+        match moved {
+            Ok(()) => self.is_kept = false,
+            Err(_) => moves[..done].iter().rev().for_each(|(from, to)| drop(fs::rename(to, from))),
+        }
+        moved.map_err(unwritable)
+    }
+}
+
+impl Drop for Part {
+    fn drop(&mut self) {
+        if !self.is_kept {
+            let _ = fs::remove_file(&self.path).or_else(|_| fs::remove_dir_all(&self.path));
+        }
+    }
 }
 
 pub(crate) fn check(path: &Path) -> Result<()> {
-    temporary_beside(path).map(drop)
+    Part::file(path, None).map(drop)
 }
 
+#[cfg(feature = "report")]
 pub(crate) fn replace<T>(
     path: &Path,
-    fill: impl FnOnce(&mut BufWriter<&File>) -> Result<T>,
+    fill: impl FnOnce(&mut io::BufWriter<File>) -> Result<T>,
 ) -> Result<T> {
-    let temporary = temporary_beside(path)?;
-    let mut writer = BufWriter::with_capacity(1 << 18, temporary.as_file());
+    let (part, file) = Part::file(path, None)?;
+    let mut writer = io::BufWriter::with_capacity(1 << 18, file);
     let outcome = fill(&mut writer)?;
-    writer.flush().map_err(unwritable)?;
-    drop(writer);
-    temporary.persist(path).map_err(|error| unwritable(error.error))?;
+    drop(writer.into_inner().map_err(unwritable)?);
+    part.rename(path)?;
     Ok(outcome)
 }

@@ -1,70 +1,180 @@
-//! NumPy's `.npy` format.
+//! NumPy's `.npy`, and `.npz`, which is a zip archive of them.
 
-use super::{Format, Loaded, Sample, damaged, narrow, unwritable};
-use crate::array::Array;
+use super::contents::{self, Entry};
+use super::disk::Input;
+use super::grid::{self, Grid};
+use super::layout::{Header, Layout};
+use super::sample::{Endian, Kind};
+use super::{Format, Sample, Source, damaged, missing_codec, region};
 use crate::error::{Error, Result};
 use crate::memory;
-use npyz::{DType, Endianness, NpyHeader, Order, TypeChar, WriterBuilder};
-use std::io::{Read, Seek, Write};
+use npyz::{DType, Endianness, NpyHeader, Order, TypeChar};
+use std::fs::File;
+use std::io::{BufReader, Read};
+use zip::ZipArchive;
+use zip::result::ZipError;
 
-pub(super) fn read(mut reader: impl Read + Seek, file_len: u64) -> Result<Loaded> {
-    let broken = |error| damaged(Format::Npy, error);
-    let header = NpyHeader::from_reader(&mut reader).map_err(broken)?;
-    let unsupported = || {
-        let found = header.dtype().descr();
-        Error::file(format!("its type {found} is not supported; save it with .astype('float32')"))
-    };
-    let DType::Plain(element) = header.dtype() else { return Err(unsupported()) };
-    let size = element.size_field() as usize;
-    let shape: Vec<_> = header.shape().iter().map(|&side| side as usize).collect();
-    let needed = shape.iter().map(|&side| side as f64).product::<f64>() * size as f64;
-    let present = file_len.saturating_sub(reader.stream_position().map_err(broken)?);
-    if needed > present as f64 {
-        let cause = format!("cut off: shape {shape:?} needs {needed} bytes and it has {present}");
-        return Err(damaged(Format::Npy, cause));
-    }
-    memory::require(needed * (1.0 + 8.0 / size.max(1) as f64), "reading it")?;
-    let mut bytes = vec![0; needed as usize];
-    reader.read_exact(&mut bytes).map_err(broken)?;
-    if element.endianness() == Endianness::Big {
-        bytes.chunks_mut(size.max(1)).for_each(<[u8]>::reverse);
-    }
-
-    macro_rules! numbers {
-        ($type:ty) => {
-            bytes.as_chunks().0.iter().map(|&bytes| <$type>::from_le_bytes(bytes))
-        };
-    }
-    let (sample, mut values): (_, Vec<f32>) = match (element.type_char(), size) {
-        (TypeChar::Float, 4) => (Sample::F32, numbers!(f32).collect()),
-        (TypeChar::Float, 8) => (Sample::F64, narrow(numbers!(f64))?),
-        (TypeChar::Uint | TypeChar::Bool, 1) => (Sample::U8, numbers!(u8).map(f32::from).collect()),
-        (TypeChar::Uint, 2) => (Sample::U16, numbers!(u16).map(f32::from).collect()),
-        (TypeChar::Uint, 4) => (Sample::U32, numbers!(u32).map(|n| n as f32).collect()),
-        (TypeChar::Uint, 8) => (Sample::U64, numbers!(u64).map(|n| n as f32).collect()),
-        (TypeChar::Int, 1) => (Sample::I8, numbers!(i8).map(f32::from).collect()),
-        (TypeChar::Int, 2) => (Sample::I16, numbers!(i16).map(f32::from).collect()),
-        (TypeChar::Int, 4) => (Sample::I32, numbers!(i32).map(|n| n as f32).collect()),
-        (TypeChar::Int, 8) => (Sample::I64, numbers!(i64).map(|n| n as f32).collect()),
-        _ => return Err(unsupported()),
-    };
-    if header.order() == Order::Fortran {
-        let stored_at = |mut index: usize| {
-            shape.iter().rev().fold(0, |stored, &side| {
-                let along = index % side;
-                index /= side;
-                stored * side + along
-            })
-        };
-        values = (0..values.len()).map(|index| values[stored_at(index)]).collect();
-    }
-    let array = Array::new(if shape.is_empty() { &[1] } else { &shape }, values)?;
-    Ok(Loaded { array, format: Format::Npy, sample, warnings: Vec::new() })
+/// The header of one array.
+struct Stored {
+    header: NpyHeader,
+    shape: Vec<usize>,
+    /// Where the samples begin.
+    offset: u64,
 }
 
-pub(super) fn write(file: impl Write, array: &Array) -> Result<()> {
-    let shape: Vec<_> = array.shape().iter().map(|&side| side as u64).collect();
-    let options = npyz::WriteOptions::<f32>::new().default_dtype().shape(&shape);
-    let mut writer = options.writer(file).begin_nd().map_err(unwritable)?;
-    writer.extend(array.values().iter().copied()).and_then(|()| writer.finish()).map_err(unwritable)
+impl Stored {
+    fn parse(reader: impl Read, format: Format) -> Result<Self> {
+        const LONGEST: u64 = 1 << 20;
+        let mut head = Vec::new();
+        let mut reader = reader.take(12);
+        reader.read_to_end(&mut head).map_err(|error| damaged(format, error))?;
+        let offset = match head[..] {
+            [_, _, _, _, _, _, 1, _, _, _, _, _] => 10 + Endian::Little.unsigned(&head[8..10]),
+            _ if head.len() == 12 => 12 + Endian::Little.unsigned(&head[8..]),
+            _ => return Err(damaged(format, "cut off in its header")),
+        };
+        if offset > LONGEST {
+            return Err(damaged(format, format!("its header claims {offset} bytes")));
+        }
+        let header = NpyHeader::from_reader(head.chain(reader.into_inner()))
+            .map_err(|error| damaged(format, error))?;
+        let shape: Vec<_> = header.shape().iter().map(|&side| side as usize).collect();
+        Ok(Self { shape: if shape.is_empty() { vec![1] } else { shape }, header, offset })
+    }
+
+    /// The array, given a way to get plain samples of some shape, type and byte order.
+    fn grid(&self, plain: impl FnOnce(&[usize], Sample, Endian) -> Result<Grid>) -> Result<Grid> {
+        let unsupported = || {
+            let found = self.header.dtype().descr();
+            Error::file(format!("its type {found} is not supported; save real numbers as float32"))
+        };
+        let DType::Plain(element) = self.header.dtype() else { return Err(unsupported()) };
+        let order =
+            if element.endianness() == Endianness::Big { Endian::Big } else { Endian::Little };
+        let is_fortran = self.header.order() == Order::Fortran;
+        let mut shape = self.shape.clone();
+        if is_fortran {
+            shape.reverse();
+        }
+        let size = element.size_field() as usize;
+        let sample = match element.type_char() {
+            TypeChar::Bool => Some(Sample::Bool),
+            TypeChar::Uint => Sample::of(Kind::Unsigned, size),
+            TypeChar::Int => Sample::of(Kind::Signed, size),
+            TypeChar::Float => Sample::of(Kind::Float, size),
+            _ => return Err(unsupported()),
+        };
+        let grid = match sample {
+            Some(sample) => plain(&shape, sample, order)?,
+            // The header does not say whose long doubles they are, so they are taken as this machine's.
+            None if size > 10 && order == Endian::Little && cfg!(target_arch = "x86_64") => {
+                long_doubles(plain(&[&shape[..], &[size]].concat(), Sample::U8, order)?)
+            }
+            None => return Err(unsupported()),
+        };
+        Ok(if is_fortran { grid.transposed() } else { grid })
+    }
+}
+
+/// Reads x86's 80-bit floats from a grid whose last axis is their bytes.
+fn long_doubles(bytes: Grid) -> Grid {
+    let (shape, size) = bytes.shape.split_at(bytes.shape.len() - 1);
+    let (shape, size) = (shape.to_vec(), size[0]);
+    Grid::new(&shape, Sample::F64, move |region, out| {
+        let stored = bytes.bytes(&[region, &region::whole(&[size])].concat())?;
+        for (number, out) in stored.chunks(size).zip(out.as_chunks_mut().0) {
+            let [digits, top] = [&number[..8], &number[8..10]].map(|b| Endian::Little.unsigned(b));
+            let exponent = (top & 0x7fff) as i32;
+            // The leading digit is stored, which tells this type from other machines' long doubles.
+            if (digits >> 63 == 0) != (exponent == 0) {
+                return Err(Error::file("its long doubles are not x86's; save them as float64"));
+            }
+            let size = match exponent {
+                0x7fff if digits << 1 != 0 => f64::NAN,
+                _ => digits as f64 * 2f64.powi(-63) * 2f64.powi(exponent - 16383),
+            };
+            *out = if top >> 15 == 1 { -size } else { size }.to_ne_bytes();
+        }
+        Ok(())
+    })
+}
+
+pub(super) fn open(input: &Input) -> Result<Source> {
+    let stored = Stored::parse(BufReader::new(input.file()), Format::Npy)?;
+    let grid =
+        stored.grid(|shape, sample, order| input.grid(stored.offset, shape, sample, order))?;
+    Ok(Source::new(Format::Npy, grid))
+}
+
+fn broken(error: ZipError) -> Error {
+    match error {
+        ZipError::CompressionMethodNotSupported(method) => {
+            let name =
+                [(12, "bzip2"), (14, "LZMA"), (93, "Zstandard")].iter().find(|m| m.0 == method);
+            let name = name.map_or(format!("zip method {method}"), |m| m.1.to_owned());
+            missing_codec(name, "save it with numpy.savez_compressed")
+        }
+        error => damaged(Format::Npz, error),
+    }
+}
+
+fn archive(input: &Input) -> Result<ZipArchive<BufReader<&File>>> {
+    ZipArchive::new(BufReader::new(input.file())).map_err(broken)
+}
+
+pub(super) fn entries(input: &Input) -> Result<Vec<Entry>> {
+    let (mut archive, mut entries) = (archive(input)?, Vec::new());
+    for index in 0..archive.len() {
+        let member = archive.by_index(index).map_err(broken)?;
+        let name = String::from_utf8_lossy(member.name_raw()).into_owned();
+        let Some(name) = name.strip_suffix(".npy") else { continue };
+        entries.push(Entry {
+            name: name.to_owned(),
+            shape: Stored::parse(member, Format::Npz)?.shape,
+        });
+    }
+    Ok(entries)
+}
+
+pub(super) fn open_archive(input: &Input, name: Option<&str>) -> Result<Source> {
+    let entries = entries(input)?;
+    let name = name.map_or_else(|| contents::only(&entries), Ok)?;
+    let mut archive = archive(input)?;
+    let mut member = archive.by_name(&format!("{name}.npy")).map_err(|error| match error {
+        ZipError::FileNotFound => contents::not_found(name, &entries),
+        error => broken(error),
+    })?;
+    // Deflate cannot shrink anything by more than this.
+    let available = member.size().min(member.compressed_size().min(input.len) * 1032);
+    let grid = Stored::parse(&mut member, Format::Npz)?.grid(|shape, sample, order| {
+        let needed = region::volume(shape) * sample.size() as f64;
+        if needed > available as f64 {
+            return Err(damaged(Format::Npz, format!("cut off: '{name}' needs {needed} bytes")));
+        }
+        grid::require_sound(shape)?;
+        memory::require(needed, "reading it")?;
+        let mut bytes = vec![0; needed as usize];
+        // Reading on to the end compares the checksum.
+        (member.read_exact(&mut bytes).and_then(|()| member.read(&mut [0])))
+            .map_err(|error| damaged(Format::Npz, error))?;
+        order.swap(&mut bytes, sample.size());
+        Ok(Grid::in_memory(shape, sample, bytes))
+    })?;
+    Ok(Source::new(Format::Npz, grid))
+}
+
+pub(super) fn layout(Header { shape, sample, .. }: &Header) -> Layout {
+    let letter = match sample.kind() {
+        _ if *sample == Sample::Bool => 'b',
+        Kind::Unsigned => 'u',
+        Kind::Signed => 'i',
+        Kind::Float => 'f',
+    };
+    let sides: String = shape.iter().map(|side| format!("{side}, ")).collect();
+    let size = sample.size();
+    let text =
+        format!("{{'descr': '<{letter}{size}', 'fortran_order': False, 'shape': ({sides})}}");
+    let len = (11 + text.len()).next_multiple_of(64) - 10;
+    let text = format!("{text:0$}\n", len - 1);
+    Layout::after([b"\x93NUMPY\x01\x00", &(len as u16).to_le_bytes()[..], text.as_bytes()].concat())
 }

@@ -1,44 +1,300 @@
-//! Tables of numbers in text: a row a line, split by commas or by spaces, with `#` comments.
+//! Tables of numbers in text, as people and spreadsheets save them.
 
-use super::{Format, Loaded, Sample, narrow};
-use crate::array::Array;
+use super::disk::Input;
+use super::grid::Grid;
+use super::layout::Header;
+use super::sample::Endian;
+use super::{Format, Sample, Source};
 use crate::error::{Error, Result};
 use crate::memory;
-use std::io::Read;
+use std::path::Path;
 
-pub(super) fn read(mut reader: impl Read, file_len: u64) -> Result<Loaded> {
-    memory::require(8.0 * file_len as f64, "reading it")?;
-    let mut text = String::new();
-    (reader.read_to_string(&mut text))
-        .map_err(|error| Error::file(format!("{error}; save the table as UTF-8 text")))?;
-    let (mut values, mut rows, mut columns) = (Vec::new(), 0, 0);
-    for (number, line) in (1..).zip(text.trim_start_matches('\u{feff}').lines()) {
-        let line = line.split('#').next().unwrap_or_default().trim();
-        if line.is_empty() {
-            continue;
-        }
-        // Never both, so that a decimal comma between spaces is an error and not two numbers.
-        let cells: Vec<_> = if line.contains(',') {
-            line.split(',').collect()
-        } else {
-            line.split_whitespace().collect()
-        };
-        if rows > 0 && cells.len() != columns {
-            return Err(Error::file(format!(
-                "line {number} has {} values and earlier lines have {columns}; make them agree",
-                cells.len()
-            )));
-        }
-        (rows, columns) = (rows + 1, cells.len());
-        for cell in cells.into_iter().map(str::trim) {
-            values.push(cell.parse::<f64>().map_err(|_| {
+/// What spreadsheets and scripts write for a value that they lack.
+const GAPS: [&str; 7] = ["na", "n/a", "null", "none", "-", "?", "#n/a"];
+
+/// Only titles and comments can hold other letters, so a wrong guess changes no number.
+pub(super) fn utf8_or_latin1(bytes: &[u8]) -> String {
+    str::from_utf8(bytes)
+        .map_or_else(|_| bytes.iter().copied().map(char::from).collect(), str::to_owned)
+}
+
+fn decode(bytes: &[u8]) -> String {
+    let wide = |size: usize, order: Endian| -> String {
+        let units = bytes.chunks(size).map(|unit| order.unsigned(unit) as u32);
+        units.map(|unit| char::from_u32(unit).unwrap_or(char::REPLACEMENT_CHARACTER)).collect()
+    };
+    match bytes {
+        [0xff, 0xfe, 0, 0, ..] => wide(4, Endian::Little),
+        [0, 0, 0xfe, 0xff, ..] => wide(4, Endian::Big),
+        [0xff, 0xfe, ..] | [1..=127, 0, ..] => wide(2, Endian::Little),
+        [0xfe, 0xff, ..] | [0, 1..=127, ..] => wide(2, Endian::Big),
+        _ => utf8_or_latin1(bytes),
+    }
+    .replace('\u{feff}', "")
+}
+
+fn is_binary(text: &str) -> bool {
+    text.trim_end_matches(['\0', '\x1a']).contains(|c: char| c < ' ' && !c.is_whitespace())
+}
+
+/// Whether a file with an unknown extension begins like a table.
+pub(super) fn is_plausible(head: &[u8]) -> bool {
+    let text = decode(head);
+    !is_binary(&text)
+        && text
+            .lines()
+            .any(|line| line.trim().starts_with(|c: char| c.is_ascii_digit() || c == '-'))
+}
+
+/// Splits at the separator, except within quotes. A space stands for any run of blanks.
+fn split(line: &str, separator: char) -> Vec<&str> {
+    let mut is_quoted = false;
+    let cells = line.split(|c: char| {
+        is_quoted ^= c == '"';
+        !is_quoted && (c == separator || (separator == ' ' && c.is_whitespace()))
+    });
+    let mut cells: Vec<_> = cells.map(|c| c.trim().trim_matches(['"', '\'']).trim()).collect();
+    cells.retain(|cell| separator != ' ' || !cell.is_empty());
+    while cells.pop_if(|cell| cell.is_empty()).is_some() {}
+    cells
+}
+
+/// Whether digits are grouped in threes by `mark`, as in `1,234`.
+fn is_grouped(text: &str, mark: char) -> bool {
+    let mut groups = text.trim_start_matches(['-', '+']).split(mark);
+    let is_digits = |group: &str| group.bytes().all(|byte| byte.is_ascii_digit());
+    let first = groups.next().unwrap_or_default();
+    (1..=3).contains(&first.len())
+        && is_digits(first)
+        && !first.starts_with('0')
+        && text.contains(mark)
+        && groups.all(|group| group.len() == 3 && is_digits(group))
+}
+
+fn number(cell: &str, decimal: char) -> Option<f64> {
+    let cell = cell.trim_end_matches(['°', 'º']).trim_end();
+    let grouping = if decimal == '.' { ',' } else { '.' };
+    if let (true, Ok(value)) = (decimal == '.' || !cell.contains('.'), cell.parse()) {
+        return Some(value);
+    }
+    let whole = cell.split(decimal).next()?;
+    let marks = [grouping, '\'', '’', ' ', '\u{a0}', '\u{202f}'];
+    // A lone `1.234` among decimal commas could be either.
+    let mark =
+        marks.into_iter().find(|&mark| is_grouped(whole, mark) && (mark != '.' || whole != cell));
+    if cell[if mark.is_some() { whole.len() } else { 0 }..].contains(grouping) {
+        return None;
+    }
+    let plain = cell.chars().filter(|&c| Some(c) != mark).map(|c| match c {
+        'D' | 'd' => 'e',
+        _ if c == decimal => '.',
+        _ => c,
+    });
+    plain.collect::<String>().parse().ok()
+}
+
+/// Whether a line before the numbers is a title or a header, and not a row with a mistake in it.
+fn is_heading(line: &str) -> bool {
+    let cells = line.split(|c: char| c.is_whitespace() || ",;|\"'".contains(c));
+    let cells: Vec<_> = cells.filter(|cell| !cell.is_empty()).collect();
+    let is_gap = |cell: &&str| GAPS.contains(&&*cell.to_lowercase());
+    let is_word = |cell: &&str| {
+        let cell = cell.trim_start_matches(['(', '-', '+']);
+        !cell.starts_with(|c: char| c.is_ascii_digit() || c == '.') && number(cell, '.').is_none()
+    };
+    let words = cells.iter().filter(|cell| is_word(cell) && !is_gap(cell)).count();
+    let is_date =
+        |cell: &&str| cell.matches(['-', '/', ':']).count() > 1 && number(cell, '.').is_none();
+    cells.first().is_some_and(|first| words > 0 && (is_word(first) || 2 * words >= cells.len()))
+        || cells.iter().all(is_date)
+}
+
+/// Works out the separator and the decimal mark from the rows, and from the header if they leave
+/// that open.
+fn dialect(
+    rows: &[(usize, &str)],
+    heading: Option<&str>,
+    warnings: &mut Vec<String>,
+) -> Result<(char, char)> {
+    let any = |test: &dyn Fn(&str) -> bool| rows.iter().any(|(_, line)| test(line));
+    let cells = |separator| {
+        rows.iter().flat_map(move |&(at, line)| {
+            split(line, separator).into_iter().map(move |cell| (at, cell))
+        })
+    };
+    let is_one_number =
+        |cell: &str| number(cell, ',').is_some() && !cell.starts_with(',') && !cell.ends_with(',');
+    let separator = if let Some(mark) =
+        [';', '|'].into_iter().find(|&mark| any(&|line| line.trim_end_matches(mark).contains(mark)))
+    {
+        mark
+    } else if any(&|line| line.contains('"')) && any(&|line| split(line, ',').len() > 1) {
+        ','
+    } else if any(&|line| line.trim().contains('\t') && !line.contains(",\t")) {
+        // Tabs that only line columns up come in runs, or with spaces.
+        let counts: Vec<_> = rows.iter().map(|(_, line)| split(line, ' ').len()).collect();
+        let has_gap =
+            any(&|line| line.trim().contains("\t\t")) && counts.iter().any(|&n| n != counts[0]);
+        if has_gap { '\t' } else { ' ' }
+    } else if cells(' ')
+        .all(|(_, cell)| !cell.contains(',') || is_one_number(cell.trim_end_matches(';')))
+    {
+        ' '
+    } else {
+        ','
+    };
+    let with_comma: Vec<_> = cells(separator).filter(|(_, cell)| cell.contains(',')).collect();
+    let has_points = cells(separator).any(|(_, cell)| cell.contains('.'));
+    let Some(&(line, example)) = with_comma.first() else { return Ok((separator, '.')) };
+    let ends_in_point = |cell: &str| cell.rfind('.') > cell.rfind(',');
+    let may_be_thousands = with_comma.iter().all(|(_, cell)| is_grouped(cell, ','));
+    if with_comma.iter().any(|(_, cell)| ends_in_point(cell))
+        || (may_be_thousands && has_points && separator != ' ')
+    {
+        return Ok((separator, '.'));
+    }
+    // Every line is like `12,5`, which could also be two whole numbers.
+    let may_be_pairs = separator == ' '
+        && rows.len() == with_comma.len()
+        && cells(' ').count() == rows.len()
+        && !any(&|line| line.contains(['"', '.', ';']));
+    let is_padded = |cell: &str| {
+        cell.split_once(',').is_some_and(|(_, rest)| rest.len() > 1 && rest.starts_with('0'))
+    };
+    if may_be_pairs
+        && heading.is_some_and(|heading| split(heading, ',').len() == 2 && !heading.contains(", "))
+    {
+        return Ok((',', '.'));
+    }
+    if may_be_thousands && separator != ';' {
+        return Err(Error::file(format!(
+            "line {line}: the comma in '{example}' may mark decimals or thousands; write decimal \
+             points and no thousands marks"
+        )));
+    }
+    if may_be_pairs && !with_comma.iter().any(|(_, cell)| is_padded(cell)) {
+        warnings.push(format!("'{example}' was read as one number with a decimal comma, not two"));
+    }
+    Ok((separator, ','))
+}
+
+fn without_comment(line: &str) -> &str {
+    let is_error = |at: usize| {
+        ["#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?"]
+            .iter()
+            .any(|e| line[at..].starts_with(e))
+    };
+    let hash = line.find('#').filter(|&at| !is_error(at));
+    let percent = line.find('%').filter(|&at| !line[..at].ends_with(|c: char| c.is_ascii_digit()));
+    let end = [hash, percent, line.find("//")].into_iter().flatten().min();
+    &line[..end.unwrap_or(line.len())]
+}
+
+/// The rows and columns, and the values in row-major order.
+fn parse(text: &str, warnings: &mut Vec<String>) -> Result<([usize; 2], Vec<f64>)> {
+    // Brackets are what is left of a list printed from Python or MATLAB.
+    let text =
+        text.replace("\r\n", "\n").replace(['−', '–'], "-").replace(['[', ']', '\0', '\x1a'], " ");
+    let is_blank = |line: &str| line.chars().all(|c| c.is_whitespace() || ",;|\"".contains(c));
+    let mut rows: Vec<_> = (1..).zip(text.split(['\n', '\r']).map(without_comment)).collect();
+    rows.retain(|(_, line)| !is_blank(line));
+    let headings = rows
+        .iter()
+        .take_while(|(_, line)| is_heading(line) && !line.trim().starts_with('#'))
+        .count();
+    let heading = rows.drain(..headings).next_back().map(|(_, line)| line);
+    if rows.is_empty() {
+        return Err(Error::file(
+            "the table is empty: no line is a row of numbers; put one row on each line",
+        ));
+    }
+    let (separator, decimal) = dialect(&rows, heading, warnings)?;
+    let table: Vec<_> = rows
+        .iter()
+        .map(|&(at, line)| (at, split(line.trim_end().trim_end_matches(';'), separator)))
+        .collect();
+    let indent =
+        |(_, cells): &(usize, Vec<&str>)| cells.iter().take_while(|c| c.is_empty()).count();
+    let mut skipped = table.iter().map(indent).min().unwrap_or(0);
+    // pandas and R leave the heading of their row numbers empty.
+    let counts_from = |first: usize, cells: &mut dyn Iterator<Item = &str>| {
+        cells.zip(first..).all(|(cell, index)| cell.parse() == Ok(index))
+    };
+    let is_numbered = |from: usize| {
+        [0, 1].into_iter().any(|first| {
+            counts_from(
+                first,
+                &mut table[from..]
+                    .iter()
+                    .map(|(_, cells)| cells.first().copied().unwrap_or_default()),
+            )
+        })
+    };
+    let is_index_heading =
+        |cells: &[&str]| cells.len() > 1 && cells[0].is_empty() && !cells[1].is_empty();
+    let has_numeric_heading = table.len() > 1 && is_index_heading(&table[0].1) && is_numbered(1);
+    if has_numeric_heading
+        || (heading.is_some_and(|h| is_index_heading(&split(h, separator)))
+            && is_numbered(0)
+            && table[0].1.len() > 1)
+    {
+        skipped = 1;
+    }
+    let table = &table[usize::from(has_numeric_heading)..];
+    let (columns, mut values) = (table[0].1.len(), Vec::new());
+    if table.len() > 2
+        && columns > 2
+        && heading.is_none()
+        && !has_numeric_heading
+        && counts_from(0, &mut table[0].1.iter().copied())
+    {
+        warnings.push("its first row counts from 0 like a header, but was read as numbers".into());
+    }
+    for (line, cells) in table {
+        for cell in cells.iter().skip(skipped) {
+            values.push(number(cell, decimal).ok_or_else(|| {
                 Error::file(format!(
-                    "line {number}: '{cell:.20}' is not a number; use decimal points, and start \
-                     other text with #"
+                    "line {line}: '{cell:.20}' is not a number; correct it, or start the line with #"
                 ))
             })?);
         }
+        if cells.len() != columns {
+            let (has, earlier) = (cells.len().saturating_sub(skipped), columns - skipped);
+            return Err(Error::file(format!(
+                "line {line} has {has} values and earlier lines have {earlier}; make them agree"
+            )));
+        }
     }
-    let array = Array::new(&[rows, columns], narrow(values.into_iter())?)?;
-    Ok(Loaded { array, format: Format::Text, sample: Sample::F64, warnings: Vec::new() })
+    Ok(([table.len(), columns - skipped], values))
+}
+
+pub(super) fn open(input: &Input) -> Result<Source> {
+    memory::require(20.0 * input.len as f64, "reading it")?;
+    let (text, mut warnings) = (decode(&input.bytes(0, input.len)?), Vec::new());
+    if is_binary(&text) {
+        return Err(Error::file("it is not text; save the table as text, or the array as .npy"));
+    }
+    let (shape, values) = parse(&text, &mut warnings)?;
+    let grid = Grid::in_memory(&shape, Sample::F64, bytemuck::cast_slice(&values).to_vec());
+    Ok(Source { warnings, ..Source::new(Format::Text, grid) })
+}
+
+/// Writes each number in the fewest digits that give it back exactly.
+pub(super) fn encode(header: &Header, samples: &[u8], path: &Path) -> Vec<u8> {
+    let (separator, comment) = match path.extension().unwrap_or_default().to_ascii_lowercase() {
+        // Spreadsheets know no comments.
+        ending if ending == "csv" => (",", None),
+        ending if ending == "tsv" => ("\t", None),
+        ending => (" ", (ending == "txt").then(|| format!("# {}\n", header.ascii_history()))),
+    };
+    let values = header.sample.doubles(samples);
+    let figure = |&value: &f64| match header.sample {
+        Sample::F32 => format!("{:?}", value as f32),
+        // Commas between whole numbers could pass for decimal commas.
+        _ if header.sample.is_float() || separator == "," => format!("{value:?}"),
+        _ => format!("{value}"),
+    };
+    let line = |row: &[f64]| row.iter().map(figure).collect::<Vec<_>>().join(separator) + "\n";
+    let rows = values.chunks(values.len() / header.shape[0]).map(line);
+    comment.into_iter().chain(rows).collect::<String>().into_bytes()
 }

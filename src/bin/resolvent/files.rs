@@ -4,32 +4,113 @@ use crate::console::{Console, figure};
 use crate::failure::{Failure, Outcome, blame};
 use clap::Args;
 use resolvent::Array;
-use resolvent::io::{self, Encoding, Loaded};
+use resolvent::io::{self, Encoding, Format, Loaded, Sample, ScanFile, Source, Writer};
 use std::path::{Path, PathBuf};
+
+/// Prints a reader's warnings, each once. Call it again after streaming, which may add some.
+pub fn pass_on(console: &mut Console, path: &Path, warnings: &[String]) {
+    for warning in warnings {
+        console.warn(format_args!("{}: {warning}", path.display()));
+    }
+}
 
 /// Reads a file as it is, and passes on the reader's warnings.
 pub fn load(console: &mut Console, path: &Path, channels_last: bool) -> Outcome<Loaded> {
-    let mut loaded = io::read(path)?;
-    for warning in &loaded.warnings {
-        console.warn(format_args!("{}: {warning}", path.display()));
-    }
+    load_source(console, path, io::open(path)?, channels_last)
+}
+
+fn load_source(
+    console: &mut Console,
+    path: &Path,
+    source: Source,
+    channels_last: bool,
+) -> Outcome<Loaded> {
+    let mut loaded = source.load()?;
+    pass_on(console, path, &loaded.warnings);
     if channels_last && loaded.array.shape().len() > 2 {
         loaded.array = loaded.array.channels_last().map_err(blame(path))?;
     }
     Ok(loaded)
 }
 
-#[derive(Args)]
+fn parse_depth(text: &str) -> Result<Sample, String> {
+    match text {
+        "8" => Ok(Sample::U8),
+        "16" => Ok(Sample::U16),
+        "32" => Ok(Sample::F32),
+        "64" => Ok(Sample::F64),
+        name => name.parse().map_err(|_| "write 8, 16, 32, 64, or a type like int16".to_owned()),
+    }
+}
+
+/// The command line, without the flags that leave the result as it is.
+fn settings(mut arguments: impl Iterator<Item = String>) -> String {
+    const WITH_VALUE: [&str; 5] = ["-o", "--output", "--threads", "--report", "--memory"];
+    const ALONE: [&str; 4] = ["-q", "--quiet", "--json", "--resume"];
+    let mut kept = Vec::new();
+    while let Some(argument) = arguments.next() {
+        let flag = argument.split('=').next().unwrap_or_default();
+        if WITH_VALUE.contains(&&*argument) || argument == "-qo" {
+            arguments.next();
+        } else if !(WITH_VALUE.contains(&flag)
+            || ALONE.contains(&flag)
+            || flag.starts_with("-o")
+            || flag.starts_with("-qo"))
+        {
+            kept.push(if argument.contains(' ') { format!("'{argument}'") } else { argument });
+        }
+    }
+    kept.join(" ")
+}
+
+#[derive(Args, Clone)]
 pub struct Output {
-    /// The result. Its extension picks the format: .png, .jpg, .tif or .npy
+    /// The result. Its extension picks the format: .tif, .png, .jpg, .npy, .h5, .mrc, .fits, .txt or
+    /// .csv. A name like slice_%04d.tif gives a file for each slice
     #[arg(short, long, value_name = "OUT")]
     output: PathBuf,
-    /// Bits in a PNG [default: the input's, or 16]
-    #[arg(long, value_name = "BITS", value_parser = ["8", "16"])]
-    depth: Option<String>,
+    /// 8 or 16 for integers, 32 or 64 for floats, or a type like int16 [default: 32; for PNG the
+    /// input's, or 16]
+    #[arg(long, value_name = "BITS", value_parser = parse_depth)]
+    depth: Option<Sample>,
 }
 
 impl Output {
+    pub fn path(&self) -> &Path {
+        &self.output
+    }
+
+    /// The same choices for another file.
+    #[allow(dead_code)]
+    pub fn with_path(&self, path: impl Into<PathBuf>) -> Self {
+        Self { output: path.into(), ..self.clone() }
+    }
+
+    /// Opens an input, none of whose files may be the output.
+    pub fn open(&self, console: &mut Console, path: &Path) -> Outcome<Source> {
+        let source = io::open(path)?;
+        self.admit(console, path, &source)?;
+        Ok(source)
+    }
+
+    /// Opens a scan, none of whose files may be the output.
+    #[allow(dead_code)]
+    pub fn open_scan(&self, console: &mut Console, path: &Path) -> Outcome<ScanFile> {
+        let scan = io::open_scan(path)?;
+        scan.sources().try_for_each(|source| self.admit(console, path, source))?;
+        Ok(scan)
+    }
+
+    fn admit(&self, console: &mut Console, path: &Path, source: &Source) -> Outcome {
+        if let Some(file) = source.files().iter().find(|file| io::would_replace(&self.output, file))
+        {
+            let message = "the output would replace this input; give -o another name";
+            return Err(Failure::in_file(file, message));
+        }
+        pass_on(console, path, source.warnings());
+        Ok(())
+    }
+
     /// Reads an input, which must hold only numbers.
     pub fn read(&self, console: &mut Console, path: &Path, channels_last: bool) -> Outcome<Loaded> {
         let loaded = self.read_with_gaps(console, path, channels_last)?;
@@ -44,13 +125,8 @@ impl Output {
         path: &Path,
         channels_last: bool,
     ) -> Outcome<Loaded> {
-        if let (Ok(input), Ok(output)) = (path.canonicalize(), self.output.canonicalize())
-            && input == output
-        {
-            let message = "the output would replace this input; give -o another name";
-            return Err(Failure::in_file(path, message));
-        }
-        load(console, path, channels_last)
+        let source = self.open(console, path)?;
+        load_source(console, path, source, channels_last)
     }
 
     /// Reads a grey or colour image.
@@ -86,39 +162,62 @@ impl Output {
 
     /// Fails now if a result shaped like `like` could not be written later.
     pub fn check(&self, like: &Array) -> Outcome {
-        let is_png = self.output.extension().is_some_and(|end| end.eq_ignore_ascii_case("png"));
-        if self.depth.is_some() && !is_png {
-            return Err(Failure::usage(
-                "--depth applies to PNG only; leave it out, or write a .png",
-            ));
-        }
-        Ok(io::check_output(&self.output, like)?)
+        self.check_shape(like.shape(), like.has_channels())
     }
 
-    pub fn write(&self, console: &mut Console, array: &Array, encoding: Encoding) -> Outcome {
-        self.check(array)?;
-        let encoding = match self.depth.as_deref() {
-            Some("8") => encoding.eight_bit(),
-            Some(_) => encoding.sixteen_bit(),
-            None => encoding,
-        };
-        let written = io::write(&self.output, array, encoding)?;
+    /// Fails now if a result of this shape could not be written later.
+    pub fn check_shape(&self, shape: &[usize], has_channels: bool) -> Outcome {
+        if let Some(sample) = self.depth {
+            let format = Format::of_output(self.path())?;
+            format.require_sample(sample).map_err(|error| error.in_file(self.path()))?;
+        }
+        Ok(io::check_output(self.path(), shape, has_channels)?)
+    }
+
+    /// Adds `--depth` and the command line to an encoding.
+    pub fn encoding(&self, encoding: Encoding) -> Encoding {
+        let arguments = std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned());
+        self.depth.into_iter().fold(encoding.history(settings(arguments)), Encoding::sample)
+    }
+
+    /// Begins a result that is written slab by slab.
+    pub fn create(
+        &self,
+        shape: &[usize],
+        has_channels: bool,
+        encoding: Encoding,
+    ) -> Outcome<Writer> {
+        Ok(Writer::create(self.path(), shape, has_channels, self.encoding(encoding))?)
+    }
+
+    /// Completes a result, and says what writing did to it.
+    pub fn finish(&self, console: &mut Console, writer: Writer) -> Outcome {
+        let shape = writer.shape().to_vec();
+        let written = writer.finish()?;
         let window = written.window.map_or(String::new(), |[black, white]| {
             format!(", showing {} as black and {} as white", figure(black), figure(white))
         });
         console.note(format_args!("wrote {}{window}", self.output.display()));
+        pass_on(console, self.path(), &written.warnings);
         if written.clipped > 0 {
             console.warn(format_args!(
-                "{} values ({}%) were clipped to black or white; write .tif or .npy to keep them",
+                "{} values ({}%) were clipped to black or white; write floats, as in .tif or .npy, \
+                 to keep them",
                 written.clipped,
-                figure(100.0 * written.clipped as f64 / array.values().len() as f64)
+                figure(100.0 * written.clipped as f64 / shape.iter().product::<usize>() as f64)
             ));
         }
         console.record("output", self.output.to_string_lossy());
-        console.record("shape", array.shape());
+        console.record("shape", shape);
         console.record("window", written.window.map(Vec::from));
         console.record("clipped", written.clipped);
         Ok(())
+    }
+
+    pub fn write(&self, console: &mut Console, array: &Array, encoding: Encoding) -> Outcome {
+        let mut writer = self.create(array.shape(), array.has_channels(), encoding)?;
+        writer.write(0, array)?;
+        self.finish(console, writer)
     }
 }
 

@@ -3,6 +3,7 @@
 mod blur;
 mod compare;
 mod console;
+mod convert;
 mod deblur;
 mod devices;
 mod failure;
@@ -42,6 +43,7 @@ enum Command {
     Psf(psf::Psf),
     Compare(compare::Compare),
     Info(info::Info),
+    Convert(convert::Convert),
     /// List the CPU and the GPUs, and say which one is the default.
     Devices,
 }
@@ -103,6 +105,7 @@ fn run(command: Command, session: &mut Session) -> Outcome {
         Command::Psf(command) => command.run(session),
         Command::Compare(command) => command.run(session),
         Command::Info(command) => command.run(session),
+        Command::Convert(command) => command.run(session),
         Command::Devices => devices::run(session),
     }
 }

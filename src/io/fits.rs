@@ -1,0 +1,261 @@
+//! FITS, the format of astronomy. Rows stay in the file's order, as in astropy.
+
+use super::contents::{self, Entry};
+use super::disk::Input;
+use super::grid::Grid;
+use super::layout::{Header, Layout, ascii};
+use super::sample::{Endian, Kind};
+use super::{Format, PixelSize, Sample, Source, damaged, first_few, missing_codec, region};
+use crate::error::Result;
+
+const BLOCK: usize = 2880;
+const CARD: usize = 80;
+
+fn keyword(card: &str) -> &str {
+    card[..8].trim_end()
+}
+
+/// Whether a card describes how the samples are stored, which a new file does for itself.
+fn is_storage(card: &str) -> bool {
+    const KEYWORDS: &str = "SIMPLE XTENSION BITPIX NAXIS EXTEND PCOUNT GCOUNT BSCALE BZERO BLANK \
+                            DATAMIN DATAMAX CHECKSUM DATASUM INHERIT NEXTEND";
+    let stem = keyword(card).trim_end_matches(|c: char| c.is_ascii_digit());
+    KEYWORDS.split(' ').any(|known| known == stem)
+}
+
+/// Whether a card ties pixels to coordinates, which holds for one shape only.
+pub(super) fn is_geometry(card: &str) -> bool {
+    const STEMS: &str = "CRPIX CRVAL CDELT CTYPE CUNIT CROTA CD PC PV PS LTV LTM CNPIX";
+    const PREFIXES: &str = "WCSAXES A_ B_ AP_ BP_ LONPOLE LATPOLE DATASEC TRIMSEC BIASSEC CCDSEC";
+    let keyword = keyword(card);
+    let stem = keyword.find(|c: char| c.is_ascii_digit()).map(|digit| &keyword[..digit]);
+    STEMS.split(' ').any(|known| Some(known) == stem)
+        || PREFIXES.split(' ').any(|prefix| keyword.starts_with(prefix))
+}
+
+/// A header and its data.
+struct Unit {
+    cards: Vec<String>,
+    offset: u64,
+    shape: Vec<usize>,
+}
+
+impl Unit {
+    fn text(&self, key: &str) -> Option<&str> {
+        let card = self.cards.iter().find(|card| keyword(card) == key && &card[8..9] == "=")?;
+        let value = card[9..].trim_start();
+        let value =
+            value.strip_prefix('\'').map_or(value.split('/').next(), |v| v.split('\'').next());
+        value.map(str::trim)
+    }
+
+    /// A number that is there but cannot be read is an error, since it may be a scale.
+    fn number(&self, key: &str) -> Result<Option<f64>> {
+        let parse = |text: &str| {
+            let number = text.replace(['D', 'd'], "E").parse().ok().filter(|n: &f64| n.is_finite());
+            number.ok_or_else(|| damaged(Format::Fits, format!("{key} is '{text}'")))
+        };
+        self.text(key).map(parse).transpose()
+    }
+
+    fn count(&self, key: &str) -> Result<usize> {
+        let count = self.text(key).and_then(|text| text.parse().ok());
+        count.ok_or_else(|| damaged(Format::Fits, format!("{key} is not a count")))
+    }
+
+    /// The lengths of the axes, slowest first.
+    fn axes(&self, key: &str) -> Result<Vec<usize>> {
+        (1..=self.count(key)?).rev().map(|axis| self.count(&format!("{key}{axis}"))).collect()
+    }
+
+    fn is_compressed(&self) -> bool {
+        self.text("ZIMAGE") == Some("T")
+    }
+
+    fn is_image(&self) -> bool {
+        let is_plain = matches!(self.text("XTENSION"), None | Some("IMAGE" | "IUEIMAGE"));
+        (is_plain || self.is_compressed()) && !self.shape.is_empty() && !self.shape.contains(&0)
+    }
+
+    fn grid(&self, input: &Input) -> Result<Grid> {
+        let bits = self.number("BITPIX")?.unwrap_or(0.0) as i32;
+        let stored = match bits {
+            8 => Some(Sample::U8),
+            16 | 32 | 64 => Sample::of(Kind::Signed, bits as usize / 8),
+            -32 | -64 => Sample::of(Kind::Float, -bits as usize / 8),
+            _ => None,
+        };
+        let stored = stored.ok_or_else(|| damaged(Format::Fits, format!("BITPIX is {bits}")))?;
+        let grid = input.grid(self.offset, &self.shape, stored, Endian::Big)?;
+        let scale = self.number("BSCALE")?.unwrap_or(1.0);
+        let zero = self.number("BZERO")?.unwrap_or(0.0);
+        let blank = if stored.is_float() { None } else { self.number("BLANK")? };
+        let twin = if stored == Sample::U8 { Kind::Signed } else { Kind::Unsigned };
+        let twin = Sample::of(twin, stored.size()).unwrap_or(stored);
+        Ok(if (scale, zero, blank) == (1.0, 0.0, None) {
+            grid
+        } else if (scale, zero, blank) == (1.0, zero_of(twin), None) && !stored.is_float() {
+            grid.recoded(twin, move |from, to| {
+                to.copy_from_slice(from);
+                flip_signs(to, twin.size(), Endian::NATIVE);
+            })
+        } else {
+            let sample = if matches!(bits, 8 | 16 | -32) { Sample::F32 } else { Sample::F64 };
+            grid.mapped(sample, move |v| if Some(v) == blank { f64::NAN } else { v * scale + zero })
+        })
+    }
+
+    fn pixel_size(&self) -> Option<PixelSize> {
+        let unit = self.text("CUNIT1").unwrap_or_default();
+        let step = |axis: usize| {
+            let same_unit = self.text(&format!("CUNIT{axis}")).unwrap_or_default() == unit;
+            self.number(&format!("CDELT{axis}")).ok()?.filter(|_| same_unit).map(f64::abs)
+        };
+        // With a matrix, the steps alone are not the sizes.
+        let has_matrix = self.text("CD1_1").or(self.text("PC1_1")).is_some();
+        PixelSize::stated(step(1)?, step(2)?, step(3), unit).filter(|_| !has_matrix)
+    }
+}
+
+/// The offset by which FITS stores a type that it lacks as the one of opposite signedness.
+fn zero_of(sample: Sample) -> f64 {
+    match sample {
+        Sample::I8 => -128.0,
+        Sample::U16 | Sample::U32 | Sample::U64 => 2f64.powi(8 * sample.size() as i32 - 1),
+        _ => 0.0,
+    }
+}
+
+/// Adds or subtracts that offset, exactly.
+fn flip_signs(bytes: &mut [u8], size: usize, order: Endian) {
+    let top = if order == Endian::Big { 0 } else { size - 1 };
+    bytes.chunks_exact_mut(size).for_each(|sample| sample[top] ^= 0x80);
+}
+
+fn units(input: &Input) -> Result<Vec<Unit>> {
+    let (mut units, mut at) = (Vec::new(), 0);
+    loop {
+        let mut cards: Vec<String> = Vec::new();
+        while !cards.iter().rev().take(BLOCK / CARD).any(|card| keyword(card) == "END") {
+            let block = input.bytes(at, BLOCK as u64)?;
+            let printable = |&byte: &u8| if (32..127).contains(&byte) { byte.into() } else { ' ' };
+            if block.iter().filter(|&&byte| !(32..127).contains(&byte) && byte != 0).count()
+                > BLOCK / 4
+                || cards.len() > 1 << 20
+            {
+                return Err(damaged(Format::Fits, "a header has no END"));
+            }
+            cards.extend(block.chunks(CARD).map(|card| card.iter().map(printable).collect()));
+            at += BLOCK as u64;
+        }
+        cards.truncate(cards.iter().position(|card| keyword(card) == "END").unwrap_or(0));
+        let mut unit = Unit { cards, offset: at, shape: Vec::new() };
+        let shape = unit.axes("NAXIS")?;
+        let values = if shape.is_empty() { 0.0 } else { region::volume(&shape) };
+        let extra = unit.count("PCOUNT").unwrap_or(0) as f64;
+        let len = unit.number("BITPIX")?.unwrap_or(0.0).abs() / 8.0 * (values + extra);
+        input.require(at, len)?;
+        at += (len as u64).next_multiple_of(BLOCK as u64);
+        unit.shape = if unit.is_compressed() { unit.axes("ZNAXIS")? } else { shape };
+        units.push(unit);
+        let next = input.up_to(at, 8)?;
+        if next.is_empty() || !b"XTENSION".starts_with(&next) {
+            return Ok(units);
+        }
+    }
+}
+
+/// The images, each under its name if no other unit has that, and else under its number.
+fn images(units: &[Unit]) -> Vec<Entry> {
+    let is_unique = |name: &&str| {
+        !name.is_empty() && units.iter().filter(|u| u.text("EXTNAME") == Some(name)).count() == 1
+    };
+    let entry = |(index, unit): (usize, &Unit)| Entry {
+        name: unit.text("EXTNAME").filter(is_unique).map_or(index.to_string(), str::to_owned),
+        shape: unit.shape.clone(),
+    };
+    units.iter().enumerate().filter(|(_, unit)| unit.is_image()).map(entry).collect()
+}
+
+pub(super) fn entries(input: &Input) -> Result<Vec<Entry>> {
+    Ok(images(&units(input)?))
+}
+
+pub(super) fn open(input: &Input, name: Option<&str>) -> Result<Source> {
+    let (units, mut warnings) = (units(input)?, Vec::new());
+    let images = images(&units);
+    let name = match name {
+        Some(name) => name,
+        None if units[0].is_image() && images.len() > 1 => {
+            let others = first_few(&images[1..]);
+            warnings.push(format!("its primary image was read; FILE:NAME reads one of: {others}"));
+            "0"
+        }
+        None => contents::only(&images)?,
+    };
+    let named: Vec<_> = (units.iter().enumerate())
+        .filter(|(index, unit)| {
+            name == index.to_string()
+                || unit
+                    .text("EXTNAME")
+                    .unwrap_or(if *index == 0 { "PRIMARY" } else { "" })
+                    .eq_ignore_ascii_case(name)
+        })
+        .collect();
+    let (index, unit) = match named[..] {
+        [(index, unit)] if unit.is_image() => (index, unit),
+        _ => return Err(contents::not_found(name, &images)),
+    };
+    if unit.is_compressed() {
+        let codec = format!("{} in tiles", unit.text("ZCMPTYPE").unwrap_or("a codec"));
+        return Err(missing_codec(codec, "unpack it with funpack"));
+    }
+    let mut source = Source::new(Format::Fits, unit.grid(input)?);
+    source.metadata.pixel_size = unit.pixel_size();
+    // An extension leaves what is true of the whole observation to the primary header.
+    let inherits = index > 0 && !units[0].is_image() && unit.text("INHERIT") != Some("F");
+    let inherited =
+        units[0].cards.iter().filter(|card| inherits && unit.text(keyword(card)).is_none());
+    source.metadata.fits_cards =
+        inherited.chain(&unit.cards).filter(|c| !is_storage(c)).cloned().collect();
+    Ok(Source { warnings, ..source })
+}
+
+pub(super) fn layout(header: &Header) -> Layout {
+    let Header { shape, sample, metadata, .. } = header;
+    let card = |key: &str, value: &dyn std::fmt::Display| format!("{key:8}= {value:>20}");
+    let bits = 8 * sample.size() as i32 * if sample.is_float() { -1 } else { 1 };
+    let mut cards = vec![card("SIMPLE", &"T"), card("BITPIX", &bits), card("NAXIS", &shape.len())];
+    cards.extend(
+        (1..).zip(shape.iter().rev()).map(|(axis, side)| card(&format!("NAXIS{axis}"), side)),
+    );
+    if zero_of(*sample) != 0.0 {
+        cards.extend([card("BSCALE", &1), card("BZERO", &(zero_of(*sample) as i128))]);
+    }
+    cards.extend(metadata.fits_cards.iter().cloned());
+    if let Some(size) = &metadata.pixel_size
+        && !cards.iter().any(|card| is_geometry(card))
+    {
+        let steps = [Some(size.x), Some(size.y), size.z].into_iter().take(header.sides().len());
+        let unit = if size.unit == "angstrom" { "Angstrom".into() } else { ascii(&size.unit) };
+        for (axis, step) in (1 + usize::from(header.has_channels)..).zip(steps.flatten()) {
+            cards.push(card(&format!("CDELT{axis}"), &format!("{step:.13E}")));
+            cards.push(format!("CUNIT{axis}  = '{:8.60}'", unit.replace('\'', "")));
+        }
+    }
+    let history = header.ascii_history();
+    let lines = history.as_bytes().chunks(CARD - 8).map(String::from_utf8_lossy);
+    cards.extend(lines.map(|line| format!("HISTORY {line}")));
+    cards.push("END".to_owned());
+    let mut head: Vec<_> =
+        cards.iter().flat_map(|card| format!("{card:CARD$}").into_bytes()).collect();
+    head.resize(head.len().next_multiple_of(BLOCK), b' ');
+    let padding = header.data_len().next_multiple_of(BLOCK as u64) - header.data_len();
+    let store = |bytes: &mut [u8], sample: Sample| {
+        Endian::Big.swap(bytes, sample.size());
+        if zero_of(sample) != 0.0 {
+            flip_signs(bytes, sample.size(), Endian::Big);
+        }
+    };
+    Layout { head, tail: vec![0; padding as usize], store: Some(store) }
+}

@@ -1,0 +1,152 @@
+//! Chunked datasets. They are decoded here so that it happens on the program's own threads, and so
+//! that a chunk which was never written does not pass for data.
+
+use super::broken;
+use super::dataset::{Dataset, Findings};
+use crate::error::Result;
+use crate::io::grid::{self, Grid};
+use crate::io::guard::guarded;
+use crate::io::region::{self, Region};
+use crate::io::sample::Endian;
+use crate::io::{Format, missing_codec};
+use rayon::prelude::*;
+use rust_hdf5::format::messages::filter::reverse_filters_masked_bounded;
+use rust_hdf5::{Filter, FilterPipeline};
+use std::collections::HashSet;
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+
+struct Chunks {
+    dataset: Dataset,
+    chunk: Vec<usize>,
+    pipeline: FilterPipeline,
+    order: Endian,
+    fill_value: Vec<u8>,
+    warning: Arc<OnceLock<String>>,
+    /// The unfiltered chunks that have been looked up already.
+    checked: Mutex<HashSet<Vec<usize>>>,
+}
+
+fn require_supported(filter: &Filter) -> Result<()> {
+    let name = match (filter.id, &filter.cd_values[..]) {
+        (32001, [_, _, _, _, _, _, 5, ..]) => "Blosc's Zstandard",
+        (32008, [_, _, _, _, 3, ..]) => "bitshuffle's Zstandard",
+        (1..=6 | 32000 | 32001 | 32004 | 32008 | 32022 | 32023, _) => return Ok(()),
+        (307, _) => "bzip2",
+        (32013, _) => "ZFP",
+        (32015, _) => "Zstandard",
+        (32017 | 32024, _) => "SZ",
+        (32018, _) => "FCIDECOMP",
+        (32019, _) => "JPEG",
+        (32026, _) => "Blosc2",
+        (32028, _) => "SPERR",
+        _ => "an unknown codec",
+    };
+    Err(missing_codec(format!("{name} (HDF5 filter {})", filter.id), "save it with gzip or LZF"))
+}
+
+pub(super) fn grid(dataset: &Dataset, findings: &Findings) -> Result<Grid> {
+    let (shape, (sample, order)) = (dataset.shape(), dataset.element()?);
+    let chunk = dataset.inner.chunk_dims().filter(|chunk| chunk.len() == shape.len());
+    let chunk = chunk.ok_or_else(|| broken("its chunks do not fit its shape"))?;
+    grid::require_sound(&chunk)?;
+    let filters = dataset.inner.filters().map_err(broken)?;
+    filters.iter().try_for_each(require_supported)?;
+    let needed = region::volume(&shape) * sample.size() as f64;
+    // No codec gains this much, so such a dataset is nearly all gaps.
+    if needed > 1e9 && needed > 1e5 * dataset.file.len as f64 {
+        return Err(broken(format!("it is too short for {} of shape {shape:?}", dataset.name)));
+    }
+    let last: Vec<_> = shape.iter().zip(&chunk).map(|(side, step)| (side - 1) / step).collect();
+    let chunks = Chunks {
+        dataset: dataset.clone(),
+        chunk,
+        pipeline: FilterPipeline { filters },
+        order,
+        fill_value: dataset.fill_value()?,
+        warning: findings.warning.clone(),
+        checked: Mutex::default(),
+    };
+    // A scan that was stopped early lacks its last chunk, and that should be known at once.
+    chunks.stored(&last)?;
+    Ok(Grid::new(&shape, sample, move |region, out| chunks.fill(region, out)))
+}
+
+impl Chunks {
+    /// A chunk's bytes and the mask of the filters that it skipped.
+    fn stored(&self, index: &[usize]) -> Result<Option<(Vec<u8>, u32)>> {
+        guarded(Format::Hdf5, || match self.dataset.inner.read_chunk_raw_at(index) {
+            Ok(stored) => Ok(Some(stored)),
+            // The crate has no other way to tell.
+            Err(error) if error.to_string().contains("has not been written") => {
+                let warning = self.dataset.unwritten_warning()?;
+                self.warning.get_or_init(|| warning);
+                Ok(None)
+            }
+            Err(error) => Err(broken(error)),
+        })
+    }
+
+    fn decode(&self, index: &[usize]) -> Result<Vec<u8>> {
+        let size = self.fill_value.len();
+        let count: usize = self.chunk.iter().product();
+        crate::memory::require((2 * count * size) as f64, "one chunk")?;
+        let Some((stored, mask)) = self.stored(index)? else {
+            return Ok(self.fill_value.repeat(count));
+        };
+        let mut bytes = guarded(Format::Hdf5, || {
+            reverse_filters_masked_bounded(&self.pipeline, &stored, mask, count * size)
+                .map_err(broken)
+        })?;
+        if bytes.len() != count * size {
+            return Err(broken(format!("chunk {index:?} has the wrong size")));
+        }
+        self.order.swap(&mut bytes, size);
+        Ok(bytes)
+    }
+
+    fn fill(&self, region: &Region, out: &mut [u8]) -> Result<()> {
+        let (sides, size) = (region::sides(region), self.fill_value.len());
+        let corner: Vec<_> = region.iter().map(|range| range.start).collect();
+        let cells: Vec<Vec<_>> = region
+            .iter()
+            .zip(&self.chunk)
+            .map(|(r, &step)| region::cells(r, step).collect())
+            .collect();
+        let counts: Vec<_> = cells.iter().map(Vec::len).collect();
+        // Each chunk that the region meets, and the part of the region that lies in it.
+        let all = region::whole(&counts);
+        let parts = region::indices(&all).map(|at| -> (Vec<_>, Vec<_>) {
+            at.iter().zip(&cells).map(|(&at, cells)| cells[at].clone()).unzip()
+        });
+        if self.pipeline.filters.is_empty() {
+            self.dataset.fill(region, out)?;
+            let steps = region::strides(&sides);
+            for (index, part) in parts {
+                let first: usize =
+                    (0..part.len()).map(|i| (part[i].start - corner[i]) * steps[i]).sum();
+                let mut checked = self.checked.lock().unwrap_or_else(PoisonError::into_inner);
+                if out[first * size..][..size] == self.fill_value
+                    && self.warning.get().is_none()
+                    && checked.insert(index.clone())
+                {
+                    self.stored(&index)?;
+                }
+            }
+            return Ok(());
+        }
+        let out = Mutex::new(out);
+        parts.par_bridge().try_for_each(|(index, part)| {
+            let bytes = self.decode(&index)?;
+            let origin: Vec<_> =
+                index.iter().zip(&self.chunk).map(|(at, step)| at * step).collect();
+            let mut out = out.lock().unwrap_or_else(PoisonError::into_inner);
+            region::transfer(
+                (&bytes, &self.chunk, &origin),
+                (&mut out, &sides, &corner),
+                &part,
+                size,
+            );
+            Ok(())
+        })
+    }
+}

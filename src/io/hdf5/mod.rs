@@ -1,0 +1,185 @@
+//! HDF5: finding a dataset behind its links, and reading the small values beside it.
+
+mod chunks;
+mod dataset;
+mod scan;
+mod stitched;
+mod write;
+
+pub(super) use dataset::Dataset;
+pub(super) use scan::open as open_scan;
+pub(super) use write::layout;
+
+use super::contents::{self, Entry};
+use super::disk::Input;
+use super::sample::Endian;
+use super::{Format, Source, damaged};
+use crate::error::{Error, Result};
+use rust_hdf5::{H5File, H5Group, LinkClass};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+/// More links in a row than this are taken for a loop.
+const MOST_HOPS: usize = 16;
+
+fn broken(error: impl std::fmt::Display) -> Error {
+    damaged(Format::Hdf5, error)
+}
+
+/// The start of the superblock, which may follow a block of the user's.
+pub(super) fn superblock(input: &Input) -> Option<Vec<u8>> {
+    let places = std::iter::once(0).chain((9..40).map(|power| 1 << power));
+    let mut heads =
+        places.take_while(|&at| at < input.len).filter_map(|at| input.up_to(at, 64).ok());
+    heads.find(|head| head.starts_with(b"\x89HDF\r\n\x1a\n"))
+}
+
+/// The length that the file had when it was closed.
+fn stated_len(superblock: &[u8]) -> Option<u64> {
+    let (size_at, addresses) = match superblock.get(8)? {
+        0 => (13, 24),
+        1 => (13, 28),
+        _ => (9, 12),
+    };
+    let size = usize::from(*superblock.get(size_at)?).min(8);
+    Some(Endian::Little.unsigned(superblock.get(addresses + 2 * size..)?.get(..size)?))
+}
+
+#[derive(Clone)]
+pub(super) struct File {
+    inner: Arc<H5File>,
+    path: PathBuf,
+    len: u64,
+}
+
+impl File {
+    pub fn open(path: &Path) -> Result<Self> {
+        let input = Input::open(path, Format::Hdf5)?;
+        let stated = superblock(&input).and_then(|head| stated_len(&head));
+        input.require(0, stated.ok_or_else(|| broken("its superblock is missing"))? as f64)?;
+        // Locks fail on many network file systems, and reading needs none.
+        let inner = H5File::options().no_locking().open(path).map_err(broken)?;
+        Ok(Self { inner: Arc::new(inner), path: path.to_owned(), len: input.len })
+    }
+
+    /// Another file that this one names: where it says, or else beside this one.
+    fn neighbour(&self, name: &str) -> Result<PathBuf> {
+        let homes = [self.path.clone(), self.path.canonicalize().unwrap_or_default()];
+        let names = [Path::new(name), Path::new(name).file_name().unwrap_or_default().as_ref()];
+        let mut places = homes.iter().flat_map(|home| names.map(|name| home.with_file_name(name)));
+        places.find(|place| place.is_file()).ok_or_else(|| {
+            Error::file(format!(
+                "its data are in {name}, which is missing; put that file beside it"
+            ))
+        })
+    }
+
+    fn open_neighbour(&self, name: &str) -> Result<Self> {
+        let path = self.neighbour(name)?;
+        Self::open(&path).map_err(|error| error.in_file(path))
+    }
+
+    /// Follows every link on the way to `name`. It gives the files passed through, with the one that
+    /// holds the object last, and the object's name there. It gives nothing if there is no such name.
+    fn resolve(&self, name: &str) -> Result<Option<(Vec<Self>, String)>> {
+        let parts = |name: &str| -> Vec<String> {
+            name.rsplit('/').filter(|part| !["", "."].contains(part)).map(str::to_owned).collect()
+        };
+        let (mut file, mut passed) = (self.clone(), Vec::new());
+        let (mut at, mut ahead, mut hops) = (String::new(), parts(name), 0);
+        while let Some(part) = ahead.pop() {
+            let Some(link) = file.group(&at).and_then(|group| group.link_class(&part).ok()) else {
+                return Ok(None);
+            };
+            match link {
+                LinkClass::Soft { path } => {
+                    at.truncate(if path.starts_with('/') { 0 } else { at.len() });
+                    ahead.extend(parts(&path));
+                }
+                LinkClass::External { file: other, path } => {
+                    let other = file.open_neighbour(&other)?;
+                    passed.push(std::mem::replace(&mut file, other));
+                    at.clear();
+                    ahead.extend(parts(&path));
+                }
+                _ => {
+                    at = format!("{at}/{part}");
+                    continue;
+                }
+            }
+            hops += 1;
+            if hops > MOST_HOPS {
+                return Err(broken(format!("the links to '{name}' form a loop")));
+            }
+        }
+        passed.push(file);
+        Ok(Some((passed, at)))
+    }
+
+    fn group(&self, name: &str) -> Option<H5Group> {
+        match name.trim_matches('/') {
+            "" => Some(self.inner.root_group()),
+            name => self.inner.root_group().group(name).ok(),
+        }
+    }
+
+    /// A text attribute of a group of this file.
+    pub fn group_text(&self, group: &str, attribute: &str) -> Option<String> {
+        self.group(group)?.attr_string(attribute).ok()
+    }
+
+    pub fn has(&self, name: &str) -> bool {
+        !matches!(self.resolve(name), Ok(None))
+    }
+
+    /// The dataset of that name, if there is one.
+    pub fn dataset(&self, name: &str) -> Result<Option<Dataset>> {
+        let Some((files, name)) = self.resolve(name)? else { return Ok(None) };
+        Dataset::open(files, name)
+    }
+
+    /// The name of everything but the groups, including links that lead nowhere.
+    pub fn names(&self) -> Vec<String> {
+        let (mut names, mut groups) = (Vec::new(), vec![String::new()]);
+        while let Some(at) = groups.pop() {
+            let Some(group) = self.group(&at) else { continue };
+            let inner = group.group_names().unwrap_or_default();
+            for link in group.link_names().unwrap_or_default() {
+                if inner.contains(&link) { &mut groups } else { &mut names }
+                    .push(format!("{at}/{link}"));
+            }
+        }
+        names.sort();
+        names
+    }
+
+    /// The datasets of real numbers, each under one of its names.
+    pub fn entries(&self) -> Vec<Entry> {
+        let mut seen = std::collections::HashSet::new();
+        let entry = |name: String| {
+            let dataset = self.dataset(&name).ok()??;
+            let is_new = dataset.sample().is_ok() && seen.insert(dataset.identity());
+            is_new.then(|| Entry { name, shape: dataset.shape() })
+        };
+        self.names().into_iter().filter_map(entry).collect()
+    }
+}
+
+pub(super) fn open(path: &Path, name: Option<&str>) -> Result<Source> {
+    let file = File::open(path)?;
+    let name = match name {
+        Some(name) => name.to_owned(),
+        None => match scan::all_frames(&file)? {
+            Some(frames) => return Ok(frames),
+            None => {
+                let entries = file.entries();
+                if entries.is_empty() {
+                    // A link to a missing file is the better explanation.
+                    file.names().iter().try_for_each(|name| file.dataset(name).map(drop))?;
+                }
+                contents::only(&entries)?.to_owned()
+            }
+        },
+    };
+    file.dataset(&name)?.ok_or_else(|| contents::not_found(&name, &file.entries()))?.source()
+}

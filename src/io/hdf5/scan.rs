@@ -1,0 +1,312 @@
+//! The Data Exchange and NeXus layouts of a scan.
+
+use super::{Dataset, File};
+use crate::error::{Error, Result};
+use crate::io::{AngleUnit, PixelSize, ScanFile, Source, first_few, region};
+use std::path::Path;
+
+fn parent(name: &str) -> &str {
+    name.rsplit_once('/').map_or("", |(group, _)| group)
+}
+
+fn leaf(name: &str) -> &str {
+    name.rsplit('/').next().unwrap_or(name)
+}
+
+/// The NeXus entry that a name lies in.
+fn entry(name: &str) -> &str {
+    name.split('/').nth(1).unwrap_or_default()
+}
+
+fn middle_row(frames: &Dataset) -> Option<Vec<u8>> {
+    let grid = frames.source().ok()?.grid;
+    let mut row = region::whole(&grid.shape);
+    row.iter_mut().rev().skip(1).for_each(|range| *range = range.end / 2..range.end / 2 + 1);
+    grid.bytes(&row).ok()
+}
+
+fn values(dataset: &Dataset) -> Result<Vec<f64>> {
+    dataset.source()?.grid.doubles()
+}
+
+fn unit(dataset: &Dataset) -> Option<String> {
+    dataset.text("units").or_else(|| dataset.text("unit"))
+}
+
+fn angle_unit(dataset: &Dataset) -> Option<AngleUnit> {
+    match unit(dataset)?.to_lowercase() {
+        unit if unit.starts_with("deg") || unit == "°" => Some(AngleUnit::Degrees),
+        unit if unit.starts_with("rad") => Some(AngleUnit::Radians),
+        _ => None,
+    }
+}
+
+/// The size that the first group to have them gives under one of these pairs of names.
+fn pixel_size(file: &File, groups: &[&str]) -> Option<PixelSize> {
+    const NAMES: [[&str; 2]; 4] = [
+        ["actual_pixel_size_x", "actual_pixel_size_y"],
+        ["x_actual_pixel_size", "y_actual_pixel_size"],
+        ["x_pixel_size", "y_pixel_size"],
+        ["pixel_size_x", "pixel_size_y"],
+    ];
+    let side = |group: &str, name: &str| {
+        let dataset = file.dataset(&format!("{group}/{name}")).ok()??;
+        Some((*values(&dataset).ok()?.first()?, unit(&dataset).unwrap_or_default()))
+    };
+    groups.iter().flat_map(|group| NAMES.map(|names| (group, names))).find_map(|(group, [x, y])| {
+        let (x, unit) = side(group, x)?;
+        let y = side(group, y).filter(|y| y.1 == unit).map_or(x, |y| y.0);
+        PixelSize::stated(x, y, None, &unit)
+    })
+}
+
+/// Where a file keeps its frames.
+enum Frames {
+    /// The group that holds `data`, `data_white`, `data_dark` and `theta`.
+    Exchange(String),
+    Nexus {
+        data: String,
+        keys: Option<String>,
+    },
+}
+
+impl Frames {
+    /// `within` is a dataset or group that the user named, or is empty.
+    fn find(file: &File, within: &str) -> Result<Option<Self>> {
+        let within = format!("/{}", within.trim_matches('/'));
+        let within = within.trim_end_matches('/');
+        let group = if within.is_empty() {
+            "/exchange"
+        } else {
+            within.strip_suffix("/data").unwrap_or(within)
+        };
+        let has = |name| file.has(&format!("{group}/{name}"));
+        if has("data") && (group.starts_with("/exchange") || has("data_white") || has("theta")) {
+            return Ok(Some(Self::Exchange(group.to_owned())));
+        }
+        Self::find_nexus(file, within)
+    }
+
+    fn find_nexus(file: &File, within: &str) -> Result<Option<Self>> {
+        let names = file.names();
+        let all_keys: Vec<_> = names.iter().filter(|name| leaf(name) == "image_key").collect();
+        let beside = |data: &str| all_keys.iter().find(|keys| parent(keys) == parent(data));
+        let is_named = names.iter().any(|name| name == within);
+        let is_candidate = |name: &&String| {
+            let is_detector =
+                || file.group_text(parent(name), "NX_class").is_some_and(|c| c == "NXdetector");
+            if is_named {
+                return *name == within;
+            }
+            leaf(name) == "data"
+                && name.starts_with(&format!("{within}/"))
+                && (beside(name).is_some() || is_detector())
+        };
+        let mut candidates: Vec<_> = names.iter().filter(is_candidate).collect();
+        // An NXdata group only repeats what the detector's group holds.
+        candidates.sort_by_key(|name| (beside(name).is_none(), !name.contains("/instrument/")));
+        let (mut found, mut seen, mut failure) = (Vec::new(), Vec::new(), None);
+        for data in candidates {
+            let frames = match file.dataset(data) {
+                Ok(Some(frames)) => frames,
+                other => {
+                    failure = failure.or(other.err());
+                    continue;
+                }
+            };
+            let shape = frames.shape();
+            // Some beamlines keep the keys in a group of their own.
+            let fits = |keys: &&&String| {
+                entry(keys) == entry(data)
+                    && file.dataset(keys).is_ok_and(|k| k.is_some_and(|k| k.shape() == shape[..1]))
+            };
+            let keys = beside(data).or_else(|| all_keys.iter().find(fits));
+            let is_nexus =
+                keys.is_some() || !is_named || file.group_text(entry(data), "NX_class").is_some();
+            let least_rank = if beside(data).is_some() { 2 } else { 3 };
+            if is_nexus && (least_rank..=3).contains(&shape.len()) {
+                // Two names for one dataset can be told only by what it holds.
+                let mark = (entry(data), middle_row(&frames), shape);
+                if !seen.contains(&mark) {
+                    seen.push(mark);
+                    found.push((data.clone(), keys.map(|keys| keys.to_string())));
+                }
+            }
+        }
+        match &found[..] {
+            [] => failure.map_or(Ok(None), Err),
+            [(data, keys)] => Ok(Some(Self::Nexus { data: data.clone(), keys: keys.clone() })),
+            _ => Err(Error::data(format!(
+                "it holds several scans; write FILE:NAME with one of: {}",
+                first_few(found.iter().map(|(data, _)| data))
+            ))),
+        }
+    }
+
+    fn data(&self, file: &File) -> Result<(Dataset, Source)> {
+        let (name, detectors) = match self {
+            Self::Exchange(group) => {
+                (format!("{group}/data"), vec!["/measurement/instrument/detector"])
+            }
+            Self::Nexus { data, .. } => (data.clone(), vec![parent(data)]),
+        };
+        let dataset =
+            file.dataset(&name)?.ok_or_else(|| super::broken(format!("{name} is no dataset")))?;
+        let mut source = dataset.source()?;
+        source.metadata.pixel_size =
+            source.metadata.pixel_size.or_else(|| pixel_size(file, &detectors));
+        Ok((dataset, source))
+    }
+}
+
+/// The frames of a scan as they are stored, if the file has one of the layouts.
+pub(super) fn all_frames(file: &File) -> Result<Option<Source>> {
+    let Some(frames) = Frames::find(file, "")? else { return Ok(None) };
+    let (_, mut source) = frames.data(file)?;
+    if let Frames::Nexus { keys: Some(keys), .. } = &frames {
+        let others = image_keys(file, keys, source.shape()[0])?
+            .into_iter()
+            .filter(|&key| key != 0.0)
+            .count();
+        if others > 0 {
+            source.warnings.push(format!("{others} of its frames are flats, darks or left out"));
+        }
+    }
+    Ok(Some(source))
+}
+
+/// Gives nothing if the file has neither layout.
+pub(in crate::io) fn open(path: &Path, within: Option<&str>) -> Result<Option<ScanFile>> {
+    let file = File::open(path)?;
+    let Some(frames) = Frames::find(&file, within.unwrap_or_default())? else { return Ok(None) };
+    let (dataset, source) = frames.data(&file)?;
+    match &frames {
+        Frames::Exchange(group) => exchange(&file, group, &dataset, source),
+        Frames::Nexus { data, keys } => nexus(&file, data, keys.as_deref(), source),
+    }
+    .map(Some)
+}
+
+/// Puts the axes in the order view, row, column, by an attribute like `y:theta:x`.
+fn by_view(axes: Option<&str>, mut source: Source) -> Source {
+    let Some(axes) = axes else { return source };
+    let names: Vec<_> = axes.split([':', ',']).map(|name| name.trim().to_lowercase()).collect();
+    let rank = |axis: &usize| ["y", "x"].iter().position(|&name| name == names[*axis]);
+    let mut order: Vec<_> = (0..names.len()).collect();
+    order.sort_by_key(rank);
+    if names.len() == source.shape().len()
+        && order.iter().filter(|a| rank(a).is_none()).count() <= 1
+    {
+        return source.viewed(|grid| grid.permuted(&order));
+    }
+    source.warnings.push(format!("its axes '{axes}' are not understood, and were left as stored"));
+    source
+}
+
+fn exchange(file: &File, group: &str, data: &Dataset, source: Source) -> Result<ScanFile> {
+    let axes = data.text("axes");
+    let mut scan = ScanFile::new(by_view(axes.as_deref(), source));
+    let member = |name: &str| file.dataset(&format!("{group}/{name}"));
+    let frames = |name: &str| -> Result<Option<Source>> {
+        let Some(dataset) = member(name)?.filter(|d| !d.shape().contains(&0)) else {
+            return Ok(None);
+        };
+        let inherited = axes.clone().filter(|_| dataset.shape().len() == data.shape().len());
+        Ok(Some(by_view(dataset.text("axes").or(inherited).as_deref(), dataset.source()?)))
+    };
+    (scan.flats, scan.darks) = (frames("data_white")?, frames("data_dark")?);
+    if let Some(theta) = member("theta")?.filter(|theta| !theta.shape().contains(&0)) {
+        let (angles, views) = (values(&theta)?, scan.projections.shape()[0]);
+        if angles.len() == views {
+            (scan.angles, scan.angle_unit) = (Some(angles), angle_unit(&theta));
+            scan.projections.files.extend(theta.source()?.files);
+        } else {
+            let warning = format!(
+                "its {} angles do not fit its {views} views, and were left out",
+                angles.len()
+            );
+            scan.projections.warnings.push(warning);
+        }
+    }
+    Ok(scan)
+}
+
+/// The key of each frame, with 3 for those that are to be left out.
+fn image_keys(file: &File, name: &str, frames: usize) -> Result<Vec<f64>> {
+    let read = |name: &str| file.dataset(name)?.as_ref().map(values).transpose();
+    let mut keys = read(name)?.unwrap_or_default();
+    if keys.len() != frames {
+        let cause = format!("it has {} image keys for {frames} frames", keys.len());
+        return Err(Error::file(format!("{cause}; correct {name}")));
+    }
+    // Frames taken to check the alignment have -1 here, and count as projections in `image_key`.
+    let control = read(&format!("{name}_control"))?.filter(|control| control.len() == frames);
+    for (key, control) in keys.iter_mut().zip(control.unwrap_or_default()) {
+        *key = if control == -1.0 { 3.0 } else { *key };
+    }
+    Ok(keys)
+}
+
+fn nexus(file: &File, data: &str, keys: Option<&str>, all: Source) -> Result<ScanFile> {
+    let count = all.shape()[0];
+    let keys = keys.map_or_else(|| Ok(vec![0.0; count]), |keys| image_keys(file, keys, count))?;
+    let marked = |key: f64| -> Vec<_> { (0..count).filter(|&frame| keys[frame] == key).collect() };
+    let frames = |key: f64| {
+        let kept = Some(marked(key)).filter(|kept| !kept.is_empty())?;
+        Some(all.clone().viewed(|grid| grid.picked(0, kept)))
+    };
+    let none =
+        || Error::file("no frame is marked as a projection; give the file of the scan itself");
+    let mut scan = ScanFile::new(frames(0.0).ok_or_else(none)?);
+    (scan.flats, scan.darks) = (frames(1.0), frames(2.0));
+    if let Some((dataset, angles)) =
+        rotation(file, data, count, &marked(0.0), &mut scan.projections.warnings)
+    {
+        (scan.angles, scan.angle_unit) = (Some(angles), angle_unit(&dataset));
+        scan.projections.files.extend(dataset.source()?.files);
+    }
+    Ok(scan)
+}
+
+/// The angle of each projection: from NXtomo's `rotation_angle`, or else from a motor that is named
+/// like a rotation stage and moves during the scan.
+fn rotation(
+    file: &File,
+    data: &str,
+    frames: usize,
+    views: &[usize],
+    warnings: &mut Vec<String>,
+) -> Option<(Dataset, Vec<f64>)> {
+    let is_standard = |name: &str| leaf(name) == "rotation_angle";
+    let is_motor = |name: &str| {
+        let label = if leaf(name).starts_with("value") { leaf(parent(name)) } else { leaf(name) };
+        let mut words = label.split(|c: char| !c.is_ascii_alphabetic()).map(str::to_lowercase);
+        words.any(|word| ["theta", "rot", "rotation", "angle", "angles", "omega"].contains(&&*word))
+    };
+    let mut names = file.names();
+    names.retain(|name| entry(name) == entry(data) && is_motor(name));
+    // What was measured comes before what was asked for.
+    names.sort_by_key(|name| {
+        (!is_standard(name), name.ends_with("_set"), !name.contains("/sample/"))
+    });
+    let mut usable = names.iter().filter_map(|name| {
+        let dataset = file.dataset(name).ok()??;
+        let len = region::volume(&dataset.shape()) as usize;
+        let all = [frames, views.len()].contains(&len).then(|| values(&dataset).ok())??;
+        let angles =
+            if len == frames { views.iter().map(|&view| all[view]).collect() } else { all };
+        let span = angles.iter().fold(0f64, |span, angle| span.max((angle - angles[0]).abs()));
+        // The readings of a motor at rest jitter too.
+        (is_standard(name) || span > 0.01).then_some((name, dataset, angles))
+    });
+    let Some((name, dataset, angles)) = usable.next() else {
+        let unusable = names.iter().find(|name| is_standard(name));
+        warnings.extend(unusable.map(|name| format!("{name} gives no angle for each frame")));
+        return None;
+    };
+    let differs = |other: &[f64]| other.iter().zip(&angles).any(|(a, b)| (a - b).abs() > 0.5);
+    if let Some((rival, ..)) = usable.find(|(_, _, other)| !is_standard(name) && differs(other)) {
+        warnings.push(format!("the angles were taken from {name}, and {rival} differs from it"));
+    }
+    Some((dataset, angles))
+}

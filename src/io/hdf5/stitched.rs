@@ -1,0 +1,131 @@
+//! Virtual datasets, which are stitched together from others.
+//!
+//! The HDF5 crate would build the whole of one for every region, and would fill in a missing source
+//! without a word.
+
+use super::dataset::{Dataset, Findings};
+use super::{MOST_HOPS, broken};
+use crate::error::{Error, Result};
+use crate::io::grid::Grid;
+use crate::io::region::{self, Region};
+use rust_hdf5::Selection;
+use std::collections::{BTreeSet, HashMap};
+
+/// The indices along each axis of the whole at which a grid's elements lie.
+struct Piece {
+    indices: Vec<Vec<usize>>,
+    grid: Grid,
+}
+
+fn unsupported() -> Error {
+    Error::file("its virtual layout is not supported; copy the data into a plain dataset")
+}
+
+/// A selection as the indices that it takes along each axis.
+fn indices(selection: &Selection, shape: &[usize]) -> Result<Vec<Vec<usize>>> {
+    let sides: Vec<_> = shape.iter().map(|&side| side as u64).collect();
+    if selection.unlim_dim().is_some() {
+        return Err(unsupported());
+    }
+    let boxes = selection.to_boxes(&sides).map_err(broken)?;
+    let (mut taken, mut total) = (vec![BTreeSet::new(); shape.len()], 0.0);
+    for (starts, counts) in &boxes {
+        if starts.len() != shape.len() {
+            return Err(unsupported());
+        }
+        for (axis, taken) in taken.iter_mut().enumerate() {
+            if starts[axis].saturating_add(counts[axis]) > sides[axis] {
+                return Err(broken("a source of its virtual dataset is shorter than it should be"));
+            }
+            taken.insert((starts[axis] as usize, counts[axis] as usize));
+        }
+        total += counts.iter().map(|&count| count as f64).product::<f64>();
+    }
+    let list = |runs: BTreeSet<(usize, usize)>| {
+        runs.into_iter().flat_map(|(at, len)| at..at + len).collect()
+    };
+    let lists: Vec<Vec<usize>> = taken.into_iter().map(list).collect();
+    let is_product = region::volume(&lengths(&lists)) == total;
+    if is_product && lists.iter().all(|list| list.is_sorted()) {
+        Ok(lists)
+    } else {
+        Err(unsupported())
+    }
+}
+
+fn lengths(lists: &[Vec<usize>]) -> Vec<usize> {
+    lists.iter().map(Vec::len).collect()
+}
+
+pub(super) fn grid(dataset: &Dataset, findings: &mut Findings, depth: usize) -> Result<Grid> {
+    if depth > MOST_HOPS {
+        return Err(broken("its virtual datasets form a loop"));
+    }
+    let (shape, sample) = (dataset.shape(), dataset.sample()?);
+    crate::memory::require(8.0 * shape.iter().sum::<usize>() as f64, "its virtual dataset")?;
+    let (mut pieces, mut covered) = (Vec::new(), 0.0);
+    let mut homes = HashMap::from([(".".to_owned(), dataset.file.clone())]);
+    for mapping in dataset.inner.virtual_mappings().map_err(broken)? {
+        let place = indices(&mapping.virtual_selection, &shape)?;
+        let (file, name) = (&mapping.source_file_name, &mapping.source_dset_name);
+        if !homes.contains_key(file) {
+            homes.insert(file.clone(), dataset.file.open_neighbour(file)?);
+        }
+        let home = &homes[file];
+        let source = home.dataset(name)?.ok_or_else(|| {
+            Error::file(format!("its data are at {name} in {file}, which lacks that; restore it"))
+        })?;
+        let mut grid = source.grid(findings, depth + 1)?;
+        for (axis, kept) in indices(&mapping.source_selection, &grid.shape)?.into_iter().enumerate()
+        {
+            grid = if kept.len() == grid.shape[axis] { grid } else { grid.picked(axis, kept) };
+        }
+        let sides = lengths(&place);
+        if region::long_sides(&sides) != region::long_sides(&grid.shape) {
+            return Err(unsupported());
+        }
+        covered += region::volume(&sides);
+        pieces.push(Piece { indices: place, grid: grid.reshaped(&sides).cast(sample) });
+    }
+    if covered < region::volume(&shape) {
+        let warning = dataset.unwritten_warning()?;
+        findings.warning.get_or_init(|| warning);
+    }
+    let fill_value = dataset.fill_value()?;
+    Ok(Grid::new(&shape, sample, move |region, out| {
+        out.chunks_exact_mut(fill_value.len()).for_each(|out| out.copy_from_slice(&fill_value));
+        pieces.iter().try_for_each(|piece| piece.fill(region, out))
+    }))
+}
+
+impl Piece {
+    fn fill(&self, region: &Region, out: &mut [u8]) -> Result<()> {
+        let own: Vec<_> = (self.indices.iter().zip(region))
+            .map(|(list, range)| {
+                list.partition_point(|&i| i < range.start)..list.partition_point(|&i| i < range.end)
+            })
+            .collect();
+        if own.iter().any(|range| range.is_empty()) {
+            return Ok(());
+        }
+        let (bytes, own_sides, sides) =
+            (self.grid.bytes(&own)?, region::sides(&own), region::sides(region));
+        let stretches: Vec<Vec<_>> = (self.indices.iter().zip(&own))
+            .map(|(list, own)| region::stretches(&list[own.clone()]).collect())
+            .collect();
+        let counts: Vec<_> = stretches.iter().map(Vec::len).collect();
+        let corner: Vec<_> = region.iter().map(|range| range.start).collect();
+        for at in region::indices(&region::whole(&counts)) {
+            // The piece lies where it would if it had no gaps before this stretch.
+            let (origin, part): (Vec<_>, Vec<_>) = (at.iter().zip(&stretches))
+                .map(|(&at, stretches)| {
+                    let [within, placed] = stretches[at].clone();
+                    (placed.start - within.start, placed)
+                })
+                .unzip();
+            let size = self.grid.sample.size();
+            region::transfer((&bytes, &own_sides, &origin), (out, &sides, &corner), &part, size);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,232 @@
+//! MATLAB's files: its own format from v5 to v7, and HDF5 from v7.3. Arrays are indexed as in MATLAB.
+
+use super::contents::{self, Entry, not_numbers};
+use super::disk::Input;
+use super::grid::{self, Grid};
+use super::sample::Endian;
+use super::{Format, Sample, Source, damaged, hdf5, region};
+use crate::error::{Error, Result};
+use crate::memory;
+use flate2::bufread::ZlibDecoder;
+use std::io::Read;
+use std::path::Path;
+
+const HEADER_LEN: u64 = 128;
+const MATRIX: u64 = 14;
+const COMPRESSED: u64 = 15;
+const DEEPEST: usize = 32;
+
+pub(super) fn has_stamp(head: &[u8]) -> bool {
+    matches!(head.get(124..128), Some(b"\0\x01IM" | b"\0\x02IM" | b"\x01\0MI" | b"\x02\0MI"))
+}
+
+fn broken(cause: impl std::fmt::Display) -> Error {
+    damaged(Format::Mat, cause)
+}
+
+/// One tagged piece of a file: its type and its bytes.
+type Element<'a> = (u64, &'a [u8]);
+
+/// Takes the next element off `rest`.
+fn next<'a>(rest: &mut &'a [u8], order: Endian) -> Result<Element<'a>> {
+    let short = || broken("a variable is cut off");
+    let tag = rest.split_off(..8).ok_or_else(short)?;
+    let kind = order.unsigned(&tag[..4]);
+    // Up to four bytes share the tag, with their count in the top half of the type.
+    if kind >> 16 != 0 {
+        return Ok((kind & 0xffff, tag[4..].get(..(kind >> 16) as usize).ok_or_else(short)?));
+    }
+    let len = order.unsigned(&tag[4..]) as usize;
+    let bytes = rest.split_off(..len).ok_or_else(short)?;
+    *rest = rest.get(len.next_multiple_of(8) - len..).unwrap_or_default();
+    Ok((kind, bytes))
+}
+
+/// A variable, or a field of a struct.
+struct Variable<'a> {
+    entry: Entry,
+    /// Its class and its stored numbers, or else what it is.
+    value: Result<(Sample, Element<'a>), &'static str>,
+}
+
+/// Shows `visit` a matrix and, if it is a struct, its fields. Fields have no name of their own.
+fn walk(
+    mut rest: &[u8],
+    field: Option<String>,
+    order: Endian,
+    visit: &mut dyn FnMut(Variable) -> Result<()>,
+) -> Result<()> {
+    use Sample::*;
+    if rest.is_empty() {
+        let entry = Entry { name: field.unwrap_or_default(), shape: vec![0, 0] };
+        return visit(Variable { entry, value: Err("empty") });
+    }
+    let flags = order.unsigned(next(&mut rest, order)?.1.get(..4).unwrap_or_default());
+    let class = flags as usize & 0xff;
+    // An opaque object, such as a string or a table, has no sizes.
+    let sides = if class == 17 { &[] } else { next(&mut rest, order)?.1 };
+    let shape: Vec<_> = sides.chunks(4).map(|side| order.unsigned(side) as usize).collect();
+    let own = String::from_utf8_lossy(next(&mut rest, order)?.1).into_owned();
+    let entry = Entry { name: field.unwrap_or(own), shape };
+    let value = match class {
+        1 => Err("a cell array"),
+        2 if region::volume(&entry.shape) != 1.0 => Err("an array of structs"),
+        2 if entry.name.matches('.').count() < DEEPEST => {
+            let width = order.unsigned(next(&mut rest, order)?.1).max(1) as usize;
+            for name in next(&mut rest, order)?.1.chunks(width) {
+                let name =
+                    String::from_utf8_lossy(name.split(|&byte| byte == 0).next().unwrap_or(name));
+                walk(
+                    next(&mut rest, order)?.1,
+                    Some(format!("{}.{name}", entry.name)),
+                    order,
+                    visit,
+                )?;
+            }
+            return Ok(());
+        }
+        4 => Err("text"),
+        5 => Err("sparse"),
+        6..=15 if flags & 0x800 != 0 => Err("complex"),
+        6..=15 if entry.shape.contains(&0) => Err("empty"),
+        6..=15 if flags & 0x200 != 0 => Ok((Bool, next(&mut rest, order)?)),
+        6..=15 => Ok((
+            [F64, F32, I8, U8, I16, U16, I32, U32, I64, U64][class - 6],
+            next(&mut rest, order)?,
+        )),
+        _ => Err("an object"),
+    };
+    visit(Variable { entry, value })
+}
+
+fn inflate(stored: &[u8], order: Endian) -> Result<Vec<u8>> {
+    let (mut stream, mut tag) = (ZlibDecoder::new(stored), [0; 8]);
+    stream.read_exact(&mut tag).map_err(broken)?;
+    let len = order.unsigned(&tag[4..]);
+    if len > 1032 * stored.len() as u64 {
+        return Err(broken(format!("{} bytes cannot unpack to {len}", stored.len())));
+    }
+    memory::require(2.0 * len as f64, "unpacking it")?;
+    let mut bytes = Vec::with_capacity(len as usize);
+    stream.take(len + 8).read_to_end(&mut bytes).map_err(broken)?;
+    Ok(bytes)
+}
+
+/// Shows `visit` every variable of a file before v7.3.
+fn each_variable(
+    input: &Input,
+    visit: &mut dyn FnMut(Variable, Endian) -> Result<()>,
+) -> Result<()> {
+    let order = if input.bytes(126, 2)? == b"IM" { Endian::Little } else { Endian::Big };
+    let mut at = HEADER_LEN;
+    while at < input.len {
+        let tag = input.bytes(at, 8)?;
+        let (kind, len) = (order.unsigned(&tag[..4]), order.unsigned(&tag[4..]));
+        let bytes = match kind {
+            MATRIX => input.bytes(at + 8, len)?,
+            COMPRESSED => inflate(&input.bytes(at + 8, len)?, order)?,
+            _ => return Err(broken(format!("byte {at} begins no variable"))),
+        };
+        // MATLAB keeps the workspace of its objects in a variable without a name.
+        walk(&bytes, None, order, &mut |found| {
+            if found.entry.name.is_empty() { Ok(()) } else { visit(found, order) }
+        })?;
+        at += 8 + len;
+    }
+    Ok(())
+}
+
+impl Variable<'_> {
+    fn grid(&self, order: Endian) -> Result<Grid> {
+        use Sample::*;
+        let Entry { name, shape } = &self.entry;
+        let (class, (kind, bytes)) = self.value.map_err(|what| not_numbers(name, what))?;
+        // MATLAB stores whole numbers in the narrowest type that holds them.
+        let stored = match kind {
+            1..=7 => [I8, U8, I16, U16, I32, U32, F32][kind as usize - 1],
+            9 => F64,
+            12 => I64,
+            13 => U64,
+            _ => return Err(broken(format!("'{name}' is stored as the unknown type {kind}"))),
+        };
+        if region::volume(shape) * stored.size() as f64 != bytes.len() as f64 {
+            return Err(broken(format!("{} bytes do not fill {}", bytes.len(), self.entry)));
+        }
+        grid::require_sound(shape)?;
+        let (mut bytes, reversed) =
+            (bytes.to_vec(), shape.iter().rev().copied().collect::<Vec<_>>());
+        order.swap(&mut bytes, stored.size());
+        Ok(Grid::in_memory(&reversed, stored, bytes).transposed().cast(class))
+    }
+}
+
+/// The dataset of a v7.3 variable, unless it is absent.
+fn dataset(file: &hdf5::File, name: &str) -> Result<Option<hdf5::Dataset>> {
+    let path = name.trim_start_matches('/').replace('.', "/");
+    let is_sparse = |group: &str| {
+        file.has(&format!("{group}/jc"))
+            && file.group_text(group, "MATLAB_class").is_some_and(|class| class != "struct")
+    };
+    if is_sparse(&path) || path.rsplit_once('/').is_some_and(|(group, _)| is_sparse(group)) {
+        return Err(not_numbers(name, "sparse"));
+    }
+    let Some(dataset) = file.dataset(&path)? else { return Ok(None) };
+    let class = dataset.text("MATLAB_class").unwrap_or_else(|| "double".to_owned());
+    match &*class {
+        _ if dataset.numbers("MATLAB_empty").is_some_and(|flag| flag != [0.0]) => {
+            Err(not_numbers(name, "empty"))
+        }
+        "char" => Err(not_numbers(name, "text")),
+        "double" | "single" | "logical" => Ok(Some(dataset)),
+        _ if class.parse::<Sample>().is_ok() => Ok(Some(dataset)),
+        _ => Err(not_numbers(name, &format!("of class {class}"))),
+    }
+}
+
+fn is_hdf5(input: &Input) -> Result<bool> {
+    Ok(input.bytes(124, 2)?.contains(&2))
+}
+
+pub(super) fn entries(path: &Path, input: &Input) -> Result<Vec<Entry>> {
+    let mut entries = Vec::new();
+    if is_hdf5(input)? {
+        let file = hdf5::File::open(path)?;
+        for Entry { name, mut shape } in file.entries() {
+            let name = name[1..].replace('/', ".");
+            shape.reverse();
+            if !name.starts_with('#') && dataset(&file, &name).is_ok() {
+                entries.push(Entry { name, shape });
+            }
+        }
+    } else {
+        each_variable(input, &mut |found, _| {
+            entries.extend(found.value.is_ok().then_some(found.entry));
+            Ok(())
+        })?;
+    }
+    Ok(entries)
+}
+
+pub(super) fn open(path: &Path, input: &Input, name: Option<&str>) -> Result<Source> {
+    let name = match name {
+        Some(name) => name.to_owned(),
+        None => contents::only(&entries(path, input)?)?.to_owned(),
+    };
+    let mut found = None;
+    if is_hdf5(input)? {
+        if let Some(dataset) = dataset(&hdf5::File::open(path)?, &name)? {
+            let source = dataset.source()?.viewed(Grid::transposed);
+            let is_logical = dataset.text("MATLAB_class").is_some_and(|class| class == "logical");
+            let sample = if is_logical { Sample::Bool } else { source.sample() };
+            found = Some(Source { format: Format::Mat, ..source.viewed(|grid| grid.cast(sample)) });
+        }
+    } else {
+        each_variable(input, &mut |variable, order| {
+            if variable.entry.name == name {
+                found = Some(Source::new(Format::Mat, variable.grid(order)?));
+            }
+            Ok(())
+        })?;
+    }
+    found.map_or_else(|| Err(contents::not_found(&name, &entries(path, input)?)), Ok)
+}

@@ -1,0 +1,281 @@
+//! A folder or a pattern of images, as one stack.
+
+use super::atomic::folder_of;
+use super::grid::Grid;
+use super::numbered::Pattern;
+use super::{Format, ScanFile, Source, first_few, locate, unreadable};
+use crate::error::{Error, Result};
+use rayon::prelude::*;
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use wildmatch::WildMatch;
+
+const FLAT_WORDS: &str = "flat flats flatfield flatfields white whites whitefield bright \
+                          brightfield ob openbeam open ff ref refhst io";
+const DARK_WORDS: &str = "dark darks darkfield darkfields darkend darkcurrent dc df di";
+
+fn name_of(path: &Path) -> String {
+    path.file_name().unwrap_or_default().to_string_lossy().into_owned()
+}
+
+/// What a folder holds, in natural order and without hidden files.
+fn listing(folder: &Path) -> Result<Vec<PathBuf>> {
+    let entries = folder.read_dir().map_err(unreadable)?;
+    let names: std::io::Result<Vec<_>> = entries.map(|entry| Ok(entry?.file_name())).collect();
+    let mut names = names.map_err(unreadable)?;
+    names.retain(|name| !name.as_encoded_bytes().starts_with(b"."));
+    names.sort_by(|a, b| alphanumeric_sort::compare_str(a.to_string_lossy(), b.to_string_lossy()));
+    Ok(names.into_iter().map(|name| folder.join(name)).collect())
+}
+
+/// Everything that a pattern matches. Its folders may be patterns too.
+fn matches(pattern: &Path) -> Result<Vec<PathBuf>> {
+    if pattern.exists() || pattern.file_name().is_none() {
+        return Ok(vec![pattern.to_owned()]);
+    }
+    let (wildcard, numbered) = (WildMatch::new(&name_of(pattern)), Pattern::of(pattern));
+    let is_match = |path: &PathBuf| match &numbered {
+        Some(numbered) => numbered.number(name_of(path).as_ref()).is_some(),
+        None => wildcard.matches(&name_of(path)),
+    };
+    let mut found = Vec::new();
+    for folder in matches(folder_of(pattern))?.iter().filter(|folder| folder.is_dir()) {
+        found.extend(listing(folder)?.into_iter().filter(is_match));
+    }
+    Ok(found)
+}
+
+/// The files that could be frames. Only a pattern that spells out its extension brings in tables
+/// and containers, since in a folder those are notes and logs.
+fn images(path: &Path) -> Result<Vec<PathBuf>> {
+    let is_explicit = !path.is_dir() && path.extension().is_some_and(|end| end != "*");
+    let is_image = |file: &PathBuf| {
+        use Format::{Fits, Jpeg, Mrc, Npy, Png, Tiff};
+        let format = Format::of_extension(file);
+        (is_explicit || matches!(format, Some(Tiff | Png | Jpeg | Fits | Mrc | Npy)))
+            && !file.is_dir()
+    };
+    let all = if path.is_dir() { listing(path) } else { matches(path) }?;
+    Ok(all.into_iter().filter(is_image).collect())
+}
+
+/// A name with `*` for each run of digits, and those runs.
+fn split_numbers(path: &Path) -> (String, Vec<String>) {
+    let (mut family, mut numbers) = (String::new(), Vec::new());
+    let name: Vec<_> = name_of(path).chars().collect();
+    for run in name.chunk_by(|a, b| a.is_ascii_digit() == b.is_ascii_digit()) {
+        if run[0].is_ascii_digit() {
+            family.push('*');
+            numbers.push(run.iter().collect());
+        } else {
+            family.extend(run);
+        }
+    }
+    // The sign of an angle in a name makes no other family.
+    (family.replace("_-*", "_*"), numbers)
+}
+
+fn grouped(files: &[PathBuf], key: impl Fn(&Path) -> String) -> Vec<(String, Vec<PathBuf>)> {
+    let mut groups: BTreeMap<_, Vec<_>> = BTreeMap::new();
+    files.iter().for_each(|file| groups.entry(key(file)).or_default().push(file.clone()));
+    let mut groups: Vec<_> = groups.into_iter().collect();
+    groups.sort_by_key(|(_, files)| std::cmp::Reverse(files.len()));
+    groups
+}
+
+/// Picks the series among a folder's images: the largest family of names that differ only in their
+/// numbers. A pattern means all that it matches.
+fn without_strays(
+    files: Vec<PathBuf>,
+    is_folder: bool,
+    warnings: &mut Vec<String>,
+) -> Result<Vec<PathBuf>> {
+    let mut families = grouped(&files, |file| split_numbers(file).0);
+    let is_numbered = families.first().is_some_and(|(_, files)| files.len() > 1);
+    let names = |families: &[(String, Vec<PathBuf>)]| {
+        first_few(families.iter().map(|(family, files)| match &files[..] {
+            [only] => name_of(only),
+            _ => format!("{family} ({} files)", files.len()),
+        }))
+    };
+    if !is_folder {
+        if is_numbered && families.len() > 1 {
+            warnings.push(format!("it joins files with different names: {}", names(&families)));
+        }
+        return Ok(files);
+    }
+    if !is_numbered {
+        let ending =
+            |file: &Path| file.extension().unwrap_or_default().to_string_lossy().to_lowercase();
+        families = grouped(&files, |file| format!("*.{}", ending(file)));
+    }
+    match &families[..] {
+        [] | [_] => return Ok(files),
+        [(_, first), (_, second), ..] if first.len() == second.len() => {
+            let remedy = format!("give a pattern for one of: {}", names(&families));
+            return Err(Error::file(format!("it holds several series; {remedy}")));
+        }
+        [_, strays @ ..] => {
+            warnings.push(format!("other images were passed over: {}", names(strays)))
+        }
+    }
+    Ok(families.swap_remove(0).1)
+}
+
+/// The indices that absent files would have had, going by the first number that varies.
+fn missing_frames(files: &[PathBuf], warnings: &mut Vec<String>) -> Option<Vec<usize>> {
+    let names: Vec<_> = files.iter().map(|file| split_numbers(file)).collect();
+    let (family, first) = names.first()?;
+    if names.iter().any(|name| name.0 != *family || name.1.len() != first.len()) {
+        return None;
+    }
+    let counter = (0..first.len()).find(|&at| names.iter().any(|name| name.1[at] != first[at]))?;
+    let numbers: Vec<u64> =
+        names.iter().map(|name| name.1[counter].parse().ok()).collect::<Option<_>>()?;
+    let gaps: Vec<_> = numbers.windows(2).map(|pair| pair[1].saturating_sub(pair[0])).collect();
+    let step = *gaps.iter().min().filter(|&&step| step > 0)?;
+    let len = (numbers.last()? - numbers[0]) / step;
+    if gaps.iter().any(|gap| gap % step != 0) || len > 100 * files.len() as u64 {
+        warnings.push(
+            "the numbers in its names are unevenly spaced; check that none is missing".into(),
+        );
+        return None;
+    }
+    let number = |index: usize| numbers[0] + index as u64 * step;
+    let missing: Vec<_> =
+        (0..len as usize).filter(|&i| numbers.binary_search(&number(i)).is_err()).collect();
+    let name = |&index: &usize| {
+        let runs = (0..first.len()).map(|at| match &first[at] {
+            digits if at == counter => format!("{:01$}", number(index), digits.len()),
+            digits if names.iter().all(|name| name.1[at] == *digits) => digits.clone(),
+            _ => "*".to_owned(),
+        });
+        let pieces = family.split('*').zip(runs.chain([String::new()]));
+        pieces.map(|(text, digits)| format!("{text}{digits}")).collect::<String>()
+    };
+    if !missing.is_empty() {
+        warnings.push(format!("missing from the series: {}", first_few(missing.iter().map(name))));
+    }
+    Some(missing)
+}
+
+/// Stacks files along a new axis. With `joins_stacks`, files that are stacks already are joined
+/// along their first axis instead.
+fn stack(files: &[PathBuf], joins_stacks: bool, mut warnings: Vec<String>) -> Result<Source> {
+    let open =
+        |file: &Path| locate::open_file(file, None).map_err(|error| error.in_file(name_of(file)));
+    let frames_of = move |source: &Source| match source.shape() {
+        shape @ [_, _, _] if joins_stacks && !source.has_channels => shape.to_vec(),
+        shape => [&[1], shape].concat(),
+    };
+    let none =
+        || Error::file("there are no images there; check the path, or give a pattern like *.h5");
+    let first = open(files.first().ok_or_else(none)?)?;
+    let frame = frames_of(&first)[1..].to_vec();
+    // A file is opened again for each read, as a process may hold only so many open.
+    let member = |file: &PathBuf| {
+        let source = open(file)?;
+        let (shape, sample) = (frames_of(&source), source.sample());
+        if shape[1..] != frame || sample != first.sample() {
+            let describe = |file, source: &Source| {
+                format!("{} is {} {:?}", name_of(file), source.sample(), source.shape())
+            };
+            let cause = format!("{} but {}", describe(file, &source), describe(&files[0], &first));
+            return Err(Error::file(format!("{cause}; move it away, or give a narrower pattern")));
+        }
+        let (file, expected) = (file.clone(), shape.clone());
+        let grid = Grid::new(&shape, sample, move |region, out| {
+            let now = open(&file)?;
+            if frames_of(&now) != expected || now.sample() != sample {
+                return Err(Error::file("changed while it was read; try again").in_file(&file));
+            }
+            now.grid.reshaped(&expected).fill(region, out).map_err(|e| e.in_file(name_of(&file)))
+        });
+        Ok((grid, source.files, source.warnings))
+    };
+    let (mut grids, mut read) = (Vec::new(), Vec::new());
+    for member in files.par_iter().map(member).collect::<Vec<_>>() {
+        let (grid, files, own) = member?;
+        grids.push(grid);
+        read.extend(files);
+        own.into_iter().for_each(|w| warnings.extend((!warnings.contains(&w)).then_some(w)));
+    }
+    let mut source = Source::new(first.format, Grid::joined(grids));
+    warnings.extend(first.metadata.alpha.map(|_| "the alpha channel was left out".to_owned()));
+    source.metadata.pixel_size = first.metadata.pixel_size;
+    source.metadata.axes = first.has_channels.then(|| "IYXS".to_owned());
+    Ok(Source { warnings, files: read, ..source })
+}
+
+/// The series among these files, with its strays and gaps reported.
+fn checked_stack(files: Vec<PathBuf>, is_folder: bool, joins_stacks: bool) -> Result<Source> {
+    let mut warnings = Vec::new();
+    let files = without_strays(files, is_folder, &mut warnings)?;
+    let missing = missing_frames(&files, &mut warnings).unwrap_or_default();
+    let source = stack(&files, joins_stacks, warnings)?;
+    // A missing stack is taken to be as long as the others.
+    let each = source.shape()[0].div_ceil(files.len());
+    let missing_frames = missing.into_iter().flat_map(|at| at * each..(at + 1) * each).collect();
+    Ok(Source { missing_frames, ..source })
+}
+
+pub(super) fn open(path: &Path) -> Result<Source> {
+    checked_stack(images(path)?, path.is_dir(), false)
+}
+
+/// Sorts paths into projections, flats and darks, by the words that only some of their names have.
+fn by_role(paths: Vec<PathBuf>) -> [Vec<PathBuf>; 3] {
+    let words = |path: &PathBuf| -> Vec<String> {
+        let name = name_of(path).to_lowercase();
+        name.split(|c: char| !c.is_alphabetic()).map(str::to_owned).collect()
+    };
+    let mut shared = paths.first().filter(|_| paths.len() > 1).map(words).unwrap_or_default();
+    paths.iter().map(words).for_each(|own| shared.retain(|word| own.contains(word)));
+    let mut roles = [const { Vec::new() }; 3];
+    for path in paths {
+        let own = words(&path);
+        let has = |list: &str| {
+            own.iter().any(|word| !shared.contains(word) && list.split(' ').any(|w| w == word))
+        };
+        roles[if has(DARK_WORDS) { 2 } else { usize::from(has(FLAT_WORDS)) }].push(path);
+    }
+    roles
+}
+
+pub(super) fn open_scan(path: &Path) -> Result<ScanFile> {
+    let [mut projections, mut flats, mut darks] = by_role(images(path)?);
+    if path.is_dir() {
+        let folders = listing(path)?.into_iter().filter(|inner| inner.is_dir()).collect();
+        let [others, flat_folders, dark_folders] = by_role(folders);
+        for (files, folders) in [(&mut flats, flat_folders), (&mut darks, dark_folders)] {
+            for folder in folders {
+                files.extend(without_strays(images(&folder)?, true, &mut Vec::new())?);
+            }
+        }
+        if projections.is_empty() {
+            let mut filled: Vec<_> =
+                others.iter().filter_map(|folder| images(folder).ok()).collect();
+            filled.retain(|files| !files.is_empty());
+            if filled.len() > 1 {
+                let names = first_few(filled.iter().map(|files| name_of(folder_of(&files[0]))));
+                return Err(Error::file(format!("it holds several series; give one of: {names}")));
+            }
+            projections = filled.pop().unwrap_or_default();
+        }
+    }
+    if projections.is_empty() && flats.len() + darks.len() > 0 {
+        return Err(Error::file("it holds only flats and darks; give the projections"));
+    }
+    let mut scan = ScanFile::new(checked_stack(projections, path.is_dir(), true)?);
+    let is_alike = |file: &PathBuf| Format::of_extension(file) == Some(scan.projections.format);
+    // Flats are often numbered by the projection that they follow, so gaps in them mean nothing.
+    let references = |mut files: Vec<PathBuf>| {
+        // A preview in another format is a stray.
+        if files.iter().any(is_alike) {
+            files.retain(is_alike);
+        }
+        (!files.is_empty()).then(|| stack(&files, true, Vec::new())).transpose()
+    };
+    (scan.flats, scan.darks) = (references(flats)?, references(darks)?);
+    Ok(scan)
+}

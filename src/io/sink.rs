@@ -1,0 +1,230 @@
+//! Where an output's samples go, once they have their final type.
+
+use super::atomic::{self, Part, folder_of};
+use super::layout::{Header, Layout};
+use super::numbered::Pattern;
+use super::{Format, disk, first_few, fits, hdf5, mrc, npy, picture, text, tiff, unwritable};
+use crate::error::{Error, Result};
+use crate::memory;
+use rayon::prelude::*;
+use std::fs::File;
+use std::path::{Path, PathBuf};
+
+/// One file.
+pub(super) struct Single {
+    path: PathBuf,
+    format: Format,
+    header: Header,
+    file: File,
+    part: Part,
+    /// Without one, the format has to be encoded whole from `held`.
+    layout: Option<Layout>,
+    held: Vec<u8>,
+}
+
+impl Single {
+    fn create(path: &Path, part: Option<&Path>, format: Format, header: Header) -> Result<Self> {
+        let layout = match format {
+            Format::Tiff => Some(tiff::layout(&header)),
+            Format::Npy => Some(npy::layout(&header)),
+            Format::Hdf5 => Some(hdf5::layout(&header)),
+            Format::Mrc => Some(mrc::layout(&header)),
+            Format::Fits => Some(fits::layout(&header)),
+            _ if part.is_some() => return Err(not_in_pieces(format.name())),
+            _ => None,
+        };
+        let is_shared = part.is_some();
+        let (part, file) = Part::file(path, part)?;
+        let mut held = Vec::new();
+        match &layout {
+            Some(Layout { head, tail, .. }) if is_shared => {
+                let len = (head.len() + tail.len()) as u64 + header.data_len();
+                if ![0, len].contains(&file.metadata().map_err(unwritable)?.len()) {
+                    let cause = format!("{} belongs to another job", part.path.display());
+                    return Err(Error::file(format!("{cause}; remove it to start afresh")));
+                }
+                file.set_len(len).map_err(unwritable)?;
+            }
+            Some(_) => {}
+            None => {
+                memory::require(3.0 * header.data_len() as f64, "encoding it")?;
+                held = vec![0; header.data_len() as usize];
+            }
+        }
+        Ok(Self { path: path.to_owned(), format, header, file, part, layout, held })
+    }
+
+    fn put(&mut self, offset: u64, bytes: &[u8]) -> Result<()> {
+        const PIECE: usize = 1 << 20;
+        let Some(Layout { head, store, .. }) = &self.layout else {
+            self.held[offset as usize..][..bytes.len()].copy_from_slice(bytes);
+            return Ok(());
+        };
+        let start = head.len() as u64 + offset;
+        let Some(store) = store else {
+            return disk::write_at(&self.file, start, bytes).map_err(unwritable);
+        };
+        (start..).step_by(PIECE).zip(bytes.chunks(PIECE)).try_for_each(|(start, piece)| {
+            let mut piece = piece.to_vec();
+            store(&mut piece, self.header.sample);
+            disk::write_at(&self.file, start, &piece).map_err(unwritable)
+        })
+    }
+
+    /// The head is written last, so that no reader takes an unfinished file for a whole one.
+    fn finish(self, is_durable: bool) -> Result<()> {
+        let Self { path, format, header, file, part, layout, held } = self;
+        let head = match layout {
+            Some(Layout { mut head, tail, .. }) => {
+                let end = head.len() as u64 + header.data_len();
+                disk::write_at(&file, end, &tail).map_err(unwritable)?;
+                if format == Format::Mrc {
+                    mrc::add_statistics(&mut head, &file, &header).map_err(unwritable)?;
+                }
+                head
+            }
+            None if format == Format::Text => text::encode(&header, &held, &path),
+            None => picture::encode(format, &header, held)?,
+        };
+        disk::write_at(&file, 0, &head).map_err(unwritable)?;
+        if is_durable {
+            file.sync_data().map_err(unwritable)?;
+        }
+        drop(file);
+        part.rename(&path)
+    }
+}
+
+/// One file for each slice.
+pub(super) struct Series {
+    folder: PathBuf,
+    pattern: Pattern,
+    format: Format,
+    slice: Header,
+    count: usize,
+    part: Part,
+    is_durable: bool,
+}
+
+impl Series {
+    fn put(&self, offset: u64, bytes: &[u8]) -> Result<()> {
+        let len = self.slice.data_len();
+        bytes.par_chunks(len as usize).enumerate().try_for_each(|(index, bytes)| {
+            let path = self.part.path.join(self.pattern.name((offset / len) as usize + index));
+            let mut file = Single::create(&path, None, self.format, self.slice.clone())?;
+            file.put(0, bytes)?;
+            file.finish(self.is_durable)
+        })
+    }
+
+    fn finish(self, warnings: &mut Vec<String>) -> Result<()> {
+        let names: Vec<_> = (0..self.count).map(|number| self.pattern.name(number)).collect();
+        if let Some(absent) = names.iter().find(|name| !self.part.path.join(name).is_file()) {
+            return Err(Error::file(format!("{absent} was never written; start afresh")));
+        }
+        self.part.move_into(&self.folder, &names)?;
+        let beside = self.folder.read_dir().into_iter().flatten().flatten();
+        let mut stale: Vec<_> =
+            beside.filter_map(|f| self.pattern.number(&f.file_name())).collect();
+        stale.retain(|&number| number >= self.count);
+        stale.sort_unstable();
+        if !stale.is_empty() {
+            let names = first_few(stale.iter().map(|&number| self.pattern.name(number)));
+            warnings.push(format!("files of an earlier, longer series are still there: {names}"));
+        }
+        Ok(())
+    }
+}
+
+pub(super) enum Sink {
+    Single(Single),
+    Series(Series),
+}
+
+pub(super) fn not_in_pieces(what: &str) -> Error {
+    Error::settings(format!(
+        "{what} cannot be written in separate runs; write floats to .tif, .h5, .mrc, .fits or .npy"
+    ))
+}
+
+/// The series that `path` names, once it is known that the format and the shape allow one.
+fn series_of(
+    path: &Path,
+    format: Format,
+    shape: &[usize],
+    has_channels: bool,
+) -> Result<Option<Pattern>> {
+    let pattern = Pattern::of(path);
+    match (&pattern, shape, has_channels) {
+        (Some(_), [(1..), slice @ ..], false) if slice.len() == 2 => {
+            format.require_shape(slice, false)
+        }
+        (Some(_), [_, _, _, _, ..], _) => Err(Error::settings(format!(
+            "a series cannot hold shape {shape:?}; write one .tif or .h5 file"
+        ))),
+        _ => format.require_shape(shape, has_channels),
+    }?;
+    Ok(pattern)
+}
+
+pub(super) fn check(
+    path: &Path,
+    format: Format,
+    shape: &[usize],
+    has_channels: bool,
+) -> Result<()> {
+    match series_of(path, format, shape, has_channels)? {
+        Some(_) => Part::folder(folder_of(path), None).map(drop),
+        None => atomic::check(path),
+    }
+}
+
+impl Sink {
+    pub fn create(
+        path: &Path,
+        part: Option<&Path>,
+        format: Format,
+        mut header: Header,
+    ) -> Result<Self> {
+        let Some(pattern) = series_of(path, format, &header.shape, header.has_channels)? else {
+            return Single::create(path, part, format, header).map(Self::Single);
+        };
+        if header.sides().len() < 3 {
+            // One image is a series of one file, which arrives by rows like any other image.
+            let first = path.with_file_name(pattern.name(0));
+            let folder = folder_of(path);
+            if !folder.exists() {
+                std::fs::create_dir(folder).map_err(unwritable)?;
+            }
+            return Single::create(&first, part, format, header).map(Self::Single);
+        }
+        let count = header.shape.remove(0);
+        header.metadata.axes = None;
+        let (folder, is_durable) = (folder_of(path).to_owned(), part.is_some());
+        let part = Part::folder(&folder, part)?;
+        Ok(Self::Series(Series { folder, pattern, format, slice: header, count, part, is_durable }))
+    }
+
+    /// Stores samples in the machine's byte order, `offset` bytes into the array.
+    pub fn put(&mut self, offset: u64, bytes: &[u8]) -> Result<()> {
+        match self {
+            Self::Single(file) => file.put(offset, bytes),
+            Self::Series(series) => series.put(offset, bytes),
+        }
+    }
+
+    pub fn sync(&self) -> Result<()> {
+        match self {
+            Self::Single(single) => single.file.sync_data().map_err(unwritable),
+            // The files of a series that is kept are synced as they are written.
+            Self::Series(_) => Ok(()),
+        }
+    }
+
+    pub fn finish(self, warnings: &mut Vec<String>) -> Result<()> {
+        match self {
+            Self::Single(file) => file.finish(false),
+            Self::Series(series) => series.finish(warnings),
+        }
+    }
+}

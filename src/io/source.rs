@@ -1,0 +1,217 @@
+//! An array in a file, opened for reading.
+
+use super::grid::{self, Grid};
+use super::metadata::Alpha;
+use super::region::{self, Region};
+use super::sample::BATCH;
+use super::{Format, Metadata, Sample};
+use crate::array::Array;
+use crate::error::{Error, Result};
+use crate::memory;
+use rayon::prelude::*;
+use std::fmt;
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, OnceLock};
+
+/// What a file holds.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Loaded {
+    /// The numbers, which may include NaN.
+    pub array: Array,
+    /// The file's format.
+    pub format: Format,
+    /// The type that the numbers had in the file.
+    pub sample: Sample,
+    /// What the file says about the numbers.
+    pub metadata: Metadata,
+    /// Whatever was left out, changed or guessed.
+    pub warnings: Vec<String>,
+}
+
+/// An array that is still in its file, or files. [`open`](super::open) gives one.
+#[derive(Clone)]
+pub struct Source {
+    pub(super) grid: Grid,
+    pub(super) has_channels: bool,
+    pub(super) format: Format,
+    pub(super) metadata: Metadata,
+    pub(super) warnings: Vec<String>,
+    /// For a warning that only reading can bring to light.
+    pub(super) late_warning: Arc<OnceLock<String>>,
+    pub(super) files: Vec<PathBuf>,
+    pub(super) missing_frames: Vec<usize>,
+    /// What errors call it.
+    pub(super) name: PathBuf,
+}
+
+impl fmt::Debug for Source {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Source({:?}, {}, {:?})", self.name, self.sample(), self.shape())
+    }
+}
+
+impl Source {
+    pub(super) fn new(format: Format, grid: Grid) -> Self {
+        Self {
+            grid,
+            has_channels: false,
+            format,
+            metadata: Metadata::default(),
+            warnings: Vec::new(),
+            late_warning: Arc::default(),
+            files: Vec::new(),
+            missing_frames: Vec::new(),
+            name: PathBuf::new(),
+        }
+    }
+
+    /// An image from a grid `[y, x, sample]`. If `premultiplied` is given, its last sample is alpha.
+    pub(super) fn image(format: Format, mut grid: Grid, premultiplied: Option<bool>) -> Self {
+        let (plane, last) = ([grid.shape[0], grid.shape[1]], grid.shape[2] - 1);
+        let alpha = premultiplied.map(|premultiplied| Alpha {
+            plane: grid.clone().picked(2, vec![last]).reshaped(&plane),
+            premultiplied,
+        });
+        if alpha.is_some() {
+            grid = grid.picked(2, (0..last).collect());
+        }
+        let has_channels = grid.shape[2] > 1;
+        let grid = if has_channels { grid } else { grid.reshaped(&plane) };
+        let metadata = Metadata { alpha, ..Metadata::default() };
+        Self { has_channels, metadata, ..Self::new(format, grid) }
+    }
+
+    /// The same source, seen through a view of its grid.
+    pub(super) fn viewed(self, view: impl FnOnce(Grid) -> Grid) -> Self {
+        Self { grid: view(self.grid), ..self }
+    }
+
+    pub(super) fn named(self, name: &Path) -> Self {
+        Self { name: name.to_owned(), ..self }
+    }
+
+    /// The length of each axis, slowest first.
+    pub fn shape(&self) -> &[usize] {
+        &self.grid.shape
+    }
+
+    /// Whether it is `[y, x, channel]`.
+    pub fn has_channels(&self) -> bool {
+        self.has_channels
+    }
+
+    /// The file's format.
+    pub fn format(&self) -> Format {
+        self.format
+    }
+
+    /// The type of the numbers. FITS integers that are scaled or have blanks count as floats.
+    pub fn sample(&self) -> Sample {
+        self.grid.sample
+    }
+
+    /// What the file says about the numbers.
+    pub fn metadata(&self) -> &Metadata {
+        &self.metadata
+    }
+
+    /// Whatever was left out, changed or guessed. Reading may add to these, as when it meets a part
+    /// of an HDF5 dataset that was never written.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// Every file that it reads from.
+    pub fn files(&self) -> Vec<PathBuf> {
+        self.files.clone()
+    }
+
+    /// For a numbered series with gaps, the indices that the absent frames would have had.
+    pub fn missing_frames(&self) -> &[usize] {
+        &self.missing_frames
+    }
+
+    /// Reads all of it.
+    pub fn read(&mut self) -> Result<Array> {
+        self.read_region(&[])
+    }
+
+    /// Reads a range of each leading axis, and all of the later ones. No axis is dropped.
+    pub fn read_region(&mut self, ranges: &[Range<usize>]) -> Result<Array> {
+        let mut region = region::whole(self.shape());
+        let fits = |(range, all): (&Range<usize>, &Range<usize>)| {
+            !range.is_empty() && range.end <= all.end
+        };
+        if ranges.len() > region.len() || !ranges.iter().zip(&region).all(fits) {
+            let cause = format!("the region {ranges:?} is not within shape {:?}", self.shape());
+            let remedy = "give ranges that lie inside it and are not empty";
+            return Err(Error::settings(format!("{cause}; {remedy}")).in_file(&self.name));
+        }
+        region[..ranges.len()].clone_from_slice(ranges);
+        let values = self.floats(&region);
+        let array = Array::new(&region::sides(&region), self.conclude(values)?)?;
+        if self.has_channels { array.channels_last() } else { Ok(array) }
+    }
+
+    /// Reads all of it in row-major order, without rounding to `f32`.
+    pub fn read_doubles(&mut self) -> Result<Vec<f64>> {
+        let values = self.grid.doubles();
+        self.conclude(values)
+    }
+
+    /// Reads all of it, together with what the file says about it.
+    pub fn load(mut self) -> Result<Loaded> {
+        let array = self.read()?;
+        // The result must not depend on the file any more.
+        if let Some(Alpha { plane, .. }) = &mut self.metadata.alpha {
+            let bytes = plane.all_bytes().map_err(|error| error.in_file(&self.name))?;
+            *plane = Grid::in_memory(&plane.shape, plane.sample, bytes);
+        }
+        let Self { format, metadata, warnings, grid, .. } = self;
+        Ok(Loaded { array, format, sample: grid.sample, metadata, warnings })
+    }
+
+    /// Ends a read: takes up what it found, and names the file in its error.
+    pub(super) fn conclude<T>(&mut self, outcome: Result<T>) -> Result<T> {
+        if let Some(warning) = self.late_warning.get().filter(|w| !self.warnings.contains(w)) {
+            self.warnings.push(warning.clone());
+        }
+        outcome.map_err(|error| error.in_file(&self.name))
+    }
+
+    fn floats(&self, region: &Region) -> Result<Vec<f32>> {
+        let (sides, sample) = (region::sides(region), self.sample());
+        if sample == Sample::F32 {
+            let mut values = grid::allocate(&sides, 1)?;
+            self.grid.fill(region, bytemuck::cast_slice_mut(&mut values))?;
+            return Ok(values);
+        }
+        let needed = region::volume(&sides) * (4 + sample.size()) as f64;
+        memory::require(needed, &format!("reading shape {sides:?}"))?;
+        let bytes = self.grid.bytes(region)?;
+        let mut values = vec![0.0; bytes.len() / sample.size()];
+        (values.par_chunks_mut(BATCH).zip(bytes.par_chunks(BATCH * sample.size())))
+            .for_each(|(values, bytes)| sample.decode(bytes, values, |value| value as f32));
+        if sample == Sample::F64 {
+            self.require_narrow(&bytes, sides == self.shape())?;
+        }
+        Ok(values)
+    }
+
+    /// Refuses doubles that 32-bit floats would turn into infinities or zeros.
+    fn require_narrow(&self, bytes: &[u8], is_whole: bool) -> Result<()> {
+        let sizes = bytes.as_chunks().0.par_iter().map(|&bytes| f64::from_ne_bytes(bytes).abs());
+        let peak = sizes.filter(|size| size.is_finite()).reduce(|| 0.0, f64::max);
+        let vanishes = peak > 0.0 && peak < 1e-35;
+        let beyond = format!("up to {peak:.1e}, are beyond the range of 32-bit floats");
+        if peak > f64::from(f32::MAX) || (vanishes && is_whole) {
+            return Err(Error::data(format!("its values, {beyond}; rescale them")));
+        }
+        if vanishes {
+            self.late_warning.get_or_init(|| format!("the values of one part, {beyond}"));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,221 @@
+//! TIFF. Several pages of one size are a stack, which a description may give more axes.
+//!
+//! The directories are read here, because a region must cost only the bytes that it covers and
+//! pages are decoded in parallel, which the `tiff` crate's one cursor does not allow.
+
+mod codec;
+mod description;
+mod directory;
+mod page;
+mod write;
+
+pub(super) use write::layout;
+
+use super::disk::Input;
+use super::grid::{self, Grid};
+use super::{Format, PixelSize, Sample, Source, region};
+use crate::error::{Error, Result};
+use description::Description;
+use directory::{Directory, tag};
+use page::{Page, Photometric};
+
+fn unsupported(feature: impl std::fmt::Display) -> Error {
+    Error::file(format!(
+        "this kind of TIFF is not supported ({feature}); save it as plain grey or RGB"
+    ))
+}
+
+pub(super) fn open(input: &Input) -> Result<Source> {
+    let mut warnings = Vec::new();
+    let directories = full_size(directory::read_all(input)?, &mut warnings)?;
+    let first = &directories[0];
+    let description = Description::parse(&first.text(tag::DESCRIPTION)?);
+    let pages: Vec<_> = directories.iter().map(Page::new).collect::<Result<_>>()?;
+    let page = pages[0].clone();
+    if let Some(odd) = pages.iter().position(|other| !other.is_like(&page)) {
+        return Err(Error::file(format!(
+            "its pages differ in size or type, from page {}; save those you need alone",
+            odd + 1
+        )));
+    }
+    grid::require_sound(&[&[pages.len()], &page.shape()[..]].concat())?;
+    // `[page, y, x, sample]`. Past 4 GB, ImageJ writes one directory and lets the frames run on.
+    let stack = match page.plain_offset() {
+        Some(offset) if pages.len() == 1 && description.frames > 1 => {
+            let shape = [&[description.frames], &page.shape()[..]].concat();
+            input.grid(offset, &shape, page.sample, first.order)?
+        }
+        _ => Grid::joined(pages.into_iter().map(Page::into_grid).collect()),
+    };
+    if description.frames > stack.shape[0] {
+        let cause = format!("cut off: it has {} of {} pages", stack.shape[0], description.frames);
+        return Err(super::damaged(Format::Tiff, cause));
+    }
+    let stack = as_seen(stack, &page, first, &description, &mut warnings)?;
+    let mut source = arrange(stack, &page, &description, &mut warnings);
+    source.metadata.pixel_size = pixel_size(first, &description)?;
+    source.metadata.icc_profile = first.bytes(tag::ICC_PROFILE)?;
+    if let Some(turn @ 2..=8) = first.number(tag::ORIENTATION)? {
+        warnings.push(format!("its orientation tag ({turn}) was not applied"));
+    }
+    Ok(Source { warnings, ..source })
+}
+
+/// Leaves out thumbnails, the lower levels of a pyramid, and masks.
+fn full_size(all: Vec<Directory>, warnings: &mut Vec<String>) -> Result<Vec<Directory>> {
+    let size = |page: &Directory| Ok([page.number(tag::WIDTH)?, page.number(tag::HEIGHT)?]);
+    let (mut kept, mut marked) = (Vec::new(), Vec::new());
+    for page in all {
+        let is_marked = page.number(tag::SUBFILE_TYPE)?.is_some_and(|kind| kind & 0b101 != 0);
+        if is_marked { &mut marked } else { &mut kept }.push(page);
+    }
+    if kept.is_empty() {
+        return Ok(marked);
+    }
+    // Some cameras end the file with a thumbnail that is not marked as one.
+    let sizes: Vec<_> = kept.iter().map(size).collect::<Result<_>>()?;
+    let is_small = |size: &[Option<u64>; 2]| (0..2).all(|i| size[i] <= sizes[0][i].map(|s| s / 2));
+    let small = sizes[1..].iter().rev().take_while(|size| is_small(size)).count();
+    kept.truncate(kept.len() - small);
+    if small + marked.len() > 0 {
+        warnings.push(format!("{} smaller pages or masks were left out", small + marked.len()));
+    }
+    Ok(kept)
+}
+
+/// Turns indices into colours, and makes white the greater value.
+fn as_seen(
+    stack: Grid,
+    page: &Page,
+    directory: &Directory,
+    description: &Description,
+    warnings: &mut Vec<String>,
+) -> Result<Grid> {
+    let is_levels = stack.sample.white().is_some() && stack.shape[3] == 1;
+    match page.photometric {
+        Photometric::WhiteIsZero if is_levels && !description.is_imagej => {
+            let (white, sample) = (2f64.powi(page.bits as i32) - 1.0, stack.sample);
+            warnings.push(format!("it stores white as 0, so each value v was read as {white} - v"));
+            return Ok(stack.mapped(sample, move |value| white - value));
+        }
+        Photometric::WhiteIsZero => {
+            warnings.push("it is meant to be shown inverted; its numbers were kept".to_owned());
+        }
+        // In ImageJ a table only tints the display, and the numbers are the measurement.
+        Photometric::Palette if !description.is_imagej => {
+            let table = directory.numbers(tag::COLOUR_MAP)?;
+            if !is_levels || table.len() != 3 << page.bits {
+                return Err(super::damaged(Format::Tiff, "its palette does not fit its pixels"));
+            }
+            warnings.push("its pixels index a palette, and were read as its colours".to_owned());
+            return Ok(coloured(stack, table));
+        }
+        _ => {}
+    }
+    Ok(stack)
+}
+
+/// Looks each index up in a table of all reds, then all greens, then all blues.
+fn coloured(indices: Grid, mut table: Vec<u64>) -> Grid {
+    // Writers widen 8-bit colours by a factor of 256 or 257, or forget to.
+    if table.iter().any(|&level| level > 255)
+        && table.iter().all(|level| level % 256 == 0 || level % 257 == 0)
+    {
+        table.iter_mut().for_each(|level| *level >>= 8);
+    }
+    let sample = if table.iter().all(|&level| level < 256) { Sample::U8 } else { Sample::U16 };
+    let len = table.len() / 3;
+    let is_grey = table[..2 * len] == table[len..];
+    let shape = [&indices.shape[..3], &[if is_grey { 1 } else { 3 }]].concat();
+    Grid::new(&shape, sample, move |region, out| {
+        let stored = indices.bytes(&[&region[..3], &region::whole(&[1])].concat())?;
+        let colour = |index: f64| {
+            let table = &table;
+            region[3].clone().map(move |channel| table[channel * len + index as usize] as f64)
+        };
+        let levels: Vec<_> = indices.sample.doubles(&stored).into_iter().flat_map(colour).collect();
+        sample.encode(&levels, out);
+        Ok(())
+    })
+}
+
+/// Gives `[page, y, x, sample]` the axes that tifffile would, except that colour is always last.
+fn arrange(
+    stack: Grid,
+    page: &Page,
+    description: &Description,
+    warnings: &mut Vec<String>,
+) -> Source {
+    let (pages, samples) = (stack.shape[0], stack.shape[3]);
+    let plane = [stack.shape[1], stack.shape[2]];
+    let shaped = description
+        .shape
+        .as_deref()
+        .filter(|&shape| region::volume(shape) == region::volume(&stack.shape));
+    let is_picture = page.photometric == Photometric::Rgb || page.alpha.is_some();
+    // Separate planes that are not colours, or that tifffile made from a short stack.
+    let is_stack = shaped.is_some_and(|shape| shape.ends_with(&plane));
+    let (stack, pixel) = if samples > 1 && page.is_planar && (is_stack || !is_picture) {
+        let planes = stack.permuted(&[0, 3, 1, 2]);
+        let each = (0..pages).map(|page| {
+            planes.clone().picked(0, vec![page]).reshaped(&[samples, plane[0], plane[1]])
+        });
+        (Grid::joined(each.collect()), plane.to_vec())
+    } else if pages == 1 && shaped.is_none_or(|shape| shape.len() == 2 + usize::from(samples > 1)) {
+        let image = stack.reshaped(&[plane[0], plane[1], samples]);
+        return Source::image(Format::Tiff, image, page.alpha);
+    } else {
+        let pixel = [&plane[..], &[samples][..usize::from(samples > 1)]].concat();
+        (stack.reshaped(&[&[pages], &pixel[..]].concat()), pixel)
+    };
+
+    let frames = stack.shape[0];
+    let long = region::long_sides;
+    let (letters, sides): (String, Vec<_>) =
+        description.axes.iter().copied().filter(|a| a.1 != 1).unzip();
+    let pixel_letters = &"YXS"[..pixel.len()];
+    let (grid, axes) = if let Some(shape) =
+        shaped.filter(|shape| long(shape).ends_with(&long(&pixel)))
+    {
+        let leading = &long(shape)[..long(shape).len() - long(&pixel).len()];
+        let letters = description.letters.clone().filter(|letters| letters.len() == shape.len());
+        (stack.unfolded(&[&[1], leading].concat()).reshaped(shape), letters)
+    } else if region::volume(&sides) == frames as f64 {
+        (stack.unfolded(&sides), Some(letters + pixel_letters))
+    } else {
+        if !sides.is_empty() {
+            warnings.push(format!("its axes {letters} {sides:?} do not fit its {frames} pages"));
+        }
+        (stack, (pixel.len() == 3).then(|| "IYXS".to_owned()))
+    };
+    let mut source = Source::new(Format::Tiff, grid);
+    source.metadata.axes = axes;
+    source
+}
+
+fn pixel_size(directory: &Directory, description: &Description) -> Result<Option<PixelSize>> {
+    if description.pixel_size.is_some() {
+        return Ok(description.pixel_size.clone());
+    }
+    let side = |tag| {
+        directory.numbers(tag).map(|ratio| match ratio[..] {
+            [pixels, length] => length as f64 / pixels as f64,
+            _ => 1.0,
+        })
+    };
+    let unit = match directory.number(tag::RESOLUTION_UNIT)? {
+        _ if description.unit.is_some() => description.unit.as_deref().unwrap_or_default(),
+        None | Some(2) => "inch",
+        Some(3) => "cm",
+        Some(4) => "mm",
+        Some(5) => "um",
+        _ => "",
+    };
+    if directory.number(tag::X_RESOLUTION)?.is_none() && description.spacing.is_none() {
+        return Ok(None);
+    }
+    let (x, y) = (side(tag::X_RESOLUTION)?, side(tag::Y_RESOLUTION)?);
+    // Without a unit, other programs mean only the pixels' aspect.
+    let is_stated = description.is_imagej || description.unit.is_some() || !unit.is_empty();
+    Ok(PixelSize::stated(x, y, description.spacing, unit).filter(|_| is_stated))
+}

@@ -1,0 +1,253 @@
+//! Writing an array a slab at a time.
+
+use super::encoding::{Levels, Losses};
+use super::layout::Header;
+use super::metadata::Alpha;
+use super::sample::BATCH;
+use super::sink::{self, Sink};
+use super::{Encoding, Format, Sample, Source, Written, grid, region};
+use crate::array::Array;
+use crate::error::{Error, Result};
+use std::fmt;
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+
+/// An output that is filled slab by slab, in any order, and gets its name once it is whole.
+///
+/// A slab is some rows of an image or some slices of a volume. It goes straight to the disk, except
+/// for PNG, JPEG, text, and integers whose window depends on the data. Dropping a writer removes
+/// what it wrote.
+pub struct Writer {
+    path: PathBuf,
+    shape: Vec<usize>,
+    levels: Levels,
+    sink: Sink,
+    /// The input's opacity, and whether the output has room for it.
+    alpha: Option<(Alpha, bool)>,
+    /// The slabs that wait for the window: where each begins, its type and its bytes.
+    waiting: Vec<(usize, Sample, Vec<u8>)>,
+    done: Vec<bool>,
+    losses: Losses,
+    warnings: Vec<String>,
+}
+
+impl fmt::Debug for Writer {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Writer({:?}, {:?})", self.path, self.shape)
+    }
+}
+
+pub(super) fn check(path: &Path, shape: &[usize], has_channels: bool) -> Result<()> {
+    sink::check(path, Format::of_output(path)?, shape, has_channels).map_err(|e| e.in_file(path))
+}
+
+impl Writer {
+    /// Begins a file, or a series, in the format that the extension names.
+    pub fn create(
+        path: impl AsRef<Path>,
+        shape: &[usize],
+        has_channels: bool,
+        encoding: Encoding,
+    ) -> Result<Self> {
+        Self::new(path.as_ref(), None, shape, has_channels, &encoding)
+    }
+
+    /// Like [`Writer::create`], but works in `part`, which is kept on drop and not emptied if it
+    /// exists. For a series it is a folder. It must be on the same file system as `path`.
+    ///
+    /// Later runs, or several processes at once, can so fill one output. All must give the same
+    /// shape and encoding. One of them declares the others' slabs with [`Writer::assume_written`],
+    /// and finishes.
+    pub fn create_in(
+        path: impl AsRef<Path>,
+        part: impl AsRef<Path>,
+        shape: &[usize],
+        has_channels: bool,
+        encoding: Encoding,
+    ) -> Result<Self> {
+        Self::new(path.as_ref(), Some(part.as_ref()), shape, has_channels, &encoding)
+    }
+
+    fn new(
+        path: &Path,
+        part: Option<&Path>,
+        shape: &[usize],
+        has_channels: bool,
+        encoding: &Encoding,
+    ) -> Result<Self> {
+        let format = Format::of_output(path)?;
+        let build = || {
+            if shape.is_empty() || region::volume(shape) > 2f64.powi(48) {
+                return Err(Error::settings(format!(
+                    "no file holds shape {shape:?}; give another"
+                )));
+            }
+            let mut warnings = Vec::new();
+            let levels = encoding.levels(format, &mut warnings)?;
+            if levels.window.is_none() {
+                if part.is_some() {
+                    return Err(sink::not_in_pieces("integers whose window depends on the data"));
+                }
+                crate::memory::require_array(shape, "finding its window")?;
+            }
+            let mut metadata = encoding.metadata_for(shape)?;
+            let alpha = metadata.alpha.take().map(|alpha| {
+                let fits =
+                    format == Format::Tiff || (format == Format::Png && !alpha.premultiplied);
+                metadata.alpha = fits.then(|| alpha.clone());
+                (alpha, fits)
+            });
+            let (shape, history) = (shape.to_vec(), encoding.full_history());
+            let header = Header {
+                shape: shape.clone(),
+                has_channels,
+                sample: levels.sample,
+                metadata,
+                history,
+            };
+            let (sink, done) =
+                (Sink::create(path, part, format, header)?, grid::allocate(&shape[..1], 1)?);
+            let (path, waiting, losses) = (path.to_owned(), Vec::new(), Losses::default());
+            Ok(Self { path, shape, levels, sink, alpha, waiting, done, losses, warnings })
+        };
+        build().map_err(|error| error.in_file(path))
+    }
+
+    /// The shape of the whole output.
+    pub fn shape(&self) -> &[usize] {
+        &self.shape
+    }
+
+    /// Writes the slab that begins at index `start` of the first axis. It has all the output's axes.
+    pub fn write(&mut self, start: usize, slab: &Array) -> Result<()> {
+        let written = self.require_slab(start, slab.shape()).and_then(|()| {
+            if !self.levels.sample.is_float() {
+                slab.require_finite()?;
+            }
+            self.accept(start, Sample::F32, bytemuck::cast_slice(slab.values()))
+        });
+        written.map_err(|error| error.in_file(&self.path))
+    }
+
+    /// Fills the whole output from a source of its shape, in slabs and without rounding to `f32`.
+    pub fn copy(&mut self, source: &mut Source) -> Result<()> {
+        const SLAB_BYTES: usize = 1 << 26;
+        self.require_slab(0, source.shape()).map_err(|error| error.in_file(&self.path))?;
+        let (mut region, rows) = (region::whole(source.shape()), source.shape()[0]);
+        let step = (SLAB_BYTES / (self.row_len() * source.sample().size())).max(1);
+        for start in (0..rows).step_by(step) {
+            region[0] = start..rows.min(start + step);
+            let bytes = source.grid.bytes(&region);
+            let bytes = source.conclude(bytes)?;
+            self.accept(start, source.sample(), &bytes).map_err(|e| e.in_file(&self.path))?;
+        }
+        Ok(())
+    }
+
+    /// Declares that another run or process wrote these indices of the first axis.
+    pub fn assume_written(&mut self, rows: Range<usize>) {
+        self.done.iter_mut().take(rows.end).skip(rows.start).for_each(|done| *done = true);
+    }
+
+    /// Waits until the slabs written so far are safely on the disk.
+    pub fn sync(&mut self) -> Result<()> {
+        self.sink.sync().map_err(|error| error.in_file(&self.path))
+    }
+
+    /// Completes the output and gives it its name. Every slab must have been written.
+    pub fn finish(self) -> Result<Written> {
+        let path = self.path.clone();
+        self.complete().map_err(|error| error.in_file(path))
+    }
+
+    fn complete(mut self) -> Result<Written> {
+        if let Some(row) = self.done.iter().position(|done| !done) {
+            let cause = format!("index {row} of its first axis was never written");
+            return Err(Error::data(format!("{cause}; write every slab before finishing")));
+        }
+        if self.levels.window.is_none() {
+            let (waiting, mut range) = (std::mem::take(&mut self.waiting), [f64::MAX, f64::MIN]);
+            for (_, sample, bytes) in &waiting {
+                let values = bytes.chunks(BATCH * sample.size()).flat_map(|b| sample.doubles(b));
+                range = values.fold(range, |[low, high], value| [low.min(value), high.max(value)]);
+            }
+            self.levels.fit(range);
+            waiting
+                .iter()
+                .try_for_each(|(start, sample, bytes)| self.accept(*start, *sample, bytes))?;
+        }
+        let Self { levels, sink, losses, mut warnings, .. } = self;
+        if losses.rounded > 0 {
+            warnings.push(format!("{} values lost digits in {}", losses.rounded, levels.sample));
+        }
+        sink.finish(&mut warnings)?;
+        Ok(Written { window: levels.rescaling(), clipped: losses.clipped, warnings })
+    }
+
+    fn row_len(&self) -> usize {
+        self.shape[1..].iter().product()
+    }
+
+    fn require_slab(&self, start: usize, slab: &[usize]) -> Result<()> {
+        if slab[1..] == self.shape[1..] && start.saturating_add(slab[0]) <= self.shape[0] {
+            return Ok(());
+        }
+        Err(Error::data(format!(
+            "a slab of shape {slab:?} at {start} does not fit shape {:?}; cut it along the first \
+             axis only",
+            self.shape
+        )))
+    }
+
+    fn accept(&mut self, start: usize, sample: Sample, bytes: &[u8]) -> Result<()> {
+        let rows = start..start + bytes.len() / (self.row_len() * sample.size());
+        if self.levels.window.is_none() {
+            self.waiting.push((start, sample, bytes.to_vec()));
+        } else if sample == self.levels.sample && self.levels.rescaling().is_none() {
+            self.store(rows.clone(), bytes)?;
+        } else {
+            let (bytes, losses) = self.levels.encode(sample, bytes);
+            if losses.not_finite > 0 {
+                let cause = format!("{} has no NaN or infinity", self.levels.sample);
+                return Err(Error::data(format!("{cause}; write floats, or replace them")));
+            }
+            self.losses = self.losses.plus(losses);
+            self.store(rows.clone(), &bytes)?;
+        }
+        self.assume_written(rows);
+        Ok(())
+    }
+
+    /// Passes rows of the final type on, with their alpha.
+    fn store(&mut self, rows: Range<usize>, bytes: &[u8]) -> Result<()> {
+        let merged = self.with_alpha(rows.clone(), bytes)?;
+        let bytes = merged.as_deref().unwrap_or(bytes);
+        self.sink.put(rows.start as u64 * (bytes.len() / rows.len()) as u64, bytes)
+    }
+
+    fn with_alpha(&mut self, rows: Range<usize>, colours: &[u8]) -> Result<Option<Vec<u8>>> {
+        let Some((Alpha { plane, .. }, fits)) = &self.alpha else { return Ok(None) };
+        let opaque = |sample: Sample| if sample.is_float() { 1.0 } else { sample.limits()[1] };
+        let (from, to) = (plane.sample, self.levels.sample);
+        let mut alpha = from.doubles(&plane.bytes(&[rows, 0..plane.shape[1]])?);
+        if !fits {
+            if alpha.iter().any(|&value| value != opaque(from)) {
+                self.warnings.push("the alpha channel was left out; write .tif to keep it".into());
+                self.alpha = None;
+            }
+            return Ok(None);
+        }
+        let half = if to.is_float() { 0.0 } else { 0.5 };
+        alpha.iter_mut().for_each(|value| *value = *value / opaque(from) * opaque(to) + half);
+        let mut levels = vec![0; alpha.len() * to.size()];
+        to.encode(&alpha, &mut levels);
+        let mut merged = Vec::with_capacity(colours.len() + levels.len());
+        for (pixel, alpha) in
+            colours.chunks(colours.len() / alpha.len()).zip(levels.chunks(to.size()))
+        {
+            merged.extend_from_slice(pixel);
+            merged.extend_from_slice(alpha);
+        }
+        Ok(Some(merged))
+    }
+}
