@@ -2,7 +2,7 @@
 
 use crate::array::{Array, Layout};
 use crate::error::Result;
-use crate::io::{Encoding, Format, picture};
+use crate::io::picture;
 use base64::Engine;
 
 /// Larger images are shrunk, to keep the page small.
@@ -42,12 +42,6 @@ pub(super) fn data_url(array: &Array, [black, white]: [f64; 2]) -> Result<String
     };
     let small =
         Array::new(&[height, width, planes], (0..height * width * planes).map(mean).collect())?;
-    let mut png = Vec::new();
-    picture::write(
-        &mut png,
-        &small.channels_last()?,
-        Format::Png,
-        Encoding::window(black, white).eight_bit(),
-    )?;
+    let png = picture::preview(&small.channels_last()?, [black, white])?;
     Ok(format!("data:image/png;base64,{}", base64::engine::general_purpose::STANDARD.encode(png)))
 }
