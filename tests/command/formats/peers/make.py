@@ -1,0 +1,351 @@
+"""Writes files of every format into a folder, and prints what reading each must give."""
+
+import json
+import os
+import sys
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any
+
+import h5py
+import hdf5plugin
+import hdf5storage
+import mrcfile
+import numpy as np
+import scipy.io
+import scipy.sparse
+import tifffile
+from astropy.io import fits
+from cases import CASES, TYPES, Array, expect, expect_scan, noise, refuse
+from PIL import Image
+
+
+def tiff(name: str, array: Array, facts: dict[str, Any] | None = None, **options: object) -> None:
+    settings: dict[str, Any] = {"photometric": "minisblack", **options}
+    tifffile.imwrite(f"{name}.tif", array, **settings)
+    expect(f"{name}.tif", tifffile.imread(f"{name}.tif"), **(facts or {}))
+
+
+def tiff_storage() -> None:
+    for kind in TYPES:
+        for order, name in [("<", "le"), (">", "be")]:
+            image = noise((37, 45), kind)
+            tiff(f"{kind}-{name}", image, byteorder=order, rowsperstrip=5)
+            packed = {"compression": "zlib", "predictor": kind[1] != "8" or kind == "f8"}
+            tiff(f"{kind}-{name}-tiles", image, byteorder=order, tile=(16, 32), **packed)
+    for codec in ["lzw", "zlib", "packbits", None]:
+        stack = noise((5, 37, 45)) // 4096
+        tiff(f"stack-{codec}", stack, compression=codec, rowsperstrip=7, bigtiff=codec == "lzw")
+        colour = noise((37, 45, 3))
+        rgb = {"photometric": "rgb", "compression": codec, "predictor": codec in ("lzw", "zlib")}
+        tiff(f"rgb-{codec}", colour, {"channels": True}, tile=(16, 16), **rgb)
+        planar: dict[str, Any] = {"planarconfig": "separate", "metadata": None, **rgb}
+        tifffile.imwrite(f"planar-{codec}.tif", np.moveaxis(colour, 2, 0), **planar)
+        expect(f"planar-{codec}.tif", colour, channels=True)
+    tiff("long-lzw", noise((150, 160)), compression="lzw")
+    tiff("twelve-bits", noise((9, 11)) >> 4, bitspersample=12)
+    tiff("bilevel", noise((9, 11)) > 30000)
+    smooth = (np.indices((40, 48, 3)).sum(0) * 2).astype("u1")
+    close = {"tolerance": 4, "channels": True}
+    tiff("jpeg", smooth, close, photometric="rgb", compression="jpeg", rowsperstrip=16)
+    Image.fromarray(smooth).save("jpeg-rgb.tif", compression="jpeg")
+    expect("jpeg-rgb.tif", np.asarray(Image.open("jpeg-rgb.tif")), **close)
+    for codec, word in [("zstd", "Zstandard"), ("lzma", "LZMA")]:
+        tifffile.imwrite(f"{codec}.tif", noise((9, 11)), compression=codec)
+        refuse(f"{codec}.tif", word)
+    tifffile.imwrite("complex.tif", np.ones((9, 11), "c8"))
+    refuse("complex.tif", "complex")
+
+
+def tiff_meaning() -> None:
+    levels, table = noise((9, 11), "u1"), noise((3, 256))
+    tifffile.imwrite("white.tif", levels, photometric="miniswhite")
+    expect("white.tif", np.asarray(Image.open("white.tif")), warning="white as 0")
+    tifffile.imwrite("palette.tif", levels, colormap=table)
+    expect("palette.tif", table.T[levels], warning="palette", channels=True)
+    tifffile.imwrite("tinted.tif", levels, colormap=table, imagej=True)
+    expect("tinted.tif", levels)
+    tiff("short-stack", noise((3, 9, 11)), photometric="rgb", planarconfig="separate")
+    tiff("shaped", noise((2, 1, 3, 9, 11)))
+    tiff(
+        "colour-stack",
+        noise((2, 9, 11, 3), "u1"),
+        {"axes": "IYXS"},
+        photometric="rgb",
+        metadata=None,
+    )
+    tiff("dpi", levels, resolution=(72, 72))
+    tiff(
+        "cm", levels, {"pixel": [0.002, 0.004, None, "cm"]}, resolution=(500, 250), resolutionunit=3
+    )
+    size = {"pixel": [0.25, 0.5, 3, "um"]}
+    for name, shape, axes in [("hyper", (2, 3, 4), "TZCYX"), ("no-depth", (2, 1, 4), "TCYX")]:
+        notes = {"axes": "TZCYX", "unit": "\\u00B5m", "spacing": 3}
+        stack = noise((*shape, 9, 11))
+        tiff(name, stack, {"axes": axes, **size}, imagej=True, resolution=(4, 2), metadata=notes)
+    notes = {"axes": "CZYX", "PhysicalSizeX": 0.25, "PhysicalSizeY": 0.5, "PhysicalSizeZ": 3}
+    tiff("cells.ome", noise((2, 5, 9, 11)), {"axes": "CZYX", **size}, metadata=notes)
+    # This is how ImageJ writes a file of over 4 GB.
+    one_page = {"imagej": True, "truncate": True, "byteorder": ">", "metadata": {"axes": "ZYX"}}
+    tiff("one-directory", noise((5, 9, 11), "f4"), {"axes": "ZYX"}, **one_page)
+    for name, pages in [("thumbnail", [(4, 5, 1), (20, 22, 0)]), ("odd", [(9, 9, 0), (9, 8, 0)])]:
+        with tifffile.TiffWriter(f"{name}.tif") as file:
+            for height, width, kind in pages:
+                file.write(page := noise((height, width)), subfiletype=kind, metadata=None)
+        if name == "thumbnail":
+            expect("thumbnail.tif", page, warning="smaller pages")
+    refuse("odd.tif", "pages differ")
+
+
+def pictures() -> None:
+    for name, array in [("grey", noise((9, 11), "u1")), ("deep", noise((9, 11)))]:
+        Image.fromarray(array).save(f"{name}.png", dpi=(72, 72))
+        expect(f"{name}.png", array)
+    rgba = noise((9, 11, 4), "u1")
+    for name in ["rgba.png", "rgba.tif"]:
+        Image.fromarray(rgba).save(name, icc_profile=b"a colour profile" * 9)
+        expect(name, rgba[..., :3], channels=True)
+    Image.fromarray((np.indices((24, 32)).sum(0) * 4).astype("u1")).save("grey.jpg", dpi=(200, 400))
+    pixel = [0.005, 0.0025, None, "inch"]
+    expect("grey.jpg", np.asarray(Image.open("grey.jpg")), tolerance=2, pixel=pixel)
+
+
+def numpy_files() -> None:
+    for kind in TYPES:
+        for name, order, layout in [("le", "<", np.array), ("be", ">", np.asfortranarray)]:
+            np.save(f"{kind}-{name}.npy", array := layout(noise((4, 5, 6), order + kind)))
+            expect(f"{kind}-{name}.npy", array)
+    np.save("bool.npy", mask := noise((4, 5)) > 30000)
+    expect("bool.npy", mask)
+    if np.finfo(np.longdouble).nmant == 63:
+        np.save("long.npy", (array := noise((4, 5), "f8")).astype(np.longdouble))
+        expect("long.npy", array)
+    np.save("complex.npy", np.ones(3, "c8"))
+    refuse("complex.npy", "c8", "not supported")
+    a, b = noise((4, 5), ">i4"), np.asfortranarray(noise((6, 7), "f4"))
+    np.savez("two.npz", a=a, b=b)
+    np.savez_compressed("one.npz", b=b, count=3)
+    expect("two.npz:a", a)
+    expect("one.npz", b)
+    refuse("two.npz", "a [4, 5]", "b [6, 7]")
+    refuse("two.npz:c", "'c'", "a [4, 5]")
+    with zipfile.ZipFile("bzip2.npz", "w", zipfile.ZIP_BZIP2) as archive:
+        archive.write("bool.npy")
+    refuse("bzip2.npz", "bzip2")
+
+
+def hdf5_storage() -> None:
+    storage: dict[str, Any] = {
+        "plain": {},
+        "chunked": {"chunks": (2, 5, 8)},
+        "growing": {"chunks": (1, 13, 17), "maxshape": (None, 13, 17)},
+        "gzip": {"chunks": (3, 5, 8), "compression": "gzip", "shuffle": True, "fletcher32": True},
+        "lzf": {"chunks": (3, 13, 8), "compression": "lzf", "shuffle": True},
+        "lz4": {"chunks": (3, 13, 8), **hdf5plugin.LZ4()},
+        "bitshuffle": {"chunks": (3, 13, 8), **hdf5plugin.Bitshuffle()},
+        "blosc": {"chunks": (3, 13, 8), **hdf5plugin.Blosc()},
+        "blosclz": {"chunks": (3, 13, 8), **hdf5plugin.Blosc("blosclz", shuffle=2)},
+        "scaled": {"chunks": (3, 13, 8), "scaleoffset": 0},
+    }
+    for version in ["earliest", "latest"]:
+        with h5py.File(f"{version}.h5", "w", libver=version) as file:
+            for kind in TYPES:
+                for name, order, how in [("le", "<", "plain"), ("be", ">", "gzip")]:
+                    array = noise((7, 13, 17), order + kind)
+                    file.create_dataset(f"types/{kind}{name}", data=array, **storage[how])
+                    expect(f"{version}.h5:/types/{kind}{name}", array)
+            for name, options in storage.items():
+                file.create_dataset(name, data=(array := noise((7, 13, 17)) // 8192), **options)
+                expect(f"{version}.h5:/{name}", array)
+    with h5py.File("gzip.h5", "w", userblock_size=512) as file:
+        file.create_dataset("a/b", data=(array := noise((7, 13, 17))), **storage["gzip"])
+        file["a/b"].attrs["element_size_um"] = [3, 0.5, 0.25]
+        file["title"], file["count"] = "words", 3
+    expect("gzip.h5", array, pixel=[0.25, 0.5, 3, "um"])
+    expect("gzip.h5:count", np.array([3]))
+    refuse("gzip.h5:/title", "text")
+    refuse("gzip.h5:/a", "/a/b [7, 13, 17]")
+    refuse("latest.h5", "several", "[7, 13, 17]")
+    with h5py.File("odd.h5", "w") as file:
+        file.create_dataset("zstd", data=array, **hdf5plugin.Zstd())
+        file.create_dataset("blosc", data=array, **hdf5plugin.Blosc("zstd"))
+        file.create_dataset("vast", (10**6, 10**6), "f4", chunks=(10, 10))
+        file.create_dataset("unallocated", (10**5, 10**5), "f4")
+        file["complex"], file["mask"] = np.ones(3, "c8"), array > 30000
+        for codec in ["gzip", None]:
+            gap = file.create_dataset(
+                f"{codec}", (5, 4), "i2", chunks=(1, 4), compression=codec, fillvalue=7
+            )
+            gap[:2], gap[3:] = 1, 2
+            expect(f"odd.h5:{codec}", gap[()], warning="never written")
+    expect("odd.h5:mask", array > 30000)
+    for name, word in [("zstd", "Zstandard"), ("blosc", "Zstandard"), ("complex", "complex")]:
+        refuse(f"odd.h5:{name}", word)
+    refuse("odd.h5:vast", "too short")
+    refuse("odd.h5:unallocated", "too short")
+
+
+def hdf5_links() -> None:
+    os.mkdir("parts")
+    parts = [noise((3, 5, 6)), noise((3, 5, 6), "u1")]
+    for index, part in enumerate(parts):
+        with h5py.File(f"parts/{index}.h5", "w") as file:
+            file["group/frames"] = part
+    with h5py.File("links.h5", "w") as file:
+        file["outside"] = h5py.ExternalLink("parts/0.h5", "/group")
+        file["inner/soft"] = h5py.SoftLink("/outside/frames")
+        file["lost"] = h5py.ExternalLink("gone.h5", "/frames")
+        file["loop"] = h5py.SoftLink("/loop")
+        file.create_dataset("raw", data=parts[0], external=[("parts/raw.bin", 8, 999)])
+        for name, places in [
+            ("woven", {"parts/0.h5": np.s_[::2], "parts/1.h5": np.s_[1::2]}),
+            ("half", {"parts/0.h5": np.s_[2:5]}),
+            ("broken", {"parts/0.h5": np.s_[:3], "gone.h5": np.s_[3:]}),
+        ]:
+            layout = h5py.VirtualLayout((6, 5, 4), "i4")
+            for source, place in places.items():
+                layout[place] = h5py.VirtualSource(source, "group/frames", (3, 5, 6))[..., 1:5]
+            file.create_virtual_dataset(name, layout, fillvalue=-1)
+    with h5py.File("links.h5") as file:
+        for name in ["outside/frames", "inner/soft", "raw", "woven"]:
+            expect(f"links.h5:/{name}", file[name][()])
+        expect("links.h5:/half", file["half"][()], warning="never written")
+    refuse("links.h5:/lost", "gone.h5", "missing")
+    refuse("links.h5:/broken", "gone.h5", "missing")
+    refuse("links.h5:/loop", "loop")
+
+
+def scans() -> None:
+    views, flats, darks = noise((6, 4, 5)), noise((3, 4, 5)), noise((1, 4, 5))
+    angles = np.linspace(0, 3, 6)
+    with h5py.File("exchange.h5", "w") as file:
+        for name, frames in [("data", views), ("data_white", flats)]:
+            file[f"exchange/{name}"] = frames.swapaxes(0, 1)
+            file[f"exchange/{name}"].attrs["axes"] = "y:theta:x"
+        file["exchange/data_dark"], file["exchange/theta"] = darks[0], angles
+    expect_scan("exchange.h5", views, flats, darks, angles=list(angles), unit=None)
+    order = [2, 1, 1, 0, 0, 0, 3, 1, 0, 0, 0, -1]
+    keys, frames, turned = np.array(order), noise((12, 4, 5)), np.zeros(12)
+    frames[keys == 0], frames[keys == 1], frames[keys == 2] = views, flats, darks
+    turned[keys == 0] = angles
+    with h5py.File("tomo.nx", "w") as file:
+        detector = file.create_group("entry0/instrument/detector")
+        detector.create_dataset("data", data=frames, chunks=(1, 4, 5), compression="gzip")
+        detector["image_key"], detector["image_key_control"] = keys.clip(0), keys
+        for name, size in [("x_pixel_size", 2e-6), ("y_pixel_size", 3e-6)]:
+            detector.create_dataset(name, data=size).attrs["units"] = "m"
+        file.create_dataset("entry0/sample/rotation_angle", data=turned).attrs["units"] = "rad"
+        file["entry0/data/data"] = h5py.SoftLink(detector["data"].name)
+        file["entry0/data/image_key"] = detector["image_key"]
+    facts = {"angles": list(angles), "unit": "radians", "pixel": [2e-6, 3e-6, None, "m"]}
+    for name in ["", ":/entry0", ":/entry0/instrument/detector/data"]:
+        expect_scan(f"tomo.nx{name}", views, flats, darks, **facts)
+    with h5py.File("keys-apart.nxs", "w") as file:
+        file.create_group("entry/camera").attrs["NX_class"] = "NXdetector"
+        file["entry/camera/data"], file["entry/keys/image_key"] = (
+            frames,
+            np.where(keys < 0, 3, keys),
+        )
+        file["entry/plot/frames"] = file["entry/camera/data"]
+        file["entry/bragg_theta/value"], file["entry/stage_rot/value"] = np.ones(12), turned
+    for name in ["", ":/entry/plot/frames"]:
+        expect_scan(f"keys-apart.nxs{name}", views, flats, darks, angles=list(angles), unit=None)
+    with h5py.File("two.nxs", "w") as file:
+        for name, stack in [("near", frames), ("far", frames // 2)]:
+            file[f"entry/{name}/data"], file[f"entry/{name}/image_key"] = stack, keys
+    refuse("two.nxs", "/entry/near/data", "/entry/far/data")
+    expect("tomo.nx", frames, warning="6 of its frames", pixel=facts["pixel"])
+
+
+def mrc_files() -> None:
+    for kind in ["i1", "i2", "u2", "f2", "f4", ">i2", ">f4"]:
+        name = f"{kind.replace('>', 'be-')}.mrc"
+        with mrcfile.new(name, array := noise((4, 5, 6), kind)) as file:
+            file.set_extended_header(np.ones(52, "u1").view("V1"))
+            file.voxel_size = (1.5, 2, 4)
+        expect(name, array, pixel=[1.5, 2, 4, "angstrom"])
+    for name, shape in [("image.mrc", (5, 6)), ("volumes.mrc", (2, 4, 5, 6))]:
+        mrcfile.write(name, noise(shape, "f4"))
+        expect(name, mrcfile.read(name))
+    with mrcfile.new("turned.mrc", array := noise((4, 5, 6), "f4")) as file:
+        file.voxel_size = (1.5, 2, 4)
+        file.header.mapc, file.header.mapr, file.header.maps = 3, 1, 2
+    expect("turned.mrc", array, warning="YXZ", axes="YXZ", pixel=[4, 1.5, 2, "angstrom"])
+    mrcfile.write("imod.mrc", (array := noise((4, 5, 6), "u1")).view("i1"))
+    with open("imod.mrc", "r+b") as raw:
+        raw.seek(152)
+        raw.write(np.array([1146047817, 0], "<i4").tobytes())
+    expect("imod.mrc", array)
+    mrcfile.write("complex.mrc", np.ones((2, 2), "c8"))
+    refuse("complex.mrc", "complex")
+
+
+def fits_files() -> None:
+    for kind in [kind for kind in TYPES if kind != "f2"]:
+        fits.writeto(f"{kind}.fits", array := noise((4, 5, 6), kind))
+        expect(f"{kind}.fits", array)
+    image = fits.PrimaryHDU(stored := noise((5, 6), "i2"))
+    image.header.update(BSCALE=0.25, BZERO=10, BLANK=int(stored[1, 2]), OBJECT="M 31", CRPIX1=3)
+    image.header.update(CDELT1=-0.5, CDELT2=0.25, CUNIT1="deg", CUNIT2="deg")
+    image.writeto("scaled.fits")
+    expect("scaled.fits", fits.getdata("scaled.fits"), pixel=[0.5, 0.25, None, "deg"])
+    table = fits.BinTableHDU.from_columns([fits.Column("a", "E", array=np.ones(999))])
+    science, errors = fits.ImageHDU(stored, name="SCI"), fits.ImageHDU(stored // 2, name="ERR")
+    fits.HDUList([fits.PrimaryHDU(), table, science]).writeto("extension.fits")
+    fits.HDUList([fits.PrimaryHDU(), science, errors]).writeto("several.fits")
+    fits.HDUList([fits.PrimaryHDU(stored), errors]).writeto("primary.fits")
+    fits.CompImageHDU(stored).writeto("rice.fits")
+    expect("extension.fits", stored)
+    expect("several.fits:err", stored // 2)
+    expect("several.fits:1", stored)
+    expect("primary.fits", stored, warning="ERR [5, 6]")
+    refuse("several.fits", "SCI [5, 6]", "ERR [5, 6]")
+    refuse("rice.fits", "RICE_1")
+
+
+def matlab_files() -> None:
+    arrays = {kind: noise((4, 5, 6), kind) for kind in TYPES if kind != "f2"}
+    arrays["mask"], inner = noise((4, 5)) > 30000, noise((3, 7), "f8")
+    variables = {**arrays, "s": {"t": {"psf": inner}}, "z": np.ones((2, 2)) * 1j, "words": "abc"}
+    sparse = {"thin": scipy.sparse.eye(3).tocsc()}
+    scipy.io.savemat("v5.mat", variables | sparse)
+    scipy.io.savemat("v7.mat", variables | sparse, do_compression=True)
+    hdf5storage.savemat("v73.mat", variables, store_python_metadata=False)
+    for file in ["v5.mat", "v7.mat", "v73.mat"]:
+        for name, array in {**arrays, "s.t.psf": inner}.items():
+            expect(f"{file}:{name}", array)
+        refuse(file, "several", "f4 [4, 5, 6]", "s.t.psf [3, 7]")
+        refuse(f"{file}:z", "complex")
+        refuse(f"{file}:words", "text")
+    refuse("v7.mat:thin", "sparse")
+    # MATLAB stores doubles that are small whole numbers as bytes. The class is the 145th byte.
+    scipy.io.savemat("narrow.mat", {"a": arrays["u1"]})
+    with open("narrow.mat", "r+b") as raw:
+        raw.seek(144)
+        raw.write(b"\x06")
+    expect("narrow.mat", scipy.io.loadmat("narrow.mat", mat_dtype=True)["a"])
+    scipy.io.savemat("packed.mat", {"a": inner, "n": 1}, do_compression=True)
+    expect("packed.mat:a", inner)
+
+
+def absurd_headers() -> None:
+    """Those whose checksums or containers take a library to get right."""
+    png = bytearray(Path("grey.png").read_bytes())
+    png[16:24] = (900_000).to_bytes(4, "big") * 2
+    png[29:33] = zlib.crc32(png[12:29]).to_bytes(4, "big")
+    Path("vast.png").write_bytes(png)
+    mat = bytearray(Path("narrow.mat").read_bytes())
+    mat[160:168] = b"\x7f" * 8
+    Path("vast.mat").write_bytes(mat)
+    with zipfile.ZipFile("vast.npz", "w") as archive, archive.open("a.npy", "w") as member:
+        header = {"descr": "<f4", "fortran_order": False, "shape": (10**6, 10**6)}
+        np.lib.format.write_array_header_1_0(member, header)
+
+
+os.chdir(sys.argv[1])
+for make in [tiff_storage, tiff_meaning, pictures, numpy_files, hdf5_storage, hdf5_links, scans]:
+    make()
+for make in [mrc_files, fits_files, matlab_files, absurd_headers]:
+    make()
+json.dump(CASES, sys.stdout)

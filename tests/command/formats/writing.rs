@@ -1,0 +1,233 @@
+//! Writing: what the Python libraries make of it, slabs in any order, and `convert`.
+
+use super::reading::assert_same_size;
+use super::{assert_says, names, peers, ramp, save};
+use crate::bad_input::refused;
+use crate::{Desk, has_warning, number};
+use resolvent::Array;
+use resolvent::io::{self, Encoding, Format, PixelSize, Sample, Writer};
+use serde_json::{Value, json};
+
+const STREAMED: [&str; 5] = ["tif", "npy", "h5", "mrc", "fits"];
+
+fn numbers(list: &Value) -> Vec<f64> {
+    list.as_array().unwrap().iter().map(number).collect()
+}
+
+fn slab(array: &Array, start: usize, len: usize) -> Array {
+    let step = array.values().len() / array.shape()[0];
+    let values = array.values()[start * step..][..len * step].to_vec();
+    Array::new(&[&[len], &array.shape()[1..]].concat(), values).unwrap()
+}
+
+#[test]
+fn python_reads_what_we_write() {
+    let Some((folder, _)) = peers::samples() else { return };
+    let (desk, mut typed) = (Desk::new(), Vec::new());
+    let size = PixelSize { x: 0.123, y: 0.5, z: Some(3.0), unit: "um".into() };
+    for kind in ["u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f2", "f4", "f8"] {
+        let mut source = io::open(folder.join(format!("{kind}-be.npy"))).unwrap();
+        for ending in STREAMED {
+            let (name, sample) = (format!("{kind}.{ending}"), source.sample());
+            if Format::of_output(name.as_ref()).unwrap().require_sample(sample).is_err() {
+                continue;
+            }
+            let encoding = Encoding::like_source(&source).sample(sample).pixel_size(size.clone());
+            let encoding = encoding.history("by a tést");
+            let mut writer =
+                Writer::create(desk.path(&name), source.shape(), false, encoding).unwrap();
+            writer.copy(&mut source).unwrap();
+            assert_eq!(writer.finish().unwrap(), io::Written::default());
+            typed.push((name, sample, source.read_doubles().unwrap()));
+        }
+    }
+    let like = |from: &str, to: &str| {
+        let loaded = io::read(folder.join(from)).unwrap();
+        io::write(desk.path(to), &loaded.array, Encoding::like(&loaded).source_sample()).unwrap()
+    };
+    for name in [
+        "rgba.png",
+        "hyper.tif",
+        "cells.ome.tif",
+        "shaped.tif",
+        "colour-stack.tif",
+        "scaled.fits",
+        "grey.jpg",
+        "deep.png",
+    ] {
+        like(name, name);
+    }
+    like("rgba.tif", "tiff.png");
+    like("rgba.png", "png.tif");
+    assert_says(&like("rgba.png", "png.jpg").warnings[0], &["alpha"]);
+    let sky = io::read(folder.join("scaled.fits")).unwrap();
+    io::write(desk.path("cropped.fits"), &ramp(&[2, 2]), Encoding::like(&sky)).unwrap();
+    let table = Array::new(&[2, 2], vec![0.1, -2.5e-9, 3.0, 4e20]).unwrap();
+    ["t.txt", "t.csv"].iter().for_each(|name| save(&desk, name, &table));
+
+    let found = peers::python("read.py", &[desk.0.path()]).unwrap();
+    assert_eq!(typed.len(), 48);
+    for (name, sample, values) in typed {
+        let file = &found[&name];
+        assert_eq!(
+            (&file["shape"], &file["dtype"]),
+            (&json!([4, 5, 6]), &json!(sample.name())),
+            "{name}"
+        );
+        // The JSON parser may be off by a last digit.
+        let is_same = |(a, b): (&f64, &f64)| (a - b).abs() <= 1e-15 * b.abs();
+        assert!(numbers(&file["values"]).iter().zip(&values).all(is_same), "{name}");
+        if !name.ends_with("npy") {
+            assert_same_size(&file["pixel"], &json!([0.123, 0.5, 3, "um"]), &name);
+            assert_says(&file["history"], &["resolvent", env!("CARGO_PKG_VERSION"), "by a t"]);
+            let own = io::open(desk.path(&name)).unwrap().metadata().pixel_size().unwrap();
+            assert!((own.in_unit("um").unwrap().x - 0.123).abs() < 1e-7, "{name}");
+        }
+    }
+    let colours = io::read(folder.join("rgba.png")).unwrap();
+    for name in ["rgba.png", "tiff.png", "png.tif"] {
+        assert_eq!(
+            (&found[name]["shape"], &found[name]["profile"]),
+            (&json!([9, 11, 4]), &json!(144))
+        );
+        assert_eq!(found[name]["values"], found["rgba.png"]["values"]);
+        let again = io::read(desk.path(name)).unwrap();
+        assert!(again.array == colours.array && again.metadata == colours.metadata, "{name}");
+    }
+    assert_eq!(found["png.jpg"]["profile"], 144);
+    assert_eq!(numbers(&found["grey.jpg"]["dpi"]), [200.0, 400.0]);
+    for name in ["hyper.tif", "cells.ome.tif", "shaped.tif", "colour-stack.tif", "deep.png"] {
+        let mut original = io::open(folder.join(name)).unwrap();
+        assert_eq!(found[name]["shape"], json!(original.shape()), "{name}");
+        assert_eq!(numbers(&found[name]["values"]), original.read_doubles().unwrap());
+        assert_eq!(io::open(desk.path(name)).unwrap().metadata(), original.metadata(), "{name}");
+    }
+    assert_eq!(
+        (&found["hyper.tif"]["axes"], &found["cells.ome.tif"]["axes"]),
+        (&json!("TZCYX"), &json!("CZYX"))
+    );
+    let cards = |name: &str| json!([found[name]["OBJECT"], found[name]["CRPIX1"]]);
+    assert_eq!(
+        (cards("scaled.fits"), cards("cropped.fits")),
+        (json!(["M 31", 3]), json!(["M 31", null]))
+    );
+    for name in ["t.txt", "t.csv"] {
+        let values: Vec<_> = numbers(&found[name]["values"]).iter().map(|&v| v as f32).collect();
+        assert!(values == table.values() && desk.load(name) == table);
+    }
+}
+
+#[test]
+fn slabs_in_any_order_give_the_same_bytes() {
+    let desk = Desk::new();
+    let flat =
+        ["png", "jpg", "txt"].into_iter().chain(STREAMED).map(|ending| (ending, ramp(&[9, 7])));
+    for (ending, array) in flat.chain(STREAMED.map(|ending| (ending, ramp(&[9, 5, 7])))) {
+        let (whole, pieces) = (format!("whole.{ending}"), format!("pieces.{ending}"));
+        save(&desk, &whole, &array);
+        let mut writer =
+            Writer::create(desk.path(&pieces), array.shape(), false, Encoding::default()).unwrap();
+        for (start, len) in [(4, 2), (8, 1), (0, 3), (6, 2), (3, 1)] {
+            writer.write(start, &slab(&array, start, len)).unwrap();
+        }
+        writer.finish().unwrap();
+        assert!(desk.bytes(&whole) == desk.bytes(&pieces), "{ending}");
+    }
+}
+
+#[test]
+fn an_unfinished_output_leaves_nothing() {
+    let (desk, array) = (Desk::new(), ramp(&[4, 5, 7]));
+    for name in ["a.tif", "a.h5", "s_##.tif", "new/s_%03d.tif"] {
+        let begin = || {
+            let mut writer =
+                Writer::create(desk.path(name), &[4, 5, 7], false, Encoding::default()).unwrap();
+            writer.write(1, &slab(&array, 1, 2)).unwrap();
+            assert_says(writer.write(3, &slab(&array, 1, 2)).unwrap_err(), &[name, "does not fit"]);
+            assert!(names(desk.0.path()).iter().all(|name| name.starts_with('.')));
+            writer
+        };
+        drop(begin());
+        assert_says(begin().finish().unwrap_err(), &[name, "index 0"]);
+        assert!(names(desk.0.path()).is_empty());
+    }
+}
+
+#[test]
+fn separate_writers_fill_one_part() {
+    let (desk, array) = (Desk::new(), ramp(&[4, 5, 7]));
+    for name in ["a.tif", "a.npy", "a.h5", "a.mrc", "a.fits", "s_##.tif"] {
+        let begin = |shape: &[usize]| {
+            Writer::create_in(desk.path(name), desk.path("part"), shape, false, Encoding::default())
+        };
+        let mut first = begin(&[4, 5, 7]).unwrap();
+        first.write(2, &slab(&array, 2, 2)).unwrap();
+        first.sync().unwrap();
+        drop(first);
+        if name.starts_with('a') {
+            assert_says(begin(&[400, 5, 7]).unwrap_err(), &["another job"]);
+        }
+        let mut second = begin(&[4, 5, 7]).unwrap();
+        second.write(0, &slab(&array, 0, 2)).unwrap();
+        second.assume_written(2..4);
+        second.finish().unwrap();
+        assert!(desk.load(name) == array && !desk.path("part").exists(), "{name}");
+    }
+}
+
+#[test]
+fn a_tiff_of_over_four_gigabytes_is_a_bigtiff() {
+    // Only the last slice is written, so the file takes little room.
+    let (desk, last) = (Desk::new(), ramp(&[1, 1024, 1024]));
+    let mut writer =
+        Writer::create(desk.path("a.tif"), &[1030, 1024, 1024], false, Encoding::default())
+            .unwrap();
+    writer.write(1029, &last).unwrap();
+    writer.assume_written(0..1029);
+    writer.finish().unwrap();
+    assert_eq!(
+        io::open(desk.path("a.tif")).unwrap().read_region(&[1029..1030, 0..1024]).unwrap(),
+        last
+    );
+}
+
+#[test]
+fn convert_keeps_the_type_or_says_what_it_lost() {
+    let desk = Desk::new();
+    desk.write("fine.txt", "0.1 0.2\n0.5 16777217\n");
+    assert_eq!(desk.run("convert fine.txt -o fine.h5")["warnings"], json!([]));
+    assert_eq!(
+        io::open(desk.path("fine.h5")).unwrap().read_doubles().unwrap(),
+        [0.1, 0.2, 0.5, 16777217.0]
+    );
+    let narrowed = desk.run("convert fine.h5 -o fine.mrc");
+    assert!(has_warning(&narrowed, "no float64") && has_warning(&narrowed, "3 values lost digits"));
+
+    let bytes = Encoding::window(0.0, 255.0).sample(Sample::U8);
+    io::write(desk.path("bytes.png"), &ramp(&[5, 7]), bytes).unwrap();
+    for (output, dtype) in
+        [("b.fits", "uint8"), ("b.mrc", "uint16"), ("b.tif --depth 32", "float32")]
+    {
+        desk.run(&format!("convert bytes.png -o {output}"));
+        let loaded = io::read(desk.path(output.split(' ').next().unwrap())).unwrap();
+        assert_eq!((loaded.sample.name(), loaded.array), (dtype, ramp(&[5, 7])));
+    }
+    assert_eq!(desk.run("convert b.tif --depth int16 -o wide.h5")["window"], json!([0.0, 34.0]));
+    assert_eq!(desk.load("wide.h5").range(), (-32768.0, 32767.0));
+    refused(&desk, "convert b.tif --depth 8 -o c.mrc", 2, &["c.mrc", "uint8"]);
+    refused(&desk, "convert fine.h5:/data -o fine.h5", 1, &["replace this input"]);
+    desk.write("gap.txt", "1 nan\n");
+    refused(&desk, "convert gap.txt -o gap.png", 1, &["gap.png", "NaN"]);
+}
+
+#[test]
+fn the_history_holds_the_settings_and_nothing_that_varies() {
+    let desk = Desk::new();
+    save(&desk, "in.npy", &ramp(&[5, 7]));
+    desk.run("convert in.npy --depth 64 -o a.tif");
+    assert!(
+        desk.output("--threads 1 convert in.npy --output=b.tif -q --depth 64").status.success()
+    );
+    assert!(desk.bytes("a.tif") == desk.bytes("b.tif"));
+    assert_says(String::from_utf8_lossy(&desk.bytes("a.tif")), &[": convert in.npy --depth 64\0"]);
+}
