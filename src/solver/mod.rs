@@ -15,6 +15,7 @@ mod method;
 pub(crate) mod noise;
 mod penalty;
 mod prepare;
+mod probe;
 mod problem;
 mod recipe;
 mod run;

@@ -104,6 +104,11 @@ impl Settings {
             .any(|array| array.shape().len() > 2)
     }
 
+    /// The arrays that are in the units of the result.
+    pub(crate) fn pictures(&mut self) -> impl Iterator<Item = &mut Array> {
+        [&mut self.start, &mut self.prior, &mut self.truth].into_iter().flatten()
+    }
+
     setters! {
         /// Runs this method.
         method: Method,

@@ -3,12 +3,15 @@
 mod blur;
 mod compare;
 mod console;
+mod convert;
 mod deblur;
 mod devices;
 mod failure;
 mod files;
+mod frames;
 mod geometry;
 mod info;
+mod light;
 mod phantom;
 mod project;
 mod psf;
@@ -42,6 +45,7 @@ enum Command {
     Psf(psf::Psf),
     Compare(compare::Compare),
     Info(info::Info),
+    Convert(convert::Convert),
     /// List the CPU and the GPUs, and say which one is the default.
     Devices,
 }
@@ -103,6 +107,7 @@ fn run(command: Command, session: &mut Session) -> Outcome {
         Command::Psf(command) => command.run(session),
         Command::Compare(command) => command.run(session),
         Command::Info(command) => command.run(session),
+        Command::Convert(command) => command.run(session),
         Command::Devices => devices::run(session),
     }
 }
