@@ -50,6 +50,7 @@ pub use backend::GpuTraffic;
 pub use deblur::{Blur, Deblur, Gamma, Psf, Widefield};
 pub use device::{Device, DeviceInfo, DeviceKind};
 pub use error::{Error, ErrorKind, Result};
+pub use memory::free_memory;
 pub use metrics::{Comparison, compare};
 pub use operator::convolution::Boundary;
 pub use operator::projector::geometry::{Angles, Geometry};

@@ -5,6 +5,11 @@ use crate::error::{Error, Result};
 /// Asking the system takes longer than allocating this much.
 const ALWAYS_FITS: f64 = 64.0 * 1024.0 * 1024.0;
 
+/// The bytes of memory that are free, within the container's limit if there is one.
+pub fn free_memory() -> u64 {
+    available() as u64
+}
+
 /// Bytes that this process can still use, within its container's limit if it has one.
 fn available() -> f64 {
     const UNKNOWN: u64 = 1 << 40;

@@ -63,7 +63,7 @@ impl Summary {
 
     /// Adds another part of the same job, such as the next slab. Residuals and errors become
     /// those of both together, and times add up.
-    pub fn add(&mut self, part: &Self) {
+    pub(crate) fn add(&mut self, part: &Self) {
         let share = part.data as f64 / (self.data + part.data) as f64;
         let pool = |own: &mut f64, other: &f64| {
             *own = (*own * (1.0 - share).sqrt()).hypot(other * share.sqrt())

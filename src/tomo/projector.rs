@@ -5,8 +5,8 @@ use crate::array::Array;
 use crate::backend::fourier::Direction;
 use crate::device::{Device, DeviceInfo, Placed};
 use crate::error::{Error, Result};
+use crate::operator::projector::RaySums;
 use crate::operator::projector::geometry::Geometry;
-use crate::operator::projector::{RaySums, memory_for};
 use std::sync::{Arc, Mutex, PoisonError};
 
 /// The projectors of one geometry, planned as they are needed for each count of rows.
@@ -48,11 +48,6 @@ impl Placements {
         planned.drain(..surplus);
         planned.push((rows, placed.clone()));
         Ok(placed)
-    }
-
-    /// Roughly the bytes of one product with this many rows, its input and its result included.
-    pub fn memory(&self, rows: usize) -> f64 {
-        memory_for(&self.geometry, rows)
     }
 
     fn latest(&self) -> DeviceInfo {

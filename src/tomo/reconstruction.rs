@@ -11,6 +11,7 @@ use crate::array::Array;
 use crate::device::Device;
 use crate::error::{Error, Result};
 use crate::operator::projector::geometry::Geometry;
+use crate::operator::projector::memory_for;
 use crate::robust::bridge_gaps;
 use crate::solver::{
     Job, Method, Observer, Part, Penalty, Progress, Recipe, Run, Settings, Shape, Solution,
@@ -61,11 +62,7 @@ pub(super) struct Rows {
 impl Reconstruction {
     /// Plans for scans of this geometry.
     pub fn new(geometry: &Geometry, settings: &Settings, device: &Device) -> Result<Self> {
-        let shapes = (Shape::Stack(&geometry.sinogram_shape()), Shape::Stack(&geometry.grid()));
-        let mut recipe =
-            Recipe::new(&settings.without_arrays(), Some(Penalty::Tv), shapes.0, shapes.1)?;
-        geometry.validate()?;
-        settings.require_support()?;
+        let mut recipe = plain_recipe(geometry, settings)?;
         let (margin, engine) = if recipe.method.is_analytic() {
             recipe.method = if geometry.cone.is_some() { Method::Fdk } else { Method::Fbp };
             (
@@ -117,30 +114,20 @@ impl Reconstruction {
         Slices::new(self, sinogram, Rows { held: row..row + 1, total: rows }, &mut observer)
     }
 
-    /// Roughly the bytes that a run on this many rows needs, besides the projections.
-    pub fn memory(&self, rows: usize) -> u64 {
-        let bytes = match &self.engine {
-            Engine::Analytic(analytic) => analytic.memory(rows),
-            Engine::Iterative(projectors, _) => {
-                let together = self.rows_together(rows);
-                let job =
-                    ScanJob { geometry: &projectors.geometry, rows: together, margin: self.margin };
-                let results = 4.0 * rows as f64 * job.shown().pixels() as f64;
-                projectors.memory(together) + self.recipe.memory(&job, false) + results
-            }
-        };
-        bytes as u64
-    }
-
-    /// How many of these rows are solved as one problem.
-    pub(super) fn rows_together(&self, rows: usize) -> usize {
-        /// As many as the kernel for stacks takes.
-        const MOST: usize = 32;
-        match &self.engine {
-            Engine::Iterative(..) if self.geometry.cone.is_some() => rows,
-            Engine::Iterative(..) if !self.recipe.keeps_planes_apart() => 1,
-            _ => rows.min(MOST),
+    /// Roughly the bytes that a run on projections with this many rows needs besides them. It
+    /// allocates nothing large, so it can be asked before a plan is made.
+    pub fn memory(geometry: &Geometry, settings: &Settings, rows: usize) -> Result<u64> {
+        let recipe = plain_recipe(geometry, settings)?;
+        let together = rows_together(geometry, &recipe, rows);
+        let joined = if together < rows { 2 * rows } else { 0 };
+        let results =
+            4.0 * joined as f64 * geometry.grid().iter().map(|&len| len as f64).product::<f64>();
+        if recipe.method.is_analytic() {
+            return Ok((Analytic::memory(geometry, together) + results) as u64);
         }
+        let margin = Margin::of(geometry);
+        let job = ScanJob { geometry: &margin.around(geometry), rows: together, margin };
+        Ok((memory_for(job.geometry, together) + recipe.memory(&job, false) + results) as u64)
     }
 
     /// Not generic, so that the solvers are compiled here and not again in every caller.
@@ -285,6 +272,31 @@ impl Reconstruction {
             solution.set_residual(projections, fitted, job.estimate_noise(&middle));
         }
         Ok(solution)
+    }
+}
+
+/// The recipe without the settings' arrays.
+fn plain_recipe(geometry: &Geometry, settings: &Settings) -> Result<Recipe> {
+    let (data, result) = (geometry.sinogram_shape(), geometry.grid());
+    let recipe = Recipe::new(
+        &settings.without_arrays(),
+        Some(Penalty::Tv),
+        Shape::Stack(&data),
+        Shape::Stack(&result),
+    )?;
+    geometry.validate()?;
+    settings.require_support()?;
+    Ok(recipe)
+}
+
+/// How many of these rows are solved as one problem.
+pub(super) fn rows_together(geometry: &Geometry, recipe: &Recipe, rows: usize) -> usize {
+    /// As many as the kernel for stacks takes.
+    const MOST: usize = 32;
+    match geometry.cone {
+        Some(_) => rows,
+        None if recipe.method.is_analytic() || recipe.keeps_planes_apart() => rows.min(MOST),
+        None => 1,
     }
 }
 

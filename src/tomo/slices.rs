@@ -1,7 +1,7 @@
 //! A scan of many rows, each of which is a slice of its own.
 
 use super::frames::Frames;
-use super::reconstruction::{Reconstruction, Rows};
+use super::reconstruction::{Reconstruction, Rows, rows_together};
 use crate::array::Array;
 use crate::error::{Error, Result};
 use crate::solver::{Observer, Progress, Solution, Stop};
@@ -84,7 +84,7 @@ impl<'a> Slices<'a> {
             )));
         }
         let pilot = self.pilot.as_ref().map(|pilot| &pilot.summary);
-        let together = self.plan.rows_together(rows);
+        let together = rows_together(&self.plan.geometry, &self.plan.recipe, rows);
         let mut parts = Vec::new();
         for first in (0..rows).step_by(together) {
             let held = first..rows.min(first + together);

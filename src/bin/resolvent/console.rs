@@ -5,11 +5,15 @@ use resolvent::{DeviceInfo, DeviceKind};
 use serde_json::{Map, Value};
 use std::fmt::Display;
 use std::io::Write;
-use std::process::ExitCode;
+use std::path::PathBuf;
 
 pub struct Console {
     json: bool,
     pub quiet: bool,
+    /// Whether another process speaks for the job, so that this one tells only of its errors.
+    pub is_muted: bool,
+    /// Every file that has been opened for reading.
+    pub inputs: Vec<PathBuf>,
     fields: Map<String, Value>,
     warnings: Vec<String>,
 }
@@ -21,11 +25,18 @@ fn print_message(message: impl Display) {
 
 impl Console {
     pub fn new(json: bool, quiet: bool) -> Self {
-        Self { json, quiet, fields: Map::new(), warnings: Vec::new() }
+        Self {
+            json,
+            quiet,
+            is_muted: false,
+            inputs: Vec::new(),
+            fields: Map::new(),
+            warnings: Vec::new(),
+        }
     }
 
     pub fn note(&self, message: impl Display) {
-        if !self.quiet {
+        if !self.quiet && !self.is_muted {
             print_message(message);
         }
     }
@@ -34,14 +45,16 @@ impl Console {
     pub fn warn(&mut self, warning: impl Display) {
         let warning = warning.to_string();
         if !self.warnings.contains(&warning) {
-            print_message(format_args!("warning: {warning}"));
+            if !self.is_muted {
+                print_message(format_args!("warning: {warning}"));
+            }
             self.warnings.push(warning);
         }
     }
 
     /// Prints a line of the result, unless the result is JSON.
     pub fn result(&self, line: impl Display) {
-        if !self.json {
+        if !self.json && !self.is_muted {
             let _ = writeln!(std::io::stdout(), "{line}");
         }
     }
@@ -56,21 +69,29 @@ impl Console {
         self.record("device_name", device.name.as_str());
     }
 
-    pub fn finish(mut self, outcome: Outcome) -> ExitCode {
-        let exit_code = outcome.as_ref().map_or_else(|failure| failure.exit_code, |()| 0);
+    /// Prints a job's failure, and gives up its JSON.
+    pub fn conclude(&mut self, outcome: Outcome) -> Value {
         match outcome {
-            Err(failure) if exit_code == INTERRUPTED => print_message(failure.message),
+            Err(failure) if failure.exit_code == INTERRUPTED => print_message(failure.message),
             Err(failure) => {
                 print_message(format_args!("error: {}", failure.message));
                 self.record("error", failure.message);
             }
             Ok(()) => {}
         }
-        if self.json {
-            self.fields.insert("warnings".to_owned(), self.warnings.into());
-            let _ = writeln!(std::io::stdout(), "{}", Value::Object(self.fields));
+        let warnings = std::mem::take(&mut self.warnings);
+        self.record("warnings", warnings);
+        Value::Object(std::mem::take(&mut self.fields))
+    }
+
+    /// Returns the exit code.
+    pub fn finish(mut self, outcome: Outcome) -> u8 {
+        let exit_code = outcome.as_ref().map_or_else(|failure| failure.exit_code, |()| 0);
+        let object = self.conclude(outcome);
+        if self.json && (!self.is_muted || exit_code != 0) {
+            let _ = writeln!(std::io::stdout(), "{object}");
         }
-        ExitCode::from(exit_code)
+        exit_code
     }
 }
 

@@ -2,12 +2,14 @@
 
 use crate::Session;
 use crate::console::{Console, figure};
-use crate::failure::{Failure, INTERRUPTED, Outcome, blame};
+use crate::failure::{Failure, Outcome, blame};
 use crate::files::Output;
 use crate::frames::{Axes, Frames};
 use crate::light::Light;
+use crate::progress::Watch;
 use crate::psf::{PsfOptions, SOURCES};
-use crate::solving::{Solving, conclude, watch};
+use crate::solving::{Solving, conclude};
+use crate::tally::Tally;
 use clap::Args;
 use resolvent::io::Encoding;
 use resolvent::{Array, Boundary, Solution, Stop, Summary};
@@ -42,7 +44,7 @@ impl Deblur {
     pub fn run(self, session: &mut Session) -> Outcome {
         let console = &mut session.console;
         let (mut image, frames) = self.axes.read(console, &self.output, &self.input)?;
-        if frames.count() > 1 && self.solving.report.is_some() {
+        if frames.count() > 1 && self.solving.wants_report() {
             return Err(Failure::usage(
                 "a report shows one run, and each channel and time point has its own; leave out --report, or give one of them",
             ));
@@ -97,7 +99,7 @@ impl Deblur {
         ];
         self.solving.report(console, (&self.input, &input), &solution, &job)?;
         solution.x = whole;
-        conclude(console, &solution, &self.output, encoding)
+        conclude(console, Tally::default(), &solution, &self.output, encoding)
     }
 
     /// Replaces each frame by its result. Returns the input and the solution of the last one, or
@@ -113,7 +115,8 @@ impl Deblur {
         loop {
             let (frame, several) = (records.len(), frames.count() > 1);
             let (input, name) = (frames.take(whole, frame)?, frames.name(frame));
-            let solution = plans[frame % plans.len()].run_with(&input, watch(console));
+            let solution =
+                plans[frame % plans.len()].run_with(&input, Watch::new(console).observer());
             let mut solution = solution.map_err(|error| {
                 blame(&self.input)(if several { error.in_file(&name) } else { error })
             })?;
@@ -124,7 +127,7 @@ impl Deblur {
             }
             if summary.stop == Stop::Interrupted {
                 let message = format!("interrupted at {name}, so nothing was written");
-                return Err(Failure { message, exit_code: INTERRUPTED });
+                return Err(Failure::interrupted(message));
             }
             records.push(tell_of_frame(console, &name, summary));
             if records.len() == frames.count() {

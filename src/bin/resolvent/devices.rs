@@ -2,13 +2,14 @@
 
 use crate::Session;
 use crate::failure::Outcome;
-use resolvent::Device;
+use resolvent::{Device, DeviceKind};
 use serde_json::json;
 
 #[derive(Clone, Copy)]
 pub enum Choice {
     Auto,
     Cpu,
+    AnyGpu,
     Gpu(usize),
 }
 
@@ -17,17 +18,22 @@ impl Choice {
         match text {
             "auto" => Ok(Self::Auto),
             "cpu" => Ok(Self::Cpu),
-            "gpu" => Ok(Self::Gpu(0)),
+            "gpu" => Ok(Self::AnyGpu),
             _ => (text.strip_prefix("gpu:").and_then(|index| index.parse().ok()))
                 .map(Self::Gpu)
                 .ok_or("use auto, cpu, gpu or gpu:N"),
         }
     }
 
-    pub fn open(self) -> resolvent::Result<Device> {
+    /// The processes on one machine take its GPUs in turn, by `rank`.
+    pub fn open(self, rank: usize) -> resolvent::Result<Device> {
+        let hardware = || Device::gpus().iter().filter(|gpu| gpu.kind == DeviceKind::Gpu).count();
+        let turn =
+            if rank > 0 && !matches!(self, Self::Cpu) { rank % hardware().max(1) } else { 0 };
         match self {
-            Self::Auto => Device::auto(),
+            Self::Auto if turn == 0 => Device::auto(),
             Self::Cpu => Device::cpu(),
+            Self::Auto | Self::AnyGpu => Device::gpu(turn),
             Self::Gpu(index) => Device::gpu(index),
         }
     }

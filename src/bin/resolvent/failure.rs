@@ -10,15 +10,21 @@ pub const INTERRUPTED: u8 = 130;
 pub struct Failure {
     pub message: String,
     pub exit_code: u8,
+    /// Whether the same command could get past it, as with a full disk or a lost device.
+    pub may_pass: bool,
 }
 
 impl Failure {
     pub fn failed(message: impl Into<String>) -> Self {
-        Self { message: message.into(), exit_code: 1 }
+        Self { message: message.into(), exit_code: 1, may_pass: true }
     }
 
     pub fn usage(message: impl Into<String>) -> Self {
-        Self { message: message.into(), exit_code: 2 }
+        Self { message: message.into(), exit_code: 2, may_pass: false }
+    }
+
+    pub fn interrupted(message: impl Into<String>) -> Self {
+        Self { message: message.into(), exit_code: INTERRUPTED, may_pass: true }
     }
 
     pub fn in_file(path: &Path, message: impl std::fmt::Display) -> Self {
@@ -30,6 +36,9 @@ impl From<Error> for Failure {
     fn from(error: Error) -> Self {
         match error.kind() {
             ErrorKind::Settings => Self::usage(error.to_string()),
+            ErrorKind::Data | ErrorKind::NoAnswer => {
+                Self { may_pass: false, ..Self::failed(error.to_string()) }
+            }
             _ => Self::failed(error.to_string()),
         }
     }

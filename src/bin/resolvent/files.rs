@@ -44,9 +44,11 @@ fn parse_depth(text: &str) -> Result<Sample, String> {
 }
 
 /// The command line, without the flags that leave the result as it is.
-fn settings(mut arguments: impl Iterator<Item = String>) -> String {
-    const WITH_VALUE: [&str; 5] = ["-o", "--output", "--threads", "--report", "--memory"];
+pub fn settings() -> String {
+    const WITH_VALUE: [&str; 6] =
+        ["-o", "--output", "--threads", "--report", "--memory", "--device"];
     const ALONE: [&str; 4] = ["-q", "--quiet", "--json", "--resume"];
+    let mut arguments = std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned());
     let mut kept = Vec::new();
     while let Some(argument) = arguments.next() {
         let flag = argument.split('=').next().unwrap_or_default();
@@ -81,7 +83,6 @@ impl Output {
     }
 
     /// The same choices for another file.
-    #[allow(dead_code)]
     pub fn with_path(&self, path: impl Into<PathBuf>) -> Self {
         Self { output: path.into(), ..self.clone() }
     }
@@ -94,7 +95,6 @@ impl Output {
     }
 
     /// Opens a scan, none of whose files may be the output.
-    #[allow(dead_code)]
     pub fn open_scan(&self, console: &mut Console, path: &Path) -> Outcome<ScanFile> {
         let scan = io::open_scan(path)?;
         scan.sources().try_for_each(|source| self.admit(console, path, source))?;
@@ -107,6 +107,7 @@ impl Output {
             let message = "the output would replace this input; give -o another name";
             return Err(Failure::in_file(file, message));
         }
+        console.inputs.extend(source.files());
         pass_on(console, path, source.warnings());
         Ok(())
     }
@@ -129,16 +130,16 @@ impl Output {
         load_source(console, path, source, channels_last)
     }
 
-    /// Reads an array with two axes.
-    pub fn read_plane(&self, console: &mut Console, path: &Path) -> Outcome<(Array, [usize; 2])> {
-        let array = self.read_with_gaps(console, path, false)?.array;
-        match *array.shape() {
-            [height, width] => Ok((array, [height, width])),
-            ref shape => Err(Failure::in_file(
-                path,
-                format!("shape {shape:?} does not have two axes; give one grey slice or sinogram"),
-            )),
-        }
+    /// Whether slabs go straight to the disk, where they outlast a run that is killed.
+    pub fn takes_pieces(&self) -> bool {
+        let is_whole =
+            matches!(Format::of_output(self.path()), Ok(Format::Png | Format::Jpeg | Format::Text));
+        !is_whole && self.depth.is_none_or(|sample| matches!(sample, Sample::F32 | Sample::F64))
+    }
+
+    /// The bytes that writing a result of this shape holds until the end.
+    pub fn held(&self, shape: &[usize]) -> u64 {
+        if self.takes_pieces() { 0 } else { 6 * shape.iter().product::<usize>() as u64 }
     }
 
     /// Fails now if a result shaped like `like` could not be written later.
@@ -157,8 +158,7 @@ impl Output {
 
     /// Adds `--depth` and the command line to an encoding.
     pub fn encoding(&self, encoding: Encoding) -> Encoding {
-        let arguments = std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned());
-        self.depth.into_iter().fold(encoding.history(settings(arguments)), Encoding::sample)
+        self.depth.into_iter().fold(encoding.history(settings()), Encoding::sample)
     }
 
     /// Begins a result that is written slab by slab.
@@ -199,15 +199,5 @@ impl Output {
         let mut writer = self.create(array.shape(), array.has_channels(), encoding)?;
         writer.write(0, array)?;
         self.finish(console, writer)
-    }
-}
-
-/// Reads `N` or `WxH` as `[height, width]`.
-pub fn parse_size(text: &str) -> Result<[usize; 2], String> {
-    let sides: Result<Vec<usize>, _> = text.split(['x', 'X', '×']).map(str::parse).collect();
-    match sides.unwrap_or_default()[..] {
-        [side @ (1..)] => Ok([side, side]),
-        [width @ (1..), height @ (1..)] => Ok([height, width]),
-        _ => Err("write a size like 512 or 1024x768".to_owned()),
     }
 }

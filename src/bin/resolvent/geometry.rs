@@ -1,156 +1,141 @@
 //! The flags that describe a scan, for `recon` and `project`.
 
-use crate::console::Console;
+use crate::angles::AngleFlags;
 use crate::failure::{Failure, Outcome};
-use crate::files::{Output, parse_size};
 use crate::solving::with;
 use clap::{Args, ValueEnum};
-use resolvent::{Angles, Array, Geometry};
-use std::path::{Path, PathBuf};
+use resolvent::{Angles, Geometry};
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
-enum Beam {
+pub enum Beam {
     Parallel,
     Fan,
+    Cone,
+}
+
+#[derive(Clone, Copy)]
+pub enum Center {
+    Auto,
+    Column(f64),
+}
+
+fn parse_center(text: &str) -> Result<Center, &'static str> {
+    match text {
+        "auto" => Ok(Center::Auto),
+        _ => text.parse().map(Center::Column).map_err(|_| "give a column like 295.8, or auto"),
+    }
+}
+
+/// A grid, and the slices of a volume if they are given.
+#[derive(Clone, Copy)]
+pub struct Size {
+    pub grid: [usize; 2],
+    pub slices: Option<usize>,
+    /// Whether one number stood for every side.
+    pub is_even: bool,
+}
+
+pub fn parse_size(text: &str) -> Result<Size, &'static str> {
+    let sides: Result<Vec<usize>, _> = text.split(['x', 'X', '×']).map(str::parse).collect();
+    let size = |grid, slices, is_even| Ok(Size { grid, slices, is_even });
+    match sides.unwrap_or_default()[..] {
+        [side @ (1..)] => size([side, side], None, true),
+        [width @ (1..), height @ (1..)] => size([height, width], None, false),
+        [width @ (1..), height @ (1..), depth @ (1..)] => size([height, width], Some(depth), false),
+        _ => Err("write a size like 512, 1024x768 or 256x256x128"),
+    }
 }
 
 #[derive(Args)]
 #[command(next_help_heading = "Geometry", allow_negative_numbers = true)]
 pub struct Scan {
     /// The shape of the beam
-    #[arg(long, value_name = "BEAM", default_value = "parallel")]
-    geometry: Beam,
-    /// Degrees that the evenly spaced views cover [default: 180 for parallel, 360 for fan]
-    #[arg(long, value_name = "DEG", conflicts_with = "angles")]
-    arc: Option<f64>,
-    /// The last view is at the end of the arc
-    #[arg(long, conflicts_with = "angles")]
-    inclusive: bool,
-    /// A list with the angle of each view, in degrees
-    #[arg(long, value_name = "FILE")]
-    angles: Option<PathBuf>,
-    /// The list of angles is in radians
-    #[arg(long, requires = "angles")]
-    radians: bool,
-    /// The column of the axis of rotation, counted from 0 [default: the middle]
-    #[arg(long, value_name = "COLUMN")]
-    center: Option<f64>,
-    /// From a fan's source to the axis
+    #[arg(long = "geometry", value_name = "BEAM", default_value = "parallel")]
+    pub beam: Beam,
+    #[command(flatten)]
+    pub angles: AngleFlags,
+    /// The column of the axis of rotation, counted from 0 [default: auto for recon, else the middle]
+    #[arg(long, value_name = "COLUMN|auto", value_parser = parse_center)]
+    pub center: Option<Center>,
+    /// The row that a cone's central ray meets [default: the middle]
+    #[arg(long, value_name = "ROW")]
+    center_row: Option<f64>,
+    /// From the source of a fan or cone to the axis
     #[arg(long, value_name = "LENGTH")]
     source_origin: Option<f64>,
-    /// From a fan's source to the detector
+    /// From that source to the detector
     #[arg(long, value_name = "LENGTH")]
     source_detector: Option<f64>,
-    /// The width of a detector column [default: 1]
+    /// The width of a detector pixel [default: 1]
     #[arg(long, value_name = "LENGTH")]
-    pixel: Option<f64>,
-    /// The width of a grid cell [default: a detector column seen at the axis]
+    pub pixel: Option<f64>,
+    /// The width of a grid cell [default: a detector pixel seen at the axis]
     #[arg(long, value_name = "LENGTH")]
-    voxel: Option<f64>,
-    /// The grid [default: as many cells across as the detector has columns]
-    #[arg(long, value_name = "N|WxH", value_parser = parse_size)]
-    pub size: Option<[usize; 2]>,
-    /// The sinogram has one view a column
+    pub voxel: Option<f64>,
+    /// The grid [default: a cell for each column of the detector, and a slice for each row]
+    #[arg(long, value_name = "N|WxH|WxHxD", value_parser = parse_size)]
+    pub size: Option<Size>,
+    /// The first two axes are exchanged: a sinogram has one view a column, and a stack holds sinograms
     #[arg(long)]
     pub transpose: bool,
 }
 
 impl Scan {
-    /// Reads a sinogram as `[view, column]`, with the geometry that goes with it.
-    pub fn read_sinogram(
-        &self,
-        console: &mut Console,
-        output: &Output,
-        path: &Path,
-    ) -> Outcome<(Array, Geometry)> {
-        let (mut sinogram, [mut views, mut columns]) = output.read_plane(console, path)?;
-        if self.transpose {
-            (sinogram, views, columns) = (sinogram.transposed()?, columns, views);
-        }
-        let angles = self.angles(console, output, Some(views))?;
-        Ok((sinogram, self.geometry(console, angles, columns, self.size)?))
-    }
-
-    /// The angles, of which there must be `views` if that is known.
-    pub fn angles(
-        &self,
-        console: &mut Console,
-        output: &Output,
-        views: Option<usize>,
-    ) -> Outcome<Angles> {
-        let Some(path) = &self.angles else {
-            let views =
-                views.ok_or(Failure::usage("the angles are unknown; give --views or --angles"))?;
-            let arc =
-                self.arc.unwrap_or(if self.geometry == Beam::Parallel { 180.0 } else { 360.0 });
-            if arc == 0.0 || !arc.is_finite() {
-                return Err(Failure::usage(format!(
-                    "--arc is {arc}; give the degrees that the views cover"
-                )));
-            }
-            return Ok(if self.inclusive {
-                Angles::arc_inclusive(views, arc)
-            } else {
-                Angles::arc(views, arc)
-            });
-        };
-        let list = output.read(console, path, false)?.array;
-        let count = list.values().len();
-        if !list.shape().contains(&count) {
-            let message = format!("shape {:?} is not a list; give one angle a line", list.shape());
-            return Err(Failure::in_file(path, message));
-        }
-        if let Some(views) = views.filter(|&views| views != count) {
-            let remedy = "give one for each view, and --transpose if views are columns";
-            return Err(Failure::in_file(
-                path,
-                format!("{count} angles for {views} views; {remedy}"),
-            ));
-        }
-        let (low, high) = list.range();
-        let span = high - low;
-        if !self.radians && span < 7.0 && count > 3 {
-            console.warn(format_args!(
-                "the angles span only {span}°; add --radians if they are radians"
-            ));
-        } else if self.radians && span > 40.0 {
-            console.warn(format_args!(
-                "the angles span {span} radians; leave out --radians if they are degrees"
-            ));
-        }
-        let angles = list.values().iter().map(|&angle| f64::from(angle));
-        Ok(if self.radians { Angles::radians(angles) } else { Angles::degrees(angles) })
-    }
-
+    /// `size` stands in for the flag. `rows` is `None` for a sinogram.
     pub fn geometry(
         &self,
-        console: &mut Console,
         angles: Angles,
+        rows: Option<usize>,
         columns: usize,
-        grid: Option<[usize; 2]>,
+        size: Option<Size>,
     ) -> Outcome<Geometry> {
-        let mut geometry = match (self.geometry, self.source_origin, self.source_detector) {
-            (Beam::Parallel, None, None) => Geometry::parallel(angles, columns),
-            (Beam::Fan, Some(origin), Some(detector)) => {
+        let refuse = |message: &str| Err(Failure::usage(message));
+        let mut geometry = match (self.beam, self.source_origin.zip(self.source_detector), rows) {
+            (Beam::Parallel, ..) if self.source_origin.or(self.source_detector).is_some() => {
+                return refuse(
+                    "a parallel beam has no source distances; add --geometry fan or cone",
+                );
+            }
+            (Beam::Parallel, ..) => Geometry::parallel(angles, columns),
+            (_, None, _) => {
+                return refuse(
+                    "a fan or cone needs its distances; give --source-origin and --source-detector",
+                );
+            }
+            (Beam::Fan, Some((origin, detector)), _) => {
                 Geometry::fan(angles, columns, origin, detector)
             }
-            (Beam::Parallel, ..) => {
-                return Err(Failure::usage(
-                    "a parallel beam has no source distances; add --geometry fan",
-                ));
+            (Beam::Cone, Some((origin, detector)), Some(rows)) => {
+                Geometry::cone(angles, [rows, columns], origin, detector)
             }
-            (Beam::Fan, ..) => {
-                return Err(Failure::usage(
-                    "a fan needs its distances; give --source-origin and --source-detector",
-                ));
+            (Beam::Cone, ..) => {
+                return refuse(
+                    "a cone needs data with three axes; for one slice use --geometry fan",
+                );
             }
         };
-        geometry = with(geometry, self.center, Geometry::with_center);
+        let size = self.size.or(size);
+        let slices = size.and_then(|size| size.slices);
+        if self.beam != Beam::Cone && self.center_row.is_some() {
+            return refuse("only a cone has a central row; leave it out, or add --geometry cone");
+        } else if self.beam != Beam::Cone
+            && slices.is_some_and(|slices| slices != rows.unwrap_or(1))
+        {
+            return refuse("outside a cone each row gives one slice; give --size as WxH");
+        }
+        if let Some(Center::Column(column)) = self.center {
+            geometry = geometry.with_center(column);
+        }
+        geometry = with(geometry, self.center_row, Geometry::with_center_row);
         geometry = with(geometry, self.pixel, Geometry::with_pixel);
         geometry = with(geometry, self.voxel, Geometry::with_voxel);
-        geometry = with(geometry, grid, Geometry::with_grid);
-        console.record("center", geometry.center());
-        console.record("voxel", geometry.voxel());
-        Ok(geometry)
+        geometry = with(geometry, size.map(|size| size.grid), Geometry::with_grid);
+        let cube = size.filter(|size| size.is_even).map(|size| size.grid[0]);
+        Ok(with(geometry, slices.or(cube), Geometry::with_slices))
+    }
+
+    /// The degrees that evenly spaced views cover unless `--arc` says otherwise.
+    pub fn usual_arc(&self) -> f64 {
+        if self.beam == Beam::Parallel { 180.0 } else { 360.0 }
     }
 }

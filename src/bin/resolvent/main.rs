@@ -1,6 +1,10 @@
 //! The `resolvent` command. Each subcommand parses, calls the library, and prints.
 
+mod angles;
+mod batch;
 mod blur;
+mod budget;
+mod checkpoint;
 mod compare;
 mod console;
 mod convert;
@@ -13,17 +17,24 @@ mod geometry;
 mod info;
 mod light;
 mod phantom;
+mod progress;
 mod project;
+mod projections;
 mod psf;
 mod recon;
 mod simulate;
+mod slabs;
 mod solving;
+mod tally;
+mod team;
 
+use budget::Budget;
 use clap::{Args, Parser, Subcommand};
 use console::Console;
 use failure::{Failure, Outcome};
 use resolvent::Device;
 use std::process::ExitCode;
+use team::Team;
 
 /// Deblur images and reconstruct tomographic scans, on any GPU or on the CPU.
 #[derive(Parser)]
@@ -59,6 +70,9 @@ struct Global {
     /// CPU threads [default: all]
     #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     threads: Option<u16>,
+    /// The most memory to use, such as 8G [default: most of what is free]
+    #[arg(long, global = true, value_name = "SIZE", value_parser = budget::parse)]
+    memory: Option<u64>,
     /// Print one JSON object on standard output
     #[arg(long, global = true)]
     json: bool,
@@ -74,11 +88,18 @@ struct Global {
 struct Session {
     console: Console,
     global: Global,
+    team: Team,
+    /// This process's rank among those on its machine, and their count.
+    on_machine: [usize; 2],
 }
 
 impl Session {
+    fn budget(&self) -> Budget {
+        Budget::new(self.global.memory, self.on_machine[1])
+    }
+
     fn open_device(&self) -> Outcome<Device> {
-        Ok(self.global.device.open()?)
+        Ok(self.global.device.open(self.on_machine[0])?)
     }
 }
 
@@ -88,13 +109,22 @@ fn main() -> ExitCode {
     if !matches!(global.device, devices::Choice::Cpu) || matches!(command, Command::Devices) {
         devices::silence_mesa();
     }
-    let mut session = Session { console: Console::new(global.json, global.quiet), global };
+    let console = Console::new(global.json, global.quiet);
+    let mut session = Session { console, global, team: Team::default(), on_machine: [0, 1] };
     let outcome = run(command, &mut session);
-    session.console.finish(outcome)
+    let exit_code = session.console.finish(outcome);
+    session.team.leave(exit_code);
+    exit_code.into()
 }
 
 fn run(command: Command, session: &mut Session) -> Outcome {
-    let threads = session.global.threads.map_or(0, usize::from);
+    if matches!(command, Command::Deblur(_) | Command::Recon(_)) {
+        session.team = Team::join()?;
+        session.on_machine = session.team.on_machine();
+        session.console.is_muted = !session.team.is_first();
+        session.console.record("ranks", session.team.size());
+    }
+    let threads = session.global.threads.map_or_else(|| session.team.threads(), usize::from);
     (rayon::ThreadPoolBuilder::new().num_threads(threads).build_global()).map_err(|error| {
         Failure::failed(format!("cannot start threads: {error}; lower --threads"))
     })?;

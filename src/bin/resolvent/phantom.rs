@@ -1,8 +1,9 @@
 //! `resolvent phantom`
 
 use crate::Session;
-use crate::failure::Outcome;
-use crate::files::{Output, parse_size};
+use crate::failure::{Failure, Outcome};
+use crate::files::Output;
+use crate::geometry::{Size, parse_size};
 use clap::{Args, ValueEnum};
 use resolvent::io::Encoding;
 use resolvent::problems;
@@ -21,18 +22,25 @@ enum Name {
 pub struct Phantom {
     /// Which image
     name: Name,
-    /// Its size in pixels
-    #[arg(long, value_name = "N|WxH", default_value = "512", value_parser = parse_size)]
-    size: [usize; 2],
+    /// Its size in pixels; the head may be a volume
+    #[arg(long, value_name = "N|WxH|WxHxD", default_value = "512", value_parser = parse_size)]
+    size: Size,
     #[command(flatten)]
     output: Output,
 }
 
 impl Phantom {
     pub fn run(self, session: &mut Session) -> Outcome {
-        let image = match self.name {
-            Name::SheppLogan => problems::shepp_logan(self.size)?,
-            Name::Scene => problems::scene(self.size)?,
+        let Size { grid: grid @ [height, width], slices, .. } = self.size;
+        let image = match (self.name, slices) {
+            (Name::SheppLogan, None) => problems::shepp_logan(grid)?,
+            (Name::SheppLogan, Some(slices)) => {
+                problems::shepp_logan_volume([slices, height, width])?
+            }
+            (Name::Scene, None) => problems::scene(grid)?,
+            (Name::Scene, Some(_)) => {
+                return Err(Failure::usage("the scene is flat; give --size as WxH"));
+            }
         };
         self.output.write(&mut session.console, &image, Encoding::window(0.0, 1.0))
     }

@@ -1,26 +1,22 @@
-//! What `deblur` and `recon` share: the method's flags, progress, Ctrl-C, and the summary.
+//! What `deblur` and `recon` share: the method's flags, the report, and the end of a run.
 
 use crate::Session;
 use crate::console::{Console, figure};
-use crate::failure::{Failure, INTERRUPTED, Outcome, blame};
+use crate::failure::{Failure, Outcome, blame};
 use crate::files::Output;
+use crate::tally::{Tally, ending};
 use clap::Args;
-use indicatif::{ProgressBar, ProgressStyle};
 use resolvent::io::Encoding;
 use resolvent::{
-    Alpha, Array, Curve, Method, Noise, NoiseModel, Penalty, Progress, Report, Settings, Solution,
-    Stop, StopRule, Summary,
+    Alpha, Array, Method, Noise, NoiseModel, Penalty, Report, Settings, Solution, Stop, StopRule,
 };
-use serde_json::{Value, json};
-use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicBool, Ordering};
 
 #[derive(Args)]
 #[command(next_help_heading = "Method", allow_negative_numbers = true)]
 pub struct Solving {
     /// cgls, lsqr, hybrid-lsqr, landweber, steepest-descent, sirt, sart, art, mart, isra, mlem
-    /// (richardson-lucy), irls, wiener, admm or primal-dual [default: the best recipe]
+    /// (richardson-lucy), irls, wiener, admm, primal-dual, fbp or fdk [default: the best recipe]
     #[arg(long, value_name = "NAME")]
     method: Option<Method>,
     /// The factor on each update
@@ -86,7 +82,7 @@ pub struct Solving {
 
     /// Write a page that shows the result and how it was reached
     #[arg(long, value_name = "FILE.html", help_heading = "Report")]
-    pub report: Option<PathBuf>,
+    report: Option<PathBuf>,
     /// The true image, to record the error at each iteration
     #[arg(long, value_name = "FILE", help_heading = "Report")]
     truth: Option<PathBuf>,
@@ -101,10 +97,43 @@ pub fn with<T, V>(target: T, value: Option<V>, set: impl FnOnce(T, V) -> T) -> T
 }
 
 impl Solving {
+    pub fn is_analytic(&self) -> bool {
+        self.method.is_some_and(Method::is_analytic)
+    }
+
+    pub fn wants_report(&self) -> bool {
+        self.report.is_some()
+    }
+
+    pub fn require_one_report(&self, inputs: usize) -> Outcome {
+        if inputs > 1 && self.wants_report() {
+            return Err(Failure::usage(
+                "a report shows one run; give one input, or leave out --report",
+            ));
+        }
+        Ok(())
+    }
+
+    /// Whether the flags fix the answer as a textbook would, so that no unknowns may be added.
+    pub fn states_the_problem(&self) -> bool {
+        let is_counted =
+            self.iterations.is_some() && (self.method.is_some() || self.penalty.is_some());
+        is_counted
+            || matches!(self.alpha, Some(Alpha::Fixed(_))) && self.penalty.is_some()
+            || self.support.is_some()
+    }
+
+    /// A rough guess, for a forecast of the time.
+    pub fn likely_iterations(&self) -> f64 {
+        let is_krylov = matches!(self.method, Some(Method::Cgls | Method::Lsqr | Method::Hybrid));
+        let usual = if is_krylov && self.penalty.is_none() { 20 } else { 130 };
+        self.iterations.unwrap_or(usual.min(self.max_iterations.unwrap_or(usual))) as f64
+    }
+
     /// `transposed` says that files shaped like the data have one view a column.
     pub fn settings(
         &self,
-        Session { console, global }: &mut Session,
+        Session { console, global, .. }: &mut Session,
         output: &Output,
         transposed: bool,
     ) -> Outcome<Settings> {
@@ -195,125 +224,22 @@ fn shell_word(word: &str) -> String {
     format!("'{}'", word.replace('\'', r"'\''"))
 }
 
-/// An observer that draws progress on a terminal, and ends the run at Ctrl-C.
-pub fn watch(console: &Console) -> impl FnMut(&Progress) -> ControlFlow<()> + Send + use<> {
-    static PRESSED: AtomicBool = AtomicBool::new(false);
-    // Without a handler, Ctrl-C still ends the process; it only loses the iterate.
-    let _ = ctrlc::set_handler(|| {
-        if PRESSED.swap(true, Ordering::Relaxed) {
-            std::process::exit(INTERRUPTED.into());
-        }
-    });
-    const STEPS: f64 = 1000.0;
-    let bar = if console.quiet { ProgressBar::hidden() } else { ProgressBar::new(STEPS as u64) };
-    if let Ok(style) = ProgressStyle::with_template("{bar:24} {elapsed} {wide_msg}") {
-        bar.set_style(style);
-    }
-    let mut first = None;
-    move |progress| {
-        if !bar.is_hidden() {
-            let Progress { iteration, limit, residual_rms, target_rms, alpha, .. } = *progress;
-            let first: f64 = *first.get_or_insert(residual_rms);
-            let descent = target_rms
-                .map_or(0.0, |target| (first / residual_rms).ln() / (first / target).ln());
-            bar.set_position((STEPS * descent.max(iteration as f64 / limit as f64)) as u64);
-            let target =
-                target_rms.map_or(String::new(), |target| format!(", target {}", figure(target)));
-            let alpha = alpha.map_or(String::new(), |alpha| format!(", alpha {}", figure(alpha)));
-            bar.set_message(format!(
-                "iteration {iteration}, residual {}{target}{alpha}",
-                figure(residual_rms)
-            ));
-        }
-        if PRESSED.load(Ordering::Relaxed) {
-            ControlFlow::Break(())
-        } else {
-            ControlFlow::Continue(())
-        }
-    }
-}
-
-/// Reports a run, and writes its result unless that is of no use.
+/// Reports a run, and writes its result unless that is of no use. `tally` has what went before it.
 pub fn conclude(
     console: &mut Console,
+    tally: Tally,
     solution: &Solution,
     output: &Output,
     encoding: Encoding,
 ) -> Outcome {
     let summary = &solution.summary;
-    record(console, summary);
-    let mut warnings = summary.warnings.as_slice();
-    let mut ending = "";
-    if let (Stop::Interrupted | Stop::Diverged | Stop::NonFinite, [rest @ .., last]) =
-        (summary.stop, warnings)
-    {
-        (warnings, ending) = (rest, last);
+    tally.with(summary).tell(console);
+    if !summary.stop.is_failure() {
+        output.write(console, &solution.x, encoding)?;
     }
-    console.note(format_args!(
-        "{} on {}: {} iterations in {:.2} s, stop: {}\nresidual {} rms, noise {} ({})",
-        summary.method,
-        summary.device,
-        summary.iterations,
-        summary.solve_seconds,
-        summary.stop,
-        figure(summary.residual_rms),
-        figure(summary.noise),
-        if summary.noise_estimated { "estimated" } else { "given" },
-    ));
-    if let (Some(alpha), Some(rule)) = (summary.alpha, summary.alpha_rule) {
-        let floor = summary.min.map_or(String::new(), |min| format!(", x >= {}", figure(min)));
-        console.note(format_args!(
-            "penalty {}, alpha {} ({}){floor}",
-            summary.penalty,
-            figure(alpha),
-            rule.name()
-        ));
+    match ending(summary) {
+        Some(cause) if summary.stop == Stop::Interrupted => Err(Failure::interrupted(cause)),
+        Some(cause) => Err(Failure::failed(cause)),
+        None => Ok(()),
     }
-    warnings.iter().for_each(|warning| console.warn(warning));
-    if summary.stop.is_failure() {
-        return Err(Failure::failed(ending));
-    }
-    output.write(console, &solution.x, encoding)?;
-    if summary.stop == Stop::Interrupted {
-        return Err(Failure { message: ending.to_owned(), exit_code: INTERRUPTED });
-    }
-    Ok(())
-}
-
-fn record(console: &mut Console, summary: &Summary) {
-    console.record_device(&summary.device);
-    console.record("method", summary.method.name());
-    console.record("relax", summary.relax);
-    console.record("step", summary.step);
-    console.record("penalty", summary.penalty.to_string());
-    console.record("alpha", summary.alpha);
-    console.record("alpha_rule", summary.alpha_rule.map(Alpha::name));
-    console.record("min", summary.min);
-    console.record("max", summary.max);
-    console.record("noise_model", summary.noise_model.name());
-    console.record("extra_iterations", summary.extra_iterations);
-    console.record("curve", summary.curve.as_ref().map(curve_as_json));
-    if !summary.error_history.is_empty() {
-        console.record("error_history", summary.error_history.as_slice());
-    }
-    console.record("iterations", summary.iterations);
-    console.record("stop", summary.stop.name());
-    console.record("noise", summary.noise);
-    console.record("noise_estimated", summary.noise_estimated);
-    console.record("tau", summary.tau);
-    console.record("residual_rms", summary.residual_rms);
-    console.record("residual_history", summary.residual_history.as_slice());
-    console.record("solve_seconds", summary.solve_seconds);
-    if let Some(gpu) = summary.gpu {
-        console.record("dispatches", gpu.dispatches);
-        console.record("readbacks", gpu.readbacks);
-        console.record("bytes_read_back", gpu.bytes_read_back);
-    }
-}
-
-fn curve_as_json(curve: &Curve) -> Value {
-    let points = curve.points.iter().map(|point| {
-        json!({ curve.parameter: point.parameter, "score": point.score, "residual_rms": point.residual_rms, "penalty": point.penalty, "error_rms": point.error_rms })
-    });
-    json!({ "rule": curve.rule, "score": curve.score, "chosen": curve.chosen, "points": points.collect::<Vec<_>>() })
 }

@@ -14,6 +14,7 @@ use crate::error::Result;
 use crate::memory;
 use crate::operator::LinearOperator;
 use crate::operator::projector::geometry::Geometry;
+use crate::operator::projector::memory_for;
 use crate::solver::Window;
 use ramp::Ramp;
 use redundancy::Redundancy;
@@ -43,7 +44,7 @@ impl Analytic {
         )?;
         let ramp = Ramp::new(geometry, window);
         Ok(Self {
-            projectors: Placements::new(&geometry.widened(ramp.beyond), device)?,
+            projectors: Placements::new(&geometry.widened(ramp::beyond(geometry)), device)?,
             ramp,
             redundancy: Redundancy::new(geometry),
             pixel: geometry.pixel_at_axis(),
@@ -55,8 +56,8 @@ impl Analytic {
     }
 
     /// The bytes that a run takes besides its input, for this many rows.
-    pub fn memory(&self, rows: usize) -> f64 {
-        self.projectors.memory(rows)
+    pub fn memory(geometry: &Geometry, rows: usize) -> f64 {
+        memory_for(&geometry.widened(ramp::beyond(geometry)), rows)
     }
 
     pub fn run(&self, frames: Frames) -> Result<Smeared> {

@@ -12,11 +12,17 @@ use std::sync::Arc;
 
 pub(super) struct Ramp {
     geometry: Geometry,
-    /// Columns that the result has before and after the detector's. The filter's tails reach them,
-    /// and cancel what other views leave in the corners of the grid.
-    pub beyond: [usize; 2],
+    beyond: [usize; 2],
     response: Vec<f32>,
     transforms: [Arc<dyn Fft<f32>>; 2],
+}
+
+/// Columns that the result has before and after the detector's. The filter's tails reach them, and
+/// cancel what other views leave in the corners of the grid.
+pub(super) fn beyond(geometry: &Geometry) -> [usize; 2] {
+    let (center, shadow) = (geometry.center(), geometry.shadow());
+    [shadow - center, shadow + center + 1.0 - geometry.columns as f64]
+        .map(|needed| (needed.ceil() as usize).min(geometry.columns))
 }
 
 impl Window {
@@ -38,10 +44,7 @@ fn sinc(x: f64) -> f64 {
 
 impl Ramp {
     pub fn new(geometry: &Geometry, window: Window) -> Self {
-        let (columns, center) = (geometry.columns, geometry.center());
-        let reach = geometry.shadow();
-        let beyond = [reach - center, reach + center + 1.0 - columns as f64]
-            .map(|needed| (needed.ceil() as usize).min(columns));
+        let (columns, beyond) = (geometry.columns, beyond(geometry));
         let len = 16 * smooth_size((2 * (columns + beyond[0].max(beyond[1]))).div_ceil(16));
 
         // Sampling the kernel, and not its spectrum, keeps the mean right (Kak and Slaney, 1988).

@@ -6,12 +6,13 @@ mod sinogram;
 
 use super::coverage::Coverage;
 use super::frames::Frames;
-use crate::array::Array;
+use crate::array::{Array, all_finite};
 use crate::error::Result;
 use crate::operator::projector::geometry::Geometry;
-use crate::robust::{DEVIATIONS_PER_MAD, median, quantile};
+use crate::robust::{DEVIATIONS_PER_MAD, bridge_gaps, median, quantile};
 use rayon::prelude::*;
 use sinogram::Sinogram;
+use std::borrow::Cow;
 use std::f64::consts::PI;
 
 /// A few rows of a scan's line integrals, from which its centre and extent are found.
@@ -27,7 +28,9 @@ use std::f64::consts::PI;
 /// ```
 pub struct Survey<'a> {
     geometry: &'a Geometry,
-    frames: Frames<'a>,
+    sample: Cow<'a, Array>,
+    /// `[views, rows, columns]`
+    shape: [usize; 3],
 }
 
 /// Where the axis of rotation lands on the detector.
@@ -68,11 +71,23 @@ impl<'a> Survey<'a> {
     }
 
     /// Surveys a sinogram, or `[view, row, column]` with the rows of [`Survey::rows`]. The
-    /// geometry's own centre plays no part in finding it.
+    /// geometry's own centre plays no part in finding it, and NaN is taken from its neighbours.
     pub fn new(geometry: &'a Geometry, sample: &'a Array) -> Result<Self> {
         geometry.validate()?;
-        sample.require_finite()?;
-        Ok(Self { geometry, frames: Frames::fitting(sample, geometry.sinogram_shape())? })
+        let Frames { views, rows, columns, .. } =
+            Frames::fitting(sample, geometry.sinogram_shape())?;
+        let mut sample = Cow::Borrowed(sample);
+        if !all_finite(sample.values()) {
+            for line in sample.to_mut().values_mut().chunks_mut(columns) {
+                bridge_gaps(line, |_, value| !value.is_finite());
+            }
+        }
+        Ok(Self { geometry, sample, shape: [views, rows, columns] })
+    }
+
+    fn frames(&self) -> Frames<'_> {
+        let [views, rows, columns] = self.shape;
+        Frames { values: self.sample.values(), views, rows, columns }
     }
 
     /// Finds the centre from how rays in opposite directions agree.
@@ -80,7 +95,7 @@ impl<'a> Survey<'a> {
         /// With a coarser step or a shorter arc, opposite rays are too far apart to compare.
         const COARSEST_STEP: f64 = 10.01 * PI / 180.0;
         const SHORTEST_ARC: f64 = 160.0 * PI / 180.0;
-        let Frames { rows, columns, .. } = self.frames;
+        let Frames { rows, columns, .. } = self.frames();
         let coverage = Coverage::new(self.geometry.angles.as_radians());
         let (arc, focus) = (coverage.total(), self.geometry.focus());
         if coverage.step > COARSEST_STEP || columns < 12 {
@@ -90,7 +105,7 @@ impl<'a> Survey<'a> {
         }
         let fan = 2.0 * (columns as f64 / 2.0 / focus).atan();
         let estimate = |row: usize| {
-            let sinogram = Sinogram::new(self.frames, row, &coverage);
+            let sinogram = Sinogram::new(self.frames(), row, &coverage);
             if arc > 1.5 * PI || fan > 4.0 * coverage.step {
                 opposite::find(&sinogram, &coverage, focus)
             } else {
@@ -113,7 +128,7 @@ impl<'a> Survey<'a> {
         let warning =
             format!("{cause}, so the middle column is used; give it (--center) if you know it");
         Center {
-            column: (self.frames.columns - 1) as f64 / 2.0,
+            column: (self.frames().columns - 1) as f64 / 2.0,
             uncertainty: None,
             warnings: vec![warning],
         }
@@ -133,7 +148,7 @@ impl<'a> Survey<'a> {
         let weight = |e: &&Estimate| 1.0 / (e.error.powi(2) + usual * usual + 1e-6);
         let total: f64 = kept.iter().map(weight).sum();
         let column = kept.iter().map(|e| weight(e) * e.column).sum::<f64>() / total;
-        let (error, middle) = (total.powf(-0.5), (self.frames.columns - 1) as f64 / 2.0);
+        let (error, middle) = (total.powf(-0.5), (self.frames().columns - 1) as f64 / 2.0);
 
         let mut warnings = Vec::new();
         if kept.iter().any(|e| off(e) > 1.0) {
@@ -156,14 +171,14 @@ impl<'a> Survey<'a> {
 
     /// How far a row's values range, apart from the wildest.
     fn spread(&self, row: usize) -> f32 {
-        let mut sample = self.frames.sample(row);
+        let mut sample = self.frames().sample(row);
         quantile(&mut sample, 0.995) - quantile(&mut sample, 0.005)
     }
 
     /// Which of the surveyed rows should set the parameters: a typical one among those that cross
     /// the object.
     pub fn typical_row(&self) -> usize {
-        let mut rows: Vec<_> = (0..self.frames.rows).map(|row| (self.spread(row), row)).collect();
+        let mut rows: Vec<_> = (0..self.frames().rows).map(|row| (self.spread(row), row)).collect();
         rows.sort_by(|a, b| b.0.total_cmp(&a.0));
         let crossing = rows.partition_point(|row| row.0 >= 0.5 * rows[0].0);
         rows[crossing.saturating_sub(1) / 2].1
@@ -172,20 +187,21 @@ impl<'a> Survey<'a> {
     /// The mean of some columns in each view of a row.
     fn trace(&self, row: usize, columns: std::ops::Range<usize>) -> Vec<f32> {
         let count = columns.len() as f32;
-        self.frames
+        self.frames()
             .sinogram(row)
             .map(|line| line[columns.clone()].iter().sum::<f32>() / count)
             .collect()
     }
 
     fn edges(&self) -> [std::ops::Range<usize>; 2] {
-        let (columns, width) = (self.frames.columns, self.frames.columns.div_ceil(128));
+        let (columns, width) = (self.frames().columns, self.frames().columns.div_ceil(128));
         [0..width, columns - width..columns]
     }
 
     /// Whether a shadow falls on these columns in a tenth of the views or more.
     fn is_shaded(&self, row: usize, columns: std::ops::Range<usize>) -> bool {
-        let peak = (0..self.frames.rows).map(|row| quantile(&mut self.frames.sample(row), 0.995));
+        let peak =
+            (0..self.frames().rows).map(|row| quantile(&mut self.frames().sample(row), 0.995));
         let mut trace = self.trace(row, columns);
         let mut steps: Vec<_> = trace.windows(2).map(|pair| (pair[1] - pair[0]).abs()).collect();
         quantile(&mut trace, 0.9) > 0.1 * peak.fold(0.0, f32::max) + 2.0 * median(&mut steps)
@@ -194,7 +210,7 @@ impl<'a> Survey<'a> {
     /// The geometry with [`Geometry::with_overhang`] set as the data call for, or `None` if the
     /// object lies within the grid.
     pub fn overhang(&self) -> Option<Geometry> {
-        let (geometry, Frames { rows, columns, .. }) = (self.geometry, self.frames);
+        let (geometry, Frames { rows, columns, .. }) = (self.geometry, self.frames());
         // No ray further out than this meets the grid.
         let reach = geometry.shadow();
         let [left, right] = self.edges();
@@ -216,7 +232,7 @@ impl<'a> Survey<'a> {
     /// Whether the data are highest at both edges, as counts are and line integrals are not.
     pub fn looks_like_counts(&self) -> bool {
         let row = self.typical_row();
-        let mut sample = self.frames.sample(row);
+        let mut sample = self.frames().sample(row);
         let [low, high] = [0.02, 0.98].map(|share| quantile(&mut sample, share));
         let is_bright = |edge| median(&mut self.trace(row, edge)) > low + 0.8 * (high - low);
         low >= 0.0 && self.edges().into_iter().all(is_bright)

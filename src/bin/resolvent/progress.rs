@@ -1,0 +1,120 @@
+//! Showing how far a run has come and how long it will take, and ending it at Ctrl-C.
+
+use crate::console::{Console, figure};
+use crate::failure::INTERRUPTED;
+use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
+use resolvent::Progress;
+use std::io::Write;
+use std::ops::ControlFlow;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+static PRESSED: AtomicBool = AtomicBool::new(false);
+const STEPS: f64 = 1000.0;
+/// A shorter wait needs no forecast.
+const LONG: Duration = Duration::from_secs(10);
+
+pub fn was_interrupted() -> bool {
+    PRESSED.load(Ordering::Relaxed)
+}
+
+/// The first Ctrl-C ends the run, and the second the process.
+pub struct Watch {
+    bar: ProgressBar,
+    quiet: bool,
+    began: Instant,
+    first_residual: Option<f64>,
+    /// What the job will cost, in iterations like the present ones, and what to advise if that is long.
+    forecast: Option<(f64, &'static str)>,
+    first_iteration: Option<Instant>,
+    /// The share of the job that is done, and the share that the present run is, if it is a part.
+    part: Option<[f64; 2]>,
+}
+
+impl Watch {
+    pub fn new(console: &Console) -> Self {
+        // Without a handler, Ctrl-C still ends the process; it only loses the iterate.
+        let _ = ctrlc::set_handler(|| {
+            if PRESSED.swap(true, Ordering::Relaxed) {
+                std::process::exit(INTERRUPTED.into());
+            }
+        });
+        let quiet = console.quiet || console.is_muted;
+        let bar = if quiet { ProgressBar::hidden() } else { ProgressBar::new(STEPS as u64) };
+        if let Ok(style) = ProgressStyle::with_template("{bar:24} {elapsed} {wide_msg}") {
+            bar.set_style(style);
+        }
+        let began = Instant::now();
+        Self {
+            bar,
+            quiet,
+            began,
+            first_residual: None,
+            forecast: None,
+            first_iteration: None,
+            part: None,
+        }
+    }
+
+    /// After a few iterations, says how long this many will take.
+    pub fn expecting(mut self, iterations: f64, advice: &'static str) -> Self {
+        self.forecast = Some((iterations, advice));
+        self
+    }
+
+    fn announce(&self, seconds: f64, words: impl FnOnce(HumanDuration) -> String) {
+        let wait = Duration::try_from_secs_f64(seconds).unwrap_or_default();
+        if wait > LONG && !self.quiet {
+            self.bar
+                .suspend(|| drop(writeln!(std::io::stderr(), "{}", words(HumanDuration(wait)))));
+        }
+    }
+
+    /// Begins part `number` of `count` equal ones.
+    pub fn begin_part(&mut self, number: usize, count: usize) {
+        if number == 1 {
+            let rest = self.began.elapsed().as_secs_f64() * (count - 1) as f64;
+            self.announce(rest, |wait| format!("1 of {count} slabs is done; about {wait} to go"));
+        }
+        self.part = Some([number as f64 / count as f64, 1.0 / count as f64]);
+        self.bar.set_position((STEPS * number as f64 / count as f64) as u64);
+        self.bar.set_prefix(format!("slab {} of {count}, ", number + 1));
+        self.bar.set_message(format!("slab {} of {count}", number + 1));
+    }
+
+    pub fn see(&mut self, progress: &Progress) -> ControlFlow<()> {
+        const TIMED: usize = 2;
+        let Progress { iteration, limit, residual_rms, target_rms, alpha, .. } = *progress;
+        if iteration == 1 {
+            self.first_iteration = Some(Instant::now());
+        } else if iteration == 1 + TIMED
+            && let Some((since, (iterations, advice))) =
+                self.first_iteration.zip(self.forecast.take())
+        {
+            let seconds = since.elapsed().as_secs_f64() / TIMED as f64 * iterations;
+            self.announce(seconds, |wait| format!("this will take roughly {wait}{advice}"));
+        }
+        if !self.bar.is_hidden() {
+            let first = *self.first_residual.get_or_insert(residual_rms);
+            let descent = target_rms
+                .map_or(0.0, |target| (first / residual_rms).ln() / (first / target).ln());
+            let [done, share] = self.part.unwrap_or([0.0, 1.0]);
+            self.bar.set_position(
+                (STEPS * (done + share * descent.max(iteration as f64 / limit as f64))) as u64,
+            );
+            let target =
+                target_rms.map_or(String::new(), |target| format!(", target {}", figure(target)));
+            let alpha = alpha.map_or(String::new(), |alpha| format!(", alpha {}", figure(alpha)));
+            let (part, residual) = (self.bar.prefix(), figure(residual_rms));
+            self.bar.set_message(format!(
+                "{part}iteration {iteration}, residual {residual}{target}{alpha}"
+            ));
+        }
+        if was_interrupted() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    }
+
+    /// The same as an observer for one run.
+    pub fn observer(mut self) -> impl FnMut(&Progress) -> ControlFlow<()> + Send {
+        move |progress| self.see(progress)
+    }
+}
