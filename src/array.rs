@@ -3,6 +3,7 @@
 use crate::error::{Error, Result};
 use rayon::prelude::*;
 use std::borrow::Cow;
+use std::ops::Range;
 
 /// A row-major array of `f32`: an image `[y, x]`, a sinogram `[view, column]`, and so on.
 ///
@@ -110,6 +111,35 @@ impl Array {
         Ok(Self { has_channels: self.has_channels, ..Self::new(&shape, values)? })
     }
 
+    /// The part within a range of each leading axis.
+    pub fn region(&self, ranges: &[Range<usize>]) -> Result<Self> {
+        let fits = |(range, &len): (&Range<usize>, &usize)| range.end <= len;
+        if ranges.len() > self.shape.len() || !ranges.iter().zip(&self.shape).all(fits) {
+            return Err(Error::data(format!(
+                "shape {:?} does not hold {ranges:?}; choose a region within it",
+                self.shape
+            )));
+        }
+        let shape: Vec<_> = ranges
+            .iter()
+            .map(Range::len)
+            .chain(self.shape[ranges.len()..].iter().copied())
+            .collect();
+        let mut values = Vec::with_capacity(shape.iter().product());
+        runs(&self.shape, ranges).for_each(|run| values.extend(&self.values[run]));
+        Ok(Self { has_channels: self.has_channels, ..Self::new(&shape, values)? })
+    }
+
+    /// The inverse of [`Array::region`].
+    pub(crate) fn paste(&mut self, ranges: &[Range<usize>], part: &Self) {
+        let mut rest = part.values();
+        for run in runs(&self.shape, ranges) {
+            let (head, tail) = rest.split_at(run.len());
+            self.values[run].copy_from_slice(head);
+            rest = tail;
+        }
+    }
+
     /// Fails if any value is NaN or infinite, and says where the first one is.
     pub fn require_finite(&self) -> Result<()> {
         require_finite(&self.values, &self.shape)
@@ -162,6 +192,22 @@ impl Array {
         let values = (0..planar.len()).map(|i| planar[i % planes * pixels + i / planes]).collect();
         Self::new(&[height, width, planes], values)?.channels_last()
     }
+}
+
+/// The stretches of consecutive values that make up a region, in order.
+fn runs(shape: &[usize], ranges: &[Range<usize>]) -> std::vec::IntoIter<Range<usize>> {
+    let (mut stride, mut starts, mut len) = (shape.iter().product::<usize>(), vec![0], 1);
+    for (axis, range) in ranges.iter().enumerate() {
+        stride /= shape[axis];
+        let is_last = axis + 1 == ranges.len();
+        let indices = if is_last { range.start..range.start + 1 } else { range.clone() };
+        starts = starts
+            .iter()
+            .flat_map(|start| indices.clone().map(move |i| start + i * stride))
+            .collect();
+        len = range.len();
+    }
+    starts.into_iter().map(|start| start..start + len * stride).collect::<Vec<_>>().into_iter()
 }
 
 /// The sizes of a stack of equal images, stored one after another.

@@ -28,6 +28,7 @@
 
 mod array;
 mod backend;
+mod cluster;
 mod deblur;
 mod device;
 mod error;
@@ -47,7 +48,8 @@ mod tomo;
 
 pub use array::Array;
 pub use backend::GpuTraffic;
-pub use deblur::{Blur, Deblur, Gamma, Psf, Widefield};
+pub use cluster::Cluster;
+pub use deblur::{Blur, Deblur, Gamma, Psf, Tiles, Widefield};
 pub use device::{Device, DeviceInfo, DeviceKind};
 pub use error::{Error, ErrorKind, Result};
 pub use memory::free_memory;
@@ -62,5 +64,6 @@ pub use solver::{
     Stop, StopRule, Summary, Window, solve, solve_with,
 };
 pub use tomo::{
-    Center, OpenBeam, Outliers, Preparation, Projector, Reconstruction, Repairs, Slices, Survey,
+    Center, OpenBeam, Outliers, Preparation, Projector, Reconstruction, Repairs, Share, Slices,
+    Survey,
 };

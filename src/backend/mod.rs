@@ -7,6 +7,7 @@ pub(crate) mod fourier;
 #[cfg(feature = "gpu")]
 pub(crate) mod gpu;
 
+use crate::cluster::Peers;
 use crate::error::Result;
 use formula::{Formula, Lattice, Stencil};
 use fourier::{Filter, Grid, Placement};
@@ -20,6 +21,8 @@ pub(crate) const MAX_READ: usize = 16;
 /// device. Operations are queued and cannot fail; a device error surfaces at the next read.
 pub(crate) trait Backend: Clone + 'static {
     type Vector;
+
+    fn len(vector: &Self::Vector) -> usize;
 
     fn zeros(&self, len: usize) -> Result<Self::Vector>;
 
@@ -68,6 +71,11 @@ pub(crate) trait Backend: Clone + 'static {
     /// Fails unless a stencil can have this many inputs and outputs. Seven always can.
     fn require_operands(&self, _count: usize) -> Result<()> {
         Ok(())
+    }
+
+    /// The processes that hold the other planes of every vector.
+    fn peers(&self) -> Peers {
+        Peers::default()
     }
 
     /// What has crossed between host and device so far, if they are apart.

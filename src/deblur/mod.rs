@@ -5,11 +5,14 @@ mod gamma;
 mod job;
 mod pieces;
 mod psf;
+mod tiles;
+mod tiling;
 mod wiener;
 
 pub use blur::Blur;
 pub use gamma::Gamma;
 pub use psf::{Psf, Widefield};
+pub use tiles::Tiles;
 
 use crate::array::{Array, Layout};
 use crate::device::Device;
@@ -20,6 +23,9 @@ use blur::{Planned, layout_of};
 use job::BlurJob;
 use pieces::Pieces;
 use std::ops::ControlFlow;
+
+/// The iterations of a tile where the pilot had a quick solve.
+const QUICK_ITERATIONS: usize = 45;
 
 /// A plan for deblurring images or stacks of one shape. Build it once, and run it on many frames,
 /// from several threads if you like. The channels of a colour image are solved as one problem.
@@ -123,12 +129,12 @@ impl Deblur {
         image: &Array,
         mut observer: impl FnMut(&Progress) -> ControlFlow<()> + Send,
     ) -> Result<Solution> {
-        self.solve(image, &mut observer)
+        self.solve_as(&self.recipe, image, &mut observer)
     }
 
     /// Not generic, so that the solvers are compiled here and not again in every caller.
-    fn solve(&self, image: &Array, observer: Observer) -> Result<Solution> {
-        let Planned { model, placed } = &self.plan;
+    fn solve_as(&self, recipe: &Recipe, image: &Array, observer: Observer) -> Result<Solution> {
+        let model = &self.plan.model;
         let layout = if self.is_stack { layout_of(image)?.0 } else { image.layout()? };
         if layout != model.data || (self.is_stack && image.has_channels()) {
             return Err(Error::data(format!(
@@ -137,14 +143,25 @@ impl Deblur {
                 self.shape
             )));
         }
-        let part = match &self.pieces {
+        let part = match self.pieces.as_ref().filter(|_| recipe.for_pieces().is_some()) {
             Some(pieces) => Part::After(Box::new(pieces.search(image, observer)?)),
             None => Part::Whole,
         };
+        self.run_part(recipe, image, part, observer)
+    }
+
+    fn run_part(
+        &self,
+        recipe: &Recipe,
+        image: &Array,
+        part: Part,
+        observer: Observer,
+    ) -> Result<Solution> {
+        let Planned { model, placed } = &self.plan;
         placed.execute(Run {
             part,
             job: &self.job,
-            recipe: &self.recipe,
+            recipe,
             data: image,
             assemble: &|x| image.with_planes(model.data, x),
             device: placed.device.clone(),

@@ -68,7 +68,7 @@ impl Device {
 
     pub(crate) fn with_isa(isa: Isa) -> Self {
         Self {
-            cpu: Cpu { isa },
+            cpu: Cpu::new(isa),
             #[cfg(feature = "gpu")]
             gpu: None,
             automatic: false,
@@ -105,6 +105,15 @@ impl Device {
     /// What a user should know about how it was chosen. Summaries repeat these.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
+    }
+
+    /// The most values that one vector may have here.
+    pub(crate) fn longest_vector(&self) -> usize {
+        #[cfg(feature = "gpu")]
+        if let Some(gpu) = &self.gpu {
+            return gpu.context.limits.buffer_bytes / 4;
+        }
+        usize::MAX
     }
 
     fn cpu_info(&self) -> DeviceInfo {

@@ -7,6 +7,7 @@ use crate::backend::cpu::Cpu;
 use crate::backend::fourier::Direction;
 #[cfg(feature = "gpu")]
 use crate::backend::gpu::{Gpu, context::Context};
+use crate::cluster::Peers;
 use crate::error::{Error, Result};
 use crate::operator::{LinearOperator, Model, Plan};
 use std::sync::Arc;
@@ -54,8 +55,24 @@ impl Placed {
                 Err(error) => return Err(error),
             }
         }
-        let plan = DevicePlan::Cpu(device.cpu, model.plan_cpu(device.cpu));
+        let plan = DevicePlan::Cpu(device.cpu.clone(), model.plan_cpu(device.cpu.clone()));
         Ok(Self { plan, device: device.cpu_info(), warnings })
+    }
+
+    /// A plan whose vectors are on the host, perhaps shared with peers, and whose products run on
+    /// the device that `info` describes.
+    pub fn on_host(
+        plan: Arc<dyn Plan<Cpu>>,
+        device: &Device,
+        peers: Peers,
+        info: DeviceInfo,
+        warnings: Vec<String>,
+    ) -> Self {
+        Self {
+            plan: DevicePlan::Cpu(Cpu { peers, isa: device.cpu.isa }, plan),
+            device: info,
+            warnings,
+        }
     }
 
     pub fn execute<T: Task>(&self, task: T) -> Result<T::Output> {
@@ -101,6 +118,7 @@ impl Task for Apply {
             Direction::Forward => operator.forward(&input, &mut output),
             Direction::Adjoint => operator.adjoint(&input, &mut output),
         }
+        operator.health()?;
         backend.take(output)
     }
 }

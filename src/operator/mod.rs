@@ -5,8 +5,8 @@ pub(crate) mod projector;
 pub(crate) mod row_action;
 pub(crate) mod user;
 
-use crate::backend::Backend;
 use crate::backend::cpu::Cpu;
+use crate::backend::{Backend, GpuTraffic};
 use crate::error::{Error, Result};
 use row_action::{RowRule, Sweep};
 use std::sync::Arc;
@@ -40,6 +40,16 @@ pub(crate) trait LinearOperator<B: Backend> {
     /// it lands in each view, over the square of its relative distance from the source.
     fn smear(&mut self, _y: &B::Vector, _x: &mut B::Vector) -> Result<()> {
         Err(Error::settings("only a scan can be back projected; use another method"))
+    }
+
+    /// Fails if a product has. Only an operator that runs a device of its own can.
+    fn health(&self) -> Result<()> {
+        Ok(())
+    }
+
+    /// What such an operator has asked of a GPU.
+    fn traffic(&self) -> Option<GpuTraffic> {
+        None
     }
 
     /// Prepares to visit the matrix row by row.

@@ -2,10 +2,6 @@
 
 use super::{Alpha, Method, Penalty, Recipe, Settings, Stop, StopRule, Summary};
 
-/// A part gets this many iterations where the pilot had a quick solve. That had the whole search
-/// for the weight behind it.
-const QUICK_ITERATIONS: usize = 60;
-
 /// What a run measured in its data, and a method's inner constants follow from.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Calibration {
@@ -20,9 +16,9 @@ pub(crate) struct Calibration {
 
 impl Recipe {
     /// The recipe that treats any data as `pilot` treated its own, for a fixed count of iterations.
-    pub fn pinned(self, pilot: &Summary) -> Self {
-        let chosen =
-            if self.is_quick() { QUICK_ITERATIONS.min(self.limit) } else { pilot.iterations };
+    /// That count is `quick` where the pilot's came with a search for the weight.
+    pub fn pinned(self, pilot: &Summary, quick: usize) -> Self {
+        let chosen = if self.is_quick() { quick.min(self.limit) } else { pilot.iterations };
         let limit = self.settings.iterations.unwrap_or(chosen);
         Self {
             method: if self.method == Method::Hybrid { Method::Lsqr } else { self.method },
@@ -30,7 +26,12 @@ impl Recipe {
             stop: StopRule::Discrepancy,
             limit,
             calibration: Some(pilot.calibration),
-            settings: Settings { iterations: Some(limit), tau: Some(pilot.tau), ..self.settings },
+            settings: Settings {
+                checkpoint: None,
+                iterations: Some(limit),
+                tau: Some(pilot.tau),
+                ..self.settings
+            },
             ..self
         }
     }
@@ -54,6 +55,15 @@ impl Summary {
             self.stop = pilot.stop;
         }
         self.warn_too(pilot);
+    }
+
+    /// Makes a pilot stand for larger data of which its own were a part, given their greatest
+    /// magnitude, the mean of their positive values, and their contrast.
+    pub(crate) fn stand_for(&mut self, peak: f32, level: f64, contrast: f64) {
+        let (own, scale) = (self.calibration, crate::array::unit_scale(&[peak]));
+        let (noise, contrast) =
+            (own.noise * own.scale / scale, (contrast / scale).max(1e-6 * own.contrast));
+        self.calibration = Calibration { scale, level: level / scale, noise, contrast, ..own };
     }
 
     fn warn_too(&mut self, other: &Self) {

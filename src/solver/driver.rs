@@ -1,10 +1,11 @@
 //! The one loop that runs every method: stepping, history, progress and cancellation.
 
 use super::gauges::{Gauges, Reading, Twin, Wanted};
-use super::method::{self, Solver};
+use super::method::{self, Carry, Solver, vectors};
 use super::prepare::Units;
 use super::probe::Probe;
 use super::problem::{Problem, State};
+use super::snapshot::Snapshots;
 use super::{Method, Progress, Stop};
 use crate::backend::Backend;
 use crate::backend::formula::{add_scaled, copy};
@@ -49,6 +50,9 @@ pub(super) struct Driver<'a, 'o, B: Backend> {
     pub history: Vec<Reading>,
     /// Iterations that were done before the history was last cleared.
     pub discarded: usize,
+    /// An earlier iterate that a rule may return to.
+    kept: Option<B::Vector>,
+    pub snapshots: Option<Snapshots>,
 }
 
 impl<'a, 'o, B: Backend> Driver<'a, 'o, B> {
@@ -83,6 +87,8 @@ impl<'a, 'o, B: Backend> Driver<'a, 'o, B> {
             goal: (problem.recipe.limit, None),
             history: Vec::with_capacity(problem.recipe.limit.min(1 << 11) + 1),
             discarded: 0,
+            kept: None,
+            snapshots: None,
         })
     }
 
@@ -134,8 +140,40 @@ impl<'a, 'o, B: Backend> Driver<'a, 'o, B> {
     }
 
     pub fn step(&mut self, wanted: Wanted) -> Result<Reading, Halt> {
-        self.runners.iter_mut().for_each(|Runner { state, solver }| solver.step(state));
-        self.record(wanted)
+        if !self.is_replaying() {
+            self.runners.iter_mut().for_each(|Runner { state, solver }| solver.step(state));
+        }
+        let reading = self.record(wanted)?;
+        let Self { snapshots, runners, gauges, kept, problem, .. } = self;
+        let mut carry = |visit: Carry<B>| {
+            for Runner { state, solver } in runners.iter_mut() {
+                vectors(visit, [&mut state.x, &mut state.residual, &mut state.misfit]);
+                solver.carry(visit);
+            }
+            gauges.carry(visit);
+            vectors(visit, &mut *kept);
+        };
+        snapshots
+            .iter_mut()
+            .try_for_each(|snapshots| snapshots.after_step(problem.backend, &mut carry))?;
+        Ok(reading)
+    }
+
+    fn is_replaying(&self) -> bool {
+        self.snapshots.as_ref().is_some_and(Snapshots::is_replaying)
+    }
+
+    /// Remembers the iterate, in place of any earlier one.
+    pub fn keep_iterate(&mut self) -> Result<()> {
+        let kept = self.kept.take().map_or_else(|| self.problem.unknowns(), Ok)?;
+        copy(self.problem.backend, &self.runners[0].state.x, self.kept.insert(kept));
+        Ok(())
+    }
+
+    pub fn return_to_kept(&mut self) {
+        let state = &mut self.runners[0].state;
+        self.kept.iter().for_each(|kept| copy(self.problem.backend, kept, &mut state.x));
+        state.refresh();
     }
 
     /// Steps until `settled` holds twice running. Returns whether it did within `limit` steps.
@@ -157,10 +195,16 @@ impl<'a, 'o, B: Backend> Driver<'a, 'o, B> {
 
     /// Measures the iterate as it is.
     pub fn measure(&mut self, wanted: Wanted) -> Result<Reading> {
+        if let Some(reading) = self.snapshots.as_mut().and_then(Snapshots::replay) {
+            return Ok(reading);
+        }
+        self.problem.operator.borrow().health()?;
         let twin = self.runners.get(1).zip(self.probe.as_ref());
         let twin = twin.map(|(twin, probe)| Twin { probe, residual: &twin.state.residual });
         let Runner { state, solver } = &self.runners[0];
-        self.gauges.read(state, wanted, twin, solver.coefficients())
+        let reading = self.gauges.read(state, wanted, twin, solver.coefficients())?;
+        self.snapshots.iter_mut().for_each(|snapshots| snapshots.note(reading));
+        Ok(reading)
     }
 
     fn record(&mut self, wanted: Wanted) -> Result<Reading, Halt> {
@@ -174,7 +218,8 @@ impl<'a, 'o, B: Backend> Driver<'a, 'o, B> {
             target_rms: self.goal.1.map(|target| self.units.residual * target),
             alpha: (alpha > 0.0).then_some(self.units.alpha * alpha),
         };
-        let interrupted = (self.observer)(&progress).is_break();
+        let interrupted = !self.is_replaying()
+            && self.problem.backend.peers().any((self.observer)(&progress).is_break());
         if !reading.residual.is_finite() {
             Err(Halt::Stopped(Stop::NonFinite))
         } else if reading.residual > DIVERGENCE_FACTOR * self.history[0].residual.max(1.0) {

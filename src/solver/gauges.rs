@@ -1,5 +1,6 @@
 //! Measuring an iterate on the device, so that one small transfer tells the host all it needs.
 
+use super::method::{Carry, vectors};
 use super::penalty::Meter;
 use super::prepare::COUNT_OFFSET;
 use super::probe::Probe;
@@ -169,6 +170,10 @@ impl<B: Backend> Gauges<B> {
         Ok(Some(gcv_score(misfit, whole, response / probe.size)))
     }
 
+    pub fn carry(&mut self, visit: Carry<B>) {
+        vectors(visit, &mut self.previous);
+    }
+
     /// Makes the next change count from `x`.
     pub fn count_from(&mut self, backend: &B, x: &B::Vector) {
         if let Some(previous) = &mut self.previous {
@@ -233,11 +238,11 @@ impl<B: Backend> Gauges<B> {
         Ok(Reading {
             residual: (misfit / count).sqrt() + 0.0 * size,
             change: if change == 0.0 { 0.0 } else { (change / size).sqrt() },
-            step: (change / problem.job.domain().len() as f64).sqrt(),
-            whiteness: whiteness * problem.job.range().planes as f64,
+            step: (change / problem.scales.unknowns as f64).sqrt(),
+            whiteness: whiteness * problem.scales.planes as f64,
             penalty,
             gcv: coarse_score.unwrap_or(gcv_score(misfit, count, unfitted)),
-            error: self.truth.as_ref().map(|_| (error / problem.job.shown().len() as f64).sqrt()),
+            error: self.truth.as_ref().map(|_| (error / problem.scales.shown as f64).sqrt()),
             coefficients: [first, second],
         })
     }

@@ -2,6 +2,7 @@
 
 use super::{Calibration, Job, NoiseModel, Penalty, Recipe, noise};
 use crate::array::{Array, Layout, require_finite, rescale, unit_scale, value_range};
+use crate::cluster::Peers;
 use crate::error::{Error, Result};
 use crate::robust::{bridge_gaps, median};
 
@@ -20,6 +21,11 @@ pub(super) struct Units {
 pub(super) struct Scales {
     /// The count of data that are not left out.
     pub count: usize,
+    /// The counts of the unknowns, of those that are shown, and of the planes of data. Like the
+    /// other numbers here, they take in what other processes hold.
+    pub unknowns: usize,
+    pub shown: usize,
+    pub planes: usize,
     pub noise: f64,
     /// The noise, but never less than the operator's own error.
     pub effective_noise: f64,
@@ -66,11 +72,12 @@ pub(super) fn prepare(
     job: &dyn Job,
     recipe: &Recipe,
     input: &Array,
+    peers: &Peers,
     warnings: &mut Vec<String>,
 ) -> Result<Prepared> {
     let (settings, range) = (&recipe.settings, job.range());
     let mut data = planes_of(input, range, input);
-    let mut row_scale = row_scale(recipe, range, input)?;
+    let mut row_scale = row_scale(recipe, range, input, peers)?;
     let count =
         row_scale.as_ref().map_or(data.len(), |scale| scale.iter().filter(|&&s| s > 0.0).count());
     if let Some(scale) = &row_scale {
@@ -83,14 +90,18 @@ pub(super) fn prepare(
         }
     }
     require_finite(&data, &[data.len()]).or_else(|_| input.require_finite())?;
-    let given_noise = settings.noise.unwrap_or_default().sigma(&data);
+    let given_noise = settings.noise.unwrap_or_default().sigma(&data).map(|sigma| peers.max(sigma));
     let pinned = recipe.calibration;
-    let scale = pinned.map_or_else(|| unit_scale(&data), |pinned| pinned.scale);
+    let peak = || {
+        let (low, high) = value_range(&data);
+        peers.max(low.abs().max(high.abs()).into()) as f32
+    };
+    let scale = pinned.map_or_else(|| unit_scale(&[peak()]), |pinned| pinned.scale);
     rescale(&mut data, 1.0 / scale);
 
     let mean =
         || data.iter().map(|&value| f64::from(value.max(0.0))).sum::<f64>() / data.len() as f64;
-    let level = pinned.map_or_else(mean, |pinned| pinned.level);
+    let level = pinned.map_or_else(|| peers.mean(mean(), data.len()), |pinned| pinned.level);
     let known = pinned.map(|pinned| pinned.noise).or(given_noise);
     let spread = match (known, recipe.noise_model) {
         (Some(_), _) => 0.0,
@@ -108,11 +119,13 @@ pub(super) fn prepare(
         data.iter_mut().for_each(|value| *value -= background);
     }
 
-    let (heaviest, typical) = row_scale.as_mut().map_or((1.0, 1.0), |scale| normalise_rows(scale));
+    let (heaviest, typical) =
+        row_scale.as_mut().map_or((1.0, 1.0), |scale| normalise_rows(scale, peers));
     let (residual, x) = (scale * heaviest, scale / job.gain());
-    let noise = given_noise.map_or(spread * typical, |sigma| sigma / residual);
+    let noise = given_noise.map_or(peers.median(spread) * typical, |sigma| sigma / residual);
     let noise = pinned.map_or(noise, |pinned| pinned.noise);
-    let contrast = || job.contrast(&data).max(1e-6 / job.column_norm());
+    let contrast =
+        || peers.mean(job.contrast(&data).powi(2), data.len()).sqrt().max(1e-6 / job.column_norm());
     let contrast = pinned.map_or_else(contrast, |pinned| pinned.contrast);
     let penalty = match recipe.penalty {
         Penalty::Lp(1.0) => Penalty::L1,
@@ -132,7 +145,8 @@ pub(super) fn prepare(
     };
 
     let implied = recipe.noise_model == NoiseModel::Poisson || penalty == Penalty::Entropy;
-    let allowed = recipe.automatic && noise::may_be_positive(&data, range, noise / typical);
+    let allowed =
+        recipe.automatic && !peers.any(!noise::may_be_positive(&data, range, noise / typical));
     let positive = pinned.map_or(allowed, |pinned| pinned.positive);
     if positive && !allowed && settings.min.is_none() {
         warnings.push(
@@ -174,9 +188,12 @@ pub(super) fn prepare(
             .for_each(|(value, scale)| *value *= scale);
         values
     };
-    let count = count.max(1);
+    let count = peers.count(count).max(1);
     let scales = Scales {
         count,
+        unknowns: peers.count(job.domain().len()),
+        shown: peers.count(job.shown().len()),
+        planes: peers.count(range.planes),
         noise,
         effective_noise: noise.max(job.a_priori_terms().1),
         // Two standard deviations of the noise's norm above its mean, so that small problems reach it.
@@ -205,7 +222,12 @@ pub(super) fn prepare(
 }
 
 /// Weighting a term of the objective is scaling its row of the matrix and its datum.
-fn row_scale(recipe: &Recipe, range: Layout, input: &Array) -> Result<Option<Vec<f32>>> {
+fn row_scale(
+    recipe: &Recipe,
+    range: Layout,
+    input: &Array,
+    peers: &Peers,
+) -> Result<Option<Vec<f32>>> {
     let (mask, weights) = (&recipe.settings.mask, &recipe.settings.weights);
     if mask.is_none() && weights.is_none() {
         return Ok(None);
@@ -221,7 +243,7 @@ fn row_scale(recipe: &Recipe, range: Layout, input: &Array) -> Result<Option<Vec
         .zip(left_out)
         .filter(|(_, left_out)| *left_out != 0.0)
         .for_each(|(scale, _)| *scale = 0.0);
-    if value_range(&scale).1 == 0.0 && recipe.calibration.is_none() {
+    if peers.max(value_range(&scale).1.into()) == 0.0 && recipe.calibration.is_none() {
         return Err(Error::settings(
             "the mask and weights leave out all the data; a mask is non-zero at the bad data",
         ));
@@ -230,12 +252,12 @@ fn row_scale(recipe: &Recipe, range: Layout, input: &Array) -> Result<Option<Vec
 }
 
 /// Divides by the greatest scale. Returns that, and the median of those left that are not zero.
-fn normalise_rows(scale: &mut [f32]) -> (f64, f64) {
-    let heaviest = value_range(scale).1;
+fn normalise_rows(scale: &mut [f32], peers: &Peers) -> (f64, f64) {
+    let heaviest = peers.max(value_range(scale).1.into()) as f32;
     if heaviest == 0.0 {
         return (1.0, 1.0);
     }
     scale.iter_mut().for_each(|scale| *scale /= heaviest);
     let mut used: Vec<_> = scale.iter().copied().filter(|&scale| scale > 0.0).collect();
-    (heaviest.into(), median(&mut used).into())
+    (heaviest.into(), peers.median(median(&mut used).into()))
 }

@@ -35,11 +35,12 @@ impl<B: Backend> Probe<B> {
             None if problem.recipe.settings.noise.unwrap_or_default() == super::Noise::Auto => {
                 (vec![1.0; data.len()], problem.scales.noise)
             }
-            None => (vec![1.0; data.len()], job.estimate_noise(&data)),
+            None => (vec![1.0; data.len()], backend.peers().median(job.estimate_noise(&data))),
         };
         let left_out = levels.iter_mut().zip(row_scale.iter().flatten());
         left_out.filter(|(_, scale)| **scale == 0.0).for_each(|(level, _)| *level = 0.0);
-        let rms = (dot(&levels, &levels) / problem.scales.count as f64).sqrt();
+        let rms =
+            (backend.peers().sums([dot(&levels, &levels)])[0] / problem.scales.count as f64).sqrt();
         rescale(&mut levels, 1.0 / rms);
         let mut pattern = problem.random(data.len(), f32::signum)?;
         multiply(backend, &backend.upload(levels)?, &mut pattern);

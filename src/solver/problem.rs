@@ -117,6 +117,7 @@ impl<B: Backend> Problem<'_, B> {
     pub fn random(&self, len: usize, value: impl Fn(f32) -> f32) -> Result<B::Vector> {
         // Not the stream that simulated noise takes from the same seed.
         let mut random = rand_pcg::Pcg64::seed_from_u64(!self.recipe.settings.seed.unwrap_or(0));
+        random.advance(self.backend.peers().preceding(len) as u128);
         // Planes that are to come out alike in any company all get the same numbers.
         let alike = self.recipe.calibration.is_some() && self.job.slice_spacing().is_none();
         let planes = if alike { self.job.domain().planes } else { 1 };

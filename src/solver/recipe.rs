@@ -61,6 +61,17 @@ impl Recipe {
         data: Shape,
         result: Shape,
     ) -> Result<Self> {
+        settings.require_support()?;
+        Self::of_part(settings, best_penalty, data, result)
+    }
+
+    /// The same for one part of a larger problem, which may well lie outside the support.
+    pub fn of_part(
+        settings: &Settings,
+        best_penalty: Option<Penalty>,
+        data: Shape,
+        result: Shape,
+    ) -> Result<Self> {
         let noise_model = settings.noise_model.unwrap_or(NoiseModel::Gaussian);
         // A rule that stops early stands in for a penalty.
         let stops_early = settings.stop.is_some_and(|rule| rule != StopRule::Change);
@@ -129,7 +140,7 @@ impl Recipe {
     }
 
     pub fn leaves_data_out(&self) -> bool {
-        self.settings.mask.is_some() || self.settings.weights.is_some()
+        self.settings.leaves_data_out()
     }
 
     /// For a datum of a stack, counted plane by plane.
@@ -156,8 +167,13 @@ impl Recipe {
     pub fn for_pieces(&self) -> Option<Self> {
         let Settings { support, mask, weights, prior, .. } = &self.settings;
         let uniform = [support, mask, weights, prior].iter().all(|array| array.is_none());
-        let settings =
-            || Settings { start: None, truth: None, keep_residual: None, ..self.settings.clone() };
+        let settings = || Settings {
+            checkpoint: None,
+            start: None,
+            truth: None,
+            keep_residual: None,
+            ..self.settings.clone()
+        };
         (self.is_quick() && uniform && self.penalty.is_scale_free())
             .then(|| Self { settings: settings(), ..self.clone() })
     }
@@ -218,10 +234,6 @@ impl Recipe {
                     array.range().0
                 ));
             }
-        }
-        // One slab of a stack may well lie outside the support.
-        if matches!(result, Shape::Image(_)) {
-            settings.require_support()?;
         }
         Ok(())
     }

@@ -4,6 +4,7 @@ use super::driver::{Driver, Halt, Observer};
 use super::gauges::Wanted;
 use super::prepare::{Prepared, prepare};
 use super::problem::Problem;
+use super::snapshot::Snapshots;
 use super::{
     Curve, Job, Method, Penalty, Recipe, Solution, Stop, Summary, alpha, method, stopping,
 };
@@ -39,21 +40,6 @@ pub(crate) enum Part {
     After(Box<Summary>),
 }
 
-impl Recipe {
-    /// Roughly the bytes of the vectors that a run holds. GCV needs them `twice`.
-    pub fn memory(&self, job: &dyn Job, twice: bool) -> f64 {
-        let keeps_basis =
-            matches!(self.method, Method::Cgls | Method::Lsqr) && job.has_dominant_modes();
-        let (images, data) = match self.penalty {
-            Penalty::None if keeps_basis => (14.0, 6.0),
-            Penalty::None => (6.0, 7.0),
-            _ => (22.0, 9.0),
-        };
-        let runs = if twice { 2.0 } else { 1.0 };
-        4.0 * runs * (images * job.domain().len() as f64 + data * job.range().len() as f64)
-    }
-}
-
 impl Task for Run<'_> {
     type Output = Solution;
 
@@ -76,7 +62,7 @@ impl Task for Run<'_> {
             prior,
             support,
             truth,
-        } = prepare(job, recipe, self.data, &mut warnings)?;
+        } = prepare(job, recipe, self.data, &backend.peers(), &mut warnings)?;
         let mut rule = (recipe.penalty != Penalty::None).then(|| alpha::rule(job, recipe, &scales));
         let searching =
             rule.filter(|rule| rule.needs_search() && !matches!(self.part, Part::After(_)));
@@ -117,6 +103,10 @@ impl Task for Run<'_> {
 
         let driver =
             &mut Driver::new(&problem, data, [start, truth], wanted, units, self.observer)?;
+        if let Some((path, every)) = recipe.settings.checkpoint.clone() {
+            let fingerprint = recipe.settings.fingerprint(self.data);
+            driver.snapshots = Some(Snapshots::open(backend, path, every, fingerprint)?);
+        }
         let mut curve = None;
         let outcome = match (&mut rule, &part) {
             (_, Part::After(search)) => {
@@ -218,7 +208,7 @@ impl Task for Run<'_> {
                 .collect(),
             curve,
             solve_seconds: began.elapsed().as_secs_f64(),
-            gpu: backend.traffic(),
+            gpu: backend.traffic().or(problem.operator.borrow().traffic()),
             warnings,
             calibration,
             data: scales.count,

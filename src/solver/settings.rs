@@ -3,6 +3,8 @@
 use super::{Alpha, Method, Noise, NoiseModel, Penalty, StopRule, Window};
 use crate::array::Array;
 use crate::error::{Error, Result};
+use std::path::PathBuf;
+use std::time::Duration;
 
 /// How to solve. Whatever is left unset is chosen from the data.
 ///
@@ -41,6 +43,7 @@ pub struct Settings {
     pub(super) seed: Option<u64>,
     pub(super) truth: Option<Array>,
     pub(super) keep_residual: Option<bool>,
+    pub(super) checkpoint: Option<(PathBuf, Duration)>,
 }
 
 type Cut<'a> = &'a dyn Fn(&Array) -> Result<Array>;
@@ -60,6 +63,36 @@ impl Settings {
         Self::default()
     }
 
+    /// Saves the run to this file at this interval, and goes on from the file if it is there. The
+    /// result is that of an unbroken run. A file of other data or settings is refused. It is the
+    /// caller's to remove, and serves only a problem that is solved in one piece.
+    pub fn checkpoint(self, path: impl Into<PathBuf>, every: Duration) -> Self {
+        Self { checkpoint: Some((path.into(), every)), ..self }
+    }
+
+    /// What a checkpoint must have been made with.
+    pub(super) fn fingerprint(&self, data: &Array) -> u64 {
+        let plain = format!(
+            "{:?}",
+            Self { checkpoint: None, keep_residual: None, ..self.without_arrays() }
+        );
+        let arrays = self
+            .arrays()
+            .chain([data])
+            .flat_map(|array| array.values())
+            .map(|value| value.to_bits());
+        super::snapshot::fingerprint(plain.bytes().map(u32::from).chain(arrays))
+    }
+
+    fn arrays(&self) -> impl Iterator<Item = &Array> {
+        let Self { mask, weights, start, support, prior, truth, .. } = self;
+        [mask, weights, start, support, prior, truth].into_iter().flatten()
+    }
+
+    pub(crate) fn leaves_data_out(&self) -> bool {
+        self.mask.is_some() || self.weights.is_some()
+    }
+
     /// The same with each array replaced: by `of_data` if it is shaped like the data, and else by
     /// `of_result`.
     pub(crate) fn with_arrays(&self, of_data: Cut, of_result: Cut) -> Result<Self> {
@@ -71,6 +104,7 @@ impl Settings {
             support: cut(&self.support, of_result)?,
             prior: cut(&self.prior, of_result)?,
             truth: cut(&self.truth, of_result)?,
+            checkpoint: self.checkpoint.clone(),
             ..*self
         })
     }
@@ -83,6 +117,7 @@ impl Settings {
             support: None,
             prior: None,
             truth: None,
+            checkpoint: self.checkpoint.clone(),
             ..*self
         }
     }
@@ -97,11 +132,7 @@ impl Settings {
     }
 
     pub(crate) fn has_stacks(&self) -> bool {
-        let Self { mask, weights, start, support, prior, truth, .. } = self;
-        [mask, weights, start, support, prior, truth]
-            .into_iter()
-            .flatten()
-            .any(|array| array.shape().len() > 2)
+        self.arrays().any(|array| array.shape().len() > 2)
     }
 
     /// The arrays that are in the units of the result.

@@ -4,7 +4,6 @@ use super::driver::{Driver, Halt};
 use super::gauges::{Reading, Wanted};
 use super::{Curve, CurvePoint, Job, Method, Recipe, Stop, StopRule};
 use crate::backend::Backend;
-use crate::backend::formula::copy;
 
 /// The relative change in an iteration below which a solve has settled.
 pub(super) const DEFAULT_TOLERANCE: f64 = 1e-5;
@@ -76,7 +75,7 @@ fn to_least_score<B: Backend>(
     curve: &mut Curve,
 ) -> Result<Stop, Halt> {
     let (problem, units) = (driver.problem, driver.units);
-    let (mut best_x, mut best, mut highest) = (problem.unknowns()?, None, f64::NEG_INFINITY);
+    let (mut best, mut highest) = (None, f64::NEG_INFINITY);
     for iteration in 1..=problem.recipe.limit {
         let reading = driver.step(wanted_by(rule))?;
         let score = match rule {
@@ -96,11 +95,10 @@ fn to_least_score<B: Backend>(
         let fallen = score < highest || rule != StopRule::Lcurve;
         if fallen && best.is_none_or(|(_, least)| score < least) {
             best = Some((iteration, score));
-            copy(problem.backend, &driver.state().x, &mut best_x);
+            driver.keep_iterate()?;
         }
         if let Some((at, _)) = best.filter(|(at, _)| iteration >= at + SHORTEST_TREND.max(at / 3)) {
-            copy(problem.backend, &best_x, &mut driver.state().x);
-            driver.state().refresh();
+            driver.return_to_kept();
             driver.discarded += iteration - at;
             driver.history.truncate(at + 1);
             curve.chosen = Some(at as f64);

@@ -92,7 +92,7 @@ fn solve_observed(
         observer,
         part: Part::Whole,
     };
-    run.run(&Cpu { isa }, &mut Scaled { operator, factor: 1.0 / job.gain })
+    run.run(&Cpu::new(isa), &mut Scaled { operator, factor: 1.0 / job.gain })
 }
 
 struct UserJob {

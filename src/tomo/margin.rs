@@ -31,6 +31,15 @@ impl Margin {
         Self([up.ceil() as usize, across])
     }
 
+    /// The slices above the volume, and as many below.
+    pub fn above(self) -> usize {
+        self.0[0]
+    }
+
+    pub fn sideways(self) -> Self {
+        Self([0, self.0[1]])
+    }
+
     pub fn around(self, geometry: &Geometry) -> Geometry {
         let Self([up, across]) = self;
         let wider = geometry.clone().with_grid(geometry.grid().map(|len| len + 2 * across));

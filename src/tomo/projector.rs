@@ -1,8 +1,10 @@
 //! Applying a projector.
 
 use super::frames::Frames;
+use super::relay::{self, Holding};
 use crate::array::Array;
 use crate::backend::fourier::Direction;
+use crate::cluster::Peers;
 use crate::device::{Device, DeviceInfo, Placed};
 use crate::error::{Error, Result};
 use crate::operator::projector::RaySums;
@@ -39,7 +41,13 @@ impl Placements {
         let placed = match known {
             Some(placed) => placed,
             None => {
-                Arc::new(Placed::new(Arc::new(RaySums::new(&self.geometry, rows)?), &self.device)?)
+                let model = RaySums::new(&self.geometry, rows)?;
+                let is_too_long = model.longest_vector() > self.device.longest_vector();
+                Arc::new(if is_too_long && rows > 1 {
+                    self.relayed(rows)
+                } else {
+                    Placed::new(Arc::new(model), &self.device)
+                }?)
             }
         };
         let mut planned = planned();
@@ -48,6 +56,15 @@ impl Placements {
         planned.drain(..surplus);
         planned.push((rows, placed.clone()));
         Ok(placed)
+    }
+
+    /// A projector that keeps its vectors on the host, and takes little of a GPU's memory.
+    pub fn relayed(&self, rows: usize) -> Result<Placed> {
+        const SLAB: usize = 1 << 26;
+        let slices = self.geometry.cone.map_or(rows, |cone| cone.slices);
+        let (all, longest) =
+            (Holding { slices: 0..slices, rows: 0..rows }, self.device.longest_vector());
+        relay::plan(&self.geometry, &[all], &Peers::default(), &self.device, longest.min(SLAB))
     }
 
     fn latest(&self) -> DeviceInfo {

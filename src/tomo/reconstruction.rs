@@ -8,8 +8,8 @@ use super::projector::{Placements, Projector, result_shape};
 use super::slices::Slices;
 use super::survey::Survey;
 use crate::array::Array;
-use crate::device::Device;
-use crate::error::{Error, Result};
+use crate::device::{Device, DeviceKind, Placed};
+use crate::error::{Error, ErrorKind, Result};
 use crate::operator::projector::geometry::Geometry;
 use crate::operator::projector::memory_for;
 use crate::robust::bridge_gaps;
@@ -19,6 +19,9 @@ use crate::solver::{
 };
 use std::ops::{ControlFlow, Range};
 use std::time::Instant;
+
+/// The iterations of a slice that starts from back projection, where the pilot had a quick solve.
+const QUICK_ITERATIONS: usize = 60;
 
 /// A plan for reconstructing scans of one geometry. Build it once, and run it on many, from
 /// several threads if you like.
@@ -153,20 +156,8 @@ impl Reconstruction {
         let ([views, columns], held) =
             (self.geometry.sinogram_shape(), Vec::from_iter(rows.held.clone()));
         let is_cone = self.geometry.cone.is_some();
-        let of_data = |array: &Array| match *array.shape() {
-            [a, b, c] if [a, b, c] == [views, rows.total, columns] => {
-                array.select(1, &held)?.transposed()
-            }
-            // One frame of the detector serves every view.
-            [a, b] if [a, b] == [rows.total, columns] && rows.total > 1 => {
-                let lines = held
-                    .iter()
-                    .flat_map(|row| array.values()[row * columns..][..columns].repeat(views));
-                Array::new(&[held.len(), views, columns], lines.collect())
-            }
-            [_, _, _] => Err(misshapen(array, &[views, rows.total, columns])),
-            _ => Ok(array.clone()),
-        };
+        let of_data =
+            |array: &Array| rows_of(array, [views, rows.total, columns], rows.held.clone());
         let whole = result_shape(&self.geometry, Some(rows.total));
         let of_result = |array: &Array| match array.shape() {
             shape if shape == whole && !is_cone => array.select(0, &held),
@@ -182,7 +173,7 @@ impl Reconstruction {
         } else {
             (&data[plane..], &result[plane..])
         };
-        let mut recipe = Recipe::new(
+        let mut recipe = Recipe::of_part(
             &settings,
             Some(Penalty::Tv),
             Shape::Stack(shapes.0),
@@ -203,7 +194,7 @@ impl Reconstruction {
         let (mut recipe, count) = (self.recipe_for(&rows)?, rows.held.len());
         let is_stack = projections.shape().len() == 3;
         let shape = result_shape(&self.geometry, is_stack.then_some(count));
-        if !recipe.leaves_data_out() {
+        if !self.settings.leaves_data_out() {
             projections.require_finite().map_err(|error| match rows.held.start {
                 0 => error,
                 first => Error::data(format!("counting rows from {first}, {error}")),
@@ -224,7 +215,7 @@ impl Reconstruction {
         }
         let mut start = None;
         if let Some(pilot) = pilot {
-            recipe = recipe.pinned(pilot);
+            recipe = recipe.pinned(pilot, QUICK_ITERATIONS);
             if let Some(guess) = guess.as_ref().filter(|_| !recipe.has_start()) {
                 let mended = without_gaps(projections, &recipe)?;
                 start =
@@ -232,16 +223,27 @@ impl Reconstruction {
             }
         }
         let sinograms = is_stack.then(|| projections.transposed()).transpose()?;
-        let mut solution = placed.execute(Run {
-            job: &ScanJob { geometry: &projectors.geometry, rows: count, margin: self.margin },
-            recipe: &recipe,
-            data: sinograms.as_ref().unwrap_or(projections),
-            assemble: &|x| Array::new(&shape, x),
-            device: placed.device.clone(),
-            warnings: placed.warnings.clone(),
-            observer,
-            part: start.map_or(Part::Whole, Part::From),
-        })?;
+        let mut run = |placed: &Placed, start: Option<Vec<f32>>| {
+            placed.execute(Run {
+                job: &ScanJob { geometry: &projectors.geometry, rows: count, margin: self.margin },
+                recipe: &recipe,
+                data: sinograms.as_ref().unwrap_or(projections),
+                assemble: &|x| Array::new(&shape, x),
+                device: placed.device.clone(),
+                warnings: placed.warnings.clone(),
+                observer,
+                part: start.map_or(Part::Whole, Part::From),
+            })
+        };
+        let on_gpu = placed.device.kind != DeviceKind::Cpu;
+        let spare = start.as_ref().filter(|_| on_gpu).cloned();
+        let mut solution = match run(&placed, start) {
+            // Each vector may fit a buffer, and all of them not fit the GPU.
+            Err(error) if on_gpu && error.kind() == ErrorKind::TooLarge => {
+                run(&projectors.relayed(count)?, spare)
+            }
+            outcome => outcome,
+        }?;
         if is_stack {
             solution.residual =
                 solution.residual.map(|residual| residual.transposed()).transpose()?;
@@ -276,7 +278,7 @@ impl Reconstruction {
 }
 
 /// The recipe without the settings' arrays.
-fn plain_recipe(geometry: &Geometry, settings: &Settings) -> Result<Recipe> {
+pub(super) fn plain_recipe(geometry: &Geometry, settings: &Settings) -> Result<Recipe> {
     let (data, result) = (geometry.sinogram_shape(), geometry.grid());
     let recipe = Recipe::new(
         &settings.without_arrays(),
@@ -300,7 +302,27 @@ pub(super) fn rows_together(geometry: &Geometry, recipe: &Recipe, rows: usize) -
     }
 }
 
-fn misshapen(array: &Array, wanted: &[usize]) -> Error {
+/// Some rows, as `[row, view, column]`, of an array that goes with projections of shape `whole`.
+pub(super) fn rows_of(
+    array: &Array,
+    whole @ [views, total, columns]: [usize; 3],
+    rows: Range<usize>,
+) -> Result<Array> {
+    match *array.shape() {
+        [a, b, c] if [a, b, c] == whole => array.region(&[0..views, rows])?.transposed(),
+        // One frame of the detector serves every view.
+        [a, b] if [a, b] == [total, columns] && total > 1 => {
+            let lines = rows
+                .clone()
+                .flat_map(|row| array.values()[row * columns..][..columns].repeat(views));
+            Array::new(&[rows.len(), views, columns], lines.collect())
+        }
+        [_, _, _] => Err(misshapen(array, &whole)),
+        _ => Ok(array.clone()),
+    }
+}
+
+pub(super) fn misshapen(array: &Array, wanted: &[usize]) -> Error {
     Error::settings(format!(
         "an array in the settings has shape {:?}; give it the shape {wanted:?}, or one plane",
         array.shape()

@@ -12,6 +12,7 @@ pub(crate) mod transpose;
 use super::Backend;
 use super::formula::{Formula, Lattice, Stencil};
 use super::fourier::{Filter, Grid, Placement};
+use crate::cluster::Peers;
 use crate::error::Result;
 use lanes::Lanes;
 use simd::Isa;
@@ -21,13 +22,28 @@ use std::array::from_fn;
 const TASK_LEN: usize = 8192;
 const LANES: usize = 16;
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone)]
 pub(crate) struct Cpu {
     pub isa: Isa,
+    pub peers: Peers,
+}
+
+impl Cpu {
+    pub fn new(isa: Isa) -> Self {
+        Self { isa, peers: Peers::default() }
+    }
 }
 
 impl Backend for Cpu {
     type Vector = Vec<f32>;
+
+    fn len(vector: &Vec<f32>) -> usize {
+        vector.len()
+    }
+
+    fn peers(&self) -> Peers {
+        self.peers.clone()
+    }
 
     fn zeros(&self, len: usize) -> Result<Vec<f32>> {
         Ok(vec![0.0; len])
@@ -59,13 +75,15 @@ impl Backend for Cpu {
     ) where
         F: Formula<S, I, O, R>,
     {
+        // Every process has each scalar whole.
+        let is_scalar = inputs.first().map_or_else(|| outputs[0].len(), |input| input.len()) == 1;
         let totals = map_in_parallel::<F, S, I, O, R>(
             self.isa,
             scalars.map(|scalar| scalar[0]),
             inputs.map(Vec::as_slice),
             outputs.map(Vec::as_mut_slice),
         );
-        store_sums(sums, totals);
+        store_sums(sums, if is_scalar { totals } else { self.peers.sums(totals) });
     }
 
     fn stencil<F, const S: usize, const I: usize, const O: usize, const R: usize>(
@@ -79,12 +97,9 @@ impl Backend for Cpu {
         F: Stencil<S, I, O, R>,
     {
         let (scalars, inputs) = (scalars.map(|scalar| scalar[0]), inputs.map(Vec::as_slice));
-        let layout = lattice.layout;
         let images = stencil::Images { isa: self.isa, lattice, scalars, inputs };
-        store_sums(
-            sums,
-            images.run::<F, O, R>(0..layout.planes * layout.height, outputs.map(Vec::as_mut_slice)),
-        );
+        let totals = images.run_among::<F, O, R>(&self.peers, outputs.map(Vec::as_mut_slice));
+        store_sums(sums, self.peers.sums(totals));
     }
 
     fn filter(

@@ -5,6 +5,7 @@ use super::lanes::Lanes;
 use super::simd::Isa;
 use crate::array::Layout;
 use crate::backend::formula::{Around, Lattice, Stencil, Step, Value};
+use crate::cluster::Peers;
 use std::array::from_fn;
 use std::ops::Range;
 
@@ -69,8 +70,43 @@ impl<const I: usize, const N: usize> Around<Lanes<N>> for Pixels<'_, I, N> {
 }
 
 impl<const S: usize, const I: usize> Images<'_, S, I> {
+    /// Runs every row. The slices next to those of other processes see a copy of theirs.
+    pub fn run_among<F: Stencil<S, I, O, R>, const O: usize, const R: usize>(
+        &self,
+        peers: &Peers,
+        mut outputs: [&mut [f32]; O],
+    ) -> [f64; R] {
+        let layout @ Layout { planes, height, .. } = self.lattice.layout;
+        if peers.size() == 1 || self.lattice.depth == 1 {
+            return self.run::<F, O, R>(0..planes * height, outputs);
+        }
+        let pixels = layout.pixels();
+        let beside = self.inputs.map(|input| peers.swap_edges(input, pixels));
+        let mut totals = [0.0; R];
+        for side in 0..2 {
+            let joined: [Vec<f32>; I] = std::array::from_fn(|i| match (side, self.inputs[i]) {
+                (0, own) => [&beside[i][0], &own[..2 * pixels]].concat(),
+                (_, own) => [&own[own.len() - 2 * pixels..], &beside[i][1]].concat(),
+            });
+            let depth = joined[0].len() / pixels;
+            let lattice =
+                Lattice { layout: Layout { planes: depth, ..layout }, depth, ..self.lattice };
+            let images = Images { lattice, inputs: joined.each_ref().map(Vec::as_slice), ..*self };
+            let (own, plane) = if side == 0 { (0, depth - 2) } else { (planes - 1, 1) };
+            let outputs = outputs.each_mut().map(|output| &mut output[own * pixels..][..pixels]);
+            let sums = images.run::<F, O, R>(plane * height..(plane + 1) * height, outputs);
+            totals.iter_mut().zip(sums).for_each(|(total, sum)| *total += sum);
+        }
+        if planes > 2 {
+            let outputs = outputs.map(|output| &mut output[pixels..(planes - 1) * pixels]);
+            let sums = self.run::<F, O, R>(height..(planes - 1) * height, outputs);
+            totals.iter_mut().zip(sums).for_each(|(total, sum)| *total += sum);
+        }
+        totals
+    }
+
     /// `outputs` hold only these rows, which count on through the planes.
-    pub fn run<F: Stencil<S, I, O, R>, const O: usize, const R: usize>(
+    fn run<F: Stencil<S, I, O, R>, const O: usize, const R: usize>(
         &self,
         rows: Range<usize>,
         mut outputs: [&mut [f32]; O],

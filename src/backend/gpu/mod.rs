@@ -195,6 +195,10 @@ impl Gpu {
 impl Backend for Gpu {
     type Vector = Vector;
 
+    fn len(vector: &Vector) -> usize {
+        vector.len
+    }
+
     fn zeros(&self, len: usize) -> Result<Vector> {
         Ok(Vector { buffer: self.context.buffer(4 * len)?, len })
     }

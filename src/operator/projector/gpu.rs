@@ -157,7 +157,7 @@ fn with_rays(source: Source) -> Source {
 
 impl GpuPlan {
     pub fn new(model: Arc<RaySums>, context: &Context) -> Result<Self> {
-        context.require_buffer(4 * model.unknowns().max(model.data()))?;
+        context.require_buffer(4 * model.longest_vector())?;
         let longest_side = model.grid[0].max(model.grid[1]);
         // The shader's estimate of a footprint can be twice the true one, close to a source.
         let spacings = model.views.iter().map(|view| view.spacing(model.grid, model.columns));

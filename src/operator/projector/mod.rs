@@ -109,6 +109,10 @@ impl RaySums {
         self.slices * self.pixels()
     }
 
+    pub fn longest_vector(&self) -> usize {
+        self.unknowns().max(self.data())
+    }
+
     fn data(&self) -> usize {
         self.rows * self.rays()
     }

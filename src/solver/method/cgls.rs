@@ -1,7 +1,7 @@
 //! Conjugate gradients for least squares (Hestenes and Stiefel, 1952).
 
-use super::Solver;
 use super::least_squares::LeastSquares;
+use super::{Carried, Carry, Solver, vectors};
 use crate::backend::Backend;
 use crate::backend::formula::{copy, fill, formula, norm_squared, normalise};
 use crate::error::Result;
@@ -58,6 +58,11 @@ impl<B: Backend> Solver<B> for Cgls<B> {
     fn restart(&mut self, state: &mut State<B>) -> Result<()> {
         self.forget(state.problem.backend);
         Ok(())
+    }
+
+    fn carry(&mut self, visit: Carry<B>) {
+        vectors(visit, self.gamma.iter_mut().chain([&mut self.direction]));
+        self.first_gradients.iter_mut().for_each(|first| first.carry(visit));
     }
 
     fn step(&mut self, state: &mut State<B>) {
@@ -117,6 +122,11 @@ impl<B: Backend> FirstVectors<B> {
             shares: problem.scalars([0.0; 4])?,
             zero: problem.backend.scalar(0.0)?,
         })
+    }
+
+    pub fn carry(&mut self, visit: Carry<B>) {
+        visit(Carried::Count(&mut self.kept, self.basis.len()));
+        vectors(visit, &mut self.basis);
     }
 
     pub fn clear(&mut self, backend: &B) {

@@ -3,8 +3,8 @@
 //!
 //! A length `t` is smoothed to `√(t² + ε²)`, with `ε` falling from one iteration to the next.
 
-use super::Solver;
 use super::cgls::Cgls;
+use super::{Carry, Solver, vectors};
 use crate::backend::Backend;
 use crate::backend::formula::formula;
 use crate::error::Result;
@@ -64,6 +64,10 @@ impl<B: Backend> Solver<B> for Irls<B> {
     fn restart(&mut self, state: &mut State<B>) -> Result<()> {
         self.smoothing = state.problem.scalars(SMOOTHING)?;
         Ok(())
+    }
+
+    fn carry(&mut self, visit: Carry<B>) {
+        vectors(visit, &mut self.smoothing);
     }
 
     fn step(&mut self, state: &mut State<B>) {

@@ -3,9 +3,9 @@
 //! The left vector `u` has a block for the data and one for the penalty's rows. Both are stored
 //! times `β`, and the second also divided by `√α`.
 
-use super::Solver;
 use super::cgls::FirstVectors;
 use super::least_squares::PenaltyRows;
+use super::{Carry, Solver, vectors};
 use crate::backend::Backend;
 use crate::backend::formula::{add_scaled, copy, formula, norm_squared};
 use crate::error::Result;
@@ -148,6 +148,16 @@ impl<B: Backend> Solver<B> for Lsqr<B> {
         add_scaled(backend, step, w, &mut state.x);
         reduce(backend, step, image_w, &mut state.residual, &mut state.misfit);
         self.extend_basis(state);
+    }
+
+    fn carry(&mut self, visit: Carry<B>) {
+        let Self { u, v, w, images: [_, image_w], diagonal, below, factors, rotation, .. } = self;
+        vectors(
+            visit,
+            [u, v, w, image_w, diagonal, below].into_iter().chain(factors).chain(rotation),
+        );
+        vectors(visit, self.rows.iter_mut().flat_map(|rows| &mut rows.field.parts));
+        self.first_vectors.iter_mut().for_each(|first| first.carry(visit));
     }
 
     fn coefficients(&self) -> Option<[&B::Vector; 2]> {

@@ -21,6 +21,21 @@ use crate::backend::Backend;
 use crate::error::{Error, Result};
 use crate::operator::row_action::RowRule;
 
+pub(super) enum Carried<'a, B: Backend> {
+    Vector(&'a mut B::Vector),
+    /// With the most that it can be.
+    Count(&'a mut usize, usize),
+}
+
+pub(super) type Carry<'a, B> = &'a mut dyn FnMut(Carried<B>);
+
+pub(super) fn vectors<'v, B: Backend>(
+    visit: Carry<B>,
+    vectors: impl IntoIterator<Item = &'v mut B::Vector>,
+) {
+    vectors.into_iter().for_each(|vector| visit(Carried::Vector(vector)));
+}
+
 pub(super) trait Solver<B: Backend> {
     /// Prepares to go on from the state's `x` with the state's `α`. It is called before the first
     /// step, and whenever either has been changed.
@@ -30,6 +45,9 @@ pub(super) trait Solver<B: Backend> {
 
     /// Advances `x`, and leaves the residual and the misfit up to date.
     fn step(&mut self, state: &mut State<B>);
+
+    /// Shows everything that one step leaves for a later one, apart from the state.
+    fn carry(&mut self, _visit: Carry<B>) {}
 
     /// Two scalars that the host wants: Landweber's step, or LSQR's newest coefficients.
     fn coefficients(&self) -> Option<[&B::Vector; 2]> {

@@ -1,7 +1,7 @@
 //! Methods that multiply every unknown by a ratio at once, and so keep it positive.
 
-use super::Solver;
 use super::sirt::LEAST_SUM;
+use super::{Carry, Solver, vectors};
 use crate::backend::Backend;
 use crate::backend::formula::{difference, formula};
 use crate::error::Result;
@@ -64,6 +64,10 @@ impl<B: Backend> Mlem<B> {
 }
 
 impl<B: Backend> Solver<B> for Mlem<B> {
+    fn carry(&mut self, visit: Carry<B>) {
+        vectors(visit, [&mut self.ratio, &mut self.image]);
+    }
+
     fn restart(&mut self, state: &mut State<B>) -> Result<()> {
         self.compare(state);
         Ok(())
@@ -94,6 +98,10 @@ impl<B: Backend> Isra<B> {
 }
 
 impl<B: Backend> Solver<B> for Isra<B> {
+    fn carry(&mut self, visit: Carry<B>) {
+        vectors(visit, [&mut self.image]);
+    }
+
     fn step(&mut self, state: &mut State<B>) {
         let problem = state.problem;
         difference(problem.backend, &state.data, &state.residual, &mut self.image);

@@ -11,9 +11,9 @@
 //! linear step is one FFT division (Ryu, Ko and Won, 2020). With a multiple of the identity it is
 //! the method of Chambolle and Pock (2011).
 
-use super::Solver;
 use super::cgls::Cgls;
 use super::metric::{Metric, SAFETY};
+use super::{Carry, Solver, vectors};
 use crate::backend::Backend;
 use crate::backend::formula::{add_scaled, copy, difference, formula, inner_product};
 use crate::error::Result;
@@ -190,6 +190,12 @@ impl<B: Backend> Solver<B> for PrimalDual<B> {
             self.ascend(state);
         }
         Ok(())
+    }
+
+    fn carry(&mut self, visit: Carry<B>) {
+        vectors(visit, [&mut self.data_dual, &mut self.metric.step]);
+        vectors(visit, self.penalty_dual.iter_mut().flat_map(|dual| &mut dual.field.parts));
+        vectors(visit, self.bounds_dual.iter_mut().map(|[dual, _]| dual));
     }
 
     fn step(&mut self, state: &mut State<B>) {

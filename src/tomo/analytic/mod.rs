@@ -81,6 +81,6 @@ impl Task for Smear {
     ) -> Result<Self::Output> {
         let mut image = backend.zeros(operator.domain_len())?;
         operator.smear(&backend.upload(self.0)?, &mut image)?;
-        Ok((backend.take(image)?, backend.traffic()))
+        Ok((backend.take(image)?, backend.traffic().or(operator.traffic())))
     }
 }

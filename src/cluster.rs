@@ -1,0 +1,108 @@
+//! Processes that solve one problem together.
+
+use crate::robust::median;
+use std::sync::Arc;
+
+/// A group of processes that can pass numbers to one another, such as the ranks of an MPI job.
+///
+/// If a member fails, the group must end them all: the others would wait for it for ever.
+pub trait Cluster: Send + Sync {
+    /// This member's place, counted from 0.
+    fn rank(&self) -> usize;
+
+    /// The count of members.
+    fn size(&self) -> usize;
+
+    /// Sends `outgoing[r]` to rank `r`, and returns what each rank sent to this one. Every member
+    /// calls it equally often, one call at a time, though not always from the same thread.
+    fn exchange(&self, outgoing: Vec<Vec<f32>>) -> Vec<Vec<f32>>;
+}
+
+/// The processes that hold the other planes of every vector, if there are any. All of them get the
+/// same bits from a reduction, and so take the same decisions.
+#[derive(Clone, Default)]
+pub(crate) struct Peers(pub Option<Arc<dyn Cluster>>);
+
+impl Peers {
+    pub fn rank(&self) -> usize {
+        self.0.as_ref().map_or(0, |cluster| cluster.rank())
+    }
+
+    pub fn size(&self) -> usize {
+        self.0.as_ref().map_or(1, |cluster| cluster.size())
+    }
+
+    pub fn exchange(&self, outgoing: Vec<Vec<f32>>) -> Vec<Vec<f32>> {
+        match &self.0 {
+            Some(cluster) => cluster.exchange(outgoing),
+            None => outgoing,
+        }
+    }
+
+    /// Every process's numbers, in order of rank. They travel as their bits.
+    fn gather<const N: usize>(&self, own: [f64; N]) -> Vec<[f64; N]> {
+        let message = bytemuck::cast_slice(&own).to_vec();
+        let numbers = |message: Vec<f32>| {
+            std::array::from_fn(|i| bytemuck::cast([message[2 * i], message[2 * i + 1]]))
+        };
+        self.exchange(vec![message; self.size()]).into_iter().map(numbers).collect()
+    }
+
+    fn reduce(&self, own: f64, reduce: impl FnOnce(Vec<f64>) -> f64) -> f64 {
+        if self.0.is_some() { reduce(self.gather([own]).into_flattened()) } else { own }
+    }
+
+    pub fn sums<const N: usize>(&self, own: [f64; N]) -> [f64; N] {
+        if self.0.is_none() || N == 0 {
+            return own;
+        }
+        let all = self.gather(own);
+        std::array::from_fn(|i| all.iter().map(|numbers| numbers[i]).sum())
+    }
+
+    pub fn count(&self, own: usize) -> usize {
+        self.sums([own as f64])[0] as usize
+    }
+
+    /// The total of the lower ranks.
+    pub fn preceding(&self, own: usize) -> usize {
+        self.gather([own as f64])[..self.rank()].iter().map(|count| count[0] as usize).sum()
+    }
+
+    /// The mean of means, each over `count` values.
+    pub fn mean(&self, own: f64, count: usize) -> f64 {
+        if self.0.is_none() {
+            return own;
+        }
+        let [total, count] = self.sums([own * count as f64, count as f64]);
+        total / count
+    }
+
+    pub fn max(&self, own: f64) -> f64 {
+        self.reduce(own, |all| all.into_iter().fold(f64::NEG_INFINITY, f64::max))
+    }
+
+    pub fn median(&self, own: f64) -> f64 {
+        self.reduce(own, |all| {
+            median(&mut all.iter().map(|&value| value as f32).collect::<Vec<_>>()).into()
+        })
+    }
+
+    pub fn any(&self, own: bool) -> bool {
+        self.max(own.into()) > 0.0
+    }
+
+    /// Gives the ranks on either side the plane next to them, and returns theirs. The ends of the
+    /// volume get none.
+    pub fn swap_edges(&self, planes: &[f32], pixels: usize) -> [Vec<f32>; 2] {
+        let (mut outgoing, beside) =
+            (vec![Vec::new(); self.size()], [self.rank().wrapping_sub(1), self.rank() + 1]);
+        for (rank, plane) in
+            beside.into_iter().zip([&planes[..pixels], &planes[planes.len() - pixels..]])
+        {
+            outgoing.get_mut(rank).into_iter().for_each(|message| *message = plane.to_vec());
+        }
+        let mut incoming = self.exchange(outgoing);
+        beside.map(|rank| incoming.get_mut(rank).map(std::mem::take).unwrap_or_default())
+    }
+}

@@ -1,0 +1,272 @@
+//! Deblurring an image or a stack that is too large to solve at once.
+
+use super::tiling::{Tiling, Window};
+use super::{Deblur, Psf};
+use crate::array::{Array, Layout, value_range};
+use crate::device::Device;
+use crate::error::{Error, Result};
+use crate::operator::convolution::{Boundary, Convolution};
+use crate::solver::{
+    Method, Observer, Part, Penalty, Progress, Recipe, Settings, Shape, Solution, Stop, Summary,
+};
+use std::ops::{ControlFlow, Range};
+
+/// A plan for deblurring in overlapping tiles, all with the same parameters.
+///
+/// The image goes through in bands along its first axis: some rows of an image, or some slices of a
+/// stack. [`Tiles::calibrate`] reads every band once. After that, bands can be run in any order.
+pub struct Tiles {
+    tiling: Tiling,
+    is_stack: bool,
+    settings: Settings,
+    /// For one tile.
+    plan: Deblur,
+    pilot: Option<Summary>,
+}
+
+/// The sums over an image that a method's inner constants follow from.
+#[derive(Default)]
+struct Moments {
+    count: f64,
+    sum: f64,
+    positive_sum: f64,
+    squares: f64,
+    peak: f32,
+}
+
+impl Moments {
+    fn add(&mut self, values: &[f32]) {
+        for value in values.iter().filter(|value| value.is_finite()).map(|&value| f64::from(value))
+        {
+            (self.count, self.sum) = (self.count + 1.0, self.sum + value);
+            (self.positive_sum, self.squares) =
+                (self.positive_sum + value.max(0.0), self.squares + value * value);
+        }
+        let (low, high) = value_range(values);
+        self.peak = [low.abs(), high.abs()]
+            .into_iter()
+            .filter(|size| size.is_finite())
+            .fold(self.peak, f32::max);
+    }
+
+    fn spread(&self) -> f64 {
+        (self.squares / self.count - (self.sum / self.count).powi(2)).max(0.0).sqrt()
+    }
+}
+
+/// Roughly the bytes of solving data of this shape at once.
+fn solving_memory(shape: &[usize], is_stack: bool, psf: &Psf, recipe: &Recipe) -> f64 {
+    let (data, taps) = (layout(shape, is_stack), psf.size());
+    let scene: f64 = [data.planes, data.height, data.width]
+        .iter()
+        .zip(taps)
+        .map(|(&len, taps)| (len + taps - 1) as f64)
+        .product();
+    // The operator holds a spectrum and a response, and so does a method's own filter.
+    let transforms = Convolution::memory_for(taps, data) / 2.0;
+    transforms + recipe.memory_of_blur(scene, data.len() as f64, taps[0] > 1)
+}
+
+fn layout(shape: &[usize], is_stack: bool) -> Layout {
+    match *shape {
+        [planes, height, width] if is_stack => Layout { planes, height, width },
+        _ => {
+            Layout { planes: shape.get(2).copied().unwrap_or(1), height: shape[0], width: shape[1] }
+        }
+    }
+}
+
+impl Tiles {
+    /// Plans to deblur within `bytes` and the device's limits, in at least `bands` bands if the
+    /// size allows. It returns `None` if one [`Deblur`] will do.
+    ///
+    /// `shape` is `[y, x]` or `[y, x, channel]`; with the `spacing` of [`Deblur::stack`] it is
+    /// `[z, y, x]`. The bytes include two bands on their way in and two on their way out.
+    pub fn new(
+        (shape, spacing): (&[usize], Option<f64>),
+        psf: &Psf,
+        boundary: Boundary,
+        settings: &Settings,
+        device: &Device,
+        (bytes, bands): (u64, usize),
+    ) -> Result<Option<Self>> {
+        let is_stack = spacing.is_some();
+        if !(2 + usize::from(is_stack)..=3).contains(&shape.len()) || shape.contains(&0) {
+            return Err(Error::data(format!(
+                "shape {shape:?} is no image or stack; give two or three axes"
+            )));
+        }
+        let whole = if is_stack { Shape::Stack(shape) } else { Shape::Image(shape) };
+        let recipe = Recipe::new(settings, Some(Penalty::Tv2), whole, whole)?;
+        let taps = psf.size();
+        let taps = if is_stack { taps } else { [taps[1], taps[2], 1] };
+        let fits_device = |tile: &[usize]| {
+            let padded: f64 = tile
+                .iter()
+                .zip(taps)
+                .map(|(&len, taps)| 1.15 * (len + 2 * taps - 2) as f64)
+                .product();
+            padded <= device.longest_vector() as f64
+        };
+        let held = |tile: &[usize]| 4.0 * tile.iter().map(|&len| len as f64).product::<f64>();
+        let at_once = solving_memory(shape, is_stack, psf, &recipe) + 2.0 * held(shape);
+        if bands < 2 && at_once <= bytes as f64 && fits_device(shape) {
+            return Ok(None);
+        }
+        let needed = |tile: &[usize]| {
+            solving_memory(tile, is_stack, psf, &recipe)
+                + 3.5 * held(&[&tile[..1], &shape[1..]].concat())
+        };
+        let axes = if is_stack { 3 } else { 2 };
+        let tiling = Tiling::new(shape, &taps[..axes], boundary, bands, |tile| {
+            needed(tile) <= bytes as f64 && fits_device(tile)
+        });
+        let tiling = match tiling {
+            Ok(tiling) if tiling.tile == shape => return Ok(None),
+            Ok(tiling) => tiling,
+            Err(_) if at_once <= bytes as f64 => return Ok(None),
+            Err(least) => {
+                let [needed, allowed] =
+                    [needed(&least).min(at_once), bytes as f64].map(crate::memory::format_bytes);
+                let remedy = if boundary == Boundary::Periodic {
+                    "choose a boundary that is not periodic"
+                } else {
+                    "use a smaller PSF"
+                };
+                return Err(Error::too_large(format!(
+                    "this job needs {needed} of memory, even in tiles, and has {allowed}; allow more (--memory), or {remedy}"
+                )));
+            }
+        };
+        let (tile, plain) = (&tiling.tile, settings.without_arrays());
+        let plan = match spacing {
+            Some(spacing) => {
+                Deblur::stack([tile[0], tile[1], tile[2]], spacing, psf, boundary, &plain, device)
+            }
+            None => Deblur::new(tile, psf, boundary, &plain, device),
+        };
+        Ok(Some(Self { plan: plan?, tiling, is_stack, settings: settings.clone(), pilot: None }))
+    }
+
+    /// The shape of a tile, with its overlap.
+    pub fn tile(&self) -> &[usize] {
+        &self.tiling.tile
+    }
+
+    /// The most that a band may span. Bands start at its multiples unless some are done already.
+    pub fn step(&self) -> usize {
+        self.tiling.core[0]
+    }
+
+    /// The part of the first axis that must be read to make this band.
+    pub fn reads(&self, band: Range<usize>) -> Range<usize> {
+        self.tiling.around(0, band)
+    }
+
+    /// Chooses the parameters on a tile that is busier than most. `read` returns a range of the
+    /// image's first axis. The summary is of the run on that tile.
+    pub fn calibrate(
+        &mut self,
+        mut read: impl FnMut(Range<usize>) -> Result<Array>,
+        mut observer: impl FnMut(&Progress) -> ControlFlow<()> + Send,
+    ) -> Result<&Summary> {
+        self.choose(&mut read, &mut observer)
+    }
+
+    fn choose(
+        &mut self,
+        read: &mut dyn FnMut(Range<usize>) -> Result<Array>,
+        observer: Observer,
+    ) -> Result<&Summary> {
+        let (mut whole, mut ranked) = (Moments::default(), Vec::new());
+        for band in self.tiling.cores(0) {
+            let values = read(band.clone())?;
+            if !self.settings.leaves_data_out() {
+                values.require_finite().map_err(|error| {
+                    Error::data(format!("counting from index {}, {error}", band.start))
+                })?;
+            }
+            whole.add(values.values());
+            for window in self.tiling.windows(band.clone()) {
+                let mut own = Moments::default();
+                own.add(window.core_in(&values, band.start)?.values());
+                ranked.push((own.spread(), window));
+            }
+        }
+        ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let flat = ranked.partition_point(|tile| tile.0 == 0.0).min(ranked.len() - 1);
+        let window = &ranked[flat + (ranked.len() - flat) * 3 / 4].1;
+        let tile = window.tile_in(&read(window.tile[0].clone())?, window.tile[0].start)?;
+        let mut summary = self.plan.solve_as(&self.recipe_for(window)?, &tile, observer)?.summary;
+        summary.stand_for(whole.peak, whole.positive_sum / whole.count, whole.spread());
+        if matches!(summary.method, Method::Cgls | Method::Lsqr | Method::SteepestDescent)
+            && summary.alpha.is_none()
+        {
+            summary.warnings.insert(0, format!(
+                "{} takes its own steps in each tile, so faint seams may show; add a penalty, or use landweber or the default",
+                summary.method
+            ));
+        }
+        Ok(self.pilot.insert(summary))
+    }
+
+    fn recipe_for(&self, window: &Window) -> Result<Recipe> {
+        let cut = |array: &Array| {
+            // One plane serves every colour or slice.
+            let skipped = usize::from(self.is_stack && array.shape().len() == 2);
+            array.region(&window.tile[skipped..])
+        };
+        let tile =
+            if self.is_stack { Shape::Stack(self.tile()) } else { Shape::Image(self.tile()) };
+        Recipe::of_part(&self.settings.with_arrays(&cut, &cut)?, Some(Penalty::Tv2), tile, tile)
+    }
+
+    /// Deblurs a band, given the part of the image that [`Tiles::reads`] names for it, calling
+    /// `observer` after each iteration. If that breaks, the tiles that were not begun are zero.
+    pub fn run(
+        &self,
+        band: Range<usize>,
+        input: &Array,
+        mut observer: impl FnMut(&Progress) -> ControlFlow<()> + Send,
+    ) -> Result<Solution> {
+        self.solve(band, input, &mut observer)
+    }
+
+    fn solve(&self, band: Range<usize>, input: &Array, observer: Observer) -> Result<Solution> {
+        let pilot = self.pilot.as_ref().ok_or_else(|| {
+            Error::settings("the tiles have no parameters yet; calibrate them first")
+        })?;
+        let (reads, sides) = (self.reads(band.clone()), &self.tiling.shape);
+        if band.is_empty()
+            || band.len() > self.step()
+            || band.end > sides[0]
+            || input.shape() != [&[reads.len()], &sides[1..]].concat()
+        {
+            return Err(Error::data(format!(
+                "shape {:?} does not make the band {band:?}; give a band within the step, and what it reads",
+                input.shape()
+            )));
+        }
+        let shape = [&[band.len()], &sides[1..]].concat();
+        let x = Array::new(&shape, vec![0.0; shape.iter().product()])?;
+        let mut x = if input.has_channels() { x.channels_last()? } else { x };
+        let mut total: Option<Summary> = None;
+        for window in self.tiling.windows(band.clone()) {
+            let recipe = self.recipe_for(&window)?.pinned(pilot, super::QUICK_ITERATIONS);
+            let Solution { x: tile, mut summary, .. } = self.plan.run_part(
+                &recipe,
+                &window.tile_in(input, reads.start)?,
+                Part::Whole,
+                observer,
+            )?;
+            window.place_core(&tile, &mut x, band.start)?;
+            summary.credit(pilot);
+            total.iter_mut().for_each(|total| total.add(&summary));
+            let stop = total.get_or_insert(summary).stop;
+            if stop == Stop::Interrupted || stop.is_failure() {
+                break;
+            }
+        }
+        Ok(Solution { x, residual: None, summary: total.unwrap_or_else(|| pilot.clone()) })
+    }
+}

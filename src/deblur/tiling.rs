@@ -1,0 +1,138 @@
+//! Cutting an image into equal tiles that overlap.
+
+use crate::array::Array;
+use crate::error::Result;
+use crate::operator::convolution::Boundary;
+use std::ops::Range;
+
+pub(super) struct Tiling {
+    pub shape: Vec<usize>,
+    /// With the overlap.
+    pub tile: Vec<usize>,
+    /// The part of a tile that is kept, along each axis that is cut.
+    pub core: Vec<usize>,
+    halo: Vec<usize>,
+}
+
+/// A tile's place in the image, and that of the part which is kept.
+pub(super) struct Window {
+    pub tile: Vec<Range<usize>>,
+    core: Vec<Range<usize>>,
+}
+
+impl Tiling {
+    /// The largest tiles that `fit`, in at least `bands` bands where they are not much wasted.
+    /// `taps` has the PSF's size along each axis that may be cut. The error is the smallest tile.
+    pub fn new(
+        shape: &[usize],
+        taps: &[usize],
+        boundary: Boundary,
+        bands: usize,
+        fits: impl Fn(&[usize]) -> bool,
+    ) -> Result<Self, Vec<usize>> {
+        // Deblurring carries a wrong edge several PSFs inwards, and a stated boundary is more wrong
+        // at a cut than an unknown one. A volume's PSF is mostly faint haze.
+        let widths = if boundary == Boundary::Unknown { 3 } else { 5 };
+        let halo: Vec<_> = match taps {
+            &[1, down, across] => vec![0, widths * down + 24, widths * across + 24],
+            [_, _, _] => taps.iter().map(|taps| widths * taps / 3 + 8).collect(),
+            _ => taps.iter().map(|taps| widths * taps + 24).collect(),
+        };
+        let mut tiling = Self {
+            shape: shape.to_vec(),
+            tile: shape.to_vec(),
+            core: shape[..taps.len()].to_vec(),
+            halo,
+        };
+        let can_cut = |tiling: &Self, axis: usize| {
+            let is_apart = tiling.halo[axis] == 0;
+            tiling.core[axis] > tiling.halo[axis].max(1)
+                && (boundary != Boundary::Periodic || is_apart)
+        };
+        while tiling.cores(0).count() < bands && can_cut(&tiling, 0) {
+            tiling.cut(0);
+        }
+        while !fits(&tiling.tile) {
+            // The cut that wastes least goes across the most halos.
+            let halos = |&axis: &usize| {
+                (1024 * tiling.core[axis]).checked_div(tiling.halo[axis]).unwrap_or(usize::MAX)
+            };
+            let axis =
+                (0..taps.len()).filter(|&axis| can_cut(&tiling, axis)).rev().max_by_key(halos);
+            tiling.cut(axis.ok_or_else(|| tiling.tile.clone())?);
+        }
+        // Where the overlap would make a tile span the axis, one tile does.
+        for axis in
+            (0..taps.len()).filter(|&axis| tiling.tile[axis] == shape[axis]).collect::<Vec<_>>()
+        {
+            tiling.core[axis] = shape[axis];
+        }
+        Ok(tiling)
+    }
+
+    /// Makes the tiles along an axis a step smaller.
+    fn cut(&mut self, axis: usize) {
+        let len = self.shape[axis];
+        self.core[axis] = len.div_ceil(len.div_ceil(self.core[axis] - 1));
+        self.tile[axis] = len.min(self.core[axis] + 2 * self.halo[axis]);
+    }
+
+    pub fn cores(&self, axis: usize) -> impl Iterator<Item = Range<usize>> + use<> {
+        let (len, step) = (self.shape[axis], self.core[axis]);
+        (0..len).step_by(step).map(move |start| start..len.min(start + step))
+    }
+
+    /// The tile for a core. At the edges it moves inwards, so that all tiles have one size.
+    pub fn around(&self, axis: usize, core: Range<usize>) -> Range<usize> {
+        let start =
+            core.start.saturating_sub(self.halo[axis]).min(self.shape[axis] - self.tile[axis]);
+        start..start + self.tile[axis]
+    }
+
+    pub fn windows(&self, band: Range<usize>) -> Vec<Window> {
+        let mut cores = vec![vec![band]];
+        for axis in 1..self.core.len() {
+            let extend = |outer: Vec<Range<usize>>| {
+                self.cores(axis).map(move |core| [&outer[..], &[core]].concat())
+            };
+            cores = cores.into_iter().flat_map(extend).collect();
+        }
+        let window = |core: Vec<Range<usize>>| Window {
+            tile: core
+                .iter()
+                .enumerate()
+                .map(|(axis, core)| self.around(axis, core.clone()))
+                .collect(),
+            core,
+        };
+        cores.into_iter().map(window).collect()
+    }
+}
+
+/// The same ranges in an array whose first axis begins at `first`.
+fn counted_from(ranges: &[Range<usize>], first: usize) -> Vec<Range<usize>> {
+    let mut ranges = ranges.to_vec();
+    ranges[0] = ranges[0].start - first..ranges[0].end - first;
+    ranges
+}
+
+impl Window {
+    /// `band` is the part of the image from `first` on.
+    pub fn tile_in(&self, band: &Array, first: usize) -> Result<Array> {
+        band.region(&counted_from(&self.tile, first))
+    }
+
+    pub fn core_in(&self, band: &Array, first: usize) -> Result<Array> {
+        band.region(&counted_from(&self.core, first))
+    }
+
+    pub fn place_core(&self, tile: &Array, band: &mut Array, first: usize) -> Result<()> {
+        let within = self
+            .core
+            .iter()
+            .zip(&self.tile)
+            .map(|(core, tile)| core.start - tile.start..core.end - tile.start);
+        band.paste(&counted_from(&self.core, first), &tile.region(&within.collect::<Vec<_>>())?);
+        Ok(())
+    }
+}

@@ -1,0 +1,169 @@
+//! One process's share of a cone that several solve together.
+
+use super::frames::Frames;
+use super::job::ScanJob;
+use super::margin::Margin;
+use super::reconstruction::{misshapen, plain_recipe};
+use super::relay::{self, Holding};
+use crate::array::Array;
+use crate::cluster::{Cluster, Peers};
+use crate::device::{Device, Placed};
+use crate::error::{Error, Result};
+use crate::operator::projector::geometry::Geometry;
+use crate::operator::projector::memory_for;
+use crate::solver::{Observer, Part, Penalty, Progress, Recipe, Run, Settings, Shape, Solution};
+use std::ops::{ControlFlow, Range};
+use std::sync::Arc;
+
+/// One member's part in an iterative reconstruction of a cone. Each member of the [`Cluster`]
+/// makes one with the same geometry and settings, and all run at once.
+///
+/// A member holds only its own slices of the volume and its own rows of the detector, so memory
+/// and work both divide by the count of members. The result is that of one process, to rounding.
+pub struct Share {
+    /// Of this member's slices, with any margin.
+    geometry: Geometry,
+    margin: Margin,
+    rows: Range<usize>,
+    slices: Range<usize>,
+    /// Where those slices lie among the ones that are solved for.
+    shown: Range<usize>,
+    recipe: Recipe,
+    placed: Placed,
+}
+
+/// What each of `size` members holds. The margins above and below go to the first and the last.
+fn holdings(geometry: &Geometry, size: usize) -> Result<Vec<Holding>> {
+    let (cone, above) = (geometry.cone, Margin::of(geometry).above());
+    let cone =
+        cone.ok_or_else(|| Error::settings("only a cone is solved in shares; use Slices"))?;
+    if cone.slices < 2 * size || cone.rows < size {
+        return Err(Error::settings(format!(
+            "{} slices and {} rows are too few for {size} processes; use fewer",
+            cone.slices, cone.rows
+        )));
+    }
+    let slice = |rank: usize| {
+        rank * cone.slices / size + above * (usize::from(rank > 0) + usize::from(rank == size))
+    };
+    let row = |rank: usize| rank * cone.rows / size;
+    Ok((0..size)
+        .map(|rank| Holding {
+            slices: slice(rank)..slice(rank + 1),
+            rows: row(rank)..row(rank + 1),
+        })
+        .collect())
+}
+
+impl Share {
+    /// Plans this member's part.
+    pub fn new(
+        geometry: &Geometry,
+        settings: &Settings,
+        device: &Device,
+        cluster: Arc<dyn Cluster>,
+    ) -> Result<Self> {
+        if plain_recipe(geometry, settings)?.method.is_analytic() {
+            return Err(Error::settings(
+                "fdk needs no cluster; give each process a Geometry::slab",
+            ));
+        }
+        let (peers, margin) = (Peers(Some(cluster)), Margin::of(geometry));
+        let (holdings, whole) = (holdings(geometry, peers.size())?, margin.around(geometry));
+        let (Holding { slices: solved, rows }, volume) =
+            (holdings[peers.rank()].clone(), geometry.volume().unwrap_or_default());
+        let ([views, columns], all_rows) =
+            (geometry.sinogram_shape(), holdings[peers.size() - 1].rows.end);
+        let nearest = |slice: usize| slice.saturating_sub(margin.above()).min(volume[0] - 1);
+        let slices = nearest(solved.start)..nearest(solved.end - 1) + 1;
+        let first = slices.start + margin.above() - solved.start;
+
+        let of_data = |array: &Array| {
+            super::reconstruction::rows_of(array, [views, all_rows, columns], rows.clone())
+        };
+        let of_result = |array: &Array| match array.shape() {
+            shape if shape == volume => {
+                array.select(0, &solved.clone().map(nearest).collect::<Vec<_>>())
+            }
+            [_, _, _] => Err(misshapen(array, &volume)),
+            _ => Ok(array.clone()),
+        };
+        let settings = settings.with_arrays(&of_data, &of_result)?;
+        let (data, result) = ([rows.len(), views, columns], [solved.len(), volume[1], volume[2]]);
+        Ok(Self {
+            recipe: Recipe::of_part(
+                &settings,
+                Some(Penalty::Tv),
+                Shape::Stack(&data),
+                Shape::Stack(&result),
+            )?,
+            placed: relay::plan(&whole, &holdings, &peers, device, device.longest_vector())?,
+            geometry: whole.slab(solved).0,
+            margin: margin.sideways(),
+            shown: first..first + slices.len(),
+            rows,
+            slices,
+        })
+    }
+
+    /// Roughly the most bytes that one of this many members needs besides its projections.
+    pub fn memory(geometry: &Geometry, settings: &Settings, members: usize) -> Result<u64> {
+        let (recipe, margin) = (plain_recipe(geometry, settings)?, Margin::of(geometry));
+        let bytes = |Holding { slices, rows }: Holding| {
+            let (slab, seen) = margin.around(geometry).slab(slices);
+            let job = ScanJob { geometry: &slab, rows: rows.len(), margin: margin.sideways() };
+            // What is traded is held on both sides of the exchange.
+            (2.0 * memory_for(&slab, seen.len()) + recipe.memory(&job, false)) as u64
+        };
+        Ok(holdings(geometry, members)?.into_iter().map(bytes).max().unwrap_or(0))
+    }
+
+    /// The rows of the detector that this member must be given.
+    pub fn rows(&self) -> Range<usize> {
+        self.rows.clone()
+    }
+
+    /// The slices of the volume that it returns.
+    pub fn slices(&self) -> Range<usize> {
+        self.slices.clone()
+    }
+
+    /// Reconstructs from this member's rows, as `[view, row, column]`, calling `observer` after
+    /// each iteration. If any member's breaks, all stop. The summary is of the whole problem.
+    pub fn run(
+        &self,
+        projections: &Array,
+        mut observer: impl FnMut(&Progress) -> ControlFlow<()> + Send,
+    ) -> Result<Solution> {
+        self.solve(projections, &mut observer)
+    }
+
+    fn solve(&self, projections: &Array, observer: Observer) -> Result<Solution> {
+        let Frames { views, rows, columns, .. } =
+            Frames::fitting(projections, self.geometry.sinogram_shape())?;
+        if projections.shape() != [views, self.rows.len(), columns] {
+            return Err(Error::data(format!(
+                "the share is rows {:?} and {rows} were given; give those",
+                self.rows
+            )));
+        }
+        let job = ScanJob { geometry: &self.geometry, rows, margin: self.margin };
+        let shown = crate::solver::Job::shown(&job);
+        let assemble = |x| {
+            Array::new(&[shown.planes, shown.height, shown.width], x)?
+                .select(0, &Vec::from_iter(self.shown.clone()))
+        };
+        let mut solution = self.placed.execute(Run {
+            job: &job,
+            recipe: &self.recipe,
+            data: &projections.transposed()?,
+            assemble: &assemble,
+            device: self.placed.device.clone(),
+            warnings: self.placed.warnings.clone(),
+            observer,
+            part: Part::Whole,
+        })?;
+        solution.residual = solution.residual.map(|residual| residual.transposed()).transpose()?;
+        Ok(solution)
+    }
+}
