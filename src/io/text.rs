@@ -131,11 +131,9 @@ fn dialect(
     } else if any(&|line| line.contains('"')) && any(&|line| split(line, ',').len() > 1) {
         ','
     } else if any(&|line| line.trim().contains('\t') && !line.contains(",\t")) {
-        // Tabs that only line columns up come in runs, or with spaces.
+        // Tabs may only line columns up, in runs or with spaces, as long as the rows then agree.
         let counts: Vec<_> = rows.iter().map(|(_, line)| split(line, ' ').len()).collect();
-        let has_gap =
-            any(&|line| line.trim().contains("\t\t")) && counts.iter().any(|&n| n != counts[0]);
-        if has_gap { '\t' } else { ' ' }
+        if counts.iter().any(|&count| count != counts[0]) { '\t' } else { ' ' }
     } else if cells(' ')
         .all(|(_, cell)| !cell.contains(',') || is_one_number(cell.trim_end_matches(';')))
     {
@@ -190,11 +188,20 @@ fn without_comment(line: &str) -> &str {
     &line[..end.unwrap_or(line.len())]
 }
 
+/// The ASCII for a character that word processors and input methods put in its place.
+fn plain(c: char) -> char {
+    match c {
+        '−' | '–' => '-',
+        '！'..='～' => char::from((c as u32 - 0xfee0) as u8),
+        // Brackets are what is left of a list printed from Python or MATLAB.
+        '[' | ']' | '`' | '\0' | '\x1a' => ' ',
+        _ => c,
+    }
+}
+
 /// The rows and columns, and the values in row-major order.
 fn parse(text: &str, warnings: &mut Vec<String>) -> Result<([usize; 2], Vec<f64>)> {
-    // Brackets are what is left of a list printed from Python or MATLAB.
-    let text =
-        text.replace("\r\n", "\n").replace(['−', '–'], "-").replace(['[', ']', '\0', '\x1a'], " ");
+    let text: String = text.replace("\r\n", "\n").chars().map(plain).collect();
     let is_blank = |line: &str| line.chars().all(|c| c.is_whitespace() || ",;|\"".contains(c));
     let mut rows: Vec<_> = (1..).zip(text.split(['\n', '\r']).map(without_comment)).collect();
     rows.retain(|(_, line)| !is_blank(line));
@@ -202,10 +209,11 @@ fn parse(text: &str, warnings: &mut Vec<String>) -> Result<([usize; 2], Vec<f64>
         .iter()
         .take_while(|(_, line)| is_heading(line) && !line.trim().starts_with('#'))
         .count();
-    let heading = rows.drain(..headings).next_back().map(|(_, line)| line);
+    let last_heading = rows.drain(..headings).next_back();
+    let heading = last_heading.map(|(_, line)| line);
     if rows.is_empty() {
         return Err(Error::file(
-            "the table is empty: no line is a row of numbers; put one row on each line",
+            "the table is empty: no line holds numbers alone; remove any columns of text",
         ));
     }
     let (separator, decimal) = dialect(&rows, heading, warnings)?;
@@ -249,6 +257,12 @@ fn parse(text: &str, warnings: &mut Vec<String>) -> Result<([usize; 2], Vec<f64>
         && counts_from(0, &mut table[0].1.iter().copied())
     {
         warnings.push("its first row counts from 0 like a header, but was read as numbers".into());
+    }
+    if let Some((line, text)) = last_heading {
+        let words = split(text, separator).into_iter().flat_map(str::split_whitespace);
+        if words.filter(|word| number(word, decimal).is_some()).count() >= columns {
+            warnings.push(format!("line {line}, '{:.40}', was taken for a title", text.trim()));
+        }
     }
     for (line, cells) in table {
         for cell in cells.iter().skip(skipped) {

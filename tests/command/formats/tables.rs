@@ -25,6 +25,8 @@ fn every_spelling_gives_the_same_table() {
         "a,b,c\n0.5,-1.25,2\n\"1,500\",0,.001",
         ",0,1,2\n0,0.5,-1.25,2\n1,1500,0,0.001",
         "\"\",\"V1\",\"V2\",\"V3\"\n\"1\",0.5,-1.25,2\n\"2\",1500,0,0.001",
+        "０.５ -1.25 2\n1500 0 0.001",
+        "0.5\t-1.25\t2\n1 500\t0\t0.001",
         "[[0.5 -1.25 2.]\n [1500. 0. 0.001]]",
         "[0.5 -1.25 2;\n 1500 0 0.001];",
     ] {
@@ -64,4 +66,5 @@ fn a_mistake_is_not_taken_for_a_title_or_a_comment() {
     ] {
         assert_says(read(text).expect_err(text), &["table.csv", line, cell]);
     }
+    assert_says(&read("about 10\n11\n12").unwrap().2[0], &["line 1", "about 10", "title"]);
 }
