@@ -205,19 +205,29 @@ impl Grid {
     }
 }
 
-/// Fills `out` by walking `stored` with this length and stride for each axis.
+/// Fills `out` by walking `stored` with this length and stride for each of two or more axes.
 fn gather<const SIZE: usize>(stored: &[u8], axes: &[(usize, usize)], out: &mut [u8]) {
-    let Some((&(width, stride), outer)) = axes.split_last() else { return };
-    let stored = stored.as_chunks::<SIZE>().0;
-    let rows = out.as_chunks_mut::<SIZE>().0.par_chunks_mut(width);
-    rows.enumerate().with_min_len(64).for_each(|(mut row, out)| {
-        let mut start = 0;
-        for &(side, step) in outer.iter().rev() {
-            start += row % side * step;
-            row /= side;
+    /// Neighbours along the first axis often share a cache line, so they are fetched together.
+    const TOGETHER: usize = 16;
+    /// So many columns of them stay in the cache.
+    const COLUMNS: usize = 64;
+    let &[(slices, step), ref middle @ .., (width, stride)] = axes else { return };
+    let (stored, out) = (stored.as_chunks::<SIZE>().0, out.as_chunks_mut::<SIZE>().0);
+    let slice_len = out.len() / slices;
+    out.par_chunks_mut(TOGETHER * slice_len).enumerate().for_each(|(block, out)| {
+        for row in 0..slice_len / width {
+            let (mut start, mut rest) = (block * TOGETHER * step, row);
+            for &(side, step) in middle.iter().rev() {
+                start += rest % side * step;
+                rest /= side;
+            }
+            for (_, columns) in region::cells(&(0..width), COLUMNS) {
+                for (slice, out) in out.chunks_mut(slice_len).enumerate() {
+                    let from = stored[start + slice * step + columns.start * stride..].iter();
+                    let to = out[row * width..][columns.clone()].iter_mut();
+                    to.zip(from.step_by(stride)).for_each(|(to, from)| *to = *from);
+                }
+            }
         }
-        out.iter_mut()
-            .zip(stored[start..].iter().step_by(stride))
-            .for_each(|(to, from)| *to = *from);
     });
 }

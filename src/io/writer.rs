@@ -91,12 +91,14 @@ impl Writer {
                 crate::memory::require_array(shape, "finding its window")?;
             }
             let mut metadata = encoding.metadata_for(shape)?;
-            let alpha = metadata.alpha.take().map(|alpha| {
-                let fits =
-                    format == Format::Tiff || (format == Format::Png && !alpha.premultiplied);
-                metadata.alpha = fits.then(|| alpha.clone());
-                (alpha, fits)
-            });
+            let sides = &shape[..shape.len() - usize::from(has_channels)];
+            let alpha =
+                metadata.alpha.take().filter(|alpha| alpha.plane.shape == sides).map(|alpha| {
+                    let fits =
+                        format == Format::Tiff || (format == Format::Png && !alpha.premultiplied);
+                    metadata.alpha = fits.then(|| alpha.clone());
+                    (alpha, fits)
+                });
             let (shape, history) = (shape.to_vec(), encoding.full_history());
             let header = Header {
                 shape: shape.clone(),

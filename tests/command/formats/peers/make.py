@@ -32,7 +32,10 @@ def tiff_storage() -> None:
         for order, name in [("<", "le"), (">", "be")]:
             image = noise((37, 45), kind)
             tiff(f"{kind}-{name}", image, byteorder=order, rowsperstrip=5)
-            packed = {"compression": "zlib", "predictor": kind[1] != "8" or kind == "f8"}
+            packed: dict[str, Any] = {
+                "compression": "zlib",
+                "predictor": kind[1] != "8" or kind == "f8",
+            }
             tiff(f"{kind}-{name}-tiles", image, byteorder=order, tile=(16, 32), **packed)
     for codec in ["lzw", "zlib", "packbits", None]:
         stack = noise((5, 37, 45)) // 4096
@@ -113,9 +116,11 @@ def pictures() -> None:
 
 def numpy_files() -> None:
     for kind in TYPES:
-        for name, order, layout in [("le", "<", np.array), ("be", ">", np.asfortranarray)]:
-            np.save(f"{kind}-{name}.npy", array := layout(noise((4, 5, 6), order + kind)))
+        for name, array in [("le", noise((4, 5, 6), kind)), ("be", noise((6, 5, 4), f">{kind}").T)]:
+            np.save(f"{kind}-{name}.npy", array)
             expect(f"{kind}-{name}.npy", array)
+    np.save("wide.npy", array := np.asfortranarray(noise((35, 2, 3, 70))))
+    expect("wide.npy", array)
     np.save("bool.npy", mask := noise((4, 5)) > 30000)
     expect("bool.npy", mask)
     if np.finfo(np.longdouble).nmant == 63:
@@ -198,11 +203,12 @@ def hdf5_links() -> None:
         file["lost"] = h5py.ExternalLink("gone.h5", "/frames")
         file["loop"] = h5py.SoftLink("/loop")
         file.create_dataset("raw", data=parts[0], external=[("parts/raw.bin", 8, 999)])
-        for name, places in [
+        weaves: list[tuple[str, dict[str, Any]]] = [
             ("woven", {"parts/0.h5": np.s_[::2], "parts/1.h5": np.s_[1::2]}),
             ("half", {"parts/0.h5": np.s_[2:5]}),
             ("broken", {"parts/0.h5": np.s_[:3], "gone.h5": np.s_[3:]}),
-        ]:
+        ]
+        for name, places in weaves:
             layout = h5py.VirtualLayout((6, 5, 4), "i4")
             for source, place in places.items():
                 layout[place] = h5py.VirtualSource(source, "group/frames", (3, 5, 6))[..., 1:5]
