@@ -9,6 +9,11 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
 
+/// The `[z, y, x]` of an element.
+pub fn place(index: usize, [_, height, width]: [usize; 3]) -> [usize; 3] {
+    [index / (height * width), index / width % height, index % width]
+}
+
 impl Matrix {
     pub fn columns(&self) -> usize {
         self.0[0].len()
@@ -28,9 +33,14 @@ impl Matrix {
 
     /// `y[i] = Σ h[a] x[i + centre − a]`, and the shape of `x`.
     pub fn blur(psf: &Psf, data: [usize; 2], boundary: Boundary) -> (Self, [usize; 2]) {
-        let [_, taps @ ..] = psf.size();
+        let (matrix, [_, scene @ ..]) = Self::blur_volume(psf, [1, data[0], data[1]], boundary);
+        (matrix, scene)
+    }
+
+    pub fn blur_volume(psf: &Psf, data: [usize; 3], boundary: Boundary) -> (Self, [usize; 3]) {
+        let taps = psf.size();
         let unknown = boundary == Boundary::Unknown;
-        let scene = [0, 1].map(|axis| data[axis] + if unknown { taps[axis] - 1 } else { 0 });
+        let scene = [0, 1, 2].map(|axis| data[axis] + if unknown { taps[axis] - 1 } else { 0 });
         let index = |axis: usize, i: usize, a: usize| {
             let n = scene[axis] as isize;
             let mut at =
@@ -47,17 +57,18 @@ impl Matrix {
             Some(at as usize)
         };
         let row = |i: usize| {
-            let mut row = vec![0.0; scene[0] * scene[1]];
+            let mut row = vec![0.0; scene.iter().product()];
             for (tap, &weight) in psf.weights().values().iter().enumerate() {
-                if let (Some(y), Some(x)) =
-                    (index(0, i / data[1], tap / taps[1]), index(1, i % data[1], tap % taps[1]))
+                let (datum, tap) = (place(i, data), place(tap, taps));
+                if let [Some(z), Some(y), Some(x)] =
+                    [0, 1, 2].map(|axis| index(axis, datum[axis], tap[axis]))
                 {
-                    row[y * scene[1] + x] += f64::from(weight);
+                    row[(z * scene[1] + y) * scene[2] + x] += f64::from(weight);
                 }
             }
             row
         };
-        (Self((0..data[0] * data[1]).map(row).collect()), scene)
+        (Self((0..data.iter().product()).map(row).collect()), scene)
     }
 
     /// Joseph's weights, from each ray's point and direction in the user's coordinates.

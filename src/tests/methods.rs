@@ -15,17 +15,17 @@ const ITERATIONS: usize = 8;
 const RELAX: f64 = 0.7;
 const SUBSETS: usize = 3;
 
-struct Case {
-    matrix: Matrix,
-    data: Vec<f64>,
+pub struct Case {
+    pub matrix: Matrix,
+    pub data: Vec<f64>,
     /// The rows in the order of a sweep.
-    order: Vec<usize>,
-    faint_row: f64,
+    pub order: Vec<usize>,
+    pub faint_row: f64,
     /// The data in one view of a scan.
-    view_len: Option<usize>,
-    start: Option<Vec<f64>>,
+    pub view_len: Option<usize>,
+    pub start: Option<Vec<f64>>,
     /// The unknowns that the result shows.
-    shown: Vec<usize>,
+    pub shown: Vec<usize>,
 }
 
 fn add(x: &mut [f64], factor: f64, direction: &[f64]) {
@@ -131,10 +131,19 @@ impl Case {
     }
 
     fn check(&self, label: &str, solve: impl Fn(&Settings, &Device) -> Solution) {
+        self.check_on([cpus(), gpus()].concat(), label, &solve);
+    }
+
+    pub fn check_on(
+        &self,
+        devices: Vec<Device>,
+        label: &str,
+        solve: &dyn Fn(&Settings, &Device) -> Solution,
+    ) {
         let mut sorted = self.order.clone();
         sorted.sort_unstable();
         assert!(sorted.into_iter().eq(0..self.data.len()), "a sweep takes each row once");
-        for device in [cpus(), gpus()].concat() {
+        for device in devices {
             use Method::*;
             let methods = [Cgls, Lsqr, Landweber, SteepestDescent, Sirt, Art, Mart, Isra, Mlem];
             for method in methods.into_iter().chain(self.view_len.map(|_| Sart)) {

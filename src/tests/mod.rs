@@ -11,6 +11,7 @@ mod operators;
 mod penalties;
 #[cfg(feature = "gpu")]
 mod shaders;
+mod volumes;
 
 use crate::backend::cpu::simd::Isa;
 use crate::{Array, Device};

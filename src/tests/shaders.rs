@@ -41,6 +41,14 @@ fn sources_in_use() -> Vec<String> {
             );
         }
     }
+    let stack = crate::Array::new(&[4, 5, 30], data.values().to_vec()).unwrap();
+    for settings in [Settings::new().alpha(Alpha::Fixed(0.1)), Settings::new().method(Method::Art)]
+    {
+        let psf = Psf::new(&crate::Array::new(&[2, 1, 2], vec![1.0; 4]).unwrap()).unwrap();
+        let plan =
+            Deblur::stack([4, 5, 30], 2.0, &psf, Boundary::Zero, &settings.iterations(1), &device);
+        plan.unwrap().run(&stack).unwrap();
+    }
     device.context().pipelines.lock().unwrap().keys().cloned().collect()
 }
 

@@ -8,6 +8,7 @@ mod needs;
 mod photographs;
 mod real_data;
 mod report;
+mod stacks;
 
 use resolvent::{Array, Device, io};
 use serde_json::Value;

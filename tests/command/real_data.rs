@@ -8,7 +8,7 @@ const WALNUT: &str =
     "--geometry fan --source-origin 110 --source-detector 300 --pixel 0.35 --center 162.73";
 
 /// A desk with the files of one data set on it.
-fn desk_with(set: &str) -> Option<Desk> {
+pub fn desk_with(set: &str) -> Option<Desk> {
     let beside = || Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/data");
     let folder = std::env::var_os("RESOLVENT_DATA").map_or_else(beside, PathBuf::from).join(set);
     let Ok(files) = folder.read_dir() else {

@@ -50,7 +50,8 @@ impl Deblur {
         let gamma = self.light.gamma(&image, &self.input)?;
         let psfs =
             self.psf_options.for_channels(console, &self.output, &self.psf, (&image, &frames))?;
-        let is_volume = psfs.iter().any(|psf| psf.weights().shape().len() == 3);
+        let is_volume =
+            frames.is_stack() && psfs.iter().any(|psf| psf.weights().shape().len() == 3);
         let spacing = is_volume.then(|| self.psf_options.slice_spacing(console, &image));
         let mut settings = self.solving.settings(session, &self.output, false)?;
         self.output.check(&image.array)?;

@@ -28,7 +28,11 @@ impl Axes {
     ) -> Outcome<(Loaded, Frames)> {
         let loaded = output.read_with_gaps(console, path, self.channels_last)?;
         let shape = loaded.array.shape();
-        let letters = match (self.axes.as_deref(), shape.len()) {
+        // Pages that the file only numbers are slices, unless it has those too.
+        let stated = loaded.metadata.axes().filter(|_| !self.channels_last).map(|letters| {
+            letters.replace(['I', 'Q'], if letters.contains('Z') { "T" } else { "Z" })
+        });
+        let letters = match (self.axes.as_deref().or(stated.as_deref()), shape.len()) {
             (Some(letters), _) => letters,
             (None, 2) => "YX",
             (None, 3) if loaded.array.has_channels() => "YXS",

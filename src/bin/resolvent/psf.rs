@@ -7,7 +7,7 @@ use crate::files::Output;
 use crate::frames::Frames;
 use clap::Args;
 use resolvent::Widefield;
-use resolvent::io::{Encoding, Loaded};
+use resolvent::io::{Encoding, Loaded, PixelSize};
 use std::fmt;
 use std::path::{Path, PathBuf};
 
@@ -39,7 +39,10 @@ impl Psf {
             [depth, usize::MAX, usize::MAX],
         )?;
         // Black must be zero, or the picture would be another PSF.
-        let encoding = Encoding::window(0.0, psf.weights().range().1.into());
+        let mut encoding = Encoding::window(0.0, psf.weights().range().1.into());
+        if let Some(Voxel { z, pixel: [y, x], .. }) = voxel {
+            encoding = encoding.pixel_size(PixelSize { x, y, z, unit: "um".to_owned() });
+        }
         self.output.write(console, psf.weights(), encoding)
     }
 }
@@ -86,8 +89,12 @@ impl Voxel {
         Ok(Self { z, pixel, in_micrometres: true })
     }
 
-    fn stated_in(_file: &Loaded) -> Option<Self> {
-        None
+    fn stated_in(file: &Loaded) -> Option<Self> {
+        let stated = file.metadata.pixel_size()?;
+        let converted = stated.in_unit("um");
+        let in_micrometres = converted.is_some();
+        let PixelSize { x, y, z, .. } = converted.unwrap_or(stated);
+        Some(Self { z, pixel: [y, x], in_micrometres })
     }
 
     fn differs_from(self, other: Self) -> bool {

@@ -48,7 +48,8 @@ impl Psf {
         match self.size() {
             [1, ..] => Ok(()),
             [depth, ..] => Err(Error::data(format!(
-                "the PSF has {depth} slices and the image is not a stack; give one slice of the PSF"
+                "the PSF has {depth} slices and the image is not a stack; give one slice of the PSF, \
+                 or name a z axis (--axes)"
             ))),
         }
     }

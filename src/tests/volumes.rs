@@ -1,0 +1,290 @@
+//! Three-dimensional blurs, methods and penalties against dense matrices and their definitions.
+
+use super::dense::{Matrix, dot, place};
+use super::methods::Case;
+use super::newton::{Term, minimise, power};
+use super::{gpus, random_array, relative_error, seeded, widened};
+use crate::array::Layout;
+use crate::backend::fourier::Grid;
+use crate::device::Placed;
+use crate::operator::convolution::Convolution;
+use crate::solver::{Job, Part, Recipe, Run, Shape, Spectrum};
+use crate::{Alpha, Array, Blur, Boundary, Deblur, Device, Method, Penalty, Psf, Settings};
+use std::ops::{ControlFlow, Range};
+use std::sync::Arc;
+
+fn random_stack(seed: u64, shape: [usize; 3], range: Range<f32>) -> Array {
+    Array::new(&shape, random_array(&mut seeded(seed), &shape, range).into_values()).unwrap()
+}
+
+fn random_psf(taps: [usize; 3]) -> Psf {
+    let mut weights = random_stack(1, taps, 0.0..1.0);
+    weights.values_mut()[1] += 2.0;
+    Psf::new(&weights).unwrap()
+}
+
+/// The CPU, and the GPU with ordinary or with shrunken limits.
+fn cpu_and_gpu(turn: usize) -> Vec<Device> {
+    [Device::cpu().unwrap()].into_iter().chain(gpus().into_iter().nth(turn % 2)).collect()
+}
+
+#[test]
+fn blur_and_its_adjoint_match_the_dense_matrix() {
+    // Several tiles along each axis; a PSF beyond the stack; one slice; and a flat PSF.
+    let sizes = [
+        ([9, 17, 18], [4, 3, 2]),
+        ([3, 2, 4], [8, 5, 3]),
+        ([1, 3, 5], [3, 2, 2]),
+        ([3, 4, 5], [1, 2, 3]),
+    ];
+    for (turn, (size, taps)) in sizes.into_iter().enumerate() {
+        for (offset, &boundary) in Boundary::ALL.iter().enumerate() {
+            let psf = random_psf(taps);
+            let (matrix, scene) = Matrix::blur_volume(&psf, size, boundary);
+            let (x, y) = (random_stack(2, scene, -1.0..1.0), random_stack(3, size, -1.0..1.0));
+            for device in cpu_and_gpu(turn + offset) {
+                let blur = Blur::new(&psf, boundary, &device);
+                let (ax, aty) = (blur.forward(&x).unwrap(), blur.adjoint(&y).unwrap());
+                assert_eq!((ax.shape(), aty.shape()), (&size[..], &scene[..]));
+                let forward = relative_error(ax.values(), matrix.times(&widened(&x)));
+                let adjoint = relative_error(aty.values(), matrix.transpose_times(&widened(&y)));
+                let [x, y, ax, aty] = [&x, &y, &ax, &aty].map(widened);
+                let gap =
+                    (dot(&ax, &y) - dot(&x, &aty)).abs() / (dot(&ax, &ax) * dot(&y, &y)).sqrt();
+                let worst = forward.max(adjoint).max(gap);
+                assert!(worst < 1e-5, "{worst}: {size:?} * {taps:?}, {boundary}, {device:?}");
+            }
+        }
+    }
+}
+
+#[test]
+fn methods_follow_the_textbook() {
+    let (size, taps) = ([5, 4, 7], [4, 3, 2]);
+    let (psf, stack) = (random_psf(taps), random_stack(4, size, 3.0..9.0));
+    let (data, weights) = (widened(&stack), widened(psf.weights()));
+    for (turn, &boundary) in Boundary::ALL.iter().enumerate() {
+        let (matrix, scene) = Matrix::blur_volume(&psf, size, boundary);
+        let layout = Layout { planes: size[0], height: size[1], width: size[2] };
+        let model = Convolution::new(psf.weights().values().to_vec(), taps, layout, boundary);
+        let colours = model.colours();
+        let colour = |i: usize| {
+            [0, 1, 2].map(|axis| {
+                colours[axis].iter().position(|set| set.contains(&place(i, size)[axis]))
+            })
+        };
+        let mut order: Vec<_> = (0..data.len()).collect();
+        order.sort_by_key(|&i| colour(i));
+        let unknown = boundary == Boundary::Unknown;
+        let margin = taps.map(|taps| if unknown { (taps - 1) / 2 } else { 0 });
+        let mirrored = |j: usize| {
+            (0..3).fold(0, |index, axis| {
+                let (at, margin, len) = (place(j, scene)[axis], margin[axis], size[axis]);
+                index * len
+                    + if at < margin {
+                        margin - 1 - at
+                    } else {
+                        (at - margin).min(2 * len - 1 + margin - at)
+                    }
+            })
+        };
+        let in_scene = |i| {
+            (0..3).fold(0, |index, axis| index * scene[axis] + place(i, size)[axis] + margin[axis])
+        };
+        let case = Case {
+            order,
+            faint_row: 1e-3 * dot(&weights, &weights),
+            view_len: None,
+            start: unknown.then(|| (0..matrix.columns()).map(|j| data[mirrored(j)]).collect()),
+            shown: (0..data.len()).map(in_scene).collect(),
+            matrix,
+            data: data.clone(),
+        };
+        case.check_on(cpu_and_gpu(turn), boundary.name(), &|settings, device| {
+            Deblur::stack(size, 1.0, &psf, boundary, settings, device).unwrap().run(&stack).unwrap()
+        });
+    }
+}
+
+const SPACING: f64 = 1.6;
+const ALPHA: f64 = 0.2;
+
+/// The rows of `L` at one voxel. Those that would cross the edge wrap around, or are left out.
+fn differences(penalty: Penalty, size: [usize; 3], voxel: usize, wraps: bool) -> Matrix {
+    // A weighted sum of the voxels that lie some steps, `(axis, way)`, away.
+    let row = |factor: f64, taps: &[(f64, &[(usize, isize)])]| {
+        let mut row = vec![0.0; size.iter().product()];
+        for (weight, steps) in taps {
+            let mut at = place(voxel, size).map(|at| at as isize);
+            steps.iter().for_each(|&(axis, way)| at[axis] += way);
+            let [z, y, x] = [0, 1, 2].map(|axis| at[axis].rem_euclid(size[axis] as isize));
+            if !wraps && [z, y, x] != at {
+                return vec![0.0; row.len()];
+            }
+            row[(z as usize * size[1] + y as usize) * size[2] + x as usize] += factor * weight;
+        }
+        row
+    };
+    let per = [1.0 / SPACING, 1.0, 1.0];
+    let step = |factor: f64, a: usize, way| row(factor, &[(1.0, &[(a, way)]), (-1.0, &[])]);
+    let second = |a: usize, b: usize| match 0.7 * per[a] * per[b] {
+        factor if a == b => row(factor, &[(1.0, &[(a, 1)]), (-2.0, &[]), (1.0, &[(a, -1)])]),
+        factor => row(
+            factor,
+            &[(1.0, &[(a, 1), (b, 1)]), (-1.0, &[(a, 1)]), (-1.0, &[(b, 1)]), (1.0, &[])],
+        ),
+    };
+    let gradient = (0..3).map(|a| step(per[a], a, 1));
+    Matrix(match penalty {
+        Penalty::Tv2 => gradient.chain((0..9).map(|entry| second(entry / 3, entry % 3))).collect(),
+        Penalty::Laplacian => {
+            let steps = (0..6).map(|i| step(per[i / 2].powi(2), i / 2, [1, -1][i % 2]));
+            vec![Matrix(steps.collect()).transpose_times(&[1.0; 6])]
+        }
+        _ => gradient.collect(),
+    })
+}
+
+fn minimiser(matrix: Matrix, stack: &Array, penalty: Penalty, wraps: bool) -> Vec<f64> {
+    let (size, len) = (stack.shape().try_into().unwrap(), matrix.columns());
+    let misfit =
+        |(row, b)| Term { rows: Matrix(vec![row]), offset: vec![b], profile: power(1.0, 2.0) };
+    let roughness = |voxel| {
+        let rows = differences(penalty, size, voxel, wraps);
+        let degree = if matches!(penalty, Penalty::Tv | Penalty::Tv2) { 1.0 } else { 2.0 };
+        Term { offset: vec![0.0; rows.0.len()], rows, profile: power(ALPHA, degree) }
+    };
+    let terms = matrix.0.into_iter().zip(widened(stack)).map(misfit).chain((0..len).map(roughness));
+    minimise(&terms.collect::<Vec<_>>(), vec![5.0; len])
+}
+
+fn exactly(method: Method, penalty: Penalty) -> Settings {
+    let settings = Settings::new().method(method).penalty(penalty).alpha(Alpha::Fixed(ALPHA));
+    settings.tolerance(1e-6).max_iterations(5000)
+}
+
+#[test]
+fn penalties_match_their_definitions() {
+    use Method::*;
+    // Wide enough for the CPU to take the middle of a row in one vector.
+    let size = [3, 3, 11];
+    let (psf, stack) = (random_psf([2, 2, 2]), random_stack(5, size, 1.0..9.0));
+    for (penalty, methods) in [
+        (Penalty::Gradient, &[Cgls, Lsqr, Landweber, Admm][..]),
+        (Penalty::Laplacian, &[Cgls, Landweber, Admm]),
+        (Penalty::Tv, &[Irls, Admm, PrimalDual]),
+        (Penalty::Tv2, &[Admm, PrimalDual, Irls]),
+    ] {
+        let matrix = Matrix::blur_volume(&psf, size, Boundary::Reflect).0;
+        let expected = minimiser(matrix, &stack, penalty, false);
+        for (turn, &method) in methods.iter().enumerate() {
+            for device in cpu_and_gpu(0).iter().take(if turn == 0 { 2 } else { 1 }) {
+                let plan = Deblur::stack(
+                    size,
+                    SPACING,
+                    &psf,
+                    Boundary::Reflect,
+                    &exactly(method, penalty),
+                    device,
+                );
+                let found = plan.unwrap().run(&stack).unwrap().x;
+                let error = relative_error(found.values(), expected.clone());
+                assert!(error < 1e-3, "{error:.1e}: {penalty} by {method} on {device:?}");
+            }
+        }
+    }
+}
+
+#[test]
+fn wiener_is_the_periodic_tikhonov_solution() {
+    // The second size has no fast transform.
+    for (size, penalty) in [([3, 5, 4], Penalty::Gradient), ([7, 3, 3], Penalty::Laplacian)] {
+        let (psf, stack) = (random_psf([4, 3, 2]), random_stack(6, size, 1.0..9.0));
+        let matrix = Matrix::blur_volume(&psf, size, Boundary::Periodic).0;
+        let (expected, settings) =
+            (minimiser(matrix, &stack, penalty, true), exactly(Method::Wiener, penalty));
+        for device in cpu_and_gpu(0) {
+            let plan = Deblur::stack(size, SPACING, &psf, Boundary::Periodic, &settings, &device);
+            let error =
+                relative_error(plan.unwrap().run(&stack).unwrap().x.values(), expected.clone());
+            assert!(error < 1e-5, "{error:.1e}: {size:?} on {device:?}");
+        }
+    }
+}
+
+/// Denoising a volume, with a spectrum that filters each slice alone as a scan's does.
+struct Denoising(Layout);
+
+impl Job for Denoising {
+    fn domain(&self) -> Layout {
+        self.0
+    }
+
+    fn range(&self) -> Layout {
+        self.0
+    }
+
+    fn slice_spacing(&self) -> Option<f64> {
+        Some(SPACING)
+    }
+
+    fn gain(&self) -> f64 {
+        1.0
+    }
+
+    fn estimate_noise(&self, _: &[f32]) -> f64 {
+        0.1
+    }
+
+    fn column_norm(&self) -> f64 {
+        1.0
+    }
+
+    fn contrast(&self, _: &[f32]) -> f64 {
+        0.3
+    }
+
+    fn spectrum(&self) -> Option<Spectrum> {
+        let grid = Grid::covering(self.0.height, self.0.width);
+        Some(Spectrum { grid, power: vec![1.0; grid.height * grid.half_width()], is_bound: true })
+    }
+}
+
+#[test]
+fn a_filter_of_single_slices_serves_a_coupled_penalty() {
+    let (size, layout) = ([6, 2, 3], Layout { planes: 6, height: 2, width: 3 });
+    let (stack, point) = (random_stack(7, size, 1.0..9.0), Psf::gaussian(0.1).unwrap());
+    let identity = Matrix::blur_volume(&point, size, Boundary::Zero).0;
+    let expected = minimiser(identity, &stack, Penalty::Tv, false);
+    let model = Arc::new(Convolution::new(vec![1.0], [1; 3], layout, Boundary::Zero));
+    let (settings, shape) = (exactly(Method::Admm, Penalty::Tv), Shape::Stack(&size));
+    let placed = Placed::new(model, &Device::cpu().unwrap()).unwrap();
+    let solution = placed.execute(Run {
+        job: &Denoising(layout),
+        recipe: &Recipe::new(&settings, Some(Penalty::Tv), shape, shape).unwrap(),
+        data: &stack,
+        assemble: &|x| Array::new(&size, x),
+        device: placed.device.clone(),
+        warnings: Vec::new(),
+        observer: &mut |_| ControlFlow::Continue(()),
+        part: Part::Whole,
+    });
+    assert!(relative_error(solution.unwrap().x.values(), expected) < 1e-3);
+}
+
+#[cfg(feature = "gpu")]
+#[test]
+fn a_gpu_with_few_buffers_refuses_only_tv2() {
+    if gpus().is_empty() {
+        return;
+    }
+    let device =
+        Device::cpu().unwrap().with_gpu(0, |limits| limits.buffers_per_shader = 8).unwrap();
+    let (psf, stack) = (random_psf([2, 1, 2]), random_stack(8, [3, 2, 4], 1.0..2.0));
+    let run = |penalty| {
+        let settings = exactly(Method::Admm, penalty).max_iterations(1);
+        Deblur::stack([3, 2, 4], 1.0, &psf, Boundary::Zero, &settings, &device)?.run(&stack)
+    };
+    assert!(run(Penalty::Tv).is_ok());
+    assert!(run(Penalty::Tv2).unwrap_err().to_string().contains("--device cpu"));
+}
