@@ -170,3 +170,40 @@ fn a_sweep_over_a_cone_is_kaczmarz_one_ray_at_a_time() {
         }
     }
 }
+
+#[cfg(feature = "gpu")]
+#[test]
+fn a_volume_beyond_the_buffer_limit_passes_through_in_slabs() {
+    use crate::{Alpha, Angles, Device, DeviceKind, Penalty};
+    if gpus().is_empty() {
+        return;
+    }
+    let cpu = Device::cpu().unwrap();
+    let gpu = cpu.clone().with_gpu(0, |limits| limits.buffer_bytes = 1 << 16).unwrap();
+    let data = random_volume(&mut seeded(5), &[10, 40, 30]);
+    let cone = Geometry::cone(Angles::arc(10, 360.0), [40, 30], 90.0, 120.0).with_slices(45);
+    let cases = [
+        Settings::new().method(Method::Fdk),
+        Settings::new().method(Method::Sart).subsets(3).iterations(1),
+        Settings::new()
+            .method(Method::Cgls)
+            .penalty(Penalty::Gradient)
+            .alpha(Alpha::Fixed(1.0))
+            .iterations(3),
+    ];
+    for (geometry, settings) in cases
+        .iter()
+        .map(|case| (&cone, case))
+        .chain([(&Geometry::parallel(Angles::arc(10, 180.0), 30), &cases[0])])
+    {
+        let [expected, found] = [&cpu, &gpu].map(|device| {
+            Reconstruction::new(geometry, settings, device).unwrap().run(&data).unwrap()
+        });
+        assert!(
+            found.summary.device.kind != DeviceKind::Cpu
+                && found.summary.gpu.unwrap().readbacks > 1
+        );
+        let error = relative_error(found.x.values(), widened(&expected.x));
+        assert!(error < 1e-4, "{error}: {settings:?}");
+    }
+}

@@ -4,6 +4,7 @@ mod analytic;
 mod center;
 #[path = "../common/mod.rs"]
 mod common;
+mod pieces;
 mod preparation;
 mod volumes;
 

@@ -1,12 +1,15 @@
 //! Many inputs into one folder.
 
 use crate::Session;
+use crate::checkpoint::Checkpoint;
 use crate::failure::{Failure, INTERRUPTED, Outcome};
 use crate::files::Output;
 use clap::Args;
+use resolvent::Settings;
 use resolvent::io::Format;
 use serde_json::Value;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 #[derive(Args)]
 pub struct Batch {
@@ -16,6 +19,28 @@ pub struct Batch {
     /// Go on from what a killed run had finished
     #[arg(long)]
     pub resume: bool,
+    /// Save a problem that is solved in one piece this often [default: 60, if it is large]
+    #[arg(long, value_name = "SECONDS", value_parser = parse_seconds)]
+    checkpoint_every: Option<Duration>,
+}
+
+fn parse_seconds(text: &str) -> Result<Duration, &'static str> {
+    text.parse()
+        .ok()
+        .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
+        .ok_or("give the seconds, such as 300")
+}
+
+/// Where and how often a solve is saved.
+pub struct Saving {
+    pub checkpoint: Checkpoint,
+    every: Duration,
+}
+
+impl Saving {
+    pub fn settings(&self, plain: &Settings) -> Settings {
+        plain.clone().checkpoint(self.checkpoint.path("state"), self.every)
+    }
 }
 
 pub type Job<'a> = &'a mut dyn FnMut(&mut Session, &Path, &Output) -> Outcome;
@@ -83,7 +108,7 @@ impl Batch {
                     session.console.note("done before");
                     Ok(())
                 }
-                None => job(session, input, &output.with_path(result)),
+                None => job(session, input, &output.in_batch(result)),
             };
             if outcome.as_ref().is_err_and(|failure| failure.exit_code == INTERRUPTED) {
                 session.team = team;
@@ -114,6 +139,28 @@ impl Batch {
             ))),
             _ => Ok(()),
         }
+    }
+
+    /// Runs a problem of this many unknowns that is solved in one piece. If it is worth saving on
+    /// the way, `work` is told where.
+    pub fn saving(
+        &self,
+        session: &mut Session,
+        (output, unknowns): (&Output, usize),
+        work: &mut dyn FnMut(&mut Session, Option<&Saving>) -> Outcome,
+    ) -> Outcome {
+        const LARGE: usize = 1 << 21;
+        if !(self.resume || self.checkpoint_every.is_some() || unknowns >= LARGE) {
+            return work(session, None);
+        }
+        let saving = self.open_checkpoint(session, output)?;
+        let outcome = work(session, Some(&saving));
+        saving.checkpoint.close(outcome, &session.team)
+    }
+
+    pub fn open_checkpoint(&self, session: &mut Session, output: &Output) -> Outcome<Saving> {
+        let every = self.checkpoint_every.unwrap_or(Duration::from_secs(60));
+        Ok(Saving { checkpoint: Checkpoint::open(session, output.path(), self.resume)?, every })
     }
 
     fn result_of(&self, input: &Path, folder: &Path, usual: Option<&str>) -> PathBuf {

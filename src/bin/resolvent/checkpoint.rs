@@ -11,6 +11,7 @@ use crate::Session;
 use crate::failure::{Failure, Outcome};
 use crate::files::settings;
 use crate::tally::Tally;
+use crate::team::Team;
 use serde_json::{Value, json};
 use std::fs;
 use std::io::Write;
@@ -45,7 +46,7 @@ impl Checkpoint {
         Ok(checkpoint)
     }
 
-    fn failed(&self) -> impl Fn(std::io::Error) -> Failure {
+    pub fn failed(&self) -> impl Fn(std::io::Error) -> Failure {
         |error| {
             Failure::in_file(
                 &self.folder,
@@ -164,7 +165,7 @@ impl Checkpoint {
     }
 
     /// `job.json` goes last, so that what a kill leaves behind is still known for ours.
-    pub fn remove(&self) -> std::io::Result<()> {
+    fn remove(&self) -> std::io::Result<()> {
         self.unmark()?;
         for entry in
             self.folder.read_dir()?.flatten().filter(|entry| entry.file_name() != "job.json")
@@ -174,18 +175,26 @@ impl Checkpoint {
         fs::remove_dir_all(&self.folder)
     }
 
-    /// Passes a failure on. The work so far is kept if a rerun could get past the failure.
-    pub fn after(&self, mut failure: Failure, is_shared: bool) -> Failure {
-        let has_work =
-            self.path("state").exists() || self.finished().is_ok_and(|slabs| !slabs.is_empty());
-        if failure.may_pass && has_work {
-            failure.message += &format!(
-                "; the finished work is in {}, and --resume goes on from it",
-                self.folder.display()
-            );
-        } else if !is_shared {
+    /// Passes an outcome on. After a failure that a rerun could get past, the work so far is kept.
+    pub fn close(self, outcome: Outcome, team: &Team) -> Outcome {
+        let Err(mut failure) = outcome else {
+            team.wait_for_all();
+            return if team.is_first() { self.remove().map_err(self.failed()) } else { Ok(()) };
+        };
+        let is_work = |entry: fs::DirEntry| {
+            ["slab-", "state"]
+                .iter()
+                .any(|start| entry.file_name().to_string_lossy().starts_with(start))
+        };
+        if failure.may_pass
+            && self.folder.read_dir().is_ok_and(|entries| entries.flatten().any(is_work))
+        {
+            let folder = self.folder.display();
+            failure.message +=
+                &format!("; the finished work is in {folder}, and --resume goes on from it");
+        } else {
             let _ = self.remove();
         }
-        failure
+        Err(failure)
     }
 }

@@ -75,6 +75,9 @@ pub struct Output {
     /// input's, or 16]
     #[arg(long, value_name = "BITS", value_parser = parse_depth)]
     depth: Option<Sample>,
+    /// There, a file with the final name must be a finished one, since --resume passes over it.
+    #[arg(skip)]
+    pub is_in_batch: bool,
 }
 
 impl Output {
@@ -82,9 +85,9 @@ impl Output {
         &self.output
     }
 
-    /// The same choices for another file.
-    pub fn with_path(&self, path: impl Into<PathBuf>) -> Self {
-        Self { output: path.into(), ..self.clone() }
+    /// The same choices for one result of a batch.
+    pub fn in_batch(&self, path: impl Into<PathBuf>) -> Self {
+        Self { output: path.into(), is_in_batch: true, ..self.clone() }
     }
 
     /// Opens an input, none of whose files may be the output.

@@ -6,9 +6,10 @@ use crate::checkpoint::Checkpoint;
 use crate::failure::{Failure, Outcome};
 use crate::files::Output;
 use crate::progress::{Watch, was_interrupted};
-use crate::tally::{Tally, ending};
+use crate::solving::require_finished;
+use crate::tally::Tally;
 use resolvent::io::{Encoding, Writer};
-use resolvent::{Array, Solution, Stop};
+use resolvent::{Array, Solution};
 use std::ops::Range;
 use std::sync::mpsc::sync_channel;
 
@@ -46,8 +47,8 @@ impl Slabs<'_> {
             return self.output.finish(&mut session.console, writer);
         }
         let checkpoint = Checkpoint::open(session, self.output.path(), self.resume)?;
-        self.run_in(&checkpoint, session, read, solve)
-            .map_err(|failure| checkpoint.after(failure, is_shared))
+        let outcome = self.run_in(&checkpoint, session, read, solve);
+        checkpoint.close(outcome, &session.team)
     }
 
     fn run_in(
@@ -57,23 +58,8 @@ impl Slabs<'_> {
         read: Read,
         solve: Solve,
     ) -> Outcome {
-        let (result, encoding) = (checkpoint.path("result"), self.output.encoding(self.encoding));
-        let undo = |error| {
-            Failure::in_file(&result, format!("cannot be used: {error}; remove its folder"))
-        };
-        if session.team.is_first() && !result.exists() {
-            checkpoint.unmark().map_err(undo)?;
-        }
-        session.team.wait_for_all();
-        let mut writer = Writer::create_in(
-            self.output.path(),
-            &result,
-            self.shape,
-            self.has_channels,
-            encoding,
-        )?;
-        let done = checkpoint.finished()?;
-        let slabs = remaining(self.shape[0], self.step, &done);
+        let mut writer = self.begin(checkpoint, session, !checkpoint.path("result").exists())?;
+        let slabs = remaining(self.shape[0], self.step, &checkpoint.finished()?);
         let resumed = self.shape[0] - slabs.iter().map(Range::len).sum::<usize>();
         if resumed > 0 {
             session.console.note(format_args!("resuming with {resumed} of {} done", self.shape[0]));
@@ -84,24 +70,56 @@ impl Slabs<'_> {
         let own: Vec<_> =
             slabs.into_iter().skip(session.team.rank()).step_by(session.team.size()).collect();
         flow(session, &own, read, solve, &mut writer, Some(checkpoint))?;
+        self.finish(checkpoint, session, writer)
+    }
+
+    /// For a job in which each process makes one slab, all at once.
+    pub fn run_together(
+        self,
+        checkpoint: &Checkpoint,
+        session: &mut Session,
+        slab: Range<usize>,
+        solve: impl FnOnce(&Session) -> Outcome<(Array, Tally)>,
+    ) -> Outcome {
+        let mut writer = self.begin(checkpoint, session, true)?;
+        let (x, tally) = solve(session)?;
+        writer.write(slab.start, &x)?;
+        writer.sync()?;
+        checkpoint.mark(&slab, &tally)?;
+        self.finish(checkpoint, session, writer)
+    }
+
+    fn begin(&self, checkpoint: &Checkpoint, session: &Session, is_blank: bool) -> Outcome<Writer> {
+        if session.team.is_first() && is_blank {
+            checkpoint.unmark().map_err(checkpoint.failed())?;
+        }
+        session.team.wait_for_all();
+        let (result, encoding) =
+            (checkpoint.path("result"), self.output.encoding(self.encoding.clone()));
+        Ok(Writer::create_in(self.output.path(), result, self.shape, self.has_channels, encoding)?)
+    }
+
+    fn finish(
+        &self,
+        checkpoint: &Checkpoint,
+        session: &mut Session,
+        mut writer: Writer,
+    ) -> Outcome {
         session.team.wait_for_all();
         if !session.team.is_first() {
             return Ok(());
         }
-
-        let mut total: Option<Tally> = None;
+        let mut total = Tally::default();
         for (slab, tally) in checkpoint.finished()? {
             writer.assume_written(slab);
-            total.iter_mut().for_each(|total| total.add(&tally));
-            total.get_or_insert(tally);
+            total.add(&tally);
         }
-        total.unwrap_or_default().tell(&mut session.console);
+        total.tell(&mut session.console);
         // The files of a series leave one by one, and no mark may outlive its file.
-        if result.is_dir() {
-            checkpoint.unmark().map_err(undo)?;
+        if checkpoint.path("result").is_dir() {
+            checkpoint.unmark().map_err(checkpoint.failed())?;
         }
-        self.output.finish(&mut session.console, writer)?;
-        checkpoint.remove().map_err(undo)
+        self.output.finish(&mut session.console, writer)
     }
 }
 
@@ -120,7 +138,7 @@ fn flow(
             slabs.iter().try_for_each(|slab| to_solver.send(read(slab.clone())).ok())
         });
         let writing = scope.spawn(move || {
-            let mut total: Option<Tally> = None;
+            let mut total = Tally::default();
             for (slab, x, tally) in from_solver {
                 // A result of one slice may have no axis for it.
                 let x = if x.shape().len() > writer.shape().len() {
@@ -134,10 +152,9 @@ fn flow(
                     writer.sync()?;
                     checkpoint.mark(slab, &tally)?;
                 }
-                total.iter_mut().for_each(|total| total.add(&tally));
-                total.get_or_insert(tally);
+                total.add(&tally);
             }
-            Outcome::Ok(total.unwrap_or_default())
+            Outcome::Ok(total)
         });
         let mut watch = Watch::new(&session.console);
         let solved = (|| {
@@ -148,14 +165,10 @@ fn flow(
                     return Err(Failure::interrupted("interrupted"));
                 }
                 let Solution { x, summary, .. } = solve(slab.clone(), input, &mut watch)?;
-                match ending(&summary) {
-                    Some(_) if summary.stop == Stop::Interrupted => {
-                        return Err(Failure::interrupted("interrupted"));
-                    }
-                    Some(cause) => return Err(Failure::failed(cause)),
-                    // If the writer has failed, it says why.
-                    None if to_writer.send((slab, x, tally.with(&summary))).is_err() => break,
-                    None => {}
+                require_finished(&summary)?;
+                // If the writer has failed, it says why.
+                if to_writer.send((slab, x, tally.with(&summary))).is_err() {
+                    break;
                 }
             }
             Ok(())

@@ -9,6 +9,7 @@ use clap::Args;
 use resolvent::io::Encoding;
 use resolvent::{
     Alpha, Array, Method, Noise, NoiseModel, Penalty, Report, Settings, Solution, Stop, StopRule,
+    Summary,
 };
 use std::path::{Path, PathBuf};
 
@@ -234,12 +235,22 @@ pub fn conclude(
 ) -> Outcome {
     let summary = &solution.summary;
     tally.with(summary).tell(console);
-    if !summary.stop.is_failure() {
+    if !(summary.stop.is_failure() || summary.stop == Stop::Interrupted && output.is_in_batch) {
         output.write(console, &solution.x, encoding)?;
     }
     match ending(summary) {
-        Some(cause) if summary.stop == Stop::Interrupted => Err(Failure::interrupted(cause)),
-        Some(cause) => Err(Failure::failed(cause)),
+        Some(cause) if summary.stop == Stop::Interrupted && !output.is_in_batch => {
+            Err(Failure::interrupted(cause))
+        }
+        _ => require_finished(summary),
+    }
+}
+
+/// Fails if a run, whose iterate will not be written, was cut short.
+pub fn require_finished(summary: &Summary) -> Outcome {
+    match ending(summary) {
+        Some(_) if summary.stop == Stop::Interrupted => Err(Failure::interrupted("interrupted")),
+        Some(cause) => Err(Failure { may_pass: false, ..Failure::failed(cause) }),
         None => Ok(()),
     }
 }

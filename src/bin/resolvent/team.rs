@@ -2,7 +2,13 @@
 
 use crate::failure::Outcome;
 #[cfg(feature = "mpi")]
-use mpi::{datatype::PartitionMut, traits::*};
+use mpi::{
+    datatype::{Partition, PartitionMut},
+    topology::SimpleCommunicator,
+    traits::*,
+};
+use resolvent::Cluster;
+use std::sync::Arc;
 
 /// What launchers call the count of their processes: Open MPI, MPICH and its kin, and Slurm.
 const SIZE_VARIABLES: [&str; 3] = ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS"];
@@ -12,7 +18,8 @@ pub struct Team {
     /// This process's place among all, and among those on its machine, each as `[rank, size]`.
     places: Option<[[usize; 2]; 2]>,
     #[cfg(feature = "mpi")]
-    universe: Option<mpi::environment::Universe>,
+    /// Finalising waits for the other ranks, so it must not happen while a panic unwinds.
+    universe: Option<std::mem::ManuallyDrop<mpi::environment::Universe>>,
 }
 
 impl Team {
@@ -47,7 +54,7 @@ impl Team {
                 [&world, &machine].map(|group| [group.rank() as usize, group.size() as usize]),
             );
             drop(machine);
-            Ok(Self { places, universe: Some(universe) })
+            Ok(Self { places, universe: Some(std::mem::ManuallyDrop::new(universe)) })
         }
     }
 
@@ -81,23 +88,19 @@ impl Team {
         self.universe.iter().for_each(|universe| universe.world().barrier());
     }
 
+    /// The team as the library sees it, if there is more than this process.
+    pub fn cluster(&self) -> Option<Arc<dyn Cluster>> {
+        #[cfg(feature = "mpi")]
+        return self.universe.as_ref().map(|_| Arc::new(World) as _);
+        #[cfg(not(feature = "mpi"))]
+        None
+    }
+
     /// Every process's bytes, in order of rank.
     pub fn gather(&self, own: Vec<u8>) -> Vec<Vec<u8>> {
         #[cfg(feature = "mpi")]
-        if let Some(universe) = &self.universe {
-            let mut lens = vec![0i32; self.size()];
-            universe.world().all_gather_into(&(own.len() as i32), &mut lens[..]);
-            let starts: Vec<i32> = (0..lens.len()).map(|rank| lens[..rank].iter().sum()).collect();
-            let mut all = vec![0u8; lens.iter().sum::<i32>() as usize];
-            universe.world().all_gather_varcount_into(
-                &own[..],
-                &mut PartitionMut::new(&mut all[..], &lens[..], &starts[..]),
-            );
-            return starts
-                .iter()
-                .zip(lens)
-                .map(|(&start, len)| all[start as usize..][..len as usize].to_vec())
-                .collect();
+        if self.universe.is_some() {
+            return exchange(vec![own; self.size()]);
         }
         vec![own]
     }
@@ -105,7 +108,9 @@ impl Team {
     /// Ends every process if this one has failed, since the others would wait for it for ever.
     pub fn leave(self, exit_code: u8) {
         #[cfg(feature = "mpi")]
-        if let Some(universe) = self.universe.as_ref().filter(|_| exit_code != 0) {
+        if let Some(universe) = self.universe.map(std::mem::ManuallyDrop::into_inner)
+            && exit_code != 0
+        {
             universe.world().abort(exit_code.into());
         }
         let _ = exit_code;
@@ -120,4 +125,62 @@ fn cores() -> usize {
         .ok()
         .filter(|&count| count > 0)
         .unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from))
+}
+
+#[cfg(feature = "mpi")]
+struct World;
+
+#[cfg(feature = "mpi")]
+impl Cluster for World {
+    fn rank(&self) -> usize {
+        SimpleCommunicator::world().rank() as usize
+    }
+
+    fn size(&self) -> usize {
+        SimpleCommunicator::world().size() as usize
+    }
+
+    fn exchange(&self, outgoing: Vec<Vec<f32>>) -> Vec<Vec<f32>> {
+        exchange(outgoing)
+    }
+}
+
+/// MPI counts in 32 bits, so long messages go in rounds.
+#[cfg(feature = "mpi")]
+fn exchange<T: Equivalence + Copy + Default>(outgoing: Vec<Vec<T>>) -> Vec<Vec<T>> {
+    let (world, size) = (SimpleCommunicator::world(), outgoing.len());
+    let most = (1 << 26) / size;
+    let longest = outgoing.iter().map(Vec::len).max().unwrap_or(0) as u64;
+    let offered: Vec<u64> =
+        outgoing.iter().flat_map(|message| [message.len() as u64, longest]).collect();
+    let mut announced = vec![0u64; 2 * size];
+    world.all_to_all_into(&offered[..], &mut announced[..]);
+    let longest = announced.iter().max().map_or(0, |&len| len as usize);
+    let mut incoming: Vec<Vec<T>> =
+        announced.iter().step_by(2).map(|&len| Vec::with_capacity(len as usize)).collect();
+    for start in (0..longest).step_by(most) {
+        let layout = |lens: &[u64]| {
+            let counts: Vec<_> = lens
+                .iter()
+                .step_by(2)
+                .map(|&len| (len as usize).saturating_sub(start).min(most) as i32)
+                .collect();
+            ((0..size).map(|rank| counts[..rank].iter().sum()).collect::<Vec<i32>>(), counts)
+        };
+        let ((sent_at, sent), (received_at, received)) = (layout(&offered), layout(&announced));
+        let sending: Vec<T> = outgoing
+            .iter()
+            .flat_map(|message| message.iter().skip(start).take(most))
+            .copied()
+            .collect();
+        let mut receiving = vec![T::default(); received.iter().sum::<i32>() as usize];
+        world.all_to_all_varcount_into(
+            &Partition::new(&sending[..], &sent[..], &sent_at[..]),
+            &mut PartitionMut::new(&mut receiving[..], &received[..], &received_at[..]),
+        );
+        for ((message, at), len) in incoming.iter_mut().zip(received_at).zip(received) {
+            message.extend(&receiving[at as usize..][..len as usize]);
+        }
+    }
+    incoming
 }

@@ -1,0 +1,108 @@
+//! `resolvent recon`
+
+mod solve;
+mod survey;
+
+use crate::Session;
+use crate::batch::Batch;
+use crate::failure::{Outcome, blame};
+use crate::files::Output;
+use crate::geometry::{Beam, Scan};
+use crate::projections::Preparing;
+use crate::solving::Solving;
+use clap::Args;
+use resolvent::{Device, Geometry, Reconstruction, Settings, Window};
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+
+const SMALLER_CONE: &str = "use --method fdk, a smaller --size, or more ranks";
+
+/// Reconstruct a slice or a volume from a scan.
+#[derive(Args)]
+#[command(after_help = "Example: resolvent recon scan.h5 -o volume.tif")]
+pub struct Recon {
+    /// A sinogram, or projections in a file, a folder or a quoted pattern. Several make a batch
+    #[arg(required = true, value_name = "INPUT")]
+    inputs: Vec<PathBuf>,
+    #[command(flatten)]
+    output: Output,
+    #[command(flatten)]
+    batch: Batch,
+    #[command(flatten)]
+    preparing: Preparing,
+    /// Reconstruct only these rows, counted from 0 and with B left out
+    #[arg(long, value_name = "A:B", value_parser = parse_rows, help_heading = "Scan")]
+    rows: Option<Range<usize>>,
+    /// Whether the object reaches past the grid [default: from the data]
+    #[arg(long, value_name = "yes|no", num_args = 0..=1, require_equals = true, default_missing_value = "yes", value_parser = clap::builder::BoolishValueParser::new(), hide_possible_values = true, help_heading = "Scan")]
+    overhang: Option<bool>,
+    #[command(flatten)]
+    scan: Scan,
+    #[command(flatten)]
+    solving: Solving,
+    /// The filter of fbp: ramp, shepp-logan, cosine, hamming or hann [default: ramp]
+    #[arg(long, value_name = "NAME", help_heading = "Method")]
+    filter: Option<Window>,
+}
+
+fn parse_rows(text: &str) -> Result<Range<usize>, &'static str> {
+    let number =
+        |text: &str, open: usize| if text.is_empty() { Some(open) } else { text.parse().ok() };
+    let rows = match text.split_once(':') {
+        Some((start, end)) => number(start, 0).zip(number(end, usize::MAX)),
+        None => text.parse().ok().map(|row: usize| (row, row.saturating_add(1))),
+    };
+    rows.map(|(start, end)| start..end)
+        .filter(|rows| !rows.is_empty())
+        .ok_or("write rows like 100:200, 100: or 150")
+}
+
+/// What the scans of a batch share.
+struct Shared {
+    settings: Settings,
+    device: Device,
+    plan: Option<(Geometry, Reconstruction)>,
+}
+
+impl Shared {
+    /// The bytes of a run on this many rows. Bad settings are left for the plan to refuse.
+    fn memory(&self, geometry: &Geometry, rows: usize) -> u64 {
+        Reconstruction::memory(geometry, &self.settings, rows).unwrap_or(0)
+    }
+
+    fn plan(&mut self, geometry: &Geometry, input: &Path) -> Outcome<&Reconstruction> {
+        let plan = match self.plan.take() {
+            Some((planned, plan)) if planned == *geometry => plan,
+            _ => {
+                Reconstruction::new(geometry, &self.settings, &self.device).map_err(blame(input))?
+            }
+        };
+        Ok(&self.plan.insert((geometry.clone(), plan)).1)
+    }
+}
+
+impl Recon {
+    pub fn run(self, session: &mut Session) -> Outcome {
+        let settings = self.solving.settings(session, &self.output, self.scan.transpose)?;
+        self.solving.require_one_report(self.inputs.len())?;
+        let settings = self.filter.into_iter().fold(settings, Settings::filter);
+        let mut shared = Shared { settings, device: session.open_device()?, plan: None };
+        self.batch.run(
+            session,
+            &self.inputs,
+            &self.output,
+            Some("tif"),
+            &mut |session, input, output| {
+                let scan = self.survey(session, &shared.settings, input, output)?;
+                match (scan.projections.rows, self.scan.beam) {
+                    (None, _) => self.one_problem(session, &mut shared, scan),
+                    (_, Beam::Cone) if self.solving.is_analytic() => {
+                        self.cone_by_slabs(session, &mut shared, scan)
+                    }
+                    (_, Beam::Cone) => self.one_problem(session, &mut shared, scan),
+                    _ => self.row_by_row(session, &mut shared, scan),
+                }
+            },
+        )
+    }
+}

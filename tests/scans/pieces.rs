@@ -1,0 +1,214 @@
+//! Problems that are shared among processes, or broken off and resumed, against plain runs.
+
+use super::*;
+use std::ops::ControlFlow::{Break, Continue};
+use std::sync::mpsc::{Receiver, Sender, channel};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+/// A member of a cluster of threads.
+struct Member {
+    rank: usize,
+    to: Vec<Sender<Vec<f32>>>,
+    from: Mutex<Vec<Receiver<Vec<f32>>>>,
+}
+
+impl Cluster for Member {
+    fn rank(&self) -> usize {
+        self.rank
+    }
+
+    fn size(&self) -> usize {
+        self.to.len()
+    }
+
+    fn exchange(&self, outgoing: Vec<Vec<f32>>) -> Vec<Vec<f32>> {
+        self.to.iter().zip(outgoing).for_each(|(to, message)| to.send(message).unwrap());
+        self.from.lock().unwrap().iter().map(|from| from.recv().unwrap()).collect()
+    }
+}
+
+fn in_shares(
+    size: usize,
+    geometry: &Geometry,
+    settings: &Settings,
+    data: &Array,
+) -> (Array, Summary) {
+    let mut ends: Vec<(Vec<_>, Vec<_>)> = (0..size).map(|_| Default::default()).collect();
+    for pair in 0..size * size {
+        let (to, from) = channel();
+        ends[pair / size].0.push(to);
+        ends[pair % size].1.push(from);
+    }
+    let parts: Vec<_> = std::thread::scope(|scope| {
+        let start = |(rank, (to, from))| {
+            let member = Arc::new(Member { rank, to, from: Mutex::new(from) });
+            // A member waits for the others, so it must not take a thread from their pool.
+            let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap();
+            scope.spawn(move || {
+                pool.install(|| {
+                    let share = Share::new(geometry, settings, &common::cpu(), member).unwrap();
+                    let rows = data.region(&[0..data.shape()[0], share.rows()]).unwrap();
+                    share.run(&rows, |_| Continue(())).unwrap()
+                })
+            })
+        };
+        let members: Vec<_> = ends.into_iter().enumerate().map(start).collect();
+        members.into_iter().map(|member| member.join().unwrap()).collect()
+    });
+    let values = parts.iter().flat_map(|part| part.x.values()).copied().collect();
+    (Array::new(&geometry.volume().unwrap(), values).unwrap(), parts[0].summary.clone())
+}
+
+fn small_cone() -> (Geometry, Array) {
+    let scanner = Scanner::new(24, 360.0, 24).fan(5.0).rows(17);
+    (
+        scanner.geometry().with_slices(13),
+        noisy(scanner.scan(&specimen(&mut seeded(1), 5.5)), 0.01, 0),
+    )
+}
+
+#[test]
+fn a_cone_in_shares_is_the_cone_in_one_piece() {
+    let (geometry, data) = small_cone();
+    let plain = |method| Settings::new().method(method).iterations(6);
+    let penalised = |method, penalty| plain(method).penalty(penalty).alpha(Alpha::Fixed(0.02));
+    let ramp = |shape: &[usize]| {
+        Array::new(shape, (0..shape.iter().product()).map(|i| 0.01 + 1e-5 * i as f32).collect())
+            .unwrap()
+    };
+    let cases = [
+        plain(Method::Cgls),
+        plain(Method::Landweber),
+        plain(Method::Sart).weights(ramp(data.shape())),
+        plain(Method::Mlem).start(ramp(&[13, 24, 24])),
+        penalised(Method::Lsqr, Penalty::Laplacian).prior(ramp(&[13, 24, 24])),
+        penalised(Method::Irls, Penalty::Tv),
+        penalised(Method::Admm, Penalty::Tv2).min(0.0),
+        penalised(Method::PrimalDual, Penalty::Gradient),
+    ];
+    for (case, settings) in cases.iter().enumerate() {
+        let geometry = geometry.clone().with_overhang(case % 3 == 0);
+        let whole = run(&geometry, settings, &data);
+        let (x, summary) = in_shares([2, 3, 6][case % 3], &geometry, settings, &data);
+        let difference = error(&x, &whole.x);
+        println!("{difference:.1e} by {}", summary.method);
+        assert!(
+            difference < 1e-4
+                && (summary.residual_rms / whole.summary.residual_rms - 1.0).abs() < 1e-4,
+            "{case}"
+        );
+    }
+    // Each member estimates the noise in its own rows, so the weight may differ a little.
+    let (x, _) = in_shares(2, &geometry, &Settings::new(), &data);
+    assert!(error(&x, &run(&geometry, &Settings::new(), &data).x) < 0.05);
+}
+
+#[test]
+fn a_resumed_run_ends_with_the_same_bits() {
+    let scanner = Scanner::new(30, 180.0, 28);
+    let (geometry, data) =
+        (scanner.geometry(), noisy(scanner.scan(&specimen(&mut seeded(2), 13.0)), 0.02, 0));
+    let iterative =
+        Method::ALL.iter().filter(|method| !method.is_analytic() && **method != Method::Wiener);
+    let plain = iterative.map(|&method| {
+        Settings::new().method(method).noise(Noise::Percent(0.1)).max_iterations(14)
+    });
+    let others = [
+        Settings::new(),
+        Settings::new().penalty(Penalty::Tv2).alpha(Alpha::Gcv).max_iterations(6),
+        Settings::new().method(Method::Lsqr).penalty(Penalty::Gradient).alpha(Alpha::Fixed(1.0)),
+        Settings::new().method(Method::Cgls).penalty(Penalty::Gradient).alpha(Alpha::Fixed(1.0)),
+        Settings::new()
+            .method(Method::Irls)
+            .penalty(Penalty::Tv)
+            .noise_model(NoiseModel::Laplace)
+            .alpha(Alpha::Fixed(1.0))
+            .iterations(9),
+        Settings::new().method(Method::Cgls).stop(StopRule::Whiteness),
+    ];
+    let folder = tempfile::tempdir().unwrap();
+    for (case, settings) in plain.chain(others).enumerate() {
+        let plan =
+            |settings: &Settings| Reconstruction::new(&geometry, settings, &common::cpu()).unwrap();
+        let Ok(whole) = plan(&settings).run(&data) else { continue };
+        let saving =
+            plan(&settings.checkpoint(folder.path().join(case.to_string()), Duration::ZERO));
+        // Each run gets a few iterations further, and none may repeat what was saved.
+        let (mut runs, mut seen) = (0, 0);
+        let resumed = loop {
+            let limit = seen + 3 + whole.summary.iterations / 4;
+            let solution = saving.run_with(&data, |_| {
+                seen += 1;
+                if seen > limit { Break(()) } else { Continue(()) }
+            });
+            runs += 1;
+            match solution.unwrap() {
+                solution if solution.summary.stop == Stop::Interrupted => {
+                    assert!(runs < 20, "{case} gets nowhere")
+                }
+                solution => break solution,
+            }
+        };
+        assert!(runs > 1, "{case}");
+        assert_eq!(
+            (&resumed.x, &resumed.summary.residual_history),
+            (&whole.x, &whole.summary.residual_history),
+            "{case}"
+        );
+        let refusal = saving.run(&noisy(data.clone(), 0.01, 1)).unwrap_err().to_string();
+        assert!(refusal.contains("other data or settings"), "{refusal}");
+    }
+    assert!(folder.path().read_dir().unwrap().count() >= 18);
+}
+
+#[test]
+fn tiles_match_the_whole_image() {
+    let psf = Psf::motion(7.0, 30.0).unwrap();
+    let mut photo = Blur::new(&psf, Boundary::Reflect, &common::cpu())
+        .forward(&problems::scene([330, 420]).unwrap())
+        .unwrap();
+    problems::add_noise(&mut photo, 0.005, 0).unwrap();
+    let fixed = |penalty, alpha| Settings::new().penalty(penalty).alpha(Alpha::Fixed(alpha));
+    let cases = [
+        (Settings::new().method(Method::Mlem).iterations(15), Boundary::Unknown),
+        (Settings::new().method(Method::Landweber).iterations(15), Boundary::Reflect),
+        (fixed(Penalty::Tv2, 5e-4).min(0.0).iterations(30), Boundary::Unknown),
+        (fixed(Penalty::Gradient, 0.02).method(Method::Cgls).iterations(40), Boundary::Zero),
+    ];
+    for (settings, boundary) in cases {
+        let whole = Deblur::new(photo.shape(), &psf, boundary, &settings, &common::cpu())
+            .unwrap()
+            .run(&photo)
+            .unwrap();
+        let tiles = |bytes| {
+            Tiles::new((photo.shape(), None), &psf, boundary, &settings, &common::cpu(), (bytes, 1))
+        };
+        assert!(
+            tiles(1 << 30).unwrap().is_none()
+                && tiles(1 << 16).is_err_and(|error| error.kind() == ErrorKind::TooLarge)
+        );
+        let mut plans = (4..40).filter_map(|halves: u64| tiles(halves << 19).ok().flatten());
+        let mut tiles = plans.next().unwrap();
+        assert!(tiles.tile()[0] < 330 && tiles.tile()[1] < 420);
+        tiles.calibrate(|rows| photo.region(&[rows]), |_| Continue(())).unwrap();
+        let bands = (0..330).step_by(tiles.step()).flat_map(|start| {
+            let band = start..330.min(start + tiles.step());
+            let input = photo.region(&[tiles.reads(band.clone())]).unwrap();
+            tiles.run(band, &input, |_| Continue(())).unwrap().x.into_values()
+        });
+        let tiled = Array::new(photo.shape(), bands.collect()).unwrap();
+        let worst = tiled
+            .values()
+            .iter()
+            .zip(whole.x.values())
+            .fold(0f32, |worst, (a, b)| worst.max((a - b).abs()));
+        println!(
+            "{:.1e}, at worst {worst:.1e}, in tiles of {:?} by {}",
+            error(&tiled, &whole.x),
+            tiles.tile(),
+            whole.summary.method
+        );
+        assert!(error(&tiled, &whole.x) < 1e-3 && worst < 1.0 / 255.0);
+    }
+}
