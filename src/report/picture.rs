@@ -21,8 +21,13 @@ pub(super) fn window(array: &Array) -> [f64; 2] {
     }
 }
 
-/// A data URL. An array that is no image is shown as one row, and NaN as black.
+/// A data URL. A stack is shown by its middle slice, any other array that is no image as one row,
+/// and NaN as black.
 pub(super) fn data_url(array: &Array, [black, white]: [f64; 2]) -> Result<String> {
+    if let (&[slices, height, width], false) = (array.shape(), array.has_channels()) {
+        let middle = &array.values()[slices / 2 * height * width..][..height * width];
+        return data_url(&Array::new(&[height, width], middle.to_vec())?, [black, white]);
+    }
     let layout = array.layout().unwrap_or(Layout::single(1, array.values().len()));
     let factor = layout.height.max(layout.width).div_ceil(LONGEST_SIDE);
     let planes = if layout.planes == 3 { 3 } else { 1 };

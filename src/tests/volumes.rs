@@ -17,9 +17,10 @@ fn random_stack(seed: u64, shape: [usize; 3], range: Range<f32>) -> Array {
     Array::new(&shape, random_array(&mut seeded(seed), &shape, range).into_values()).unwrap()
 }
 
+/// Its peak keeps the singular values close together, so that `f32` can follow CGLS for long.
 fn random_psf(taps: [usize; 3]) -> Psf {
     let mut weights = random_stack(1, taps, 0.0..1.0);
-    weights.values_mut()[1] += 2.0;
+    weights.values_mut()[1] += 0.6 * taps.iter().product::<usize>() as f32;
     Psf::new(&weights).unwrap()
 }
 
@@ -167,7 +168,7 @@ fn exactly(method: Method, penalty: Penalty) -> Settings {
 fn penalties_match_their_definitions() {
     use Method::*;
     // Wide enough for the CPU to take the middle of a row in one vector.
-    let size = [3, 3, 11];
+    let (size, cpu) = ([3, 3, 10], Device::cpu().unwrap());
     let (psf, stack) = (random_psf([2, 2, 2]), random_stack(5, size, 1.0..9.0));
     for (penalty, methods) in [
         (Penalty::Gradient, &[Cgls, Lsqr, Landweber, Admm][..]),
@@ -177,20 +178,20 @@ fn penalties_match_their_definitions() {
     ] {
         let matrix = Matrix::blur_volume(&psf, size, Boundary::Reflect).0;
         let expected = minimiser(matrix, &stack, penalty, false);
-        for (turn, &method) in methods.iter().enumerate() {
-            for device in cpu_and_gpu(0).iter().take(if turn == 0 { 2 } else { 1 }) {
-                let plan = Deblur::stack(
-                    size,
-                    SPACING,
-                    &psf,
-                    Boundary::Reflect,
-                    &exactly(method, penalty),
-                    device,
-                );
-                let found = plan.unwrap().run(&stack).unwrap().x;
-                let error = relative_error(found.values(), expected.clone());
-                assert!(error < 1e-3, "{error:.1e}: {penalty} by {method} on {device:?}");
-            }
+        let solve = |settings: &Settings, device: &Device| {
+            let plan = Deblur::stack(size, SPACING, &psf, Boundary::Reflect, settings, device);
+            plan.unwrap().run(&stack).unwrap().x
+        };
+        for &method in methods {
+            let found = solve(&exactly(method, penalty), &cpu);
+            let error = relative_error(found.values(), expected.clone());
+            assert!(error < 1e-3, "{error:.1e}: {penalty} by {method}");
+        }
+        // A software GPU is too slow to converge, so it follows the CPU for a few steps.
+        let few = exactly(methods[0], penalty).max_iterations(4);
+        for gpu in gpus().iter().take(1) {
+            let error = relative_error(solve(&few, gpu).values(), widened(&solve(&few, &cpu)));
+            assert!(error < 1e-4, "{error:.1e}: {penalty} on the GPU");
         }
     }
 }

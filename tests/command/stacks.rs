@@ -94,7 +94,7 @@ fn the_recipe_restores_a_stack_with_the_files_voxels() {
 
 #[test]
 fn a_large_stack_has_its_weight_chosen_on_pieces() {
-    const SHAPE: [usize; 3] = [6, 190, 200];
+    const SHAPE: [usize; 3] = [3, 190, 200];
     let desk = Desk::new();
     desk.save("sharp.npy", &SHAPE, |i| balls(i, SHAPE));
     desk.run("psf widefield:1.2,520,1.33 --psf-size 7x7x3 --voxel 0.25,0.1,0.1 -o psf.npy");

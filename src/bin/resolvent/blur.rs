@@ -3,13 +3,13 @@
 use crate::Session;
 use crate::failure::{Failure, Outcome, blame};
 use crate::files::Output;
-use crate::frames::Axes;
+use crate::frames::{Axes, Frames};
 use crate::light::Light;
 use crate::psf::{PsfOptions, SOURCES};
 use crate::simulate::Simulation;
 use clap::Args;
-use resolvent::Boundary;
 use resolvent::io::Encoding;
+use resolvent::{Array, Boundary};
 use std::path::PathBuf;
 
 /// Blur an image or a stack, to simulate a capture.
@@ -49,26 +49,43 @@ impl Blur {
         let device = session.open_device()?;
         let blurs: Vec<_> =
             psfs.iter().map(|psf| resolvent::Blur::new(psf, self.boundary, &device)).collect();
-        let apply = |frame: usize| -> Outcome<_> {
-            let (blur, input) = (&blurs[frame % blurs.len()], frames.take(&image.array, frame)?);
-            let result =
-                if self.simulation.adjoint { blur.adjoint(&input) } else { blur.forward(&input) };
-            Ok(result.map_err(blame(&self.input))?)
+        let mut blurred = if frames.is_whole(&image.array) {
+            self.apply(&blurs[0], &image.array)?
+        } else {
+            self.apply_in_turn(&blurs, &frames, &image.array)?
         };
+        self.simulation.finish(session, &device, &blurs[0].device(), &mut blurred)?;
+        gamma.inspect(|gamma| gamma.encode(&mut blurred));
+        self.output.write(&mut session.console, &blurred, encoding)
+    }
+
+    fn apply(&self, blur: &resolvent::Blur, input: &Array) -> Outcome<Array> {
+        let result =
+            if self.simulation.adjoint { blur.adjoint(input) } else { blur.forward(input) };
+        Ok(result.map_err(blame(&self.input))?)
+    }
+
+    fn apply_in_turn(
+        &self,
+        blurs: &[resolvent::Blur],
+        frames: &Frames,
+        whole: &Array,
+    ) -> Outcome<Array> {
+        let apply =
+            |frame: usize| self.apply(&blurs[frame % blurs.len()], &frames.take(whole, frame)?);
         let first = apply(0)?;
-        let (mut blurred, results) = frames.resized(&image.array, first.shape())?;
+        let (mut blurred, results) = frames.resized(whole, first.shape())?;
         results.put(&mut blurred, 0, &first);
         for frame in 1..frames.count() {
             let result = apply(frame)?;
             if result.shape() != first.shape() {
                 return Err(Failure::usage(
-                    "an unknown boundary would give the channels different sizes; give PSFs of one size, or another boundary",
+                    "an unknown boundary would give the channels different sizes; give PSFs of \
+                     one size, or another boundary",
                 ));
             }
             results.put(&mut blurred, frame, &result);
         }
-        self.simulation.finish(session, &device, &blurs[0].device(), &mut blurred)?;
-        gamma.inspect(|gamma| gamma.encode(&mut blurred));
-        self.output.write(&mut session.console, &blurred, encoding)
+        Ok(blurred)
     }
 }

@@ -42,9 +42,10 @@ impl Deblur {
     pub fn run(self, session: &mut Session) -> Outcome {
         let console = &mut session.console;
         let (mut image, frames) = self.axes.read(console, &self.output, &self.input)?;
-        if frames.count() > 1 && self.solving.report.is_some() {
+        if !frames.is_whole(&image.array) && self.solving.report.is_some() {
             return Err(Failure::usage(
-                "a report shows one run, and each channel and time point has its own; leave out --report, or give one of them",
+                "a report shows one plain image or stack; leave out --report, or give one channel \
+                 at one time",
             ));
         }
         let gamma = self.light.gamma(&image, &self.input)?;
@@ -81,14 +82,12 @@ impl Deblur {
         console.record("boundary", self.boundary.name());
         console.record("gamma", gamma.map(|gamma| gamma.to_string()));
         console.record("slice_spacing", spacing);
-        let mut whole = image.array;
-        let (mut input, mut solution) = self.solve_in_turn(console, &plans, &frames, &mut whole)?;
-
-        if let Some(gamma) = gamma {
-            [&mut input, &mut solution.x, &mut whole]
-                .into_iter()
-                .for_each(|array| gamma.encode(array));
-        }
+        let (mut input, mut solution) = if frames.is_whole(&image.array) {
+            let solution = plans[0].run_with(&image.array, watch(console));
+            (image.array, solution.map_err(blame(&self.input))?)
+        } else {
+            self.solve_in_turn(console, &plans, &frames, image.array)?
+        };
         let job = [
             ("PSF", format!("{}, shape {:?}", self.psf[0].display(), psfs[0].weights().shape())),
             ("boundary", self.boundary.to_string()),
@@ -96,32 +95,35 @@ impl Deblur {
             ("slice spacing", spacing.map_or("none".to_owned(), figure)),
             ("seed", session.global.seed.to_string()),
         ];
+        if let Some(gamma) = gamma {
+            gamma.encode(&mut input);
+            gamma.encode(&mut solution.x);
+        }
         self.solving.report(console, (&self.input, &input), &solution, &job)?;
-        solution.x = whole;
         conclude(console, &solution, &self.output, encoding)
     }
 
-    /// Replaces each frame by its result. Returns the input and the solution of the last one, or
-    /// of the one that failed.
+    /// Returns the last frame's input, and its solution with the results of all. A failed run is
+    /// the last.
     fn solve_in_turn(
         &self,
         console: &mut Console,
         plans: &[resolvent::Deblur],
         frames: &Frames,
-        whole: &mut Array,
+        mut whole: Array,
     ) -> Outcome<(Array, Solution)> {
         let mut records = Vec::new();
-        loop {
+        let (input, mut solution) = loop {
             let (frame, several) = (records.len(), frames.count() > 1);
-            let (input, name) = (frames.take(whole, frame)?, frames.name(frame));
+            let (input, name) = (frames.take(&whole, frame)?, frames.name(frame));
             let solution = plans[frame % plans.len()].run_with(&input, watch(console));
             let mut solution = solution.map_err(|error| {
                 blame(&self.input)(if several { error.in_file(&name) } else { error })
             })?;
-            frames.put(whole, frame, &solution.x);
+            frames.put(&mut whole, frame, &solution.x);
             let summary = &mut solution.summary;
             if !several || summary.stop.is_failure() {
-                return Ok((input, solution));
+                break (input, solution);
             }
             if summary.stop == Stop::Interrupted {
                 let message = format!("interrupted at {name}, so nothing was written");
@@ -130,9 +132,11 @@ impl Deblur {
             records.push(tell_of_frame(console, &name, summary));
             if records.len() == frames.count() {
                 console.record("frames", records);
-                return Ok((input, solution));
+                break (input, solution);
             }
-        }
+        };
+        solution.x = whole;
+        Ok((input, solution))
     }
 }
 

@@ -95,6 +95,12 @@ impl Frames {
         self.outer.iter().map(|axis| axis.len).product()
     }
 
+    /// Whether the array is one frame as it stands, so that nothing need be copied.
+    pub fn is_whole(&self, array: &Array) -> bool {
+        self.letters.chars().eq(self.inner.iter().map(|axis| axis.letter))
+            && array.has_channels() == self.letters.ends_with('S')
+    }
+
     /// The channel of frame `n` is `n % channels`. The colours of a stack count as channels.
     pub fn channels(&self) -> usize {
         self.outer.iter().filter(|axis| axis.letter != 'T').map(|axis| axis.len).product()

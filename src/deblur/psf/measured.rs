@@ -101,7 +101,7 @@ impl Psf {
     fn is_wrapped(&self) -> bool {
         let ((place, peak), width) = (self.peak(), self.size()[2]);
         let [middle, last] = [width / 2, width - 1].map(|x| f64::from(self.0.values()[x]));
-        place == [0; 3] && last - middle > FAINT * peak
+        place == [0; 3] && width >= 8 && last > FAINT * peak && middle < FAINT * peak
     }
 
     /// The mean and the standard deviation of the bright light's place along each axis.
