@@ -1,7 +1,9 @@
 //! The array of numbers that jobs take and return.
 
 use crate::error::{Error, Result};
+use rayon::prelude::*;
 use std::borrow::Cow;
+use std::ops::Range;
 
 /// A row-major array of `f32`: an image `[y, x]`, a sinogram `[view, column]`, and so on.
 ///
@@ -73,20 +75,69 @@ impl Array {
         value_range(&self.values)
     }
 
-    /// The same image with rows and columns exchanged.
+    /// The same with the first two axes exchanged: an image's rows and columns, or a scan's views
+    /// and rows.
     pub fn transposed(&self) -> Result<Self> {
-        let layout = self.layout()?;
-        let mut values = Vec::with_capacity(self.values.len());
-        for x in 0..layout.width {
-            for y in 0..layout.height {
-                values.extend(
-                    &self.values[(y * layout.width + x) * layout.planes..][..layout.planes],
-                );
-            }
-        }
+        let [first, second, ..] = self.shape[..] else {
+            return Err(Error::data("one axis cannot be transposed; give two or more"));
+        };
+        let run = self.values.len() / (first * second);
+        let mut values = vec![0.0; self.values.len()];
+        values.par_chunks_mut(first * run).enumerate().for_each(|(column, line)| {
+            let runs = self.values[column * run..].chunks(second * run);
+            line.chunks_mut(run).zip(runs).for_each(|(to, from)| to.copy_from_slice(&from[..run]));
+        });
         let mut shape = self.shape.clone();
         shape.swap(0, 1);
         Ok(Self { shape, values, has_channels: self.has_channels })
+    }
+
+    /// The part that has these indices along one axis.
+    pub fn select(&self, axis: usize, indices: &[usize]) -> Result<Self> {
+        let len = self.shape.get(axis).filter(|&len| indices.iter().all(|index| index < len));
+        let len = len.ok_or_else(|| {
+            Error::data(format!(
+                "shape {:?} has no such indices on axis {axis}; choose fewer",
+                self.shape
+            ))
+        })?;
+        let run: usize = self.shape[axis + 1..].iter().product();
+        let mut values = Vec::with_capacity(self.values.len() / len * indices.len());
+        for block in self.values.chunks(len * run) {
+            indices.iter().for_each(|index| values.extend(&block[index * run..][..run]));
+        }
+        let mut shape = self.shape.clone();
+        shape[axis] = indices.len();
+        Ok(Self { has_channels: self.has_channels, ..Self::new(&shape, values)? })
+    }
+
+    /// The part within a range of each leading axis.
+    pub fn region(&self, ranges: &[Range<usize>]) -> Result<Self> {
+        let fits = |(range, &len): (&Range<usize>, &usize)| range.end <= len;
+        if ranges.len() > self.shape.len() || !ranges.iter().zip(&self.shape).all(fits) {
+            return Err(Error::data(format!(
+                "shape {:?} does not hold {ranges:?}; choose a region within it",
+                self.shape
+            )));
+        }
+        let shape: Vec<_> = ranges
+            .iter()
+            .map(Range::len)
+            .chain(self.shape[ranges.len()..].iter().copied())
+            .collect();
+        let mut values = Vec::with_capacity(shape.iter().product());
+        runs(&self.shape, ranges).for_each(|run| values.extend(&self.values[run]));
+        Ok(Self { has_channels: self.has_channels, ..Self::new(&shape, values)? })
+    }
+
+    /// The inverse of [`Array::region`].
+    pub(crate) fn paste(&mut self, ranges: &[Range<usize>], part: &Self) {
+        let mut rest = part.values();
+        for run in runs(&self.shape, ranges) {
+            let (head, tail) = rest.split_at(run.len());
+            self.values[run].copy_from_slice(head);
+            rest = tail;
+        }
     }
 
     /// Fails if any value is NaN or infinite, and says where the first one is.
@@ -141,6 +192,22 @@ impl Array {
         let values = (0..planar.len()).map(|i| planar[i % planes * pixels + i / planes]).collect();
         Self::new(&[height, width, planes], values)?.channels_last()
     }
+}
+
+/// The stretches of consecutive values that make up a region, in order.
+fn runs(shape: &[usize], ranges: &[Range<usize>]) -> std::vec::IntoIter<Range<usize>> {
+    let (mut stride, mut starts, mut len) = (shape.iter().product::<usize>(), vec![0], 1);
+    for (axis, range) in ranges.iter().enumerate() {
+        stride /= shape[axis];
+        let is_last = axis + 1 == ranges.len();
+        let indices = if is_last { range.start..range.start + 1 } else { range.clone() };
+        starts = starts
+            .iter()
+            .flat_map(|start| indices.clone().map(move |i| start + i * stride))
+            .collect();
+        len = range.len();
+    }
+    starts.into_iter().map(|start| start..start + len * stride).collect::<Vec<_>>().into_iter()
 }
 
 /// The sizes of a stack of equal images, stored one after another.

@@ -28,6 +28,7 @@
 
 mod array;
 mod backend;
+mod cluster;
 mod deblur;
 mod device;
 mod error;
@@ -39,6 +40,7 @@ mod operator;
 pub mod problems;
 #[cfg(feature = "report")]
 mod report;
+mod robust;
 mod solver;
 #[cfg(test)]
 mod tests;
@@ -46,9 +48,11 @@ mod tomo;
 
 pub use array::Array;
 pub use backend::GpuTraffic;
-pub use deblur::{Blur, Deblur, Gamma, Psf, Widefield};
+pub use cluster::Cluster;
+pub use deblur::{Blur, Deblur, Gamma, Psf, Tiles, Widefield};
 pub use device::{Device, DeviceInfo, DeviceKind};
 pub use error::{Error, ErrorKind, Result};
+pub use memory::free_memory;
 pub use metrics::{Comparison, compare};
 pub use operator::convolution::Boundary;
 pub use operator::projector::geometry::{Angles, Geometry};
@@ -57,6 +61,9 @@ pub use operator::user::{Operator, adjoint_error};
 pub use report::Report;
 pub use solver::{
     Alpha, Curve, CurvePoint, Method, Noise, NoiseModel, Penalty, Progress, Settings, Solution,
-    Stop, StopRule, Summary, solve, solve_with,
+    Stop, StopRule, Summary, Window, solve, solve_with,
 };
-pub use tomo::{Projector, Reconstruction};
+pub use tomo::{
+    Center, OpenBeam, Outliers, Preparation, Projector, Reconstruction, Repairs, Share, Slices,
+    Survey,
+};

@@ -7,6 +7,7 @@ pub(crate) mod fourier;
 #[cfg(feature = "gpu")]
 pub(crate) mod gpu;
 
+use crate::cluster::Peers;
 use crate::error::Result;
 use formula::{Formula, Lattice, Stencil};
 use fourier::{Filter, Grid, Placement};
@@ -21,11 +22,18 @@ pub(crate) const MAX_READ: usize = 16;
 pub(crate) trait Backend: Clone + 'static {
     type Vector;
 
+    fn len(vector: &Self::Vector) -> usize;
+
     fn zeros(&self, len: usize) -> Result<Self::Vector>;
 
     fn upload(&self, values: Vec<f32>) -> Result<Self::Vector>;
 
     fn download(&self, vector: &Self::Vector) -> Result<Vec<f32>>;
+
+    /// Like [`Backend::download`], without a copy where the host has the values already.
+    fn take(&self, vector: Self::Vector) -> Result<Vec<f32>> {
+        self.download(&vector)
+    }
 
     /// Brings scalars to the host in one transfer.
     fn read<const N: usize>(&self, scalars: [&Self::Vector; N]) -> Result<[f64; N]>;
@@ -63,6 +71,11 @@ pub(crate) trait Backend: Clone + 'static {
     /// Fails unless a stencil can have this many inputs and outputs. Seven always can.
     fn require_operands(&self, _count: usize) -> Result<()> {
         Ok(())
+    }
+
+    /// The processes that hold the other planes of every vector.
+    fn peers(&self) -> Peers {
+        Peers::default()
     }
 
     /// What has crossed between host and device so far, if they are apart.

@@ -5,8 +5,11 @@
 //! and is told when to end by `stopping` or by a search for `alpha`.
 
 mod alpha;
+mod calibration;
 mod choices;
+mod direct;
 mod driver;
+mod footprint;
 mod gauges;
 mod job;
 mod method;
@@ -18,11 +21,13 @@ mod problem;
 mod recipe;
 mod run;
 mod settings;
+mod snapshot;
 mod stopping;
 mod summary;
 mod user;
 
-pub use choices::{Alpha, Method, Noise, NoiseModel, Penalty, StopRule};
+use calibration::Calibration;
+pub use choices::{Alpha, Method, Noise, NoiseModel, Penalty, StopRule, Window};
 pub(crate) use driver::Observer;
 pub(crate) use job::{DirectInverse, Job, Spectrum};
 pub(crate) use penalty::Difference;

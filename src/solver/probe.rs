@@ -3,13 +3,13 @@
 //! It must be strong where the noise is. An even probe would take a bright object's photon noise
 //! for detail, since the quiet sky around it sets the level.
 
-use super::prepare::fill_gaps;
 use super::problem::Problem;
 use crate::array::rescale;
 use crate::backend::Backend;
 use crate::backend::formula::multiply;
 use crate::error::Result;
 use crate::operator::user::dot;
+use crate::robust::bridge_gaps;
 
 pub(super) struct Probe<B: Backend> {
     /// Random signs, with an rms of 1 over the data that are used.
@@ -26,7 +26,7 @@ impl<B: Backend> Probe<B> {
         let row_scale = problem.row_scale.as_ref().map(|(scale, _)| backend.download(scale));
         let (row_scale, mut data) = (row_scale.transpose()?, backend.download(data)?);
         if let Some(row_scale) = &row_scale {
-            fill_gaps(&mut data, row_scale);
+            bridge_gaps(&mut data, |index, _| row_scale[index] == 0.0);
         }
         // Weights are there to make the noise even.
         let levels = problem.recipe.settings.weights.is_none().then(|| job.uneven_noise(&data));
@@ -35,11 +35,12 @@ impl<B: Backend> Probe<B> {
             None if problem.recipe.settings.noise.unwrap_or_default() == super::Noise::Auto => {
                 (vec![1.0; data.len()], problem.scales.noise)
             }
-            None => (vec![1.0; data.len()], job.estimate_noise(&data)),
+            None => (vec![1.0; data.len()], backend.peers().median(job.estimate_noise(&data))),
         };
         let left_out = levels.iter_mut().zip(row_scale.iter().flatten());
         left_out.filter(|(_, scale)| **scale == 0.0).for_each(|(level, _)| *level = 0.0);
-        let rms = (dot(&levels, &levels) / problem.scales.count as f64).sqrt();
+        let rms =
+            (backend.peers().sums([dot(&levels, &levels)])[0] / problem.scales.count as f64).sqrt();
         rescale(&mut levels, 1.0 / rms);
         let mut pattern = problem.random(data.len(), f32::signum)?;
         multiply(backend, &backend.upload(levels)?, &mut pattern);

@@ -1,7 +1,10 @@
 //! What a user can choose about a run.
 
-use super::{Alpha, Method, Noise, NoiseModel, Penalty, StopRule};
+use super::{Alpha, Method, Noise, NoiseModel, Penalty, StopRule, Window};
 use crate::array::Array;
+use crate::error::{Error, Result};
+use std::path::PathBuf;
+use std::time::Duration;
 
 /// How to solve. Whatever is left unset is chosen from the data.
 ///
@@ -19,6 +22,7 @@ pub struct Settings {
     pub(super) method: Option<Method>,
     pub(super) relax: Option<f64>,
     pub(super) subsets: Option<usize>,
+    pub(super) filter: Option<Window>,
     pub(super) start: Option<Array>,
     pub(super) min: Option<f64>,
     pub(super) max: Option<f64>,
@@ -39,7 +43,10 @@ pub struct Settings {
     pub(super) seed: Option<u64>,
     pub(super) truth: Option<Array>,
     pub(super) keep_residual: Option<bool>,
+    pub(super) checkpoint: Option<(PathBuf, Duration)>,
 }
+
+type Cut<'a> = &'a dyn Fn(&Array) -> Result<Array>;
 
 macro_rules! setters {
     ($($(#[$doc:meta])* $name:ident: $type:ty,)*) => {$(
@@ -56,6 +63,78 @@ impl Settings {
         Self::default()
     }
 
+    /// Saves the run to this file at this interval, and goes on from the file if it is there. The
+    /// result is that of an unbroken run. A file of other data or settings is refused. It is the
+    /// caller's to remove, and serves only a problem that is solved in one piece.
+    pub fn checkpoint(self, path: impl Into<PathBuf>, every: Duration) -> Self {
+        Self { checkpoint: Some((path.into(), every)), ..self }
+    }
+
+    /// What a checkpoint must have been made with.
+    pub(super) fn fingerprint(&self, data: &Array) -> u64 {
+        let plain = format!(
+            "{:?}",
+            Self { checkpoint: None, keep_residual: None, ..self.without_arrays() }
+        );
+        let arrays = self
+            .arrays()
+            .chain([data])
+            .flat_map(|array| array.values())
+            .map(|value| value.to_bits());
+        super::snapshot::fingerprint(plain.bytes().map(u32::from).chain(arrays))
+    }
+
+    fn arrays(&self) -> impl Iterator<Item = &Array> {
+        let Self { mask, weights, start, support, prior, truth, .. } = self;
+        [mask, weights, start, support, prior, truth].into_iter().flatten()
+    }
+
+    pub(crate) fn leaves_data_out(&self) -> bool {
+        self.mask.is_some() || self.weights.is_some()
+    }
+
+    /// The same with each array replaced: by `of_data` if it is shaped like the data, and else by
+    /// `of_result`.
+    pub(crate) fn with_arrays(&self, of_data: Cut, of_result: Cut) -> Result<Self> {
+        let cut = |array: &Option<Array>, cut: Cut| array.as_ref().map(cut).transpose();
+        Ok(Self {
+            mask: cut(&self.mask, of_data)?,
+            weights: cut(&self.weights, of_data)?,
+            start: cut(&self.start, of_result)?,
+            support: cut(&self.support, of_result)?,
+            prior: cut(&self.prior, of_result)?,
+            truth: cut(&self.truth, of_result)?,
+            checkpoint: self.checkpoint.clone(),
+            ..*self
+        })
+    }
+
+    pub(crate) fn without_arrays(&self) -> Self {
+        Self {
+            mask: None,
+            weights: None,
+            start: None,
+            support: None,
+            prior: None,
+            truth: None,
+            checkpoint: self.checkpoint.clone(),
+            ..*self
+        }
+    }
+
+    pub(crate) fn require_support(&self) -> Result<()> {
+        if self.support.as_ref().is_some_and(|support| support.range() == (0.0, 0.0)) {
+            return Err(Error::settings(
+                "the support is empty; make it non-zero where the result may be",
+            ));
+        }
+        Ok(())
+    }
+
+    pub(crate) fn has_stacks(&self) -> bool {
+        self.arrays().any(|array| array.shape().len() > 2)
+    }
+
     /// The arrays that are in the units of the result.
     pub(crate) fn pictures(&mut self) -> impl Iterator<Item = &mut Array> {
         [&mut self.start, &mut self.prior, &mut self.truth].into_iter().flatten()
@@ -68,6 +147,8 @@ impl Settings {
         relax: f64,
         /// Deals the views into this many subsets for SART. The default is 16.
         subsets: usize,
+        /// Tapers the filter of back projection. The default is the plain ramp.
+        filter: Window,
         /// Starts from this guess, which has the shape of the result.
         start: Array,
         /// Keeps the result at or above this. Negative infinity forbids the recipe's `x ≥ 0`.

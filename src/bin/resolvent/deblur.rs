@@ -2,12 +2,14 @@
 
 use crate::Session;
 use crate::console::{Console, figure};
-use crate::failure::{Failure, INTERRUPTED, Outcome, blame};
+use crate::failure::{Failure, Outcome, blame};
 use crate::files::Output;
 use crate::frames::{Axes, Frames};
 use crate::light::Light;
+use crate::progress::Watch;
 use crate::psf::{PsfOptions, SOURCES};
-use crate::solving::{Solving, conclude, watch};
+use crate::solving::{Solving, conclude};
+use crate::tally::Tally;
 use clap::Args;
 use resolvent::io::Encoding;
 use resolvent::{Array, Boundary, Solution, Stop, Summary};
@@ -42,7 +44,7 @@ impl Deblur {
     pub fn run(self, session: &mut Session) -> Outcome {
         let console = &mut session.console;
         let (mut image, frames) = self.axes.read(console, &self.output, &self.input)?;
-        if !frames.is_whole(&image.array) && self.solving.report.is_some() {
+        if !frames.is_whole(&image.array) && self.solving.wants_report() {
             return Err(Failure::usage(
                 "a report shows one plain image or stack; leave out --report, or give one channel \
                  at one time",
@@ -83,7 +85,7 @@ impl Deblur {
         console.record("gamma", gamma.map(|gamma| gamma.to_string()));
         console.record("slice_spacing", spacing);
         let (mut input, mut solution) = if frames.is_whole(&image.array) {
-            let solution = plans[0].run_with(&image.array, watch(console));
+            let solution = plans[0].run_with(&image.array, Watch::new(console).observer());
             (image.array, solution.map_err(blame(&self.input))?)
         } else {
             self.solve_in_turn(console, &plans, &frames, image.array)?
@@ -100,7 +102,7 @@ impl Deblur {
             gamma.encode(&mut solution.x);
         }
         self.solving.report(console, (&self.input, &input), &solution, &job)?;
-        conclude(console, &solution, &self.output, encoding)
+        conclude(console, Tally::default(), &solution, &self.output, encoding)
     }
 
     /// Returns the last frame's input, and its solution with the results of all. A failed run is
@@ -116,7 +118,8 @@ impl Deblur {
         let (input, mut solution) = loop {
             let (frame, several) = (records.len(), frames.count() > 1);
             let (input, name) = (frames.take(&whole, frame)?, frames.name(frame));
-            let solution = plans[frame % plans.len()].run_with(&input, watch(console));
+            let solution =
+                plans[frame % plans.len()].run_with(&input, Watch::new(console).observer());
             let mut solution = solution.map_err(|error| {
                 blame(&self.input)(if several { error.in_file(&name) } else { error })
             })?;
@@ -127,7 +130,7 @@ impl Deblur {
             }
             if summary.stop == Stop::Interrupted {
                 let message = format!("interrupted at {name}, so nothing was written");
-                return Err(Failure { message, exit_code: INTERRUPTED });
+                return Err(Failure::interrupted(message));
             }
             records.push(tell_of_frame(console, &name, summary));
             if records.len() == frames.count() {

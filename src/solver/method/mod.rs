@@ -18,8 +18,23 @@ mod wiener;
 use super::Method;
 use super::problem::{Problem, State};
 use crate::backend::Backend;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::operator::row_action::RowRule;
+
+pub(super) enum Carried<'a, B: Backend> {
+    Vector(&'a mut B::Vector),
+    /// With the most that it can be.
+    Count(&'a mut usize, usize),
+}
+
+pub(super) type Carry<'a, B> = &'a mut dyn FnMut(Carried<B>);
+
+pub(super) fn vectors<'v, B: Backend>(
+    visit: Carry<B>,
+    vectors: impl IntoIterator<Item = &'v mut B::Vector>,
+) {
+    vectors.into_iter().for_each(|vector| visit(Carried::Vector(vector)));
+}
 
 pub(super) trait Solver<B: Backend> {
     /// Prepares to go on from the state's `x` with the state's `α`. It is called before the first
@@ -30,6 +45,9 @@ pub(super) trait Solver<B: Backend> {
 
     /// Advances `x`, and leaves the residual and the misfit up to date.
     fn step(&mut self, state: &mut State<B>);
+
+    /// Shows everything that one step leaves for a later one, apart from the state.
+    fn carry(&mut self, _visit: Carry<B>) {}
 
     /// Two scalars that the host wants: Landweber's step, or LSQR's newest coefficients.
     fn coefficients(&self) -> Option<[&B::Vector; 2]> {
@@ -67,6 +85,9 @@ pub(super) fn set_up<B: Backend>(state: &State<B>) -> Result<Box<dyn Solver<B>>>
         Method::Mlem => Box::new(multiplicative::Mlem::new(problem)?),
         Method::Irls => Box::new(irls::Irls::new(problem)?),
         Method::Wiener => Box::new(wiener::Wiener::new(state)?),
+        Method::Fbp | Method::Fdk => {
+            return Err(Error::settings("fbp and fdk invert only a scan; use another method"));
+        }
         Method::Admm => {
             Box::new(primal_dual::PrimalDual::new(problem, relax, problem.job.spectrum())?)
         }
