@@ -7,7 +7,7 @@ use crate::device::Device;
 use crate::error::{Error, Result};
 use crate::operator::convolution::{Boundary, Convolution};
 use crate::solver::{
-    Method, Observer, Part, Penalty, Progress, Recipe, Settings, Shape, Solution, Stop, Summary,
+    Method, Observer, Part, Penalty, Progress, Recipe, Settings, Shape, Solution, Summary,
 };
 use std::ops::{ControlFlow, Range};
 
@@ -232,6 +232,29 @@ impl Tiles {
         self.solve(band, input, &mut observer)
     }
 
+    /// Calibrates on an image that is held whole, and then deblurs all of it.
+    pub fn run_whole(
+        &mut self,
+        image: &Array,
+        mut observer: impl FnMut(&Progress) -> ControlFlow<()> + Send,
+    ) -> Result<Solution> {
+        let mut summary = self.choose(&mut |band| image.region(&[band]), &mut observer)?.clone();
+        let mut x = image.clone();
+        for band in self.tiling.cores(0) {
+            if summary.is_cut_short() {
+                break;
+            }
+            let part = self.solve(
+                band.clone(),
+                &image.region(&[self.reads(band.clone())])?,
+                &mut observer,
+            )?;
+            x.paste(std::slice::from_ref(&band), &part.x);
+            if band.start == 0 { summary = part.summary } else { summary.add(&part.summary) }
+        }
+        Ok(Solution { x, residual: None, summary })
+    }
+
     fn solve(&self, band: Range<usize>, input: &Array, observer: Observer) -> Result<Solution> {
         let pilot = self.pilot.as_ref().ok_or_else(|| {
             Error::settings("the tiles have no parameters yet; calibrate them first")
@@ -262,8 +285,7 @@ impl Tiles {
             window.place_core(&tile, &mut x, band.start)?;
             summary.credit(pilot);
             total.iter_mut().for_each(|total| total.add(&summary));
-            let stop = total.get_or_insert(summary).stop;
-            if stop == Stop::Interrupted || stop.is_failure() {
+            if total.get_or_insert(summary).is_cut_short() {
                 break;
             }
         }

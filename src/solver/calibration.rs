@@ -66,6 +66,10 @@ impl Summary {
         self.calibration = Calibration { scale, level: level / scale, noise, contrast, ..own };
     }
 
+    pub(crate) fn is_cut_short(&self) -> bool {
+        self.stop == Stop::Interrupted || self.stop.is_failure()
+    }
+
     fn warn_too(&mut self, other: &Self) {
         let new = other.warnings.iter().filter(|warning| !self.warnings.contains(warning));
         self.warnings.splice(..0, new.cloned().collect::<Vec<_>>());
@@ -84,7 +88,7 @@ impl Summary {
         self.data += part.data;
         self.solve_seconds += part.solve_seconds;
         self.gpu = self.gpu.map(|gpu| gpu.plus(part.gpu.unwrap_or_default()));
-        if part.stop == Stop::Interrupted || part.stop.is_failure() {
+        if part.is_cut_short() {
             // The warning that says why it ended stays last.
             let earlier = Self {
                 warnings: std::mem::replace(&mut self.warnings, part.warnings.clone()),

@@ -4,7 +4,7 @@ use super::frames::Frames;
 use super::reconstruction::{Reconstruction, Rows, rows_together};
 use crate::array::Array;
 use crate::error::{Error, Result};
-use crate::solver::{Observer, Progress, Solution, Stop};
+use crate::solver::{Observer, Progress, Solution};
 use std::ops::ControlFlow;
 
 /// A [`Reconstruction`] whose parameters were chosen once, on one row of a scan. A slice comes
@@ -95,7 +95,7 @@ impl<'a> Slices<'a> {
                 Rows { held: first_row + held.start..first_row + held.end, total: self.rows };
             let mut part = self.plan.solve(cut.as_ref().unwrap_or(slab), held, pilot, observer)?;
             pilot.into_iter().for_each(|pilot| part.summary.credit(pilot));
-            let halted = part.summary.stop == Stop::Interrupted || part.summary.stop.is_failure();
+            let halted = part.summary.is_cut_short();
             parts.push(part);
             if halted {
                 break;

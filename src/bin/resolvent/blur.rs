@@ -38,18 +38,24 @@ pub struct Blur {
 impl Blur {
     pub fn run(self, session: &mut Session) -> Outcome {
         let console = &mut session.console;
-        let (mut image, frames) = self.axes.read(console, &self.output, &self.input)?;
+        let (source, frames) = self.axes.open(console, &self.output, &self.input)?;
+        let gamma = self.light.gamma(&source)?;
+        let mut image = frames.load(console, &self.input, source)?;
         image.array.require_finite().map_err(blame(&self.input))?;
-        let gamma = self.light.gamma(&image, &self.input)?;
-        let psfs =
-            self.psf_options.for_channels(console, &self.output, &self.psf, (&image, &frames))?;
+
+        let psfs = self.psf_options.for_channels(
+            console,
+            &self.output,
+            &self.psf,
+            (&image.metadata, &frames),
+        )?;
         self.output.check(&image.array)?;
         let encoding = Encoding::like(&image);
-        gamma.inspect(|gamma| gamma.decode(&mut image.array));
+        self.light.decode(gamma, &mut image.array, &self.input)?;
         let device = session.open_device()?;
         let blurs: Vec<_> =
             psfs.iter().map(|psf| resolvent::Blur::new(psf, self.boundary, &device)).collect();
-        let mut blurred = if frames.is_whole(&image.array) {
+        let mut blurred = if frames.is_plain() {
             self.apply(&blurs[0], &image.array)?
         } else {
             self.apply_in_turn(&blurs, &frames, &image.array)?

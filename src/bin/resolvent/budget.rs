@@ -37,8 +37,13 @@ impl Budget {
     }
 
     pub fn fits(self, bytes: u64) -> bool {
-        // Half of a small budget goes to the job, however large the program itself is.
-        bytes.saturating_add(OVERHEAD.min(self.bytes / 2)) <= self.bytes
+        bytes <= self.less(0)
+    }
+
+    /// What is left for a job after these bytes. It gets half of a budget that is too small for the
+    /// program itself.
+    pub fn less(self, bytes: u64) -> u64 {
+        (self.bytes - OVERHEAD.min(self.bytes / 2)).saturating_sub(bytes)
     }
 
     /// `remedy` says what would make the job smaller.

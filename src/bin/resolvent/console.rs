@@ -6,6 +6,7 @@ use serde_json::{Map, Value};
 use std::fmt::Display;
 use std::io::Write;
 use std::path::PathBuf;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 pub struct Console {
     json: bool,
@@ -14,6 +15,7 @@ pub struct Console {
     pub is_muted: bool,
     /// Every file that has been opened for reading.
     pub inputs: Vec<PathBuf>,
+    pub held: Held,
     fields: Map<String, Value>,
     warnings: Vec<String>,
 }
@@ -23,13 +25,39 @@ fn print_message(message: impl Display) {
     let _ = writeln!(std::io::stderr(), "{message}");
 }
 
+/// Messages that wait until the work begins, so that a refusal is the only line printed.
+#[derive(Clone, Default)]
+pub struct Held(Arc<Mutex<Option<Vec<String>>>>);
+
+impl Held {
+    fn lines(&self) -> MutexGuard<'_, Option<Vec<String>>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn print(&self, message: impl Display) {
+        match &mut *self.lines() {
+            Some(lines) => lines.push(message.to_string()),
+            None => print_message(message),
+        }
+    }
+
+    pub fn release(&self) {
+        self.lines().take().into_iter().flatten().for_each(print_message);
+    }
+}
+
 impl Console {
+    pub fn hold(&self) {
+        self.held.lines().get_or_insert_default();
+    }
+
     pub fn new(json: bool, quiet: bool) -> Self {
         Self {
             json,
             quiet,
             is_muted: false,
             inputs: Vec::new(),
+            held: Held::default(),
             fields: Map::new(),
             warnings: Vec::new(),
         }
@@ -37,7 +65,7 @@ impl Console {
 
     pub fn note(&self, message: impl Display) {
         if !self.quiet && !self.is_muted {
-            print_message(message);
+            self.held.print(message);
         }
     }
 
@@ -46,7 +74,7 @@ impl Console {
         let warning = warning.to_string();
         if !self.warnings.contains(&warning) {
             if !self.is_muted {
-                print_message(format_args!("warning: {warning}"));
+                self.held.print(format_args!("warning: {warning}"));
             }
             self.warnings.push(warning);
         }
@@ -71,6 +99,10 @@ impl Console {
 
     /// Prints a job's failure, and gives up its JSON.
     pub fn conclude(&mut self, outcome: Outcome) -> Value {
+        if outcome.is_err() {
+            self.held.lines().take();
+        }
+        self.held.release();
         match outcome {
             Err(failure) if failure.exit_code == INTERRUPTED => print_message(failure.message),
             Err(failure) => {

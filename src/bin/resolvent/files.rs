@@ -19,7 +19,7 @@ pub fn load(console: &mut Console, path: &Path, channels_last: bool) -> Outcome<
     load_source(console, path, io::open(path)?, channels_last)
 }
 
-fn load_source(
+pub fn load_source(
     console: &mut Console,
     path: &Path,
     source: Source,

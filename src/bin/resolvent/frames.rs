@@ -2,10 +2,10 @@
 
 use crate::console::Console;
 use crate::failure::{Failure, Outcome};
-use crate::files::Output;
+use crate::files::{Output, load_source};
 use clap::Args;
 use resolvent::Array;
-use resolvent::io::Loaded;
+use resolvent::io::{Loaded, Source};
 use std::path::Path;
 
 #[derive(Args)]
@@ -20,22 +20,22 @@ pub struct Axes {
 }
 
 impl Axes {
-    pub fn read(
+    pub fn open(
         &self,
         console: &mut Console,
         output: &Output,
         path: &Path,
-    ) -> Outcome<(Loaded, Frames)> {
-        let loaded = output.read_with_gaps(console, path, self.channels_last)?;
-        let shape = loaded.array.shape();
+    ) -> Outcome<(Source, Frames)> {
+        let source = output.open(console, path)?;
+        let shape = source.shape();
         // Pages that the file only numbers are slices, unless it has those too.
-        let stated = loaded.metadata.axes().filter(|_| !self.channels_last).map(|letters| {
+        let stated = source.metadata().axes().filter(|_| !self.channels_last).map(|letters| {
             letters.replace(['I', 'Q'], if letters.contains('Z') { "T" } else { "Z" })
         });
         let letters = match (self.axes.as_deref().or(stated.as_deref()), shape.len()) {
             (Some(letters), _) => letters,
             (None, 2) => "YX",
-            (None, 3) if loaded.array.has_channels() => "YXS",
+            (None, 3) if source.has_channels() || self.channels_last => "YXS",
             (None, 3) => "ZYX",
             (None, _) => {
                 let remedy = "give two or three axes, or name them (--axes TZCYX)";
@@ -53,7 +53,7 @@ impl Axes {
                 format!("the axes {letters} do not fit shape {shape:?}; {remedy}"),
             )
         })?;
-        Ok((loaded, frames))
+        Ok((source, frames))
     }
 }
 
@@ -95,10 +95,29 @@ impl Frames {
         self.outer.iter().map(|axis| axis.len).product()
     }
 
-    /// Whether the array is one frame as it stands, so that nothing need be copied.
-    pub fn is_whole(&self, array: &Array) -> bool {
-        self.letters.chars().eq(self.inner.iter().map(|axis| axis.letter))
-            && array.has_channels() == self.letters.ends_with('S')
+    /// Whether the array is one frame as it stands.
+    pub fn is_plain(&self) -> bool {
+        ["YX", "YXS", "ZYX"].contains(&self.letters.as_str())
+    }
+
+    pub fn has_channels(&self) -> bool {
+        self.letters == "YXS"
+    }
+
+    pub fn load(&self, console: &mut Console, path: &Path, source: Source) -> Outcome<Loaded> {
+        let mut loaded = load_source(console, path, source, self.has_channels())?;
+        if loaded.array.has_channels() && self.is_plain() && !self.has_channels() {
+            let shape = loaded.array.shape().to_vec();
+            loaded.array = Array::new(&shape, loaded.array.into_values())?;
+        }
+        Ok(loaded)
+    }
+
+    /// The frames of one time point, if time is the first axis.
+    pub fn time_point(&self) -> Option<Self> {
+        let mut outer = self.outer.clone();
+        outer.first_mut().filter(|_| self.letters.starts_with('T')).map(|time| time.len = 1)?;
+        Some(Self { letters: self.letters.clone(), outer, inner: self.inner.clone() })
     }
 
     /// The channel of frame `n` is `n % channels`. The colours of a stack count as channels.

@@ -2,8 +2,8 @@
 
 use crate::failure::{Failure, Outcome};
 use clap::Args;
-use resolvent::Gamma;
-use resolvent::io::Loaded;
+use resolvent::io::Source;
+use resolvent::{Array, Gamma};
 use std::path::Path;
 
 #[derive(Args)]
@@ -19,17 +19,34 @@ pub struct Light {
 
 impl Light {
     /// The curve for this picture, if one was asked for.
-    pub fn gamma(&self, picture: &Loaded, path: &Path) -> Outcome<Option<Gamma>> {
-        let Some(gamma) = self.gamma else { return Ok(None) };
-        let white = match (self.white.or(picture.sample.white()), picture.array.range().1) {
-            (Some(white), _) => white,
-            // Noise and ringing carry a picture somewhat past white.
-            (None, ..2.0) => 1.0,
-            (None, high) => {
-                let cause = format!("its values reach {high}, so white is not 1; give --white");
-                return Err(Failure::in_file(path, cause));
-            }
-        };
-        Ok(Some(gamma.with_white(white)?))
+    pub fn gamma(&self, picture: &Source) -> Outcome<Option<Gamma>> {
+        let white = self.white.or(picture.sample().white()).unwrap_or(1.0);
+        Ok(self.gamma.map(|gamma| gamma.with_white(white)).transpose()?)
+    }
+
+    /// Turns a picture into light, unless white was taken to be 1 and plainly is not.
+    pub fn decode(&self, gamma: Option<Gamma>, picture: &mut Array, path: &Path) -> Outcome {
+        let Some(gamma) = gamma else { return Ok(()) };
+        let high = picture.range().1;
+        // Noise and ringing carry a picture somewhat past white.
+        if self.white.is_none() && gamma.with_white(1.0)? == gamma && high >= 2.0 {
+            return Err(Failure::in_file(
+                path,
+                format!("its values reach {high}, so white is not 1; give --white"),
+            ));
+        }
+        gamma.decode(picture);
+        Ok(())
+    }
+
+    /// Fails if white would have to be guessed for a picture that is never held whole.
+    pub fn require_white(&self, picture: &Source, path: &Path) -> Outcome {
+        if self.gamma.is_some() && self.white.or(picture.sample().white()).is_none() {
+            return Err(Failure::in_file(
+                path,
+                "its type does not say which value is white; give --white",
+            ));
+        }
+        Ok(())
     }
 }

@@ -94,6 +94,17 @@ struct Session {
 }
 
 impl Session {
+    /// Runs work that cannot be shared, on the first process only.
+    fn alone(&mut self, work: impl FnOnce(&mut Self) -> Outcome) -> Outcome {
+        let team = std::mem::take(&mut self.team);
+        if team.size() > 1 {
+            self.console.warn("this input cannot be shared among ranks, so the first does it all");
+        }
+        let outcome = if team.is_first() { work(self) } else { Ok(()) };
+        self.team = team;
+        outcome
+    }
+
     fn budget(&self) -> Budget {
         Budget::new(self.global.memory, self.on_machine[1])
     }

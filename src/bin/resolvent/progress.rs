@@ -1,6 +1,6 @@
 //! Showing how far a run has come and how long it will take, and ending it at Ctrl-C.
 
-use crate::console::{Console, figure};
+use crate::console::{Console, Held, figure};
 use crate::failure::INTERRUPTED;
 use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
 use resolvent::Progress;
@@ -22,6 +22,7 @@ pub fn was_interrupted() -> bool {
 pub struct Watch {
     bar: ProgressBar,
     quiet: bool,
+    held: Held,
     began: Instant,
     first_residual: Option<f64>,
     /// What the job will cost, in iterations like the present ones, and what to advise if that is long.
@@ -48,6 +49,7 @@ impl Watch {
         Self {
             bar,
             quiet,
+            held: console.held.clone(),
             began,
             first_residual: None,
             forecast: None,
@@ -72,6 +74,7 @@ impl Watch {
 
     /// Begins part `number` of `count` equal ones.
     pub fn begin_part(&mut self, number: usize, count: usize) {
+        self.held.release();
         if number == 1 {
             let rest = self.began.elapsed().as_secs_f64() * (count - 1) as f64;
             self.announce(rest, |wait| format!("1 of {count} slabs is done; about {wait} to go"));
@@ -84,6 +87,7 @@ impl Watch {
 
     pub fn see(&mut self, progress: &Progress) -> ControlFlow<()> {
         const TIMED: usize = 2;
+        self.held.release();
         let Progress { iteration, limit, residual_rms, target_rms, alpha, .. } = *progress;
         if iteration == 1 {
             self.first_iteration = Some(Instant::now());

@@ -168,14 +168,11 @@ impl Projections {
     ) -> Outcome<(Array, Tally)> {
         let prepared = self.preparation.apply(counts, flats.as_ref(), darks.as_ref());
         let (integrals, repairs) = prepared.map_err(blame(&self.path))?;
-        let mut tally = Tally::default();
+        let mut tally = Tally::of_reading(&self.path, self.file.sources());
         tally.set("non_positive", repairs.non_positive);
         tally.set("outliers", repairs.outliers);
         tally.set("dead_pixels", repairs.dead_pixels);
         tally.set("data", integrals.values().len());
-        for warning in self.file.sources().flat_map(Source::warnings) {
-            tally.warn(format!("{}: {warning}", self.path.display()));
-        }
         Ok((integrals, tally))
     }
 

@@ -7,7 +7,7 @@ use crate::files::Output;
 use crate::frames::Frames;
 use clap::Args;
 use resolvent::Widefield;
-use resolvent::io::{Encoding, Loaded, PixelSize};
+use resolvent::io::{Encoding, Metadata, PixelSize};
 use std::fmt;
 use std::path::{Path, PathBuf};
 
@@ -89,8 +89,8 @@ impl Voxel {
         Ok(Self { z, pixel, in_micrometres: true })
     }
 
-    fn stated_in(file: &Loaded) -> Option<Self> {
-        let stated = file.metadata.pixel_size()?;
+    fn stated_in(file: &Metadata) -> Option<Self> {
+        let stated = file.pixel_size()?;
         let converted = stated.in_unit("um");
         let in_micrometres = converted.is_some();
         let PixelSize { x, y, z, .. } = converted.unwrap_or(stated);
@@ -130,7 +130,7 @@ impl PsfOptions {
         console: &mut Console,
         output: &Output,
         sources: &[PathBuf],
-        (input, frames): (&Loaded, &Frames),
+        (input, frames): (&Metadata, &Frames),
     ) -> Outcome<Vec<resolvent::Psf>> {
         if ![1, frames.channels()].contains(&sources.len()) {
             let remedy = match frames.channels() {
@@ -150,7 +150,7 @@ impl PsfOptions {
     }
 
     /// The distance between an input's slices, in pixels.
-    pub fn slice_spacing(&self, console: &mut Console, input: &Loaded) -> f64 {
+    pub fn slice_spacing(&self, console: &mut Console, input: &Metadata) -> f64 {
         let Some(Voxel { z: Some(z), pixel: [y, x], .. }) =
             self.voxel.or_else(|| Voxel::stated_in(input))
         else {
@@ -208,7 +208,7 @@ impl PsfOptions {
             Some(spec) => spec.parse()?,
             None => {
                 let file = output.read(console, source, false)?;
-                if let (Some(own), Some(wanted)) = (Voxel::stated_in(&file), voxel)
+                if let (Some(own), Some(wanted)) = (Voxel::stated_in(&file.metadata), voxel)
                     && own.differs_from(wanted)
                 {
                     console.warn(format_args!(

@@ -159,7 +159,8 @@ fn flow(
         let mut watch = Watch::new(&session.console);
         let solved = (|| {
             for (number, (slab, input)) in slabs.iter().zip(from_reader).enumerate() {
-                let (input, tally) = input?;
+                let (input, mut tally) = input?;
+                tally.0.entry("data").or_insert(input.values().len().into());
                 watch.begin_part(number, slabs.len());
                 if was_interrupted() {
                     return Err(Failure::interrupted("interrupted"));

@@ -2,8 +2,10 @@
 //! them and whenever.
 
 use crate::console::{Console, figure};
+use resolvent::io::Source;
 use resolvent::{Alpha, Curve, DeviceKind, Summary};
 use serde_json::{Map, Value, json};
+use std::path::Path;
 
 /// Keys that add up over parts.
 const SUMS: [&str; 8] = [
@@ -23,6 +25,15 @@ const POOLED: [&str; 3] = ["residual_rms", "residual_history", "error_history"];
 pub struct Tally(pub Map<String, Value>);
 
 impl Tally {
+    /// With the warnings that reading has brought to light.
+    pub fn of_reading<'a>(path: &Path, sources: impl IntoIterator<Item = &'a Source>) -> Self {
+        let mut tally = Self::default();
+        for warning in sources.into_iter().flat_map(Source::warnings) {
+            tally.warn(format!("{}: {warning}", path.display()));
+        }
+        tally
+    }
+
     pub fn set(&mut self, key: &str, value: impl Into<Value>) {
         self.0.insert(key.to_owned(), value.into());
     }
@@ -114,6 +125,7 @@ impl Tally {
 
     /// Prints the figures, and puts them in the command's JSON.
     pub fn tell(&self, console: &mut Console) {
+        console.held.release();
         let shown = |key| self.number(key).map_or(String::new(), figure);
         let count = |key| self.number(key).unwrap_or(0.0);
         let repairs = [

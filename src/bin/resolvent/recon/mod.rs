@@ -93,9 +93,12 @@ impl Recon {
             &self.output,
             Some("tif"),
             &mut |session, input, output| {
+                session.console.hold();
                 let scan = self.survey(session, &shared.settings, input, output)?;
                 match (scan.projections.rows, self.scan.beam) {
-                    (None, _) => self.one_problem(session, &mut shared, scan),
+                    (None, _) => {
+                        session.alone(|session| self.one_problem(session, &mut shared, scan))
+                    }
                     (_, Beam::Cone) if self.solving.is_analytic() => {
                         self.cone_by_slabs(session, &mut shared, scan)
                     }

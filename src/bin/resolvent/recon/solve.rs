@@ -8,8 +8,9 @@ use crate::progress::Watch;
 use crate::projections::Projections;
 use crate::slabs::Slabs;
 use crate::solving::{conclude, require_finished};
-use resolvent::{Array, Reconstruction, Share, Solution};
+use resolvent::{Array, Cluster, Reconstruction, Share, Solution};
 use std::ops::Range;
+use std::sync::Arc;
 
 const QUICK_LOOK: &str = "; --method fbp gives a quick look";
 
@@ -42,8 +43,8 @@ impl Recon {
             return Err(Failure::usage(
                 "an iterative method needs a cone's whole volume; leave out --rows, or use --method fdk",
             ));
-        } else if session.team.size() > 1 {
-            return self.cone_in_shares(session, shared, scan);
+        } else if let Some((volume, cluster)) = scan.geometry.volume().zip(session.team.cluster()) {
+            return self.cone_in_shares(session, shared, scan, volume, cluster);
         }
         let needed = shared.memory(&scan.geometry, rows.unwrap_or(1))
             + 8 * (views * rows.unwrap_or(1) * columns) as u64;
@@ -91,12 +92,9 @@ impl Recon {
         session: &mut Session,
         shared: &Shared,
         mut scan: Surveyed,
+        volume: [usize; 3],
+        cluster: Arc<dyn Cluster>,
     ) -> Outcome {
-        let (Some(volume), Some(cluster)) = (scan.geometry.volume(), session.team.cluster()) else {
-            return Err(Failure::usage(
-                "one sinogram cannot be shared among ranks; run it alone, or give several",
-            ));
-        };
         if self.solving.wants_report() {
             return Err(Failure::usage("a report needs the volume in one process; leave it out"));
         }

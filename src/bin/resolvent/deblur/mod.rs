@@ -1,0 +1,216 @@
+//! `resolvent deblur`
+
+mod hyperstack;
+mod tiled;
+
+use crate::Session;
+use crate::batch::Batch;
+use crate::console::figure;
+use crate::failure::{Failure, Outcome, blame};
+use crate::files::Output;
+use crate::frames::{Axes, Frames};
+use crate::light::Light;
+use crate::progress::Watch;
+use crate::psf::{PsfOptions, SOURCES};
+use crate::solving::{Solving, conclude};
+use crate::tally::Tally;
+use clap::Args;
+use resolvent::io::{Encoding, Source};
+use resolvent::{Boundary, Device, Gamma, Psf, Settings, Tiles};
+use std::path::{Path, PathBuf};
+
+/// Restore a blurred image or stack, given its point-spread function.
+#[derive(Args)]
+#[command(after_help = "Examples: resolvent deblur photo.png --psf motion:21,30 -o sharp.png
+          resolvent deblur cells.tif --psf widefield:1.4,520,1.515 -o sharp.tif")]
+pub struct Deblur {
+    /// The blurred image, stack or hyperstack. Several make a batch
+    #[arg(required = true, value_name = "INPUT")]
+    inputs: Vec<PathBuf>,
+    #[arg(long, value_name = "FILE|SPEC", required = true, help = SOURCES)]
+    psf: Vec<PathBuf>,
+    #[command(flatten)]
+    output: Output,
+    #[command(flatten)]
+    batch: Batch,
+    /// What lies beyond the edges: unknown, reflect, replicate, periodic or zero
+    #[arg(long, value_name = "KIND", default_value = "unknown")]
+    boundary: Boundary,
+    #[command(flatten)]
+    axes: Axes,
+    #[command(flatten)]
+    psf_options: PsfOptions,
+    #[command(flatten)]
+    light: Light,
+    #[command(flatten)]
+    solving: Solving,
+}
+
+/// What a plan is made from, besides the flags.
+#[derive(Clone, PartialEq)]
+struct Problem {
+    /// Of one frame.
+    shape: Vec<usize>,
+    /// A stack has one.
+    spacing: Option<f64>,
+    /// One for all channels, or one for each.
+    psfs: Vec<Psf>,
+    gamma: Option<Gamma>,
+}
+
+/// One input, of which only the header has been read.
+struct Job<'a> {
+    input: &'a Path,
+    output: &'a Output,
+    source: Source,
+    frames: Frames,
+    problem: Problem,
+    /// In linear light, if there is a gamma.
+    settings: Settings,
+    boundary: Boundary,
+    device: &'a Device,
+}
+
+impl Job<'_> {
+    fn plan(&self, psf: &Psf, settings: &Settings) -> Outcome<resolvent::Deblur> {
+        let plan = match self.problem.spacing {
+            Some(spacing) => resolvent::Deblur::stack(
+                self.frames.size(),
+                spacing,
+                psf,
+                self.boundary,
+                settings,
+                self.device,
+            ),
+            None => resolvent::Deblur::new(
+                &self.problem.shape,
+                psf,
+                self.boundary,
+                settings,
+                self.device,
+            ),
+        };
+        Ok(plan.map_err(blame(self.input))?)
+    }
+
+    /// `None` if a frame can be solved at once within these bytes.
+    fn tiles(&self, psf: &Psf, bytes: u64, bands: usize) -> Outcome<Option<Tiles>> {
+        let frame = (&self.problem.shape[..], self.problem.spacing);
+        Ok(Tiles::new(frame, psf, self.boundary, &self.settings, self.device, (bytes, bands))
+            .map_err(blame(self.input))?)
+    }
+}
+
+impl Deblur {
+    pub fn run(self, session: &mut Session) -> Outcome {
+        self.solving.require_one_report(self.inputs.len())?;
+        let settings = self.solving.settings(session, &self.output, false)?;
+        let (device, mut planned) = (session.open_device()?, None);
+        self.batch.run(session, &self.inputs, &self.output, None, &mut |session, input, output| {
+            session.console.hold();
+            let job = self.open(session, (input, output), &settings, &device)?;
+            if !job.frames.is_plain() {
+                return self.frame_by_frame(session, job);
+            }
+            let bytes = session.budget().less(output.held(job.source.shape()));
+            match job.tiles(&job.problem.psfs[0], bytes, session.team.size())? {
+                Some(tiles) => self.tile_by_tile(session, job, tiles),
+                None => session.alone(|session| self.at_once(session, job, &mut planned)),
+            }
+        })
+    }
+
+    fn open<'a>(
+        &self,
+        session: &mut Session,
+        (input, output): (&'a Path, &'a Output),
+        settings: &Settings,
+        device: &'a Device,
+    ) -> Outcome<Job<'a>> {
+        let console = &mut session.console;
+        let (source, frames) = self.axes.open(console, output, input)?;
+        if !frames.is_plain() && self.solving.wants_report() {
+            return Err(Failure::usage(
+                "a report shows one plain image or stack; leave out --report, or give one channel at one time",
+            ));
+        }
+        let gamma = self.light.gamma(&source)?;
+        let psfs = self.psf_options.for_channels(
+            console,
+            output,
+            &self.psf,
+            (source.metadata(), &frames),
+        )?;
+        let is_volume =
+            frames.is_stack() && psfs.iter().any(|psf| psf.weights().shape().len() == 3);
+        let spacing = is_volume.then(|| self.psf_options.slice_spacing(console, source.metadata()));
+        output.check_shape(source.shape(), frames.has_channels())?;
+        console.record("boundary", self.boundary.name());
+        console.record("gamma", gamma.map(|gamma| gamma.to_string()));
+        console.record("slice_spacing", spacing);
+        let settings = gamma
+            .into_iter()
+            .fold(settings.clone(), |settings, gamma| gamma.decode_settings(settings));
+        let problem = Problem {
+            shape: frames.shape(),
+            spacing: frames.is_stack().then_some(spacing.unwrap_or(1.0)),
+            psfs,
+            gamma,
+        };
+        Ok(Job {
+            input,
+            output,
+            source,
+            frames,
+            problem,
+            settings,
+            boundary: self.boundary,
+            device,
+        })
+    }
+
+    /// `planned` keeps the plan for the next input of a batch.
+    fn at_once(
+        &self,
+        session: &mut Session,
+        job: Job,
+        planned: &mut Option<(Problem, resolvent::Deblur)>,
+    ) -> Outcome {
+        let mut image = job.frames.load(&mut session.console, job.input, job.source.clone())?;
+        let (encoding, Problem { psfs, gamma, spacing, .. }) =
+            (Encoding::like(&image), &job.problem);
+        self.light.decode(*gamma, &mut image.array, job.input)?;
+        self.batch.saving(
+            session,
+            (job.output, image.array.values().len()),
+            &mut |session, saving| {
+                let plan = match (planned.take(), saving) {
+                    (Some((problem, plan)), None) if problem == job.problem => plan,
+                    (_, None) => job.plan(&psfs[0], &job.settings)?,
+                    (_, Some(saving)) => job.plan(&psfs[0], &saving.settings(&job.settings))?,
+                };
+                let console = &mut session.console;
+                let mut solution = plan
+                    .run_with(&image.array, Watch::new(console).observer())
+                    .map_err(blame(job.input))?;
+                *planned = saving.is_none().then(|| (job.problem.clone(), plan));
+                if let Some(gamma) = gamma {
+                    gamma.encode(&mut image.array);
+                    gamma.encode(&mut solution.x);
+                }
+                let described = [
+                    (
+                        "PSF",
+                        format!("{}, shape {:?}", self.psf[0].display(), psfs[0].weights().shape()),
+                    ),
+                    ("boundary", self.boundary.to_string()),
+                    ("gamma", gamma.map_or("none".to_owned(), |gamma| gamma.to_string())),
+                    ("slice spacing", spacing.map_or("none".to_owned(), figure)),
+                    ("seed", session.global.seed.to_string()),
+                ];
+                self.solving.report(console, (job.input, &image.array), &solution, &described)?;
+                conclude(console, Tally::default(), &solution, job.output, encoding.clone())
+            },
+        )
+    }
+}
