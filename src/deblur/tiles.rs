@@ -118,7 +118,7 @@ impl Tiles {
                 + 3.5 * held(&[&tile[..1], &shape[1..]].concat())
         };
         let axes = if is_stack { 3 } else { 2 };
-        let tiling = Tiling::new(shape, &taps[..axes], boundary, bands, |tile| {
+        let tiling = Tiling::new(shape, &taps[..axes], boundary, bands, &|tile| {
             needed(tile) <= bytes as f64 && fits_device(tile)
         });
         let tiling = match tiling {
@@ -206,6 +206,13 @@ impl Tiles {
                 "{} takes its own steps in each tile, so faint seams may show; add a penalty, or use landweber or the default",
                 summary.method
             ));
+        }
+        if self.tiling.is_narrow {
+            summary.warnings.insert(
+                0,
+                "the tiles overlap little, so faint seams may show; allow more memory (--memory)"
+                    .to_owned(),
+            );
         }
         Ok(self.pilot.insert(summary))
     }

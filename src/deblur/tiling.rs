@@ -12,6 +12,8 @@ pub(super) struct Tiling {
     /// The part of a tile that is kept, along each axis that is cut.
     pub core: Vec<usize>,
     halo: Vec<usize>,
+    /// Whether the overlap is the least that may do.
+    pub is_narrow: bool,
 }
 
 /// A tile's place in the image, and that of the part which is kept.
@@ -28,21 +30,56 @@ impl Tiling {
         taps: &[usize],
         boundary: Boundary,
         bands: usize,
-        fits: impl Fn(&[usize]) -> bool,
+        fits: &dyn Fn(&[usize]) -> bool,
     ) -> Result<Self, Vec<usize>> {
-        // Deblurring carries a wrong edge several PSFs inwards, and a stated boundary is more wrong
-        // at a cut than an unknown one. A volume's PSF is mostly faint haze.
+        // Deblurring carries a wrong edge many PSFs inwards, and a stated boundary is more wrong at
+        // a cut than an unknown one. A volume's PSF is mostly faint haze.
         let widths = if boundary == Boundary::Unknown { 3 } else { 5 };
-        let halo: Vec<_> = match taps {
+        let least: Vec<_> = match taps {
             &[1, down, across] => vec![0, widths * down + 24, widths * across + 24],
             [_, _, _] => taps.iter().map(|taps| widths * taps / 3 + 8).collect(),
             _ => taps.iter().map(|taps| widths * taps + 24).collect(),
         };
+        let with = |times: usize| {
+            Self::with_halo(
+                shape,
+                least.iter().map(|halo| times * halo).collect(),
+                boundary,
+                bands,
+                fits,
+            )
+        };
+        let narrow = with(1)?;
+        // A wider overlap is taken where it costs no more than this many times the work.
+        let wider = [(4, 1.25), (2, 3.0)].into_iter().find_map(|(times, cost)| {
+            with(times).ok().filter(|wide| {
+                wide.work() <= cost * narrow.work()
+                    && wide.cores(0).count() >= bands.min(narrow.cores(0).count())
+            })
+        });
+        Ok(wider.unwrap_or(Self { is_narrow: true, ..narrow }))
+    }
+
+    fn work(&self) -> f64 {
+        (0..self.core.len())
+            .map(|axis| (self.cores(axis).count() * self.tile[axis]) as f64)
+            .product()
+    }
+
+    fn with_halo(
+        shape: &[usize],
+        halo: Vec<usize>,
+        boundary: Boundary,
+        bands: usize,
+        fits: &dyn Fn(&[usize]) -> bool,
+    ) -> Result<Self, Vec<usize>> {
+        let axes = halo.len();
         let mut tiling = Self {
             shape: shape.to_vec(),
             tile: shape.to_vec(),
-            core: shape[..taps.len()].to_vec(),
+            core: shape[..axes].to_vec(),
             halo,
+            is_narrow: false,
         };
         let can_cut = |tiling: &Self, axis: usize| {
             let is_apart = tiling.halo[axis] == 0;
@@ -57,14 +94,11 @@ impl Tiling {
             let halos = |&axis: &usize| {
                 (1024 * tiling.core[axis]).checked_div(tiling.halo[axis]).unwrap_or(usize::MAX)
             };
-            let axis =
-                (0..taps.len()).filter(|&axis| can_cut(&tiling, axis)).rev().max_by_key(halos);
+            let axis = (0..axes).filter(|&axis| can_cut(&tiling, axis)).rev().max_by_key(halos);
             tiling.cut(axis.ok_or_else(|| tiling.tile.clone())?);
         }
         // Where the overlap would make a tile span the axis, one tile does.
-        for axis in
-            (0..taps.len()).filter(|&axis| tiling.tile[axis] == shape[axis]).collect::<Vec<_>>()
-        {
+        for axis in (0..axes).filter(|&axis| tiling.tile[axis] == shape[axis]).collect::<Vec<_>>() {
             tiling.core[axis] = shape[axis];
         }
         Ok(tiling)

@@ -60,6 +60,10 @@ fn cones_match_their_dense_matrices_and_pass_the_dot_test() {
         let geometry =
             if case % 2 == 0 { random_cone(random, 18, 9) } else { random_cone(random, 7, 50) };
         let (matrix, [views, columns]) = (cone_matrix(&geometry), geometry.sinogram_shape());
+        // A thin volume can lie between two rows' rays.
+        if matrix.0.iter().flatten().all(|&weight| weight == 0.0) {
+            continue;
+        }
         let x = random_volume(random, &geometry.volume().unwrap());
         let y = random_volume(random, &[views, geometry.cone.unwrap().rows, columns]);
         for device in [cpus(), if case < 8 { gpus() } else { Vec::new() }].concat() {

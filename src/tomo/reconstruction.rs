@@ -213,14 +213,15 @@ impl Reconstruction {
                 rows.held.start
             )));
         }
+        // A slab has no pilot's search behind it, and the data say too little about a margin.
+        let is_guessed = (pilot.is_some() || self.margin != Margin::NONE) && !recipe.has_start();
         let mut start = None;
+        if let Some(guess) = guess.as_ref().filter(|_| is_guessed) {
+            let mended = without_gaps(projections, &recipe)?;
+            start = Some(guess.run(Frames::of(mended.as_ref().unwrap_or(projections))?)?.values);
+        }
         if let Some(pilot) = pilot {
             recipe = recipe.pinned(pilot, QUICK_ITERATIONS);
-            if let Some(guess) = guess.as_ref().filter(|_| !recipe.has_start()) {
-                let mended = without_gaps(projections, &recipe)?;
-                start =
-                    Some(guess.run(Frames::of(mended.as_ref().unwrap_or(projections))?)?.values);
-            }
         }
         let sinograms = is_stack.then(|| projections.transposed()).transpose()?;
         let mut run = |placed: &Placed, start: Option<Vec<f32>>| {

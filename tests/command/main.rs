@@ -3,11 +3,13 @@
 mod bad_input;
 mod formats;
 mod jobs;
+mod large;
 #[path = "../common/needs.rs"]
 mod needs;
 mod photographs;
 mod real_data;
 mod report;
+mod scans;
 mod stacks;
 
 use resolvent::{Array, Device, io};

@@ -11,17 +11,26 @@ const WALNUT: &str =
 pub fn desk_with(set: &str) -> Option<Desk> {
     let beside = || Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/data");
     let folder = std::env::var_os("RESOLVENT_DATA").map_or_else(beside, PathBuf::from).join(set);
-    let Ok(files) = folder.read_dir() else {
+    if !folder.is_dir() {
         needs::skip(&format!(
             "the data set '{set}' is missing; point RESOLVENT_DATA at its parent"
         ));
         return None;
-    };
-    let desk = Desk::new();
-    for file in files.map(Result::unwrap) {
-        std::fs::copy(file.path(), desk.0.path().join(file.file_name())).unwrap();
     }
+    let desk = Desk::new();
+    copy_all(&folder, desk.0.path());
     Some(desk)
+}
+
+fn copy_all(from: &Path, to: &Path) {
+    std::fs::create_dir_all(to).unwrap();
+    for entry in from.read_dir().unwrap().map(Result::unwrap) {
+        if entry.path().is_dir() {
+            copy_all(&entry.path(), &to.join(entry.file_name()));
+        } else {
+            std::fs::copy(entry.path(), to.join(entry.file_name())).unwrap();
+        }
+    }
 }
 
 /// The truth was photographed apart and lies a few pixels off, so the score is that of the best

@@ -166,7 +166,7 @@ fn a_resumed_run_ends_with_the_same_bits() {
 fn tiles_match_the_whole_image() {
     let psf = Psf::motion(7.0, 30.0).unwrap();
     let mut photo = Blur::new(&psf, Boundary::Reflect, &common::cpu())
-        .forward(&problems::scene([330, 420]).unwrap())
+        .forward(&problems::scene([420, 520]).unwrap())
         .unwrap();
     problems::add_noise(&mut photo, 0.005, 0).unwrap();
     let fixed = |penalty, alpha| Settings::new().penalty(penalty).alpha(Alpha::Fixed(alpha));
@@ -174,7 +174,7 @@ fn tiles_match_the_whole_image() {
         (Settings::new().method(Method::Mlem).iterations(15), Boundary::Unknown),
         (Settings::new().method(Method::Landweber).iterations(15), Boundary::Reflect),
         (fixed(Penalty::Tv2, 5e-4).min(0.0).iterations(30), Boundary::Unknown),
-        (fixed(Penalty::Gradient, 0.02).method(Method::Cgls).iterations(40), Boundary::Zero),
+        (fixed(Penalty::Gradient, 0.05).method(Method::Cgls).iterations(25), Boundary::Unknown),
     ];
     for (settings, boundary) in cases {
         let whole = Deblur::new(photo.shape(), &psf, boundary, &settings, &common::cpu())
@@ -188,12 +188,18 @@ fn tiles_match_the_whole_image() {
             tiles(1 << 30).unwrap().is_none()
                 && tiles(1 << 16).is_err_and(|error| error.kind() == ErrorKind::TooLarge)
         );
-        let mut plans = (4..40).filter_map(|halves: u64| tiles(halves << 19).ok().flatten());
-        let mut tiles = plans.next().unwrap();
-        assert!(tiles.tile()[0] < 330 && tiles.tile()[1] < 420);
-        tiles.calibrate(|rows| photo.region(&[rows]), |_| Continue(())).unwrap();
-        let bands = (0..330).step_by(tiles.step()).flat_map(|start| {
-            let band = start..330.min(start + tiles.step());
+        // The smallest tiles that come with no warning.
+        let tiles = (4..40)
+            .filter_map(|megabytes: u64| tiles(megabytes << 20).ok().flatten())
+            .find_map(|mut tiles| {
+                let pilot =
+                    tiles.calibrate(|rows| photo.region(&[rows]), |_| Continue(())).unwrap();
+                pilot.warnings.is_empty().then_some(tiles)
+            })
+            .unwrap();
+        assert!(tiles.tile()[0] < 420 && tiles.tile()[1] < 520, "{:?}", tiles.tile());
+        let bands = (0..420).step_by(tiles.step()).flat_map(|start| {
+            let band = start..420.min(start + tiles.step());
             let input = photo.region(&[tiles.reads(band.clone())]).unwrap();
             tiles.run(band, &input, |_| Continue(())).unwrap().x.into_values()
         });

@@ -2,7 +2,7 @@
 
 use crate::error::{Error, Result};
 use fearless_simd::prelude::*;
-use fearless_simd::{Level, dispatch, f32x4, f32x8, f32x16, i32x4, i32x8, i32x16};
+use fearless_simd::{Level, f32x4, f32x8, f32x16, i32x4, i32x8, i32x16};
 
 /// The environment variable that names an instruction set to use in place of the best one.
 const OVERRIDE: &str = "RESOLVENT_SIMD";
@@ -105,9 +105,31 @@ impl Isa {
                 #[inline(always)]
                 || kernel.run::<_, f32x8<_>>(simd),
             ),
-            Self::Portable => dispatch!(Level::new(), simd => kernel.run::<_, f32x4<_>>(simd)),
-            #[cfg(test)]
-            Self::SixteenLanes => dispatch!(Level::new(), simd => kernel.run::<_, f32x16<_>>(simd)),
+            // A processor with AVX2 has a path of its own, so no copy of this one is compiled for it.
+            #[cfg(target_arch = "x86_64")]
+            Self::Portable => match (Level::new().as_sse4_2(), Level::new().as_sse2()) {
+                (Some(simd), _) => simd.vectorize(
+                    #[inline(always)]
+                    || kernel.run::<_, f32x4<_>>(simd),
+                ),
+                (None, simd) => kernel.run::<_, f32x4<_>>(simd.expect("x86-64 has SSE2")),
+            },
+            #[cfg(not(target_arch = "x86_64"))]
+            Self::Portable => {
+                fearless_simd::dispatch!(Level::new(), simd => kernel.run::<_, f32x4<_>>(simd))
+            }
+            #[cfg(all(test, target_arch = "x86_64"))]
+            Self::SixteenLanes => match Level::new().as_avx2() {
+                Some(simd) => simd.vectorize(
+                    #[inline(always)]
+                    || kernel.run::<_, f32x16<_>>(simd),
+                ),
+                None => Self::Portable.run(kernel),
+            },
+            #[cfg(all(test, not(target_arch = "x86_64")))]
+            Self::SixteenLanes => {
+                fearless_simd::dispatch!(Level::new(), simd => kernel.run::<_, f32x16<_>>(simd))
+            }
         }
     }
 }

@@ -58,6 +58,12 @@ impl Recon {
             console.warn("each row is taken as a fan of its own; if they share one source, use --geometry cone");
         }
 
+        if geometry.volume().is_some() && rows > Some(1) && geometry.slab(0..all).1.len() == 1 {
+            return Err(Failure::usage(
+                "no row of the detector sees the volume; give --center-row on the detector",
+            ));
+        }
+
         // What cannot fit is refused before anything is read.
         let least =
             if geometry.volume().is_some() && !self.solving.is_analytic() { rows } else { None };
