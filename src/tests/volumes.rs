@@ -17,7 +17,7 @@ fn random_stack(seed: u64, shape: [usize; 3], range: Range<f32>) -> Array {
     Array::new(&shape, random_array(&mut seeded(seed), &shape, range).into_values()).unwrap()
 }
 
-/// Its peak keeps the singular values close together, so that `f32` can follow CGLS for long.
+/// Its peak keeps the singular values close together, so that solves converge quickly.
 fn random_psf(taps: [usize; 3]) -> Psf {
     let mut weights = random_stack(1, taps, 0.0..1.0);
     weights.values_mut()[1] += 0.6 * taps.iter().product::<usize>() as f32;
@@ -62,7 +62,11 @@ fn blur_and_its_adjoint_match_the_dense_matrix() {
 #[test]
 fn methods_follow_the_textbook() {
     let (size, taps) = ([5, 4, 7], [4, 3, 2]);
-    let (psf, stack) = (random_psf(taps), random_stack(4, size, 3.0..9.0));
+    // A bright cube spreads the singular values evenly. `f32` then follows CGLS closely, and the
+    // residual stays far above rounding.
+    let mut cube = random_stack(1, taps, 0.0..1.0);
+    (6..10).chain(12..16).for_each(|tap| cube.values_mut()[tap] += 6.0);
+    let (psf, stack) = (Psf::new(&cube).unwrap(), random_stack(4, size, 3.0..9.0));
     let (data, weights) = (widened(&stack), widened(psf.weights()));
     for (turn, &boundary) in Boundary::ALL.iter().enumerate() {
         let (matrix, scene) = Matrix::blur_volume(&psf, size, boundary);
