@@ -62,11 +62,11 @@ fn blur_and_its_adjoint_match_the_dense_matrix() {
 #[test]
 fn methods_follow_the_textbook() {
     let (size, taps) = ([5, 4, 7], [4, 3, 2]);
-    // A bright cube spreads the singular values evenly. `f32` then follows CGLS closely, and the
+    // A short streak spreads the singular values evenly. `f32` then follows CGLS closely, and the
     // residual stays far above rounding.
-    let mut cube = random_stack(1, taps, 0.0..1.0);
-    (6..10).chain(12..16).for_each(|tap| cube.values_mut()[tap] += 6.0);
-    let (psf, stack) = (Psf::new(&cube).unwrap(), random_stack(4, size, 3.0..9.0));
+    let mut streak = random_stack(1, taps, 0.0..1.0);
+    streak.values_mut()[14..16].copy_from_slice(&[37.0, 40.0]);
+    let (psf, stack) = (Psf::new(&streak).unwrap(), random_stack(4, size, 3.0..9.0));
     let (data, weights) = (widened(&stack), widened(psf.weights()));
     for (turn, &boundary) in Boundary::ALL.iter().enumerate() {
         let (matrix, scene) = Matrix::blur_volume(&psf, size, boundary);
