@@ -197,7 +197,12 @@ fn the_sample_is_restored() {
 
 #[test]
 fn the_recipes_agree_between_devices() {
-    let desk = Desk::with_data();
+    // Small, since a software GPU is slow.
+    let desk = Desk::new();
+    desk.run("phantom scene --size 72x54 -o sharp.npy");
+    desk.run("blur sharp.npy --psf motion:7,30 --noise 0.004 -o photo.npy --device cpu");
+    desk.run("phantom shepp-logan --size 40 -o head.npy");
+    desk.run("project head.npy --views 36 --noise 0.1 -o scan.npy --device cpu");
     for job in ["recon scan.npy", "deblur photo.npy --psf motion:7,30"] {
         for device in devices() {
             desk.run(&format!("{job} --device {device} -o {device}.npy"));

@@ -59,7 +59,6 @@ fn a_senseless_combination_is_refused_with_a_sensible_one() {
     }
     refused(&desk, "recon scan.npy --method wiener -o out.npy", 2, &["cgls"]);
     refused(&desk, "recon scan.npy -o out.npy --report nowhere/page.html", 1, &["nowhere"]);
-    let hopeless =
-        "recon scan.npy --method cgls --penalty l2 --alpha discrepancy --noise 900 -o out.npy";
+    let hopeless = "recon scan.npy --center 31.5 --method cgls --penalty l2 --alpha discrepancy --noise 900 -o out.npy";
     refused(&desk, hopeless, 1, &["finds no alpha"]);
 }

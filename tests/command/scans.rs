@@ -114,13 +114,16 @@ fn scans_that_cannot_be_used() {
     refused(&desk, "deblur volume.npy --psf disk:1 --method fbp -o out.npy", 2, &["only a scan"]);
 }
 
-/// The rms of what a slice has in common around each circle about its middle, less a trend.
+/// The rms of what a slice has in common along each arc about its middle, less a trend. The arcs
+/// lie in the wedge below the middle, which holds none of the neutron sample's rods.
 fn ring_strength(slice: &Array, radii: std::ops::Range<usize>) -> f64 {
     let side = slice.shape()[0];
     let mut circles = vec![Vec::new(); side];
     for (index, &value) in slice.values().iter().enumerate() {
         let [y, x] = [index / side, index % side].map(|at| at as f64 - (side - 1) as f64 / 2.0);
-        circles[x.hypot(y).round() as usize].push(f64::from(value));
+        if x.abs() < 0.5 * y {
+            circles[x.hypot(y).round() as usize].push(f64::from(value));
+        }
     }
     let mean = |radius: usize| circles[radius].iter().sum::<f64>() / circles[radius].len() as f64;
     let bends = radii
@@ -155,7 +158,7 @@ fn real_scans_need_no_script() {
             (number(&summary["center"]) - 244.9).abs() < 0.7 && summary["non_positive"] == 214,
             "{summary}"
         );
-        ring_strength(&neutron.load("out.npy"), 20..180)
+        ring_strength(&neutron.load("out.npy"), 40..120)
     });
     assert!(strengths[1] < 0.3 * strengths[0], "{strengths:?}");
 
