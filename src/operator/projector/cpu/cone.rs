@@ -153,29 +153,61 @@ impl Resampling {
         let advance = (f64::from(lanes) * step * UNIT) as i64;
         let within = (F::from_fn(simd, |lane| lane as f32) * step as f32).min((F::LEN - 1) as f32);
         let taps = (2.0 * reach - 1e-9) as i32 as usize + 1;
-        let (lead, slope) = ((reach - 1.0) as f32, (1.0 / reach) as f32);
-        let (mut done, count) = (0, (end - first) as usize);
-        while done < count {
-            let fraction = (position as u32 >> (32 - KEPT_BITS)) as i32 as f32;
-            let place = F::splat(simd, fraction).mul_add(1.0 / (1 << KEPT_BITS) as f32, within);
-            let (index, fraction) = split::<S, F>(place);
-            let window = origin.wrapping_add((position >> 32) as usize);
-            let value = if reach == 1.0 {
-                let window = &input[window..][..F::LEN + 1];
+        let count = (end - first) as usize;
+        // A macro, since a closure would not be compiled with the wide instructions.
+        macro_rules! each_vector {
+            ($taps:expr, |$window:ident, $index:ident, $fraction:ident| $value:expr) => {{
+                let mut done = 0;
+                while done < count {
+                    let fraction = F::float_from(F::Ints::splat(
+                        simd,
+                        (position as u32 >> (32 - KEPT_BITS)) as i32,
+                    ));
+                    let ($index, $fraction) =
+                        split::<S, F>(fraction.mul_add(1.0 / (1 << KEPT_BITS) as f32, within));
+                    let $window = &input[origin.wrapping_add((position >> 32) as usize)..]
+                        [..F::LEN + $taps - 1];
+                    $value.store_slice(&mut output[done..][..F::LEN]);
+                    done += lanes as usize;
+                    position += advance;
+                }
+            }};
+        }
+        // The triangle's height at each tap is linear in the fraction on either side of its peak.
+        let slope = if reach == 1.0 { 1.0 } else { (1.0 / reach) as f32 };
+        let (lead, zero) = ((reach - 1.0) as f32 * slope, F::splat(simd, 0.0));
+        let [rising, falling] = [slope, -slope].map(|slope| F::splat(simd, slope));
+        if reach == 1.0 {
+            each_vector!(2, |window, index, fraction| {
                 let (before, after) = (F::load(simd, window), F::load(simd, &window[1..]));
                 fraction.mul_add((after - before).pick(index), before.pick(index))
-            } else {
-                let (mut total, mut distance) = (F::splat(simd, 0.0), (fraction + lead) * slope);
-                for window in input[window..][..F::LEN + taps - 1].windows(F::LEN) {
-                    let weight = (F::splat(simd, 1.0) - distance.abs()).max(0.0);
+            });
+        } else if taps == 2 {
+            each_vector!(2, |window, index, fraction| {
+                let near = F::splat(simd, 1.0) - fraction.mul_add(rising, lead).abs();
+                let far = F::splat(simd, 1.0) - fraction.mul_add(rising, lead - slope).abs();
+                let near = near.max(zero) * F::load(simd, window).pick(index);
+                far.max(zero).mul_add(F::load(simd, &window[1..]).pick(index), near)
+            });
+        } else if taps == 3 {
+            each_vector!(3, |window, index, fraction| {
+                let first = fraction.mul_add(falling, 1.0 - lead).max(zero);
+                let middle = F::splat(simd, 1.0) - fraction.mul_add(rising, lead - slope).abs();
+                let last = fraction.mul_add(rising, 1.0 + lead - 2.0 * slope).max(zero);
+                let total = first * F::load(simd, window).pick(index);
+                let total = middle.mul_add(F::load(simd, &window[1..]).pick(index), total);
+                last.mul_add(F::load(simd, &window[2..]).pick(index), total)
+            });
+        } else {
+            each_vector!(taps, |window, index, fraction| {
+                let (mut total, mut distance) = (zero, fraction.mul_add(rising, lead));
+                for window in window.windows(F::LEN) {
+                    let weight = (F::splat(simd, 1.0) - distance.abs()).max(zero);
                     total = weight.mul_add(F::load(simd, window).pick(index), total);
                     distance -= slope;
                 }
                 total
-            };
-            value.store_slice(&mut output[done..][..F::LEN]);
-            done += lanes as usize;
-            position += advance;
+            });
         }
         F::splat(simd, 0.0).store_slice(&mut output[count..][..F::LEN]);
         first as usize..end as usize

@@ -83,7 +83,7 @@ impl Stack {
         x: &[f32],
         y: &mut [f32],
     ) {
-        const VIEWS_PER_TASK: usize = 8;
+        const VIEWS_PER_TASK: usize = 16;
         self.make_room(model);
         self.image.fill(isa, x, Subset::ALL);
         let (image, pitch) = (&self.image, self.sinogram.pitch);
@@ -149,8 +149,8 @@ impl Walk<'_, '_> {
     fn walk<S: Simd, F: Floats<S>, const DEPTH: usize>(self, simd: S) {
         /// Lines and rays in a block whose pixels stay in cache from one view to the next.
         const BAND: usize = 16;
-        const BUNDLE: usize = 32;
-        const TOGETHER: usize = 8;
+        const BUNDLE: usize = 8;
+        const TOGETHER: usize = 16;
         let Self { model, rays, image, views } = self;
         let pixels = image.values.get().as_chunks::<DEPTH>().0;
         let (origin, pitch) = ((image.at(0, 0) / DEPTH) as i64, (image.pitch / DEPTH) as i64);
@@ -209,7 +209,7 @@ impl Walk<'_, '_> {
 
 const TILE: usize = 16;
 /// Views whose windows on a tile fit the first-level cache together.
-const BATCH: usize = 6;
+const BATCH: usize = 4;
 
 /// Fills one row of tiles.
 struct Gather<'a> {
