@@ -14,6 +14,8 @@ use std::ops::ControlFlow;
 
 /// A residual this many times both the data and the first residual means divergence.
 const DIVERGENCE_FACTOR: f64 = 10.0;
+/// After a large change of the weight, the residual may swing far for this many iterations.
+const SWING: usize = 10;
 
 pub(crate) type Observer<'a> = &'a mut (dyn FnMut(&Progress) -> ControlFlow<()> + Send);
 
@@ -50,6 +52,8 @@ pub(super) struct Driver<'a, 'o, B: Backend> {
     pub history: Vec<Reading>,
     /// Iterations that were done before the history was last cleared.
     pub discarded: usize,
+    /// The length that the history had when the weight was last changed.
+    changed_at: usize,
     /// An earlier iterate that a rule may return to.
     kept: Option<B::Vector>,
     pub snapshots: Option<Snapshots>,
@@ -87,6 +91,7 @@ impl<'a, 'o, B: Backend> Driver<'a, 'o, B> {
             goal: (problem.recipe.limit, None),
             history: Vec::with_capacity(problem.recipe.limit.min(1 << 11) + 1),
             discarded: 0,
+            changed_at: 0,
             kept: None,
             snapshots: None,
         })
@@ -107,6 +112,7 @@ impl<'a, 'o, B: Backend> Driver<'a, 'o, B> {
             solver.restart(state)?;
         }
         self.gauges.count_from(self.problem.backend, &self.runners[0].state.x);
+        self.changed_at = self.history.len();
         if self.history.is_empty() {
             self.record(Wanted::default())?;
         }
@@ -157,6 +163,15 @@ impl<'a, 'o, B: Backend> Driver<'a, 'o, B> {
             .iter_mut()
             .try_for_each(|snapshots| snapshots.after_step(problem.backend, &mut carry))?;
         Ok(reading)
+    }
+
+    /// Whether the latest iterate fits the data far worse than no iterate would.
+    pub fn is_astray(&self) -> bool {
+        let limit = |first: &Reading| DIVERGENCE_FACTOR * first.residual.max(1.0);
+        self.history
+            .first()
+            .zip(self.history.last())
+            .is_some_and(|(first, last)| last.residual > limit(first))
     }
 
     fn is_replaying(&self) -> bool {
@@ -222,7 +237,9 @@ impl<'a, 'o, B: Backend> Driver<'a, 'o, B> {
             && self.problem.backend.peers().any((self.observer)(&progress).is_break());
         if !reading.residual.is_finite() {
             Err(Halt::Stopped(Stop::NonFinite))
-        } else if reading.residual > DIVERGENCE_FACTOR * self.history[0].residual.max(1.0) {
+        } else if self.is_astray()
+            && (self.changed_at == 0 || self.history.len() > self.changed_at + SWING)
+        {
             Err(Halt::Stopped(Stop::Diverged))
         } else if interrupted {
             Err(Halt::Stopped(Stop::Interrupted))

@@ -141,6 +141,7 @@ impl Task for Run<'_> {
             }
         };
         let mut stop = match outcome {
+            Ok(_) if driver.is_astray() => Stop::Diverged,
             Ok(stop) | Err(Halt::Stopped(stop)) => stop,
             Err(Halt::Failed(error)) => return Err(error),
         };

@@ -77,6 +77,9 @@ fn a_run_that_is_killed_at_random_moments_resumes_to_the_same_result() {
             })
         };
         loop {
+            // More memory later must not change how the job is cut.
+            let job =
+                if kills > 1 { job.replace("--memory 10M", "--memory 40M") } else { job.clone() };
             let mut child = desk
                 .command(&format!("{job} --resume -o out.npy"))
                 .stderr(Stdio::null())

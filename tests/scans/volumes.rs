@@ -33,6 +33,18 @@ fn a_slice_is_the_same_whatever_slab_it_is_in() {
 }
 
 #[test]
+fn a_few_views_of_noise_do_not_pass_for_divergence() {
+    for views in 1..4 {
+        let (scanner, random) = (Scanner::new(views, 180.0, 20), &mut seeded(0));
+        let data =
+            Array::new(&[views, 20], (0..views * 20).map(|_| random.random()).collect()).unwrap();
+        let summary =
+            run(&scanner.geometry().with_overhang(views == 3), &Settings::new(), &data).summary;
+        assert!(!summary.stop.is_failure() && summary.residual_rms < 0.6, "{summary:?}");
+    }
+}
+
+#[test]
 fn the_slices_of_a_volume_are_as_good_as_single_ones() {
     let geometry = Geometry::parallel(Angles::arc(60, 180.0), 96);
     let (head, sinogram) = (

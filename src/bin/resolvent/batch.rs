@@ -160,7 +160,10 @@ impl Batch {
 
     pub fn open_checkpoint(&self, session: &mut Session, output: &Output) -> Outcome<Saving> {
         let every = self.checkpoint_every.unwrap_or(Duration::from_secs(60));
-        Ok(Saving { checkpoint: Checkpoint::open(session, output.path(), self.resume)?, every })
+        Ok(Saving {
+            checkpoint: Checkpoint::open(session, output.path(), self.resume, Value::Null)?,
+            every,
+        })
     }
 
     fn result_of(&self, input: &Path, folder: &Path, usual: Option<&str>) -> PathBuf {

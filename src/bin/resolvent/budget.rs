@@ -27,9 +27,8 @@ pub fn parse(text: &str) -> Result<u64, &'static str> {
 }
 
 impl Budget {
-    /// Without a size, the processes on this machine share most of what is free.
-    pub fn new(given: Option<u64>, processes: usize) -> Self {
-        let free = resolvent::free_memory() / processes as u64;
+    /// Without a size, it is most of what is free.
+    pub fn new(given: Option<u64>, free: u64) -> Self {
         Self {
             bytes: given.map_or(free / 5 * 4, |given| given.min(free)),
             is_given: given.is_some_and(|given| given <= free),

@@ -25,8 +25,7 @@ pub struct Checkpoint {
 }
 
 impl Checkpoint {
-    /// Takes up the checkpoint of `output` if `resume` is set and there is one, or begins anew.
-    pub fn open(session: &mut Session, output: &Path, resume: bool) -> Outcome<Self> {
+    fn of(output: &Path) -> Self {
         let name =
             output.file_name().unwrap_or_default().to_string_lossy().replace(['%', '#'], "_");
         // A series may go into a folder that does not exist yet.
@@ -38,9 +37,30 @@ impl Checkpoint {
             }
             _ => output.with_file_name(format!("{name}.unfinished")),
         };
-        let checkpoint = Self { folder };
+        Self { folder }
+    }
+
+    /// `None` if there is no checkpoint, and null if it is damaged.
+    fn job(&self) -> Option<Value> {
+        let bytes = fs::read(self.path("job.json")).ok()?;
+        Some(serde_json::from_slice(&bytes).unwrap_or(Value::Null))
+    }
+
+    /// How an unfinished run on `output` planned its tiles, or null.
+    pub fn tiling(output: &Path) -> Value {
+        Self::of(output).job().unwrap_or_default()["tiling"].clone()
+    }
+
+    /// Takes up the checkpoint of `output` if `resume` is set and there is one, or begins anew.
+    pub fn open(
+        session: &mut Session,
+        output: &Path,
+        resume: bool,
+        tiling: Value,
+    ) -> Outcome<Self> {
+        let checkpoint = Self::of(output);
         if session.team.is_first() {
-            checkpoint.begin(session, resume)?;
+            checkpoint.begin(session, resume, tiling)?;
         }
         session.team.wait_for_all();
         Ok(checkpoint)
@@ -55,7 +75,7 @@ impl Checkpoint {
         }
     }
 
-    fn begin(&self, Session { console, .. }: &mut Session, resume: bool) -> Outcome {
+    fn begin(&self, Session { console, .. }: &mut Session, resume: bool, tiling: Value) -> Outcome {
         let describe = |path: &PathBuf| {
             let facts = fs::metadata(path).ok();
             let changed = facts.as_ref().and_then(|facts| {
@@ -71,14 +91,13 @@ impl Checkpoint {
             "version": VERSION,
             "program": env!("CARGO_PKG_VERSION"),
             "settings": settings(),
+            "tiling": tiling,
             "inputs": console.inputs.iter().map(describe).collect::<Value>(),
         });
-        let earlier = fs::read(self.folder.join("job.json")).ok();
-        let earlier = earlier.map(|bytes| serde_json::from_slice(&bytes).unwrap_or(Value::Null));
         let is_empty = |entries: fs::ReadDir| {
             entries.flatten().all(|entry| entry.file_name().to_string_lossy().starts_with(".tmp"))
         };
-        match earlier {
+        match self.job() {
             Some(earlier) if resume => {
                 let causes = [
                     ("version", "it is damaged, or has another version of the format".to_owned()),
@@ -88,6 +107,7 @@ impl Checkpoint {
                     ),
                     ("settings", format!("it is from another command, {}", earlier["settings"])),
                     ("inputs", "an input has changed since".to_owned()),
+                    ("tiling", "its tiles need the memory and the device that it had".to_owned()),
                 ];
                 return match causes.into_iter().find(|(key, _)| earlier[key] != job[key]) {
                     None => Ok(()),

@@ -91,6 +91,8 @@ struct Session {
     team: Team,
     /// This process's rank among those on its machine, and their count.
     on_machine: [usize; 2],
+    /// The memory that is free for each process, if they have had to agree on it.
+    free: Option<u64>,
 }
 
 impl Session {
@@ -106,7 +108,7 @@ impl Session {
     }
 
     fn budget(&self) -> Budget {
-        Budget::new(self.global.memory, self.on_machine[1])
+        Budget::new(self.global.memory, self.free.unwrap_or_else(resolvent::free_memory))
     }
 
     fn open_device(&self) -> Outcome<Device> {
@@ -121,7 +123,8 @@ fn main() -> ExitCode {
         devices::silence_mesa();
     }
     let console = Console::new(global.json, global.quiet);
-    let mut session = Session { console, global, team: Team::default(), on_machine: [0, 1] };
+    let mut session =
+        Session { console, global, team: Team::default(), on_machine: [0, 1], free: None };
     let outcome = run(command, &mut session);
     let exit_code = session.console.finish(outcome);
     session.team.leave(exit_code);
@@ -132,6 +135,9 @@ fn run(command: Command, session: &mut Session) -> Outcome {
     if matches!(command, Command::Deblur(_) | Command::Recon(_)) {
         session.team = Team::join()?;
         session.on_machine = session.team.on_machine();
+        // Ranks that planned for different sizes would cut a job differently.
+        let free = || session.team.least(resolvent::free_memory() / session.on_machine[1] as u64);
+        session.free = (session.team.size() > 1).then(free);
         session.console.is_muted = !session.team.is_first();
         session.console.record("ranks", session.team.size());
     }

@@ -10,6 +10,7 @@ use crate::solving::require_finished;
 use crate::tally::Tally;
 use resolvent::io::{Encoding, Writer};
 use resolvent::{Array, Solution};
+use serde_json::Value;
 use std::ops::Range;
 use std::sync::mpsc::sync_channel;
 
@@ -25,6 +26,8 @@ pub struct Slabs<'a> {
     /// The length of a slab.
     pub step: usize,
     pub resume: bool,
+    /// How tiles were planned, or null. The parameters depend on that, so it may not change.
+    pub tiling: Value,
 }
 
 /// The stretches of `0..len` outside `done`, cut at the multiples of `step`.
@@ -46,7 +49,8 @@ impl Slabs<'_> {
             tally.tell(&mut session.console);
             return self.output.finish(&mut session.console, writer);
         }
-        let checkpoint = Checkpoint::open(session, self.output.path(), self.resume)?;
+        let checkpoint =
+            Checkpoint::open(session, self.output.path(), self.resume, self.tiling.clone())?;
         let outcome = self.run_in(&checkpoint, session, read, solve);
         checkpoint.close(outcome, &session.team)
     }
@@ -59,7 +63,8 @@ impl Slabs<'_> {
         solve: Solve,
     ) -> Outcome {
         let mut writer = self.begin(checkpoint, session, !checkpoint.path("result").exists())?;
-        let slabs = remaining(self.shape[0], self.step, &checkpoint.finished()?);
+        let step = session.team.least(self.step as u64) as usize;
+        let slabs = remaining(self.shape[0], step, &checkpoint.finished()?);
         let resumed = self.shape[0] - slabs.iter().map(Range::len).sum::<usize>();
         if resumed > 0 {
             session.console.note(format_args!("resuming with {resumed} of {} done", self.shape[0]));

@@ -105,6 +105,12 @@ impl Team {
         vec![own]
     }
 
+    /// The least of every process's number.
+    pub fn least(&self, own: u64) -> u64 {
+        let all = self.gather(own.to_le_bytes().to_vec()).into_iter();
+        all.filter_map(|bytes| bytes.try_into().ok().map(u64::from_le_bytes)).min().unwrap_or(own)
+    }
+
     /// Ends every process if this one has failed, since the others would wait for it for ever.
     pub fn leave(self, exit_code: u8) {
         #[cfg(feature = "mpi")]

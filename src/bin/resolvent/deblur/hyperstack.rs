@@ -79,6 +79,7 @@ impl Deblur {
             encoding,
             step: 1,
             resume: self.batch.resume,
+            tiling: Value::Null,
         }
         .run(
             session,

@@ -112,9 +112,9 @@ impl Deblur {
             if !job.frames.is_plain() {
                 return self.frame_by_frame(session, job);
             }
-            let bytes = session.budget().less(output.held(job.source.shape()));
-            match job.tiles(&job.problem.psfs[0], bytes, session.team.size())? {
-                Some(tiles) => self.tile_by_tile(session, job, tiles),
+            let room @ (bytes, bands) = self.room_for_tiles(session, &job);
+            match job.tiles(&job.problem.psfs[0], bytes, bands)? {
+                Some(tiles) => self.tile_by_tile(session, job, tiles, room),
                 None => session.alone(|session| self.at_once(session, job, &mut planned)),
             }
         })

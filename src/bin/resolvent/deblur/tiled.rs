@@ -2,6 +2,7 @@
 
 use super::{Deblur, Job};
 use crate::Session;
+use crate::checkpoint::Checkpoint;
 use crate::failure::{Failure, Outcome, blame};
 use crate::progress::Watch;
 use crate::slabs::Slabs;
@@ -9,14 +10,29 @@ use crate::solving::require_finished;
 use crate::tally::Tally;
 use resolvent::io::{Encoding, Source};
 use resolvent::{Array, Tiles};
+use serde_json::json;
 use std::ops::Range;
 
 impl Deblur {
+    /// The bytes to plan tiles for, and the fewest bands. A resumed run keeps those of the first.
+    pub(super) fn room_for_tiles(&self, session: &Session, job: &Job) -> (u64, usize) {
+        let bytes = session.budget().less(job.output.held(job.source.shape()));
+        let earlier = Checkpoint::tiling(job.output.path());
+        match earlier["memory"].as_u64().zip(earlier["bands"].as_u64()) {
+            // The default budget follows the free memory, and leaves a fifth of that unused.
+            Some((planned, bands)) if self.batch.resume && planned <= bytes + bytes / 8 => {
+                (planned, bands as usize)
+            }
+            _ => (bytes, session.team.size()),
+        }
+    }
+
     pub(super) fn tile_by_tile(
         &self,
         session: &mut Session,
         mut job: Job,
         mut tiles: Tiles,
+        (bytes, bands): (u64, usize),
     ) -> Outcome {
         if self.solving.wants_report() {
             return Err(Failure::usage(
@@ -50,6 +66,7 @@ impl Deblur {
             encoding,
             step: tiles.step(),
             resume: self.batch.resume,
+            tiling: json!({ "memory": bytes, "bands": bands, "tile": tiles.tile() }),
         }
         .run(
             session,

@@ -9,6 +9,7 @@ use crate::projections::Projections;
 use crate::slabs::Slabs;
 use crate::solving::{conclude, require_finished};
 use resolvent::{Array, Cluster, Reconstruction, Share, Solution};
+use serde_json::Value;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -113,6 +114,7 @@ impl Recon {
                 encoding: scan.encoding,
                 step: volume[0],
                 resume: true,
+                tiling: Value::Null,
             };
             slabs.run_together(&saving.checkpoint, session, share.slices(), |session| {
                 let (data, tally) = scan.projections.read(share.rows())?;
@@ -183,6 +185,7 @@ impl Recon {
             encoding: scan.encoding,
             step,
             resume: self.batch.resume,
+            tiling: Value::Null,
         }
         .run(
             session,
@@ -243,6 +246,7 @@ impl Recon {
             encoding: scan.encoding.clone(),
             step,
             resume: self.batch.resume,
+            tiling: Value::Null,
         }
         .run(
             session,
