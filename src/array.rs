@@ -1,23 +1,24 @@
 //! The array of numbers that jobs take and return.
 
 use crate::error::{Error, Result};
+use crate::real::Real;
 use rayon::prelude::*;
 use std::borrow::Cow;
 use std::ops::Range;
 
-/// A row-major array of `f32`: an image `[y, x]`, a sinogram `[view, column]`, and so on.
+/// A row-major array, of `f32` unless stated: an image `[y, x]`, a sinogram `[view, column]`, and so on.
 ///
 /// A colour image is `[y, x, channel]`, marked with [`Array::channels_last`].
 #[derive(Clone, Debug, PartialEq)]
-pub struct Array {
+pub struct Array<T = f32> {
     shape: Vec<usize>,
-    values: Vec<f32>,
+    values: Vec<T>,
     has_channels: bool,
 }
 
-impl Array {
+impl<T: Real> Array<T> {
     /// Wraps `values`, which must fill `shape` exactly and must not be empty.
-    pub fn new(shape: &[usize], values: Vec<f32>) -> Result<Self> {
+    pub fn new(shape: &[usize], values: Vec<T>) -> Result<Self> {
         let len = shape.iter().try_fold(1usize, |len, &n| len.checked_mul(n));
         if shape.is_empty() || len == Some(0) {
             return Err(Error::data(format!(
@@ -56,22 +57,28 @@ impl Array {
     }
 
     /// The values in row-major order.
-    pub fn values(&self) -> &[f32] {
+    pub fn values(&self) -> &[T] {
         &self.values
     }
 
     /// The values in row-major order, for changing them.
-    pub fn values_mut(&mut self) -> &mut [f32] {
+    pub fn values_mut(&mut self) -> &mut [T] {
         &mut self.values
     }
 
     /// Gives up the values without copying them.
-    pub fn into_values(self) -> Vec<f32> {
+    pub fn into_values(self) -> Vec<T> {
         self.values
     }
 
+    /// The same in another precision.
+    pub fn cast<U: Real>(&self) -> Array<U> {
+        let values = self.values.iter().map(|&value| U::of(value.into())).collect();
+        Array { shape: self.shape.clone(), values, has_channels: self.has_channels }
+    }
+
     /// The least and the greatest value, passing over NaN.
-    pub fn range(&self) -> (f32, f32) {
+    pub fn range(&self) -> (T, T) {
         value_range(&self.values)
     }
 
@@ -82,7 +89,7 @@ impl Array {
             return Err(Error::data("one axis cannot be transposed; give two or more"));
         };
         let run = self.values.len() / (first * second);
-        let mut values = vec![0.0; self.values.len()];
+        let mut values = vec![T::ZERO; self.values.len()];
         values.par_chunks_mut(first * run).enumerate().for_each(|(column, line)| {
             let runs = self.values[column * run..].chunks(second * run);
             line.chunks_mut(run).zip(runs).for_each(|(to, from)| to.copy_from_slice(&from[..run]));
@@ -158,12 +165,12 @@ impl Array {
     }
 
     /// The values with one whole channel after another, as operators take them.
-    pub(crate) fn planar(&self) -> Cow<'_, [f32]> {
+    pub(crate) fn planar(&self) -> Cow<'_, [T]> {
         self.layout().map_or(Cow::Borrowed(&self.values), |layout| self.planar_as(layout))
     }
 
     /// The same for an array that has this layout's shape, marked as colour or not.
-    pub(crate) fn planar_as(&self, Layout { planes, .. }: Layout) -> Cow<'_, [f32]> {
+    pub(crate) fn planar_as(&self, Layout { planes, .. }: Layout) -> Cow<'_, [T]> {
         if planes == 1 {
             return Cow::Borrowed(&self.values);
         }
@@ -171,7 +178,7 @@ impl Array {
     }
 
     /// An array shaped like this one, from its values plane by plane.
-    pub(crate) fn with_planes(&self, layout: Layout, planar: Vec<f32>) -> Result<Self> {
+    pub(crate) fn with_planes(&self, layout: Layout, planar: Vec<T>) -> Result<Self> {
         if self.has_channels {
             Self::from_planar(layout, planar, self)
         } else {
@@ -180,14 +187,14 @@ impl Array {
     }
 
     /// The inverse of [`Array::planar`], giving a channel axis only if `like` has one.
-    pub(crate) fn from_planar(layout: Layout, planar: Vec<f32>, like: &Self) -> Result<Self> {
+    pub(crate) fn from_planar(layout: Layout, planar: Vec<T>, like: &Self) -> Result<Self> {
         if !like.has_channels {
             return Self::new(&[layout.height, layout.width], planar);
         }
         Self::from_colour_planes(layout, planar)
     }
 
-    pub(crate) fn from_colour_planes(layout: Layout, planar: Vec<f32>) -> Result<Self> {
+    pub(crate) fn from_colour_planes(layout: Layout, planar: Vec<T>) -> Result<Self> {
         let (Layout { planes, height, width }, pixels) = (layout, layout.pixels());
         let values = (0..planar.len()).map(|i| planar[i % planes * pixels + i / planes]).collect();
         Self::new(&[height, width, planes], values)?.channels_last()
@@ -233,7 +240,7 @@ impl Layout {
 }
 
 /// Folds in independent lanes, which the compiler turns into vector instructions.
-fn fold_lanes(values: &[f32], start: f32, combine: impl Fn(f32, f32) -> f32) -> f32 {
+fn fold_lanes<T: Real>(values: &[T], start: T, combine: impl Fn(T, T) -> T) -> T {
     let (chunks, rest) = values.as_chunks::<16>();
     let lanes = chunks
         .iter()
@@ -241,24 +248,25 @@ fn fold_lanes(values: &[f32], start: f32, combine: impl Fn(f32, f32) -> f32) -> 
     lanes.iter().chain(rest).fold(start, |total, &value| combine(total, value))
 }
 
-pub(crate) fn value_range(values: &[f32]) -> (f32, f32) {
+pub(crate) fn value_range<T: Real>(values: &[T]) -> (T, T) {
     (
-        fold_lanes(values, f32::INFINITY, |low, v| if v < low { v } else { low }),
-        fold_lanes(values, f32::NEG_INFINITY, |high, v| if v > high { v } else { high }),
+        fold_lanes(values, f32::INFINITY.into(), |low, v| if v < low { v } else { low }),
+        fold_lanes(values, f32::NEG_INFINITY.into(), |high, v| if v > high { v } else { high }),
     )
 }
 
-pub(crate) fn all_finite(values: &[f32]) -> bool {
+pub(crate) fn all_finite<T: Real>(values: &[T]) -> bool {
     // Zero times NaN or infinity is NaN.
-    fold_lanes(values, 0.0, |total, value| total + 0.0 * value) == 0.0
+    fold_lanes(values, T::ZERO, |total, value| total + T::ZERO * value) == T::ZERO
 }
 
-pub(crate) fn require_finite(values: &[f32], shape: &[usize]) -> Result<()> {
+pub(crate) fn require_finite<T: Real>(values: &[T], shape: &[usize]) -> Result<()> {
     if all_finite(values) {
         return Ok(());
     }
-    let count = values.iter().filter(|v| !v.is_finite()).count();
-    let mut rest = values.iter().position(|v| !v.is_finite()).unwrap_or(0);
+    let is_bad = |value: &T| !f64::is_finite((*value).into());
+    let count = values.iter().filter(|value| is_bad(value)).count();
+    let mut rest = values.iter().position(is_bad).unwrap_or(0);
     let mut index = vec![0; shape.len()];
     for (slot, n) in index.iter_mut().zip(shape).rev() {
         (*slot, rest) = (rest % n, rest / n);
@@ -269,18 +277,23 @@ pub(crate) fn require_finite(values: &[f32], shape: &[usize]) -> Result<()> {
     )))
 }
 
+/// The greatest magnitude.
+pub(crate) fn peak<T: Real>(values: &[T]) -> f64 {
+    let (low, high) = value_range(values);
+    f64::abs(low.into()).max(f64::abs(high.into()))
+}
+
 /// The greatest power of two not above the largest magnitude, or 1 for zeros.
 ///
 /// Dividing by it is exact, and keeps sums of squares within the range of `f32`.
-pub(crate) fn unit_scale(values: &[f32]) -> f64 {
-    let (low, high) = value_range(values);
-    let peak = f64::from(low.abs().max(high.abs()));
+pub(crate) fn unit_scale<T: Real>(values: &[T]) -> f64 {
+    let peak = peak(values);
     if peak > 0.0 && peak.is_finite() { peak.log2().floor().exp2() } else { 1.0 }
 }
 
 /// Multiplies in `f64`, because the factor alone may be beyond the range of `f32`.
-pub(crate) fn rescale(values: &mut [f32], factor: f64) {
+pub(crate) fn rescale<T: Real>(values: &mut [T], factor: f64) {
     if factor != 1.0 {
-        values.iter_mut().for_each(|value| *value = (f64::from(*value) * factor) as f32);
+        values.iter_mut().for_each(|value| *value = T::of((*value).into() * factor));
     }
 }

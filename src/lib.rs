@@ -31,13 +31,17 @@ mod backend;
 mod cluster;
 mod deblur;
 mod device;
+mod direct;
 mod error;
 pub mod io;
+pub mod linear;
+mod matrix;
 mod memory;
 mod metrics;
 mod names;
 mod operator;
 pub mod problems;
+mod real;
 #[cfg(feature = "report")]
 mod report;
 mod robust;
@@ -52,11 +56,13 @@ pub use cluster::Cluster;
 pub use deblur::{Blur, Deblur, Gamma, Psf, Tiles, Widefield};
 pub use device::{Device, DeviceInfo, DeviceKind};
 pub use error::{Error, ErrorKind, Result};
+pub use matrix::Matrix;
 pub use memory::free_memory;
 pub use metrics::{Comparison, compare};
 pub use operator::convolution::Boundary;
 pub use operator::projector::geometry::{Angles, Geometry};
 pub use operator::user::{Operator, adjoint_error};
+pub use real::Real;
 #[cfg(feature = "report")]
 pub use report::Report;
 pub use solver::{

@@ -5,7 +5,7 @@ use crate::array::{Layout, value_range};
 use crate::backend::cpu::fft::Fft;
 use crate::backend::cpu::simd::Isa;
 use crate::operator::convolution::{Boundary, Convolution};
-use crate::operator::user::dot;
+use crate::real::dot;
 use crate::solver::{DirectInverse, Job, Method, Spectrum, noise};
 use std::sync::Arc;
 

@@ -3,39 +3,37 @@
 use super::LinearOperator;
 use crate::array::rescale;
 use crate::backend::cpu::Cpu;
+use crate::real::{Real, dot};
 use rand::{RngExt, SeedableRng};
 
 /// A linear forward model `A`, known only by its products. See [`solve`](crate::solve).
-pub trait Operator {
+pub trait Operator<T: Real = f32> {
     /// The shape of `A` as a matrix: the number of data, and the number of unknowns.
     fn shape(&self) -> (usize, usize);
 
     /// Sets `y = A x`. `y` arrives filled with zeros.
-    fn forward(&self, x: &[f32], y: &mut [f32]);
+    fn forward(&self, x: &[T], y: &mut [T]);
 
     /// Sets `x = Aᵀ y`, the exact transpose of [`forward`](Self::forward). `x` arrives filled
     /// with zeros.
-    fn adjoint(&self, y: &[f32], x: &mut [f32]);
+    fn adjoint(&self, y: &[T], x: &mut [T]);
 }
 
 /// How far an operator's two directions are from being each other's transpose.
 ///
 /// This is `|⟨Ax, y⟩ − ⟨x, Aᵀy⟩| / (‖Ax‖ ‖y‖)` for zero-mean random vectors drawn from `seed`. An
 /// exact pair gives less than `1e-5`. A mistake shows best on a small problem.
-pub fn adjoint_error(operator: &dyn Operator, seed: u64) -> f64 {
+pub fn adjoint_error<T: Real>(operator: &dyn Operator<T>, seed: u64) -> f64 {
     let (rows, columns) = operator.shape();
     let mut random = rand_pcg::Pcg64::seed_from_u64(seed);
-    let mut draw = |len| (0..len).map(|_| random.random_range(-1.0..1.0)).collect::<Vec<f32>>();
+    let mut draw =
+        |len| (0..len).map(|_| random.random_range(-1.0..1.0f32).into()).collect::<Vec<T>>();
     let (x, y) = (draw(columns), draw(rows));
-    let (mut ax, mut aty) = (vec![0.0; rows], vec![0.0; columns]);
+    let (mut ax, mut aty) = (vec![T::ZERO; rows], vec![T::ZERO; columns]);
     operator.forward(&x, &mut ax);
     operator.adjoint(&y, &mut aty);
     let gap = (dot(&ax, &y) - dot(&x, &aty)).abs();
     if gap == 0.0 { 0.0 } else { gap / (dot(&ax, &ax) * dot(&y, &y)).sqrt() }
-}
-
-pub(crate) fn dot(a: &[f32], b: &[f32]) -> f64 {
-    a.iter().zip(b).map(|(&a, &b)| f64::from(a) * f64::from(b)).sum()
 }
 
 /// A user's operator times a factor that brings its norm near 1.

@@ -7,28 +7,56 @@ mod sections;
 use crate::array::Array;
 use crate::error::Result;
 use crate::io::{atomic, unwritable};
-use crate::solver::Solution;
+use crate::solver::{Solution, Summary};
 use std::fmt::Display;
 use std::io::Write;
 use std::path::Path;
 
 /// A web page about one run, in one file with no scripts.
-///
-/// It shows the residual image if the run had [`Settings::keep_residual`](crate::Settings::keep_residual),
-/// and the true error if it had [`Settings::truth`](crate::Settings::truth).
 #[must_use]
-pub struct Report<'a> {
+pub struct Report {
     title: String,
-    input: &'a Array,
-    solution: &'a Solution,
+    /// The run in a few sentences.
+    account: String,
+    warnings: Vec<String>,
+    /// Each heading, and the HTML under it.
+    sections: Vec<(&'static str, String)>,
     settings: Vec<(String, String)>,
     command: Option<String>,
 }
 
-impl<'a> Report<'a> {
-    /// A report on the solution for this input.
-    pub fn new(title: impl Display, input: &'a Array, solution: &'a Solution) -> Self {
-        Self { title: title.to_string(), input, solution, settings: Vec::new(), command: None }
+impl Report {
+    /// A report on the restoration or reconstruction of this input.
+    ///
+    /// It shows the residual if the run had [`Settings::keep_residual`](crate::Settings::keep_residual),
+    /// and the true error if it had [`Settings::truth`](crate::Settings::truth).
+    pub fn of_image(title: impl Display, input: &Array, solution: &Solution) -> Result<Self> {
+        Ok(Self::of_run(title, &solution.summary)
+            .section("Pictures", sections::pictures(input, solution)?)
+            .section("How it got there", sections::plots(&solution.summary)))
+    }
+
+    fn of_run(title: impl Display, summary: &Summary) -> Self {
+        let report = Self::blank(title, sections::account(summary), &summary.warnings);
+        let settings = sections::settings(summary).into_iter();
+        settings.fold(report, |report, (name, value)| report.setting(name, value))
+    }
+
+    fn blank(title: impl Display, account: String, warnings: &[String]) -> Self {
+        Self {
+            title: title.to_string(),
+            account,
+            warnings: warnings.to_vec(),
+            sections: Vec::new(),
+            settings: vec![("version".to_owned(), env!("CARGO_PKG_VERSION").to_owned())],
+            command: None,
+        }
+    }
+
+    /// An empty section is left out.
+    fn section(mut self, heading: &'static str, html: String) -> Self {
+        self.sections.extend((!html.is_empty()).then_some((heading, html)));
+        self
     }
 
     /// Lists a setting that the summary does not hold, such as the PSF.
@@ -49,42 +77,39 @@ impl<'a> Report<'a> {
 
     /// Writes the page. The file appears whole or not at all.
     pub fn write(&self, path: impl AsRef<Path>) -> Result<()> {
-        let written = self.page().and_then(|page| {
-            atomic::replace(path.as_ref(), |file| {
-                file.write_all(page.as_bytes()).map_err(unwritable)
-            })
+        let written = atomic::replace(path.as_ref(), |file| {
+            file.write_all(self.page().as_bytes()).map_err(unwritable)
         });
         written.map_err(|error| error.in_file(path))
     }
 
-    fn page(&self) -> Result<String> {
-        let (summary, title) = (&self.solution.summary, escape(&self.title));
-        let warnings: String = summary
-            .warnings
-            .iter()
+    fn page(&self) -> String {
+        let title = escape(&self.title);
+        let warnings: String = (self.warnings.iter())
             .map(|text| format!("<p class=warning>Warning: {}</p>", escape(text)))
             .collect();
-        let rows =
-            sections::settings(summary).into_iter().map(|(name, value)| (name.to_owned(), value));
-        let rows: String = (rows.chain(self.settings.iter().cloned()))
-            .map(|(name, value)| format!("<tr><th>{}<td>{}", escape(&name), escape(&value)))
+        let sections: String = (self.sections.iter())
+            .map(|(heading, html)| format!("<h2>{heading}</h2><div class=figures>{html}</div>\n"))
+            .collect();
+        let rows: String = (self.settings.iter())
+            .map(|(name, value)| format!("<tr><th>{}<td>{}", escape(name), escape(value)))
             .collect();
         let command = self.command.as_ref().map_or(String::new(), |command| {
             format!("<h2>To repeat the run</h2><pre>{}</pre>", escape(command))
         });
-        Ok(format!(
+        format!(
             "<!doctype html>\n<html lang=en><meta charset=utf-8>\
              <meta name=viewport content='width=device-width'><link rel=icon href='data:,'>\
              <title>{title}: Resolvent</title><style>{}</style>\n<h1>{title}</h1><p>{}</p>{warnings}\n\
-             <h2>Pictures</h2><div class=figures>{}</div>\n\
-             <h2>How it got there</h2><div class=figures>{}</div>\n\
-             <h2>Settings</h2><table>{rows}</table>{command}</html>\n",
+             {sections}<h2>Settings</h2><table>{rows}</table>{command}</html>\n",
             include_str!("style.css"),
-            escape(&sections::account(summary)),
-            sections::pictures(self.input, self.solution)?,
-            sections::plots(summary),
-        ))
+            escape(&self.account),
+        )
     }
+}
+
+fn figure(content: &str, caption: &str) -> String {
+    format!("<figure>{content}<figcaption>{}</figcaption></figure>", escape(caption))
 }
 
 fn escape(text: &str) -> String {

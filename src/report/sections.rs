@@ -1,8 +1,8 @@
 //! What the report says and shows.
 
 use super::picture::{data_url, window};
-use super::plot::{Axis, Plot};
-use super::{escape, number};
+use super::plot::{Axis, Plot, numbered};
+use super::{figure, number};
 use crate::array::Array;
 use crate::error::Result;
 use crate::solver::{Alpha, Curve, CurvePoint, Solution, Stop, Summary};
@@ -51,7 +51,6 @@ pub(super) fn settings(summary: &Summary) -> Vec<(&'static str, String)> {
     let optional = |value: Option<f64>| value.map_or("none".to_owned(), number);
     let source = if summary.noise_estimated { "estimated" } else { "given" };
     vec![
-        ("version", env!("CARGO_PKG_VERSION").to_owned()),
         ("device", summary.device.to_string()),
         ("method", summary.method.to_string()),
         ("relaxation", optional(summary.relax)),
@@ -69,10 +68,6 @@ pub(super) fn settings(summary: &Summary) -> Vec<(&'static str, String)> {
         ("stop", summary.stop.to_string()),
         ("seconds", number(summary.solve_seconds)),
     ]
-}
-
-fn figure(content: &str, caption: &str) -> String {
-    format!("<figure>{content}<figcaption>{}</figcaption></figure>", escape(caption))
 }
 
 pub(super) fn pictures(input: &Array, solution: &Solution) -> Result<String> {
@@ -108,22 +103,24 @@ pub(super) fn pictures(input: &Array, solution: &Solution) -> Result<String> {
 }
 
 pub(super) fn plots(summary: &Summary) -> String {
-    let numbered =
-        |values: &[f64]| (0..).map(f64::from).zip(values.iter().copied()).collect::<Vec<_>>();
-    let iteration = Axis { label: "iteration", logarithmic: false };
-    let log = |label| Axis { label, logarithmic: true };
-    let errors = numbered(&summary.error_history);
+    let (iteration, log) = (Axis::linear("iteration"), Axis::log);
+    let errors = numbered(0, summary.error_history.iter().copied());
     let least = errors.iter().copied().min_by(|a, b| a.1.total_cmp(&b.1));
-    let mut plots = vec![
-        (
-            Plot { x: iteration, y: log("rms residual"), points: numbered(&summary.residual_history), level: Some(("noise", summary.noise)), mark: None },
-            "The residual at each iteration. Steps in it come where the weight was changed.".to_owned(),
-        ),
-        (
-            Plot { x: iteration, y: log("rms error"), points: errors, level: None, mark: least.map(|at| ("least", at)) },
+    let residuals = numbered(0, summary.residual_history.iter().copied());
+    let mut plots = Vec::new();
+    if residuals.len() > 1 {
+        plots.push((
+            Plot::new(iteration, log("rms residual"))
+                .line("", residuals)
+                .level("noise", summary.noise),
+            "The residual at each iteration. Steps in it come where the weight was changed."
+                .to_owned(),
+        ));
+        plots.push((
+            Plot::new(iteration, log("rms error")).line("", errors).mark("least", least),
             "The error against the truth. Without a penalty it falls, and then rises as noise is fitted.".to_owned(),
-        ),
-    ];
+        ));
+    }
     if let Some(curve) = &summary.curve {
         let x = Axis { label: curve.parameter, logarithmic: curve.parameter == "alpha" };
         let is_lcurve = curve.rule == "lcurve";
@@ -147,7 +144,7 @@ pub(super) fn plots(summary: &Summary) -> String {
             format!("The error against the truth at each {} that the rule tried.", curve.parameter),
         ));
     }
-    plots.iter().filter_map(|(plot, caption)| Some(figure(&plot.svg()?, caption))).collect()
+    plots.iter().map(|(plot, caption)| plot.figure(caption)).collect()
 }
 
 /// A plot through a curve's points, with the choice marked between its neighbours.
@@ -171,10 +168,7 @@ fn along<'a>(
             _ if axis.logarithmic => a * (b / a).powf(share),
             _ => a + (b - a) * share,
         };
-        Some((
-            "chosen",
-            (between(x, place(low).0, place(high).0), between(y, place(low).1, place(high).1)),
-        ))
+        Some((between(x, place(low).0, place(high).0), between(y, place(low).1, place(high).1)))
     });
-    Plot { x, y, points: points.iter().map(place).collect(), level: None, mark }
+    Plot::new(x, y).line("", points.iter().map(place).collect()).mark("chosen", mark)
 }

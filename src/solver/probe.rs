@@ -8,7 +8,7 @@ use crate::array::rescale;
 use crate::backend::Backend;
 use crate::backend::formula::multiply;
 use crate::error::Result;
-use crate::operator::user::dot;
+use crate::real::dot;
 use crate::robust::bridge_gaps;
 
 pub(super) struct Probe<B: Backend> {

@@ -7,7 +7,8 @@ use crate::backend::cpu::simd::Isa;
 use crate::device::{Device, Task};
 use crate::error::{Error, Result};
 use crate::memory;
-use crate::operator::user::{Operator, Scaled, adjoint_error, dot};
+use crate::operator::user::{Operator, Scaled, adjoint_error};
+use crate::real::dot;
 use rand::{RngExt, SeedableRng};
 use std::ops::ControlFlow;
 

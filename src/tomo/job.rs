@@ -4,7 +4,7 @@ use super::margin::Margin;
 use crate::array::Layout;
 use crate::backend::fourier::Grid;
 use crate::operator::projector::geometry::Geometry;
-use crate::operator::user::dot;
+use crate::real::dot;
 use crate::solver::{Alpha, Job, Method, Spectrum, noise};
 
 pub(super) struct ScanJob<'a> {

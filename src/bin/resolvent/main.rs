@@ -22,6 +22,7 @@ mod project;
 mod projections;
 mod psf;
 mod recon;
+mod report;
 mod simulate;
 mod slabs;
 mod solving;

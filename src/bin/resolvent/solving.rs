@@ -4,6 +4,7 @@ use crate::Session;
 use crate::console::{Console, figure};
 use crate::failure::{Failure, Outcome, blame};
 use crate::files::Output;
+use crate::report;
 use crate::tally::{Tally, ending};
 use clap::Args;
 use resolvent::io::Encoding;
@@ -138,17 +139,7 @@ impl Solving {
         output: &Output,
         transposed: bool,
     ) -> Outcome<Settings> {
-        if let Some(report) = &self.report {
-            if !report.extension().is_some_and(|end| {
-                end.eq_ignore_ascii_case("html") || end.eq_ignore_ascii_case("htm")
-            }) {
-                return Err(Failure::usage(format!(
-                    "{}: a report is a web page; end its name with .html",
-                    report.display()
-                )));
-            }
-            Report::check_output(report)?;
-        }
+        self.report.iter().try_for_each(|path| report::check(path))?;
         let mut settings = Settings::new()
             .noise(self.noise)
             .seed(global.seed)
@@ -186,11 +177,7 @@ impl Solving {
         job: &[(&str, String)],
     ) -> Outcome {
         let Some(path) = &self.report else { return Ok(()) };
-        let arguments =
-            std::env::args_os().skip(1).map(|argument| shell_word(&argument.to_string_lossy()));
-        let command =
-            ["resolvent".to_owned()].into_iter().chain(arguments).collect::<Vec<_>>().join(" ");
-        let mut report = Report::new(name.display(), input, solution).command(command);
+        let mut report = Report::of_image(name.display(), input, solution)?;
         for (name, value) in job {
             report = report.setting(name, value);
         }
@@ -207,22 +194,12 @@ impl Solving {
                 .setting(name, file.as_ref().map_or("none".into(), |file| file.to_string_lossy()));
         }
         let or_default = |value: Option<String>| value.unwrap_or("default".to_owned());
-        (report.setting("background", self.background.unwrap_or(0.0)))
+        report = (report.setting("background", self.background.unwrap_or(0.0)))
             .setting("subsets", or_default(self.subsets.map(|n| n.to_string())))
             .setting("tolerance", or_default(self.tolerance.map(figure)))
-            .setting("most iterations", or_default(self.max_iterations.map(|n| n.to_string())))
-            .write(path)?;
-        console.note(format_args!("wrote {}", path.display()));
-        Ok(())
+            .setting("most iterations", or_default(self.max_iterations.map(|n| n.to_string())));
+        report::write(console, report, path)
     }
-}
-
-/// Quotes an argument for a POSIX shell, if it needs that.
-fn shell_word(word: &str) -> String {
-    if !word.is_empty() && word.chars().all(|c| c.is_alphanumeric() || "-_./:,=%+@".contains(c)) {
-        return word.to_owned();
-    }
-    format!("'{}'", word.replace('\'', r"'\''"))
 }
 
 /// Reports a run, and writes its result unless that is of no use. `tally` has what went before it.

@@ -109,7 +109,7 @@ impl Convolution {
     }
 
     fn faint_row(&self) -> f32 {
-        (FAINT_ROW * super::user::dot(&self.psf, &self.psf)) as f32
+        (FAINT_ROW * crate::real::dot(&self.psf, &self.psf)) as f32
     }
 
     /// The data's slices, rows and columns, each split into colours. Data pixels with the same

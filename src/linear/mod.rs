@@ -1,0 +1,3 @@
+//! Linear problems that are given as a matrix.
+
+pub use crate::direct::Gsvd;
