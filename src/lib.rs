@@ -39,6 +39,7 @@ mod matrix;
 mod memory;
 mod metrics;
 mod names;
+pub mod nonlinear;
 mod operator;
 pub mod problems;
 mod real;

@@ -125,7 +125,7 @@ pub(crate) fn unwritable(cause: impl Display) -> Error {
 }
 
 /// Joins the first few items with commas, and counts the rest.
-fn first_few(items: impl IntoIterator<Item = impl Display>) -> String {
+pub(crate) fn first_few(items: impl IntoIterator<Item = impl Display>) -> String {
     let mut items = items.into_iter();
     let shown: Vec<_> = items.by_ref().take(12).map(|item| item.to_string()).collect();
     match items.count() {

@@ -6,6 +6,7 @@ mod jobs;
 mod large;
 #[path = "../common/needs.rs"]
 mod needs;
+mod nonlinear;
 mod photographs;
 mod real_data;
 mod report;

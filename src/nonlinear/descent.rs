@@ -1,0 +1,71 @@
+//! The loop of the methods that follow derivatives.
+
+use super::jacobian::Jacobian;
+use super::local::Local;
+use super::problem::{Point, Problem, plus};
+use super::run::{End, Run};
+use crate::error::Result;
+
+/// A way to choose steps.
+pub(super) trait Stepper {
+    /// A point of lower cost, unless none can be found.
+    fn step(&mut self, local: &Local) -> Result<Option<Point>>;
+
+    /// The least scales of the next linear problem.
+    fn scales(&self) -> &[f64] {
+        &[]
+    }
+
+    /// Forgets what earlier steps taught it.
+    fn reset(&mut self) {}
+}
+
+fn linearised<'a>(problem: Problem<'a>, point: Point, scales: &[f64]) -> Result<Local<'a>> {
+    Local::new(Jacobian::new(problem, &point)?, point, scales)
+}
+
+pub(super) fn descend(
+    problem: Problem,
+    start: Point,
+    stepper: &mut dyn Stepper,
+    run: &mut Run,
+) -> Result<End> {
+    let mut local = linearised(problem, start, stepper.scales())?;
+    loop {
+        let next = match run.must_stop() {
+            _ if local.is_stationary() => None,
+            Some(stop) => return Ok(End { point: local.point, stop }),
+            None => stepper.step(&local)?,
+        };
+        if let Some(next) = next {
+            run.record(problem, &next);
+            local = linearised(problem, next, stepper.scales())?;
+        } else if local.scales != local.norms {
+            // Scales from far away can hide a parameter that could still move.
+            stepper.reset();
+            local = Local::new(local.jacobian, local.point, &[])?;
+        } else {
+            let local = polish(local, run)?;
+            return Ok(End { stop: local.verdict(), point: local.point });
+        }
+    }
+}
+
+/// The cost is flat at a minimum, and shows its place to only half the digits. The slope shows the
+/// rest, so full steps go on while they shrink the offset.
+fn polish<'a>(mut local: Local<'a>, run: &mut Run) -> Result<Local<'a>> {
+    let problem = local.jacobian.problem;
+    while !local.is_stationary() && run.must_stop().is_none() {
+        let trial = problem.at(plus(&local.point.x, 1.0, &local.full_step));
+        if trial.cost > local.point.cost + 100.0 * local.cost_rounding() {
+            break;
+        }
+        let next = linearised(problem, trial, &[])?;
+        if next.offset > 0.95 * local.offset {
+            break;
+        }
+        run.record(problem, &next.point);
+        local = next;
+    }
+    Ok(local)
+}

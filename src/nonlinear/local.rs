@@ -1,0 +1,161 @@
+//! The linear least-squares problem around a point, from which each method takes its steps.
+
+use super::Stop;
+use super::jacobian::Jacobian;
+use super::problem::Point;
+use crate::direct::Spectral;
+use crate::error::Result;
+use crate::real::{dot, norm};
+
+/// `‖J p − r‖² + damping ‖D p‖²`, over the parameters that no bound holds.
+pub(super) struct Local<'a> {
+    pub jacobian: Jacobian<'a>,
+    pub point: Point,
+    /// The lengths of the columns of `J`.
+    pub norms: Vec<f64>,
+    /// `D`
+    pub scales: Vec<f64>,
+    pub free: Vec<usize>,
+    /// `Jᵀ r`, which points downhill.
+    pub descent: Vec<f64>,
+    /// The step without damping.
+    pub full_step: Vec<f64>,
+    /// The length of the part of the residual that it would remove. It is zero at a minimum.
+    pub offset: f64,
+    /// The length of the error in the residual.
+    pub rounding: f64,
+    spectral: Option<Spectral>,
+}
+
+impl<'a> Local<'a> {
+    /// `D` holds the lengths of the columns, or `least_scales` where those are greater.
+    pub fn new(jacobian: Jacobian<'a>, point: Point, least_scales: &[f64]) -> Result<Self> {
+        let (terms, norms) = (jacobian.problem.terms, jacobian.column_norms());
+        let least = |index: usize| least_scales.get(index).copied().unwrap_or(0.0);
+        let scales: Vec<_> =
+            norms.iter().enumerate().map(|(at, norm)| norm.max(least(at))).collect();
+        let descent = jacobian.transposed_times(&point.residual);
+        let can_move =
+            |&at: &usize| scales[at].is_normal() && !terms.is_blocked(&point.x, at, descent[at]);
+        let free = (0..scales.len()).filter(can_move).collect();
+        let moves: Vec<_> = norms.iter().zip(&point.x).map(|(norm, x)| norm * x).collect();
+        let rounding =
+            terms.precision * norm(&terms.weighted(&point.fitted)) + f64::EPSILON * norm(&moves);
+        let (full_step, spectral) = (Vec::new(), None);
+        let mut local = Self {
+            jacobian,
+            point,
+            norms,
+            scales,
+            free,
+            descent,
+            full_step,
+            offset: 0.0,
+            rounding,
+            spectral,
+        };
+        // A parameter on a bound may be drawn inwards by its slope and outwards by the others.
+        loop {
+            let count = local.free.len();
+            local.factor()?;
+            local.free.retain(|&at| !terms.is_blocked(&local.point.x, at, local.full_step[at]));
+            if local.free.len() == count {
+                return Ok(local);
+            }
+        }
+    }
+
+    fn factor(&mut self) -> Result<()> {
+        self.spectral = None;
+        if !self.free.is_empty() {
+            self.spectral = Some(factored(&self.jacobian, &self.free, &self.scales)?);
+        }
+        self.full_step = self.solve(&self.point.residual, 0.0)?;
+        self.offset = norm(&self.jacobian.times(&self.full_step));
+        Ok(())
+    }
+
+    /// The damped step that best removes this residual.
+    pub fn solve(&self, residual: &[f64], damping: f64) -> Result<Vec<f64>> {
+        let scaled = self.spectral.as_ref().map_or(Vec::new(), |spectral| {
+            spectral.expand(residual).solution(&spectral.tikhonov(damping))
+        });
+        Ok(self.unscaled(&scaled))
+    }
+
+    /// A step of all the parameters, from `D p` for the free ones.
+    fn unscaled(&self, scaled: &[f64]) -> Vec<f64> {
+        let mut step = vec![0.0; self.scales.len()];
+        self.free.iter().zip(scaled).for_each(|(&at, value)| step[at] = value / self.scales[at]);
+        step
+    }
+
+    /// Steps that change the residual by orthonormal vectors, and that span all useful ones.
+    pub fn basis(&self) -> Vec<Vec<f64>> {
+        let step = |spectral: &Spectral, index: usize| {
+            let mode = self.unscaled(spectral.mode(index));
+            mode.iter().map(|value| value / spectral.values[index]).collect()
+        };
+        self.spectral.iter().flat_map(|s| (0..s.rank).map(move |index| step(s, index))).collect()
+    }
+
+    /// `‖D p‖`
+    pub fn length(&self, step: &[f64]) -> f64 {
+        norm(&step.iter().zip(&self.scales).map(|(step, scale)| step * scale).collect::<Vec<_>>())
+    }
+
+    /// How much the cost would fall over this step if the model were linear.
+    pub fn promise(&self, step: &[f64]) -> f64 {
+        let change = self.jacobian.times(step);
+        2.0 * dot(&change, &self.point.residual) - dot(&change, &change)
+    }
+
+    /// The least change of the cost that is more than rounding.
+    pub fn cost_rounding(&self) -> f64 {
+        let length = self.point.cost.sqrt();
+        (2.0 * length + self.rounding) * (self.rounding + f64::EPSILON * length)
+    }
+
+    pub fn is_stationary(&self) -> bool {
+        let tolerance = self.jacobian.problem.terms.options.tolerance.unwrap_or(1e-10);
+        self.offset <= tolerance * self.point.cost.sqrt() + 0.25 * self.rounding
+    }
+
+    /// The parameters that could move, but whose whole size changes the residual by next to nothing.
+    pub fn idle(&self) -> Vec<usize> {
+        let (terms, x) = (self.jacobian.problem.terms, &self.point.x);
+        let floor = 100.0 * (self.rounding + f64::EPSILON * self.point.cost.sqrt());
+        let is_idle =
+            |&at: &usize| !terms.is_fixed(at) && self.norms[at] * terms.size(x, at) <= floor;
+        (0..x.len()).filter(is_idle).collect()
+    }
+
+    /// What to make of a point from which no step is of use.
+    pub fn verdict(&self) -> Stop {
+        let (terms, Point { x, cost, .. }) = (self.jacobian.problem.terms, &self.point);
+        let (idle, is_exact) = (self.idle(), cost.sqrt() <= 100.0 * self.rounding);
+        // A height that is held at zero rightly leaves its peak's width with no effect.
+        let is_held =
+            |at: usize| x[at] == 0.0 && terms.is_blocked(x, at, 0.0) && !idle.contains(&at);
+        if !is_exact && !idle.is_empty() && !(0..x.len()).any(is_held) {
+            return Stop::Plateau;
+        }
+        // Where the Jacobian is singular at a minimum, the offset stays large but the slope vanishes.
+        let slope = |&at: &usize| (self.descent[at] / self.scales[at]).powi(2);
+        let is_level = self.free.iter().all(|at| slope(at) <= 10.0 * self.cost_rounding());
+        let is_near = self.offset.powi(2) <= 1e-6 * cost / terms.count() as f64;
+        if is_exact || is_level || is_near || self.is_stationary() {
+            Stop::Converged
+        } else {
+            Stop::Stalled
+        }
+    }
+}
+
+/// The SVD of some scaled columns, with a rank that allows for the error of the derivatives.
+pub(super) fn factored(jacobian: &Jacobian, free: &[usize], scales: &[f64]) -> Result<Spectral> {
+    let mut spectral = Spectral::new(&jacobian.scaled(free, scales)?, None)?;
+    let floor = jacobian.resolution * spectral.values[0];
+    spectral.rank = spectral.values[..spectral.rank].partition_point(|&value| value > floor);
+    Ok(spectral)
+}

@@ -1,0 +1,77 @@
+//! What a fit returns.
+
+use super::{Method, Uncertainty};
+use crate::names::named;
+
+named! {
+    /// Why a fit ended.
+    pub enum Stop ("stop reason") {
+        /// It is at a minimum, though perhaps only a local one.
+        Converged = "converged",
+        /// No step lowers the objective, although the derivatives say that one should.
+        Stalled = "stalled",
+        /// It lies where some parameter has no effect, so nothing shows the way to a minimum.
+        Plateau = "plateau",
+        /// It used the most iterations allowed.
+        MaxIterations = "max-iterations",
+        /// The caller ended it.
+        Interrupted = "interrupted",
+    }
+}
+
+impl Stop {
+    /// Whether the parameters are an answer. Otherwise they are only where the run ended.
+    pub fn is_converged(self) -> bool {
+        matches!(self, Self::Converged)
+    }
+
+    /// The cause in words, and the remedy if it did not converge.
+    pub fn reason(self) -> &'static str {
+        match self {
+            Self::Converged => "it reached a minimum",
+            Self::Stalled => {
+                "no step improves it, yet it is not at a smooth minimum; try another start or \
+                 another method"
+            }
+            Self::Plateau => {
+                "it ended where a parameter has no effect; start nearer the answer, or give bounds"
+            }
+            Self::MaxIterations => {
+                "it ran out of iterations; allow more, or start nearer the answer"
+            }
+            Self::Interrupted => "it was interrupted",
+        }
+    }
+}
+
+/// Fitted parameters, and how they were reached.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Fit {
+    /// The parameters. Check [`Stop::is_converged`] before using them.
+    pub x: Vec<f64>,
+    /// The data that they predict.
+    pub fitted: Vec<f64>,
+    /// The data less those, each divided by its deviation or multiplied by the root of its weight.
+    pub residuals: Vec<f64>,
+    /// The sum of their squares, which is χ² if deviations were given.
+    pub rss: f64,
+    /// The same for the start, and then after each iteration.
+    pub rss_history: Vec<f64>,
+    /// The errors of the parameters. A run that did not converge has none, nor has a matrix-free one.
+    pub uncertainty: Option<Uncertainty>,
+    /// The parameters that ended on a bound or were fixed, by index.
+    pub at_bounds: Vec<usize>,
+    /// The method that ran.
+    pub method: Method,
+    /// The penalty's weight, as given or as found.
+    pub alpha: Option<f64>,
+    /// Why it ended.
+    pub stop: Stop,
+    /// The iterations that it took.
+    pub iterations: usize,
+    /// The calls of the forward function.
+    pub evaluations: usize,
+    /// Reasons to doubt the result, as sentences for a user.
+    pub warnings: Vec<String>,
+}

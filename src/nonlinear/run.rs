@@ -1,0 +1,48 @@
+//! Counting a run's iterations, and telling the caller of them.
+
+use super::Stop;
+use super::problem::{Point, Problem};
+use crate::solver::Progress;
+use std::ops::ControlFlow;
+
+pub(super) type Observer<'a> = &'a mut dyn FnMut(&Progress) -> ControlFlow<()>;
+
+pub(super) struct Run<'a> {
+    observer: Option<Observer<'a>>,
+    pub limit: usize,
+    /// The misfit after each iteration.
+    pub history: Vec<f64>,
+    is_interrupted: bool,
+}
+
+/// Where a method ended, and why.
+pub(super) struct End {
+    pub point: Point,
+    pub stop: Stop,
+}
+
+impl<'a> Run<'a> {
+    pub fn new(limit: usize, observer: Option<Observer<'a>>) -> Self {
+        Self { observer, limit, history: Vec::new(), is_interrupted: false }
+    }
+
+    /// The reason not to begin another iteration, if there is one.
+    pub fn must_stop(&self) -> Option<Stop> {
+        if self.is_interrupted {
+            return Some(Stop::Interrupted);
+        }
+        (self.history.len() >= self.limit).then_some(Stop::MaxIterations)
+    }
+
+    pub fn record(&mut self, problem: Problem, point: &Point) {
+        self.history.push(point.misfit);
+        let progress = Progress {
+            iteration: self.history.len(),
+            limit: self.limit,
+            residual_rms: (point.misfit / problem.terms.count() as f64).sqrt(),
+            target_rms: None,
+            alpha: (problem.alpha > 0.0).then_some(problem.alpha),
+        };
+        self.is_interrupted |= self.observer.as_mut().is_some_and(|see| see(&progress).is_break());
+    }
+}

@@ -1,0 +1,132 @@
+//! How well the data determine the parameters, from the model's linearisation at the fit.
+
+use super::local::{Local, factored};
+use crate::error::Result;
+use crate::real::dot;
+use statrs::distribution::{ChiSquared, ContinuousCDF, Normal, StudentsT};
+
+/// A parameter is lost among others if they make its error this many times larger, and larger than
+/// the parameter itself.
+const MOST_INFLATION: f64 = 1e3;
+
+/// The errors of fitted parameters, as if the model were linear near them.
+///
+/// With deviations the covariance is `(JᵀJ)⁻¹` for the weighted Jacobian. Without them it is scaled
+/// by `rss / degrees_of_freedom`. A penalty adds `α LᵀL` to `JᵀJ`, as a Gaussian prior would.
+///
+/// ```
+/// use resolvent::nonlinear::{Options, fit, from_fn};
+///
+/// let level = from_fn((4, 1), |x, y| y.fill(x[0]));
+/// let found = fit(&level, &[9.0, 11.0, 10.5, 9.5], &[0.0], &Options::new().deviations([1.0]))?;
+/// let errors = found.uncertainty.unwrap();
+/// let [low, high] = errors.interval(0, 0.95).unwrap();
+/// assert!((errors.std_errors[0] - 0.5).abs() < 1e-9 && low < 9.1 && high > 10.9);
+/// # Ok::<(), resolvent::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Uncertainty {
+    /// The standard error of each parameter. It is infinite if the data leave the parameter open,
+    /// and NaN if it is on a bound or no scatter is left to judge by.
+    pub std_errors: Vec<f64>,
+    /// A row for each parameter, with NaN where either standard error is not finite.
+    pub covariance: Vec<Vec<f64>>,
+    /// The parameters that the data cannot tell apart or do not see, by index.
+    pub undetermined: Vec<usize>,
+    /// The count of data less that of the parameters they determine, which a penalty makes fractional.
+    pub degrees_of_freedom: f64,
+    /// χ², if deviations were given.
+    pub chi_squared: Option<f64>,
+    /// The chance of a χ² at least this large, if the model and the deviations are right.
+    pub p_value: Option<f64>,
+    x: Vec<f64>,
+}
+
+impl Uncertainty {
+    pub(super) fn new(local: &Local, at_bounds: &[usize]) -> Result<Self> {
+        let Local { jacobian, point, norms, .. } = local;
+        let (terms, count) = (jacobian.problem.terms, point.x.len());
+        let mut undetermined = local.idle();
+        undetermined.retain(|at| !at_bounds.contains(at));
+        let free: Vec<_> =
+            (0..count).filter(|at| !at_bounds.contains(at) && !undetermined.contains(at)).collect();
+        // Each parameter's part in steps that change the residual by orthonormal vectors.
+        let (mut parts, mut fitted) = (vec![Vec::new(); count], 0.0);
+        if !free.is_empty() {
+            let spectral = factored(jacobian, &free, norms)?;
+            for (place, &at) in free.iter().enumerate() {
+                let entries = || (0..spectral.rank).map(|index| spectral.mode(index)[place]);
+                parts[at] =
+                    entries().zip(&spectral.values).map(|(v, s)| v / s / norms[at]).collect();
+                if entries().map(|entry| entry * entry).sum::<f64>() < 1.0 - 1e-10 {
+                    undetermined.push(at);
+                }
+            }
+            let data_share = |index: usize| {
+                let step: Vec<_> =
+                    parts.iter().map(|part| *part.get(index).unwrap_or(&0.0)).collect();
+                let change = &jacobian.times(&step)[..terms.data.len()];
+                dot(change, change)
+            };
+            let is_plain = jacobian.problem.alpha == 0.0;
+            fitted = (0..spectral.rank)
+                .map(|index| if is_plain { 1.0 } else { data_share(index) })
+                .sum();
+        }
+        let degrees_of_freedom = (terms.count() as f64 - fitted).max(0.0);
+        let chi_squared = terms.options.deviations.as_ref().map(|_| point.misfit);
+        let variance = match chi_squared {
+            Some(_) => 1.0,
+            None if degrees_of_freedom > 0.0 => point.misfit / degrees_of_freedom,
+            None => f64::NAN,
+        };
+        let is_known: Vec<_> =
+            (0..count).map(|at| free.contains(&at) && !undetermined.contains(&at)).collect();
+        let entry = |i: usize, j: usize| {
+            if is_known[i] && is_known[j] { variance * dot(&parts[i], &parts[j]) } else { f64::NAN }
+        };
+        let error =
+            |at| if undetermined.contains(&at) { f64::INFINITY } else { entry(at, at).sqrt() };
+        let std_errors: Vec<_> = (0..count).map(error).collect();
+        undetermined.extend((0..count).filter(|&at| {
+            let inflation = dot(&parts[at], &parts[at]).sqrt() * norms[at];
+            is_known[at] && inflation > MOST_INFLATION && std_errors[at] > point.x[at].abs()
+        }));
+        undetermined.sort_unstable();
+        let distribution = ChiSquared::new(degrees_of_freedom).ok();
+        Ok(Self {
+            std_errors,
+            covariance: (0..count).map(|i| (0..count).map(|j| entry(i, j)).collect()).collect(),
+            undetermined,
+            degrees_of_freedom,
+            chi_squared,
+            p_value: distribution
+                .zip(chi_squared)
+                .map(|(distribution, value)| distribution.sf(value)),
+            x: point.x.clone(),
+        })
+    }
+
+    /// The confidence interval of one parameter at a level such as 0.95: by Student's t, or by the
+    /// normal distribution if deviations were given. There is none without a finite standard error,
+    /// or for a level outside 0 to 1.
+    pub fn interval(&self, index: usize, level: f64) -> Option<[f64; 2]> {
+        let error = self.std_errors.get(index).filter(|error| error.is_finite())?;
+        let quantile = Some(0.5 + 0.5 * level).filter(|&share| 0.5 < share && share < 1.0)?;
+        let factor = match self.chi_squared {
+            Some(_) => Normal::standard().inverse_cdf(quantile),
+            None => student(quantile, self.degrees_of_freedom)?,
+        };
+        Some([-factor, factor].map(|factor| self.x[index] + factor * error))
+    }
+}
+
+fn student(quantile: f64, freedom: f64) -> Option<f64> {
+    // The inverse of the beta function fails at great counts, where one term of a series is exact.
+    if freedom > 1e4 {
+        let normal = Normal::standard().inverse_cdf(quantile);
+        return Some(normal + (normal.powi(3) + normal) / (4.0 * freedom));
+    }
+    Some(StudentsT::new(0.0, 1.0, freedom).ok()?.inverse_cdf(quantile))
+}
