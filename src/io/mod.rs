@@ -32,6 +32,7 @@ mod format;
 mod grid;
 mod guard;
 mod hdf5;
+mod header;
 mod layout;
 mod locate;
 mod mat;
@@ -46,6 +47,7 @@ mod scan;
 mod series;
 mod sink;
 mod source;
+mod table;
 mod text;
 mod tiff;
 mod writer;
@@ -57,6 +59,7 @@ pub use metadata::{Metadata, PixelSize};
 pub use sample::Sample;
 pub use scan::{AngleUnit, ScanFile};
 pub use source::{Loaded, Source};
+pub use table::Table;
 pub use writer::Writer;
 
 use crate::array::Array;
@@ -125,7 +128,7 @@ pub(crate) fn unwritable(cause: impl Display) -> Error {
 }
 
 /// Joins the first few items with commas, and counts the rest.
-pub(crate) fn first_few(items: impl IntoIterator<Item = impl Display>) -> String {
+fn first_few(items: impl IntoIterator<Item = impl Display>) -> String {
     let mut items = items.into_iter();
     let shown: Vec<_> = items.by_ref().take(12).map(|item| item.to_string()).collect();
     match items.count() {

@@ -10,7 +10,7 @@ use crate::memory;
 use std::path::Path;
 
 /// What spreadsheets and scripts write for a value that they lack.
-const GAPS: [&str; 7] = ["na", "n/a", "null", "none", "-", "?", "#n/a"];
+pub(super) const GAPS: [&str; 7] = ["na", "n/a", "null", "none", "-", "?", "#n/a"];
 
 /// Only titles and comments can hold other letters, so a wrong guess changes no number.
 pub(super) fn utf8_or_latin1(bytes: &[u8]) -> String {
@@ -18,7 +18,7 @@ pub(super) fn utf8_or_latin1(bytes: &[u8]) -> String {
         .map_or_else(|_| bytes.iter().copied().map(char::from).collect(), str::to_owned)
 }
 
-fn decode(bytes: &[u8]) -> String {
+pub(super) fn decode(bytes: &[u8]) -> String {
     let wide = |size: usize, order: Endian| -> String {
         let units = bytes.chunks(size).map(|unit| order.unsigned(unit) as u32);
         units.map(|unit| char::from_u32(unit).unwrap_or(char::REPLACEMENT_CHARACTER)).collect()
@@ -33,7 +33,7 @@ fn decode(bytes: &[u8]) -> String {
     .replace('\u{feff}', "")
 }
 
-fn is_binary(text: &str) -> bool {
+pub(super) fn is_binary(text: &str) -> bool {
     text.trim_end_matches(['\0', '\x1a']).contains(|c: char| c < ' ' && !c.is_whitespace())
 }
 
@@ -47,7 +47,7 @@ pub(super) fn is_plausible(head: &[u8]) -> bool {
 }
 
 /// Splits at the separator, except within quotes. A space stands for any run of blanks.
-fn split(line: &str, separator: char) -> Vec<&str> {
+pub(super) fn split(line: &str, separator: char) -> Vec<&str> {
     let mut is_quoted = false;
     let cells = line.split(|c: char| {
         is_quoted ^= c == '"';
@@ -71,7 +71,7 @@ fn is_grouped(text: &str, mark: char) -> bool {
         && groups.all(|group| group.len() == 3 && is_digits(group))
 }
 
-fn number(cell: &str, decimal: char) -> Option<f64> {
+pub(super) fn number(cell: &str, decimal: char) -> Option<f64> {
     let cell = cell.trim_end_matches(['°', 'º']).trim_end();
     let grouping = if decimal == '.' { ',' } else { '.' };
     if let (true, Ok(value)) = (decimal == '.' || !cell.contains('.'), cell.parse()) {
@@ -94,7 +94,7 @@ fn number(cell: &str, decimal: char) -> Option<f64> {
 }
 
 /// Whether a line before the numbers is a title or a header, and not a row with a mistake in it.
-fn is_heading(line: &str) -> bool {
+pub(super) fn is_heading(line: &str) -> bool {
     let cells = line.split(|c: char| c.is_whitespace() || ",;|\"'".contains(c));
     let cells: Vec<_> = cells.filter(|cell| !cell.is_empty()).collect();
     let is_gap = |cell: &&str| GAPS.contains(&&*cell.to_lowercase());
@@ -109,22 +109,26 @@ fn is_heading(line: &str) -> bool {
         || cells.iter().all(is_date)
 }
 
-/// Works out the separator and the decimal mark from the rows, and from the header if they leave
-/// that open.
-fn dialect(
-    rows: &[(usize, &str)],
-    heading: Option<&str>,
-    warnings: &mut Vec<String>,
-) -> Result<(char, char)> {
+/// Whether a cell is a number with either decimal mark.
+pub(super) fn is_number(cell: &str) -> bool {
+    ['.', ','].into_iter().any(|decimal| number(cell.trim_end_matches(';'), decimal).is_some())
+}
+
+pub(super) fn is_blank(line: &str) -> bool {
+    line.chars().all(|c| c.is_whitespace() || ",;|\"".contains(c))
+}
+
+/// Every cell, with its line.
+fn cells<'a>(rows: &[(usize, &'a str)], separator: char) -> impl Iterator<Item = (usize, &'a str)> {
+    rows.iter()
+        .flat_map(move |&(at, line)| split(line, separator).into_iter().map(move |cell| (at, cell)))
+}
+
+pub(super) fn separator(rows: &[(usize, &str)]) -> char {
     let any = |test: &dyn Fn(&str) -> bool| rows.iter().any(|(_, line)| test(line));
-    let cells = |separator| {
-        rows.iter().flat_map(move |&(at, line)| {
-            split(line, separator).into_iter().map(move |cell| (at, cell))
-        })
-    };
     let is_one_number =
         |cell: &str| number(cell, ',').is_some() && !cell.starts_with(',') && !cell.ends_with(',');
-    let separator = if let Some(mark) =
+    if let Some(mark) =
         [';', '|'].into_iter().find(|&mark| any(&|line| line.trim_end_matches(mark).contains(mark)))
     {
         mark
@@ -134,15 +138,27 @@ fn dialect(
         // Tabs may only line columns up, in runs or with spaces, as long as the rows then agree.
         let counts: Vec<_> = rows.iter().map(|(_, line)| split(line, ' ').len()).collect();
         if counts.iter().any(|&count| count != counts[0]) { '\t' } else { ' ' }
-    } else if cells(' ')
+    } else if cells(rows, ' ')
         .all(|(_, cell)| !cell.contains(',') || is_one_number(cell.trim_end_matches(';')))
     {
         ' '
     } else {
         ','
+    }
+}
+
+/// The separator again and the decimal mark. The header may show that a comma separates after all.
+pub(super) fn decimal_mark(
+    rows: &[(usize, &str)],
+    separator: char,
+    heading: Option<&str>,
+    warnings: &mut Vec<String>,
+) -> Result<(char, char)> {
+    let holding = |mark: char| {
+        cells(rows, separator).filter(move |(_, cell)| cell.contains(mark) && is_number(cell))
     };
-    let with_comma: Vec<_> = cells(separator).filter(|(_, cell)| cell.contains(',')).collect();
-    let has_points = cells(separator).any(|(_, cell)| cell.contains('.'));
+    let (with_comma, has_points): (Vec<_>, _) =
+        (holding(',').collect(), holding('.').next().is_some());
     let Some(&(line, example)) = with_comma.first() else { return Ok((separator, '.')) };
     let ends_in_point = |cell: &str| cell.rfind('.') > cell.rfind(',');
     let may_be_thousands = with_comma.iter().all(|(_, cell)| is_grouped(cell, ','));
@@ -154,8 +170,8 @@ fn dialect(
     // Every line is like `12,5`, which could also be two whole numbers.
     let may_be_pairs = separator == ' '
         && rows.len() == with_comma.len()
-        && cells(' ').count() == rows.len()
-        && !any(&|line| line.contains(['"', '.', ';']));
+        && cells(rows, ' ').count() == rows.len()
+        && !rows.iter().any(|(_, line)| line.contains(['"', '.', ';']));
     let is_padded = |cell: &str| {
         cell.split_once(',').is_some_and(|(_, rest)| rest.len() > 1 && rest.starts_with('0'))
     };
@@ -176,7 +192,7 @@ fn dialect(
     Ok((separator, ','))
 }
 
-fn without_comment(line: &str) -> &str {
+pub(super) fn without_comment(line: &str) -> &str {
     let is_error = |at: usize| {
         ["#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?"]
             .iter()
@@ -189,7 +205,7 @@ fn without_comment(line: &str) -> &str {
 }
 
 /// The ASCII for a character that word processors and input methods put in its place.
-fn plain(c: char) -> char {
+pub(super) fn plain(c: char) -> char {
     match c {
         '−' | '–' => '-',
         '！'..='～' => char::from((c as u32 - 0xfee0) as u8),
@@ -202,7 +218,6 @@ fn plain(c: char) -> char {
 /// The rows and columns, and the values in row-major order.
 fn parse(text: &str, warnings: &mut Vec<String>) -> Result<([usize; 2], Vec<f64>)> {
     let text: String = text.replace("\r\n", "\n").chars().map(plain).collect();
-    let is_blank = |line: &str| line.chars().all(|c| c.is_whitespace() || ",;|\"".contains(c));
     let mut rows: Vec<_> = (1..).zip(text.split(['\n', '\r']).map(without_comment)).collect();
     rows.retain(|(_, line)| !is_blank(line));
     let headings = rows
@@ -216,7 +231,7 @@ fn parse(text: &str, warnings: &mut Vec<String>) -> Result<([usize; 2], Vec<f64>
             "the table is empty: no line holds numbers alone; remove any columns of text",
         ));
     }
-    let (separator, decimal) = dialect(&rows, heading, warnings)?;
+    let (separator, decimal) = decimal_mark(&rows, separator(&rows), heading, warnings)?;
     let table: Vec<_> = rows
         .iter()
         .map(|&(at, line)| (at, split(line.trim_end().trim_end_matches(';'), separator)))

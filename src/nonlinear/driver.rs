@@ -1,14 +1,16 @@
 //! Running the chosen method, and judging where it ended.
 
 use super::descent::descend;
+use super::global::{genetic, multi_start, nelder_mead};
 use super::jacobian::Jacobian;
 use super::local::Local;
 use super::marquardt::Marquardt;
 use super::newton::{GaussNewton, Newton};
 use super::problem::{Point, Problem};
-use super::run::{End, Run};
+use super::regularised::{occam, penalised};
+use super::run::{End, MOST_ITERATIONS, Run};
 use super::terms::Terms;
-use super::{Fit, Method, Model, Options, Stop, Uncertainty};
+use super::{Fit, Method, Model, Options, Stop, Uncertainty, doubts};
 use crate::error::{Error, Result};
 use crate::solver::Progress;
 use std::ops::ControlFlow;
@@ -43,51 +45,107 @@ pub fn fit_with(
     observer: &mut dyn FnMut(&Progress) -> ControlFlow<()>,
 ) -> Result<Fit> {
     let terms = Terms::new(model, data, start, options)?;
-    let method = options.method.unwrap_or(Method::LevenbergMarquardt);
+    let method = choose(&terms)?;
     let problem = Problem { model, terms: &terms, alpha: options.alpha.unwrap_or(0.0) };
     let first = problem.at(start.to_vec());
-    require_value(&first)?;
+    if !matches!(method, Method::Genetic | Method::MultiStart) {
+        require_value(&first)?;
+    }
     let mut rss_history = vec![first.misfit];
-    let mut run = Run::new(options.max_iterations.unwrap_or(2000), Some(observer));
+    let mut run = Run::new(options.max_iterations.unwrap_or(limit(&terms, method)), Some(observer));
     let End { point, stop } = match method {
-        Method::LevenbergMarquardt => descend(problem, first, &mut Marquardt::new(), &mut run)?,
-        Method::GaussNewton => descend(problem, first, &mut GaussNewton, &mut run)?,
-        Method::Newton => descend(problem, first, &mut Newton, &mut run)?,
-    };
+        Method::LevenbergMarquardt => descend(problem, first, &mut Marquardt::new(), &mut run),
+        Method::PenalisedGaussNewton if options.alpha.is_none() => {
+            penalised(problem, first, &mut run)
+        }
+        Method::GaussNewton | Method::PenalisedGaussNewton => {
+            descend(problem, first, &mut GaussNewton, &mut run)
+        }
+        Method::Newton => descend(problem, first, &mut Newton, &mut run),
+        Method::Occam => occam(problem, first, &mut run),
+        Method::NelderMead => nelder_mead(problem, first, &mut run),
+        Method::Genetic => genetic(problem, &mut run),
+        Method::MultiStart => multi_start(problem, &mut run),
+    }?;
     rss_history.extend(&run.history);
 
-    let at_bounds: Vec<_> =
-        (0..start.len()).filter(|&at| terms.is_blocked(&point.x, at, 0.0)).collect();
-    let local = || Local::new(Jacobian::new(problem, &point)?, point.clone(), &[]);
-    let (mut uncertainty, mut warnings) = (None, Vec::new());
-    if stop.is_converged() {
-        let found = uncertainty.insert(Uncertainty::new(&local()?, &at_bounds)?);
-        warnings.extend(doubts(&terms, found, &at_bounds));
-    } else {
-        warnings.push(format!("the fit did not converge: {}", stop.reason()));
-    }
-    if stop == Stop::Plateau {
-        warnings
-            .push(format!("the model does not change with {} here", terms.list(&local()?.idle())));
-    }
-    Ok(Fit {
+    let problem = Problem { alpha: run.alpha.unwrap_or(problem.alpha), ..problem };
+    let point = problem.at(point.x);
+    let mut found = Fit {
+        x: point.x.clone(),
+        names: (0..start.len()).map(|index| options.name(index)).collect(),
+        fitted: point.fitted.clone(),
         residuals: point.residual[..data.len()].to_vec(),
-        x: point.x,
-        fitted: point.fitted,
         rss: point.misfit,
         rss_history,
-        uncertainty,
-        at_bounds,
+        uncertainty: None,
+        at_bounds: (0..start.len()).filter(|&at| terms.is_blocked(&point.x, at, 0.0)).collect(),
         method,
         alpha: (problem.alpha > 0.0).then_some(problem.alpha),
         stop,
         iterations: run.history.len(),
-        evaluations: terms.evaluations.load(Ordering::Relaxed),
-        warnings,
-    })
+        evaluations: 0,
+        warnings: run.warnings,
+    };
+    if point.cost.is_finite() && stop != Stop::Interrupted {
+        judge(&Local::new(Jacobian::new(problem, &point)?, point, &[])?, &mut found)?;
+    }
+    if !found.stop.is_converged() {
+        found.warnings.insert(0, format!("the fit did not converge: {}", found.stop.reason()));
+    }
+    Ok(Fit { evaluations: terms.evaluations.load(Ordering::Relaxed), ..found })
 }
 
-fn require_value(start: &Point) -> Result<()> {
+fn choose(terms: &Terms) -> Result<Method> {
+    let options = terms.options;
+    let usual = if options.is_penalised() {
+        Method::PenalisedGaussNewton
+    } else {
+        Method::LevenbergMarquardt
+    };
+    let method = options.method.unwrap_or(usual);
+    let conflict = match (method, options.alpha) {
+        (Method::Occam, Some(_)) => "finds alpha itself; give none, or use penalised-gauss-newton",
+        (Method::Occam | Method::PenalisedGaussNewton, _) => return Ok(method),
+        (Method::Newton, _) if terms.is_matrix_free => "cannot run matrix-free; use gauss-newton",
+        (_, None) if options.penalty.is_some() => {
+            "cannot find the penalty's weight; give alpha, or use occam"
+        }
+        _ => return Ok(method),
+    };
+    Err(Error::settings(format!("the method {method} {conflict}")))
+}
+
+fn limit(terms: &Terms, method: Method) -> usize {
+    match method {
+        Method::NelderMead => MOST_ITERATIONS * terms.start.len(),
+        _ if method == Method::Occam || terms.is_matrix_free => MOST_ITERATIONS / 10,
+        _ => MOST_ITERATIONS,
+    }
+}
+
+/// Adds what the derivatives at the end have to say.
+fn judge(local: &Local, found: &mut Fit) -> Result<()> {
+    let terms = local.jacobian.problem.terms;
+    // A simplex comes to rest on a plateau as it does in a minimum.
+    if found.stop == Stop::Converged && found.alpha.is_none() && local.verdict() == Stop::Plateau {
+        found.stop = Stop::Plateau;
+    }
+    if found.stop == Stop::Plateau {
+        found
+            .warnings
+            .push(format!("the model does not change with {} here", terms.list(&local.idle())));
+    }
+    found.warnings.extend(doubts::of_derivatives(local));
+    if found.stop.is_converged() && !terms.is_matrix_free {
+        let errors = Uncertainty::new(local, &found.at_bounds)?;
+        found.warnings.extend(doubts::of_errors(terms, &errors, &found.at_bounds, found.stop));
+        found.uncertainty = Some(errors);
+    }
+    Ok(())
+}
+
+pub(super) fn require_value(start: &Point) -> Result<()> {
     if start.cost.is_finite() {
         return Ok(());
     }
@@ -97,35 +155,4 @@ fn require_value(start: &Point) -> Result<()> {
         "at the start the model gives {:e} for datum {worst}; start where it is near the data",
         start.fitted[worst]
     )))
-}
-
-/// Reasons to doubt a fit that converged.
-fn doubts(terms: &Terms, found: &Uncertainty, at_bounds: &[usize]) -> Vec<String> {
-    let mut doubts = Vec::new();
-    match found.undetermined.as_slice() {
-        [] => {}
-        one @ [_] => doubts
-            .push(format!("the data do not determine {}; fix it or remove it", terms.list(one))),
-        several => doubts.push(format!(
-            "the data cannot tell {} apart, so other values fit as well; fix or remove one of them",
-            terms.list(several)
-        )),
-    }
-    let pressed: Vec<_> = at_bounds.iter().copied().filter(|&at| !terms.is_fixed(at)).collect();
-    if !pressed.is_empty() {
-        doubts.push(format!(
-            "{} ended on a bound; the errors of the other parameters take that as exact",
-            terms.list(&pressed)
-        ));
-    }
-    if found.degrees_of_freedom == 0.0 && found.chi_squared.is_none() {
-        doubts.push("there are no more data than parameters, so the errors are unknown".to_owned());
-    }
-    if let Some(p_value) = found.p_value.filter(|&p_value| p_value < 1e-3) {
-        doubts.push(format!(
-            "χ² is too large for chance (p = {p_value:.1e}), so the errors are too small: the model \
-             or the deviations are wrong, or this is only a local minimum"
-        ));
-    }
-    doubts
 }

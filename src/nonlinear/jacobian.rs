@@ -4,40 +4,112 @@ use super::differences;
 use super::problem::{Point, Problem, plus};
 use crate::error::{Error, Result};
 use crate::matrix::Matrix;
+use crate::operator::user::Operator;
 use crate::real::norm;
+use rand::{RngExt, SeedableRng};
 use rayon::prelude::*;
 
-/// `[W J; √α L]`, where `J` is the model's derivative.
+/// Random products from which the lengths of unseen columns are found to about a fifth.
+const PROBES: usize = 12;
+
+/// The model's own derivative `J`.
+pub(super) enum Derivative<'a> {
+    Matrix(Matrix),
+    Products(Box<dyn Operator<f64> + Sync + 'a>),
+}
+
+impl Operator<f64> for &Derivative<'_> {
+    fn shape(&self) -> (usize, usize) {
+        match self {
+            Derivative::Matrix(matrix) => matrix.shape().into(),
+            Derivative::Products(products) => products.shape(),
+        }
+    }
+
+    fn forward(&self, x: &[f64], y: &mut [f64]) {
+        match self {
+            Derivative::Matrix(matrix) => matrix.multiply(x, y),
+            Derivative::Products(products) => products.forward(x, y),
+        }
+    }
+
+    fn adjoint(&self, y: &[f64], x: &mut [f64]) {
+        match self {
+            Derivative::Matrix(matrix) => matrix.transposed().multiply(y, x),
+            Derivative::Products(products) => products.adjoint(y, x),
+        }
+    }
+}
+
+/// `[W J; √α L]`
 pub(super) struct Jacobian<'a> {
     pub problem: Problem<'a>,
-    /// `J`
-    pub matrix: Matrix,
-    /// The share of the largest singular value below which the others may be only error.
-    pub resolution: f64,
+    pub derivative: Derivative<'a>,
+    /// Whether any of it comes from finite differences.
+    pub is_estimated: bool,
+}
+
+fn unit(len: usize, index: usize) -> Vec<f64> {
+    (0..len).map(|at| f64::from(at == index)).collect()
+}
+
+/// The model's products, if it has any.
+pub(super) fn products<'a>(problem: Problem<'a>, x: &[f64]) -> Result<Option<Derivative<'a>>> {
+    let (found, wanted) = (problem.model.products(x), problem.model.shape());
+    match found.as_ref().map(|products| products.shape()).filter(|&shape| shape != wanted) {
+        Some(shape) => Err(Error::data(format!(
+            "the model has the shape {wanted:?} and its products have {shape:?}; make them agree"
+        ))),
+        None => Ok(found.map(Derivative::Products)),
+    }
+}
+
+/// The entries that the model gives, as a matrix or through its products, and NaN if it gives none.
+fn entries(problem: Problem, x: &[f64]) -> Result<Vec<f64>> {
+    let (rows, columns) = problem.model.shape();
+    crate::direct::require_small([problem.rows(), columns]).map_err(|_| {
+        Error::too_large(format!(
+            "a {rows}×{columns} Jacobian is too large to factor; give the model its products"
+        ))
+    })?;
+    if let Some(values) = problem.model.jacobian(x) {
+        let len = values.len();
+        return Some(values).filter(|_| len == rows * columns).ok_or_else(|| {
+            Error::data(format!(
+                "the model's Jacobian has {len} entries; give {rows} rows of {columns}"
+            ))
+        });
+    }
+    let mut values = vec![f64::NAN; rows * columns];
+    if let Some(products) = products(problem, x)? {
+        for index in 0..columns {
+            let mut column = vec![0.0; rows];
+            (&products).forward(&unit(columns, index), &mut column);
+            values[index..]
+                .iter_mut()
+                .step_by(columns)
+                .zip(column)
+                .for_each(|(to, from)| *to = from);
+        }
+    }
+    Ok(values)
 }
 
 impl<'a> Jacobian<'a> {
     pub fn new(problem: Problem<'a>, point: &Point) -> Result<Self> {
-        let (terms, shape @ [rows, columns]) = (problem.terms, [point.fitted.len(), point.x.len()]);
-        crate::direct::require_small(shape).map_err(|_| {
-            Error::too_large(format!(
-                "a {rows}×{columns} Jacobian is too large to factor; give the model its products"
-            ))
-        })?;
-        let given = problem.model.jacobian(&point.x);
-        let mut error =
-            if given.is_some() { terms.precision } else { terms.precision.powf(2.0 / 3.0) };
-        let mut values = given.unwrap_or_else(|| vec![f64::NAN; rows * columns]);
-        if values.len() != rows * columns {
-            return Err(Error::data(format!(
-                "the model's Jacobian has {} entries; give {rows} rows of {columns}",
-                values.len()
-            )));
+        let (terms, shape @ [_, columns]) = (problem.terms, [point.fitted.len(), point.x.len()]);
+        if terms.is_matrix_free {
+            let missing =
+                || Error::settings("a matrix-free fit needs the model's products; give them");
+            let derivative = products(problem, &point.x)?.ok_or_else(missing)?;
+            return Ok(Self { problem, derivative, is_estimated: false });
         }
-        let unused = |row: usize| terms.weights[row] == 0.0;
-        (0..rows)
-            .filter(|&row| unused(row))
-            .for_each(|row| values[row * columns..][..columns].fill(0.0));
+        let mut values = entries(problem, &point.x)?;
+        let clear_unused = |values: &mut [f64]| {
+            let rows = values.chunks_mut(columns).zip(&terms.weights);
+            rows.filter(|(_, weight)| **weight == 0.0).for_each(|(row, _)| row.fill(0.0));
+        };
+        clear_unused(&mut values);
         // Differences also stand in for an infinite slope, like that of a root at zero.
         let is_missing =
             |&index: &usize| values[index..].iter().step_by(columns).any(|v| !v.is_finite());
@@ -45,7 +117,7 @@ impl<'a> Jacobian<'a> {
         let found: Vec<_> = (missing.par_iter())
             .map(|&index| differences::column(problem, &point.x, &point.fitted, index))
             .collect();
-        for (index, column) in missing.into_iter().zip(found) {
+        for (&index, column) in missing.iter().zip(found) {
             let column = column.ok_or_else(|| {
                 Error::data(format!(
                     "the model has no value on either side of {} = {}; start elsewhere, or give bounds",
@@ -53,18 +125,31 @@ impl<'a> Jacobian<'a> {
                     point.x[index]
                 ))
             })?;
-            (0..rows)
-                .filter(|&row| !unused(row))
-                .for_each(|row| values[row * columns + index] = column[row]);
-            error = terms.precision.powf(2.0 / 3.0);
+            values[index..]
+                .iter_mut()
+                .step_by(columns)
+                .zip(column)
+                .for_each(|(to, from)| *to = from);
         }
-        let resolution = (300.0 * error).min(error.sqrt());
-        Ok(Self { problem, matrix: Matrix::dense(shape, values)?, resolution })
+        clear_unused(&mut values);
+        let derivative = Derivative::Matrix(Matrix::dense(shape, values)?);
+        Ok(Self {
+            problem,
+            derivative,
+            is_estimated: missing.iter().any(|&at| !terms.is_fixed(at)),
+        })
+    }
+
+    /// The share of the largest singular value below which the others may be only error.
+    pub fn resolution(&self) -> f64 {
+        let error =
+            self.problem.terms.precision.powf(if self.is_estimated { 2.0 / 3.0 } else { 1.0 });
+        (300.0 * error).min(error.powf(0.75))
     }
 
     pub fn times(&self, step: &[f64]) -> Vec<f64> {
         let mut change = vec![0.0; self.problem.terms.data.len()];
-        self.matrix.multiply(step, &mut change);
+        (&self.derivative).forward(step, &mut change);
         self.problem.stacked(&change, step)
     }
 
@@ -72,7 +157,7 @@ impl<'a> Jacobian<'a> {
         let Problem { terms, alpha, .. } = self.problem;
         let (top, bottom) = residual.split_at(terms.data.len());
         let mut of_data = vec![0.0; terms.start.len()];
-        self.matrix.transposed().multiply(&terms.weighted(top), &mut of_data);
+        (&self.derivative).adjoint(&terms.weighted(top), &mut of_data);
         if bottom.is_empty() {
             return of_data;
         }
@@ -81,13 +166,31 @@ impl<'a> Jacobian<'a> {
         plus(&of_data, alpha.sqrt(), &of_penalty)
     }
 
-    fn column(&self, index: usize) -> Vec<f64> {
-        let unit: Vec<_> = (0..self.matrix.shape()[1]).map(|at| f64::from(at == index)).collect();
-        self.problem.stacked(self.matrix.transposed().row(index).values, &unit)
+    pub fn column(&self, index: usize) -> Vec<f64> {
+        let unit = unit(self.problem.terms.start.len(), index);
+        match &self.derivative {
+            Derivative::Matrix(matrix) => {
+                self.problem.stacked(matrix.transposed().row(index).values, &unit)
+            }
+            Derivative::Products(_) => self.times(&unit),
+        }
     }
 
     pub fn column_norms(&self) -> Vec<f64> {
-        (0..self.matrix.shape()[1]).map(|index| norm(&self.column(index))).collect()
+        let count = self.problem.terms.start.len();
+        if matches!(self.derivative, Derivative::Matrix(_)) {
+            return (0..count).map(|index| norm(&self.column(index))).collect();
+        }
+        let (mut random, mut squares) = (rand_pcg::Pcg64::seed_from_u64(0), vec![0.0; count]);
+        for _ in 0..PROBES {
+            let probe: Vec<_> =
+                (0..self.problem.rows()).map(|_| random.random_range(-1.0..1.0)).collect();
+            squares
+                .iter_mut()
+                .zip(self.transposed_times(&probe))
+                .for_each(|(sum, v)| *sum += v * v);
+        }
+        squares.iter().map(|sum| (3.0 * sum / PROBES as f64).sqrt()).collect()
     }
 
     /// These columns, each divided by its scale.

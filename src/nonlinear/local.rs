@@ -1,8 +1,8 @@
 //! The linear least-squares problem around a point, from which each method takes its steps.
 
-use super::Stop;
 use super::jacobian::Jacobian;
 use super::problem::Point;
+use super::{Stop, krylov};
 use crate::direct::Spectral;
 use crate::error::Result;
 use crate::real::{dot, norm};
@@ -55,19 +55,25 @@ impl<'a> Local<'a> {
             spectral,
         };
         // A parameter on a bound may be drawn inwards by its slope and outwards by the others.
-        loop {
+        // Matrix-free, each pass is a long solve, and the bounds can cut what two leave.
+        for _ in 0..if terms.is_matrix_free { 2 } else { usize::MAX } {
             let count = local.free.len();
             local.factor()?;
             local.free.retain(|&at| !terms.is_blocked(&local.point.x, at, local.full_step[at]));
             if local.free.len() == count {
-                return Ok(local);
+                break;
             }
         }
+        Ok(local)
+    }
+
+    pub fn is_matrix_free(&self) -> bool {
+        self.jacobian.problem.terms.is_matrix_free
     }
 
     fn factor(&mut self) -> Result<()> {
         self.spectral = None;
-        if !self.free.is_empty() {
+        if !self.free.is_empty() && !self.is_matrix_free() {
             self.spectral = Some(factored(&self.jacobian, &self.free, &self.scales)?);
         }
         self.full_step = self.solve(&self.point.residual, 0.0)?;
@@ -77,6 +83,9 @@ impl<'a> Local<'a> {
 
     /// The damped step that best removes this residual.
     pub fn solve(&self, residual: &[f64], damping: f64) -> Result<Vec<f64>> {
+        if self.is_matrix_free() && !self.free.is_empty() {
+            return Ok(self.unscaled(&krylov::step(self, residual, damping)?));
+        }
         let scaled = self.spectral.as_ref().map_or(Vec::new(), |spectral| {
             spectral.expand(residual).solution(&spectral.tikhonov(damping))
         });
@@ -84,7 +93,7 @@ impl<'a> Local<'a> {
     }
 
     /// A step of all the parameters, from `D p` for the free ones.
-    fn unscaled(&self, scaled: &[f64]) -> Vec<f64> {
+    pub fn unscaled(&self, scaled: &[f64]) -> Vec<f64> {
         let mut step = vec![0.0; self.scales.len()];
         self.free.iter().zip(scaled).for_each(|(&at, value)| step[at] = value / self.scales[at]);
         step
@@ -117,7 +126,8 @@ impl<'a> Local<'a> {
     }
 
     pub fn is_stationary(&self) -> bool {
-        let tolerance = self.jacobian.problem.terms.options.tolerance.unwrap_or(1e-10);
+        let usual = if self.is_matrix_free() { 1e-3 } else { 1e-10 };
+        let tolerance = self.jacobian.problem.terms.options.tolerance.unwrap_or(usual);
         self.offset <= tolerance * self.point.cost.sqrt() + 0.25 * self.rounding
     }
 
@@ -135,15 +145,17 @@ impl<'a> Local<'a> {
         let (terms, Point { x, cost, .. }) = (self.jacobian.problem.terms, &self.point);
         let (idle, is_exact) = (self.idle(), cost.sqrt() <= 100.0 * self.rounding);
         // A height that is held at zero rightly leaves its peak's width with no effect.
-        let is_held =
-            |at: usize| x[at] == 0.0 && terms.is_blocked(x, at, 0.0) && !idle.contains(&at);
+        let is_held = |at: usize| {
+            x[at] == 0.0 && terms.is_blocked(x, at, 0.0) && idle.binary_search(&at).is_err()
+        };
         if !is_exact && !idle.is_empty() && !(0..x.len()).any(is_held) {
             return Stop::Plateau;
         }
         // Where the Jacobian is singular at a minimum, the offset stays large but the slope vanishes.
         let slope = |&at: &usize| (self.descent[at] / self.scales[at]).powi(2);
-        let is_level = self.free.iter().all(|at| slope(at) <= 10.0 * self.cost_rounding());
-        let is_near = self.offset.powi(2) <= 1e-6 * cost / terms.count() as f64;
+        let is_level = self.free.iter().map(slope).sum::<f64>() <= 10.0 * self.cost_rounding();
+        let is_near =
+            self.offset.powi(2) <= 1e-6 * cost / terms.count() as f64 + 10.0 * self.cost_rounding();
         if is_exact || is_level || is_near || self.is_stationary() {
             Stop::Converged
         } else {
@@ -155,7 +167,7 @@ impl<'a> Local<'a> {
 /// The SVD of some scaled columns, with a rank that allows for the error of the derivatives.
 pub(super) fn factored(jacobian: &Jacobian, free: &[usize], scales: &[f64]) -> Result<Spectral> {
     let mut spectral = Spectral::new(&jacobian.scaled(free, scales)?, None)?;
-    let floor = jacobian.resolution * spectral.values[0];
+    let floor = jacobian.resolution() * spectral.values[0];
     spectral.rank = spectral.values[..spectral.rank].partition_point(|&value| value > floor);
     Ok(spectral)
 }

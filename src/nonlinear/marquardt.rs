@@ -59,7 +59,7 @@ impl Stepper for Marquardt {
             }
             let aim = plus(&point.x, 1.0, &velocity);
             let allowed = problem.terms.clamped(aim.clone());
-            let (promise, step) = if allowed == aim {
+            let (promise, step) = if allowed == aim && !local.is_matrix_free() {
                 (local.promise(&velocity), self.bent(local, &velocity)?)
             } else {
                 (local.promise(&minus(&allowed, &point.x)), Some(velocity))

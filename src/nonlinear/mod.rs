@@ -1,11 +1,24 @@
 //! Fitting a nonlinear model `f(x)` to data `b`, in `f64`.
 //!
 //! [`fit`] minimises `χ² + α‖L(x − prior)‖²` within bounds, where `χ² = Σ ((bᵢ − fᵢ(x)) / σᵢ)²`.
+//!
+//! | To | Use |
+//! |---|---|
+//! | give the model | [`from_fn`] for a black box, [`Formula`] for text, or [`Model`] with derivatives |
+//! | fit a few parameters, with errors | [`fit`] as it is, and then [`Fit::uncertainty`] |
+//! | invert an ill-posed model | [`Options::penalty`], and [`Method::Occam`] or [`Method::PenalisedGaussNewton`] |
+//! | escape local minima | bounds, and [`Method::MultiStart`] or [`Method::Genetic`] |
+//! | solve one small problem many times | [`LearnedInverse`] |
 
 mod descent;
 mod differences;
+mod doubts;
 mod driver;
+mod formula;
+mod global;
 mod jacobian;
+mod krylov;
+mod learned;
 mod local;
 mod marquardt;
 mod model;
@@ -13,11 +26,14 @@ mod newton;
 mod options;
 mod outcome;
 mod problem;
+mod regularised;
 mod run;
 mod terms;
 mod uncertainty;
 
 pub use driver::{fit, fit_with};
+pub use formula::Formula;
+pub use learned::{HeldOut, LearnedInverse, Training};
 pub use model::{Model, from_fn};
 pub use options::{Method, Options};
 pub use outcome::{Fit, Stop};

@@ -1,5 +1,7 @@
 //! The forward model that a user brings.
 
+use crate::operator::user::Operator;
+
 /// A function from parameters to predicted data.
 ///
 /// Only [`shape`](Self::shape) and [`forward`](Self::forward) are needed: without derivatives, they
@@ -37,6 +39,12 @@ pub trait Model: Sync {
 
     /// The derivatives at `x`, a row for each datum and a column for each parameter.
     fn jacobian(&self, _x: &[f64]) -> Option<Vec<f64>> {
+        None
+    }
+
+    /// The same derivatives as products with the Jacobian and with its transpose. A large model that
+    /// has them is fitted without any matrix. [`adjoint_error`](crate::adjoint_error) tests the pair.
+    fn products(&self, _x: &[f64]) -> Option<Box<dyn Operator<f64> + Sync + '_>> {
         None
     }
 

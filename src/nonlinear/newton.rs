@@ -64,7 +64,7 @@ fn newton_direction(local: &Local) -> Result<Option<Vec<f64>>> {
         let reach = (point.cost.sqrt() / local.norms[at]).min(terms.size(&point.x, at));
         let is_lower = terms.max[at] - point.x[at] > point.x[at] - terms.min[at];
         let mut x = point.x.clone();
-        x[at] += local.jacobian.resolution.sqrt() * if is_lower { reach } else { -reach };
+        x[at] += local.jacobian.resolution().sqrt() * if is_lower { reach } else { -reach };
         let moved = problem.at(x);
         let step = moved.x[at] - point.x[at];
         if step == 0.0 || !moved.cost.is_finite() {

@@ -8,6 +8,10 @@ named! {
     pub enum Stop ("stop reason") {
         /// It is at a minimum, though perhaps only a local one.
         Converged = "converged",
+        /// χ² is on its target, with the least penalty that allows it.
+        Target = "target",
+        /// No alpha brings χ² down to its target. The result is the closest that was found.
+        TargetMissed = "target-missed",
         /// No step lowers the objective, although the derivatives say that one should.
         Stalled = "stalled",
         /// It lies where some parameter has no effect, so nothing shows the way to a minimum.
@@ -22,13 +26,17 @@ named! {
 impl Stop {
     /// Whether the parameters are an answer. Otherwise they are only where the run ended.
     pub fn is_converged(self) -> bool {
-        matches!(self, Self::Converged)
+        matches!(self, Self::Converged | Self::Target)
     }
 
     /// The cause in words, and the remedy if it did not converge.
     pub fn reason(self) -> &'static str {
         match self {
             Self::Converged => "it reached a minimum",
+            Self::Target => "χ² reached its target",
+            Self::TargetMissed => {
+                "χ² stays above its target; check the deviations and the model, or raise the target"
+            }
             Self::Stalled => {
                 "no step improves it, yet it is not at a smooth minimum; try another start or \
                  another method"
@@ -50,6 +58,8 @@ impl Stop {
 pub struct Fit {
     /// The parameters. Check [`Stop::is_converged`] before using them.
     pub x: Vec<f64>,
+    /// Their names, as given or like `x[0]`.
+    pub names: Vec<String>,
     /// The data that they predict.
     pub fitted: Vec<f64>,
     /// The data less those, each divided by its deviation or multiplied by the root of its weight.

@@ -5,6 +5,8 @@ use super::problem::{Point, Problem};
 use crate::solver::Progress;
 use std::ops::ControlFlow;
 
+pub(super) const MOST_ITERATIONS: usize = 5000;
+
 pub(super) type Observer<'a> = &'a mut dyn FnMut(&Progress) -> ControlFlow<()>;
 
 pub(super) struct Run<'a> {
@@ -12,6 +14,9 @@ pub(super) struct Run<'a> {
     pub limit: usize,
     /// The misfit after each iteration.
     pub history: Vec<f64>,
+    pub warnings: Vec<String>,
+    /// The weight of the latest iteration, if there is a penalty.
+    pub alpha: Option<f64>,
     is_interrupted: bool,
 }
 
@@ -23,7 +28,14 @@ pub(super) struct End {
 
 impl<'a> Run<'a> {
     pub fn new(limit: usize, observer: Option<Observer<'a>>) -> Self {
-        Self { observer, limit, history: Vec::new(), is_interrupted: false }
+        Self {
+            observer,
+            limit,
+            history: Vec::new(),
+            warnings: Vec::new(),
+            alpha: None,
+            is_interrupted: false,
+        }
     }
 
     /// The reason not to begin another iteration, if there is one.
@@ -36,12 +48,13 @@ impl<'a> Run<'a> {
 
     pub fn record(&mut self, problem: Problem, point: &Point) {
         self.history.push(point.misfit);
+        self.alpha = (problem.alpha > 0.0).then_some(problem.alpha);
         let progress = Progress {
             iteration: self.history.len(),
             limit: self.limit,
             residual_rms: (point.misfit / problem.terms.count() as f64).sqrt(),
             target_rms: None,
-            alpha: (problem.alpha > 0.0).then_some(problem.alpha),
+            alpha: self.alpha,
         };
         self.is_interrupted |= self.observer.as_mut().is_some_and(|see| see(&progress).is_break());
     }

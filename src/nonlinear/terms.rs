@@ -3,10 +3,14 @@
 use super::{Model, Options};
 use crate::error::{Error, Result, require_positive};
 use crate::matrix::Matrix;
+use rand::SeedableRng;
+use rand_pcg::Pcg64;
 use std::sync::atomic::AtomicUsize;
 
 /// Squares of numbers outside this range, and of their rounding, would overflow or vanish.
 const SIZES: std::ops::Range<f64> = 1e-120..1e120;
+/// The most multiplications, roughly, to spend on factoring a Jacobian that has products.
+const MOST_WORK: f64 = 1.25e8;
 
 pub(super) struct Terms<'a> {
     pub data: &'a [f64],
@@ -19,12 +23,18 @@ pub(super) struct Terms<'a> {
     pub penalty: Matrix,
     pub prior: Vec<f64>,
     pub precision: f64,
+    pub is_matrix_free: bool,
     pub evaluations: AtomicUsize,
 }
 
 /// One value for each of `count` things, from as many or from one.
-fn spread(what: &str, given: &Option<Vec<f64>>, count: usize, default: f64) -> Result<Vec<f64>> {
-    match given.as_deref() {
+pub(super) fn spread(
+    what: &str,
+    given: Option<&[f64]>,
+    count: usize,
+    default: f64,
+) -> Result<Vec<f64>> {
+    match given {
         None => Ok(vec![default; count]),
         Some(&[value]) => Ok(vec![value; count]),
         Some(values) if values.len() == count => Ok(values.to_vec()),
@@ -45,9 +55,9 @@ fn weights(options: &Options, count: usize) -> Result<Vec<f64>> {
     if options.deviations.is_some() && options.weights.is_some() {
         return Err(Error::settings("there are both deviations and weights; give one of them"));
     }
-    let deviations = spread("deviations", &options.deviations, count, 1.0)?;
+    let deviations = spread("deviations", options.deviations.as_deref(), count, 1.0)?;
     require_each("deviation", &deviations, |d| d.is_normal() && d > 0.0, "a number above zero")?;
-    let weights = spread("weights", &options.weights, count, 1.0)?;
+    let weights = spread("weights", options.weights.as_deref(), count, 1.0)?;
     require_each("weight", &weights, |w| w.is_finite() && w >= 0.0, "zero or more")?;
     if weights.iter().all(|&weight| weight == 0.0) {
         return Err(Error::data("every weight is zero; make some positive"));
@@ -79,22 +89,24 @@ impl<'a> Terms<'a> {
         let positives = [
             ("alpha", options.alpha.filter(|&alpha| alpha != 0.0)),
             ("the tolerance", options.tolerance),
+            ("the target", options.target),
             ("the model's precision", Some(model.precision())),
         ];
         for (name, value) in positives {
             value.map_or(Ok(()), |value| require_positive(name, value))?;
         }
         let identity = || Matrix::sparse([columns; 2], (0..columns).map(|at| (at, at, 1.0)));
-        let terms = Self {
+        let mut terms = Self {
             data,
             start,
             options,
             weights: weights(options, rows)?,
-            min: spread("lower bounds", &options.min, columns, f64::NEG_INFINITY)?,
-            max: spread("upper bounds", &options.max, columns, f64::INFINITY)?,
+            min: spread("lower bounds", options.min.as_deref(), columns, f64::NEG_INFINITY)?,
+            max: spread("upper bounds", options.max.as_deref(), columns, f64::INFINITY)?,
             penalty: options.penalty.clone().map_or_else(identity, Ok)?,
-            prior: spread("prior values", &options.prior, columns, 0.0)?,
+            prior: spread("prior values", options.prior.as_deref(), columns, 0.0)?,
             precision: model.precision().clamp(f64::EPSILON, 1e-2),
+            is_matrix_free: false,
             evaluations: AtomicUsize::new(0),
         };
         require_each("prior value", &terms.prior, f64::is_finite, "a finite number")?;
@@ -111,6 +123,10 @@ impl<'a> Terms<'a> {
             )));
         }
         (0..columns).try_for_each(|index| terms.require_start_in_bounds(index))?;
+        let extra = if options.is_penalised() { terms.penalty.shape()[0] } else { 0 };
+        let is_large = crate::direct::work([rows + extra, columns]) > MOST_WORK;
+        terms.is_matrix_free =
+            options.matrix_free.unwrap_or_else(|| is_large && model.products(start).is_some());
         Ok(terms)
     }
 
@@ -162,6 +178,25 @@ impl<'a> Terms<'a> {
 
     /// The first few of these parameters, by name.
     pub fn list(&self, indices: &[usize]) -> String {
-        crate::io::first_few(indices.iter().map(|&index| self.options.name(index)))
+        let shown: Vec<_> =
+            indices.iter().take(12).map(|&index| self.options.name(index)).collect();
+        match shown.split_last() {
+            _ if indices.len() > shown.len() => format!("{} and more", shown.join(", ")),
+            Some((last, others)) if !others.is_empty() => {
+                format!("{} and {last}", others.join(", "))
+            }
+            _ => shown.concat(),
+        }
+    }
+
+    pub fn random(&self) -> Pcg64 {
+        Pcg64::seed_from_u64(self.options.seed.unwrap_or(0))
+    }
+
+    pub fn population(&self) -> Result<usize> {
+        match self.options.population.unwrap_or(100 + 25 * self.start.len()) {
+            count @ 2..=1_000_000 => Ok(count),
+            count => Err(Error::settings(format!("the population is {count}; give 2 to 1000000"))),
+        }
     }
 }

@@ -1,5 +1,6 @@
 //! A self-contained web page that shows a result and how it was reached.
 
+mod fit;
 mod picture;
 mod plot;
 mod sections;

@@ -12,6 +12,7 @@ mod deblur;
 mod devices;
 mod failure;
 mod files;
+mod fit;
 mod frames;
 mod geometry;
 mod info;
@@ -53,6 +54,7 @@ enum Command {
     Recon(recon::Recon),
     Blur(blur::Blur),
     Project(project::Project),
+    Fit(fit::Fit),
     Phantom(phantom::Phantom),
     Psf(psf::Psf),
     Compare(compare::Compare),
@@ -151,6 +153,7 @@ fn run(command: Command, session: &mut Session) -> Outcome {
         Command::Recon(command) => command.run(session),
         Command::Blur(command) => command.run(session),
         Command::Project(command) => command.run(session),
+        Command::Fit(command) => command.run(session),
         Command::Phantom(command) => command.run(session),
         Command::Psf(command) => command.run(session),
         Command::Compare(command) => command.run(session),

@@ -1,0 +1,87 @@
+//! A fit as lines of text and as JSON.
+
+use crate::console::{Console, figure};
+use resolvent::nonlinear::Fit;
+use serde_json::{Map, json};
+
+pub fn show(console: &mut Console, found: &Fit, names: &[&str], level: f64) {
+    // The failure that ends the command says why a fit did not converge.
+    let doubts = found.warnings.iter().filter(|warning| !warning.contains(found.stop.reason()));
+    doubts.for_each(|warning| console.warn(warning));
+    print(console, found, names, level);
+    record(console, found, names, level);
+}
+
+fn print(console: &Console, found: &Fit, names: &[&str], level: f64) {
+    let width = names.iter().map(|name| name.chars().count()).fold(9, usize::max);
+    let line = |name: &str, value: &str, error: &str, interval: &str| {
+        console.result(format!("{name:width$}  {value:>17}  {error:>12}  {interval}").trim_end());
+    };
+    match &found.uncertainty {
+        Some(_) => {
+            line("parameter", "value", "std error", &format!("{}% interval", figure(100.0 * level)))
+        }
+        None if found.stop.is_converged() => line("parameter", "value", "", ""),
+        None => line("parameter", "NOT CONVERGED", "", ""),
+    }
+    for (index, name) in names.iter().enumerate() {
+        let errors = found.uncertainty.as_ref();
+        let error = match errors.map(|errors| errors.std_errors[index]) {
+            None => String::new(),
+            Some(_) if found.at_bounds.contains(&index) => "on a bound".to_owned(),
+            Some(error) if error.is_finite() => format!("{error:.4e}"),
+            Some(error) => if error.is_nan() { "unknown" } else { "undetermined" }.to_owned(),
+        };
+        let interval = errors.and_then(|errors| errors.interval(index, level));
+        let interval =
+            interval.map_or(String::new(), |[low, high]| format!("{low:.6e} to {high:.6e}"));
+        line(name, &format!("{:.9e}", found.x[index]), &error, &interval);
+    }
+    let mut summary = format!("rss {:.9e}", found.rss);
+    if let Some(errors) = &found.uncertainty {
+        summary += &format!(" with {} degrees of freedom", figure(errors.degrees_of_freedom));
+        summary.extend(
+            errors.p_value.map(|p_value| format!("; as χ² its p-value is {}", figure(p_value))),
+        );
+    }
+    console.result(summary);
+    let weight = found.alpha.map_or(String::new(), |alpha| format!(", alpha {}", figure(alpha)));
+    console.note(format_args!(
+        "{}: {} after {} iterations{weight}",
+        found.method, found.stop, found.iterations
+    ));
+}
+
+/// A number that is not finite becomes `null`.
+fn record(console: &mut Console, found: &Fit, names: &[&str], level: f64) {
+    let errors = found.uncertainty.as_ref();
+    let parameter = |(index, name): (usize, &&str)| {
+        let entry = json!({
+            "value": found.x[index],
+            "std_error": errors.map(|errors| errors.std_errors[index]),
+            "interval": errors.and_then(|errors| errors.interval(index, level)),
+            "at_bound": found.at_bounds.contains(&index),
+        });
+        ((*name).to_owned(), entry)
+    };
+    let undetermined =
+        errors.iter().flat_map(|errors| &errors.undetermined).map(|&index| names[index]);
+    console.record("parameters", names.iter().enumerate().map(parameter).collect::<Map<_, _>>());
+    console.record("names", names);
+    console.record("covariance", errors.map(|errors| errors.covariance.clone()));
+    console.record("undetermined", undetermined.collect::<Vec<_>>());
+    console.record("confidence", level);
+    console.record("rss", found.rss);
+    console.record("rows", found.fitted.len());
+    console.record("residual_rms", (found.rss / found.fitted.len() as f64).sqrt());
+    console.record("degrees_of_freedom", errors.map(|errors| errors.degrees_of_freedom));
+    console.record("chi_squared", errors.and_then(|errors| errors.chi_squared));
+    console.record("p_value", errors.and_then(|errors| errors.p_value));
+    console.record("device", "cpu");
+    console.record("method", found.method.name());
+    console.record("alpha", found.alpha);
+    console.record("iterations", found.iterations);
+    console.record("evaluations", found.evaluations);
+    console.record("stop", found.stop.name());
+    console.record("converged", found.stop.is_converged());
+}

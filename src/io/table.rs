@@ -1,0 +1,158 @@
+//! Tables in text whose columns have names.
+
+use super::header::{self, Line};
+use super::text::{self, number, plain, split, without_comment};
+use super::{first_few, unreadable};
+use crate::error::{Error, Result};
+use crate::memory;
+use std::path::{Path, PathBuf};
+
+/// Named columns from a text file, in any dialect that [`read`](super::read) takes.
+///
+/// The names come from a header line, from a comment such as `# y x` above the numbers, or from the
+/// `Data:` line of NIST's reference files. Each is made fit for a formula: `Dose rate (Gy/s)`
+/// becomes `Dose_rate`. Without any, two columns are `x` and `y`, one is `y`, and more are `c1`,
+/// `c2` and so on. A column may hold text or gaps, as long as it is not asked for.
+///
+/// ```
+/// use resolvent::io::Table;
+///
+/// let folder = tempfile::tempdir().unwrap();
+/// let path = folder.path().join("growth.csv");
+/// std::fs::write(&path, "dish;time (h);mass\nleft;0;1,5\nright;2;2,25\n").unwrap();
+/// let table = Table::read(&path)?;
+/// assert_eq!(table.names(), ["dish", "time", "mass"]);
+/// assert_eq!(table.column("mass")?, [1.5, 2.25]);
+/// # Ok::<(), resolvent::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Table {
+    path: PathBuf,
+    names: Vec<String>,
+    /// The numbers, or else the line and the text of the first cell that holds none.
+    columns: Vec<Result<Vec<f64>, (usize, String)>>,
+    lines: Vec<usize>,
+    warnings: Vec<String>,
+}
+
+impl Table {
+    /// Reads a table with the names that it has.
+    pub fn read(path: impl AsRef<Path>) -> Result<Self> {
+        Self::read_as(path, &[])
+    }
+
+    /// Reads a table, and gives its columns these names in place of its own, unless there are none.
+    pub fn read_as(path: impl AsRef<Path>, names: &[String]) -> Result<Self> {
+        Self::parse(path.as_ref(), names).map_err(|error| error.in_file(path))
+    }
+
+    fn parse(path: &Path, given: &[String]) -> Result<Self> {
+        let len = path.metadata().map_err(unreadable)?.len();
+        memory::require(20.0 * len as f64, "reading it")?;
+        let whole = text::decode(&std::fs::read(path).map_err(unreadable)?).replace("\r\n", "\n");
+        if text::is_binary(&whole) {
+            return Err(Error::file("it is not text; save the table as text, such as CSV"));
+        }
+        let cleaned: String = whole.chars().map(plain).collect();
+        let both = whole.split(['\n', '\r']).zip(cleaned.split(['\n', '\r']));
+        let lines: Vec<_> =
+            (1..).zip(both).map(|(number, (raw, text))| Line { number, raw, text }).collect();
+        let mut warnings = Vec::new();
+        let header::Found { names, rows, separator, decimal } =
+            header::find(&lines, &mut warnings)?;
+
+        let first = cells(rows[0].1, separator, 0);
+        let count = names.as_ref().map_or(first.len(), Vec::len);
+        let names = match (given.len(), names) {
+            (0, Some(names)) => names,
+            (0, None) => unnamed(count, &mut warnings),
+            (len, _) if len == count => given.to_vec(),
+            (len, _) => {
+                return Err(Error::settings(format!(
+                    "it has {count} columns and {len} were named; name them all"
+                )));
+            }
+        };
+        let mut columns = vec![Ok(Vec::new()); count];
+        for &(line, row) in &rows {
+            let cells = cells(row, separator, count);
+            // Blanks leave no trace of a missing cell, so the later ones would shift.
+            if cells.len() > count || (separator == ' ' && cells.len() < count) {
+                return Err(Error::file(format!(
+                    "line {line} has {} values and the table has {count} columns; make them agree, \
+                     or start the line with #",
+                    cells.len()
+                )));
+            }
+            for (column, cell) in
+                columns.iter_mut().zip(cells.into_iter().chain(std::iter::repeat("")))
+            {
+                let Ok(values) = column else { continue };
+                match number(cell, decimal).filter(|value| value.is_finite()) {
+                    Some(value) => values.push(value),
+                    None => *column = Err((line, cell.to_owned())),
+                }
+            }
+        }
+        let lines = rows.iter().map(|row| row.0).collect();
+        Ok(Self { path: path.to_owned(), names, columns, lines, warnings })
+    }
+
+    /// The names of the columns, from the left.
+    pub fn names(&self) -> &[String] {
+        &self.names
+    }
+
+    /// The line of the file on which each row stands, counted from 1.
+    pub fn lines(&self) -> &[usize] {
+        &self.lines
+    }
+
+    /// What was guessed in reading it.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// The values of a column, which must all be finite numbers.
+    pub fn column(&self, name: &str) -> Result<&[f64]> {
+        let mut found = self.names.iter().zip(&self.columns).filter(|(known, _)| *known == name);
+        let cause = match (found.next().map(|(_, column)| column), found.next()) {
+            (Some(Ok(values)), None) => return Ok(values),
+            (Some(Err((line, cell))), None) => {
+                let fault = if cell.is_empty() {
+                    "is empty".to_owned()
+                } else {
+                    format!("holds '{cell:.20}'")
+                };
+                format!(
+                    "line {line}: the column {name} {fault}; give a finite number, or start the line with #"
+                )
+            }
+            (Some(_), Some(_)) => format!("several columns are named {name}; rename all but one"),
+            (None, _) => {
+                format!("there is no column {name}; use one of: {}", first_few(&self.names))
+            }
+        };
+        Err(Error::file(cause).in_file(&self.path))
+    }
+}
+
+/// A mark of a comment that would cut a row short is part of its text, as in `sample #3`.
+fn cells(row: &str, separator: char, count: usize) -> Vec<&str> {
+    let cut = split(without_comment(row).trim_end().trim_end_matches(';'), separator);
+    if cut.len() < count && separator != ' ' { split(row, separator) } else { cut }
+}
+
+fn unnamed(count: usize, warnings: &mut Vec<String>) -> Vec<String> {
+    match count {
+        1 => vec!["y".to_owned()],
+        2 => {
+            warnings.push(
+                "its columns have no names, so the first was taken as x and the second as y"
+                    .to_owned(),
+            );
+            vec!["x".to_owned(), "y".to_owned()]
+        }
+        _ => (1..=count).map(|place| format!("c{place}")).collect(),
+    }
+}

@@ -1,0 +1,56 @@
+//! The box in which a global search looks, as a unit cube.
+
+use crate::nonlinear::run::Run;
+use crate::nonlinear::terms::Terms;
+use rand::RngExt;
+use rand::seq::SliceRandom;
+use rand_pcg::Pcg64;
+
+/// A side without bounds reaches from the start divided by this to the start multiplied by it.
+const REACH: f64 = 10.0;
+
+pub(super) struct Region(Vec<[f64; 2]>);
+
+impl Region {
+    pub fn new(terms: &Terms, run: &mut Run) -> Self {
+        let is_open = |&at: &usize| !(terms.max[at] - terms.min[at]).is_finite();
+        let open: Vec<_> = (0..terms.start.len()).filter(is_open).collect();
+        if !open.is_empty() {
+            run.warnings.push(format!(
+                "the search for {} began only near the start; give both bounds to set its range",
+                terms.list(&open)
+            ));
+        }
+        let side = |(at, &start): (usize, &f64)| {
+            let near = if start == 0.0 { [-1.0, 1.0] } else { [start / REACH, start * REACH] };
+            let (min, max) = (terms.min[at], terms.max[at]);
+            if is_open(&at) { near.map(|end| end.clamp(min, max)) } else { [min, max] }
+        };
+        Self(terms.start.iter().enumerate().map(side).collect())
+    }
+
+    /// A side that spans decades is searched evenly in its logarithm.
+    pub fn place(&self, shares: &[f64]) -> Vec<f64> {
+        let along = |(&[from, to], &share): (&[f64; 2], &f64)| {
+            let decades = (to / from).log10().abs();
+            if decades.is_finite() && decades > 2.0 - 1e-9 {
+                from * (to / from).powf(share)
+            } else {
+                from + (to - from) * share
+            }
+        };
+        self.0.iter().zip(shares).map(along).collect()
+    }
+
+    /// A Latin hypercube: along each side, one point lies in each of `count` equal parts.
+    pub fn scatter(&self, count: usize, random: &mut Pcg64) -> Vec<Vec<f64>> {
+        let (mut points, mut parts) = (vec![Vec::new(); count], (0..count).collect::<Vec<_>>());
+        for _ in &self.0 {
+            parts.shuffle(random);
+            for (point, &part) in points.iter_mut().zip(&parts) {
+                point.push((part as f64 + random.random::<f64>()) / count as f64);
+            }
+        }
+        points
+    }
+}

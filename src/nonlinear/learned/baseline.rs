@@ -1,0 +1,63 @@
+//! What Tikhonov's method makes of the same pairs, given its best weight.
+
+use super::Training;
+use super::pairs::Pairs;
+use crate::error::Result;
+use crate::nonlinear::descent::descend;
+use crate::nonlinear::newton::GaussNewton;
+use crate::nonlinear::problem::{Problem, minus};
+use crate::nonlinear::run::Run;
+use crate::nonlinear::terms::Terms;
+use crate::nonlinear::{Model, Options};
+use crate::real::dot;
+
+/// Each trial of a weight is a nonlinear fit for every pair.
+const TUNING_PAIRS: usize = 200;
+/// The ratios by which the weight is moved, for as long as each helps.
+const STRIDES: [f64; 3] = [10.0, 3.0, 1.7];
+const MOST_STRIDES: usize = 12;
+
+/// The best weight on the seen pairs, and its error on the unseen ones.
+pub(super) fn tikhonov(
+    model: &dyn Model,
+    [seen, unseen]: [&Pairs; 2],
+    mean: &[f64],
+    training: &Training,
+) -> Result<(f64, f64)> {
+    let options = Options::new().deviations(&*seen.deviations).prior(mean).tolerance(1e-3);
+    let options = training.penalty.clone().into_iter().fold(options, Options::penalty);
+    let error = |pairs: &Pairs, most: usize, alpha: f64| {
+        pairs.error(most, &|data| {
+            let problem =
+                Problem { model, terms: &Terms::new(model, data, mean, &options)?, alpha };
+            let (start, run) = (problem.at(mean.to_vec()), &mut Run::new(100, None));
+            crate::nonlinear::driver::require_value(&start)?;
+            Ok(descend(problem, start, &mut GaussNewton, run)?.point.x)
+        })
+    };
+    // The search begins where a Gaussian prior with the examples' variance would put the weight.
+    let penalty = Terms::new(model, &seen.all[0].noisy, mean, &options)?.penalty;
+    let mut squares = 0.0;
+    for pair in &seen.all {
+        let image = penalty.times(&minus(&pair.x, mean))?;
+        squares += dot(&image, &image) / (image.len() * seen.all.len()) as f64;
+    }
+    let mut alpha = Some(squares.recip()).filter(|alpha| alpha.is_normal()).unwrap_or(1.0);
+    let mut least = error(seen, TUNING_PAIRS, alpha)?;
+    for stride in STRIDES {
+        let before = alpha;
+        for factor in [stride, 1.0 / stride] {
+            for _ in 0..MOST_STRIDES {
+                let found = error(seen, TUNING_PAIRS, alpha * factor)?;
+                if found >= least * (1.0 - 1e-4) {
+                    break;
+                }
+                (alpha, least) = (alpha * factor, found);
+            }
+            if alpha != before {
+                break;
+            }
+        }
+    }
+    Ok((alpha, error(unseen, usize::MAX, alpha)?))
+}

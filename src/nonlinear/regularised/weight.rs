@@ -1,0 +1,141 @@
+//! The search for the largest alpha whose χ² meets the target.
+
+use crate::error::{Error, Result};
+use crate::nonlinear::Stop;
+use crate::nonlinear::jacobian::Jacobian;
+use crate::nonlinear::problem::{Point, Problem};
+use crate::nonlinear::run::Run;
+use crate::real::norm;
+use std::ops::RangeInclusive;
+
+/// The ratio between neighbouring weights, until the target lies between two.
+const STRIDE: f64 = 4.0;
+/// A smaller fall in χ² is not worth a rougher result.
+pub(super) const WORTHWHILE: f64 = 1e-3;
+
+pub(super) struct Search {
+    pub target: f64,
+    /// The weight at which the two terms are of a size.
+    pub balance: f64,
+    range: RangeInclusive<f64>,
+    /// How many strides to take across a level stretch of χ².
+    patience: usize,
+    tolerance: f64,
+}
+
+#[derive(Clone)]
+pub(super) struct Trial {
+    pub alpha: f64,
+    pub point: Point,
+}
+
+type Solve<'a> = &'a mut dyn FnMut(f64) -> Result<Point>;
+
+fn attempt(solve: Solve, alpha: f64) -> Result<Trial> {
+    Ok(Trial { alpha, point: solve(alpha)? })
+}
+
+impl Search {
+    /// For a problem with no weight yet.
+    pub fn new(problem: Problem, start: &Point) -> Result<Self> {
+        let terms = problem.terms;
+        let expected = terms.options.deviations.as_ref().map(|_| terms.count() as f64);
+        let target = terms.options.target.or(expected).ok_or_else(|| {
+            Error::settings(
+                "the penalty's weight is found from the noise; give the data's deviations",
+            )
+        })?;
+        let ratio =
+            norm(&Jacobian::new(problem, start)?.column_norms()) / norm(terms.penalty.values());
+        let balance = Some(ratio * ratio).filter(|balance| balance.is_normal()).unwrap_or(1.0);
+        // Each matrix-free trial is a long solve.
+        let (patience, tolerance) = if terms.is_matrix_free { (3, 2e-3) } else { (40, 1e-6) };
+        Ok(Self { target, balance, range: 1e-24 * balance..=1e8 * balance, patience, tolerance })
+    }
+
+    pub fn is_met(&self, point: &Point) -> bool {
+        point.misfit <= self.target * (1.0 + self.tolerance)
+    }
+
+    /// The largest weight near `from` that meets the target, or else the one of least χ².
+    pub fn run(&self, from: f64, solve: Solve) -> Result<Trial> {
+        let (mut low, mut high) = (attempt(solve, from)?, None);
+        if !self.is_met(&low.point) {
+            (low, high) = self.walk(low, solve)?;
+        }
+        while self.is_met(&low.point) && self.range.contains(&(low.alpha * STRIDE)) {
+            let next = high.take().map_or_else(|| attempt(solve, low.alpha * STRIDE), Ok)?;
+            if !self.is_met(&next.point) {
+                return self.close_in(low, next, solve);
+            }
+            low = next;
+        }
+        Ok(low)
+    }
+
+    /// Goes down and then up for as long as χ² does not rise. If that meets the target on the way
+    /// down, it also returns the trial before.
+    fn walk(&self, first: Trial, solve: Solve) -> Result<(Trial, Option<Trial>)> {
+        let mut best = first.clone();
+        for stride in [1.0 / STRIDE, STRIDE] {
+            let (mut last, mut idle) = (first.clone(), 0);
+            while idle < self.patience && self.range.contains(&(last.alpha * stride)) {
+                let next = attempt(solve, last.alpha * stride)?;
+                if self.is_met(&next.point) {
+                    return Ok((next, (stride < 1.0).then_some(last)));
+                }
+                if next.point.misfit > last.point.misfit * (1.0 + WORTHWHILE) {
+                    break;
+                }
+                idle += 1;
+                if next.point.misfit < best.point.misfit * (1.0 - WORTHWHILE) {
+                    (best, idle) = (next.clone(), 0);
+                }
+                last = next;
+            }
+        }
+        Ok((best, None))
+    }
+
+    /// False position on the logarithms, in the Illinois form.
+    fn close_in(&self, mut low: Trial, mut high: Trial, solve: Solve) -> Result<Trial> {
+        let gap = |trial: &Trial| (trial.point.misfit / self.target).ln();
+        let (mut gaps, mut last_side) = ([gap(&low), gap(&high)], None);
+        for _ in 0..40 {
+            if gap(&low).abs() <= self.tolerance {
+                break;
+            }
+            let share =
+                Some(gaps[0] / (gaps[0] - gaps[1])).filter(|&share| share > 0.0).unwrap_or(0.5);
+            let next = attempt(solve, low.alpha * (high.alpha / low.alpha).powf(share))?;
+            let side = usize::from(!self.is_met(&next.point));
+            gaps[side] = gap(&next);
+            if last_side.replace(side) == Some(side) {
+                gaps[1 - side] /= 2.0;
+            }
+            *[&mut low, &mut high][side] = next;
+        }
+        Ok(low)
+    }
+
+    /// What to make of a trial that has settled.
+    pub fn verdict(&self, trial: &Trial, run: &mut Run) -> Stop {
+        run.alpha = Some(trial.alpha);
+        if !self.is_met(&trial.point) {
+            return Stop::TargetMissed;
+        }
+        if trial.point.misfit >= self.target * (1.0 - 10.0 * self.tolerance) {
+            return Stop::Target;
+        }
+        if self.range.contains(&(trial.alpha * STRIDE)) {
+            // χ² leaps across the target here.
+            return Stop::Stalled;
+        }
+        run.warnings.push(
+            "χ² is below its target however large alpha is, so the penalty alone shapes the result; \
+             check the deviations"
+                .to_owned(),
+        );
+        Stop::Converged
+    }
+}
