@@ -144,6 +144,18 @@ impl Matrix {
         Ok(Self::new(shape, values, Some((starts, columns))))
     }
 
+    /// The differences of this order between `len` neighbours: for order 1, rows of `-1, 1`.
+    pub fn differences(len: usize, order: usize) -> Result<Self> {
+        let mut taps = vec![1.0];
+        for _ in 0..order.min(len) {
+            let tap = |at: usize| taps.get(at).unwrap_or(&0.0);
+            taps = (0..=taps.len()).map(|at| tap(at.wrapping_sub(1)) - tap(at)).collect();
+        }
+        let rows = len.saturating_sub(order);
+        let row = |row| taps.iter().enumerate().map(move |(at, &tap)| (row, row + at, tap));
+        Self::sparse([rows, len], (0..rows).flat_map(row))
+    }
+
     /// The counts of rows and of columns.
     pub fn shape(&self) -> [usize; 2] {
         self.0.shape

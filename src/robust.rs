@@ -1,5 +1,7 @@
 //! Small statistics that a few wild values do not upset.
 
+use crate::real::Real;
+
 /// A median absolute deviation times this is the standard deviation of Gaussian noise.
 pub(crate) const DEVIATIONS_PER_MAD: f32 = 1.4826;
 
@@ -46,16 +48,17 @@ pub(crate) fn smoothed(values: &[f32], sigma: f32) -> Vec<f32> {
 }
 
 /// Replaces each run of missing values by a ramp between its neighbours. Returns their count.
-pub(crate) fn bridge_gaps(values: &mut [f32], missing: impl Fn(usize, f32) -> bool) -> usize {
+pub(crate) fn bridge_gaps<T: Real>(values: &mut [T], missing: impl Fn(usize, T) -> bool) -> usize {
     let (mut start, mut count) = (0, 0);
     while start < values.len() {
         let end = (start..values.len()).find(|&i| !missing(i, values[i])).unwrap_or(values.len());
         if end > start {
             let (before, after) = (values[..start].last().copied(), values.get(end).copied());
             let (before, after) =
-                (before.or(after).unwrap_or(0.0), after.or(before).unwrap_or(0.0));
+                (before.or(after).unwrap_or(T::ZERO), after.or(before).unwrap_or(T::ZERO));
             for (step, value) in (1..).zip(&mut values[start..end]) {
-                *value = before + (after - before) * (step as f32 / (end - start + 1) as f32);
+                *value =
+                    before + (after - before) * T::of(f64::from(step) / (end - start + 1) as f64);
             }
             count += end - start;
         }

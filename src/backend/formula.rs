@@ -26,6 +26,12 @@ pub(crate) trait Value:
         Self::constant(0.0)
     }
 
+    /// A level below which numbers near 1 are taken for rounding, given as it is in `f32`.
+    #[inline(always)]
+    fn rounding(in_singles: f32) -> Self {
+        Self::constant(in_singles)
+    }
+
     /// The greater of the two. A NaN in `self` is kept, so that it gets noticed.
     #[inline(always)]
     fn max(self, other: Self) -> Self {
@@ -70,6 +76,12 @@ pub(crate) struct Lattice {
 impl Lattice {
     pub fn flat(layout: Layout) -> Self {
         Self { layout, depth: 1, slices_per_pixel: 0.0 }
+    }
+
+    /// The `[z, y, x]` of a pixel within its volume.
+    pub fn place(&self, index: usize) -> [usize; 3] {
+        let Layout { height, width, .. } = self.layout;
+        [index / (height * width) % self.depth, index / width % height, index % width]
     }
 }
 

@@ -2,6 +2,7 @@
 //! [`Backend`], and so runs on the CPU and on a GPU alike.
 
 pub(crate) mod cpu;
+pub(crate) mod double;
 pub(crate) mod formula;
 pub(crate) mod fourier;
 #[cfg(feature = "gpu")]
@@ -9,6 +10,7 @@ pub(crate) mod gpu;
 
 use crate::cluster::Peers;
 use crate::error::Result;
+use crate::real::{Real, sealed::Float};
 use formula::{Formula, Lattice, Stencil};
 use fourier::{Filter, Grid, Placement};
 
@@ -20,18 +22,19 @@ pub(crate) const MAX_READ: usize = 16;
 /// A scalar is a vector of length one, so step lengths are computed and used without leaving the
 /// device. Operations are queued and cannot fail; a device error surfaces at the next read.
 pub(crate) trait Backend: Clone + 'static {
+    type Real: Real;
     type Vector;
 
     fn len(vector: &Self::Vector) -> usize;
 
     fn zeros(&self, len: usize) -> Result<Self::Vector>;
 
-    fn upload(&self, values: Vec<f32>) -> Result<Self::Vector>;
+    fn upload(&self, values: Vec<Self::Real>) -> Result<Self::Vector>;
 
-    fn download(&self, vector: &Self::Vector) -> Result<Vec<f32>>;
+    fn download(&self, vector: &Self::Vector) -> Result<Vec<Self::Real>>;
 
     /// Like [`Backend::download`], without a copy where the host has the values already.
-    fn take(&self, vector: Self::Vector) -> Result<Vec<f32>> {
+    fn take(&self, vector: Self::Vector) -> Result<Vec<Self::Real>> {
         self.download(&vector)
     }
 
@@ -84,7 +87,11 @@ pub(crate) trait Backend: Clone + 'static {
     }
 
     fn scalar(&self, value: f64) -> Result<Self::Vector> {
-        self.upload(vec![value as f32])
+        self.filled(1, value)
+    }
+
+    fn filled(&self, len: usize, value: f64) -> Result<Self::Vector> {
+        self.upload(vec![Self::Real::of(value); len])
     }
 }
 

@@ -68,7 +68,7 @@ impl Gamma {
 
     /// Decodes the pictures among the settings: the start, the prior and the truth.
     pub fn decode_settings(self, mut settings: Settings) -> Settings {
-        settings.pictures().for_each(|picture| self.decode(picture));
+        settings.change_pictures(|picture| self.decode(picture));
         settings
     }
 

@@ -110,7 +110,7 @@ struct RoundTrip;
 impl Task for RoundTrip {
     type Output = Vec<f32>;
 
-    fn run<B: Backend>(
+    fn run<B: Backend<Real = f32>>(
         self,
         backend: &B,
         operator: &mut dyn LinearOperator<B>,

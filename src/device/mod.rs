@@ -4,7 +4,7 @@
 mod gpu;
 mod placed;
 
-pub(crate) use placed::{Placed, Task};
+pub(crate) use placed::{Pass, Placed, Product, Task};
 
 use crate::backend::cpu::Cpu;
 use crate::backend::cpu::simd::Isa;

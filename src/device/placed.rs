@@ -2,11 +2,11 @@
 
 use super::{Device, DeviceInfo};
 use crate::array::{rescale, unit_scale};
-use crate::backend::Backend;
 use crate::backend::cpu::Cpu;
 use crate::backend::fourier::Direction;
 #[cfg(feature = "gpu")]
 use crate::backend::gpu::{Gpu, context::Context};
+use crate::backend::{Backend, GpuTraffic};
 use crate::cluster::Peers;
 use crate::error::{Error, Result};
 use crate::operator::{LinearOperator, Model, Plan};
@@ -16,7 +16,7 @@ use std::sync::Arc;
 pub(crate) trait Task: Send {
     type Output: Send;
 
-    fn run<B: Backend>(
+    fn run<B: Backend<Real = f32>>(
         self,
         backend: &B,
         operator: &mut dyn LinearOperator<B>,
@@ -93,7 +93,8 @@ impl Placed {
     pub fn apply(&self, mut values: Vec<f32>, direction: Direction, gain: f64) -> Result<Vec<f32>> {
         let scale = unit_scale(&values);
         rescale(&mut values, 1.0 / scale);
-        let mut product = self.execute(Apply(values, direction))?;
+        let product = direction.order(Product::Forward, Product::Adjoint).0;
+        let (mut product, _) = self.execute(Pass::new(values, product))?;
         rescale(&mut product, scale * gain);
         if !crate::array::all_finite(&product) {
             return Err(Error::data("the result overflows 32-bit floats; scale the input down"));
@@ -102,23 +103,50 @@ impl Placed {
     }
 }
 
-struct Apply(Vec<f32>, Direction);
+#[derive(Clone, Copy)]
+pub(crate) enum Product {
+    Forward,
+    Adjoint,
+    Smear,
+}
 
-impl Task for Apply {
-    type Output = Vec<f32>;
+/// One product, with its input from the host and its output back.
+pub(crate) struct Pass {
+    pub input: Vec<f32>,
+    pub product: Product,
+    /// The one subset of the views to take, and the count of them.
+    pub subset: Option<(usize, usize)>,
+}
 
-    fn run<B: Backend>(
+impl Pass {
+    pub fn new(input: Vec<f32>, product: Product) -> Self {
+        Self { input, product, subset: None }
+    }
+}
+
+impl Task for Pass {
+    type Output = (Vec<f32>, Option<GpuTraffic>);
+
+    fn run<B: Backend<Real = f32>>(
         self,
         backend: &B,
         operator: &mut dyn LinearOperator<B>,
-    ) -> Result<Vec<f32>> {
-        let (_, len) = self.1.order(operator.domain_len(), operator.range_len());
-        let (input, mut output) = (backend.upload(self.0)?, backend.zeros(len)?);
-        match self.1 {
-            Direction::Forward => operator.forward(&input, &mut output),
-            Direction::Adjoint => operator.adjoint(&input, &mut output),
+    ) -> Result<Self::Output> {
+        if let Some((subset, count)) = self.subset {
+            operator.split(count)?;
+            operator.select(Some(subset));
+        }
+        let len = match self.product {
+            Product::Forward => operator.range_len(),
+            _ => operator.domain_len(),
+        };
+        let (input, mut output) = (backend.upload(self.input)?, backend.zeros(len)?);
+        match self.product {
+            Product::Forward => operator.forward(&input, &mut output),
+            Product::Adjoint => operator.adjoint(&input, &mut output),
+            Product::Smear => operator.smear(&input, &mut output)?,
         }
         operator.health()?;
-        backend.take(output)
+        Ok((backend.take(output)?, backend.traffic().or(operator.traffic())))
     }
 }

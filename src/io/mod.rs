@@ -61,6 +61,7 @@ pub use writer::Writer;
 
 use crate::array::Array;
 use crate::error::{Error, Result};
+use crate::real::Real;
 use std::fmt::Display;
 use std::path::Path;
 
@@ -90,7 +91,11 @@ pub fn list(path: impl AsRef<Path>) -> Result<Vec<Entry>> {
 /// Writes an array in the format that the extension names. The file appears whole or not at all.
 ///
 /// A name like `slice_%04d.tif` or `slice_####.tif` gives one file for each slice of a volume.
-pub fn write(path: impl AsRef<Path>, array: &Array, encoding: Encoding) -> Result<Written> {
+pub fn write<T: Real>(
+    path: impl AsRef<Path>,
+    array: &Array<T>,
+    encoding: Encoding,
+) -> Result<Written> {
     let mut writer = Writer::create(path, array.shape(), array.has_channels(), encoding)?;
     writer.write(0, array)?;
     writer.finish()

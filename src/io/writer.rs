@@ -8,6 +8,7 @@ use super::sink::{self, Sink};
 use super::{Encoding, Format, Sample, Source, Written, grid, region};
 use crate::array::Array;
 use crate::error::{Error, Result};
+use crate::real::Real;
 use std::fmt;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -121,12 +122,13 @@ impl Writer {
     }
 
     /// Writes the slab that begins at index `start` of the first axis. It has all the output's axes.
-    pub fn write(&mut self, start: usize, slab: &Array) -> Result<()> {
+    pub fn write<T: Real>(&mut self, start: usize, slab: &Array<T>) -> Result<()> {
         let written = self.require_slab(start, slab.shape()).and_then(|()| {
             if !self.levels.sample.is_float() {
                 slab.require_finite()?;
             }
-            self.accept(start, Sample::F32, bytemuck::cast_slice(slab.values()))
+            let sample = if T::IS_DOUBLE { Sample::F64 } else { Sample::F32 };
+            self.accept(start, sample, bytemuck::cast_slice(slab.values()))
         });
         written.map_err(|error| error.in_file(&self.path))
     }

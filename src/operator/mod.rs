@@ -52,6 +52,29 @@ pub(crate) trait LinearOperator<B: Backend> {
         None
     }
 
+    /// Makes both products take the magnitudes of the entries, or the entries again. Only a matrix
+    /// can have negative ones where that matters.
+    fn take_magnitudes(&mut self, _wanted: bool) {}
+
+    /// The squared norm of each row.
+    fn row_sizes(&self) -> Result<Vec<B::Real>> {
+        Err(needs_matrix("cimmino", "sirt or landweber"))
+    }
+
+    fn column_sweep(&self, _relax: f64) -> Result<Box<dyn ColumnSweep<B>>> {
+        Err(needs_matrix("sor", "cgls"))
+    }
+
+    /// The `L` that penalties measure, if it is not their own.
+    fn penalty_rows(&self) -> Option<Box<dyn LinearOperator<B>>> {
+        None
+    }
+
+    /// `(ρ₁AᵀA + ρ₂LᵀL + ρ₃I)⁻¹`, if that can be formed.
+    fn normal_inverse(&self, _rho: [f64; 3]) -> Option<Box<dyn LinearOperator<B>>> {
+        None
+    }
+
     /// Prepares to visit the matrix row by row.
     fn sweep(&self, _rule: RowRule, _relax: f32) -> Result<Box<dyn Sweep<B>>> {
         Err(Error::settings(
@@ -59,6 +82,22 @@ pub(crate) trait LinearOperator<B: Backend> {
              use cgls or landweber",
         ))
     }
+}
+
+/// One pass over the columns, which fits each unknown in turn and keeps the residual with it.
+pub(crate) trait ColumnSweep<B: Backend> {
+    fn run(&mut self, limits: Limits<B>, x: &mut B::Vector, residual: &mut B::Vector);
+}
+
+/// What such a pass must respect.
+pub(crate) struct Limits<'a, B: Backend> {
+    pub row_scale: Option<&'a B::Vector>,
+    pub support: Option<&'a B::Vector>,
+    pub bounds: [f64; 2],
+}
+
+fn needs_matrix(method: &str, instead: &str) -> Error {
+    Error::settings(format!("{method} needs the entries of a matrix; use {instead}"))
 }
 
 /// The part of an operator that runs share: tables, spectra and compiled shaders.

@@ -47,7 +47,7 @@ impl RowRule {
         match self {
             Self::Additive => (relax * (datum - sums.product)).over(sums.norm_squared),
             Self::Multiplicative => {
-                let floor = V::constant(VANISHING_DATUM);
+                let floor = V::rounding(VANISHING_DATUM);
                 // A datum of zero or less only halves the row, so that other rows can undo it.
                 let target =
                     datum.if_above(floor, datum, floor.max(V::constant(0.5) * sums.product));

@@ -2,11 +2,11 @@
 
 use super::LinearOperator;
 use crate::array::rescale;
-use crate::backend::cpu::Cpu;
+use crate::backend::Backend;
 use crate::real::{Real, dot};
 use rand::{RngExt, SeedableRng};
 
-/// A linear forward model `A`, known only by its products. See [`solve`](crate::solve).
+/// A linear forward model `A`, known only by its products, in `f32` or `f64`. See [`solve`](crate::solve).
 pub trait Operator<T: Real = f32> {
     /// The shape of `A` as a matrix: the number of data, and the number of unknowns.
     fn shape(&self) -> (usize, usize);
@@ -37,12 +37,12 @@ pub fn adjoint_error<T: Real>(operator: &dyn Operator<T>, seed: u64) -> f64 {
 }
 
 /// A user's operator times a factor that brings its norm near 1.
-pub(crate) struct Scaled<'a> {
-    pub operator: &'a dyn Operator,
+pub(crate) struct Scaled<'a, T> {
+    pub operator: &'a dyn Operator<T>,
     pub factor: f64,
 }
 
-impl LinearOperator<Cpu> for Scaled<'_> {
+impl<T: Real, B: Backend<Vector = Vec<T>>> LinearOperator<B> for Scaled<'_, T> {
     fn domain_len(&self) -> usize {
         self.operator.shape().1
     }
@@ -51,14 +51,14 @@ impl LinearOperator<Cpu> for Scaled<'_> {
         self.operator.shape().0
     }
 
-    fn forward(&mut self, x: &Vec<f32>, y: &mut Vec<f32>) {
-        y.fill(0.0);
+    fn forward(&mut self, x: &Vec<T>, y: &mut Vec<T>) {
+        y.fill(T::ZERO);
         self.operator.forward(x, y);
         rescale(y, self.factor);
     }
 
-    fn adjoint(&mut self, y: &Vec<f32>, x: &mut Vec<f32>) {
-        x.fill(0.0);
+    fn adjoint(&mut self, y: &Vec<T>, x: &mut Vec<T>) {
+        x.fill(T::ZERO);
         self.operator.adjoint(y, x);
         rescale(x, self.factor);
     }

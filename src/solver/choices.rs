@@ -1,8 +1,9 @@
 //! The methods, penalties and rules that a user chooses among, and their spellings.
 
-use crate::array::value_range;
+use crate::array::peak;
 use crate::error::{Error, Result, require_positive};
 use crate::names::named;
+use crate::real::Real;
 use std::fmt;
 use std::str::FromStr;
 
@@ -23,6 +24,10 @@ named! {
         Sirt = "sirt",
         /// SIRT on one subset of a scan's views after another.
         Sart = "sart",
+        /// For a matrix: the mean of the steps that would each fit one datum.
+        Cimmino = "cimmino",
+        /// For a matrix: Gauss-Seidel on the normal equations, which fits one unknown at a time.
+        Sor = "sor" | "gauss-seidel",
         /// Kaczmarz's method, which fits one datum at a time.
         Art = "art" | "kaczmarz",
         /// The multiplicative form of ART, which keeps the result positive.
@@ -43,6 +48,18 @@ named! {
         Fbp = "fbp",
         /// The same for a cone, by Feldkamp, Davis and Kress. Either name suits any beam.
         Fdk = "fdk",
+        /// For a matrix: the least-squares solution of least norm.
+        Svd = "svd",
+        /// The same from the largest singular values alone.
+        Tsvd = "tsvd",
+        /// The same from the largest generalised singular values of the matrix and a penalty.
+        Tgsvd = "tgsvd",
+        /// For a matrix: the exact solution with a quadratic penalty.
+        Tikhonov = "tikhonov",
+        /// For a matrix: exact least squares within bounds, with any quadratic penalty.
+        Bvls = "bvls" | "nnls",
+        /// For a matrix: the narrowest local averages of the unknowns that the noise allows.
+        BackusGilbert = "backus-gilbert",
     }
 }
 
@@ -66,6 +83,17 @@ impl Method {
     /// Whether it inverts a scan by a formula, with no iterations.
     pub fn is_analytic(self) -> bool {
         matches!(self, Self::Fbp | Self::Fdk)
+    }
+
+    /// Whether it factors a matrix, with no iterations.
+    pub(crate) fn is_direct(self) -> bool {
+        use Method::*;
+        matches!(self, Svd | Tsvd | Tgsvd | Tikhonov | Bvls | BackusGilbert)
+    }
+
+    /// Whether it builds its iterates from products with the residual, by exact steps.
+    pub(crate) fn is_krylov(self) -> bool {
+        matches!(self, Self::Cgls | Self::Lsqr | Self::Hybrid)
     }
 
     /// Whether it multiplies, and so needs positive weights and a positive start.
@@ -180,7 +208,7 @@ impl Penalty {
         Self::Entropy,
     ];
 
-    pub(super) fn validated(self) -> Result<Self> {
+    pub(crate) fn validated(self) -> Result<Self> {
         match self {
             Self::Lp(p) if !(1.0..=2.0).contains(&p) => {
                 Err(Error::settings(format!("the power of lp is {p}; give one from 1 to 2")))
@@ -260,7 +288,7 @@ impl Alpha {
         !matches!(self, Self::Fixed(_) | Self::APriori(_))
     }
 
-    pub(super) fn validated(self) -> Result<Self> {
+    pub(crate) fn validated(self) -> Result<Self> {
         match self {
             Self::Fixed(0.0) => {}
             Self::Fixed(alpha) => require_positive("alpha", alpha)?,
@@ -320,18 +348,15 @@ pub enum Noise {
 
 impl Noise {
     /// The standard deviation for these data, or `None` for [`Noise::Auto`].
-    pub fn sigma(self, data: &[f32]) -> Option<f64> {
+    pub fn sigma<T: Real>(self, data: &[T]) -> Option<f64> {
         match self {
             Self::Auto => None,
             Self::Sigma(sigma) => Some(sigma),
-            Self::Percent(percent) => {
-                let (low, high) = value_range(data);
-                Some(percent / 100.0 * f64::from(high.max(-low)))
-            }
+            Self::Percent(percent) => Some(percent / 100.0 * peak(data)),
         }
     }
 
-    pub(super) fn validated(self) -> Result<Self> {
+    pub(crate) fn validated(self) -> Result<Self> {
         match self {
             Self::Sigma(level) | Self::Percent(level) if !(level >= 0.0 && level.is_finite()) => {
                 Err(Error::settings(format!("the noise is {level}; give a number from zero up")))

@@ -1,46 +1,44 @@
 //! The solution of a method that has no iterations, and so never meets the driver.
 
-use super::{Calibration, Penalty, Recipe, Solution, Stop, Summary};
+use super::{
+    Calibration, Given, Method, NoiseModel, Penalty, Recipe, Settings, Solution, Stop, Summary,
+};
 use crate::array::{Array, all_finite};
 use crate::device::DeviceInfo;
+use crate::real::Real;
 
-fn rms(values: impl ExactSizeIterator<Item = f32>) -> f64 {
+fn rms(values: impl ExactSizeIterator<Item = f64>) -> f64 {
     let count = values.len() as f64;
-    (values.map(|value| f64::from(value).powi(2)).sum::<f64>() / count).sqrt()
+    (values.map(|value| value * value).sum::<f64>() / count).sqrt()
 }
 
-impl Solution {
-    /// Clips `x` to the recipe's bounds and support. The residual and the noise are not known.
-    pub(crate) fn direct(mut x: Array, recipe: &Recipe, device: DeviceInfo) -> Self {
-        let settings = &recipe.settings;
+impl Summary {
+    /// With no penalty, and with neither the residual nor the noise known.
+    pub(crate) fn direct<T: Real>(
+        x: &Array<T>,
+        settings: &Settings,
+        method: Method,
+        device: DeviceInfo,
+    ) -> Self {
         let finite = all_finite(x.values());
-        let [min, max] =
-            [settings.min, settings.max].map(|bound| bound.filter(|bound| bound.is_finite()));
-        if min.or(max).is_some() {
-            let (low, high) =
-                (min.map_or(f32::MIN, |min| min as f32), max.map_or(f32::MAX, |max| max as f32));
-            x.values_mut().iter_mut().for_each(|value| *value = value.clamp(low, high));
-        }
-        let support = settings.support.iter().flat_map(|support| support.values().iter().cycle());
-        x.values_mut()
-            .iter_mut()
-            .zip(support)
-            .filter(|(_, inside)| **inside == 0.0)
-            .for_each(|(value, _)| *value = 0.0);
-        let error = |truth: &Array| {
-            let truth = truth.values();
-            rms(x.values().iter().enumerate().map(|(i, value)| value - truth[i % truth.len()]))
+        let [min, max] = [settings.min, settings.max].map(|bound| bound.filter(|b| b.is_finite()));
+        let error = |truth: &Given| {
+            rms(x.values().iter().enumerate().map(|(index, &value)| value.into() - truth.at(index)))
         };
-        let overflow = "the result overflows 32-bit floats; scale the data down";
-        let summary = Summary {
+        let overflow = || {
+            format!("the result overflows {}-bit floats; scale the data down", 8 * size_of::<T>())
+        };
+        Self {
             device,
-            method: recipe.method,
+            method,
             penalty: Penalty::None,
             alpha: None,
             alpha_rule: None,
+            rank: None,
+            condition: None,
             min,
             max,
-            noise_model: recipe.noise_model,
+            noise_model: NoiseModel::Gaussian,
             relax: None,
             step: None,
             iterations: 0,
@@ -55,11 +53,32 @@ impl Solution {
             curve: None,
             solve_seconds: 0.0,
             gpu: None,
-            warnings: if finite { Vec::new() } else { vec![overflow.to_owned()] },
+            warnings: (!finite).then(overflow).into_iter().collect(),
             calibration: Calibration::default(),
             data: x.values().len(),
-        };
-        Self { x, residual: None, summary }
+        }
+    }
+}
+
+impl Solution {
+    /// Clips `x` to the recipe's bounds and support. The residual and the noise are not known.
+    pub(crate) fn direct(mut x: Array, recipe: &Recipe, device: DeviceInfo) -> Self {
+        let settings = &recipe.settings;
+
+        let [min, max] =
+            [settings.min, settings.max].map(|bound| bound.filter(|bound| bound.is_finite()));
+        // Clipping would hide an infinity.
+        if min.or(max).is_some() && all_finite(x.values()) {
+            let (low, high) =
+                (min.map_or(f32::MIN, |min| min as f32), max.map_or(f32::MAX, |max| max as f32));
+            x.values_mut().iter_mut().for_each(|value| *value = value.clamp(low, high));
+        }
+        if let Some(support) = settings.support.as_ref().map(Given::to::<f32>) {
+            let pairs = x.values_mut().iter_mut().zip(support.values().iter().cycle());
+            pairs.filter(|(_, inside)| **inside == 0.0).for_each(|(value, _)| *value = 0.0);
+        }
+        let summary = Summary::direct(&x, settings, recipe.method, device);
+        Self { x, residual: None, summary: Summary { noise_model: recipe.noise_model, ..summary } }
     }
 
     pub(crate) fn set_residual(&mut self, data: &Array, mut fitted: Array, noise: f64) {
@@ -69,7 +88,7 @@ impl Solution {
             .zip(data.values())
             .for_each(|(fit, datum)| *fit = datum - *fit);
         (self.summary.residual_rms, self.summary.noise) =
-            (rms(fitted.values().iter().copied()), noise);
+            (rms(fitted.values().iter().map(|&value| value.into())), noise);
         self.residual = Some(fitted);
     }
 }

@@ -6,7 +6,7 @@ use super::prepare::Units;
 use super::probe::Probe;
 use super::problem::{Problem, State};
 use super::snapshot::Snapshots;
-use super::{Method, Progress, Stop};
+use super::{Progress, Stop};
 use crate::backend::Backend;
 use crate::backend::formula::{add_scaled, copy};
 use crate::error::{Error, Result};
@@ -42,7 +42,7 @@ pub(super) struct Driver<'a, 'o, B: Backend> {
     runners: Vec<Runner<'a, B>>,
     /// How those data differ.
     probe: Option<Probe<B>>,
-    start: Option<Vec<f32>>,
+    start: Option<Vec<B::Real>>,
     gauges: Gauges<B>,
     observer: Observer<'o>,
     pub units: Units,
@@ -63,7 +63,7 @@ impl<'a, 'o, B: Backend> Driver<'a, 'o, B> {
     pub fn new(
         problem: &'a Problem<'a, B>,
         data: B::Vector,
-        [start, truth]: [Option<Vec<f32>>; 2],
+        [start, truth]: [Option<Vec<B::Real>>; 2],
         wanted: Wanted,
         units: Units,
         observer: Observer<'o>,
@@ -201,7 +201,7 @@ impl<'a, 'o, B: Backend> Driver<'a, 'o, B> {
         for _ in 0..limit {
             let reading = self.step(Wanted { change: true, ..Wanted::default() })?;
             calm = if settled(&reading) { calm + 1 } else { 0 };
-            if calm == 2 || self.problem.recipe.method == Method::Wiener {
+            if calm == 2 || self.runners[0].solver.is_exact() {
                 return Ok(true);
             }
         }

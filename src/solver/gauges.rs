@@ -10,6 +10,7 @@ use crate::backend::Backend;
 use crate::backend::formula::{copy, formula, inner_product, norm_squared};
 use crate::backend::fourier::{Filter, Grid, Placement};
 use crate::error::Result;
+use crate::real::sealed::Float;
 
 /// What is measured besides the residual.
 #[derive(Clone, Copy, Default)]
@@ -47,7 +48,7 @@ pub(super) struct Gauges<B: Backend> {
     autocorrelation: Option<(Box<dyn Filter<B>>, B::Vector)>,
     /// A slight blur for GCV, and room for its result.
     coarse: Option<(Box<dyn Filter<B>>, B::Vector)>,
-    meter: Option<(Meter<B>, B::Vector)>,
+    meter: Option<Meter<B>>,
     /// The true image, and where it counts.
     truth: Option<[B::Vector; 2]>,
     sums: [B::Vector; 7],
@@ -99,7 +100,7 @@ fn gcv_score(misfit: f64, whole: f64, unfitted: f64) -> f64 {
 }
 
 impl<B: Backend> Gauges<B> {
-    pub fn new(problem: &Problem<B>, wanted: Wanted, truth: Option<Vec<f32>>) -> Result<Self> {
+    pub fn new(problem: &Problem<B>, wanted: Wanted, truth: Option<Vec<B::Real>>) -> Result<Self> {
         let (backend, range, scales) = (problem.backend, problem.job.range(), &problem.scales);
         let steadying = match problem.recipe.noise_model {
             NoiseModel::Gaussian => None,
@@ -124,12 +125,14 @@ impl<B: Backend> Gauges<B> {
                 .transpose()?,
             autocorrelation: wanted.whiteness.then(autocorrelation).transpose()?,
             coarse: None,
-            meter: wanted
-                .penalty
-                .then(|| Ok((Meter::new(problem, penalty)?, problem.unknowns()?)))
-                .transpose()?,
+            meter: wanted.penalty.then(|| Meter::new(problem, penalty)).transpose()?,
             truth: truth
-                .map(|truth| Ok([backend.upload(truth)?, backend.upload(problem.job.visible())?]))
+                .map(|truth| {
+                    Ok([
+                        backend.upload(truth)?,
+                        backend.upload(B::Real::from_singles(problem.job.visible()))?,
+                    ])
+                })
                 .transpose()?,
             sums: problem.scalars([0.0; 7])?,
         })
@@ -220,8 +223,8 @@ impl<B: Backend> Gauges<B> {
             filter.autocorrelate(residual, lags);
             relative_norm(backend, misfit, lags, whiteness);
         }
-        if let Some((meter, scratch)) = self.meter.as_mut().filter(|_| wanted.penalty) {
-            meter.measure(problem, &state.x, scratch, penalty);
+        if let Some(meter) = self.meter.as_mut().filter(|_| wanted.penalty) {
+            meter.measure(problem, &state.x, penalty);
         }
         if let Some(twin) = &twin {
             response_to(backend, &twin.probe.pattern, &state.residual, twin.residual, response);

@@ -39,6 +39,27 @@ pub(crate) trait Job: Sync {
     /// The true forward model is this times the operator.
     fn gain(&self) -> f64;
 
+    /// The true `L` is this times the one that penalties apply.
+    fn penalty_gain(&self) -> f64 {
+        1.0
+    }
+
+    /// A bound on `‖L‖²` for the operator's own `L`, if it has one.
+    fn penalty_norm(&self) -> Option<f64> {
+        None
+    }
+
+    /// Whether it is a blur or a scan, or like one: neighbouring data are alike, the spectrum has
+    /// no gaps, and the best weight is near the a-priori one. A matrix promises none of that.
+    fn is_imaging(&self) -> bool {
+        true
+    }
+
+    /// The count of the groups of data that SART can deal into subsets.
+    fn views(&self) -> usize {
+        self.range().height
+    }
+
     fn estimate_noise(&self, data: &[f32]) -> f64;
 
     /// The noise's standard deviation at each datum, if it plainly differs from place to place.
@@ -52,7 +73,7 @@ pub(crate) trait Job: Sync {
     /// The typical difference between unknowns that gave these data.
     fn contrast(&self, data: &[f32]) -> f64;
 
-    /// The relaxation of ART or MART, if the settings give none.
+    /// The relaxation of ART, MART or Cimmino's method, if the settings give none.
     fn row_relax(&self, _method: Method) -> f64 {
         1.0
     }

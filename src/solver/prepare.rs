@@ -1,9 +1,10 @@
 //! Bringing the data and the settings into units in which everything is near 1.
 
-use super::{Calibration, Job, NoiseModel, Penalty, Recipe, noise};
-use crate::array::{Array, Layout, require_finite, rescale, unit_scale, value_range};
+use super::{Calibration, Given, Job, NoiseModel, Penalty, Recipe, noise};
+use crate::array::{Array, Layout, peak, require_finite, rescale, unit_scale};
 use crate::cluster::Peers;
 use crate::error::{Error, Result};
+use crate::real::Real;
 use crate::robust::{bridge_gaps, median};
 
 /// The size of 1 inside a solver, in the user's units.
@@ -39,25 +40,25 @@ pub(super) struct Scales {
 }
 
 /// A problem on the host, in the solver's units.
-pub(super) struct Prepared {
+pub(super) struct Prepared<T> {
     pub units: Units,
     pub scales: Scales,
     pub noise_estimated: bool,
     pub calibration: Calibration,
     /// Weighted, and without the background.
-    pub data: Vec<f32>,
-    pub background: Option<Vec<f32>>,
+    pub data: Vec<T>,
+    pub background: Option<Vec<T>>,
     /// What each row of the matrix is multiplied by, from 0 to 1.
-    pub row_scale: Option<Vec<f32>>,
-    pub start: Option<Vec<f32>>,
-    pub prior: Option<Vec<f32>>,
-    pub support: Option<Vec<f32>>,
-    pub truth: Option<Vec<f32>>,
+    pub row_scale: Option<Vec<T>>,
+    pub start: Option<Vec<T>>,
+    pub prior: Option<Vec<T>>,
+    pub support: Option<Vec<T>>,
+    pub truth: Option<Vec<T>>,
 }
 
 /// The values plane by plane, with a single plane repeated for every colour or slice. Three axes
 /// mean what they do in `input`.
-fn planes_of(array: &Array, layout: Layout, input: &Array) -> Vec<f32> {
+fn planes_of<T: Real>(array: &Array<T>, layout: Layout, input: &Array<T>) -> Vec<T> {
     if input.has_channels() && array.values().len() == layout.len() {
         array.planar_as(layout).into_owned()
     } else {
@@ -68,21 +69,22 @@ fn planes_of(array: &Array, layout: Layout, input: &Array) -> Vec<f32> {
 /// Keeps the square root of a Poisson count away from its kink at zero, as a share of the mean.
 pub(super) const COUNT_OFFSET: f32 = 0.01;
 
-pub(super) fn prepare(
+pub(super) fn prepare<T: Real>(
     job: &dyn Job,
     recipe: &Recipe,
-    input: &Array,
+    input: &Array<T>,
     peers: &Peers,
     warnings: &mut Vec<String>,
-) -> Result<Prepared> {
+) -> Result<Prepared<T>> {
     let (settings, range) = (&recipe.settings, job.range());
     let mut data = planes_of(input, range, input);
     let mut row_scale = row_scale(recipe, range, input, peers)?;
-    let count =
-        row_scale.as_ref().map_or(data.len(), |scale| scale.iter().filter(|&&s| s > 0.0).count());
+    let count = row_scale
+        .as_ref()
+        .map_or(data.len(), |scale| scale.iter().filter(|&&s| s > T::ZERO).count());
     if let Some(scale) = &row_scale {
         // Left-out data must spoil no start or estimate.
-        bridge_gaps(&mut data, |index, _| scale[index] == 0.0);
+        bridge_gaps(&mut data, |index, _| scale[index] == T::ZERO);
         if 2 * count < data.len() {
             warnings.push(
                 "most of the data are left out; a mask is non-zero at the bad data".to_owned(),
@@ -92,15 +94,11 @@ pub(super) fn prepare(
     require_finite(&data, &[data.len()]).or_else(|_| input.require_finite())?;
     let given_noise = settings.noise.unwrap_or_default().sigma(&data).map(|sigma| peers.max(sigma));
     let pinned = recipe.calibration;
-    let peak = || {
-        let (low, high) = value_range(&data);
-        peers.max(low.abs().max(high.abs()).into()) as f32
-    };
-    let scale = pinned.map_or_else(|| unit_scale(&[peak()]), |pinned| pinned.scale);
+    let scale = pinned.map_or_else(|| unit_scale(&[peers.max(peak(&data))]), |pinned| pinned.scale);
     rescale(&mut data, 1.0 / scale);
 
     let mean =
-        || data.iter().map(|&value| f64::from(value.max(0.0))).sum::<f64>() / data.len() as f64;
+        || data.iter().map(|&value| f64::max(value.into(), 0.0)).sum::<f64>() / data.len() as f64;
     let level = pinned.map_or_else(|| peers.mean(mean(), data.len()), |pinned| pinned.level);
     let known = pinned.map(|pinned| pinned.noise).or(given_noise);
     let spread = match (known, recipe.noise_model) {
@@ -109,13 +107,15 @@ pub(super) fn prepare(
             let steady = |&count: &f32| {
                 2.0 * (level as f32 * (count.max(0.0) + COUNT_OFFSET * level as f32)).sqrt()
             };
-            job.estimate_noise(&data.iter().map(steady).collect::<Vec<_>>())
+            job.estimate_noise(&T::singles(&data).iter().map(steady).collect::<Vec<_>>())
         }
-        (None, NoiseModel::Laplace) => job.estimate_noise(&noise::without_outliers(&data, range)),
-        (None, _) => job.estimate_noise(&data),
+        (None, NoiseModel::Laplace) => {
+            job.estimate_noise(&noise::without_outliers(&T::singles(&data), range))
+        }
+        (None, _) => job.estimate_noise(&T::singles(&data)),
     };
-    let background = (settings.background.unwrap_or(0.0) / scale) as f32;
-    if background != 0.0 {
+    let background = T::of(settings.background.unwrap_or(0.0) / scale);
+    if background != T::ZERO {
         data.iter_mut().for_each(|value| *value -= background);
     }
 
@@ -124,19 +124,24 @@ pub(super) fn prepare(
     let (residual, x) = (scale * heaviest, scale / job.gain());
     let noise = given_noise.map_or(peers.median(spread) * typical, |sigma| sigma / residual);
     let noise = pinned.map_or(noise, |pinned| pinned.noise);
-    let contrast =
-        || peers.mean(job.contrast(&data).powi(2), data.len()).sqrt().max(1e-6 / job.column_norm());
+    let contrast = || {
+        peers
+            .mean(job.contrast(&T::singles(&data)).powi(2), data.len())
+            .sqrt()
+            .max(1e-6 / job.column_norm())
+    };
     let contrast = pinned.map_or_else(contrast, |pinned| pinned.contrast);
+    let length = x * job.penalty_gain();
     let penalty = match recipe.penalty {
         Penalty::Lp(1.0) => Penalty::L1,
         Penalty::Lp(2.0) => Penalty::L2,
         Penalty::Elastic(crossover) => {
-            Penalty::Elastic(Some(crossover.map_or(contrast, |c| c / x)))
+            Penalty::Elastic(Some(crossover.map_or(contrast, |c| c / length)))
         }
         other => other,
     };
     let data_degree = if recipe.noise_model == NoiseModel::Gaussian { 2 } else { 1 };
-    let penalty_unit = x.powf(penalty.degree());
+    let penalty_unit = length.powf(penalty.degree());
     let units = Units {
         residual,
         x,
@@ -145,8 +150,8 @@ pub(super) fn prepare(
     };
 
     let implied = recipe.noise_model == NoiseModel::Poisson || penalty == Penalty::Entropy;
-    let allowed =
-        recipe.automatic && !peers.any(!noise::may_be_positive(&data, range, noise / typical));
+    let allowed = recipe.automatic
+        && !peers.any(!noise::may_be_positive(&T::singles(&data), range, noise / typical));
     let positive = pinned.map_or(allowed, |pinned| pinned.positive);
     if positive && !allowed && settings.min.is_none() {
         warnings.push(
@@ -162,8 +167,16 @@ pub(super) fn prepare(
     };
     let bounds = [settings.min.unwrap_or(floor) / x, settings.max.unwrap_or(f64::INFINITY) / x];
 
-    let unknowns = |array: &Option<Array>| {
-        let mut values = job.extend(planes_of(array.as_ref()?, job.shown(), input));
+    let extended = |array: &Given| {
+        let values = planes_of(&array.to(), job.shown(), input);
+        if job.shown() == job.domain() {
+            values
+        } else {
+            T::via_singles(values, |shown| job.extend(shown))
+        }
+    };
+    let unknowns = |array: &Option<Given>| {
+        let mut values = extended(array.as_ref()?);
         rescale(&mut values, 1.0 / x);
         Some(values)
     };
@@ -171,21 +184,18 @@ pub(super) fn prepare(
     let start = match recipe.method {
         super::Method::Hybrid => prior.clone(),
         method if method.is_multiplicative() => unknowns(&settings.start),
-        _ => unknowns(&settings.start).or_else(|| job.start(&data)),
+        _ => {
+            unknowns(&settings.start).or_else(|| job.start(&T::singles(&data)).map(T::from_singles))
+        }
     };
     let support = settings.support.as_ref().map(|support| {
-        job.extend(
-            planes_of(support, job.shown(), input)
-                .iter()
-                .map(|&inside| f32::from(inside != 0.0))
-                .collect(),
-        )
+        extended(support).into_iter().map(|inside| f32::from(inside != T::ZERO).into()).collect()
     });
-    let weighted = |mut values: Vec<f32>| {
+    let weighted = |mut values: Vec<T>| {
         values
             .iter_mut()
             .zip(row_scale.iter().flatten())
-            .for_each(|(value, scale)| *value *= scale);
+            .for_each(|(value, scale)| *value *= *scale);
         values
     };
     let count = peers.count(count).max(1);
@@ -222,28 +232,29 @@ pub(super) fn prepare(
 }
 
 /// Weighting a term of the objective is scaling its row of the matrix and its datum.
-fn row_scale(
+fn row_scale<T: Real>(
     recipe: &Recipe,
     range: Layout,
-    input: &Array,
+    input: &Array<T>,
     peers: &Peers,
-) -> Result<Option<Vec<f32>>> {
+) -> Result<Option<Vec<T>>> {
     let (mask, weights) = (&recipe.settings.mask, &recipe.settings.weights);
     if mask.is_none() && weights.is_none() {
         return Ok(None);
     }
-    let mut scale =
-        weights.as_ref().map_or_else(|| vec![1.0; range.len()], |w| planes_of(w, range, input));
+    let mut scale = weights
+        .as_ref()
+        .map_or_else(|| vec![T::of(1.0); range.len()], |w| planes_of(&w.to(), range, input));
     if recipe.noise_model == NoiseModel::Gaussian && recipe.method != super::Method::Mlem {
-        scale.iter_mut().for_each(|weight| *weight = weight.sqrt());
+        scale.iter_mut().for_each(|weight| *weight = T::of(f64::sqrt((*weight).into())));
     }
-    let left_out = mask.iter().flat_map(|mask| planes_of(mask, range, input));
+    let left_out = mask.iter().flat_map(|mask| planes_of(&mask.to(), range, input));
     scale
         .iter_mut()
         .zip(left_out)
-        .filter(|(_, left_out)| *left_out != 0.0)
-        .for_each(|(scale, _)| *scale = 0.0);
-    if peers.max(value_range(&scale).1.into()) == 0.0 && recipe.calibration.is_none() {
+        .filter(|(_, left_out)| *left_out != T::ZERO)
+        .for_each(|(scale, _)| *scale = T::ZERO);
+    if peers.max(peak(&scale)) == 0.0 && recipe.calibration.is_none() {
         return Err(Error::settings(
             "the mask and weights leave out all the data; a mask is non-zero at the bad data",
         ));
@@ -252,12 +263,12 @@ fn row_scale(
 }
 
 /// Divides by the greatest scale. Returns that, and the median of those left that are not zero.
-fn normalise_rows(scale: &mut [f32], peers: &Peers) -> (f64, f64) {
-    let heaviest = peers.max(value_range(scale).1.into()) as f32;
+fn normalise_rows<T: Real>(scale: &mut [T], peers: &Peers) -> (f64, f64) {
+    let heaviest = peers.max(peak(scale));
     if heaviest == 0.0 {
         return (1.0, 1.0);
     }
-    scale.iter_mut().for_each(|scale| *scale /= heaviest);
-    let mut used: Vec<_> = scale.iter().copied().filter(|&scale| scale > 0.0).collect();
-    (heaviest.into(), peers.median(median(&mut used).into()))
+    scale.iter_mut().for_each(|scale| *scale /= T::of(heaviest));
+    let mut used: Vec<_> = T::singles(scale).iter().copied().filter(|&scale| scale > 0.0).collect();
+    (heaviest, peers.median(median(&mut used).into()))
 }

@@ -8,7 +8,7 @@ use crate::array::rescale;
 use crate::backend::Backend;
 use crate::backend::formula::multiply;
 use crate::error::Result;
-use crate::real::dot;
+use crate::real::{dot, sealed::Float};
 use crate::robust::bridge_gaps;
 
 pub(super) struct Probe<B: Backend> {
@@ -23,8 +23,10 @@ pub(super) struct Probe<B: Backend> {
 impl<B: Backend> Probe<B> {
     pub fn new(problem: &Problem<B>, data: &B::Vector) -> Result<Self> {
         let (backend, job) = (problem.backend, problem.job);
-        let row_scale = problem.row_scale.as_ref().map(|(scale, _)| backend.download(scale));
-        let (row_scale, mut data) = (row_scale.transpose()?, backend.download(data)?);
+        let singles = |vector| Ok(B::Real::singles(&backend.download(vector)?).into_owned());
+        let row_scale: Option<Result<Vec<f32>>> =
+            problem.row_scale.as_ref().map(|(scale, _)| singles(scale));
+        let (row_scale, mut data) = (row_scale.transpose()?, singles(data)?);
         if let Some(row_scale) = &row_scale {
             bridge_gaps(&mut data, |index, _| row_scale[index] == 0.0);
         }
@@ -43,7 +45,7 @@ impl<B: Backend> Probe<B> {
             (backend.peers().sums([dot(&levels, &levels)])[0] / problem.scales.count as f64).sqrt();
         rescale(&mut levels, 1.0 / rms);
         let mut pattern = problem.random(data.len(), f32::signum)?;
-        multiply(backend, &backend.upload(levels)?, &mut pattern);
+        multiply(backend, &backend.upload(B::Real::from_singles(levels))?, &mut pattern);
         let noise = rms * unit;
         // Small against the noise, so that the response is linear, and large against rounding.
         Ok(Self { pattern, size: (0.1 * noise).max(1e-4), noise })

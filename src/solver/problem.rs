@@ -121,16 +121,15 @@ impl<B: Backend> Problem<'_, B> {
         // Planes that are to come out alike in any company all get the same numbers.
         let alike = self.recipe.calibration.is_some() && self.job.slice_spacing().is_none();
         let planes = if alike { self.job.domain().planes } else { 1 };
-        let plane: Vec<_> =
-            (0..len / planes).map(|_| value(random.random_range(-1.0..1.0))).collect();
+        let plane: Vec<B::Real> =
+            (0..len / planes).map(|_| value(random.random_range(-1.0..1.0)).into()).collect();
         self.backend.upload(if planes > 1 { plane.repeat(planes) } else { plane })
     }
 
     /// The positive constant whose image has the same total as the positive data.
     pub fn level_image(&self, data: &B::Vector) -> Result<B::Vector> {
         let [mut data_total, mut image_total] = self.scalars([0.0; 2])?;
-        let (mut x, mut image) =
-            (self.backend.upload(vec![1.0; self.job.domain().len()])?, self.data()?);
+        let (mut x, mut image) = (self.backend.filled(self.job.domain().len(), 1.0)?, self.data()?);
         self.confine(&mut x);
         self.forward(&x, &mut image);
         totals(self.backend, data, &image, &mut data_total, &mut image_total);
@@ -144,7 +143,7 @@ impl<'a, B: Backend> State<'a, B> {
     pub fn new(
         problem: &'a Problem<'a, B>,
         data: B::Vector,
-        start: Option<&[f32]>,
+        start: Option<&[B::Real]>,
     ) -> Result<Self> {
         let [misfit, alpha] = problem.scalars([0.0; 2])?;
         let (x, residual) = (problem.unknowns()?, problem.data()?);
@@ -153,7 +152,7 @@ impl<'a, B: Backend> State<'a, B> {
         Ok(state)
     }
 
-    pub fn go_to(&mut self, start: Option<&[f32]>) -> Result<()> {
+    pub fn go_to(&mut self, start: Option<&[B::Real]>) -> Result<()> {
         let problem = self.problem;
         self.x = match start {
             Some(start) => problem.backend.upload(start.to_vec())?,

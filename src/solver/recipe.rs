@@ -1,7 +1,7 @@
 //! Completing the settings, and refusing those that do not go together.
 
 use super::{Alpha, Calibration, Method, NoiseModel, Penalty, Settings, StopRule, Window};
-use crate::array::Array;
+
 use crate::error::{Error, Result, require_positive};
 
 const DEFAULT_MAX_ITERATIONS: usize = 1000;
@@ -112,8 +112,8 @@ impl Recipe {
             calibration: None,
             settings: settings.clone(),
         };
-        recipe.check_numbers()?;
-        recipe.check_arrays(data, result)?;
+        check_numbers(settings)?;
+        check_arrays(settings, method, data, result)?;
         recipe.check_method(if best_penalty.is_some() {
             Method::Admm
         } else {
@@ -145,9 +145,8 @@ impl Recipe {
 
     /// For a datum of a stack, counted plane by plane.
     pub fn is_left_out(&self, index: usize) -> bool {
-        let at = |array: &Array| array.values()[index % array.values().len()];
-        self.settings.mask.as_ref().is_some_and(|mask| at(mask) != 0.0)
-            || self.settings.weights.as_ref().is_some_and(|weights| at(weights) == 0.0)
+        self.settings.mask.as_ref().is_some_and(|mask| mask.at(index) != 0.0)
+            || self.settings.weights.as_ref().is_some_and(|weights| weights.at(index) == 0.0)
     }
 
     /// The most iterations in any one solve of a search.
@@ -178,66 +177,6 @@ impl Recipe {
             .then(|| Self { settings: settings(), ..self.clone() })
     }
 
-    fn check_numbers(&self) -> Result<()> {
-        let settings = &self.settings;
-        settings.noise.unwrap_or_default().validated()?;
-        let subsets = settings.subsets.map(|count| count as f64);
-        for (name, value) in [
-            ("tau", settings.tau),
-            ("the relaxation", settings.relax),
-            ("the tolerance", settings.tolerance),
-            ("the number of subsets", subsets),
-        ] {
-            value.map_or(Ok(()), |value| require_positive(name, value))?;
-        }
-        let (min, max) =
-            (settings.min.unwrap_or(f64::NEG_INFINITY), settings.max.unwrap_or(f64::INFINITY));
-        if min >= max || min.is_nan() || max.is_nan() {
-            return refuse(format!(
-                "nothing lies between the bounds {min} and {max}; put min below max"
-            ));
-        }
-        if settings.background.is_some_and(|level| !level.is_finite()) {
-            return refuse("the background is not finite; give a number");
-        }
-        Ok(())
-    }
-
-    fn check_arrays(&self, data: Shape, result: Shape) -> Result<()> {
-        let settings = &self.settings;
-        let anything = f32::NEG_INFINITY;
-        let above_zero_if = |needed| if needed { f32::MIN_POSITIVE } else { anything };
-        let arrays = [
-            ("start", &settings.start, result, above_zero_if(self.method.is_multiplicative())),
-            ("prior", &settings.prior, result, above_zero_if(self.penalty == Penalty::Entropy)),
-            ("support", &settings.support, result, anything),
-            ("truth", &settings.truth, result, anything),
-            ("mask", &settings.mask, data, anything),
-            ("array of weights", &settings.weights, data, 0.0),
-        ];
-        for (name, array, shape, least) in arrays {
-            let Some(array) = array else { continue };
-            array
-                .require_finite()
-                .map_err(|error| Error::settings(format!("the {name} has {error}")))?;
-            if !shape.admits(array.shape()) {
-                return refuse(format!(
-                    "the {name} has shape {:?}; give it the shape {:?}",
-                    array.shape(),
-                    shape.whole()
-                ));
-            }
-            if array.range().0 < least {
-                let wanted = if least > 0.0 { "above zero" } else { "zero or more" };
-                return refuse(format!(
-                    "the {name} goes down to {}; make every value {wanted}",
-                    array.range().0
-                ));
-            }
-        }
-        Ok(())
-    }
-
     /// `general` is the method that takes everything.
     fn check_method(&self, general: Method) -> Result<()> {
         use Method::*;
@@ -250,7 +189,14 @@ impl Recipe {
             }
             Wiener => penalty.is_quadratic(),
             Hybrid => penalty == Penalty::L2,
-            Sirt | Sart | Art | Mart | Isra | Mlem | Fbp | Fdk => penalty == Penalty::None,
+            Sirt | Sart | Cimmino | Sor | Art | Mart | Isra | Mlem | Fbp | Fdk => {
+                penalty == Penalty::None
+            }
+            Svd | Tsvd | Tikhonov | Tgsvd | Bvls | BackusGilbert => {
+                return refuse(format!(
+                    "{method} factors a matrix, and this problem has none; use cgls"
+                ));
+            }
         };
         let takes_noise = match self.noise_model {
             NoiseModel::Gaussian => true,
@@ -307,6 +253,9 @@ impl Recipe {
                 "{method} finds its own step lengths; leave out the relaxation, or use landweber, sirt or art"
             ));
         }
+        if method == Sor && settings.relax.is_some_and(|relax| relax >= 2.0) {
+            return refuse("sor diverges with a relaxation of 2 or more; give less");
+        }
         if settings.subsets.is_some() && method != Sart {
             return refuse(format!("{method} has no subsets; leave them out, or use sart"));
         }
@@ -354,4 +303,72 @@ impl Recipe {
 
 fn is_bounded(settings: &Settings) -> bool {
     [settings.min, settings.max].into_iter().flatten().any(f64::is_finite)
+}
+
+pub(crate) fn check_numbers(settings: &Settings) -> Result<()> {
+    settings.noise.unwrap_or_default().validated()?;
+    let subsets = settings.subsets.map(|count| count as f64);
+    for (name, value) in [
+        ("tau", settings.tau),
+        ("the relaxation", settings.relax),
+        ("the tolerance", settings.tolerance),
+        ("the number of subsets", subsets),
+    ] {
+        value.map_or(Ok(()), |value| require_positive(name, value))?;
+    }
+    let (min, max) =
+        (settings.min.unwrap_or(f64::NEG_INFINITY), settings.max.unwrap_or(f64::INFINITY));
+    if min >= max || min.is_nan() || max.is_nan() {
+        return refuse(format!(
+            "nothing lies between the bounds {min} and {max}; put min below max"
+        ));
+    }
+    if settings.background.is_some_and(|level| !level.is_finite()) {
+        return refuse("the background is not finite; give a number");
+    }
+    Ok(())
+}
+
+pub(crate) fn check_arrays(
+    settings: &Settings,
+    method: Method,
+    data: Shape,
+    result: Shape,
+) -> Result<()> {
+    let anything = f64::NEG_INFINITY;
+    let above_zero_if = |needed| if needed { f64::MIN_POSITIVE } else { anything };
+    let arrays = [
+        ("start", &settings.start, result, above_zero_if(method.is_multiplicative())),
+        (
+            "prior",
+            &settings.prior,
+            result,
+            above_zero_if(settings.penalty == Some(Penalty::Entropy)),
+        ),
+        ("support", &settings.support, result, anything),
+        ("truth", &settings.truth, result, anything),
+        ("mask", &settings.mask, data, anything),
+        ("array of weights", &settings.weights, data, 0.0),
+    ];
+    for (name, array, shape, least) in arrays {
+        let Some(array) = array else { continue };
+        array
+            .require_finite()
+            .map_err(|error| Error::settings(format!("the {name} has {error}")))?;
+        if !shape.admits(array.shape()) {
+            return refuse(format!(
+                "the {name} has shape {:?}; give it the shape {:?}",
+                array.shape(),
+                shape.whole()
+            ));
+        }
+        if array.range().0 < least {
+            let wanted = if least > 0.0 { "above zero" } else { "zero or more" };
+            return refuse(format!(
+                "the {name} goes down to {}; make every value {wanted}",
+                array.range().0
+            ));
+        }
+    }
+    Ok(())
 }

@@ -6,7 +6,7 @@ use super::prepare::{Prepared, prepare};
 use super::problem::Problem;
 use super::snapshot::Snapshots;
 use super::{
-    Curve, Job, Method, Penalty, Recipe, Solution, Stop, Summary, alpha, method, stopping,
+    Alpha, Curve, Job, Method, Penalty, Recipe, Solution, Stop, Summary, alpha, method, stopping,
 };
 use crate::array::{Array, all_finite, rescale};
 use crate::backend::Backend;
@@ -14,15 +14,16 @@ use crate::device::{DeviceInfo, Task};
 use crate::error::Result;
 use crate::memory;
 use crate::operator::LinearOperator;
+use crate::real::Real;
 use std::cell::RefCell;
 use std::time::Instant;
 
-pub(crate) struct Run<'a> {
+pub(crate) struct Run<'a, T = f32> {
     pub job: &'a dyn Job,
     pub recipe: &'a Recipe,
-    pub data: &'a Array,
+    pub data: &'a Array<T>,
     /// Gives the result its shape, from its values plane by plane.
-    pub assemble: &'a (dyn Fn(Vec<f32>) -> Result<Array> + Sync),
+    pub assemble: &'a (dyn Fn(Vec<T>) -> Result<Array<T>> + Sync),
     pub device: DeviceInfo,
     pub warnings: Vec<String>,
     pub observer: Observer<'a>,
@@ -43,11 +44,21 @@ pub(crate) enum Part {
 impl Task for Run<'_> {
     type Output = Solution;
 
-    fn run<B: Backend>(
+    fn run<B: Backend<Real = f32>>(
         self,
         backend: &B,
         operator: &mut dyn LinearOperator<B>,
     ) -> Result<Solution> {
+        self.on(backend, operator)
+    }
+}
+
+impl<T: Real> Run<'_, T> {
+    pub fn on<B: Backend<Real = T>>(
+        self,
+        backend: &B,
+        operator: &mut dyn LinearOperator<B>,
+    ) -> Result<Solution<T>> {
         let began = Instant::now();
         let Self { job, recipe, mut warnings, .. } = self;
         let Prepared {
@@ -67,16 +78,17 @@ impl Task for Run<'_> {
         let searching =
             rule.filter(|rule| rule.needs_search() && !matches!(self.part, Part::After(_)));
         let wanted = searching.map_or(stopping::wanted_by(recipe.stop), alpha::wanted_by);
-        memory::require(recipe.memory(job, wanted.gcv), "this method at this size")?;
+        let copies = (1 + usize::from(wanted.gcv)) * size_of::<T>() / size_of::<f32>();
+        memory::require(copies as f64 * recipe.memory_of_one(job), "this method at this size")?;
         let mut part = self.part;
         let is_warm = recipe.has_start() || matches!(part, Part::From(_));
         if let Part::From(guess) = &mut part {
             rescale(guess, 1.0 / units.x);
-            start = Some(std::mem::take(guess));
+            start = Some(T::from_singles(std::mem::take(guess)));
         }
 
         let upload =
-            |values: Option<Vec<f32>>| values.map(|values| backend.upload(values)).transpose();
+            |values: Option<Vec<T>>| values.map(|values| backend.upload(values)).transpose();
         let scratch = |scale| Ok((scale, RefCell::new(backend.zeros(job.range().len())?)));
         let mut problem = Problem {
             backend,
@@ -108,59 +120,17 @@ impl Task for Run<'_> {
             driver.snapshots = Some(Snapshots::open(backend, path, every, fingerprint)?);
         }
         let mut curve = None;
-        let outcome = match (&mut rule, &part) {
-            (_, Part::After(search)) => {
-                (rule, curve, driver.discarded) =
-                    (search.alpha_rule, search.curve.clone(), search.iterations);
-                warnings.extend(
-                    search.warnings.iter().filter(|_| search.stop == Stop::Change).cloned(),
-                );
-                let alpha = search.alpha.unwrap_or(0.0) / units.alpha;
-                match search.stop {
-                    Stop::Change => alpha::finish(driver, alpha),
-                    halted => driver.set_alpha(alpha).map(|()| halted),
-                }
-            }
-            (Some(rule), part) if searching.is_some() => {
-                let found = alpha::search(
-                    driver,
-                    rule,
-                    curve.insert(Curve::over_alpha(*rule)),
-                    &mut warnings,
-                );
-                found.and_then(|alpha| match part {
-                    Part::Search => driver.set_alpha(alpha).map(|()| Stop::Change),
-                    _ => alpha::finish(driver, alpha),
-                })
-            }
-            _ => {
-                let known = rule.and_then(|rule| alpha::known(driver, rule));
-                driver
-                    .set_alpha(known.unwrap_or(0.0))
-                    .and_then(|()| stopping::iterate(driver, &mut curve))
-            }
-        };
-        let mut stop = match outcome {
-            Ok(_) if driver.is_astray() => Stop::Diverged,
-            Ok(stop) | Err(Halt::Stopped(stop)) => stop,
-            Err(Halt::Failed(error)) => return Err(error),
-        };
-        // These methods meet their constraints only in the limit.
-        if matches!(recipe.method, Method::Admm | Method::PrimalDual)
-            && problem.is_constrained()
-            && !stop.is_failure()
-        {
-            driver.state().project_and_refresh();
-            let last = driver.history.len() - 1;
-            driver.history[last] = driver.measure(Wanted::default())?;
-        }
+        let mut stop = drive(driver, &part, &mut rule, &mut curve, &mut warnings)?;
 
         let fetch = |vector: &B::Vector, unit: f64| {
             let mut values = backend.download(vector)?;
             rescale(&mut values, unit);
             Ok(values)
         };
-        let mut x = job.crop(fetch(&driver.state().x, units.x)?);
+        let mut x = fetch(&driver.state().x, units.x)?;
+        if job.shown() != job.domain() {
+            x = T::via_singles(x, |unknowns| job.crop(unknowns));
+        }
         if !all_finite(&x) {
             stop = Stop::NonFinite;
         } else if let [Some(_), _] | [_, Some(_)] = [recipe.settings.min, recipe.settings.max] {
@@ -179,11 +149,15 @@ impl Task for Run<'_> {
             device: self.device,
             method: recipe.method,
             penalty: match scales.penalty {
-                Penalty::Elastic(crossover) => Penalty::Elastic(crossover.map(|c| c * units.x)),
+                Penalty::Elastic(crossover) => {
+                    Penalty::Elastic(crossover.map(|c| c * units.penalty))
+                }
                 _ => recipe.penalty,
             },
             alpha: rule.map(|_| driver.alpha() * units.alpha),
             alpha_rule: rule,
+            rank: None,
+            condition: None,
             min: bound(scales.bounds[0]),
             max: bound(scales.bounds[1]),
             noise_model: recipe.noise_model,
@@ -223,15 +197,68 @@ impl Task for Run<'_> {
     }
 }
 
+/// Finds the weight, if `rule` must, and iterates to the end.
+fn drive<B: Backend>(
+    driver: &mut Driver<B>,
+    part: &Part,
+    rule: &mut Option<Alpha>,
+    curve: &mut Option<Curve>,
+    warnings: &mut Vec<String>,
+) -> Result<Stop> {
+    let Driver { problem, units, .. } = *driver;
+    let recipe = problem.recipe;
+    let outcome = match (&mut *rule, part) {
+        (_, Part::After(search)) => {
+            (*rule, *curve, driver.discarded) =
+                (search.alpha_rule, search.curve.clone(), search.iterations);
+            warnings
+                .extend(search.warnings.iter().filter(|_| search.stop == Stop::Change).cloned());
+            let alpha = search.alpha.unwrap_or(0.0) / units.alpha;
+            match search.stop {
+                Stop::Change => alpha::finish(driver, alpha),
+                halted => driver.set_alpha(alpha).map(|()| halted),
+            }
+        }
+        (Some(rule), part) if rule.needs_search() => {
+            let found =
+                alpha::search(driver, rule, curve.insert(Curve::over_alpha(*rule)), warnings);
+            found.and_then(|alpha| match part {
+                Part::Search => driver.set_alpha(alpha).map(|()| Stop::Change),
+                _ => alpha::finish(driver, alpha),
+            })
+        }
+        _ => {
+            let known = rule.and_then(|rule| alpha::known(driver, rule));
+            driver.set_alpha(known.unwrap_or(0.0)).and_then(|()| stopping::iterate(driver, curve))
+        }
+    };
+    let stop = match outcome {
+        Ok(_) if driver.is_astray() => Stop::Diverged,
+        Ok(stop) | Err(Halt::Stopped(stop)) => stop,
+        Err(Halt::Failed(error)) => return Err(error),
+    };
+    // These methods meet their constraints only in the limit.
+    if matches!(recipe.method, Method::Admm | Method::PrimalDual)
+        && problem.is_constrained()
+        && !stop.is_failure()
+    {
+        driver.state().project_and_refresh();
+        let last = driver.history.len() - 1;
+        driver.history[last] = driver.measure(Wanted::default())?;
+    }
+
+    Ok(stop)
+}
+
 /// Scaling back can carry a value at a bound just past it. Zeros belong to the support, and stay.
-fn undo_rounding_past_bounds(x: &mut [f32], recipe: &Recipe) {
+fn undo_rounding_past_bounds<T: Real>(x: &mut [T], recipe: &Recipe) {
     let (low, high) = (
         recipe.settings.min.unwrap_or(f64::NEG_INFINITY),
         recipe.settings.max.unwrap_or(f64::INFINITY),
     );
     x.iter_mut()
-        .filter(|value| **value != 0.0)
-        .for_each(|value| *value = value.clamp(low as f32, high as f32));
+        .filter(|value| **value != T::ZERO)
+        .for_each(|value| *value = T::of(f64::clamp((*value).into(), low, high)));
 }
 
 fn warning(summary: &Summary, recipe: &Recipe) -> Option<String> {

@@ -1,8 +1,10 @@
 //! What a user can choose about a run.
 
+use super::given::Given;
 use super::{Alpha, Method, Noise, NoiseModel, Penalty, StopRule, Window};
 use crate::array::Array;
 use crate::error::{Error, Result};
+use crate::real::Real;
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -19,31 +21,31 @@ use std::time::Duration;
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct Settings {
-    pub(super) method: Option<Method>,
-    pub(super) relax: Option<f64>,
-    pub(super) subsets: Option<usize>,
-    pub(super) filter: Option<Window>,
-    pub(super) start: Option<Array>,
-    pub(super) min: Option<f64>,
-    pub(super) max: Option<f64>,
-    pub(super) support: Option<Array>,
-    pub(super) mask: Option<Array>,
-    pub(super) weights: Option<Array>,
-    pub(super) penalty: Option<Penalty>,
-    pub(super) alpha: Option<Alpha>,
-    pub(super) prior: Option<Array>,
-    pub(super) iterations: Option<usize>,
-    pub(super) max_iterations: Option<usize>,
-    pub(super) stop: Option<StopRule>,
-    pub(super) tolerance: Option<f64>,
-    pub(super) noise: Option<Noise>,
-    pub(super) noise_model: Option<NoiseModel>,
-    pub(super) background: Option<f64>,
-    pub(super) tau: Option<f64>,
-    pub(super) seed: Option<u64>,
-    pub(super) truth: Option<Array>,
-    pub(super) keep_residual: Option<bool>,
-    pub(super) checkpoint: Option<(PathBuf, Duration)>,
+    pub(crate) method: Option<Method>,
+    pub(crate) relax: Option<f64>,
+    pub(crate) subsets: Option<usize>,
+    pub(crate) filter: Option<Window>,
+    pub(crate) start: Option<Given>,
+    pub(crate) min: Option<f64>,
+    pub(crate) max: Option<f64>,
+    pub(crate) support: Option<Given>,
+    pub(crate) mask: Option<Given>,
+    pub(crate) weights: Option<Given>,
+    pub(crate) penalty: Option<Penalty>,
+    pub(crate) alpha: Option<Alpha>,
+    pub(crate) prior: Option<Given>,
+    pub(crate) iterations: Option<usize>,
+    pub(crate) max_iterations: Option<usize>,
+    pub(crate) stop: Option<StopRule>,
+    pub(crate) tolerance: Option<f64>,
+    pub(crate) noise: Option<Noise>,
+    pub(crate) noise_model: Option<NoiseModel>,
+    pub(crate) background: Option<f64>,
+    pub(crate) tau: Option<f64>,
+    pub(crate) seed: Option<u64>,
+    pub(crate) truth: Option<Given>,
+    pub(crate) keep_residual: Option<bool>,
+    pub(crate) checkpoint: Option<(PathBuf, Duration)>,
 }
 
 type Cut<'a> = &'a dyn Fn(&Array) -> Result<Array>;
@@ -53,6 +55,15 @@ macro_rules! setters {
         $(#[$doc])*
         pub fn $name(self, $name: $type) -> Self {
             Self { $name: Some($name), ..self }
+        }
+    )*};
+}
+
+macro_rules! array_setters {
+    ($($(#[$doc:meta])* $name:ident,)*) => {$(
+        $(#[$doc])*
+        pub fn $name<T: Real>(self, $name: Array<T>) -> Self {
+            Self { $name: Some(Given::new($name)), ..self }
         }
     )*};
 }
@@ -71,20 +82,18 @@ impl Settings {
     }
 
     /// What a checkpoint must have been made with.
-    pub(super) fn fingerprint(&self, data: &Array) -> u64 {
+    pub(crate) fn fingerprint<T: Real>(&self, data: &Array<T>) -> u64 {
         let plain = format!(
             "{:?}",
             Self { checkpoint: None, keep_residual: None, ..self.without_arrays() }
         );
-        let arrays = self
-            .arrays()
-            .chain([data])
-            .flat_map(|array| array.values())
-            .map(|value| value.to_bits());
-        super::snapshot::fingerprint(plain.bytes().map(u32::from).chain(arrays))
+        let given = self.arrays().flat_map(|array| (0..array.len()).map(|index| array.at(index)));
+        let numbers = given.chain(data.values().iter().map(|&value| value.into()));
+        let words = numbers.map(|number| (number.to_bits() ^ (number.to_bits() >> 32)) as u32);
+        super::snapshot::fingerprint(plain.bytes().map(u32::from).chain(words))
     }
 
-    fn arrays(&self) -> impl Iterator<Item = &Array> {
+    fn arrays(&self) -> impl Iterator<Item = &Given> {
         let Self { mask, weights, start, support, prior, truth, .. } = self;
         [mask, weights, start, support, prior, truth].into_iter().flatten()
     }
@@ -96,7 +105,9 @@ impl Settings {
     /// The same with each array replaced: by `of_data` if it is shaped like the data, and else by
     /// `of_result`.
     pub(crate) fn with_arrays(&self, of_data: Cut, of_result: Cut) -> Result<Self> {
-        let cut = |array: &Option<Array>, cut: Cut| array.as_ref().map(cut).transpose();
+        let cut = |array: &Option<Given>, cut: Cut| {
+            array.as_ref().map(|array| cut(&array.to()).map(Given::Single)).transpose()
+        };
         Ok(Self {
             mask: cut(&self.mask, of_data)?,
             weights: cut(&self.weights, of_data)?,
@@ -135,9 +146,13 @@ impl Settings {
         self.arrays().any(|array| array.shape().len() > 2)
     }
 
-    /// The arrays that are in the units of the result.
-    pub(crate) fn pictures(&mut self) -> impl Iterator<Item = &mut Array> {
-        [&mut self.start, &mut self.prior, &mut self.truth].into_iter().flatten()
+    /// Changes the arrays that are in the units of the result.
+    pub(crate) fn change_pictures(&mut self, change: impl Fn(&mut Array)) {
+        for given in [&mut self.start, &mut self.prior, &mut self.truth].into_iter().flatten() {
+            let mut picture = given.to().into_owned();
+            change(&mut picture);
+            *given = Given::Single(picture);
+        }
     }
 
     setters! {
@@ -149,25 +164,14 @@ impl Settings {
         subsets: usize,
         /// Tapers the filter of back projection. The default is the plain ramp.
         filter: Window,
-        /// Starts from this guess, which has the shape of the result.
-        start: Array,
         /// Keeps the result at or above this. Negative infinity forbids the recipe's `x ≥ 0`.
         min: f64,
         /// Keeps the result at or below this.
         max: f64,
-        /// Keeps the result at zero wherever this array, of the result's shape, is zero.
-        support: Array,
-        /// Leaves out the data where this array, of the data's shape, is not zero. Those data may
-        /// be NaN.
-        mask: Array,
-        /// Multiplies each datum's term in the objective, usually by one over its variance.
-        weights: Array,
         /// Adds this penalty to the objective.
         penalty: Penalty,
         /// Sets the penalty's weight, or the rule that chooses it.
         alpha: Alpha,
-        /// Makes the penalty measure the distance from this image, and not from zero.
-        prior: Array,
         /// Runs exactly this many iterations from the start, with no stopping rule.
         iterations: usize,
         /// Stops after this many iterations if no rule has by then. The default is 1000.
@@ -184,13 +188,27 @@ impl Settings {
         /// A level that every datum holds besides `Ax`, such as the sky or a dark count.
         background: f64,
         /// The factor on the noise in the discrepancy rules. For `m` data the default is
-        /// `1 + √(2 / m)`, and at least 1.01.
+        /// `1 + √(2 / m)`, or `1 + 2.5 / √m` for a matrix, and at least 1.01.
         tau: f64,
         /// Seeds the random probes of GCV and of power iterations. The default is 0.
         seed: u64,
-        /// Records the error against this true image in the summary. It steers nothing.
-        truth: Array,
         /// Returns `b − Ax` with the solution.
         keep_residual: bool,
+    }
+
+    array_setters! {
+        /// Starts from this guess, which has the shape of the result.
+        start,
+        /// Keeps the result at zero wherever this array, of the result's shape, is zero.
+        support,
+        /// Leaves out the data where this array, of the data's shape, is not zero. Those data may
+        /// be NaN.
+        mask,
+        /// Multiplies each datum's term in the objective, usually by one over its variance.
+        weights,
+        /// Makes the penalty measure the distance from this image, and not from zero.
+        prior,
+        /// Records the error against this true image in the summary. It steers nothing.
+        truth,
     }
 }

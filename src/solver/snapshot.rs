@@ -12,6 +12,7 @@ use super::method::{Carried, Carry};
 use crate::backend::Backend;
 use crate::backend::formula::copy;
 use crate::error::{Error, Result};
+use crate::real::sealed::Float;
 use std::fs::File;
 use std::io::{self, BufReader, BufWriter, Read, Write};
 use std::path::PathBuf;
@@ -191,11 +192,9 @@ fn store<B: Backend>(backend: &B, file: &mut impl Write, carried: Carried<B>) ->
     match carried {
         Carried::Count(count, _) => file.write_all(&(*count as u64).to_le_bytes()),
         Carried::Vector(vector) => {
-            let mut bits: Vec<u32> =
-                bytemuck::cast_vec(backend.download(vector).map_err(io::Error::other)?);
-            bits.iter_mut().for_each(|bits| *bits = bits.to_le());
-            file.write_all(&(bits.len() as u64).to_le_bytes())?;
-            file.write_all(bytemuck::cast_slice(&bits))
+            let mut values = backend.download(vector).map_err(io::Error::other)?;
+            file.write_all(&(values.len() as u64).to_le_bytes())?;
+            file.write_all(little_endian(&mut values))
         }
     }
 }
@@ -205,16 +204,21 @@ fn load<B: Backend>(backend: &B, file: &mut impl Read, carried: Carried<B>) -> i
     match carried {
         Carried::Count(count, most) if number <= most => *count = number,
         Carried::Vector(vector) if number == B::len(vector) => {
-            let mut bits = vec![0u32; number];
-            file.read_exact(bytemuck::cast_slice_mut(&mut bits))?;
-            bits.iter_mut().for_each(|bits| *bits = u32::from_le(*bits));
-            copy(
-                backend,
-                &backend.upload(bytemuck::cast_vec(bits)).map_err(io::Error::other)?,
-                vector,
-            );
+            let mut values = vec![B::Real::ZERO; number];
+            file.read_exact(bytemuck::cast_slice_mut(&mut values))?;
+            little_endian(&mut values);
+            copy(backend, &backend.upload(values).map_err(io::Error::other)?, vector);
         }
         _ => return Err(io::Error::other("it is damaged")),
     }
     Ok(())
+}
+
+/// Swaps the bytes of each number on a big-endian machine.
+fn little_endian<T: Float>(values: &mut [T]) -> &[u8] {
+    let bytes: &mut [u8] = bytemuck::cast_slice_mut(values);
+    if cfg!(target_endian = "big") {
+        bytes.chunks_mut(size_of::<T>()).for_each(<[u8]>::reverse);
+    }
+    bytes
 }

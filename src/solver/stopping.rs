@@ -59,7 +59,7 @@ fn to_discrepancy<B: Backend>(driver: &mut Driver<B>) -> Result<Stop, Halt> {
     loop {
         if residuals[residuals.len() - 1] <= stall.target {
             return Ok(Stop::Discrepancy);
-        } else if stall.is_reached(&residuals) {
+        } else if driver.problem.job.is_imaging() && stall.is_reached(&residuals) {
             return Ok(Stop::Stalled);
         } else if residuals.len() > recipe.limit {
             return Ok(Stop::MaxIterations);
@@ -138,7 +138,7 @@ impl Stall {
     const GRACE: usize = 30;
 
     fn new(job: &dyn Job, recipe: &Recipe, target: f64) -> Self {
-        let order = if matches!(recipe.method, Method::Cgls | Method::Lsqr) { 2.0 } else { 1.0 };
+        let order = if recipe.method.is_krylov() { 2.0 } else { 1.0 };
         let level =
             if job.has_dominant_modes() { Self::LEVEL_AFTER_DOMINANT_MODES } else { Self::LEVEL };
         Self {

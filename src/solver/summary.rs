@@ -77,6 +77,10 @@ pub struct Summary {
     pub alpha: Option<f64>,
     /// The rule that the weight came from.
     pub alpha_rule: Option<Alpha>,
+    /// The count of singular values that the result uses, if a matrix was factored.
+    pub rank: Option<usize>,
+    /// That matrix's condition number: its greatest singular value over its least.
+    pub condition: Option<f64>,
     /// The lower bound, as given or as the recipe chose.
     pub min: Option<f64>,
     /// The upper bound.
@@ -114,19 +118,19 @@ pub struct Summary {
     pub gpu: Option<GpuTraffic>,
     /// Reasons to doubt the result, as sentences for a user.
     pub warnings: Vec<String>,
-    pub(super) calibration: Calibration,
+    pub(crate) calibration: Calibration,
     /// How much of a larger job this is, in any unit that its other parts share.
-    pub(super) data: usize,
+    pub(crate) data: usize,
 }
 
 /// A result, and how it was reached.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
-pub struct Solution {
-    /// The image. Check [`Stop::is_failure`] before using it.
-    pub x: Array,
+pub struct Solution<T = f32> {
+    /// The result. Check [`Stop::is_failure`] before using it.
+    pub x: Array<T>,
     /// `b − Ax` times the square roots of any weights, if the settings asked for it.
-    pub residual: Option<Array>,
+    pub residual: Option<Array<T>>,
     /// How the run went.
     pub summary: Summary,
 }
@@ -137,7 +141,7 @@ pub struct Solution {
 pub struct Curve {
     /// The rule's name.
     pub rule: &'static str,
-    /// What was varied: `alpha` or `iteration`.
+    /// What was varied: `alpha`, `iteration` or `rank`.
     pub parameter: &'static str,
     /// What the score is, in words.
     pub score: &'static str,
@@ -151,7 +155,7 @@ pub struct Curve {
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct CurvePoint {
-    /// The weight, or the number of the iteration.
+    /// The weight, the number of the iteration, or the rank.
     pub parameter: f64,
     /// The rule's score, or NaN where it has none.
     pub score: f64,
@@ -167,7 +171,7 @@ const WHITENESS: &str = "sum of squared autocorrelations";
 const GCV: &str = "cross-validation score";
 
 impl Curve {
-    pub(super) fn over_alpha(rule: Alpha) -> Self {
+    pub(crate) fn over_alpha(rule: Alpha) -> Self {
         let score = match rule {
             Alpha::Whiteness => WHITENESS,
             Alpha::Gcv => GCV,

@@ -1,18 +1,21 @@
 //! Solving with an operator that a user brings.
 
 use super::{Job, Observer, Part, Progress, Recipe, Run, Settings, Shape, Solution, noise};
-use crate::array::{Array, Layout, unit_scale};
+use crate::array::{Array, Layout, rescale, unit_scale};
+use crate::backend::Backend;
 use crate::backend::cpu::Cpu;
 use crate::backend::cpu::simd::Isa;
-use crate::device::{Device, Task};
+use crate::backend::double::Double;
+use crate::device::Device;
 use crate::error::{Error, Result};
 use crate::memory;
 use crate::operator::user::{Operator, Scaled, adjoint_error};
-use crate::real::dot;
+use crate::real::{Real, dot};
+use bytemuck::{cast_slice, cast_slice_mut};
 use rand::{RngExt, SeedableRng};
 use std::ops::ControlFlow;
 
-/// Solves `A x ≈ data` for your own operator, on the CPU. The result has one axis.
+/// Solves `A x ≈ data` for your own operator, on the CPU, in `f32` or `f64`. The result has one axis.
 ///
 /// The default is CGLS, stopped by discrepancy. Penalties see the unknowns as one row.
 /// Unless the settings give the noise, it is estimated on the assumption that the data vary
@@ -35,33 +38,82 @@ use std::ops::ControlFlow;
 ///     }
 /// }
 ///
-/// let data = Array::new(&[3], vec![2.0, 4.0, 6.0])?;
+/// let data = Array::new(&[3], vec![2f32, 4.0, 6.0])?;
 /// let solution = solve(&Doubling, &data, &Settings::new().iterations(1))?;
 /// assert_eq!(solution.x.values(), [1.0, 2.0, 3.0]);
 /// # Ok::<(), resolvent::Error>(())
 /// ```
-pub fn solve(operator: &dyn Operator, data: &Array, settings: &Settings) -> Result<Solution> {
+pub fn solve<T: Real>(
+    operator: &dyn Operator<T>,
+    data: &Array<T>,
+    settings: &Settings,
+) -> Result<Solution<T>> {
     solve_with(operator, data, settings, |_| ControlFlow::Continue(()))
 }
 
 /// Like [`solve`], calling `observer` after each iteration. If it breaks, the current iterate is
 /// the result.
-pub fn solve_with(
-    operator: &dyn Operator,
-    data: &Array,
+pub fn solve_with<T: Real>(
+    operator: &dyn Operator<T>,
+    data: &Array<T>,
     settings: &Settings,
     mut observer: impl FnMut(&Progress) -> ControlFlow<()> + Send,
-) -> Result<Solution> {
-    solve_observed(operator, data, settings, &mut observer)
+) -> Result<Solution<T>> {
+    fn same<A: Real, B: Real>(Solution { x, residual, summary }: Solution<A>) -> Solution<B> {
+        Solution { x: x.cast(), residual: residual.as_ref().map(Array::cast), summary }
+    }
+    if T::IS_DOUBLE {
+        solve_doubles(&Same(operator), &data.cast(), settings, &mut observer).map(same)
+    } else {
+        solve_singles(&Same(operator), &data.cast(), settings, &mut observer).map(same)
+    }
 }
 
-/// Not generic, so that the solvers are compiled here and not again in every caller.
-fn solve_observed(
+/// An operator whose type of number is known to be the one that is asked for.
+struct Same<'a, T>(&'a dyn Operator<T>);
+
+impl<T: Real, U: Real> Operator<U> for Same<'_, T> {
+    fn shape(&self) -> (usize, usize) {
+        self.0.shape()
+    }
+
+    fn forward(&self, x: &[U], y: &mut [U]) {
+        self.0.forward(cast_slice(x), cast_slice_mut(y));
+    }
+
+    fn adjoint(&self, y: &[U], x: &mut [U]) {
+        self.0.adjoint(cast_slice(y), cast_slice_mut(x));
+    }
+}
+
+/// These two are not generic, so that the solvers are compiled here and not again in every caller.
+#[inline(never)]
+fn solve_singles(
     operator: &dyn Operator,
     data: &Array,
     settings: &Settings,
     observer: Observer,
 ) -> Result<Solution> {
+    solve_on(|cpu| cpu, operator, data, settings, observer)
+}
+
+#[inline(never)]
+fn solve_doubles(
+    operator: &dyn Operator<f64>,
+    data: &Array<f64>,
+    settings: &Settings,
+    observer: Observer,
+) -> Result<Solution<f64>> {
+    solve_on(Double, operator, data, settings, observer)
+}
+
+fn solve_on<T: Real, B: Backend<Real = T, Vector = Vec<T>>>(
+    backend: fn(Cpu) -> B,
+    operator: &dyn Operator<T>,
+    data: &Array<T>,
+    settings: &Settings,
+    observer: Observer,
+) -> Result<Solution<T>> {
     let (rows, columns) = operator.shape();
     if rows != data.values().len() || columns == 0 {
         return Err(Error::data(format!(
@@ -93,9 +145,10 @@ fn solve_observed(
         observer,
         part: Part::Whole,
     };
-    run.run(&Cpu::new(isa), &mut Scaled { operator, factor: 1.0 / job.gain })
+    run.on(&backend(Cpu::new(isa)), &mut Scaled { operator, factor: 1.0 / job.gain })
 }
 
+/// A job of which only the products are known.
 struct UserJob {
     unknowns: usize,
     range: Layout,
@@ -107,15 +160,16 @@ struct UserJob {
 }
 
 impl UserJob {
-    fn new(operator: &dyn Operator, range: Layout) -> Self {
+    fn new<T: Real>(operator: &dyn Operator<T>, range: Layout) -> Self {
         let (rows, unknowns) = operator.shape();
         let mut random = rand_pcg::Pcg64::seed_from_u64(0);
         let signs: Vec<_> =
-            (0..unknowns).map(|_| if random.random() { 1.0 } else { -1.0 }).collect();
-        let mut image = vec![0.0; rows];
+            (0..unknowns).map(|_| T::of(if random.random() { 1.0 } else { -1.0 })).collect();
+        let mut image = vec![T::ZERO; rows];
         operator.forward(&signs, &mut image);
         let gain = unit_scale(&image);
-        let size = (dot(&image, &image).sqrt() / gain).max(1.0);
+        rescale(&mut image, 1.0 / gain);
+        let size = dot(&image, &image).sqrt().max(1.0);
         let [column_norm, row_norm] = [unknowns, rows].map(|count| size / (count as f64).sqrt());
         Self { unknowns, range, gain, column_norm, row_norm }
     }

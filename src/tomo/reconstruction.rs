@@ -130,7 +130,7 @@ impl Reconstruction {
         }
         let margin = Margin::of(geometry);
         let job = ScanJob { geometry: &margin.around(geometry), rows: together, margin };
-        Ok((memory_for(job.geometry, together) + recipe.memory(&job, false) + results) as u64)
+        Ok((memory_for(job.geometry, together) + recipe.memory(&job) + results) as u64)
     }
 
     /// Not generic, so that the solvers are compiled here and not again in every caller.

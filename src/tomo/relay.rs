@@ -4,10 +4,10 @@
 //! process then holds some slices and some rows of the detector, and trades the rows that its
 //! slices see with the processes that hold them.
 
+use crate::backend::GpuTraffic;
 use crate::backend::cpu::Cpu;
-use crate::backend::{Backend, GpuTraffic};
 use crate::cluster::Peers;
-use crate::device::{Device, Placed, Task};
+use crate::device::{Device, Pass, Placed, Product};
 use crate::error::{Error, Result};
 use crate::operator::projector::RaySums;
 use crate::operator::projector::geometry::Geometry;
@@ -94,45 +94,6 @@ struct Relaying {
     traffic: Option<GpuTraffic>,
 }
 
-#[derive(Clone, Copy)]
-enum Product {
-    Forward,
-    Adjoint,
-    Smear,
-}
-
-struct Pass {
-    input: Vec<f32>,
-    product: Product,
-    subsets: usize,
-    subset: Option<usize>,
-}
-
-impl Task for Pass {
-    type Output = (Vec<f32>, Option<GpuTraffic>);
-
-    fn run<B: Backend>(
-        self,
-        backend: &B,
-        operator: &mut dyn LinearOperator<B>,
-    ) -> Result<Self::Output> {
-        operator.split(self.subsets)?;
-        operator.select(self.subset);
-        let len = if let Product::Forward = self.product {
-            operator.range_len()
-        } else {
-            operator.domain_len()
-        };
-        let (input, mut output) = (backend.upload(self.input)?, backend.zeros(len)?);
-        match self.product {
-            Product::Forward => operator.forward(&input, &mut output),
-            Product::Adjoint => operator.adjoint(&input, &mut output),
-            Product::Smear => operator.smear(&input, &mut output)?,
-        }
-        Ok((backend.take(output)?, backend.traffic()))
-    }
-}
-
 /// Where the planes that `wanted` and `held` share lie in a vector of the planes `held`.
 fn common(wanted: &Range<usize>, held: &Range<usize>, plane: usize) -> Range<usize> {
     let place = |index: usize| (index.clamp(held.start, held.end) - held.start) * plane;
@@ -146,8 +107,8 @@ fn add(terms: &[f32], sums: &mut [f32]) {
 impl Relaying {
     /// After a failure it gives nothing, and the run hears of it at its next reading.
     fn pass(&mut self, slab: &Slab, product: Product, input: &[f32]) -> Vec<f32> {
-        let pass =
-            Pass { input: input.to_vec(), product, subsets: self.subsets, subset: self.subset };
+        let subset = self.subset.map(|subset| (subset, self.subsets));
+        let pass = Pass { input: input.to_vec(), product, subset };
         match self.failure.take().map_or_else(|| slab.placed.execute(pass), Err) {
             Ok((output, traffic)) => {
                 self.traffic =

@@ -113,7 +113,7 @@ impl Share {
             let (slab, seen) = margin.around(geometry).slab(slices);
             let job = ScanJob { geometry: &slab, rows: rows.len(), margin: margin.sideways() };
             // What is traded is held on both sides of the exchange.
-            (2.0 * memory_for(&slab, seen.len()) + recipe.memory(&job, false)) as u64
+            (2.0 * memory_for(&slab, seen.len()) + recipe.memory(&job)) as u64
         };
         Ok(holdings(geometry, members)?.into_iter().map(bytes).max().unwrap_or(0))
     }

@@ -35,6 +35,7 @@ impl Cpu {
 }
 
 impl Backend for Cpu {
+    type Real = f32;
     type Vector = Vec<f32>;
 
     fn len(vector: &Vec<f32>) -> usize {

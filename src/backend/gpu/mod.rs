@@ -193,6 +193,7 @@ impl Gpu {
 }
 
 impl Backend for Gpu {
+    type Real = f32;
     type Vector = Vector;
 
     fn len(vector: &Vector) -> usize {

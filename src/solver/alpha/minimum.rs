@@ -12,6 +12,7 @@ const STEP: f64 = 2.0;
 
 /// The weights that a rule which needs the whole curve tries, as powers of the step.
 const SWEEP: std::ops::RangeInclusive<i32> = -9..=8;
+const MATRIX_SWEEP: std::ops::RangeInclusive<i32> = -16..=14;
 
 /// Where the parabola through three scores a step apart is least, in steps from the middle one.
 fn vertex([before, middle, after]: [f64; 3]) -> f64 {
@@ -52,7 +53,8 @@ fn deepest_dip(weights: &[f64], scores: &[f64]) -> Option<f64> {
 }
 
 fn sweep_weights<B: Backend>(path: &Path<B>) -> Vec<f64> {
-    SWEEP.rev().map(|power| path.guess * STEP.powi(power)).collect()
+    let sweep = if path.driver.problem.job.is_imaging() { SWEEP } else { MATRIX_SWEEP };
+    sweep.rev().map(|power| path.guess * STEP.powi(power)).collect()
 }
 
 /// The L-curve: the greatest curvature of `(ln ‖r‖², ln R)`.

@@ -15,6 +15,8 @@ use crate::error::{Error, ErrorKind};
 
 /// Rules look within this factor of the a-priori weight.
 const REACH: f64 = 1e4;
+/// The same for a matrix, whose singular values may lie anywhere.
+const MATRIX_REACH: f64 = 1e11;
 
 /// With fewer data than this, a random probe or an autocorrelation is too uncertain to choose by.
 const FEWEST_FOR_STATISTICS: usize = 500;
@@ -194,7 +196,7 @@ fn solve<B: Backend>(driver: &mut Driver<B>, alpha: f64, effort: Effort) -> Resu
     }
     let tolerance = recipe.settings.tolerance.unwrap_or(DEFAULT_TOLERANCE);
     let (tolerance, limit) = if effort == Effort::Trial {
-        (5.0 * tolerance, limit.min(100))
+        (5.0 * tolerance, limit.min(if driver.problem.job.is_imaging() { 100 } else { 2000 }))
     } else {
         (tolerance, limit)
     };
@@ -219,6 +221,7 @@ pub(super) fn search<B: Backend>(
     let guess = scales.a_priori(problem.job, problem.recipe.noise_model);
     let ours = problem.recipe.alpha.is_none() && problem.recipe.method != Method::Hybrid;
     let reach = match problem.recipe.noise_model {
+        _ if !problem.job.is_imaging() => MATRIX_REACH,
         _ if !ours || *rule != Alpha::Whiteness => REACH,
         NoiseModel::Gaussian => TRUSTED_REACH,
         _ => ROUGH_REACH,
@@ -232,7 +235,11 @@ pub(super) fn search<B: Backend>(
         Alpha::QuasiOptimality => minimum::least_change(path),
         _ => root::search(path),
     };
-    if *rule == Alpha::Gcv && (found.is_ok() || is_unanswered(&found)) && path.is_coloured() {
+    if *rule == Alpha::Gcv
+        && problem.job.is_imaging()
+        && (found.is_ok() || is_unanswered(&found))
+        && path.is_coloured()
+    {
         let coarse = ours.then(|| path.by_coarse_waves()).filter(|coarse| !is_unanswered(coarse));
         match (coarse, &found) {
             (Some(coarse), _) => found = coarse,

@@ -3,6 +3,7 @@
 use super::{Effort, Path};
 use crate::backend::Backend;
 use crate::backend::formula::norm_squared;
+use crate::real::sealed::Float;
 use crate::solver::Alpha;
 use crate::solver::driver::Halt;
 use crate::solver::gauges::Reading;
@@ -10,7 +11,7 @@ use crate::solver::gauges::Reading;
 const MOST_TRIALS: usize = 40;
 /// The longest step before the root is bracketed, in `ln α`.
 const LONGEST_STEP: f64 = 2.0;
-/// How closely the two sides must agree, in their logarithms.
+/// How closely the two sides must agree, in their logarithms. `f64` gives three more digits.
 const TOLERANCE: f64 = 5e-4;
 
 /// `ln α`, and the logarithm of the ratio of the equation's sides, which rises through the root.
@@ -28,6 +29,7 @@ pub(super) fn search<B: Backend>(path: &mut Path<B>) -> Result<f64, Halt> {
     norm_squared(problem.backend, &path.driver.state().data, &mut size);
     let ceiling = 0.5 * problem.backend.read([&size])?[0];
 
+    let sharpness = if B::Real::IS_DOUBLE { 1e-3 } else { 1.0 };
     let (mut at, mut last) = (path.guess.ln(), None::<Trial>);
     let mut bracket = [f64::NEG_INFINITY, f64::INFINITY];
     for _ in 0..MOST_TRIALS {
@@ -43,7 +45,7 @@ pub(super) fn search<B: Backend>(path: &mut Path<B>) -> Result<f64, Halt> {
         let reading = path.visit(alpha, effort, |reading| ratio(alpha, reading))?;
         let gap = ratio(alpha, &reading).ln();
         bracket[usize::from(gap > 0.0)] = at;
-        if gap.abs() < TOLERANCE || bracket[1] - bracket[0] < 1e-3 {
+        if gap.abs() < sharpness * TOLERANCE || bracket[1] - bracket[0] < sharpness * 1e-3 {
             return Ok(alpha);
         }
         let by_secant =

@@ -61,7 +61,9 @@ impl<B: Backend> Solver<B> for Descent<B> {
     fn restart(&mut self, state: &mut State<B>) -> Result<()> {
         if let Some(FixedStep { relax, norm, step }) = &mut self.fixed {
             let difference = state.problem.scales.penalty.difference();
-            let penalty_norm = difference.greatest_gain(state.problem.job.lattice());
+            let job = state.problem.job;
+            let penalty_norm =
+                job.penalty_norm().unwrap_or(difference.greatest_gain(job.lattice()));
             let [relax, penalty_norm] =
                 state.problem.scalars([*relax, state.alpha.0 * penalty_norm])?;
             step_length(state.problem.backend, &relax, norm, &penalty_norm, step);

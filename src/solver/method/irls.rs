@@ -45,7 +45,7 @@ impl<B: Backend> Irls<B> {
     pub fn new(problem: &Problem<B>) -> Result<Self> {
         let (mut inner, scales) = (Cgls::new(problem, false)?, &problem.scales);
         if let Some(rows) = &mut inner.objective.rows {
-            rows.weights = Some(problem.unknowns()?);
+            rows.weights = Some(rows.field.differences.zeros()?);
         }
         if problem.recipe.noise_model == NoiseModel::Laplace {
             inner.objective.data_weights = Some([problem.data()?, problem.data()?]);
@@ -78,7 +78,7 @@ impl<B: Backend> Solver<B> for Irls<B> {
             && let Some(weights) = &mut rows.weights
         {
             let z = rows.offset.of(problem, &state.x);
-            problem.scales.penalty.difference().length(backend, problem.job.lattice(), z, weights);
+            rows.field.differences.length(z, weights);
             penalty_weight(backend, share, &typical[0], linear, factor, p, weights);
         }
         if let Some([weights, _]) = &mut inner.objective.data_weights {

@@ -42,11 +42,7 @@ impl<B: Backend> PenaltyRows<B> {
         if problem.scales.penalty == Penalty::None {
             return Ok(None);
         }
-        let field = Field::new(
-            problem.backend,
-            problem.scales.penalty.difference(),
-            problem.job.lattice(),
-        )?;
+        let field = Field::new(problem)?;
         let [size, minus_alpha, zero] = problem.scalars([0.0; 3])?;
         Ok(Some(Self {
             field,

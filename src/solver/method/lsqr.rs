@@ -101,7 +101,7 @@ impl<B: Backend> Lsqr<B> {
         let Self { v, w, back, diagonal, below, factors: [keep, _, lag], .. } = self;
         let ([rho_bar, _, cosine, sine_over_rho], problem) = (&mut self.rotation, state.problem);
         problem.adjoint(&self.u, back);
-        if let Some(rows) = &self.rows {
+        if let Some(rows) = &mut self.rows {
             rows.field.add_transpose(&state.alpha.1, back);
         }
         problem.confine(back);

@@ -1,10 +1,11 @@
 //! The matrix `M ≥ ρ₁AᵀA + ρ₂LᵀL + ρ₃I` that a primal-dual step divides by: a filter that
-//! resembles the right-hand side, or else a multiple of the identity.
+//! resembles the right-hand side, the very matrix if it can be inverted, or else a multiple of the identity.
 
 use crate::backend::Backend;
 use crate::backend::formula::{add_scaled, copy, formula, inner_product, norm_squared, normalise};
 use crate::backend::fourier::{Filter, Placement};
 use crate::error::Result;
+use crate::operator::LinearOperator;
 use crate::solver::penalty::Field;
 use crate::solver::problem::Problem;
 use crate::solver::{Difference, Penalty, Spectrum};
@@ -16,6 +17,7 @@ pub(super) const SAFETY: f64 = 1.15;
 
 pub(super) struct Metric<B: Backend> {
     filter: Option<(Box<dyn Filter<B>>, Spectrum)>,
+    inverse: Option<Box<dyn LinearOperator<B>>>,
     /// `M⁻¹` is this times [`Metric::divide`].
     pub step: B::Vector,
     /// Whether that factor is only an estimate.
@@ -41,7 +43,8 @@ pub(super) fn greatest_eigenvalue<B: Backend>(
 ) -> Result<B::Vector> {
     let (backend, mut image) = (problem.backend, problem.unknowns()?);
     let [mut size, mut before, mut after] = problem.scalars([0.0; 3])?;
-    for _ in 0..POWER_ITERATIONS {
+    // A matrix may have any spectrum, and its products are cheap.
+    for _ in 0..POWER_ITERATIONS * if problem.job.is_imaging() { 1 } else { 4 } {
         norm_squared(backend, &probe, &mut size);
         normalise(backend, &size, &mut probe);
         apply(&probe, &mut image);
@@ -68,6 +71,7 @@ impl<B: Backend> Metric<B> {
         });
         Ok(Self {
             filter: filter.transpose()?,
+            inverse: None,
             step: problem.backend.scalar(1.0)?,
             is_estimated: false,
         })
@@ -79,6 +83,11 @@ impl<B: Backend> Metric<B> {
 
     pub fn set_weights(&mut self, problem: &Problem<B>, rho: [f64; 3]) -> Result<()> {
         let (backend, difference) = (problem.backend, problem.scales.penalty.difference());
+        self.inverse = problem.operator.borrow().normal_inverse(rho);
+        if self.inverse.is_some() {
+            (self.step, self.is_estimated) = (backend.scalar(1.0)?, false);
+            return Ok(());
+        }
         if let Some((filter, spectrum)) = &mut self.filter {
             let [along_y, along_x] = spectrum
                 .grid
@@ -115,9 +124,8 @@ impl<B: Backend> Metric<B> {
 
         let [data, penalty, bounds, zero, mut size, mut step] =
             problem.scalars([rho[0], rho[1], rho[2], 0.0, 0.0, 1.0 / SAFETY])?;
-        let mut field = (problem.scales.penalty != Penalty::None)
-            .then(|| Field::new(backend, difference, problem.job.lattice()))
-            .transpose()?;
+        let mut field =
+            (problem.scales.penalty != Penalty::None).then(|| Field::new(problem)).transpose()?;
         let mut image = problem.data()?;
         let apply = |x: &B::Vector, result: &mut B::Vector| {
             problem.forward(x, &mut image);
@@ -139,9 +147,10 @@ impl<B: Backend> Metric<B> {
     }
 
     pub fn divide(&mut self, backend: &B, x: &B::Vector, result: &mut B::Vector) {
-        match &mut self.filter {
-            Some((filter, _)) => filter.apply(x, result),
-            None => copy(backend, x, result),
+        match (&mut self.filter, &mut self.inverse) {
+            (Some((filter, _)), _) => filter.apply(x, result),
+            (_, Some(inverse)) => inverse.forward(x, result),
+            _ => copy(backend, x, result),
         }
     }
 }

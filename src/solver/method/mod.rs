@@ -13,6 +13,7 @@ mod multiplicative;
 mod primal_dual;
 mod row_action;
 mod sirt;
+mod sor;
 mod wiener;
 
 use super::Method;
@@ -49,6 +50,11 @@ pub(super) trait Solver<B: Backend> {
     /// Shows everything that one step leaves for a later one, apart from the state.
     fn carry(&mut self, _visit: Carry<B>) {}
 
+    /// Whether one step gives the answer.
+    fn is_exact(&self) -> bool {
+        false
+    }
+
     /// Two scalars that the host wants: Landweber's step, or LSQR's newest coefficients.
     fn coefficients(&self) -> Option<[&B::Vector; 2]> {
         None
@@ -59,8 +65,8 @@ pub(super) trait Solver<B: Backend> {
 pub(super) fn relaxation<B: Backend>(problem: &Problem<B>) -> Option<f64> {
     let method = problem.recipe.method;
     let default = match method {
-        Method::Landweber | Method::Sirt | Method::Sart => 1.0,
-        Method::Art | Method::Mart => problem.job.row_relax(method),
+        Method::Landweber | Method::Sirt | Method::Sart | Method::Sor => 1.0,
+        Method::Art | Method::Mart | Method::Cimmino => problem.job.row_relax(method),
         Method::Admm | Method::PrimalDual => 1.7,
         _ => return None,
     };
@@ -77,6 +83,8 @@ pub(super) fn set_up<B: Backend>(state: &State<B>) -> Result<Box<dyn Solver<B>>>
         Method::SteepestDescent => Box::new(descent::Descent::new(problem, None)?),
         Method::Sirt => Box::new(sirt::Sirt::new(problem, relax, false)?),
         Method::Sart => Box::new(sirt::Sirt::new(problem, relax, true)?),
+        Method::Cimmino => Box::new(sirt::Sirt::cimmino(problem, relax)?),
+        Method::Sor => Box::new(sor::Sor::new(problem, relax)?),
         Method::Art => Box::new(row_action::RowAction::new(state, RowRule::Additive, relax)?),
         Method::Mart => {
             Box::new(row_action::RowAction::new(state, RowRule::Multiplicative, relax)?)
@@ -85,12 +93,12 @@ pub(super) fn set_up<B: Backend>(state: &State<B>) -> Result<Box<dyn Solver<B>>>
         Method::Mlem => Box::new(multiplicative::Mlem::new(problem)?),
         Method::Irls => Box::new(irls::Irls::new(problem)?),
         Method::Wiener => Box::new(wiener::Wiener::new(state)?),
-        Method::Fbp | Method::Fdk => {
-            return Err(Error::settings("fbp and fdk invert only a scan; use another method"));
-        }
         Method::Admm => {
             Box::new(primal_dual::PrimalDual::new(problem, relax, problem.job.spectrum())?)
         }
         Method::PrimalDual => Box::new(primal_dual::PrimalDual::new(problem, relax, None)?),
+        other => {
+            return Err(Error::settings(format!("{other} cannot invert this problem; use cgls")));
+        }
     })
 }

@@ -23,26 +23,26 @@ pub(super) struct Mlem<B: Backend> {
 
 formula! {
     fn compare(read [data, background, image] update [ratio, residual] sum [misfit]) {
-        ratio = (data + background).max(V::zero()) / (image + background).max(V::constant(ROUNDING));
+        ratio = (data + background).max(V::zero()) / (image + background).max(V::rounding(ROUNDING));
         residual = data - image;
         misfit = residual * residual;
     }
 
     fn reweigh(read [back, sensitivity] update [x]) {
         let seen = (x * back / sensitivity).max(V::constant(LEAST_UNKNOWN));
-        x = sensitivity.if_above(V::constant(LEAST_SUM), seen, x);
+        x = sensitivity.if_above(V::rounding(LEAST_SUM), seen, x);
     }
 
     fn multiply_by_ratio(read [numerator, denominator] update [x]) {
         let seen = (x * numerator / denominator).max(V::constant(LEAST_UNKNOWN));
-        x = denominator.if_above(V::constant(ROUNDING), seen, x);
+        x = denominator.if_above(V::rounding(ROUNDING), seen, x);
     }
 }
 
 impl<B: Backend> Mlem<B> {
     pub fn new(problem: &Problem<B>) -> Result<Self> {
         let (ratio, mut sensitivity) =
-            (problem.backend.upload(vec![1.0; problem.job.range().len()])?, problem.unknowns()?);
+            (problem.backend.filled(problem.job.range().len(), 1.0)?, problem.unknowns()?);
         problem.adjoint(&ratio, &mut sensitivity);
         Ok(Self { sensitivity, ratio, back: problem.unknowns()?, image: problem.data()? })
     }

@@ -209,7 +209,7 @@ impl<B: Backend> Solver<B> for PrimalDual<B> {
             ..
         } = self;
         problem.adjoint(&self.data_dual, gradient);
-        if let Some(dual) = &self.penalty_dual {
+        if let Some(dual) = &mut self.penalty_dual {
             dual.field.add_transpose(one, gradient);
         }
         if let Some([dual, _]) = &self.bounds_dual {

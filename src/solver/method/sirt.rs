@@ -1,6 +1,6 @@
 //! SIRT (Gilbert, 1972): `x ← x + λ C Aᵀ R (b − Ax)`, where `R` and `C` divide by the sums of the
 //! rows and of the columns. SART (Andersen and Kak, 1984) does that with one subset of the views
-//! after another.
+//! after another. Cimmino's method (1938) divides by `m` times the squared norms of the `m` rows.
 
 use super::Solver;
 use crate::backend::Backend;
@@ -27,32 +27,48 @@ pub(super) struct Sirt<B: Backend> {
 
 formula! {
     fn scale_rows(read [residual, sums] update [scaled]) {
-        scaled = sums.if_above(V::constant(LEAST_SUM), residual / sums, V::zero());
+        scaled = sums.if_above(V::rounding(LEAST_SUM), residual / sums, V::zero());
     }
 
-
-
     fn correct(given [relax] read [correction, sums] update [x]) {
-        x = x + sums.if_above(V::constant(LEAST_SUM), relax * correction / sums, V::zero());
+        x = x + sums.if_above(V::rounding(LEAST_SUM), relax * correction / sums, V::zero());
     }
 }
 
+fn on_magnitudes<B: Backend>(problem: &Problem<B>, products: impl FnOnce()) {
+    problem.operator.borrow_mut().take_magnitudes(true);
+    products();
+    problem.operator.borrow_mut().take_magnitudes(false);
+}
+
 impl<B: Backend> Sirt<B> {
+    pub fn cimmino(problem: &Problem<B>, relax: f64) -> Result<Self> {
+        let (backend, sizes) = (problem.backend, problem.operator.borrow().row_sizes()?);
+        let column_sums = backend.filled(problem.job.domain().len(), sizes.len() as f64)?;
+        Ok(Self {
+            row_sums: backend.upload(sizes)?,
+            column_sums,
+            ..Self::new(problem, relax, false)?
+        })
+    }
+
     pub fn new(problem: &Problem<B>, relax: f64, in_subsets: bool) -> Result<Self> {
         let (backend, range) = (problem.backend, problem.job.range());
         let mut order = Vec::new();
         if in_subsets {
             order = spread_order(
-                problem.recipe.settings.subsets.unwrap_or(DEFAULT_SUBSETS).min(range.height),
+                problem.recipe.settings.subsets.unwrap_or(DEFAULT_SUBSETS).min(problem.job.views()),
             );
             problem.operator.borrow_mut().split(order.len())?;
         }
         let (mut row_sums, mut column_sums) = (problem.data()?, problem.unknowns()?);
-        let ones = backend.upload(vec![1.0; range.len()])?;
-        let mut correction = backend.upload(vec![1.0; problem.job.domain().len()])?;
+        let ones = backend.filled(range.len(), 1.0)?;
+        let mut correction = backend.filled(problem.job.domain().len(), 1.0)?;
         problem.confine(&mut correction);
-        problem.forward(&correction, &mut row_sums);
-        problem.adjoint(&ones, &mut column_sums);
+        on_magnitudes(problem, || {
+            problem.forward(&correction, &mut row_sums);
+            problem.adjoint(&ones, &mut column_sums);
+        });
         Ok(Self {
             relax: backend.scalar(relax)?,
             ones,
@@ -82,7 +98,7 @@ impl<B: Backend> Solver<B> for Sirt<B> {
         for turn in 0..self.order.len() {
             problem.operator.borrow_mut().select(Some(self.order[turn]));
             // Summing the columns again costs a product, and saves an image for each subset.
-            problem.adjoint(&self.ones, &mut self.column_sums);
+            on_magnitudes(problem, || problem.adjoint(&self.ones, &mut self.column_sums));
             state.refresh();
             self.correct(state);
             problem.operator.borrow_mut().select(None);

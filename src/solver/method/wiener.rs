@@ -4,6 +4,7 @@ use super::Solver;
 use crate::backend::Backend;
 use crate::backend::fourier::Filter;
 use crate::error::{Error, Result};
+use crate::real::sealed::Float;
 use crate::solver::DirectInverse;
 use crate::solver::problem::State;
 
@@ -16,12 +17,13 @@ pub(super) struct Wiener<B: Backend> {
 impl<B: Backend> Wiener<B> {
     pub fn new(state: &State<B>) -> Result<Self> {
         let (job, backend) = (state.problem.job, state.problem.backend);
-        let inverse = job.direct_inverse(&backend.download(&state.data)?).ok_or_else(|| {
-            Error::settings("wiener inverts only a blur; use cgls with the same penalty")
-        })?;
+        let inverse =
+            job.direct_inverse(&B::Real::singles(&backend.download(&state.data)?)).ok_or_else(
+                || Error::settings("wiener inverts only a blur; use cgls with the same penalty"),
+            )?;
         let (grid, from, to) = inverse.placements();
         let filter = backend.filter(grid, job.domain().planes / to.slices.len, from, to)?;
-        Ok(Self { input: backend.upload(inverse.input())?, inverse, filter })
+        Ok(Self { input: backend.upload(B::Real::from_singles(inverse.input()))?, inverse, filter })
     }
 }
 
@@ -30,6 +32,10 @@ impl<B: Backend> Solver<B> for Wiener<B> {
         self.filter.set_response(
             self.inverse.response(state.problem.scales.penalty.difference(), state.alpha.0),
         )
+    }
+
+    fn is_exact(&self) -> bool {
+        true
     }
 
     fn step(&mut self, state: &mut State<B>) {

@@ -1,8 +1,12 @@
 //! The operators `L` that penalties measure, and the passes over an image that use them.
 
 use super::parts::{CURVATURE, Gradient, GradientAndHessian, Identity, InVolume, Laplacian, Parts};
+use crate::array::Layout;
 use crate::backend::Backend;
-use crate::backend::formula::{Around, HERE, Lattice, Stencil, Value};
+use crate::backend::formula::{Around, HERE, Lattice, Stencil, Value, add_scaled};
+use crate::error::Result;
+use crate::operator::LinearOperator;
+use crate::solver::problem::Problem;
 use std::marker::PhantomData;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -129,23 +133,69 @@ impl Difference {
         (2.0 * (std::f32::consts::PI * frequency).sin()).powi(2)
     }
 
+    /// The count of images that `L z` has.
+    pub fn parts(self, is_volume: bool) -> usize {
+        let lattice =
+            Lattice { depth: 1 + usize::from(is_volume), ..Lattice::flat(Layout::single(1, 1)) };
+        with_parts!(self, lattice, _L, N => N)
+    }
+}
+
+/// `L` on one problem's unknowns. If the operator brings its own, the passes here see its product.
+pub(in crate::solver) struct Differences<B: Backend> {
+    backend: B,
+    difference: Difference,
+    lattice: Lattice,
+    own: Option<OwnRows<B>>,
+}
+
+struct OwnRows<B: Backend> {
+    rows: Box<dyn LinearOperator<B>>,
+    image: B::Vector,
+    back: B::Vector,
+}
+
+/// What the passes take in place of `z`.
+fn argument<'a, B: Backend>(own: &'a mut Option<OwnRows<B>>, z: &'a B::Vector) -> &'a B::Vector {
+    let Some(OwnRows { rows, image, .. }) = own else { return z };
+    rows.forward(z, image);
+    image
+}
+
+impl<B: Backend> Differences<B> {
+    pub fn new(problem: &Problem<B>, difference: Difference) -> Result<Self> {
+        let plain = Self::plain(problem.backend, difference, problem.job.lattice());
+        let Some(rows) = problem.operator.borrow().penalty_rows() else { return Ok(plain) };
+        let lattice = Lattice::flat(Layout::single(1, rows.range_len()));
+        let (image, back) = (problem.backend.zeros(rows.range_len())?, problem.unknowns()?);
+        Ok(Self { lattice, own: Some(OwnRows { rows, image, back }), ..plain })
+    }
+
+    pub fn plain(backend: &B, difference: Difference, lattice: Lattice) -> Self {
+        Self { backend: backend.clone(), difference, lattice, own: None }
+    }
+
+    /// A vector with room for each length.
+    pub fn zeros(&self) -> Result<B::Vector> {
+        self.backend.zeros(self.lattice.layout.len())
+    }
+
+    /// `L z`, where `L` has one part and takes no differences of its own.
+    pub fn single<'a>(&'a mut self, z: &'a B::Vector) -> &'a B::Vector {
+        argument(&mut self.own, z)
+    }
+
     /// `length = |L z|` at each pixel.
-    pub(in crate::solver) fn length<B: Backend>(
-        self,
-        backend: &B,
-        lattice: Lattice,
-        z: &B::Vector,
-        length: &mut B::Vector,
-    ) {
-        with_parts!(self, lattice, L, N => backend.stencil::<Length<L, N>, 0, 1, 1, 0>(lattice, [], [z], [length], []));
+    pub fn length(&mut self, z: &B::Vector, length: &mut B::Vector) {
+        let Self { backend, difference, lattice, own } = self;
+        let z = argument(own, z);
+        with_parts!(difference, lattice, L, N => backend.stencil::<Length<L, N>, 0, 1, 1, 0>(*lattice, [], [z], [length], []));
     }
 }
 
 /// A vector in the range of `L`: one image for each part.
 pub(in crate::solver) struct Field<B: Backend> {
-    backend: B,
-    difference: Difference,
-    lattice: Lattice,
+    pub differences: Differences<B>,
     pub parts: Vec<B::Vector>,
 }
 
@@ -154,33 +204,38 @@ fn each<T, const N: usize>(parts: &mut [T]) -> [&mut T; N] {
 }
 
 impl<B: Backend> Field<B> {
-    pub fn new(
-        backend: &B,
-        difference: Difference,
-        lattice: Lattice,
-    ) -> crate::error::Result<Self> {
-        let count = with_parts!(difference, lattice, _L, N => N);
-        backend.require_operands(count + 2)?;
-        let parts =
-            (0..count).map(|_| backend.zeros(lattice.layout.len())).collect::<Result<_, _>>()?;
-        Ok(Self { backend: backend.clone(), difference, lattice, parts })
+    pub fn new(problem: &Problem<B>) -> Result<Self> {
+        Self::of(Differences::new(problem, problem.scales.penalty.difference())?)
+    }
+
+    pub fn of(differences: Differences<B>) -> Result<Self> {
+        let count = differences.difference.parts(differences.lattice.depth > 1);
+        differences.backend.require_operands(count + 2)?;
+        let parts = (0..count).map(|_| differences.zeros()).collect::<Result<_>>()?;
+        Ok(Self { differences, parts })
     }
 
     /// `self = L z + keep × self`, and `size = ‖self‖²`.
     pub fn accumulate(&mut self, z: &B::Vector, keep: &B::Vector, size: &mut B::Vector) {
-        let Self { backend, difference, lattice, parts } = self;
+        let Self { differences: Differences { backend, difference, lattice, own }, parts } = self;
+        let z = argument(own, z);
         with_parts!(difference, lattice, L, N => backend.stencil::<Accumulate<L>, 1, 1, N, 1>(*lattice, [keep], [z], each(parts), [size]));
     }
 
     /// `self = weights × L z`, and `size = Σ weights × |L z|²`.
     pub fn weigh(&mut self, z: &B::Vector, weights: &B::Vector, size: &mut B::Vector) {
-        let Self { backend, difference, lattice, parts } = self;
+        let Self { differences: Differences { backend, difference, lattice, own }, parts } = self;
+        let z = argument(own, z);
         with_parts!(difference, lattice, L, N => backend.stencil::<Weigh<L>, 0, 2, N, 1>(*lattice, [], [z, weights], each(parts), [size]));
     }
 
     /// `x += factor × Lᵀ self`
-    pub fn add_transpose(&self, factor: &B::Vector, x: &mut B::Vector) {
-        let Self { backend, difference, lattice, parts } = self;
+    pub fn add_transpose(&mut self, factor: &B::Vector, x: &mut B::Vector) {
+        let Self { differences: Differences { backend, difference, lattice, own }, parts } = self;
+        if let Some(OwnRows { rows, back, .. }) = own {
+            rows.adjoint(&parts[0], back);
+            return add_scaled(backend, factor, back, x);
+        }
         with_parts!(difference, lattice, L, N => {
             let parts = std::array::from_fn(|part| &parts[part]);
             backend.stencil::<AddTranspose<L>, 1, N, 1, 0>(*lattice, [factor], parts, [x], [])
@@ -190,7 +245,8 @@ impl<B: Backend> Field<B> {
     /// With `[ρ, radius, slack, relax]`: takes `s = self + ρ L z`, shrinks it by the factor
     /// `min(1, radius / |s| + slack)`, and moves `relax` times the way there.
     pub fn ascend(&mut self, z: &B::Vector, scalars: [&B::Vector; 4]) {
-        let Self { backend, difference, lattice, parts } = self;
+        let Self { differences: Differences { backend, difference, lattice, own }, parts } = self;
+        let z = argument(own, z);
         with_parts!(difference, lattice, L, N => backend.stencil::<Ascend<L>, 4, 1, N, 0>(*lattice, scalars, [z], each(parts), []));
     }
 }

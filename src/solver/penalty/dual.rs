@@ -48,11 +48,7 @@ formula! {
 impl<B: Backend> Dual<B> {
     pub fn new(problem: &Problem<B>) -> Result<Self> {
         Ok(Self {
-            field: Field::new(
-                problem.backend,
-                problem.scales.penalty.difference(),
-                problem.job.lattice(),
-            )?,
+            field: Field::new(problem)?,
             offset: Offset::new(problem)?,
             scalars: problem.scalars([0.0; 4])?,
         })
@@ -81,7 +77,16 @@ impl<B: Backend> Dual<B> {
         let backend = problem.backend;
         match (problem.scales.penalty.shape(), &problem.prior) {
             (Shape::Power(_), _) => {
-                ascend_power(backend, rho, first, second, relax, z, &mut self.field.parts[0])
+                let Field { differences, parts } = &mut self.field;
+                ascend_power(
+                    backend,
+                    rho,
+                    first,
+                    second,
+                    relax,
+                    differences.single(z),
+                    &mut parts[0],
+                )
             }
             (Shape::Entropy, Some(prior)) => {
                 ascend_entropy(backend, rho, first, relax, x, prior, &mut self.field.parts[0])

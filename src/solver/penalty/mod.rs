@@ -3,9 +3,10 @@
 mod differences;
 mod dual;
 mod parts;
+mod rows;
 
 pub(crate) use differences::Difference;
-pub(super) use differences::Field;
+pub(super) use differences::{Differences, Field};
 pub(super) use dual::Dual;
 
 use super::Penalty;
@@ -28,7 +29,7 @@ pub(super) enum Shape {
 }
 
 impl Penalty {
-    pub(super) fn is_quadratic(self) -> bool {
+    pub(crate) fn is_quadratic(self) -> bool {
         matches!(self, Self::L2 | Self::Gradient | Self::Laplacian | Self::Lp(2.0))
     }
 
@@ -46,7 +47,7 @@ impl Penalty {
         }
     }
 
-    pub(super) fn difference(self) -> Difference {
+    pub(crate) fn difference(self) -> Difference {
         match self {
             Self::Gradient | Self::Tv => Difference::Gradient,
             Self::Laplacian => Difference::Laplacian,
@@ -117,34 +118,28 @@ pub(super) struct Meter<B: Backend> {
     penalty: Penalty,
     offset: Offset<B>,
     terms: [B::Vector; 3],
+    differences: Differences<B>,
+    lengths: B::Vector,
 }
 
 impl<B: Backend> Meter<B> {
     pub fn new(problem: &Problem<B>, penalty: Penalty) -> Result<Self> {
+        let differences = Differences::new(problem, penalty.difference())?;
         Ok(Self {
             penalty,
+            lengths: differences.zeros()?,
+            differences,
             offset: Offset::new(problem)?,
             terms: problem.scalars(penalty.shape().slope_terms())?,
         })
     }
 
-    pub fn measure(
-        &mut self,
-        problem: &Problem<B>,
-        x: &B::Vector,
-        scratch: &mut B::Vector,
-        total: &mut B::Vector,
-    ) {
+    pub fn measure(&mut self, problem: &Problem<B>, x: &B::Vector, total: &mut B::Vector) {
         if let (Penalty::Entropy, Some(prior)) = (self.penalty, &problem.prior) {
             return relative_entropy(problem.backend, x, prior, total);
         }
         let [linear, factor, p] = &self.terms;
-        self.penalty.difference().length(
-            problem.backend,
-            problem.job.lattice(),
-            self.offset.of(problem, x),
-            scratch,
-        );
-        sum_of_powers(problem.backend, linear, factor, p, scratch, total);
+        self.differences.length(self.offset.of(problem, x), &mut self.lengths);
+        sum_of_powers(problem.backend, linear, factor, p, &self.lengths, total);
     }
 }

@@ -8,11 +8,11 @@ mod redundancy;
 use super::frames::Frames;
 use super::projector::Placements;
 use crate::array::rescale;
-use crate::backend::{Backend, GpuTraffic};
-use crate::device::{Device, Placed, Task};
+use crate::backend::GpuTraffic;
+use crate::device::{Device, Pass, Placed, Product};
 use crate::error::Result;
 use crate::memory;
-use crate::operator::LinearOperator;
+
 use crate::operator::projector::geometry::Geometry;
 use crate::operator::projector::memory_for;
 use crate::solver::Window;
@@ -63,24 +63,8 @@ impl Analytic {
     pub fn run(&self, frames: Frames) -> Result<Smeared> {
         let placed = self.projectors.get(frames.rows)?;
         let filtered = self.ramp.apply(frames, &self.redundancy.weights);
-        let (mut values, traffic) = placed.execute(Smear(filtered))?;
+        let (mut values, traffic) = placed.execute(Pass::new(filtered, Product::Smear))?;
         rescale(&mut values, 1.0 / self.pixel);
         Ok(Smeared { values, placed, traffic })
-    }
-}
-
-struct Smear(Vec<f32>);
-
-impl Task for Smear {
-    type Output = (Vec<f32>, Option<GpuTraffic>);
-
-    fn run<B: Backend>(
-        self,
-        backend: &B,
-        operator: &mut dyn LinearOperator<B>,
-    ) -> Result<Self::Output> {
-        let mut image = backend.zeros(operator.domain_len())?;
-        operator.smear(&backend.upload(self.0)?, &mut image)?;
-        Ok((backend.take(image)?, backend.traffic().or(operator.traffic())))
     }
 }
