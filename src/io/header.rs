@@ -35,7 +35,7 @@ pub(super) fn find<'a>(lines: &[Line<'a>], warnings: &mut Vec<String>) -> Result
         SEPARATORS.into_iter().find_map(|separator| Some((separator, headed(&filled, separator)?)));
     let first = match &titled {
         Some((_, (first, _))) => *first,
-        None => filled.iter().take_while(|line| is_title(line.text)).count(),
+        None => filled.iter().take_while(|line| is_title(line, &filled[filled.len() - 1])).count(),
     };
     let rows: Vec<_> = filled[first..].iter().map(|line| (line.number, line.text)).collect();
     let bare: Vec<_> = rows.iter().map(|&(line, row)| (line, without_comment(row))).collect();
@@ -59,23 +59,28 @@ pub(super) fn find<'a>(lines: &[Line<'a>], warnings: &mut Vec<String>) -> Result
             .into_iter()
             .find_map(|mark| names(line, mark).filter(|names| names.len() == count))
     };
-    // A title may have as many words as there are columns, but is seldom the last line of several.
-    let names = above().filter(|line| !is_units(line, ' ')).filter_map(fitting).last();
-    if let Some(line) = filled[..first].last().filter(|line| fitting(line.raw).is_none()) {
-        warnings.push(format!(
-            "line {}, '{:.40}', was taken for a title",
-            line.number,
-            line.raw.trim()
-        ));
+    // A title may have as many words as there are columns, so the lowest such line counts.
+    let names = above().filter_map(fitting).last();
+    let has_digits = |line: &Line| line.text.contains(|c: char| c.is_ascii_digit());
+    for line in filled[..first].iter().filter(|line| fitting(line.raw).is_none()) {
+        if names.is_none() || has_digits(line) {
+            warnings.push(format!(
+                "line {}, '{:.40}', was taken for a title",
+                line.number,
+                line.raw.trim()
+            ));
+        }
     }
     Ok(Found { names, rows, separator, decimal })
 }
 
-/// A row may begin with a label, but then has numbers for most of its cells.
-fn is_title(line: &str) -> bool {
-    let cells = split(line, text::separator(&[(0, line)]));
-    is_heading(line)
-        && cells.iter().filter(|cell| is_number(cell)).count() < 2.max(cells.len().div_ceil(2))
+/// A row may begin with a label, but then has its numbers where the last row has them.
+fn is_title(line: &Line, last: &Line) -> bool {
+    let [line, last] = [line, last].map(|line| without_comment(line.text));
+    let separator = text::separator(&[(0, last)]);
+    let [own, usual] = [line, last]
+        .map(|line| split(line, separator).into_iter().map(is_number).collect::<Vec<_>>());
+    is_heading(line) && (own != usual || !usual.contains(&true))
 }
 
 /// The first row and the names, if a line of words stands above rows that this separator splits alike.
@@ -92,8 +97,10 @@ fn headed(lines: &[Line], separator: char) -> Option<(usize, Vec<String>)> {
         if !is_row(&pair[1]) {
             continue;
         }
-        let header =
-            if at > 0 && is_units(pair[0].raw, separator) { lines[at - 1] } else { pair[0] };
+        let upper = lines[..at]
+            .last()
+            .filter(|upper| names(upper.raw, separator).is_some_and(|names| names.len() > 1));
+        let header = upper.filter(|_| is_units(pair[0].raw, separator)).unwrap_or(&pair[0]);
         let Some(mut names) = names(header.raw, separator).filter(|names| names.len() > 1) else {
             continue;
         };
@@ -110,55 +117,53 @@ fn headed(lines: &[Line], separator: char) -> Option<(usize, Vec<String>)> {
         // Only blanks cannot show that the last cells are empty, and only they split a title.
         let fits =
             |row: &&Vec<&str>| row.len() == names.len() || (separator != ' ' && row.len() > 1);
-        let is_next_a_header = self::names(pair[1].raw, separator).is_some();
-        if 2 * rows.iter().filter(fits).count() >= rows.len()
-            && !is_next_a_header
-            && !has_later_header(&lines[at + 1..], separator)
-        {
+        if 2 * rows.iter().filter(fits).count() >= rows.len() {
             return Some((at + 1, names));
         }
     }
     None
 }
 
-/// Whether these lines are settings like `gain,5`, with the true header below them.
-fn has_later_header(lines: &[Line], separator: char) -> bool {
-    let is_setting =
-        |line: &&Line| split(line.text, separator).first().is_some_and(|cell| !is_number(cell));
-    let mut settings = lines.iter().take(SAMPLE.min(lines.len() - 1)).take_while(is_setting);
-    settings.any(|line| names(line.raw, separator).is_some_and(|names| names.len() > 1))
+/// The line without what stands in brackets.
+fn without_units(line: &str) -> String {
+    let mut depth = 0usize;
+    let outside = |c: char| {
+        let is_closing = ")]）".contains(c);
+        depth = (depth + usize::from("([（".contains(c))).saturating_sub(is_closing.into());
+        (depth == 0).then(|| if is_closing { ' ' } else { text::plain(c) })
+    };
+    line.chars().filter_map(outside).collect()
 }
 
+/// Whether a line holds only units. One that is not known makes it a header, whose names are then
+/// missed and not misread.
 fn is_units(line: &str, separator: char) -> bool {
-    let cells = split(line.trim_start_matches(['#', '%']), separator);
-    cells.iter().all(|cell| cell.is_empty() || cell.starts_with(['(', '[']))
+    const UNITS: &str =
+        "- % s ms us ns min h d m km cm mm um nm g kg mg l ml K C V mV A mA Hz Pa N J W eV mol";
+    let is_unit = |cell: &&str| {
+        cell.is_empty()
+            || cell.contains(['/', '°', 'µ'])
+            || UNITS.split(' ').any(|unit| unit == *cell)
+    };
+    split(&without_units(line), separator).iter().all(is_unit)
 }
 
-/// The names in a line, unless it holds a number or a gap as a row would.
+/// The names in a line, unless it holds a number as a row would, or nothing but gaps.
 fn names(line: &str, separator: char) -> Option<Vec<String>> {
-    let line = line.split(" # ").next()?.trim_end_matches(['\0', '\x1a']);
+    let line = without_units(line.split(" # ").next()?);
     let is_label =
         |label: &str| ["data", "columns", "fields"].contains(&&*label.trim().to_lowercase());
     let line =
-        line.split_once(':').filter(|(label, _)| is_label(label)).map_or(line, |(_, rest)| rest);
-    let mut cells = split(line, separator);
-    if separator == ' ' {
-        cells.retain(|cell| {
-            !cell.starts_with(['(', '[']) && !cell.ends_with([')', ']'])
-                || cell.find(['(', '[']) > Some(0)
-        });
-    }
-    let is_value = |cell: &&str| is_number(&cell.chars().map(text::plain).collect::<String>());
-    let is_gap = |cell: &&str| cell.is_empty() || GAPS.contains(&&*cell.to_lowercase());
-    let has_words = cells.iter().any(|cell| !is_gap(cell) && cell.contains(char::is_alphabetic));
-    (has_words && !cells.iter().any(is_value))
-        .then(|| cells.iter().zip(1..).map(identifier).collect())
+        line.split_once(':').filter(|(label, _)| is_label(label)).map_or(&*line, |(_, rest)| rest);
+    let cells = split(line, separator);
+    let is_word =
+        |cell: &&str| cell.contains(char::is_alphabetic) && !GAPS.contains(&&*cell.to_lowercase());
+    let is_header = cells.iter().any(is_word) && !cells.iter().any(|cell| is_number(cell));
+    is_header.then(|| cells.iter().zip(1..).map(identifier).collect())
 }
 
 /// A heading as a formula can write it.
 fn identifier((heading, place): (&&str, usize)) -> String {
-    let heading: String =
-        heading.split(['(', '[']).next().unwrap_or_default().chars().map(text::plain).collect();
     let words = heading.split(|c: char| !(c.is_alphabetic() || c.is_ascii_digit() || c == '_'));
     match words.filter(|word| !word.is_empty()).collect::<Vec<_>>().join("_") {
         name if name.is_empty() => format!("c{place}"),

@@ -53,10 +53,11 @@ impl Table {
         if text::is_binary(&whole) {
             return Err(Error::file("it is not text; save the table as text, such as CSV"));
         }
-        let cleaned: String = whole.chars().map(plain).collect();
-        let both = whole.split(['\n', '\r']).zip(cleaned.split(['\n', '\r']));
-        let lines: Vec<_> =
-            (1..).zip(both).map(|(number, (raw, text))| Line { number, raw, text }).collect();
+        let records = records(&whole);
+        let cleaned: Vec<String> =
+            records.iter().map(|(_, raw)| raw.chars().map(plain).collect()).collect();
+        let both = records.iter().zip(&cleaned);
+        let lines: Vec<_> = both.map(|(&(number, raw), text)| Line { number, raw, text }).collect();
         let mut warnings = Vec::new();
         let header::Found { names, rows, separator, decimal } =
             header::find(&lines, &mut warnings)?;
@@ -94,6 +95,10 @@ impl Table {
                 }
             }
         }
+        warnings.extend(
+            rows.last()
+                .and_then(|&(line, row)| summary_row(line, cells(row, separator, count).first()?)),
+        );
         let lines = rows.iter().map(|row| row.0).collect();
         Ok(Self { path: path.to_owned(), names, columns, lines, warnings })
     }
@@ -135,6 +140,35 @@ impl Table {
         };
         Err(Error::file(cause).in_file(&self.path))
     }
+}
+
+/// The lines with their numbers. A cell in quotes may run over several.
+fn records(text: &str) -> Vec<(usize, &str)> {
+    const MOST_LINES: usize = 20;
+    let is_odd = |line: &&str| line.matches('"').count() % 2 == 1;
+    let opens_cell = |line: &str| {
+        let before = line.rsplit_once('"').map_or("", |(before, _)| before);
+        !line.starts_with('#') && (before.is_empty() || before.ends_with([',', ';', '\t']))
+    };
+    let lines: Vec<_> = text.split(['\n', '\r']).collect();
+    let (mut records, mut at, mut offset) = (Vec::new(), 0, 0);
+    while let Some(line) = lines.get(at) {
+        let closing =
+            || lines[at + 1..].iter().take(MOST_LINES).position(is_odd).map(|place| place + 2);
+        let count = (is_odd(line) && opens_cell(line)).then(closing).flatten().unwrap_or(1);
+        let len: usize = lines[at..at + count].iter().map(|line| line.len() + 1).sum();
+        records.push((at + 1, &text[offset..offset + len - 1]));
+        (at, offset) = (at + count, offset + len);
+    }
+    records
+}
+
+fn summary_row(line: usize, label: &str) -> Option<String> {
+    let is_summary =
+        ["total", "totals", "sum", "mean", "average"].contains(&&*label.to_lowercase());
+    is_summary.then(|| {
+        format!("line {line}, '{label}', was read as data; start it with # if it is a summary")
+    })
 }
 
 /// A mark of a comment that would cut a row short is part of its text, as in `sample #3`.

@@ -78,3 +78,12 @@ pub(super) fn of_derivatives(local: &Local) -> Option<String> {
         )
     })
 }
+
+/// A simplex ends without a look at the slope.
+pub(super) fn of_slope(local: &Local) -> Option<String> {
+    let variance = local.point.cost / local.jacobian.problem.terms.count() as f64;
+    let is_steep = local.verdict() == Stop::Stalled && local.offset.powi(2) > 0.01 * variance;
+    (is_steep && !local.is_matrix_free()).then(|| {
+        "the slope does not vanish here: this is a kink or no minimum, and the errors cannot be trusted".to_owned()
+    })
+}

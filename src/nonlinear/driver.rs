@@ -4,7 +4,7 @@ use super::descent::descend;
 use super::global::{genetic, multi_start, nelder_mead};
 use super::jacobian::Jacobian;
 use super::local::Local;
-use super::marquardt::Marquardt;
+use super::marquardt::marquardt;
 use super::newton::{GaussNewton, Newton};
 use super::problem::{Point, Problem};
 use super::regularised::{occam, penalised};
@@ -54,7 +54,7 @@ pub fn fit_with(
     let mut rss_history = vec![first.misfit];
     let mut run = Run::new(options.max_iterations.unwrap_or(limit(&terms, method)), Some(observer));
     let End { point, stop } = match method {
-        Method::LevenbergMarquardt => descend(problem, first, &mut Marquardt::new(), &mut run),
+        Method::LevenbergMarquardt => marquardt(problem, first, &mut run),
         Method::PenalisedGaussNewton if options.alpha.is_none() => {
             penalised(problem, first, &mut run)
         }
@@ -137,6 +137,9 @@ fn judge(local: &Local, found: &mut Fit) -> Result<()> {
             .push(format!("the model does not change with {} here", terms.list(&local.idle())));
     }
     found.warnings.extend(doubts::of_derivatives(local));
+    if found.stop == Stop::Converged {
+        found.warnings.extend(doubts::of_slope(local));
+    }
     if found.stop.is_converged() && !terms.is_matrix_free {
         let errors = Uncertainty::new(local, &found.at_bounds)?;
         found.warnings.extend(doubts::of_errors(terms, &errors, &found.at_bounds, found.stop));

@@ -1,28 +1,52 @@
 //! Levenberg-Marquardt, with the scaling of Moré (1978), the damping rule of Nielsen (1999), and the
 //! geodesic acceleration of Transtrum and Sethna (2012).
 
-use super::descent::Stepper;
+use super::Stop;
+use super::descent::{Stepper, descend};
 use super::local::Local;
-use super::problem::{Point, minus, plus};
+use super::problem::{Point, Problem, minus, plus};
+use super::run::{End, Run};
 use crate::error::Result;
 use crate::real::norm;
 
-const FIRST_DAMPING: f64 = 1e-3;
 const DAMPINGS: std::ops::Range<f64> = 1e-30..1e30;
 /// The share of a step at which the model's bend is measured.
 const PROBE: f64 = 0.1;
-/// The largest ratio of acceleration to velocity at which a step is still trusted.
-const MOST_BEND: f64 = 0.75;
 
-pub(super) struct Marquardt {
+#[derive(Clone, Copy)]
+struct Pace {
+    first_damping: f64,
+    /// The largest ratio of acceleration to velocity at which a step is still trusted.
+    most_bend: f64,
+}
+
+const BOLD: Pace = Pace { first_damping: 1e-3, most_bend: 0.75 };
+const WARY: Pace = Pace { first_damping: 1e3, most_bend: 0.1 };
+
+/// A long step can throw a parameter to where it has no effect. Then short ones are tried instead.
+pub(super) fn marquardt(problem: Problem, start: Point, run: &mut Run) -> Result<End> {
+    let bold = descend(problem, start.clone(), &mut Marquardt::new(BOLD), run)?;
+    if bold.stop != Stop::Plateau {
+        return Ok(bold);
+    }
+    let wary = descend(problem, start, &mut Marquardt::new(WARY), run)?;
+    Ok(if wary.point.cost < bold.point.cost || wary.stop == Stop::Interrupted {
+        wary
+    } else {
+        bold
+    })
+}
+
+struct Marquardt {
+    pace: Pace,
     damping: f64,
     /// A parameter whose effect fades keeps its old scale, or it would be thrown to infinity.
     scales: Vec<f64>,
 }
 
 impl Marquardt {
-    pub fn new() -> Self {
-        Self { damping: FIRST_DAMPING, scales: Vec::new() }
+    fn new(pace: Pace) -> Self {
+        Self { pace, damping: pace.first_damping, scales: Vec::new() }
     }
 
     /// The step bent to follow the model, unless the model bends too much over it.
@@ -37,8 +61,8 @@ impl Marquardt {
             return Ok(Some(velocity.to_vec()));
         }
         let (correction, factor) = (local.solve(&bend, self.damping)?, PROBE.powi(-2));
-        let is_mild =
-            2.0 * factor * local.length(&correction) <= MOST_BEND * local.length(velocity);
+        let is_mild = 2.0 * factor * local.length(&correction)
+            <= self.pace.most_bend * local.length(velocity);
         Ok(is_mild.then(|| plus(velocity, factor, &correction)))
     }
 }
@@ -85,6 +109,6 @@ impl Stepper for Marquardt {
     }
 
     fn reset(&mut self) {
-        *self = Self::new();
+        *self = Self::new(self.pace);
     }
 }

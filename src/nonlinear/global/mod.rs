@@ -10,8 +10,7 @@ pub(super) use multi_start::multi_start;
 pub(super) use simplex::nelder_mead;
 
 use super::Stop;
-use super::descent::descend;
-use super::marquardt::Marquardt;
+use super::marquardt::marquardt;
 use super::problem::{Point, Problem};
 use super::run::{End, MOST_ITERATIONS, Run};
 use crate::error::{Error, Result};
@@ -25,10 +24,7 @@ fn explore(problem: Problem, starts: &[Vec<f64>]) -> Vec<Point> {
     let end = |start: &Vec<f64>| {
         let start = Some(problem.at(start.clone())).filter(|start| start.cost.is_finite())?;
         let run = &mut Run::new(TRIAL_ITERATIONS, None);
-        Some(
-            descend(problem, start.clone(), &mut Marquardt::new(), run)
-                .map_or(start, |end| end.point),
-        )
+        Some(marquardt(problem, start.clone(), run).map_or(start, |end| end.point))
     };
     starts.par_iter().filter_map(end).collect()
 }
@@ -42,6 +38,6 @@ fn best(points: &[Point]) -> Result<Point> {
 /// Takes the best point of a search to the bottom of its minimum, even if that has a kink.
 fn finish(problem: Problem, point: Point, limit: Option<usize>) -> Result<End> {
     let run = || Run::new(limit.unwrap_or(MOST_ITERATIONS), None);
-    let end = descend(problem, point, &mut Marquardt::new(), &mut run())?;
+    let end = marquardt(problem, point, &mut run())?;
     if end.stop == Stop::Stalled { nelder_mead(problem, end.point, &mut run()) } else { Ok(end) }
 }

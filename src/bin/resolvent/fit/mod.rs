@@ -4,6 +4,7 @@ mod columns;
 mod parameters;
 mod results;
 
+use crate::console::Console;
 use crate::failure::{Failure, Outcome, blame};
 use crate::progress::Watch;
 use crate::{Session, files, report};
@@ -166,9 +167,12 @@ impl Fit {
         self.report.as_deref().map_or(Ok(()), report::check)
     }
 
-    fn write_fitted(&self, console: &mut crate::console::Console, fitted: Vec<f64>) -> Outcome {
+    fn write_fitted(&self, console: &mut Console, fitted: Vec<f64>) -> Outcome {
         let Some(path) = &self.output else { return Ok(()) };
-        let encoding = io::Encoding::default().history(files::settings());
+        let mut encoding = io::Encoding::default().history(files::settings());
+        if io::Format::of_output(path)?.require_sample(io::Sample::F64).is_ok() {
+            encoding = encoding.sample(io::Sample::F64);
+        }
         let written = io::write(path, &Array::new(&[fitted.len()], fitted)?, encoding)?;
         files::pass_on(console, path, &written.warnings);
         console.note(format_args!("wrote {}", path.display()));
