@@ -5,6 +5,7 @@
 //! |---|---|
 //! | deblur images and stacks | [`Deblur`] |
 //! | reconstruct a scan | [`Reconstruction`] |
+//! | invert a matrix, and judge the result | [`Matrix`] and [`linear`] |
 //! | invert your own operator | [`Operator`] and [`solve`] |
 //! | simulate data | [`Blur`], [`Projector`] and [`problems`] |
 //! | read and write files | [`io`] |
@@ -45,6 +46,7 @@ mod real;
 #[cfg(feature = "report")]
 mod report;
 mod robust;
+mod sensitivity;
 mod solver;
 #[cfg(test)]
 mod tests;
@@ -65,6 +67,7 @@ pub use operator::user::{Operator, adjoint_error};
 pub use real::Real;
 #[cfg(feature = "report")]
 pub use report::Report;
+pub use sensitivity::{Resolution, Sensitivity};
 pub use solver::{
     Alpha, Curve, CurvePoint, Method, Noise, NoiseModel, Penalty, Progress, Settings, Solution,
     Stop, StopRule, Summary, Window, solve, solve_with,

@@ -215,6 +215,22 @@ impl Matrix {
         })
     }
 
+    /// These rows, each times its factor, and these columns, which are in order.
+    pub(crate) fn part(&self, rows: &[(usize, f64)], columns: &[usize]) -> Result<Self> {
+        let shape = [rows.len(), columns.len()];
+        if shape == self.shape() && rows.iter().all(|row| row.1 == 1.0) {
+            return Ok(self.clone());
+        } else if self.0.pattern.is_none() {
+            return Self::from_fn(shape, |i, j| self.row(rows[i].0).values[columns[j]] * rows[i].1);
+        }
+        let entries = rows.iter().enumerate().flat_map(|(i, &(row, factor))| {
+            let kept =
+                move |(column, a)| Some((i, columns.binary_search(&column).ok()?, a * factor));
+            self.row(row).entries().filter_map(kept)
+        });
+        Self::sparse(shape, entries)
+    }
+
     pub(crate) fn row(&self, index: usize) -> Row<'_> {
         let Rows { shape: [_, width], values, pattern, .. } = &*self.0;
         match pattern {

@@ -15,10 +15,14 @@ pub use psf::{Psf, Widefield};
 pub use tiles::Tiles;
 
 use crate::array::{Array, Layout};
+use crate::backend::fourier::Direction;
 use crate::device::Device;
 use crate::error::{Error, Result};
 use crate::operator::convolution::Boundary;
-use crate::solver::{Observer, Part, Penalty, Progress, Recipe, Run, Settings, Shape, Solution};
+use crate::sensitivity::Sensitivity;
+use crate::solver::{
+    Job, Observer, Part, Penalty, Progress, Recipe, Run, Settings, Shape, Solution,
+};
 use blur::{Planned, layout_of};
 use job::BlurJob;
 use pieces::Pieces;
@@ -130,6 +134,34 @@ impl Deblur {
         mut observer: impl FnMut(&Progress) -> ControlFlow<()> + Send,
     ) -> Result<Solution> {
         self.solve_as(&self.recipe, image, &mut observer)
+    }
+
+    /// For asking how sharp and how noisy this plan's solution for this image is.
+    pub fn sensitivity<'a>(&'a self, image: &'a Array, solution: &'a Solution) -> Sensitivity<'a> {
+        let (Planned { model, placed }, summary) = (&self.plan, &solution.summary);
+        Sensitivity {
+            data: image,
+            solution,
+            settings: self.recipe.settings(),
+            forward: Box::new(move |x| {
+                if x.values().len() != model.data.len() || image.shape() != x.shape() {
+                    return Err(Error::data(
+                        "the solution is of another problem; give this plan's",
+                    ));
+                }
+                let planes = if x.has_channels() { x.planar() } else { x.values().into() };
+                let blurred = placed.apply(
+                    self.job.extend(planes.into_owned()),
+                    Direction::Forward,
+                    self.job.gain(),
+                )?;
+                x.with_planes(model.data, blurred)
+            }),
+            solve: Box::new(move |image| {
+                let recipe = self.recipe.clone().pinned(summary, QUICK_ITERATIONS);
+                self.solve_as(&recipe, image, &mut |_| ControlFlow::Continue(()))
+            }),
+        }
     }
 
     /// Not generic, so that the solvers are compiled here and not again in every caller.

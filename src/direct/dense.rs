@@ -82,6 +82,11 @@ pub(super) fn qr(a: View) -> [Dense; 2] {
     [found.compute_thin_Q(), found.thin_R().to_owned()]
 }
 
+/// `R` alone.
+pub(super) fn triangle(a: View) -> Dense {
+    a.qr().thin_R().to_owned()
+}
+
 /// `a⁻¹ b` for a symmetric `a`, unless it is not positive definite.
 pub(crate) fn solve_positive(a: View, b: View) -> Option<Dense> {
     Some(a.llt(Side::Lower).ok()?.solve(b))

@@ -1,10 +1,21 @@
 //! Dense methods for problems small enough to factor, in `f64`.
 
+mod backus_gilbert;
+mod bvls;
+mod constraints;
 pub(crate) mod dense;
+mod evidence;
 mod gsvd;
+mod rules;
+mod search;
 mod spectral;
 
+pub(crate) use constraints::Constraints;
+pub use constraints::Form;
+pub(crate) use evidence::Evidence;
 pub use gsvd::Gsvd;
+pub(crate) use rules::{Aim, no_answer};
+pub(crate) use search::root;
 pub(crate) use spectral::{Expansion, Spectral};
 
 use crate::error::{Error, Result};

@@ -67,6 +67,11 @@ impl Spectral {
         self.modes.col_as_slice(index)
     }
 
+    /// The greatest value over the least.
+    pub fn condition(&self) -> f64 {
+        self.values[0] / self.values[self.values.len() - 1]
+    }
+
     /// The count of modes that the penalty leaves free.
     pub fn free(&self) -> usize {
         self.values.iter().take_while(|value| value.is_infinite()).count()

@@ -26,7 +26,9 @@ named! {
         Fits = "fits" | "fit" | "fts",
         /// MATLAB's v5 to v7.3, for reading only.
         Mat = "mat",
-        /// A table of numbers in text.
+        /// Matrix Market, gzipped or not, for reading only.
+ MatrixMarket = "matrix-market" | "mtx",
+ /// A table of numbers in text.
         Text = "text" | "txt" | "csv" | "tsv" | "dat" | "tlt" | "rawtlt",
     }
 }
@@ -58,7 +60,7 @@ impl Format {
             Self::Fits | Self::Text => &[U8, I8, U16, I16, U32, I32, F32, U64, I64, F64],
             Self::Tiff | Self::Hdf5 => &[U8, I8, U16, I16, F16, U32, I32, F32, U64, I64, F64],
             Self::Npy => Sample::ALL,
-            Self::Npz | Self::Mat => &[],
+            Self::Npz | Self::Mat | Self::MatrixMarket => &[],
         }
     }
 

@@ -3,7 +3,7 @@
 use super::disk::Input;
 use super::guard::guarded;
 use super::{Entry, Format, Source, damaged, grid, missing_codec, numbered, unreadable};
-use super::{fits, hdf5, mat, mrc, npy, picture, series, text, tiff};
+use super::{fits, hdf5, market, mat, mrc, npy, picture, series, text, tiff};
 use crate::error::{Error, Result};
 use std::path::Path;
 
@@ -54,9 +54,12 @@ pub(super) fn open_file(path: &Path, name: Option<&str>) -> Result<Source> {
         (Format::Tiff, None) => tiff::open(&input),
         (Format::Npy, None) => npy::open(&input),
         (Format::Mrc, None) => mrc::open(&input),
+        (Format::MatrixMarket, None) => market::open(&input),
         (Format::Text, None) => text::open(&input),
     })?;
-    grid::require_sound(source.shape())?;
+    if source.matrix.is_none() {
+        grid::require_sound(source.shape())?;
+    }
     if !source.files.iter().any(|file| file == path) {
         source.files.insert(0, path.to_owned());
     }
@@ -92,6 +95,7 @@ pub(super) fn identify(path: &Path) -> Result<Input> {
         [b'I', b'I', 42 | 43, 0, ..] | [b'M', b'M', 0, 42 | 43, ..] => Format::Tiff,
         [0x93, b'N', b'U', b'M', b'P', b'Y', ..] => Format::Npy,
         [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..] => Format::Npz,
+        _ if market::has_banner(&input) => Format::MatrixMarket,
         [0x1f, 0x8b, 8, ..] => return Err(missing_codec("gzip", unpack)),
         [b'B', b'Z', b'h', _, b'1', b'A', ..] => return Err(missing_codec("bzip2", unpack)),
         [0x0e, 3, 0x13, 1, ..] => return Err(Error::file("it is HDF4; convert it with h4toh5")),

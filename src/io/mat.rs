@@ -6,6 +6,7 @@ use super::grid::{self, Grid};
 use super::sample::Endian;
 use super::{Format, Sample, Source, damaged, hdf5, region};
 use crate::error::{Error, Result};
+use crate::matrix::Matrix;
 use crate::memory;
 use flate2::bufread::ZlibDecoder;
 use std::io::Read;
@@ -45,8 +46,16 @@ fn next<'a>(rest: &mut &'a [u8], order: Endian) -> Result<Element<'a>> {
 /// A variable, or a field of a struct.
 struct Variable<'a> {
     entry: Entry,
-    /// Its class and its stored numbers, or else what it is.
-    value: Result<(Sample, Element<'a>), &'static str>,
+    /// Its numbers, or else what it is.
+    value: Result<Numbers<'a>, &'static str>,
+}
+
+#[derive(Clone, Copy)]
+enum Numbers<'a> {
+    /// With their class.
+    Full(Sample, Element<'a>),
+    /// The row of each entry, where each column begins among them, and the entries.
+    Sparse([Element<'a>; 3]),
 }
 
 /// Shows `visit` a matrix and, if it is a struct, its fields. Fields have no name of their own.
@@ -86,11 +95,17 @@ fn walk(
             return Ok(());
         }
         4 => Err("text"),
-        5 => Err("sparse"),
-        6..=15 if flags & 0x800 != 0 => Err("complex"),
-        6..=15 if entry.shape.contains(&0) => Err("empty"),
-        6..=15 if flags & 0x200 != 0 => Ok((Bool, next(&mut rest, order)?)),
-        6..=15 => Ok((
+        5..=15 if flags & 0x800 != 0 => Err("complex"),
+        5..=15 if entry.shape.contains(&0) => Err("empty"),
+        5 => {
+            let [rows, starts, (kind, bytes)] =
+                [next(&mut rest, order)?, next(&mut rest, order)?, next(&mut rest, order)?];
+            // MATLAB calls the bytes of a logical matrix doubles.
+            let is_bytes = flags & 0x200 != 0 && bytes.len() <= rows.1.len() / 4;
+            Ok(Numbers::Sparse([rows, starts, (if is_bytes { 2 } else { kind }, bytes)]))
+        }
+        6..=15 if flags & 0x200 != 0 => Ok(Numbers::Full(Bool, next(&mut rest, order)?)),
+        6..=15 => Ok(Numbers::Full(
             [F64, F32, I8, U8, I16, U16, I32, U32, I64, U64][class - 6],
             next(&mut rest, order)?,
         )),
@@ -136,19 +151,58 @@ fn each_variable(
     Ok(())
 }
 
+/// MATLAB stores whole numbers in the narrowest type that holds them.
+fn stored_type(kind: u64) -> Result<Sample> {
+    use Sample::*;
+    match kind {
+        1..=7 => Ok([I8, U8, I16, U16, I32, U32, F32][kind as usize - 1]),
+        9 => Ok(F64),
+        12 => Ok(I64),
+        13 => Ok(U64),
+        _ => Err(broken(format!("it stores numbers as the unknown type {kind}"))),
+    }
+}
+
+fn sparse(shape: &[usize], [rows, starts, values]: [Vec<f64>; 3]) -> Result<Source> {
+    let count = starts.last().map_or(0, |&count| count as usize);
+    let is_sound =
+        shape.len() == 2 && starts.len() == shape[1] + 1 && starts[0] == 0.0 && starts.is_sorted();
+    if !is_sound
+        || count > rows.len().min(values.len())
+        || rows[..count].iter().any(|&row| row < 0.0)
+    {
+        return Err(broken("the parts of a sparse matrix do not fit together"));
+    }
+    let (rows, values) = (&rows, &values);
+    let entries = starts.array_windows().enumerate().flat_map(|(column, &[start, end])| {
+        (start as usize..end as usize).map(move |at| (rows[at] as usize, column, values[at]))
+    });
+    Ok(Source::of_matrix(Format::Mat, Matrix::sparse([shape[0], shape[1]], entries)?))
+}
+
 impl Variable<'_> {
-    fn grid(&self, order: Endian) -> Result<Grid> {
-        use Sample::*;
-        let Entry { name, shape } = &self.entry;
-        let (class, (kind, bytes)) = self.value.map_err(|what| not_numbers(name, what))?;
-        // MATLAB stores whole numbers in the narrowest type that holds them.
-        let stored = match kind {
-            1..=7 => [I8, U8, I16, U16, I32, U32, F32][kind as usize - 1],
-            9 => F64,
-            12 => I64,
-            13 => U64,
-            _ => return Err(broken(format!("'{name}' is stored as the unknown type {kind}"))),
-        };
+    fn source(&self, order: Endian) -> Result<Source> {
+        match self.value.map_err(|what| not_numbers(&self.entry.name, what))? {
+            Numbers::Full(class, element) => {
+                Ok(Source::new(Format::Mat, self.grid(class, element, order)?))
+            }
+            Numbers::Sparse(parts) => {
+                let numbers = |(kind, bytes): Element| {
+                    let stored = stored_type(kind)?;
+                    Ok::<_, Error>(
+                        order.doubles(stored, &bytes[..bytes.len() - bytes.len() % stored.size()]),
+                    )
+                };
+                sparse(
+                    &self.entry.shape,
+                    [numbers(parts[0])?, numbers(parts[1])?, numbers(parts[2])?],
+                )
+            }
+        }
+    }
+
+    fn grid(&self, class: Sample, (kind, bytes): Element, order: Endian) -> Result<Grid> {
+        let (shape, stored) = (&self.entry.shape, stored_type(kind)?);
         if region::volume(shape) * stored.size() as f64 != bytes.len() as f64 {
             return Err(broken(format!("{} bytes do not fill {}", bytes.len(), self.entry)));
         }
@@ -160,15 +214,22 @@ impl Variable<'_> {
     }
 }
 
+fn group_of(name: &str) -> String {
+    name.trim_start_matches('/').replace('.', "/")
+}
+
+/// The shape of a v7.3 variable, if it is sparse.
+fn sparse_shape(file: &hdf5::File, group: &str) -> Option<Vec<usize>> {
+    let rows = *file.group_numbers(group, "MATLAB_sparse")?.first()? as usize;
+    let starts: usize = file.dataset(&format!("{group}/jc")).ok()??.shape().iter().product();
+    Some(vec![rows, starts.checked_sub(1)?])
+}
+
 /// The dataset of a v7.3 variable, unless it is absent.
 fn dataset(file: &hdf5::File, name: &str) -> Result<Option<hdf5::Dataset>> {
-    let path = name.trim_start_matches('/').replace('.', "/");
-    let is_sparse = |group: &str| {
-        file.has(&format!("{group}/jc"))
-            && file.group_text(group, "MATLAB_class").is_some_and(|class| class != "struct")
-    };
-    if is_sparse(&path) || path.rsplit_once('/').is_some_and(|(group, _)| is_sparse(group)) {
-        return Err(not_numbers(name, "sparse"));
+    let path = group_of(name);
+    if path.rsplit_once('/').is_some_and(|(group, _)| sparse_shape(file, group).is_some()) {
+        return Err(not_numbers(name, "part of a sparse matrix"));
     }
     let Some(dataset) = file.dataset(&path)? else { return Ok(None) };
     let class = dataset.text("MATLAB_class").unwrap_or_else(|| "double".to_owned());
@@ -194,7 +255,12 @@ pub(super) fn entries(path: &Path, input: &Input) -> Result<Vec<Entry>> {
         for Entry { name, mut shape } in file.entries() {
             let name = name[1..].replace('/', ".");
             shape.reverse();
-            if !name.starts_with('#') && dataset(&file, &name).is_ok() {
+            let owner = name.strip_suffix(".jc").filter(|_| !name.starts_with('#'));
+            if let Some((name, shape)) =
+                owner.and_then(|name| Some((name, sparse_shape(&file, &group_of(name))?)))
+            {
+                entries.push(Entry { name: name.to_owned(), shape });
+            } else if !name.starts_with('#') && dataset(&file, &name).is_ok() {
                 entries.push(Entry { name, shape });
             }
         }
@@ -214,7 +280,15 @@ pub(super) fn open(path: &Path, input: &Input, name: Option<&str>) -> Result<Sou
     };
     let mut found = None;
     if is_hdf5(input)? {
-        if let Some(dataset) = dataset(&hdf5::File::open(path)?, &name)? {
+        let (file, group) = (hdf5::File::open(path)?, group_of(&name));
+        if let Some(shape) = sparse_shape(&file, &group) {
+            // A matrix of zeros has neither rows nor entries.
+            let part = |part: &str| {
+                file.dataset(&format!("{group}/{part}"))?
+                    .map_or(Ok(Vec::new()), |part| part.source()?.grid.doubles())
+            };
+            found = Some(sparse(&shape, [part("ir")?, part("jc")?, part("data")?])?);
+        } else if let Some(dataset) = dataset(&file, &name)? {
             let source = dataset.source()?.viewed(Grid::transposed);
             let is_logical = dataset.text("MATLAB_class").is_some_and(|class| class == "logical");
             let sample = if is_logical { Sample::Bool } else { source.sample() };
@@ -223,7 +297,7 @@ pub(super) fn open(path: &Path, input: &Input, name: Option<&str>) -> Result<Sou
     } else {
         each_variable(input, &mut |variable, order| {
             if variable.entry.name == name {
-                found = Some(Source::new(Format::Mat, variable.grid(order)?));
+                found = Some(variable.source(order)?);
             }
             Ok(())
         })?;

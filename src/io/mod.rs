@@ -34,6 +34,7 @@ mod guard;
 mod hdf5;
 mod layout;
 mod locate;
+mod market;
 mod mat;
 mod metadata;
 mod mrc;

@@ -7,6 +7,7 @@ use super::sample::BATCH;
 use super::{Format, Metadata, Sample};
 use crate::array::Array;
 use crate::error::{Error, Result};
+use crate::matrix::Matrix;
 use crate::memory;
 use rayon::prelude::*;
 use std::fmt;
@@ -42,6 +43,9 @@ pub struct Source {
     pub(super) late_warning: Arc<OnceLock<String>>,
     pub(super) files: Vec<PathBuf>,
     pub(super) missing_frames: Vec<usize>,
+    /// The same numbers, if they came as a matrix that may be too large to hold whole.
+    pub(super) matrix: Option<Matrix>,
+    pub(super) size_line: Option<usize>,
     /// What errors call it.
     pub(super) name: PathBuf,
 }
@@ -63,8 +67,17 @@ impl Source {
             late_warning: Arc::default(),
             files: Vec::new(),
             missing_frames: Vec::new(),
+            matrix: None,
+            size_line: None,
             name: PathBuf::new(),
         }
+    }
+
+    pub(super) fn of_matrix(format: Format, matrix: Matrix) -> Self {
+        let entries = matrix.clone();
+        let bytes = move || Ok(bytemuck::cast_slice(&entries.to_dense()?).to_vec());
+        let grid = Grid::deferred(&matrix.shape(), Sample::F64, bytes);
+        Self { matrix: Some(matrix), ..Self::new(format, grid) }
     }
 
     /// An image from a grid `[y, x, sample]`. If `premultiplied` is given, its last sample is alpha.
@@ -85,7 +98,7 @@ impl Source {
 
     /// The same source, seen through a view of its grid.
     pub(super) fn viewed(self, view: impl FnOnce(Grid) -> Grid) -> Self {
-        Self { grid: view(self.grid), ..self }
+        Self { grid: view(self.grid), matrix: None, ..self }
     }
 
     pub(super) fn named(self, name: &Path) -> Self {
@@ -159,6 +172,22 @@ impl Source {
     pub fn read_doubles(&mut self) -> Result<Vec<f64>> {
         let values = self.grid.doubles();
         self.conclude(values)
+    }
+
+    /// Reads it as a matrix, which stays sparse if it is stored so. One axis makes one column.
+    pub fn read_matrix(&mut self) -> Result<Matrix> {
+        let matrix = match (self.matrix.clone(), self.shape()) {
+            (Some(matrix), _) => Ok(matrix),
+            (_, &[rows]) => Matrix::dense([rows, 1], self.read_doubles()?),
+            (_, &[rows, columns]) => Matrix::dense([rows, columns], self.read_doubles()?),
+            (_, shape) => Err(Error::data(format!("shape {shape:?} is no matrix; give two axes"))),
+        };
+        self.conclude(matrix)
+    }
+
+    /// In a text file, the line that settles its size: one that states it, or else the last row.
+    pub fn size_line(&self) -> Option<usize> {
+        self.size_line
     }
 
     /// Reads all of it, together with what the file says about it.

@@ -76,7 +76,7 @@ pub(crate) trait LinearOperator<B: Backend> {
     }
 
     /// Prepares to visit the matrix row by row.
-    fn sweep(&self, _rule: RowRule, _relax: f32) -> Result<Box<dyn Sweep<B>>> {
+    fn sweep(&self, _rule: RowRule, _relax: f64) -> Result<Box<dyn Sweep<B>>> {
         Err(Error::settings(
             "art and mart need the rows of the matrix, which this operator does not give; \
              use cgls or landweber",

@@ -1,29 +1,22 @@
-//! Test images, and noise to add to simulated data.
+//! Test images, small problems with known answers, and noise to add to simulated data.
 
+mod classic;
+mod fredholm;
+mod noise;
 mod scene;
 mod shepp_logan;
 
+pub use classic::{Classic, TestProblem};
+pub use fredholm::{Quadrature, fredholm};
+pub use noise::{add_noise, add_poisson_noise, add_relative_noise};
 pub use scene::scene;
 pub use shepp_logan::{shepp_logan, shepp_logan_sinogram, shepp_logan_volume};
 
 use crate::array::Array;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::memory;
-use rand::{RngExt, SeedableRng};
-use rayon::prelude::*;
 
-/// Adds Gaussian noise with the standard deviation `sigma`. A seed always gives the same noise.
-pub fn add_noise(data: &mut Array, sigma: f64, seed: u64) -> Result<()> {
-    if !(sigma >= 0.0 && sigma.is_finite()) {
-        return Err(Error::settings(format!("the noise is {sigma}; give a number from zero up")));
-    }
-    let mut random = rand_pcg::Pcg64::seed_from_u64(seed);
-    for value in data.values_mut() {
-        let draw: f64 = random.sample(rand_distr::StandardNormal);
-        *value = (f64::from(*value) + sigma * draw) as f32;
-    }
-    data.require_finite()
-}
+use rayon::prelude::*;
 
 /// Averages `shade(x, y)` over each pixel, with `x` and `y` in pixels from the middle and `y` up.
 fn render(

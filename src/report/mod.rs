@@ -1,5 +1,6 @@
 //! A self-contained web page that shows a result and how it was reached.
 
+mod linear;
 mod picture;
 mod plot;
 mod sections;
@@ -57,6 +58,15 @@ impl Report {
     fn section(mut self, heading: &'static str, html: String) -> Self {
         self.sections.extend((!html.is_empty()).then_some((heading, html)));
         self
+    }
+
+    /// Adds a picture, such as a noise map, to the first section.
+    pub fn picture(mut self, name: &str, array: &Array, remark: &str) -> Result<Self> {
+        let (low, high) = array.range();
+        let window = if low < high { [low.into(), high.into()] } else { picture::window(array) };
+        let shown = picture::show(name, array, window, remark)?;
+        self.sections.iter_mut().take(1).for_each(|(_, html)| html.push_str(&shown));
+        Ok(self)
     }
 
     /// Lists a setting that the summary does not hold, such as the PSF.

@@ -1,5 +1,6 @@
 //! Arrays as images inside the page.
 
+use super::{escape, figure, number};
 use crate::array::{Array, Layout};
 use crate::error::Result;
 use crate::io::picture;
@@ -19,6 +20,12 @@ pub(super) fn window(array: &Array) -> [f64; 2] {
         (Some(&level), _) => [f64::from(level), f64::from(level) + f64::from(level.abs()).max(1.0)],
         _ => [0.0, 1.0],
     }
+}
+
+pub(super) fn show(name: &str, array: &Array, window: [f64; 2], remark: &str) -> Result<String> {
+    let image = format!("<img alt='{}' src='{}'>", escape(name), data_url(array, window)?);
+    let [black, white] = window.map(number);
+    Ok(figure(&image, &format!("{name}, from {black} (black) to {white} (white). {remark}")))
 }
 
 /// A data URL. A stack is shown by its middle slice, any other array that is no image as one row,

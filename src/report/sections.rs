@@ -1,8 +1,8 @@
 //! What the report says and shows.
 
-use super::picture::{data_url, window};
+use super::number;
+use super::picture::{show, window};
 use super::plot::{Axis, Plot, numbered};
-use super::{figure, number};
 use crate::array::Array;
 use crate::error::Result;
 use crate::solver::{Alpha, Curve, CurvePoint, Solution, Stop, Summary};
@@ -38,12 +38,20 @@ pub(super) fn account(summary: &Summary) -> String {
         Stop::Interrupted => "it was interrupted",
         Stop::Diverged | Stop::NonFinite => "it failed; do not use the result",
     };
+    let course = match (summary.stop, summary.rank) {
+        (Stop::Direct, Some(rank)) => format!("used {rank} singular values"),
+        (Stop::Direct, None) => "needs no iterations".to_owned(),
+        _ => format!("stopped after {} iterations, because {ending}", summary.iterations),
+    };
+    let noise = if summary.noise.is_nan() {
+        "unknown noise".to_owned()
+    } else {
+        format!("noise of {}", number(summary.noise))
+    };
     format!(
-        "The method {} stopped after {} iterations, because {ending}.{weight} The residual is {} rms, against noise of {}.",
+        "The method {} {course}.{weight} The residual is {} rms, against {noise}.",
         summary.method,
-        summary.iterations,
-        number(summary.residual_rms),
-        number(summary.noise)
+        number(summary.residual_rms)
     )
 }
 
@@ -71,17 +79,6 @@ pub(super) fn settings(summary: &Summary) -> Vec<(&'static str, String)> {
 }
 
 pub(super) fn pictures(input: &Array, solution: &Solution) -> Result<String> {
-    let show = |name: &str, array: &Array, window @ [black, white]: [f64; 2], remark: &str| {
-        let image = format!("<img alt='{name}' src='{}'>", data_url(array, window)?);
-        Ok(figure(
-            &image,
-            &format!(
-                "{name}, from {} (black) to {} (white). {remark}",
-                number(black),
-                number(white)
-            ),
-        ))
-    };
     // An image and its restoration are fairly compared only in one window.
     let (of_input, of_result) = (window(input), window(&solution.x));
     let alike = input.shape() == solution.x.shape() && of_input[1] < 2.0 * of_result[1];

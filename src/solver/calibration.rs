@@ -66,7 +66,8 @@ impl Summary {
         self.calibration = Calibration { scale, level: level / scale, noise, contrast, ..own };
     }
 
-    pub(crate) fn is_cut_short(&self) -> bool {
+    /// Whether the run was interrupted, or failed. Its last warning then says so.
+    pub fn is_cut_short(&self) -> bool {
         self.stop == Stop::Interrupted || self.stop.is_failure()
     }
 

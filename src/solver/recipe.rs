@@ -123,6 +123,10 @@ impl Recipe {
         Ok(recipe)
     }
 
+    pub fn settings(&self) -> &Settings {
+        &self.settings
+    }
+
     pub fn window(&self) -> Window {
         self.settings.filter.unwrap_or(Window::Ramp)
     }
@@ -244,7 +248,7 @@ impl Recipe {
             return refuse(format!("{method} has no filter; leave it out, or use fbp"));
         }
         if method == Admm && general != Admm {
-            return refuse("admm needs the spectrum of a blur or a scan; use primal-dual");
+            return refuse("admm needs a blur, a scan or a matrix; use primal-dual");
         }
         if settings.relax.is_some()
             && (unbounded || matches!(method, SteepestDescent | Isra | Mlem))

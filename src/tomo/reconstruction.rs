@@ -13,6 +13,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::operator::projector::geometry::Geometry;
 use crate::operator::projector::memory_for;
 use crate::robust::bridge_gaps;
+use crate::sensitivity::Sensitivity;
 use crate::solver::{
     Job, Method, Observer, Part, Penalty, Progress, Recipe, Run, Settings, Shape, Solution,
     Summary, Window,
@@ -103,6 +104,30 @@ impl Reconstruction {
         mut observer: impl FnMut(&Progress) -> ControlFlow<()> + Send,
     ) -> Result<Solution> {
         self.run_whole(projections, &mut observer)
+    }
+
+    /// For asking how sharp and how noisy this plan's solution for a sinogram or a cone is.
+    pub fn sensitivity<'a>(
+        &'a self,
+        projections: &'a Array,
+        solution: &'a Solution,
+    ) -> Sensitivity<'a> {
+        Sensitivity {
+            data: projections,
+            solution,
+            settings: &self.settings,
+            forward: Box::new(|x| Projector::new(&self.geometry, &self.device)?.forward(x)),
+            solve: Box::new(|projections| {
+                let total = Frames::fitting(projections, self.geometry.sinogram_shape())?.rows;
+                if total > 1 && self.geometry.cone.is_none() {
+                    return Err(Error::settings(
+                        "these rows are slices of their own; ask about one",
+                    ));
+                }
+                let (rows, pilot) = (Rows { held: 0..total, total }, Some(&solution.summary));
+                self.solve(projections, rows, pilot, &mut |_| ControlFlow::Continue(()))
+            }),
+        }
     }
 
     /// Chooses the parameters for a scan of `rows` rows on the sinogram of one, such as

@@ -197,7 +197,7 @@ impl LinearOperator<Cpu> for Relaying {
         self.subset = subset;
     }
 
-    fn sweep(&self, _: RowRule, _: f32) -> Result<Box<dyn Sweep<Cpu>>> {
+    fn sweep(&self, _: RowRule, _: f64) -> Result<Box<dyn Sweep<Cpu>>> {
         Err(Error::settings(
             "art and mart need the whole volume in one place; use sart, or one process on the CPU \
              (--device cpu)",

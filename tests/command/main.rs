@@ -4,6 +4,7 @@ mod bad_input;
 mod formats;
 mod jobs;
 mod large;
+mod linear;
 #[path = "../common/needs.rs"]
 mod needs;
 mod photographs;

@@ -63,6 +63,10 @@ impl Console {
         }
     }
 
+    pub fn wants_json(&self) -> bool {
+        self.json
+    }
+
     pub fn note(&self, message: impl Display) {
         if !self.quiet && !self.is_muted {
             self.held.print(message);

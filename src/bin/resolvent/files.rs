@@ -3,8 +3,8 @@
 use crate::console::{Console, figure};
 use crate::failure::{Failure, Outcome, blame};
 use clap::Args;
-use resolvent::Array;
 use resolvent::io::{self, Encoding, Format, Loaded, Sample, ScanFile, Source, Writer};
+use resolvent::{Array, Real};
 use std::path::{Path, PathBuf};
 
 /// Prints a reader's warnings, each once. Call it again after streaming, which may add some.
@@ -71,7 +71,7 @@ pub struct Output {
     /// .csv. A name like slice_%04d.tif gives a file for each slice
     #[arg(short, long, value_name = "OUT")]
     output: PathBuf,
-    /// 8 or 16 for integers, 32 or 64 for floats, or a type like int16 [default: 32; for PNG the
+    /// 8 or 16 for integers, 32 or 64 for floats, or a type like int16 [default: 32, or 64 from solve; for PNG the
     /// input's, or 16]
     #[arg(long, value_name = "BITS", value_parser = parse_depth)]
     depth: Option<Sample>,
@@ -164,6 +164,13 @@ impl Output {
         self.depth.into_iter().fold(encoding.history(settings()), Encoding::sample)
     }
 
+    /// Keeps every digit of a result, where the format can.
+    pub fn in_doubles(&self) -> Encoding {
+        let holds =
+            Format::of_output(self.path()).and_then(|format| format.require_sample(Sample::F64));
+        holds.map_or(Encoding::default(), |()| Encoding::default().sample(Sample::F64))
+    }
+
     /// Begins a result that is written slab by slab.
     pub fn create(
         &self,
@@ -198,7 +205,12 @@ impl Output {
         Ok(())
     }
 
-    pub fn write(&self, console: &mut Console, array: &Array, encoding: Encoding) -> Outcome {
+    pub fn write<T: Real>(
+        &self,
+        console: &mut Console,
+        array: &Array<T>,
+        encoding: Encoding,
+    ) -> Outcome {
         let mut writer = self.create(array.shape(), array.has_channels(), encoding)?;
         writer.write(0, array)?;
         self.finish(console, writer)

@@ -17,6 +17,7 @@ mod geometry;
 mod info;
 mod light;
 mod phantom;
+mod problem;
 mod progress;
 mod project;
 mod projections;
@@ -25,9 +26,11 @@ mod recon;
 mod report;
 mod simulate;
 mod slabs;
+mod solve;
 mod solving;
 mod tally;
 mod team;
+mod trust;
 
 use budget::Budget;
 use clap::{Args, Parser, Subcommand};
@@ -51,9 +54,11 @@ struct Cli {
 enum Command {
     Deblur(deblur::Deblur),
     Recon(recon::Recon),
+    Solve(solve::Solve),
     Blur(blur::Blur),
     Project(project::Project),
     Phantom(phantom::Phantom),
+    Problem(problem::Problem),
     Psf(psf::Psf),
     Compare(compare::Compare),
     Info(info::Info),
@@ -149,6 +154,8 @@ fn run(command: Command, session: &mut Session) -> Outcome {
     match command {
         Command::Deblur(command) => command.run(session),
         Command::Recon(command) => command.run(session),
+        Command::Solve(command) => command.run(session),
+        Command::Problem(command) => command.run(session),
         Command::Blur(command) => command.run(session),
         Command::Project(command) => command.run(session),
         Command::Phantom(command) => command.run(session),

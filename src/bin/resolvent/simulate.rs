@@ -16,7 +16,7 @@ pub struct Simulation {
     pub adjoint: bool,
 }
 
-fn parse_level(text: &str) -> Result<Noise, String> {
+pub fn parse_level(text: &str) -> Result<Noise, String> {
     match text.parse() {
         Ok(Noise::Auto) | Err(_) => {
             Err("give a standard deviation like 0.01, or a percentage like 1%".into())

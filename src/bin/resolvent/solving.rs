@@ -1,4 +1,4 @@
-//! What `deblur` and `recon` share: the method's flags, the report, and the end of a run.
+//! What `deblur`, `recon` and `solve` share: the method's flags, the report, and the end of a run.
 
 use crate::Session;
 use crate::console::{Console, figure};
@@ -6,11 +6,12 @@ use crate::failure::{Failure, Outcome, blame};
 use crate::files::Output;
 use crate::report;
 use crate::tally::{Tally, ending};
+use crate::trust::Picture;
 use clap::Args;
 use resolvent::io::Encoding;
 use resolvent::{
-    Alpha, Array, Method, Noise, NoiseModel, Penalty, Report, Settings, Solution, Stop, StopRule,
-    Summary,
+    Alpha, Array, Method, Noise, NoiseModel, Penalty, Real, Report, Settings, Solution, Stop,
+    StopRule, Summary,
 };
 use std::path::{Path, PathBuf};
 
@@ -18,7 +19,8 @@ use std::path::{Path, PathBuf};
 #[command(next_help_heading = "Method", allow_negative_numbers = true)]
 pub struct Solving {
     /// cgls, lsqr, hybrid-lsqr, landweber, steepest-descent, sirt, sart, art, mart, isra, mlem
-    /// (richardson-lucy), irls, wiener, admm, primal-dual, fbp or fdk [default: the best recipe]
+    /// (richardson-lucy), irls, wiener, admm, primal-dual, fbp or fdk; for a matrix also sor,
+    /// cimmino, svd, tsvd, tgsvd, tikhonov, bvls or backus-gilbert [default: the best recipe]
     #[arg(long, value_name = "NAME")]
     method: Option<Method>,
     /// The factor on each update
@@ -103,6 +105,14 @@ impl Solving {
         self.method.is_some_and(Method::is_analytic)
     }
 
+    pub fn method(&self) -> Option<Method> {
+        self.method
+    }
+
+    pub fn leaves_data_out(&self) -> bool {
+        self.mask.is_some() || self.weights.is_some()
+    }
+
     pub fn wants_report(&self) -> bool {
         self.report.is_some()
     }
@@ -139,11 +149,21 @@ impl Solving {
         output: &Output,
         transposed: bool,
     ) -> Outcome<Settings> {
+        self.settings_with(global.seed, &mut |path, of_data| {
+            let array = output.read(console, path, false)?.array;
+            Ok(if of_data && transposed { array.transposed().map_err(blame(path))? } else { array })
+        })
+    }
+
+    /// `read` is told whether a file goes with the data, or else with the result.
+    pub fn settings_with<T: Real>(
+        &self,
+        seed: u64,
+        read: &mut dyn FnMut(&Path, bool) -> Outcome<Array<T>>,
+    ) -> Outcome<Settings> {
         self.report.iter().try_for_each(|path| report::check(path))?;
-        let mut settings = Settings::new()
-            .noise(self.noise)
-            .seed(global.seed)
-            .keep_residual(self.report.is_some());
+        let mut settings =
+            Settings::new().noise(self.noise).seed(seed).keep_residual(self.report.is_some());
         macro_rules! pass {
             ($($name:ident),*) => {$(settings = with(settings, self.$name, Settings::$name);)*};
         }
@@ -154,16 +174,13 @@ impl Solving {
             (&self.support, Settings::support, false),
             (&self.prior, Settings::prior, false),
             (&self.truth, Settings::truth, false),
-            (&self.mask, Settings::mask, transposed),
-            (&self.weights, Settings::weights, transposed),
+            (&self.mask, Settings::mask, true),
+            (&self.weights, Settings::weights, true),
         ];
-        for (path, set, transposed) in files {
-            let Some(path) = path else { continue };
-            let array = output.read(console, path, false)?.array;
-            settings = set(
-                settings,
-                if transposed { array.transposed().map_err(blame(path))? } else { array },
-            );
+        for (path, set, of_data) in files {
+            if let Some(path) = path {
+                settings = set(settings, read(path, of_data)?);
+            }
         }
         Ok(settings)
     }
@@ -175,12 +192,24 @@ impl Solving {
         (name, input): (&Path, &Array),
         solution: &Solution,
         job: &[(&str, String)],
+        pictures: &[Picture],
     ) -> Outcome {
-        let Some(path) = &self.report else { return Ok(()) };
+        if !self.wants_report() {
+            return Ok(());
+        }
         let mut report = Report::of_image(name.display(), input, solution)?;
         for (name, value) in job {
             report = report.setting(name, value);
         }
+        for (name, array, remark) in pictures {
+            report = report.picture(name, array, remark)?;
+        }
+        self.write_report(console, report)
+    }
+
+    /// Adds the flags that a summary does not hold.
+    pub fn write_report(&self, console: &mut Console, mut report: Report) -> Outcome {
+        let Some(path) = &self.report else { return Ok(()) };
         let files = [
             ("start", &self.start),
             ("prior", &self.prior),
@@ -203,10 +232,10 @@ impl Solving {
 }
 
 /// Reports a run, and writes its result unless that is of no use. `tally` has what went before it.
-pub fn conclude(
+pub fn conclude<T: Real>(
     console: &mut Console,
     tally: Tally,
-    solution: &Solution,
+    solution: &Solution<T>,
     output: &Output,
     encoding: Encoding,
 ) -> Outcome {

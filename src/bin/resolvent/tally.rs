@@ -75,6 +75,10 @@ impl Tally {
         self.set("penalty", summary.penalty.to_string());
         self.set("alpha", summary.alpha);
         self.set("alpha_rule", summary.alpha_rule.map(Alpha::name));
+        if summary.rank.is_some() || summary.condition.is_some() {
+            self.set("rank", summary.rank);
+            self.set("condition", summary.condition);
+        }
         self.set("min", summary.min);
         self.set("max", summary.max);
         self.set("noise_model", summary.noise_model.name());
@@ -142,22 +146,27 @@ impl Tally {
         }
         let (method, seconds) = (self.text("method"), count("solve_seconds"));
         let device = format!("{} ({})", self.text("device_kind"), self.text("device_name"));
-        if self.text("stop") == "direct" {
-            console.note(format_args!("{method} on {device}: {seconds:.2} s"));
-        } else {
-            console.note(format_args!(
-                "{method} on {device}: {} iterations in {seconds:.2} s, stop: {}\nresidual {} rms, noise {} ({})",
-                count("iterations"),
-                self.text("stop"),
-                shown("residual_rms"),
-                shown("noise"),
-                if self.0.get("noise_estimated") == Some(&true.into()) { "estimated" } else { "given" },
-            ));
+        let course = match (self.text("stop"), self.number("rank")) {
+            ("direct", Some(rank)) => format!("rank {rank}, {seconds:.2} s"),
+            ("direct", None) => format!("{seconds:.2} s"),
+            (stop, _) => {
+                format!("{} iterations in {seconds:.2} s, stop: {stop}", count("iterations"))
+            }
+        };
+        console.note(format_args!("{method} on {device}: {course}"));
+        let noise = match self.0.get("noise_estimated").and_then(Value::as_bool) {
+            _ if self.number("noise").is_none() => "unknown".to_owned(),
+            Some(true) => format!("{} (estimated)", shown("noise")),
+            _ => format!("{} (given)", shown("noise")),
+        };
+        if self.number("residual_rms").is_some() {
+            console.note(format_args!("residual {} rms, noise {noise}", shown("residual_rms")));
         }
         if self.number("alpha").is_some() {
             let floor =
                 self.number("min").map_or(String::new(), |min| format!(", x >= {}", figure(min)));
             let (penalty, rule) = (self.text("penalty"), self.text("alpha_rule"));
+            let rule = if rule.is_empty() { "from the radius" } else { rule };
             console
                 .note(format_args!("penalty {penalty}, alpha {} ({rule}){floor}", shown("alpha")));
         }
@@ -172,8 +181,7 @@ impl Tally {
 
 /// Why a run was cut short, if it was.
 pub fn ending(summary: &Summary) -> Option<&String> {
-    let is_cut_short = summary.stop == resolvent::Stop::Interrupted || summary.stop.is_failure();
-    summary.warnings.last().filter(|_| is_cut_short)
+    summary.warnings.last().filter(|_| summary.is_cut_short())
 }
 
 fn pool(total: &mut Value, part: &Value, share: f64) {

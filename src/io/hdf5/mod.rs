@@ -128,6 +128,10 @@ impl File {
         self.group(group)?.attr_string(attribute).ok()
     }
 
+    pub fn group_numbers(&self, group: &str, attribute: &str) -> Option<Vec<f64>> {
+        self.group(group)?.attr(attribute).ok()?.read_numeric_as().ok()
+    }
+
     pub fn has(&self, name: &str) -> bool {
         !matches!(self.resolve(name), Ok(None))
     }

@@ -64,7 +64,8 @@ impl LinearOperator<Cpu> for CpuBlur {
         self.apply(y, x, Direction::Adjoint);
     }
 
-    fn sweep(&self, rule: RowRule, relax: f32) -> Result<Box<dyn Sweep<Cpu>>> {
+    fn sweep(&self, rule: RowRule, relax: f64) -> Result<Box<dyn Sweep<Cpu>>> {
+        let relax = relax as f32;
         Ok(Box::new(BlurSweep::new(self.plan.model.clone(), self.plan.cpu.isa, rule, relax)))
     }
 }

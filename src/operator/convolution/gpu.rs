@@ -78,7 +78,8 @@ impl LinearOperator<Gpu> for GpuBlur {
         self.apply(y, x, Direction::Adjoint);
     }
 
-    fn sweep(&self, rule: RowRule, relax: f32) -> Result<Box<dyn Sweep<Gpu>>> {
+    fn sweep(&self, rule: RowRule, relax: f64) -> Result<Box<dyn Sweep<Gpu>>> {
+        let relax = relax as f32;
         Ok(Box::new(BlurSweep::new(&self.gpu, &self.plan, rule, relax)?))
     }
 }

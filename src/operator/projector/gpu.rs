@@ -328,7 +328,8 @@ impl LinearOperator<Gpu> for GpuProjector {
         self.selected = subset.map_or(0, |index| index + 1);
     }
 
-    fn sweep(&self, rule: RowRule, relax: f32) -> Result<Box<dyn Sweep<Gpu>>> {
+    fn sweep(&self, rule: RowRule, relax: f64) -> Result<Box<dyn Sweep<Gpu>>> {
+        let relax = relax as f32;
         let (context, plan, model) = (&self.gpu.context, &self.plan, &*self.plan.model);
         model.require_rows()?;
         let row_spacing = model.row_spacing();

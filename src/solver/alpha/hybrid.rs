@@ -35,10 +35,10 @@ fn projected_misfit(entries: &[[f64; 2]], alpha: f64) -> f64 {
         .1
 }
 
-/// The weight that gives this misfit, if one in reach does.
-fn discrepancy(entries: &[[f64; 2]], misfit: f64) -> Option<f64> {
+/// The weight that gives this misfit, if one does from `least` times `‖A‖²` up.
+fn discrepancy(entries: &[[f64; 2]], misfit: f64, least: f64) -> Option<f64> {
     let norm = entries.iter().map(|entry| entry[0].powi(2)).fold(0.0, f64::max);
-    let mut bracket = [1e-10 * norm, 1e6 * norm];
+    let mut bracket = [least * norm, 1e6 * norm];
     let [low, high] = bracket.map(|alpha| projected_misfit(entries, alpha));
     (low < misfit && misfit < high).then(|| {
         for _ in 0..40 {
@@ -55,11 +55,12 @@ pub(super) fn search<B: Backend>(path: &mut Path<B>) -> Result<f64, Halt> {
     path.driver.set_alpha(0.0)?;
     let mut entries = vec![path.driver.history[0].coefficients.map(f64::sqrt)];
     let (mut latest, mut calm) = (None::<f64>, 0);
+    let least = if problem.job.is_imaging() { 1e-10 } else { 1e-22 };
     let limit = problem.recipe.max_iterations();
     for _ in 0..if entries[0][1].powi(2) > misfit { limit } else { 0 } {
         let reading = path.driver.step(Wanted::default())?;
         entries.push(reading.coefficients.map(f64::sqrt));
-        let Some(alpha) = discrepancy(&entries, misfit) else { continue };
+        let Some(alpha) = discrepancy(&entries, misfit, least) else { continue };
         let point = CurvePoint::new(
             alpha * units.alpha,
             (entries.len() - 1) as f64,

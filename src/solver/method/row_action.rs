@@ -26,7 +26,7 @@ impl<B: Backend> RowAction<B> {
         if let Some((row_scale, _)) = &problem.row_scale {
             mark(problem.backend, &state.data, row_scale, marked.insert(problem.data()?));
         }
-        Ok(Self { sweep: problem.operator.borrow().sweep(rule, relax as f32)?, marked })
+        Ok(Self { sweep: problem.operator.borrow().sweep(rule, relax)?, marked })
     }
 }
 

@@ -2,7 +2,7 @@
 
 mod damaged;
 mod numbers;
-mod peers;
+pub mod peers;
 mod reading;
 mod series;
 mod tables;

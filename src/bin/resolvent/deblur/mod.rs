@@ -14,6 +14,7 @@ use crate::progress::Watch;
 use crate::psf::{PsfOptions, SOURCES};
 use crate::solving::{Solving, conclude};
 use crate::tally::Tally;
+use crate::trust::Trust;
 use clap::Args;
 use resolvent::io::{Encoding, Source};
 use resolvent::{Boundary, Device, Gamma, Psf, Settings, Tiles};
@@ -44,6 +45,8 @@ pub struct Deblur {
     light: Light,
     #[command(flatten)]
     solving: Solving,
+    #[command(flatten)]
+    trust: Trust,
 }
 
 /// What a plan is made from, besides the flags.
@@ -109,12 +112,17 @@ impl Deblur {
         self.batch.run(session, &self.inputs, &self.output, None, &mut |session, input, output| {
             session.console.hold();
             let job = self.open(session, (input, output), &settings, &device)?;
+            self.trust.require_one_solve(self.inputs.len() == 1 && job.frames.is_plain())?;
+            self.trust.check(session, output)?;
             if !job.frames.is_plain() {
                 return self.frame_by_frame(session, job);
             }
             let room @ (bytes, bands) = self.room_for_tiles(session, &job);
             match job.tiles(&job.problem.psfs[0], bytes, bands)? {
-                Some(tiles) => self.tile_by_tile(session, job, tiles, room),
+                Some(tiles) => {
+                    self.trust.require_one_solve(false)?;
+                    self.tile_by_tile(session, job, tiles, room)
+                }
                 None => session.alone(|session| self.at_once(session, job, &mut planned)),
             }
         })
@@ -189,10 +197,15 @@ impl Deblur {
                     (_, None) => job.plan(&psfs[0], &job.settings)?,
                     (_, Some(saving)) => job.plan(&psfs[0], &saving.settings(&job.settings))?,
                 };
+                let watch = Watch::new(&session.console);
+                let mut solution =
+                    plan.run_with(&image.array, watch.observer()).map_err(blame(job.input))?;
+                let pictures = self.trust.assess(
+                    session,
+                    &solution,
+                    plan.sensitivity(&image.array, &solution),
+                )?;
                 let console = &mut session.console;
-                let mut solution = plan
-                    .run_with(&image.array, Watch::new(console).observer())
-                    .map_err(blame(job.input))?;
                 *planned = saving.is_none().then(|| (job.problem.clone(), plan));
                 if let Some(gamma) = gamma {
                     gamma.encode(&mut image.array);
@@ -208,7 +221,13 @@ impl Deblur {
                     ("slice spacing", spacing.map_or("none".to_owned(), figure)),
                     ("seed", session.global.seed.to_string()),
                 ];
-                self.solving.report(console, (job.input, &image.array), &solution, &described)?;
+                self.solving.report(
+                    console,
+                    (job.input, &image.array),
+                    &solution,
+                    &described,
+                    &pictures,
+                )?;
                 conclude(console, Tally::default(), &solution, job.output, encoding.clone())
             },
         )

@@ -10,6 +10,7 @@ use crate::files::Output;
 use crate::geometry::{Beam, Scan};
 use crate::projections::Preparing;
 use crate::solving::Solving;
+use crate::trust::Trust;
 use clap::Args;
 use resolvent::{Device, Geometry, Reconstruction, Settings, Window};
 use std::ops::Range;
@@ -40,6 +41,8 @@ pub struct Recon {
     scan: Scan,
     #[command(flatten)]
     solving: Solving,
+    #[command(flatten)]
+    trust: Trust,
     /// The filter of fbp: ramp, shepp-logan, cosine, hamming or hann [default: ramp]
     #[arg(long, value_name = "NAME", help_heading = "Method")]
     filter: Option<Window>,
@@ -86,6 +89,8 @@ impl Recon {
         let settings = self.solving.settings(session, &self.output, self.scan.transpose)?;
         self.solving.require_one_report(self.inputs.len())?;
         let settings = self.filter.into_iter().fold(settings, Settings::filter);
+        // Back projection estimates the noise only along with its residual.
+        let settings = if self.trust.is_wanted() { settings.keep_residual(true) } else { settings };
         let mut shared = Shared { settings, device: session.open_device()?, plan: None };
         self.batch.run(
             session,
@@ -95,11 +100,15 @@ impl Recon {
             &mut |session, input, output| {
                 session.console.hold();
                 let scan = self.survey(session, &shared.settings, input, output)?;
+                let is_one =
+                    scan.projections.rows.is_none() || matches!(self.scan.beam, Beam::Cone);
+                self.trust.require_one_solve(self.inputs.len() == 1 && is_one)?;
+                self.trust.check(session, output)?;
                 match (scan.projections.rows, self.scan.beam) {
                     (None, _) => {
                         session.alone(|session| self.one_problem(session, &mut shared, scan))
                     }
-                    (_, Beam::Cone) if self.solving.is_analytic() => {
+                    (_, Beam::Cone) if self.solving.is_analytic() && !self.trust.is_wanted() => {
                         self.cone_by_slabs(session, &mut shared, scan)
                     }
                     (_, Beam::Cone) => self.one_problem(session, &mut shared, scan),

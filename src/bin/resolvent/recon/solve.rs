@@ -8,6 +8,7 @@ use crate::progress::Watch;
 use crate::projections::Projections;
 use crate::slabs::Slabs;
 use crate::solving::{conclude, require_finished};
+use crate::trust::Picture;
 use resolvent::{Array, Cluster, Reconstruction, Share, Solution};
 use serde_json::Value;
 use std::ops::Range;
@@ -22,11 +23,12 @@ impl Recon {
         scan: &Surveyed,
         data: &Array,
         solution: &Solution,
+        pictures: &[Picture],
     ) -> Outcome {
         let job =
             [("geometry", scan.geometry.to_string()), ("seed", session.global.seed.to_string())];
         if session.team.is_first() {
-            self.solving.report(&mut session.console, (scan.input, data), solution, &job)
+            self.solving.report(&mut session.console, (scan.input, data), solution, &job, pictures)
         } else {
             Ok(())
         }
@@ -45,6 +47,7 @@ impl Recon {
                 "an iterative method needs a cone's whole volume; leave out --rows, or use --method fdk",
             ));
         } else if let Some((volume, cluster)) = scan.geometry.volume().zip(session.team.cluster()) {
+            self.trust.require_one_solve(false)?;
             return self.cone_in_shares(session, shared, scan, volume, cluster);
         }
         let needed = shared.memory(&scan.geometry, rows.unwrap_or(1))
@@ -76,7 +79,9 @@ impl Recon {
             let watch = Watch::new(&session.console)
                 .expecting(self.solving.likely_iterations(), QUICK_LOOK);
             let solution = plan.run_with(&data, watch.observer()).map_err(blame(scan.input))?;
-            self.report(session, &scan, &data, &solution)?;
+            let pictures =
+                self.trust.assess(session, &solution, plan.sensitivity(&data, &solution))?;
+            self.report(session, &scan, &data, &solution, &pictures)?;
             conclude(
                 &mut session.console,
                 tally.clone(),
@@ -171,6 +176,7 @@ impl Recon {
                 &scan,
                 &Array::new(&[views, columns], sinogram.values().to_vec())?,
                 pilot,
+                &[],
             )?;
         }
         let (first, input) = (scan.slices.start, scan.input);
@@ -258,7 +264,8 @@ impl Recon {
                 Ok(solution)
             },
         )?;
-        reported.map_or(Ok(()), |(data, solution)| self.report(session, &scan, &data, &solution))
+        reported
+            .map_or(Ok(()), |(data, solution)| self.report(session, &scan, &data, &solution, &[]))
     }
 }
 

@@ -141,7 +141,8 @@ impl LinearOperator<Cpu> for CpuProjector {
         self.subset = subset.map_or(Subset::ALL, |index| Subset { index, count: self.subsets });
     }
 
-    fn sweep(&self, rule: RowRule, relax: f32) -> Result<Box<dyn Sweep<Cpu>>> {
+    fn sweep(&self, rule: RowRule, relax: f64) -> Result<Box<dyn Sweep<Cpu>>> {
+        let relax = relax as f32;
         let model = self.plan.model.clone();
         model.require_rows()?;
         Ok(match model.geometry.cone {

@@ -324,7 +324,7 @@ def matlab_files() -> None:
         refuse(file, "several", "f4 [4, 5, 6]", "s.t.psf [3, 7]")
         refuse(f"{file}:z", "complex")
         refuse(f"{file}:words", "text")
-    refuse("v7.mat:thin", "sparse")
+    expect("v7.mat:thin", np.eye(3))
     # MATLAB stores doubles that are small whole numbers as bytes. The class is the 145th byte.
     scipy.io.savemat("narrow.mat", {"a": arrays["u1"]})
     with open("narrow.mat", "r+b") as raw:

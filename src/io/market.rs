@@ -1,0 +1,204 @@
+//! Matrix Market: real, integer and pattern matrices, as coordinates or whole, gzipped or not.
+
+use super::disk::Input;
+use super::{Format, Source, damaged};
+use crate::error::{Error, Result};
+use crate::matrix::Matrix;
+use crate::memory;
+use flate2::read::MultiGzDecoder;
+use std::fmt::Display;
+use std::io::{BufRead, BufReader, Read};
+
+const BANNER: &str = "%%matrixmarket";
+/// The format's own limit is 1024.
+const LONGEST_LINE: u64 = 1 << 16;
+
+fn is_gzip(head: &[u8]) -> bool {
+    head.starts_with(&[0x1f, 0x8b])
+}
+
+pub(super) fn has_banner(input: &Input) -> bool {
+    let (stored, mut head) = (input.up_to(0, 4096).unwrap_or_default(), Vec::new());
+    if is_gzip(&stored) {
+        // The stream is cut, and what came before the error is all that is wanted.
+        let _ = MultiGzDecoder::new(&stored[..]).take(64).read_to_end(&mut head);
+    }
+    let head = String::from_utf8_lossy(if is_gzip(&stored) { &head } else { &stored });
+    trimmed(&head).to_ascii_lowercase().starts_with(BANNER)
+}
+
+fn trimmed(line: &str) -> &str {
+    line.trim_start_matches('\u{feff}').trim()
+}
+
+struct Lines<'a> {
+    reader: Box<dyn BufRead + 'a>,
+    bytes: Vec<u8>,
+    number: usize,
+}
+
+impl Lines<'_> {
+    /// Moves to the next line that is not blank, nor a comment unless `any`.
+    fn advance(&mut self, any: bool) -> Result<bool> {
+        loop {
+            self.bytes.clear();
+            let read = (&mut self.reader).take(LONGEST_LINE).read_until(b'\n', &mut self.bytes);
+            match read.map_err(|error| damaged(Format::MatrixMarket, error))? {
+                0 => return Ok(false),
+                len if len as u64 == LONGEST_LINE => {
+                    return Err(self.fault("the next line has no end; write one entry on each"));
+                }
+                _ => self.number += 1,
+            }
+            if self.bytes.trim_ascii().first().is_some_and(|&first| any || first != b'%') {
+                return Ok(true);
+            }
+        }
+    }
+
+    fn fault(&self, message: impl Display) -> Error {
+        Error::file(format!("line {}: {message}", self.number))
+    }
+
+    /// The words of the line, which must be `count`. The rest are empty.
+    fn words(&self, count: usize, meaning: &str) -> Result<[&str; 3]> {
+        let mut words = str::from_utf8(&self.bytes).unwrap_or_default().split_ascii_whitespace();
+        let first = std::array::from_fn(|_| words.next().unwrap_or_default());
+        let found = first.iter().filter(|word: &&&str| !word.is_empty()).count() + words.count();
+        if found != count {
+            return Err(
+                self.fault(format!("it has {found} values in place of {count}; give {meaning}"))
+            );
+        }
+        Ok(first)
+    }
+
+    fn count(&self, word: &str) -> Result<usize> {
+        word.parse().map_err(|_| {
+            self.fault(format!("'{word:.20}' is not a whole number from 0 up; correct it"))
+        })
+    }
+
+    fn index(&self, word: &str, len: usize, name: &str) -> Result<u32> {
+        match word.parse::<i64>() {
+            Ok(index) if (1..=len as i64).contains(&index) => Ok(index as u32 - 1),
+            Ok(index) => {
+                Err(self
+                    .fault(format!("the {name} {index} is out of range; give one from 1 to {len}")))
+            }
+            Err(_) => {
+                Err(self.fault(format!("'{word:.20}' is not the number of a {name}; correct it")))
+            }
+        }
+    }
+
+    fn value(&self, word: &str) -> Result<f64> {
+        let value = word.parse().or_else(|_| word.replace(['D', 'd'], "e").parse()).ok();
+        let value = value.filter(|value: &f64| value.is_finite());
+        value.ok_or_else(|| self.fault(format!("'{word:.20}' is not a number; correct it")))
+    }
+}
+
+struct Banner {
+    is_sparse: bool,
+    has_values: bool,
+    /// The factor on the mirror image of each entry, if it has one.
+    mirror: Option<f64>,
+}
+
+impl Banner {
+    fn read(lines: &mut Lines) -> Result<Self> {
+        lines.advance(true)?;
+        let text = trimmed(&String::from_utf8_lossy(&lines.bytes)).to_ascii_lowercase();
+        match text.split_whitespace().collect::<Vec<_>>()[..] {
+            [_, _, _, "complex", _] => Err(lines.fault("the matrix is complex; give a real one")),
+            [
+                BANNER,
+                "matrix",
+                kind @ ("coordinate" | "array"),
+                field @ ("real" | "double" | "integer" | "unsigned-integer" | "pattern"),
+                symmetry @ ("general" | "symmetric" | "hermitian" | "skew-symmetric"),
+            ] if (kind, field) != ("array", "pattern") => Ok(Self {
+                is_sparse: kind == "coordinate",
+                has_values: field != "pattern",
+                mirror: (symmetry != "general").then_some(if symmetry == "skew-symmetric" { -1.0 } else { 1.0 }),
+            }),
+            _ => Err(lines.fault("the banner is unknown; write one like %%MatrixMarket matrix coordinate real general")),
+        }
+    }
+}
+
+pub(super) fn open(input: &Input) -> Result<Source> {
+    let reader: Box<dyn BufRead> = if is_gzip(&input.up_to(0, 2)?) {
+        Box::new(BufReader::with_capacity(1 << 16, MultiGzDecoder::new(input.file())))
+    } else {
+        Box::new(BufReader::with_capacity(1 << 16, input.file()))
+    };
+    let lines = &mut Lines { reader, bytes: Vec::new(), number: 0 };
+    let Banner { is_sparse, has_values, mirror } = Banner::read(lines)?;
+    if !lines.advance(false)? {
+        return Err(lines.fault("the file ends before the matrix's size; copy or export it again"));
+    }
+    let meaning = if is_sparse {
+        "the counts of rows, columns and entries"
+    } else {
+        "the counts of rows and columns"
+    };
+    let (sizes, size_line) = (lines.words(2 + usize::from(is_sparse), meaning)?, lines.number);
+    let shape @ [rows, columns] = [lines.count(sizes[0])?, lines.count(sizes[1])?];
+    if rows.min(columns) == 0
+        || rows.max(columns) > u32::MAX as usize
+        || mirror.is_some() && rows != columns
+    {
+        return Err(lines
+            .fault(format!("no such matrix is {rows}×{columns}; correct the size or the banner")));
+    }
+    // A whole matrix goes column by column, from the diagonal down if it is mirrored.
+    let skipped = usize::from(mirror == Some(-1.0));
+    let top = |column: usize| if mirror.is_some() { column + skipped } else { 0 };
+    let mut places = (0..columns)
+        .flat_map(|column| (top(column)..rows).map(move |row| (row as u32, column as u32)));
+    let count = match mirror {
+        _ if is_sparse => lines.count(sizes[2])?,
+        Some(_) => (rows - skipped) * (rows - skipped + 1) / 2,
+        None => rows * columns,
+    };
+    let copies = 1 + usize::from(mirror.is_some());
+    memory::require(
+        28.0 * copies as f64 * count as f64,
+        &format!("line {size_line}: a matrix of {count} entries"),
+    )?;
+
+    let (mut entries, mut sides) = (Vec::with_capacity(copies * count), [false; 2]);
+    for done in 0..count {
+        if !lines.advance(false)? {
+            return Err(lines.fault(format!("the file ends after {done} entries, and line {size_line} promises {count}; make them agree")));
+        }
+        let (row, column, value) = if is_sparse {
+            let meaning =
+                if has_values { "a row, a column and a value" } else { "a row and a column" };
+            let [row, column, value] = lines.words(2 + usize::from(has_values), meaning)?;
+            let value = if has_values { lines.value(value)? } else { 1.0 };
+            (lines.index(row, rows, "row")?, lines.index(column, columns, "column")?, value)
+        } else {
+            let (row, column) = places.next().unwrap_or_default();
+            (row, column, lines.value(lines.words(1, "one value on each line")?[0])?)
+        };
+        entries.push((row, column, value));
+        if let Some(factor) = mirror.filter(|_| row != column) {
+            entries.push((column, row, factor * value));
+            sides[usize::from(row > column)] = true;
+            if sides == [true; 2] {
+                return Err(lines.fault("a symmetric matrix has entries on both sides of its diagonal; give one side, or call it general"));
+            }
+        }
+    }
+    if lines.advance(false)? {
+        return Err(lines.fault(format!("there are more entries than the {count} that line {size_line} promises; make them agree")));
+    }
+    let mut matrix = Matrix::compressed(shape, entries)?;
+    if !is_sparse {
+        matrix = Matrix::dense(shape, matrix.to_dense()?.into_owned())?;
+    }
+    Ok(Source { size_line: Some(size_line), ..Source::of_matrix(Format::MatrixMarket, matrix) })
+}

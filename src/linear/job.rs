@@ -1,0 +1,133 @@
+//! What the iterative methods need to know about a matrix.
+
+use super::products::Products;
+use super::system::System;
+use crate::array::{Layout, peak, unit_scale};
+use crate::backend::formula::Lattice;
+use crate::error::Result;
+use crate::matrix::Matrix;
+use crate::operator::LinearOperator;
+use crate::real::{dot, norm, sealed::Float};
+use crate::solver::{Job, Method, noise};
+
+pub(super) struct MatrixJob {
+    pub products: Products,
+    lattice: Lattice,
+}
+
+/// The greatest sum of the magnitudes in a row.
+fn row_sum(matrix: &Matrix) -> f64 {
+    let sum = |row| matrix.row(row).values.iter().map(|a| a.abs()).sum();
+    peak(&(0..matrix.shape()[0]).map(sum).collect::<Vec<f64>>())
+}
+
+fn scaled(matrix: &Matrix) -> Products {
+    Products::new(matrix.clone(), unit_scale(&[row_sum(matrix)]))
+}
+
+impl MatrixJob {
+    pub fn new(system: &System, method: Method) -> Result<Self> {
+        let mut products = scaled(&system.matrix);
+        products.penalty = system.options.penalty_matrix.as_ref().map(|l| Box::new(scaled(l)));
+        if method == Method::Admm {
+            let rows = system
+                .penalty_rows()?
+                .map_or_else(|| Matrix::differences(products.domain_len(), 0), Ok)?;
+            let gain = products.penalty.as_ref().map_or(1.0, |own| own.gain);
+            products.normal = Some([products.gram(), Products::new(rows, gain).gram()]);
+        }
+        Ok(Self { products, lattice: system.lattice() })
+    }
+
+    /// `Aᵀy`, and `A` times that.
+    fn round_trip(&self, y: &Vec<f64>) -> [Vec<f64>; 2] {
+        let mut products = Products::new(self.products.matrix.clone(), self.products.gain);
+        let (mut x, mut image) = (vec![0.0; products.domain_len()], vec![0.0; y.len()]);
+        products.adjoint(y, &mut x);
+        products.forward(&x, &mut image);
+        [x, image]
+    }
+}
+
+impl Job for MatrixJob {
+    fn domain(&self) -> Layout {
+        self.lattice.layout
+    }
+
+    fn range(&self) -> Layout {
+        Layout::single(1, self.views())
+    }
+
+    fn lattice(&self) -> Lattice {
+        self.lattice
+    }
+
+    fn views(&self) -> usize {
+        self.products.range_len()
+    }
+
+    fn gain(&self) -> f64 {
+        self.products.gain
+    }
+
+    fn penalty_gain(&self) -> f64 {
+        self.products.penalty.as_ref().map_or(1.0, |own| own.gain)
+    }
+
+    fn penalty_norm(&self) -> Option<f64> {
+        let Products { matrix, gain, .. } = &**self.products.penalty.as_ref()?;
+        Some(row_sum(matrix) / gain * (row_sum(matrix.transposed()) / gain))
+    }
+
+    fn is_imaging(&self) -> bool {
+        false
+    }
+
+    fn has_dominant_modes(&self) -> bool {
+        false
+    }
+
+    fn estimate_noise(&self, data: &[f32]) -> f64 {
+        noise::white(data, self.range())
+    }
+
+    fn a_priori_terms(&self) -> (f64, f64) {
+        (1.0, 1e-9)
+    }
+
+    fn column_norm(&self) -> f64 {
+        norm(self.products.matrix.values())
+            / self.products.gain
+            / (self.domain().len() as f64).sqrt()
+    }
+
+    /// The rms of the first iterate of steepest descent.
+    fn contrast(&self, data: &[f32]) -> f64 {
+        let [x, image] = self.round_trip(&f64::from_singles(data.to_vec()));
+        dot(&x, &x) / dot(&image, &image).max(1e-300) * norm(&x) / (x.len() as f64).sqrt()
+    }
+
+    /// The mean of Cimmino's steps is very short, so by default it is stretched to `1 / ‖A‖²` for
+    /// rows of unit length.
+    fn row_relax(&self, method: Method) -> f64 {
+        let (Method::Cimmino, Ok(sizes)) = (method, self.products.row_sizes()) else { return 1.0 };
+        let over_sizes = |y: &[f64]| {
+            Vec::from_iter(
+                y.iter().zip(&sizes).map(|(y, &size)| if size > 0.0 { y / size } else { 0.0 }),
+            )
+        };
+        let mut image: Vec<_> = sizes
+            .iter()
+            .zip(0..)
+            .map(|(size, i)| size.sqrt() * (1.5 + f64::from(i).sin()))
+            .collect();
+        let mut greatest = 1.0;
+        for _ in 0..50 {
+            let (probe, unit) = (over_sizes(&image), dot(&image, &over_sizes(&image)));
+            let [x, next] = self.round_trip(&probe);
+            greatest = dot(&x, &x) / unit;
+            image = next.iter().map(|value| value / unit.sqrt()).collect();
+        }
+        sizes.len() as f64 / greatest.max(1.0)
+    }
+}

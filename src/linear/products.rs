@@ -1,0 +1,173 @@
+//! A matrix as an operator for the iterative methods.
+
+use crate::array::rescale;
+use crate::backend::double::Double;
+use crate::direct::dense::{self, Dense, product};
+use crate::error::Result;
+use crate::matrix::Matrix;
+use crate::operator::row_action::{RowRule, RowSums, Sweep};
+use crate::operator::{ColumnSweep, Limits, LinearOperator};
+use crate::real::dot;
+use faer::Mat;
+
+#[derive(Clone)]
+pub(super) struct Products {
+    pub matrix: Matrix,
+    /// What the matrix is divided by.
+    pub gain: f64,
+    pub penalty: Option<Box<Products>>,
+    /// `AᵀA` and `LᵀL`, for ADMM.
+    pub normal: Option<[Dense; 2]>,
+    subsets: usize,
+    subset: Option<usize>,
+    on_magnitudes: bool,
+}
+
+impl Products {
+    pub fn new(matrix: Matrix, gain: f64) -> Self {
+        Self {
+            matrix,
+            gain,
+            penalty: None,
+            normal: None,
+            subsets: 1,
+            subset: None,
+            on_magnitudes: false,
+        }
+    }
+
+    pub fn gram(&self) -> Dense {
+        let rows = dense::of(&self.matrix, self.gain);
+        product(rows.transpose(), rows.as_ref())
+    }
+
+    fn is_plain(&self) -> bool {
+        self.subset.is_none() && !self.on_magnitudes
+    }
+
+    fn rows(&self) -> impl Iterator<Item = usize> {
+        let (first, step) = self.subset.map_or((0, 1), |subset| (subset, self.subsets));
+        (first..self.range_len()).step_by(step)
+    }
+
+    fn row(&self, index: usize) -> impl Iterator<Item = (usize, f64)> {
+        let entries = self.matrix.row(index).entries();
+        entries
+            .map(|(column, a)| (column, if self.on_magnitudes { a.abs() } else { a } / self.gain))
+    }
+}
+
+impl LinearOperator<Double> for Products {
+    fn domain_len(&self) -> usize {
+        self.matrix.shape()[1]
+    }
+
+    fn range_len(&self) -> usize {
+        self.matrix.shape()[0]
+    }
+
+    fn forward(&mut self, x: &Vec<f64>, y: &mut Vec<f64>) {
+        if self.is_plain() {
+            self.matrix.multiply(x, y);
+            return rescale(y, self.gain.recip());
+        }
+        self.rows().for_each(|row| y[row] = self.row(row).map(|(column, a)| a * x[column]).sum());
+    }
+
+    fn adjoint(&mut self, y: &Vec<f64>, x: &mut Vec<f64>) {
+        if self.is_plain() {
+            self.matrix.transposed().multiply(y, x);
+            return rescale(x, self.gain.recip());
+        }
+        x.fill(0.0);
+        self.rows().for_each(|row| self.row(row).for_each(|(column, a)| x[column] += a * y[row]));
+    }
+
+    fn split(&mut self, count: usize) -> Result<()> {
+        self.subsets = count;
+        Ok(())
+    }
+
+    fn select(&mut self, subset: Option<usize>) {
+        self.subset = subset;
+    }
+
+    fn take_magnitudes(&mut self, wanted: bool) {
+        self.on_magnitudes = wanted;
+    }
+
+    fn row_sizes(&self) -> Result<Vec<f64>> {
+        Ok((0..self.range_len()).map(|row| self.row(row).map(|(_, a)| a * a).sum()).collect())
+    }
+
+    fn sweep(&self, rule: RowRule, relax: f64) -> Result<Box<dyn Sweep<Double>>> {
+        Ok(Box::new(ByRows(Self::new(self.matrix.clone(), self.gain), rule, relax)))
+    }
+
+    fn column_sweep(&self, relax: f64) -> Result<Box<dyn ColumnSweep<Double>>> {
+        Ok(Box::new(ByColumns(Self::new(self.matrix.transposed().clone(), self.gain), relax)))
+    }
+
+    fn penalty_rows(&self) -> Option<Box<dyn LinearOperator<Double>>> {
+        Some(self.penalty.clone()?)
+    }
+
+    fn normal_inverse(&self, rho: [f64; 3]) -> Option<Box<dyn LinearOperator<Double>>> {
+        let ([data, penalty], len) = (self.normal.as_ref()?, self.domain_len());
+        let sum = |i, j| rho[0] * data[(i, j)] + rho[1] * penalty[(i, j)];
+        // A little more on the diagonal only shortens the steps that nothing holds.
+        let floor = rho[2].max(1e-12 * (0..len).map(|i| sum(i, i)).sum::<f64>());
+        let metric = Mat::from_fn(len, len, |i, j| sum(i, j) + if i == j { floor } else { 0.0 });
+        let inverse = dense::solve_positive(metric.as_ref(), Mat::identity(len, len).as_ref())?;
+        Some(Box::new(Self::new(dense::to_matrix(inverse.as_ref()).ok()?, 1.0)))
+    }
+}
+
+/// The rows in their own order.
+struct ByRows(Products, RowRule, f64);
+
+impl Sweep<Double> for ByRows {
+    fn run(&mut self, data: &Vec<f64>, x: &mut Vec<f64>) {
+        let Self(products, rule, relax) = &*self;
+        for (index, &datum) in data.iter().enumerate() {
+            let row = products.matrix.row(index);
+            let sums = RowSums {
+                product: row.dot(x) / products.gain,
+                norm_squared: dot(row.values, row.values) / products.gain.powi(2),
+                peak: crate::array::peak(row.values) / products.gain,
+            };
+            if sums.norm_squared > 0.0 {
+                let gain = rule.gain(datum, sums, *relax);
+                products
+                    .row(index)
+                    .for_each(|(column, a)| x[column] = rule.update(x[column], a, gain));
+            }
+        }
+    }
+}
+
+/// The rows of the transpose.
+struct ByColumns(Products, f64);
+
+impl ColumnSweep<Double> for ByColumns {
+    fn run(&mut self, limits: Limits<Double>, x: &mut Vec<f64>, residual: &mut Vec<f64>) {
+        let (Self(columns, relax), [low, high]) = (&*self, limits.bounds);
+        for index in
+            (0..x.len()).filter(|&index| limits.support.is_none_or(|inside| inside[index] != 0.0))
+        {
+            let column = || {
+                columns
+                    .row(index)
+                    .map(|(row, a)| (row, a * limits.row_scale.map_or(1.0, |scale| scale[row])))
+            };
+            let (slope, size) = column().fold((0.0, 0.0), |(slope, size), (row, a)| {
+                (slope + a * residual[row], size + a * a)
+            });
+            if size > 0.0 {
+                let moved = (x[index] + relax * slope / size).clamp(low, high);
+                column().for_each(|(row, a)| residual[row] -= (moved - x[index]) * a);
+                x[index] = moved;
+            }
+        }
+    }
+}

@@ -1,0 +1,170 @@
+//! How an image or a volume answers to a point and to noise, found by solving again.
+
+use crate::array::{Array, peak};
+use crate::error::{Error, Result};
+use crate::problems::add_noise;
+use crate::real::dot;
+use crate::solver::{NoiseModel, Settings, Solution};
+
+pub(crate) type Map<'a, T> = Box<dyn Fn(&Array) -> Result<T> + 'a>;
+
+/// A finished run, which can be repeated on other data with its weight and iterations held.
+///
+/// [`Deblur::sensitivity`](crate::Deblur::sensitivity) and
+/// [`Reconstruction::sensitivity`](crate::Reconstruction::sensitivity) give one.
+///
+/// ```
+/// use resolvent::{Boundary, Deblur, Device, Method, Noise, Psf, Settings, problems};
+///
+/// let image = problems::scene([32, 32])?;
+/// let settings = Settings::new().method(Method::Landweber).iterations(30).noise(Noise::Sigma(0.01));
+/// let plan = Deblur::new(&[32, 32], &Psf::gaussian(2.0)?, Boundary::Reflect, &settings, &Device::cpu()?)?;
+/// let solution = plan.run(&image)?;
+/// let widths = plan.sensitivity(&image, &solution).resolution(&[16, 16])?.widths;
+/// assert!(widths[0] < 2.355 * 2.0);
+/// # Ok::<(), resolvent::Error>(())
+/// ```
+pub struct Sensitivity<'a> {
+    pub(crate) data: &'a Array,
+    pub(crate) solution: &'a Solution,
+    pub(crate) settings: &'a Settings,
+    pub(crate) forward: Map<'a, Array>,
+    pub(crate) solve: Map<'a, Solution>,
+}
+
+/// What becomes of a point.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Resolution {
+    /// The change in the result for each unit that the point adds to the object.
+    pub kernel: Array,
+    /// The kernel at the point itself: 1 if it is fully resolved.
+    pub peak: f64,
+    /// Its full width at half that, along each axis in pixels. It is NaN where there is no such peak.
+    pub widths: Vec<f64>,
+}
+
+impl Sensitivity<'_> {
+    fn noise(&self) -> Option<f64> {
+        let given = self.settings.noise.and_then(|noise| noise.sigma(self.data.values()));
+        Some(given.unwrap_or(self.solution.summary.noise)).filter(|noise| noise.is_finite())
+    }
+
+    fn result(&self, data: &Array) -> Result<Array> {
+        let Solution { x, summary, .. } = (self.solve)(data)?;
+        if summary.stop.is_failure() {
+            return Err(Error::data(
+                "the solve fails on slightly different data; use a steadier method",
+            ));
+        }
+        Ok(x)
+    }
+
+    /// The resolution kernel at `[y, x]` or `[z, y, x]`. It takes two solves.
+    ///
+    /// The point is a little stronger than the noise. With total variation or bounds, the kernel
+    /// holds for such faint detail at this very place, and a strong edge comes out sharper.
+    pub fn resolution(&self, point: &[usize]) -> Result<Resolution> {
+        let (shape, mut kernel) = (self.solution.x.shape(), self.solution.x.clone());
+        let sides = &shape[..shape.len() - usize::from(kernel.has_channels())];
+        if point.len() != sides.len() || point.iter().zip(sides).any(|(at, side)| at >= side) {
+            return Err(Error::settings(format!(
+                "the point {point:?} is not within shape {sides:?}; choose one that is"
+            )));
+        }
+        let stride = |axis: usize| shape[axis + 1..].iter().product::<usize>();
+        let index: usize = point.iter().enumerate().map(|(axis, at)| at * stride(axis)).sum();
+        kernel.values_mut().fill(0.0);
+        kernel.values_mut()[index..][..stride(sides.len() - 1)].fill(1.0);
+        let (image, mut moved) = ((self.forward)(&kernel)?, self.data.clone());
+        let size = dot(image.values(), image.values()).sqrt();
+        if size == 0.0 {
+            return Err(Error::settings(format!(
+                "no datum sees the point {point:?}; choose another"
+            )));
+        }
+        // It must stand above rounding too.
+        let strength =
+            (3.0 * self.noise().unwrap_or(0.0)).max(3e-3 * peak(self.data.values())) / size;
+        let strength = if strength > 0.0 { strength } else { 1.0 };
+        moved
+            .values_mut()
+            .iter_mut()
+            .zip(image.values())
+            .for_each(|(b, a)| *b += (strength * f64::from(*a)) as f32);
+        let (with, without) = (self.result(&moved)?, self.result(self.data)?);
+        for (change, (with, without)) in
+            kernel.values_mut().iter_mut().zip(with.values().iter().zip(without.values()))
+        {
+            *change = (f64::from(with - without) / strength) as f32;
+        }
+        let width = |axis: usize| {
+            let line =
+                kernel.values()[index - point[axis] * stride(axis)..].iter().step_by(stride(axis));
+            let line: Vec<_> = line.take(sides[axis]).map(|&value| f64::from(value)).collect();
+            half_width(line[point[axis]..].iter()) + half_width(line[..=point[axis]].iter().rev())
+        };
+        Ok(Resolution {
+            peak: kernel.values()[index].into(),
+            widths: (0..sides.len()).map(width).collect(),
+            kernel,
+        })
+    }
+
+    /// The standard deviation of each value of the result, over this many solves of its own data
+    /// with fresh white noise. Each is good to about `1 / √(2 repeats)` of itself.
+    pub fn noise_map(&self, repeats: usize, seed: u64) -> Result<Array> {
+        let noise = self
+            .noise()
+            .filter(|&noise| noise > 0.0 && repeats > 1 && self.settings.weights.is_none());
+        let noise = noise.ok_or_else(|| Error::settings("a noise map needs a noise level above zero, two repeats or more, and no weights; give those"))?;
+        let (mut map, mut fitted) = (self.solution.x.clone(), (self.forward)(&self.solution.x)?);
+        fitted
+            .values_mut()
+            .iter_mut()
+            .for_each(|fit| *fit += self.settings.background.unwrap_or(0.0) as f32);
+        // The noise of counts is stated at their mean.
+        let level = fitted.values().iter().map(|&fit| f64::from(fit.max(0.0))).sum::<f64>()
+            / fitted.values().len() as f64;
+        let is_counted = self.solution.summary.noise_model == NoiseModel::Poisson && level > 0.0;
+        let mut moments = vec![[0.0; 2]; map.values().len()];
+        for repeat in 0..repeats as u64 {
+            let mut data = self.data.clone();
+            data.values_mut().fill(0.0);
+            // Not the streams that simulated noise takes from small seeds.
+            add_noise(&mut data, noise, (!seed).wrapping_mul(0x9e37_79b9).wrapping_add(repeat))?;
+            for (datum, &fit) in data.values_mut().iter_mut().zip(fitted.values()) {
+                *datum = fit
+                    + *datum
+                        * if is_counted {
+                            (f64::from(fit.max(0.0)) / level).sqrt() as f32
+                        } else {
+                            1.0
+                        };
+            }
+            for ([mean, squares], &value) in moments.iter_mut().zip(self.result(&data)?.values()) {
+                let surprise = f64::from(value) - *mean;
+                *mean += surprise / (repeat + 1) as f64;
+                *squares += surprise * (f64::from(value) - *mean);
+            }
+        }
+        let deviations = moments.iter().map(|[_, squares]| (squares / (repeats - 1) as f64).sqrt());
+        map.values_mut()
+            .iter_mut()
+            .zip(deviations)
+            .for_each(|(value, deviation)| *value = deviation as f32);
+        Ok(map)
+    }
+}
+
+/// How far a profile goes before it falls to half its first value.
+fn half_width<'a>(profile: impl Iterator<Item = &'a f64>) -> f64 {
+    let profile: Vec<_> = profile.copied().collect();
+    let half = 0.5 * profile[0];
+    let fall = profile
+        .array_windows()
+        .zip(0..)
+        .find(|([_, next], _)| *next <= half)
+        .filter(|_| half > 0.0);
+    fall.map_or(f64::NAN, |([last, next], at)| f64::from(at) + (last - half) / (last - next))
+}
