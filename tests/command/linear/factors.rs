@@ -114,14 +114,14 @@ fn units_change_nothing_but_the_units() {
         Settings::new().method(Method::Cgls),
     ];
     for settings in cases {
-        let plain = solve(&matrix, &data, settings.clone()).x;
+        let plain = solved(&matrix, &data, settings.clone()).x;
         for (of_matrix, of_data) in [(1e-20, 1e20), (1e20, 1e-20), (1e20, 1e20)] {
             let times = |values: &[f64], factor: f64| {
                 values.iter().map(|value| value * factor).collect::<Vec<_>>()
             };
             let scaled =
                 Matrix::dense([30; 2], times(&matrix.to_dense().unwrap(), of_matrix)).unwrap();
-            let x = solve(&scaled, &vector(&times(data.values(), of_data)), settings.clone()).x;
+            let x = solved(&scaled, &vector(&times(data.values(), of_data)), settings.clone()).x;
             let gap = error(&times(x.values(), of_matrix / of_data), plain.values());
             assert!(gap < 1e-4, "{settings:?}: {gap}");
         }

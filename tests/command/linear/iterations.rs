@@ -33,7 +33,7 @@ fn iterates_are_those_of_the_textbooks() {
             }
         }
         let found =
-            solve(&matrix, &vector(&data), Settings::new().method(method).relax(0.7).iterations(5));
+            solved(&matrix, &vector(&data), Settings::new().method(method).relax(0.7).iterations(5));
         assert!(error(found.x.values(), &x) < 1e-13, "{method}");
     }
 }
@@ -62,7 +62,7 @@ fn every_method_finds_the_solution_of_a_consistent_system() {
         Admm,
         PrimalDual,
     ] {
-        let Solution { x, summary, .. } = solve(&matrix, &data, Settings::new().method(method));
+        let Solution { x, summary, .. } = solved(&matrix, &data, Settings::new().method(method));
         assert!(
             error(x.values(), &truth) < 1e-6 && summary.stop == Stop::Change,
             "{method}: {summary:?}"
@@ -75,9 +75,9 @@ fn bounds_and_every_penalty_agree_across_methods() {
     let TestProblem { matrix, data, .. } = noisy(Classic::Geomagnetic, 24, 0.05, 2);
     let bounded = Settings::new().min(0.2).max(1.1);
     let exact =
-        solve(&matrix, &data, bounded.clone().penalty(Penalty::L2).alpha(Alpha::Fixed(0.3)));
+        solved(&matrix, &data, bounded.clone().penalty(Penalty::L2).alpha(Alpha::Fixed(0.3)));
     for method in [Method::Landweber, Method::Admm, Method::PrimalDual] {
-        let found = solve(
+        let found = solved(
             &matrix,
             &data,
             bounded.clone().method(method).penalty(Penalty::L2).alpha(Alpha::Fixed(0.3)),
@@ -86,7 +86,7 @@ fn bounds_and_every_penalty_agree_across_methods() {
     }
     let (tame, few) = (random([24, 6], -1.0..1.0, 5), Settings::new().min(-0.3).max(0.4));
     let [by_sor, by_bvls] = [Method::Sor, Method::Bvls].map(|method| {
-        solve(
+        solved(
             &tame,
             &data,
             if method == Method::Sor { few.clone().stop(StopRule::Change) } else { few.clone() }
@@ -100,7 +100,7 @@ fn bounds_and_every_penalty_agree_across_methods() {
     for name in ["tv", "tv2", "l1", "lp:1.5", "elastic:0.5", "entropy"] {
         let settings = Settings::new().penalty(name.parse().unwrap()).alpha(Alpha::Fixed(0.1));
         let [first, second] = [Method::Admm, Method::PrimalDual]
-            .map(|method| solve(&matrix, &data, settings.clone().method(method)).x);
+            .map(|method| solved(&matrix, &data, settings.clone().method(method)).x);
         assert!(error(first.values(), second.values()) < 2e-3, "{name}");
         for method in
             [Method::Admm, Method::PrimalDual, Method::Irls].into_iter().filter(|_| name == "tv")

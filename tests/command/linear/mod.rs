@@ -47,6 +47,6 @@ fn noisy(name: Classic, size: usize, noise: f64, seed: u64) -> TestProblem {
 }
 
 #[track_caller]
-fn solve(matrix: &Matrix, data: &Array<f64>, settings: Settings) -> Solution<f64> {
+fn solved(matrix: &Matrix, data: &Array<f64>, settings: Settings) -> Solution<f64> {
     Inversion::new(matrix, &settings).run(data).unwrap()
 }
