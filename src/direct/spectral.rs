@@ -57,11 +57,6 @@ impl Spectral {
         })
     }
 
-    /// The counts of data and of unknowns.
-    pub fn shape(&self) -> [usize; 2] {
-        [self.u.nrows(), self.modes.nrows()]
-    }
-
     /// Without `L`, this is a right singular vector.
     pub fn mode(&self, index: usize) -> &[f64] {
         self.modes.col_as_slice(index)

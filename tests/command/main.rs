@@ -7,6 +7,7 @@ mod large;
 mod linear;
 #[path = "../common/needs.rs"]
 mod needs;
+mod nonlinear;
 mod photographs;
 mod real_data;
 mod report;

@@ -12,6 +12,7 @@ mod deblur;
 mod devices;
 mod failure;
 mod files;
+mod fit;
 mod frames;
 mod geometry;
 mod info;
@@ -57,6 +58,7 @@ enum Command {
     Solve(solve::Solve),
     Blur(blur::Blur),
     Project(project::Project),
+    Fit(fit::Fit),
     Phantom(phantom::Phantom),
     Problem(problem::Problem),
     Psf(psf::Psf),
@@ -158,6 +160,7 @@ fn run(command: Command, session: &mut Session) -> Outcome {
         Command::Problem(command) => command.run(session),
         Command::Blur(command) => command.run(session),
         Command::Project(command) => command.run(session),
+        Command::Fit(command) => command.run(session),
         Command::Phantom(command) => command.run(session),
         Command::Psf(command) => command.run(session),
         Command::Compare(command) => command.run(session),

@@ -32,8 +32,11 @@ fn iterates_are_those_of_the_textbooks() {
                     };
             }
         }
-        let found =
-            solved(&matrix, &vector(&data), Settings::new().method(method).relax(0.7).iterations(5));
+        let found = solved(
+            &matrix,
+            &vector(&data),
+            Settings::new().method(method).relax(0.7).iterations(5),
+        );
         assert!(error(found.x.values(), &x) < 1e-13, "{method}");
     }
 }
