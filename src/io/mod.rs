@@ -35,6 +35,7 @@ mod hdf5;
 mod header;
 mod layout;
 mod locate;
+mod market;
 mod mat;
 mod metadata;
 mod mrc;

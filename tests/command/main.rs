@@ -5,6 +5,7 @@ mod fit;
 mod formats;
 mod jobs;
 mod large;
+mod linear;
 #[path = "../common/needs.rs"]
 mod needs;
 mod nonlinear;

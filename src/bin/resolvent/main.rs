@@ -18,6 +18,7 @@ mod geometry;
 mod info;
 mod light;
 mod phantom;
+mod problem;
 mod progress;
 mod project;
 mod projections;
@@ -26,9 +27,11 @@ mod recon;
 mod report;
 mod simulate;
 mod slabs;
+mod solve;
 mod solving;
 mod tally;
 mod team;
+mod trust;
 
 use budget::Budget;
 use clap::{Args, Parser, Subcommand};
@@ -52,10 +55,12 @@ struct Cli {
 enum Command {
     Deblur(deblur::Deblur),
     Recon(recon::Recon),
+    Solve(solve::Solve),
     Blur(blur::Blur),
     Project(project::Project),
     Fit(fit::Fit),
     Phantom(phantom::Phantom),
+    Problem(problem::Problem),
     Psf(psf::Psf),
     Compare(compare::Compare),
     Info(info::Info),
@@ -151,6 +156,8 @@ fn run(command: Command, session: &mut Session) -> Outcome {
     match command {
         Command::Deblur(command) => command.run(session),
         Command::Recon(command) => command.run(session),
+        Command::Solve(command) => command.run(session),
+        Command::Problem(command) => command.run(session),
         Command::Blur(command) => command.run(session),
         Command::Project(command) => command.run(session),
         Command::Fit(command) => command.run(session),
