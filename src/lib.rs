@@ -49,6 +49,7 @@ mod report;
 mod robust;
 mod sensitivity;
 mod solver;
+mod statistics;
 #[cfg(test)]
 mod tests;
 mod tomo;

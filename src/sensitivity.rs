@@ -4,7 +4,7 @@ use crate::array::{Array, peak};
 use crate::error::{Error, Result};
 use crate::problems::add_noise;
 use crate::real::dot;
-use crate::solver::{NoiseModel, Settings, Solution};
+use crate::solver::{NoiseModel, Penalty, Settings, Solution, Summary};
 
 pub(crate) type Map<'a, T> = Box<dyn Fn(&Array) -> Result<T> + 'a>;
 
@@ -83,9 +83,12 @@ impl Sensitivity<'_> {
                 "no datum sees the point {point:?}; choose another"
             )));
         }
-        // It must stand above rounding too.
-        let strength =
-            (3.0 * self.noise().unwrap_or(0.0)).max(3e-3 * peak(self.data.values())) / size;
+        // It must stand above rounding too, and can stand far above where the method is linear.
+        let Summary { penalty, min, max, .. } = self.solution.summary;
+        let is_linear =
+            (penalty == Penalty::None || penalty.is_quadratic()) && min.or(max).is_none();
+        let floor = if is_linear { 0.1 } else { 3e-3 } * peak(self.data.values());
+        let strength = (3.0 * self.noise().unwrap_or(0.0)).max(floor) / size;
         let strength = if strength > 0.0 { strength } else { 1.0 };
         moved
             .values_mut()

@@ -4,6 +4,7 @@ use super::Expansion;
 use super::search::least;
 use crate::real::norm;
 
+const POWERS: [f64; 4] = [1.0, 1.5, 2.0, 3.0];
 /// Twice the logarithm of the odds that a square system must give for holding noise.
 const SIGNIFICANT: f64 = 10.0;
 /// Noise may change plain least squares by this share before a penalty is called for.
@@ -15,30 +16,38 @@ const BENIGN_CONDITION: f64 = 10.0;
 pub(crate) struct Evidence {
     /// The standard deviation of the noise.
     pub noise: f64,
-    /// The weight under which the data are likeliest. It is steady, and seldom too high.
+    /// The squared singular value at which the signal is likeliest to sink into the noise.
     pub alpha: f64,
 }
 
 impl Expansion<'_> {
-    /// Generalised maximum likelihood (Wahba, 1985). `None` if the data show no noise.
+    /// Generalised maximum likelihood (Wahba, 1985): coefficient `i` is taken to have the variance
+    /// `σ² (1 + (valueᵢ² / α)^p)`, where a smoother solution has a higher `p`. `None` if the data
+    /// show no noise.
     pub fn evidence(&self) -> Option<Evidence> {
         let (spectral, count) = (self.spectral, self.remainder.len());
         let seen = spectral.free().min(spectral.rank)..spectral.rank;
         let freedom = (count - seen.start) as f64;
-        let rests = |at: f64| {
-            seen.clone().map(move |i| (i, 1.0 / (1.0 + spectral.values[i].powi(2) / at.exp())))
-        };
-        let variance = |at: f64| {
-            let shrunk = rests(at).map(|(i, rest)| rest * self.coefficients[i].powi(2));
-            (self.unfitted + shrunk.sum::<f64>()) / freedom
-        };
-        let surprise = |at: f64| {
-            freedom * variance(at).ln() - rests(at).map(|(_, rest)| rest.ln()).sum::<f64>()
+        let modes: Vec<_> =
+            seen.map(|i| (2.0 * spectral.values[i].ln(), self.coefficients[i].powi(2))).collect();
+        // Twice the negative log-likelihood, and the variance of the noise.
+        let fit = |at: f64, power: f64| {
+            let (shrunk, spread) =
+                modes.iter().fold((self.unfitted, 0.0), |(shrunk, spread), (level, square)| {
+                    let variance = 1.0 + (power * (level - at)).exp();
+                    (shrunk + square / variance, spread + variance.ln())
+                });
+            (freedom * (shrunk / freedom).ln() + spread, shrunk / freedom)
         };
         let grid = Self::grid(self.span(1e8));
-        let scores: Vec<_> = grid.iter().map(|&at| surprise(at)).collect();
-        let best = (0..grid.len()).min_by(|&a, &b| scores[a].total_cmp(&scores[b]))?;
-        let at = least([grid[best.max(1) - 1], grid[(best + 1).min(grid.len() - 1)]], &surprise);
+        let trials =
+            POWERS.iter().flat_map(|&power| grid.iter().step_by(2).map(move |&at| (at, power)));
+        let (_, near, power) = trials
+            .map(|(at, power)| (fit(at, power).0, at, power))
+            .min_by(|a, b| a.0.total_cmp(&b.0))?;
+        let stride = 2.0 * (grid[1] - grid[0]);
+        let at = least([near - stride, near + stride], &|at| fit(at, power).0);
+        let (surprise, variance) = fit(at, power);
 
         let spare = count - spectral.rank;
         // What no solution fits is noise alone, whatever the solution is like.
@@ -49,8 +58,10 @@ impl Expansion<'_> {
             });
         }
         // Data in which no mode stands out may as well be exact.
-        let is_plain = scores[best] + SIGNIFICANT < scores[0] && at < self.span(1.0)[1];
-        is_plain.then(|| Evidence { noise: variance(at).sqrt(), alpha: at.exp() })
+        let if_exact =
+            POWERS.map(|power| fit(grid[0], power).0).into_iter().fold(f64::INFINITY, f64::min);
+        let is_plain = surprise + SIGNIFICANT < if_exact && at < self.span(1.0)[1];
+        is_plain.then(|| Evidence { noise: variance.sqrt(), alpha: at.exp() })
     }
 
     /// Whether plain least squares is safe with this noise.

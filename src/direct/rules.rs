@@ -19,8 +19,19 @@ pub(crate) struct Aim {
     pub rule: Alpha,
     pub noise: f64,
     pub tau: f64,
-    /// No lower weight is considered.
+    /// No lower weight is considered. If it is above zero, GCV is made robust too.
     pub least: f64,
+}
+
+impl Aim {
+    fn curve(self) -> Curve {
+        let plain = Curve::over_alpha(self.rule);
+        if self.least > 0.0 {
+            Curve { score: "robust cross-validation score", ..plain }
+        } else {
+            plain
+        }
+    }
 }
 
 /// The sum of the squared autocorrelations of residuals of one length.
@@ -70,9 +81,13 @@ impl Expansion<'_> {
         (0..=steps as usize).map(|step| low + (high - low) * step as f64 / steps).collect()
     }
 
-    fn gcv(&self, factors: &[f64]) -> f64 {
+    /// The robust score (Lukas, 2006) also counts how much each datum sways the fit.
+    fn gcv(&self, aim: Aim, factors: &[f64]) -> f64 {
         let unused = factors.iter().map(|factor| 1.0 - factor).sum::<f64>();
-        self.count() * self.misfit(factors) / (self.count() - factors.len() as f64 + unused).powi(2)
+        let freedom = self.count() - factors.len() as f64 + unused;
+        let sway =
+            if aim.least > 0.0 { 0.1 + 0.9 * dot(factors, factors) / self.count() } else { 1.0 };
+        sway * self.count() * self.misfit(factors) / freedom.powi(2)
     }
 
     /// Of the curve `(ln ‖r‖, ln ‖Lx‖)`, in closed form.
@@ -131,7 +146,7 @@ impl Expansion<'_> {
         let score = |at: f64| {
             let factors = &self.spectral.tikhonov(at.exp());
             match aim.rule {
-                Alpha::Gcv => self.gcv(factors),
+                Alpha::Gcv => self.gcv(aim, factors),
                 Alpha::Lcurve => self.curvature(factors),
                 Alpha::Whiteness => whiteness.of(self.residual(factors)),
                 Alpha::QuasiOptimality => {
@@ -158,10 +173,7 @@ impl Expansion<'_> {
             self.point(at.exp(), score, &self.spectral.tikhonov(at.exp()))
         };
         let points = grid.iter().zip(scores).map(point).collect();
-        Ok((
-            found.exp(),
-            Some(Curve { points, chosen: Some(found.exp()), ..Curve::over_alpha(aim.rule) }),
-        ))
+        Ok((found.exp(), Some(Curve { points, chosen: Some(found.exp()), ..aim.curve() })))
     }
 
     /// The greatest `ln α` at which the score rises through 1.
@@ -228,8 +240,7 @@ impl Expansion<'_> {
         let above =
             |alpha: f64| spectral.tikhonov(alpha).iter().filter(|&&factor| factor >= 0.5).count();
         let whiteness = Whiteness(RefCell::default());
-        let (mut curve, mut residual) =
-            (Curve::over_alpha(aim.rule), self.residual(&spectral.truncation(free)));
+        let (mut curve, mut residual) = (aim.curve(), self.residual(&spectral.truncation(free)));
         curve.parameter = "rank";
         // The last mode of a square system leaves no residual to judge by.
         let most = above(aim.least.max(self.span(1e8)[0].exp()));
@@ -246,7 +257,7 @@ impl Expansion<'_> {
             }
             let score = match aim.rule {
                 Alpha::Discrepancy => self.residual_over_target(aim, factors),
-                Alpha::Gcv => self.gcv(factors),
+                Alpha::Gcv => self.gcv(aim, factors),
                 Alpha::Whiteness => whiteness.of(residual.clone()),
                 Alpha::QuasiOptimality if kept == free => f64::NAN,
                 Alpha::QuasiOptimality => {

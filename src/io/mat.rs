@@ -220,7 +220,7 @@ fn group_of(name: &str) -> String {
 
 /// The shape of a v7.3 variable, if it is sparse.
 fn sparse_shape(file: &hdf5::File, group: &str) -> Option<Vec<usize>> {
-    let rows = *file.group_numbers(group, "MATLAB_sparse")?.first()? as usize;
+    let rows = *file.group_counts(group, "MATLAB_sparse")?.first()? as usize;
     let starts: usize = file.dataset(&format!("{group}/jc")).ok()??.shape().iter().product();
     Some(vec![rows, starts.checked_sub(1)?])
 }

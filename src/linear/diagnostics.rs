@@ -9,8 +9,8 @@ use crate::matrix::Matrix;
 use crate::memory;
 use crate::real::{dot, norm};
 use crate::solver::{Method, NoiseModel, Penalty, Solution, Stop, Summary};
+use crate::statistics;
 use faer::Mat;
-use statrs::distribution::{ContinuousCDF, StudentsT};
 
 /// The spectrum of a problem, and what a solution took from it. Rows and data are weighted.
 #[derive(Clone, Debug)]
@@ -209,7 +209,9 @@ impl Uncertainty {
 
     /// The interval around each unknown that has this chance, such as 0.95, of holding the blurred truth.
     pub fn intervals(&self, chance: f64) -> Result<Vec<[f64; 2]>> {
-        let reach = two_sided(chance, self.freedom)?;
+        let reach = statistics::reach(chance, self.freedom).ok_or_else(|| {
+            Error::settings(format!("the confidence is {chance}; give a chance like 0.95"))
+        })?;
         Ok(self
             .x
             .iter()
@@ -237,16 +239,6 @@ impl Uncertainty {
         }
         square(self.inverse.as_ref(), self.inverse.transpose(), self.noise)
     }
-}
-
-/// The standard errors within which an estimate lies with this chance.
-fn two_sided(chance: f64, freedom: f64) -> Result<f64> {
-    let student =
-        StudentsT::new(0.0, 1.0, freedom.min(1e7)).ok().filter(|_| chance > 0.0 && chance < 1.0);
-    let student = student.ok_or_else(|| {
-        Error::settings(format!("the confidence is {chance}; give a chance like 0.95"))
-    })?;
-    Ok(student.inverse_cdf(0.5 + 0.5 * chance))
 }
 
 fn square(a: dense::View, b: dense::View, unit: f64) -> Result<Matrix> {

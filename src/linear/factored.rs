@@ -119,7 +119,7 @@ impl<'a> Choice<'a> {
         })
     }
 
-    /// Follows the settings' rule, or else ours: discrepancy if the noise is given, and then GCV.
+    /// Follows the settings' rule, or else ours: discrepancy if the noise is given, and else robust GCV.
     pub fn by_rule<T>(
         &mut self,
         find: &mut dyn FnMut(&Expansion, Aim) -> Result<(T, Option<Curve>)>,

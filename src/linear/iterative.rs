@@ -6,7 +6,9 @@ use crate::array::{Array, Layout};
 use crate::direct;
 use crate::error::{Error, Result};
 use crate::real::{norm, sealed::Float};
-use crate::solver::{Method, Noise, NoiseModel, Observer, Part, Penalty, Recipe, Run, Settings};
+use crate::solver::{
+    Alpha, Method, Noise, NoiseModel, Observer, Part, Penalty, Recipe, Run, Settings,
+};
 use crate::solver::{Shape, Solution, StopRule, noise};
 
 /// The most work, as [`direct::work`] counts it, to spend on learning the noise from the SVD.
@@ -118,6 +120,14 @@ pub(super) fn solve(system: &System, data: &[f64], observer: Observer) -> Result
         return Err(Error::settings(format!(
             "{method} needs a matrix with no negative entry; use bvls with a lower bound of 0"
         )));
+    }
+    let needs_noise = method == Method::Hybrid
+        || matches!(given.alpha, Some(Alpha::Discrepancy | Alpha::ModelFunction))
+        || given.stop == Some(StopRule::Discrepancy);
+    if needs_noise && outlook.noise.is_none_or(|noise| noise == 0.0) {
+        return Err(Error::settings(
+            "discrepancy needs a noise level above zero, which these data do not show; give it",
+        ));
     }
     let is_plain =
         given.penalty.is_none_or(|penalty| penalty == Penalty::None) && given.iterations.is_none();

@@ -6,6 +6,7 @@ use crate::backend::Backend;
 use crate::backend::formula::{formula, multiply};
 use crate::error::Result;
 use crate::operator::LinearOperator;
+use crate::real::sealed::Float;
 use rand::{RngExt, SeedableRng};
 use std::cell::RefCell;
 
@@ -93,6 +94,13 @@ impl<B: Backend> Problem<'_, B> {
             clamp(self.backend, low, high, x);
         }
         self.confine(x);
+    }
+
+    /// The `‖Aᵀr‖² / ‖r‖²` that rounding alone gives. Past it, a Krylov method would wander into the
+    /// null space. Blurs and scans never get there.
+    pub fn least_slope(&self) -> f64 {
+        let size = self.scales.column_norm.powi(2) * self.scales.unknowns as f64;
+        if B::Real::IS_DOUBLE { 4.0 * f64::EPSILON.powi(2) * size } else { 0.0 }
     }
 
     pub fn is_constrained(&self) -> bool {

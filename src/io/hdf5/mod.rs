@@ -128,7 +128,7 @@ impl File {
         self.group(group)?.attr_string(attribute).ok()
     }
 
-    pub fn group_numbers(&self, group: &str, attribute: &str) -> Option<Vec<f64>> {
+    pub fn group_counts(&self, group: &str, attribute: &str) -> Option<Vec<u64>> {
         self.group(group)?.attr(attribute).ok()?.read_numeric_as().ok()
     }
 

@@ -19,13 +19,14 @@ pub(super) struct Cgls<B: Backend> {
     slope: B::Vector,
     /// `‖A p‖²`
     curvature: B::Vector,
+    least_slope: B::Vector,
     zero: B::Vector,
     first_gradients: Option<FirstVectors<B>>,
 }
 
 formula! {
-    fn conjugate(given [gamma, last_gamma] read [gradient] update [direction] sum [slope]) {
-        direction = gradient + gamma.over(last_gamma) * direction;
+    fn conjugate(given [gamma, last_gamma, least, misfit] read [gradient] update [direction] sum [slope]) {
+        direction = (least * misfit).if_above(gamma, V::zero(), gradient + gamma.over(last_gamma) * direction);
         slope = direction * gradient;
     }
 }
@@ -40,6 +41,7 @@ impl<B: Backend> Cgls<B> {
             gamma: [gamma, last_gamma],
             slope,
             curvature,
+            least_slope: problem.backend.scalar(problem.least_slope())?,
             zero,
             first_gradients: reorthogonalise.then(|| FirstVectors::new(problem)).transpose()?,
         })
@@ -82,7 +84,16 @@ impl<B: Backend> Solver<B> for Cgls<B> {
             Some(first) => first.orthogonalise(backend, gradient, gamma),
             None => norm_squared(backend, gradient, gamma),
         }
-        conjugate(backend, gamma, last_gamma, gradient, direction, slope);
+        conjugate(
+            backend,
+            gamma,
+            last_gamma,
+            &self.least_slope,
+            &state.misfit,
+            gradient,
+            direction,
+            slope,
+        );
         objective.curvature(state, direction, curvature);
         objective.descend(state, direction, slope, curvature);
     }

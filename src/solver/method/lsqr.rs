@@ -28,6 +28,7 @@ pub(super) struct Lsqr<B: Backend> {
     factors: [B::Vector; 3],
     /// `ρ̄`, `φ̄`, and the last rotation's cosine and `sine / ρ`.
     rotation: [B::Vector; 4],
+    least_slope: B::Vector,
 }
 
 formula! {
@@ -46,12 +47,14 @@ formula! {
         total = u * u;
     }
 
-    fn rotate(read [below, rho_bar] update [phi_bar, cosine, sine_over_rho, step]) {
+    fn rotate(read [below, rho_bar, least] update [phi_bar, cosine, sine_over_rho, step]) {
         let rho = (rho_bar * rho_bar + below).sqrt();
         let sine = below.sqrt().over(rho);
-        cosine = rho_bar.over(rho);
+        // `|ρ̄|` is `‖Aᵀr‖ / ‖r‖`, and once it is zero it stays so.
+        let is_live = least.if_above(rho_bar * rho_bar, V::zero(), V::constant(1.0));
+        cosine = is_live * rho_bar.over(rho);
         step = (cosine * phi_bar).over(rho);
-        (phi_bar, sine_over_rho) = (sine * phi_bar, sine.over(rho));
+        (phi_bar, sine_over_rho) = (sine * phi_bar, is_live * sine.over(rho));
     }
 
     fn reduce(given [step] read [image_w] update [residual] sum [misfit]) {
@@ -93,6 +96,7 @@ impl<B: Backend> Lsqr<B> {
             below,
             factors: problem.scalars([0.0; 3])?,
             rotation: problem.scalars([0.0; 4])?,
+            least_slope: problem.backend.scalar(problem.least_slope())?,
         })
     }
 
@@ -144,7 +148,7 @@ impl<B: Backend> Solver<B> for Lsqr<B> {
             rows.field.accumulate(v, keep, &mut rows.size);
             add_scaled(backend, &state.alpha.1, &rows.size, below);
         }
-        rotate(backend, below, rho_bar, phi_bar, cosine, sine_over_rho, step);
+        rotate(backend, below, rho_bar, &self.least_slope, phi_bar, cosine, sine_over_rho, step);
         add_scaled(backend, step, w, &mut state.x);
         reduce(backend, step, image_w, &mut state.residual, &mut state.misfit);
         self.extend_basis(state);

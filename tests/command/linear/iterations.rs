@@ -99,9 +99,10 @@ fn bounds_and_every_penalty_agree_across_methods() {
     });
     assert!(error(by_sor.values(), by_bvls.values()) < 1e-6);
 
-    let steps = Matrix::differences(24, 1).unwrap();
+    // Primal-dual would take millions of steps on a matrix that is badly conditioned.
+    let (matrix, steps) = (random([24, 24], -1.0..1.0, 7), Matrix::differences(24, 1).unwrap());
     for name in ["tv", "tv2", "l1", "lp:1.5", "elastic:0.5", "entropy"] {
-        let settings = Settings::new().penalty(name.parse().unwrap()).alpha(Alpha::Fixed(0.1));
+        let settings = Settings::new().penalty(name.parse().unwrap()).alpha(Alpha::Fixed(2.0));
         let [first, second] = [Method::Admm, Method::PrimalDual]
             .map(|method| solved(&matrix, &data, settings.clone().method(method)).x);
         assert!(error(first.values(), second.values()) < 2e-3, "{name}");
@@ -217,7 +218,7 @@ fn matrix_free_tikhonov_matches_the_svd_on_a_blur_and_a_scan() {
     for (is_scan, (matrix, mut data, noise)) in [false, true].into_iter().zip(jobs) {
         add_noise(&mut data, noise, 1).unwrap();
         for (penalty, alpha) in [
-            (Penalty::L2, Alpha::Fixed(0.05)),
+            (Penalty::L2, Alpha::Fixed(5.0 * noise)),
             (Penalty::L2, Alpha::Discrepancy),
             (Penalty::Gradient, Alpha::Discrepancy),
         ] {
@@ -225,7 +226,7 @@ fn matrix_free_tikhonov_matches_the_svd_on_a_blur_and_a_scan() {
                 Settings::new().penalty(penalty).alpha(alpha).noise(Noise::Sigma(noise)).tau(1.2);
             let exact =
                 Inversion::new(&matrix, &settings).shape(&[12, 12]).run(&data.cast()).unwrap();
-            let settings = settings.method(Method::Cgls).tolerance(1e-6);
+            let settings = settings.method(Method::Cgls).tolerance(1e-7);
             let free = match is_scan {
                 true => {
                     Reconstruction::new(&geometry, &settings, &cpu).and_then(|plan| plan.run(&data))
@@ -241,6 +242,23 @@ fn matrix_free_tikhonov_matches_the_svd_on_a_blur_and_a_scan() {
             println!("scan {is_scan}, {penalty}, {alpha}: {gaps:?}");
             let most = if alpha == Alpha::Discrepancy { 1e-3 } else { 1e-5 };
             assert!(gaps.0 < most && gaps.1.abs() < 5e-3, "{penalty} {alpha}: {gaps:?}");
+        }
+    }
+}
+
+#[test]
+fn krylov_methods_stay_put_once_they_have_converged() {
+    let singular =
+        product(&random([12, 3], -1.0..1.0, 1), &[1.0; 3], &random([8, 3], -1.0..1.0, 2));
+    let data = vector(&rows(&random([1, 12], -1.0..1.0, 3))[0]);
+    for matrix in [singular, random([12, 8], -1.0..1.0, 4), Matrix::differences(12, 0).unwrap()] {
+        let exact = solved(&matrix, &data, Settings::new().method(Method::Svd)).x;
+        for method in [Method::Cgls, Method::Lsqr] {
+            let settings = Settings::new().method(method);
+            for settings in [settings.clone().noise(Noise::Sigma(0.0)), settings.iterations(500)] {
+                let gap = error(solved(&matrix, &data, settings).x.values(), exact.values());
+                assert!(gap < 1e-9, "{method} {matrix:?}: {gap}");
+            }
         }
     }
 }

@@ -59,8 +59,8 @@ fn a_kernel_and_a_noise_map_match_the_matrices() {
         Geometry::parallel(Angles::arc(14, 180.0), 10),
     );
     let settings =
-        Settings::new().penalty(Penalty::L2).alpha(Alpha::Fixed(0.02)).noise(Noise::Sigma(0.01));
-    let iterative = settings.clone().method(Method::Cgls).iterations(60);
+        Settings::new().penalty(Penalty::L2).alpha(Alpha::Fixed(0.3)).noise(Noise::Sigma(0.01));
+    let iterative = settings.clone().method(Method::Cgls).iterations(70);
     let (blur, projector) =
         (Blur::new(&psf, Boundary::Reflect, &cpu), Projector::new(&geometry, &cpu).unwrap());
     let check = |matrix: Matrix, data: &Array, run: Sensitivity| {
