@@ -50,7 +50,7 @@ impl<'a> ActiveSet<'a> {
         let (mut free, held): (Vec<_>, Vec<_>) = (0..count).partition(is_inside);
         let order: Vec<_> = free.iter().chain(&held).copied().chain([count]).collect();
         let entry = |i, place: usize| if place == count { b[i] } else { a[(i, order[place])] };
-        let triangle = dense::triangle(Mat::from_fn(b.len(), count + 1, entry).as_ref());
+        let [_, triangle] = dense::qr(Mat::from_fn(b.len(), count + 1, entry).as_ref(), 0);
         let mut turned = Mat::zeros(triangle.nrows(), count + 1);
         for (place, &column) in order.iter().enumerate() {
             turned.col_as_slice_mut(column).copy_from_slice(triangle.col_as_slice(place));

@@ -1,9 +1,15 @@
 //! The few things that are asked of faer, each compiled once.
 
+use crate::array::all_finite;
 use crate::error::{Error, Result};
 use crate::matrix::Matrix;
-use faer::linalg::solvers::Solve;
-use faer::{Mat, MatRef, Side};
+use faer::diag::Diag;
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::cholesky::llt;
+use faer::linalg::qr::no_pivoting::factor as qr;
+use faer::linalg::svd::{self, ComputeSvdVectors, SvdParams};
+use faer::linalg::{householder, matmul::matmul};
+use faer::{Accum, Auto, Conj, Mat, MatRef, Par};
 
 pub(crate) type Dense = Mat<f64>;
 pub(crate) type View<'a> = MatRef<'a, f64>;
@@ -13,6 +19,15 @@ pub(super) struct Factors {
     pub u: Dense,
     pub values: Vec<f64>,
     pub v: Dense,
+}
+
+/// Work is cut into the same parts whatever the count of threads, so that results are the same too.
+fn parts(work: usize) -> Par {
+    if work < 1 << 20 { Par::Seq } else { Par::rayon(8) }
+}
+
+fn parts_to_factor(a: View) -> Par {
+    parts(a.nrows() * a.ncols() * a.nrows().min(a.ncols()))
 }
 
 /// The matrix divided by `unit`.
@@ -45,7 +60,10 @@ pub(crate) fn stacked(a: View, b: View) -> Dense {
 
 #[inline(never)]
 pub(crate) fn product(a: View, b: View) -> Dense {
-    a * b
+    let (mut result, parts) =
+        (Mat::zeros(a.nrows(), b.ncols()), parts(a.nrows() * a.ncols() * b.ncols()));
+    matmul(result.as_mut(), Accum::Replace, a, b, 1.0, parts);
+    result
 }
 
 pub(crate) fn times(a: View, x: &[f64]) -> Vec<f64> {
@@ -65,31 +83,93 @@ pub(super) fn svd(a: View, is_square: bool) -> Result<Factors> {
         let (u, v) = (Mat::zeros(rows, 0), Mat::identity(columns, kept));
         return Ok(Factors { u, values: vec![0.0; kept], v });
     }
-    let found = if is_square && rows < columns { a.svd() } else { a.thin_svd() };
-    let failure = || Error::data("the matrix's SVD does not converge; use the method lsqr");
-    let found = found.map_err(|_| failure())?;
-    let mut values: Vec<_> = found.S().column_vector().iter().copied().collect();
-    if !values.iter().all(|value| value.is_finite()) {
-        return Err(failure());
+    let (count, parts) = (rows.min(columns), parts_to_factor(a));
+    let (right, kept) = if is_square {
+        (ComputeSvdVectors::Full, columns)
+    } else {
+        (ComputeSvdVectors::Thin, count)
+    };
+    let (mut u, mut values, mut v) =
+        (Mat::zeros(rows, count), Diag::zeros(count), Mat::zeros(columns, kept));
+    // Dividing further than faer would by itself is a fifth quicker.
+    let params = SvdParams { recursion_threshold: 32, ..Auto::<f64>::auto() };
+    let room = svd::svd_scratch::<f64>(
+        rows,
+        columns,
+        ComputeSvdVectors::Thin,
+        right,
+        parts,
+        params.into(),
+    );
+    let room = &mut MemBuffer::new(room);
+    let found = svd::svd(
+        a,
+        values.as_mut(),
+        Some(u.as_mut()),
+        Some(v.as_mut()),
+        parts,
+        MemStack::new(room),
+        params.into(),
+    );
+    let mut values: Vec<_> = values.column_vector().iter().copied().collect();
+    if found.is_err() || !all_finite(&values) {
+        return Err(Error::data("the matrix's SVD does not converge; use the method lsqr"));
     }
-    values.resize(found.V().ncols(), 0.0);
-    Ok(Factors { u: found.U().to_owned(), values, v: found.V().to_owned() })
+    values.resize(kept, 0.0);
+    Ok(Factors { u, values, v })
 }
 
-/// The thin factors `Q` and `R`.
-pub(super) fn qr(a: View) -> [Dense; 2] {
-    let found = a.qr();
-    [found.compute_thin_Q(), found.thin_R().to_owned()]
-}
-
-/// `R` alone.
-pub(super) fn triangle(a: View) -> Dense {
-    a.qr().thin_R().to_owned()
+/// The thin factors `Q` and `R`. Only so many columns of `Q` are made.
+pub(super) fn qr(a: View, wanted: usize) -> [Dense; 2] {
+    let ((rows, columns), parts, mut packed) = (a.shape(), parts_to_factor(a), a.to_owned());
+    let (count, block) = (rows.min(columns), qr::recommended_block_size::<f64>(rows, columns));
+    let (mut blocks, mut q) = (Mat::zeros(block, count), Mat::identity(rows, wanted.min(count)));
+    let to_factor = qr::qr_in_place_scratch::<f64>(rows, columns, block, parts, Default::default());
+    let to_apply = householder::apply_block_householder_sequence_on_the_left_in_place_scratch::<f64>(
+        rows, block, count,
+    );
+    let room = &mut MemBuffer::new(to_factor.or(to_apply));
+    qr::qr_in_place(
+        packed.as_mut(),
+        blocks.as_mut(),
+        parts,
+        MemStack::new(room),
+        Default::default(),
+    );
+    let r = Mat::from_fn(count, columns, |i, j| if i <= j { packed[(i, j)] } else { 0.0 });
+    if wanted > 0 {
+        let (basis, stack) = (packed.subcols(0, count), MemStack::new(room));
+        householder::apply_block_householder_sequence_on_the_left_in_place_with_conj(
+            basis,
+            blocks.as_ref(),
+            Conj::No,
+            q.as_mut(),
+            parts,
+            stack,
+        );
+    }
+    [q, r]
 }
 
 /// `a⁻¹ b` for a symmetric `a`, unless it is not positive definite.
 pub(crate) fn solve_positive(a: View, b: View) -> Option<Dense> {
-    Some(a.llt(Side::Lower).ok()?.solve(b))
+    let (mut factor, mut x, parts) =
+        (a.to_owned(), b.to_owned(), parts(a.nrows() * a.nrows() * b.ncols()));
+    let room = &mut MemBuffer::new(llt::factor::cholesky_in_place_scratch::<f64>(
+        a.nrows(),
+        parts,
+        Default::default(),
+    ));
+    llt::factor::cholesky_in_place(
+        factor.as_mut(),
+        Default::default(),
+        parts,
+        MemStack::new(room),
+        Default::default(),
+    )
+    .ok()?;
+    llt::solve::solve_in_place(factor.as_ref(), x.as_mut(), parts, MemStack::new(room));
+    Some(x)
 }
 
 /// The share of the largest singular value below which the others are only rounding.

@@ -104,7 +104,7 @@ fn cosines_and_sines(top: View, bottom: View) -> Result<(Factors, Dense, Vec<f64
     // Large cosines lie too close together to fix their vectors, so their sines must do that.
     let large = c.iter().take_while(|&&c| c > std::f64::consts::FRAC_1_SQRT_2).count();
     let small = rank - large;
-    let [q, r] = dense::qr(product(bottom, turn.as_ref().reverse_cols()).as_ref());
+    let [q, r] = dense::qr(product(bottom, turn.as_ref().reverse_cols()).as_ref(), rank);
     let corner = dense::svd(r.as_ref().get(small.., small..), true)?;
 
     let reversed = turn.subcols(0, large).reverse_cols();
