@@ -143,9 +143,31 @@ fn judge(local: &Local, found: &mut Fit) -> Result<()> {
     if found.stop.is_converged() && !terms.is_matrix_free {
         let errors = Uncertainty::new(local, &found.at_bounds)?;
         found.warnings.extend(doubts::of_errors(terms, &errors, &found.at_bounds, found.stop));
-        found.uncertainty = Some(errors);
+        if has_run_away(local, &errors) {
+            found.stop = Stop::Runaway;
+        } else {
+            found.uncertainty = Some(errors);
+        }
     }
     Ok(())
+}
+
+/// Whether a parameter has grown vastly and is now undetermined, though the model's form lets the
+/// data determine it, as it does at the start.
+fn has_run_away(local: &Local, errors: &Uncertainty) -> bool {
+    let (problem, terms) = (local.jacobian.problem, local.jacobian.problem.terms);
+    let has_grown = |&&at: &&usize| local.point.x[at].abs() > 1e3 * terms.size(terms.start, at);
+    let grown: Vec<_> = errors.undetermined.iter().filter(has_grown).collect();
+    let at_start = || {
+        let start =
+            Some(problem.at(terms.start.to_vec())).filter(|start| start.cost.is_finite())?;
+        Uncertainty::new(&Local::new(Jacobian::new(problem, &start).ok()?, start, &[]).ok()?, &[])
+            .ok()
+    };
+    !grown.is_empty()
+        && !local.is_exact()
+        && at_start()
+            .is_some_and(|before| grown.iter().any(|&&at| before.std_errors[at].is_finite()))
 }
 
 pub(super) fn require_value(start: &Point) -> Result<()> {
@@ -155,7 +177,7 @@ pub(super) fn require_value(start: &Point) -> Result<()> {
     let sizes = start.residual.iter().map(|value| value.abs()).zip(0..start.fitted.len());
     let worst = sizes.rev().max_by(|a, b| a.0.total_cmp(&b.0)).map_or(0, |(_, at)| at);
     Err(Error::data(format!(
-        "at the start the model gives {:e} for datum {worst}; start where it is near the data",
+        "at the start the model gives {:.2e} for datum {worst}; start where it is near the data",
         start.fitted[worst]
     )))
 }

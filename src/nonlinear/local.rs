@@ -129,6 +129,22 @@ impl<'a> Local<'a> {
         let usual = if self.is_matrix_free() { 1e-3 } else { 1e-10 };
         let tolerance = self.jacobian.problem.terms.options.tolerance.unwrap_or(usual);
         self.offset <= tolerance * self.point.cost.sqrt() + 0.25 * self.rounding
+            || self.has_vanished()
+    }
+
+    /// Data of zero set no scale for rounding, so the approach to a double root would never end.
+    fn has_vanished(&self) -> bool {
+        let (terms, x) = (self.jacobian.problem.terms, &self.point.x);
+        let is_tiny =
+            |(at, step): (usize, &f64)| step.abs() <= 100.0 * f64::EPSILON * terms.size(x, at);
+        self.offset.powi(2) > 0.9 * self.point.cost
+            && terms.data.iter().all(|&datum| datum == 0.0)
+            && self.full_step.iter().enumerate().all(is_tiny)
+    }
+
+    /// Whether nothing but rounding is left of the residual.
+    pub fn is_exact(&self) -> bool {
+        self.point.cost.sqrt() <= 100.0 * self.rounding || self.has_vanished()
     }
 
     /// The parameters that could move, but whose whole size changes the residual by next to nothing.
@@ -143,7 +159,7 @@ impl<'a> Local<'a> {
     /// What to make of a point from which no step is of use.
     pub fn verdict(&self) -> Stop {
         let (terms, Point { x, cost, .. }) = (self.jacobian.problem.terms, &self.point);
-        let (idle, is_exact) = (self.idle(), cost.sqrt() <= 100.0 * self.rounding);
+        let (idle, is_exact) = (self.idle(), self.is_exact());
         // A height that is held at zero rightly leaves its peak's width with no effect.
         let is_held = |at: usize| {
             x[at] == 0.0 && terms.is_blocked(x, at, 0.0) && idle.binary_search(&at).is_err()

@@ -23,7 +23,8 @@ named! {
         NelderMead = "nelder-mead",
         /// A genetic algorithm within the bounds, whose fittest individuals are refined by descent.
         Genetic = "genetic" | "ga",
-        /// Levenberg-Marquardt from the start and from many others, spread within the bounds.
+        /// Levenberg-Marquardt from the start and from many others, spread within the bounds. It runs
+        /// up to eight rounds, until four starts have reached the best minimum.
         MultiStart = "multi-start" | "multistart",
     }
 }
@@ -105,8 +106,8 @@ impl Options {
         alpha: f64,
         /// The χ² that a search for alpha aims at. With deviations, the default is the count of data.
         target: f64,
-        /// The starts of multi-start, or the individuals of the genetic algorithm. The default is 100,
-        /// and 25 more for each parameter.
+        /// The starts in each of multi-start's rounds, or the individuals of the genetic algorithm. The
+        /// default is 100, and 25 more for each parameter.
         population: usize,
         /// Seeds Nelder-Mead and the global methods. The default is 0.
         seed: u64,

@@ -16,6 +16,8 @@ named! {
         Stalled = "stalled",
         /// It lies where some parameter has no effect, so nothing shows the way to a minimum.
         Plateau = "plateau",
+        /// Parameters grew without end as their effects cancelled: the best fit this way is at infinity.
+        Runaway = "runaway",
         /// It used the most iterations allowed.
         MaxIterations = "max-iterations",
         /// The caller ended it.
@@ -43,6 +45,9 @@ impl Stop {
             }
             Self::Plateau => {
                 "it ended where a parameter has no effect; start nearer the answer, or give bounds"
+            }
+            Self::Runaway => {
+                "parameters grew without end; try another start, perhaps of other signs, or a simpler model"
             }
             Self::MaxIterations => {
                 "it ran out of iterations; allow more, or start nearer the answer"

@@ -2,7 +2,7 @@
 
 use super::local::{Local, factored};
 use crate::error::Result;
-use crate::real::dot;
+use crate::real::{dot, norm};
 use statrs::distribution::{ChiSquared, ContinuousCDF, Normal, StudentsT};
 
 /// A parameter is lost among others if they make its error this many times larger, and larger than
@@ -53,12 +53,18 @@ impl Uncertainty {
             (0..count).filter(|at| !at_bounds.contains(at) && !undetermined.contains(at)).collect();
         // Each parameter's part in steps that change the residual by orthonormal vectors.
         let (mut parts, mut fitted) = (vec![Vec::new(); count], 0.0);
+        // How far each moves along the directions that the data do not see, if they are followed far.
+        let mut drifts = vec![0.0; count];
         if !free.is_empty() {
             let spectral = factored(jacobian, &free, norms)?;
+            let reach = norm(&free.iter().map(|&at| norms[at] * point.x[at]).collect::<Vec<_>>());
             for (place, &at) in free.iter().enumerate() {
                 let entries = || (0..spectral.rank).map(|index| spectral.mode(index)[place]);
                 parts[at] =
                     entries().zip(&spectral.values).map(|(v, s)| v / s / norms[at]).collect();
+                let unseen =
+                    (spectral.rank..spectral.values.len()).map(|index| spectral.mode(index)[place]);
+                drifts[at] = norm(&unseen.collect::<Vec<_>>()) * reach / norms[at];
                 if entries().map(|entry| entry * entry).sum::<f64>() < 1.0 - 1e-10 {
                     undetermined.push(at);
                 }
@@ -81,6 +87,14 @@ impl Uncertainty {
             None if degrees_of_freedom > 0.0 => point.misfit / degrees_of_freedom,
             None => f64::NAN,
         };
+        let is_adrift = |at: usize| {
+            drifts[at] > 1e-3 * point.x[at].abs()
+                && !local.is_exact()
+                && drifts[at].powi(2) > variance * dot(&parts[at], &parts[at])
+        };
+        let adrift: Vec<_> =
+            (0..count).filter(|&at| is_adrift(at) && !undetermined.contains(&at)).collect();
+        undetermined.extend(adrift);
         let is_known: Vec<_> =
             (0..count).map(|at| free.contains(&at) && !undetermined.contains(&at)).collect();
         let entry = |i: usize, j: usize| {

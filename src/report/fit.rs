@@ -91,7 +91,9 @@ fn points(across: &[f64], up: &[f64]) -> Vec<(f64, f64)> {
 
 fn plots(fit: &Fit, (response, data): Column, inputs: &[Column]) -> String {
     let (name, across, caption) = match *inputs {
-        [(name, values)] => (name, values, "The data, and the model's values at the same places."),
+        [(name, values)] => {
+            (name, values, "The data in orange, and the model's values at the same places in blue.")
+        }
         _ => (
             "model",
             fit.fitted.as_slice(),
@@ -99,8 +101,8 @@ fn plots(fit: &Fit, (response, data): Column, inputs: &[Column]) -> String {
         ),
     };
     let overview = Plot::new(Axis::linear(name), Axis::linear(response))
-        .dots("data", points(across, data))
-        .line("model", points(across, &fit.fitted));
+        .line("", points(across, &fit.fitted))
+        .dots("", points(across, data));
     let residuals = inputs.iter().map(|&(name, values)| {
         Plot::new(Axis::linear(name), Axis::linear("residual")).dots("", points(values, &fit.residuals)).level("", 0.0).figure(
             "The data less the model, with any weights. A pattern is something that the model leaves unexplained.",

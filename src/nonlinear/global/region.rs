@@ -29,14 +29,17 @@ impl Region {
         Self(terms.start.iter().enumerate().map(side).collect())
     }
 
-    /// A side that spans decades is searched evenly in its logarithm.
+    /// On a side that spans decades, half the effort goes evenly to the top one, and half to the
+    /// logarithm of the rest: bounds do not say whether the size or the value is in doubt.
     pub fn place(&self, shares: &[f64]) -> Vec<f64> {
-        let along = |(&[from, to], &share): (&[f64; 2], &f64)| {
-            let decades = (to / from).log10().abs();
-            if decades.is_finite() && decades > 2.0 - 1e-9 {
-                from * (to / from).powf(share)
+        let along = |(&[a, b], &share): (&[f64; 2], &f64)| {
+            let (near, far) = if a.abs() < b.abs() { (a, b) } else { (b, a) };
+            if !(99.0..f64::INFINITY).contains(&(far / near)) {
+                a + (b - a) * share
+            } else if share < 0.5 {
+                near * (0.1 * far / near).powf(2.0 * share)
             } else {
-                from + (to - from) * share
+                far * (1.0 - 1.8 * (1.0 - share))
             }
         };
         self.0.iter().zip(shares).map(along).collect()

@@ -5,7 +5,7 @@ use resolvent::nonlinear::{Formula, Method, Options, fit, from_fn};
 
 #[test]
 fn global_methods_find_the_frequency_that_descent_misses() {
-    let times: Vec<_> = (0..30).map(|at| f64::from(at).powf(1.3) / 8.0).collect();
+    let times: Vec<_> = (0..20).map(|at| f64::from(at).powf(1.3) / 5.0).collect();
     let formula: Formula = "a*sin(w*t + p)".parse().unwrap();
     let wave = formula.model(&["a", "w", "p"], &[("t", &times)], times.len()).unwrap();
     let truth = [2.0, 7.3, 1.0];
@@ -20,7 +20,8 @@ fn global_methods_find_the_frequency_that_descent_misses() {
             .map(seeded)
             .filter(|found| found.stop.is_converged() && found.rss < 1.000_001 * least);
         assert!(hits.count() >= 19, "{method}");
-        let history = |threads, seed| on_threads(threads, || seeded(seed).rss_history);
+        let small = |seed| run(options.clone().method(method).seed(seed).population(10));
+        let history = |threads, seed| on_threads(threads, || small(seed).rss_history);
         assert!(history(1, 0) == history(3, 0) && history(1, 0) != history(1, 1), "{method}");
     }
 }

@@ -199,3 +199,24 @@ fn bad_input_is_refused_with_its_cause() {
         assert!(error.contains(words), "{error}");
     }
 }
+
+#[test]
+fn a_fit_that_runs_off_to_infinity_has_not_converged() {
+    // These data bend down, which a positive height can only approach by growing into a line.
+    let model = curve(10, 3, |x, t| x[0] * (x[1] * t).exp() + x[2]);
+    let data = simulate(&model, &[-20.0, -0.05, 21.0], 0.01);
+    let run = |start: [f64; 3]| fit(&model, &data, &start, &Options::new()).unwrap();
+    let lost = run([1.0, 0.3, 0.0]);
+    assert!(!lost.stop.is_converged() && lost.uncertainty.is_none(), "{lost:?}");
+    assert_near(&run([-1.0, -0.3, 0.0]).x, &[-20.0, -0.05, 21.0], 0.05);
+}
+
+#[test]
+fn a_double_root_is_reached() {
+    for method in LOCAL {
+        let found =
+            fit(&curve(1, 1, |x, _| x[0] * x[0]), &[0.0], &[1.0], &Options::new().method(method))
+                .unwrap();
+        assert!(found.stop.is_converged() && found.x[0].abs() < 1e-12, "{found:?}");
+    }
+}

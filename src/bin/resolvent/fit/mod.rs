@@ -47,7 +47,7 @@ pub struct Fit {
     /// stay as near the start as the data allow [default: lm]
     #[arg(long, value_name = "NAME")]
     method: Option<Method>,
-    /// The starts of multi-start, or the individuals of genetic [default: 100, and 25 for each parameter]
+    /// The starts in each round of multi-start, or the individuals of genetic [default: 100, and 25 for each parameter]
     #[arg(long, value_name = "N")]
     population: Option<usize>,
     /// Adds alpha times the squared distance from the start to the sum of squares
@@ -108,10 +108,13 @@ impl Fit {
         if !matches!(self.method, Some(Method::MultiStart | Method::Genetic)) {
             let mut first = vec![0.0; rows];
             model.forward(&start, &mut first);
-            if let Some(row) = (0..rows).find(|&row| weights[row] > 0.0 && !first[row].is_finite())
+            if let Some(row) =
+                (0..rows).find(|&row| weights[row] > 0.0 && !first[row].powi(2).is_finite())
             {
-                let cause =
-                    format!("the model is {} at the start; change --start, or the row", first[row]);
+                let cause = format!(
+                    "the model is {:.2e} at the start; change --start, or the row",
+                    first[row]
+                );
                 return Err(columns.fault(row, &cause));
             }
         }

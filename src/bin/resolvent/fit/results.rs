@@ -12,6 +12,16 @@ pub fn show(console: &mut Console, found: &Fit, names: &[&str], level: f64) {
     record(console, found, names, level);
 }
 
+/// This many significant digits, with an exponent only where it saves space.
+fn rounded(value: f64, digits: usize) -> String {
+    match value.abs() {
+        size @ 1e-3..1e5 => {
+            format!("{value:.*}", (digits as f64 - 1.0 - size.log10().floor()) as usize)
+        }
+        _ => format!("{value:.*e}", digits - 1),
+    }
+}
+
 fn print(console: &Console, found: &Fit, names: &[&str], level: f64) {
     let width = names.iter().map(|name| name.chars().count()).fold(9, usize::max);
     let line = |name: &str, value: &str, error: &str, interval: &str| {
@@ -29,15 +39,16 @@ fn print(console: &Console, found: &Fit, names: &[&str], level: f64) {
         let error = match errors.map(|errors| errors.std_errors[index]) {
             None => String::new(),
             Some(_) if found.at_bounds.contains(&index) => "on a bound".to_owned(),
-            Some(error) if error.is_finite() => format!("{error:.4e}"),
+            Some(error) if error.is_finite() => rounded(error, 5),
             Some(error) => if error.is_nan() { "unknown" } else { "undetermined" }.to_owned(),
         };
         let interval = errors.and_then(|errors| errors.interval(index, level));
-        let interval =
-            interval.map_or(String::new(), |[low, high]| format!("{low:.6e} to {high:.6e}"));
-        line(name, &format!("{:.9e}", found.x[index]), &error, &interval);
+        let interval = interval.map_or(String::new(), |[low, high]| {
+            format!("{} to {}", rounded(low, 7), rounded(high, 7))
+        });
+        line(name, &rounded(found.x[index], 10), &error, &interval);
     }
-    let mut summary = format!("rss {:.9e}", found.rss);
+    let mut summary = format!("rss {}", rounded(found.rss, 10));
     if let Some(errors) = &found.uncertainty {
         summary += &format!(" with {} degrees of freedom", figure(errors.degrees_of_freedom));
         summary.extend(
