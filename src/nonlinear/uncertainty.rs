@@ -3,7 +3,8 @@
 use super::local::{Local, factored};
 use crate::error::Result;
 use crate::real::{dot, norm};
-use statrs::distribution::{ChiSquared, ContinuousCDF, Normal, StudentsT};
+use crate::statistics;
+use statrs::distribution::{ChiSquared, ContinuousCDF};
 
 /// A parameter is lost among others if they make its error this many times larger, and larger than
 /// the parameter itself.
@@ -127,20 +128,8 @@ impl Uncertainty {
     /// or for a level outside 0 to 1.
     pub fn interval(&self, index: usize, level: f64) -> Option<[f64; 2]> {
         let error = self.std_errors.get(index).filter(|error| error.is_finite())?;
-        let quantile = Some(0.5 + 0.5 * level).filter(|&share| 0.5 < share && share < 1.0)?;
-        let factor = match self.chi_squared {
-            Some(_) => Normal::standard().inverse_cdf(quantile),
-            None => student(quantile, self.degrees_of_freedom)?,
-        };
+        let freedom = self.chi_squared.map_or(self.degrees_of_freedom, |_| f64::INFINITY);
+        let factor = statistics::reach(level, freedom)?;
         Some([-factor, factor].map(|factor| self.x[index] + factor * error))
     }
-}
-
-fn student(quantile: f64, freedom: f64) -> Option<f64> {
-    // The inverse of the beta function fails at great counts, where one term of a series is exact.
-    if freedom > 1e4 {
-        let normal = Normal::standard().inverse_cdf(quantile);
-        return Some(normal + (normal.powi(3) + normal) / (4.0 * freedom));
-    }
-    Some(StudentsT::new(0.0, 1.0, freedom).ok()?.inverse_cdf(quantile))
 }
