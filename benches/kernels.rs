@@ -54,7 +54,7 @@ fn endless(method: Method) -> Settings {
 
 /// All but one that does not suit the job, and the hybrid, whose iteration is LSQR's.
 fn methods_but(unsuited: Method) -> impl Iterator<Item = Method> {
-    Method::ALL.iter().copied().filter(move |&method| {
+    Method::ALL.iter().copied().filter(|method| !method.needs_matrix()).filter(move |&method| {
         method != unsuited && method != Method::Hybrid && !method.is_analytic()
     })
 }

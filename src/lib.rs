@@ -50,8 +50,9 @@ mod robust;
 mod sensitivity;
 mod solver;
 mod statistics;
-#[cfg(test)]
-mod tests;
+#[cfg(feature = "testing")]
+#[doc(hidden)]
+pub mod testing;
 mod tomo;
 
 pub use array::Array;

@@ -48,11 +48,11 @@ fn sweep<const O: usize, const R: usize>(
     eval: impl Fn(usize, [f64; O]) -> ([f64; O], [f64; R]),
 ) {
     let mut totals = [0.0; R];
-    for index in 0..len {
+    (0..len).for_each(|index| {
         let (new, terms) = eval(index, from_fn(|output| outputs[output][index]));
         (0..O).for_each(|output| outputs[output][index] = new[output]);
         (0..R).for_each(|sum| totals[sum] += terms[sum]);
-    }
+    });
     sums.into_iter().zip(totals).for_each(|(sum, total)| sum[0] = total);
 }
 

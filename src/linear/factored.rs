@@ -14,6 +14,8 @@ const BELOW_LIKELIEST: f64 = 0.1;
 /// Noise that makes up this share of a result earns a warning.
 const SWAMPED: f64 = 0.5;
 
+type Finder<'a, T> = &'a mut dyn FnMut(&Expansion, Aim) -> Result<(T, Option<Curve>)>;
+
 fn refuse<T>(message: String) -> Result<T> {
     Err(Error::settings(message))
 }
@@ -120,10 +122,7 @@ impl<'a> Choice<'a> {
     }
 
     /// Follows the settings' rule, or else ours: discrepancy if the noise is given, and else robust GCV.
-    pub fn by_rule<T>(
-        &mut self,
-        find: &mut dyn FnMut(&Expansion, Aim) -> Result<(T, Option<Curve>)>,
-    ) -> Result<T> {
+    pub fn by_rule<T>(&mut self, find: Finder<T>) -> Result<T> {
         let settings = &self.system.settings;
         let aim = |rule, least| Aim {
             rule,

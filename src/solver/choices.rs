@@ -85,6 +85,11 @@ impl Method {
         matches!(self, Self::Fbp | Self::Fdk)
     }
 
+    /// Whether it needs the entries of a matrix, and so suits no blur or scan.
+    pub fn needs_matrix(self) -> bool {
+        self.is_direct() || matches!(self, Self::Sor | Self::Cimmino)
+    }
+
     /// Whether it factors a matrix, with no iterations.
     pub(crate) fn is_direct(self) -> bool {
         use Method::*;

@@ -28,7 +28,8 @@ fn every_method_gives_a_ball_its_attenuation_in_every_geometry() {
         sized(72, 360.0, 48, 7.0).fan(4.0),
         sized(48, 360.0, 32, 0.4).fan(8.0).rows(29),
     ];
-    let methods = Method::ALL.iter().filter(|&&method| method != Method::Wiener);
+    let methods =
+        Method::ALL.iter().filter(|&&method| method != Method::Wiener && !method.needs_matrix());
     for scanner in scanners {
         for method in methods.clone().map(Some).chain([None]) {
             let settings = method.map_or(Settings::new(), |&method| Settings::new().method(method));

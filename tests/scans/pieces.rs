@@ -109,8 +109,9 @@ fn a_resumed_run_ends_with_the_same_bits() {
     let scanner = Scanner::new(30, 180.0, 28);
     let (geometry, data) =
         (scanner.geometry(), noisy(scanner.scan(&specimen(&mut seeded(2), 13.0)), 0.02, 0));
-    let iterative =
-        Method::ALL.iter().filter(|method| !method.is_analytic() && **method != Method::Wiener);
+    let iterative = Method::ALL.iter().filter(|method| {
+        !method.is_analytic() && !method.needs_matrix() && **method != Method::Wiener
+    });
     let plain = iterative.map(|&method| {
         Settings::new().method(method).noise(Noise::Percent(0.1)).max_iterations(14)
     });

@@ -17,7 +17,7 @@ pub(crate) enum Isa {
     /// Four lanes: NEON, SSE, or plain arithmetic.
     Portable,
     /// Runs the sixteen-lane logic on processors that lack AVX-512.
-    #[cfg(test)]
+    #[cfg(feature = "testing")]
     SixteenLanes,
 }
 
@@ -60,7 +60,7 @@ impl Isa {
             #[cfg(target_arch = "x86_64")]
             Self::Avx2(_) => "avx2",
             Self::Portable => "portable",
-            #[cfg(test)]
+            #[cfg(feature = "testing")]
             Self::SixteenLanes => "sixteen-lanes",
         }
     }
@@ -73,7 +73,7 @@ impl Isa {
             #[cfg(target_arch = "x86_64")]
             Self::Avx2(_) => 8,
             Self::Portable => 4,
-            #[cfg(test)]
+            #[cfg(feature = "testing")]
             Self::SixteenLanes => 16,
         }
     }
@@ -118,7 +118,7 @@ impl Isa {
             Self::Portable => {
                 fearless_simd::dispatch!(Level::new(), simd => kernel.run::<_, f32x4<_>>(simd))
             }
-            #[cfg(all(test, target_arch = "x86_64"))]
+            #[cfg(all(feature = "testing", target_arch = "x86_64"))]
             Self::SixteenLanes => match Level::new().as_avx2() {
                 Some(simd) => simd.vectorize(
                     #[inline(always)]
@@ -126,7 +126,7 @@ impl Isa {
                 ),
                 None => Self::Portable.run(kernel),
             },
-            #[cfg(all(test, not(target_arch = "x86_64")))]
+            #[cfg(all(feature = "testing", not(target_arch = "x86_64")))]
             Self::SixteenLanes => {
                 fearless_simd::dispatch!(Level::new(), simd => kernel.run::<_, f32x16<_>>(simd))
             }

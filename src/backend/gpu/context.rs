@@ -14,7 +14,8 @@ pub(crate) const LOOP_LIMIT: usize = 50_000;
 
 /// The limits that kernels are shaped to. Tests shrink them.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Limits {
+#[allow(missing_docs)]
+pub struct Limits {
     pub buffer_bytes: usize,
     pub buffers_per_shader: usize,
     pub workgroup_bytes: usize,

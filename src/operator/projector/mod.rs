@@ -60,7 +60,8 @@ impl Subset {
 
 /// Evenly spaced rays of one view, which share no pixel.
 #[derive(Clone, Copy)]
-pub(crate) struct Comb {
+#[allow(missing_docs)]
+pub struct Comb {
     pub view: usize,
     pub first_column: usize,
     pub spacing: usize,

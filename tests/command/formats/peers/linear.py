@@ -205,7 +205,10 @@ def files():
     np.save("fortran", np.asfortranarray(sparse.toarray()))
     with h5py.File("v73.mat", "w", userblock_size=512) as file:
         group = file.create_group("A")
-        group.attrs["MATLAB_class"], group.attrs["MATLAB_sparse"] = np.bytes_("double"), np.uint64(n)
+        group.attrs["MATLAB_class"], group.attrs["MATLAB_sparse"] = (
+            np.bytes_("double"),
+            np.uint64(n),
+        )
         group["data"] = sparse.data
         group["ir"], group["jc"] = sparse.indices.astype("u8"), sparse.indptr.astype("u8")
     with open("v73.mat", "r+b") as file:

@@ -2,11 +2,8 @@
 
 use super::dense::{Matrix, dot};
 use super::{cpus, gpus, random_array, relative_error, seeded, widened};
-use crate::array::Layout;
-use crate::operator::convolution::Convolution;
-use crate::operator::projector::RaySums;
-use crate::operator::row_action::spread_order;
-use crate::{
+use resolvent::testing;
+use resolvent::{
     Angles, Array, Boundary, Deblur, Device, Geometry, Method, Psf, Reconstruction, Settings,
     Solution,
 };
@@ -56,7 +53,7 @@ impl Case {
     fn iterates(&self, method: Method, step: Option<f64>) -> Vec<Vec<f64>> {
         let (a, b) = (&self.matrix, &self.data);
         let mut x = self.start.clone().unwrap_or(vec![0.0; a.columns()]);
-        if method.is_multiplicative() {
+        if matches!(method, Method::Mart | Method::Isra | Method::Mlem) {
             x.fill(b.iter().sum::<f64>() / a.0.iter().flatten().sum::<f64>());
         }
         let (mut direction, mut last_gamma) = (vec![0.0; a.columns()], 1.0);
@@ -80,7 +77,7 @@ impl Case {
                 }
                 Method::Sirt => self.sirt_step(&mut x, |_| true),
                 Method::Sart => {
-                    for subset in spread_order(SUBSETS) {
+                    for subset in testing::subset_order(SUBSETS) {
                         self.sirt_step(&mut x, |row| {
                             row / self.view_len.unwrap() % SUBSETS == subset
                         });
@@ -186,13 +183,7 @@ fn deblurring_follows_the_textbook() {
         let image = random_array(random, &size, 3.0..9.0);
         let (matrix, scene) = Matrix::blur(&psf, size, boundary);
         let weights = widened(psf.weights());
-        let model = Convolution::new(
-            psf.weights().values().to_vec(),
-            psf.size(),
-            Layout::single(height, width),
-            boundary,
-        );
-        let [_, along_y, along_x] = model.colours();
+        let [_, along_y, along_x] = testing::colours(&psf, [1, height, width], boundary);
         let pairs = along_y.iter().flat_map(|ys| along_x.iter().map(move |xs| (ys, xs)));
         let unknown = boundary == Boundary::Unknown;
         let [top, left] = taps.map(|taps| if unknown { (taps - 1) / 2 } else { 0 });
@@ -243,9 +234,9 @@ fn reconstruction_follows_the_textbook() {
             .zip(0..)
             .map(|(b, i)| (b * (1.0 + 0.02 * f64::from(i % 5))) as f32);
         let sinogram = Array::new(&geometry.sinogram_shape(), values.collect()).unwrap();
-        let combs = RaySums::new(&geometry, 1).unwrap().combs();
-        let rows = |comb: crate::operator::projector::Comb| {
-            let first = comb.view * geometry.columns + comb.first_column;
+        let combs = testing::combs(&geometry).unwrap();
+        let rows = |comb: testing::Comb| {
+            let first = comb.view * geometry.sinogram_shape()[1] + comb.first_column;
             (first..).step_by(comb.spacing).take(comb.count)
         };
         let case = Case {
@@ -253,7 +244,7 @@ fn reconstruction_follows_the_textbook() {
             order: combs.into_iter().flat_map(rows).collect(),
             faint_row: 1e-3 * height.min(width) as f64 * geometry.voxel().powi(2),
             start: None,
-            view_len: Some(geometry.columns),
+            view_len: Some(geometry.sinogram_shape()[1]),
             shown: (0..height * width).collect(),
             matrix,
         };
@@ -265,7 +256,7 @@ fn reconstruction_follows_the_textbook() {
 
 #[test]
 fn a_unit_parallel_beam_takes_every_second_ray() {
-    let combs = RaySums::new(&Geometry::parallel(Angles::arc(360, 180.0), 64), 1).unwrap().combs();
+    let combs = testing::combs(&Geometry::parallel(Angles::arc(360, 180.0), 64)).unwrap();
     assert!(combs.iter().all(|comb| comb.spacing == 2));
 }
 
@@ -278,13 +269,13 @@ fn colour_channels_are_swept_like_grey_images() {
         let run = |image: &Array| {
             let plan =
                 Deblur::new(image.shape(), &psf, Boundary::Unknown, &settings, &device).unwrap();
-            plan.run(image).unwrap().x.planar().into_owned()
+            plan.run(image).unwrap().x
         };
-        let grey = image
-            .planar()
-            .chunks(120)
-            .flat_map(|plane| run(&Array::new(&[10, 12], plane.to_vec()).unwrap()))
-            .collect::<Vec<_>>();
-        assert!(relative_error(&run(&image), grey.into_iter().map(f64::from)) < 1e-6);
+        let together = run(&image);
+        for channel in 0..3 {
+            let plane = |image: &Array| image.select(2, &[channel]).unwrap().into_values();
+            let grey = run(&Array::new(&[10, 12], plane(&image)).unwrap());
+            assert!(relative_error(&plane(&together), widened(&grey)) < 1e-6);
+        }
     }
 }

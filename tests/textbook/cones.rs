@@ -3,10 +3,9 @@
 use super::dense::{Matrix, dot};
 use super::operators::random_geometry;
 use super::{Random, cpus, gpus, relative_error, seeded, widened};
-use crate::operator::projector::RaySums;
-use crate::operator::projector::geometry::Beam;
-use crate::{Array, Geometry, Method, Projector, Reconstruction, Settings};
 use rand::RngExt;
+use resolvent::testing::{self, optics};
+use resolvent::{Array, Geometry, Method, Projector, Reconstruction, Settings};
 
 fn random_volume(random: &mut Random, shape: &[usize]) -> Array {
     let values = (0..shape.iter().product()).map(|_| random.random_range(-1.0..1.0));
@@ -15,40 +14,46 @@ fn random_volume(random: &mut Random, shape: &[usize]) -> Array {
 
 fn random_cone(random: &mut Random, longest: usize, tallest: usize) -> Geometry {
     let fan = random_geometry(random, true, longest, 4);
-    let Beam::Fan { source_origin, source_detector } = fan.beam else { unreachable!() };
+    let [source_origin, source_detector] = optics(&fan).distances.unwrap();
     let rows = random.random_range(1..=tallest);
-    Geometry::cone(fan.angles.clone(), [rows, fan.columns], source_origin, source_detector)
-        .with_pixel(2.5)
-        .with_grid(fan.grid())
-        .with_voxel(fan.voxel())
-        .with_center(fan.center())
-        .with_center_row(random.random_range(-0.4..rows as f64 - 0.6))
-        .with_slices(random.random_range(1..=tallest))
+    Geometry::cone(
+        fan.angles().clone(),
+        [rows, fan.sinogram_shape()[1]],
+        source_origin,
+        source_detector,
+    )
+    .with_pixel(2.5)
+    .with_grid(fan.grid())
+    .with_voxel(fan.voxel())
+    .with_center(fan.center())
+    .with_center_row(random.random_range(-0.4..rows as f64 - 0.6))
+    .with_slices(random.random_range(1..=tallest))
 }
 
 /// The fan's weights, shared between the slices that each ray passes between. Rows of the matrix
 /// are `[view, row, column]`.
 fn cone_matrix(geometry: &Geometry) -> Matrix {
     let (fan, cone, [height, width]) =
-        (Matrix::projector(geometry), geometry.cone.unwrap(), geometry.grid());
-    let Beam::Fan { source_origin, .. } = geometry.beam else { unreachable!() };
-    let (voxel, pixel, columns) = (geometry.voxel(), geometry.pixel_at_axis(), geometry.columns);
+        (Matrix::projector(geometry), optics(geometry), geometry.grid());
+    let ([source_origin, _], [slices, ..]) = (cone.distances.unwrap(), geometry.volume().unwrap());
+    let (voxel, pixel, columns) =
+        (geometry.voxel(), optics(geometry).pixel_at_axis, geometry.sinogram_shape()[1]);
     let row = |ray: usize| {
         let (view, column) = (ray / columns / cone.rows, ray % columns);
-        let (sin, cos) = geometry.angles.as_radians()[view].sin_cos();
+        let (sin, cos) = geometry.angles().as_radians()[view].sin_cos();
         let up = ((ray / columns % cone.rows) as f64 - cone.center_row) * pixel;
         let flat = source_origin.hypot((column as f64 - geometry.center()) * pixel);
         let weight = |index: usize| {
             let middle = |at: usize, len: usize| (at as f64 - (len as f64 - 1.0) / 2.0) * voxel;
             let (x, y) = (middle(index % width, width), -middle(index / width % height, height));
             let met = up * (source_origin - x * sin + y * cos) / source_origin;
-            let share = 1.0 - (met - middle(index / width / height, cone.slices)).abs() / voxel;
+            let share = 1.0 - (met - middle(index / width / height, slices)).abs() / voxel;
             fan.0[view * columns + column][index % (height * width)]
                 * share.max(0.0)
                 * flat.hypot(up)
                 / flat
         };
-        (0..cone.slices * height * width).map(weight).collect()
+        (0..slices * height * width).map(weight).collect()
     };
     Matrix((0..fan.0.len() * cone.rows).map(row).collect())
 }
@@ -65,7 +70,7 @@ fn cones_match_their_dense_matrices_and_pass_the_dot_test() {
             continue;
         }
         let x = random_volume(random, &geometry.volume().unwrap());
-        let y = random_volume(random, &[views, geometry.cone.unwrap().rows, columns]);
+        let y = random_volume(random, &[views, optics(&geometry).rows, columns]);
         for device in [cpus(), if case < 8 { gpus() } else { Vec::new() }].concat() {
             let projector = Projector::new(&geometry, &device).unwrap();
             let (ax, aty) = (projector.forward(&x).unwrap(), projector.adjoint(&y).unwrap());
@@ -122,8 +127,10 @@ fn every_instruction_set_back_projects_alike() {
         } else {
             random_geometry(random, case % 3 == 1, 70, 8)
         };
-        let ([views, columns], rows) =
-            (geometry.sinogram_shape(), geometry.cone.map_or([1, 19][case % 2], |cone| cone.rows));
+        let ([views, columns], rows) = (
+            geometry.sinogram_shape(),
+            geometry.volume().map_or([1, 19][case % 2], |_| optics(&geometry).rows),
+        );
         let data = random_volume(random, &[views, rows, columns]);
         let devices = [cpus(), if case < 6 { gpus() } else { Vec::new() }].concat();
         let results: Vec<_> = devices
@@ -144,14 +151,17 @@ fn a_sweep_over_a_cone_is_kaczmarz_one_ray_at_a_time() {
     let random = &mut seeded(4);
     for _ in 0..3 {
         let geometry = random_cone(random, 9, 22);
-        let (matrix, model) = (cone_matrix(&geometry), RaySums::new(&geometry, 1).unwrap());
-        let ([views, columns], rows, spacing) =
-            (geometry.sinogram_shape(), geometry.cone.unwrap().rows, model.row_spacing());
+        let matrix = cone_matrix(&geometry);
+        let ([views, columns], rows, spacing) = (
+            geometry.sinogram_shape(),
+            optics(&geometry).rows,
+            testing::row_spacing(&geometry).unwrap(),
+        );
         let data = random_volume(random, &[views, rows, columns]);
         let faint =
             1e-3 * geometry.grid()[0].min(geometry.grid()[1]) as f64 * geometry.voxel().powi(2);
         let mut x = vec![0.0; matrix.columns()];
-        for comb in model.combs() {
+        for comb in testing::combs(&geometry).unwrap() {
             for row in (0..spacing).flat_map(|first| (first..rows).step_by(spacing)) {
                 for column in (comb.first_column..columns).step_by(comb.spacing) {
                     let ray = (comb.view * rows + row) * columns + column;
@@ -178,12 +188,12 @@ fn a_sweep_over_a_cone_is_kaczmarz_one_ray_at_a_time() {
 #[cfg(feature = "gpu")]
 #[test]
 fn a_volume_beyond_the_buffer_limit_passes_through_in_slabs() {
-    use crate::{Alpha, Angles, Device, DeviceKind, Penalty};
+    use resolvent::{Alpha, Angles, Device, DeviceKind, Penalty};
     if gpus().is_empty() {
         return;
     }
     let cpu = Device::cpu().unwrap();
-    let gpu = cpu.clone().with_gpu(0, |limits| limits.buffer_bytes = 1 << 16).unwrap();
+    let gpu = testing::gpu_with(|limits| limits.buffer_bytes = 1 << 16).unwrap();
     let data = random_volume(&mut seeded(5), &[10, 40, 30]);
     let cone = Geometry::cone(Angles::arc(10, 360.0), [40, 30], 90.0, 120.0).with_slices(45);
     let cases = [

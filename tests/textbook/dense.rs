@@ -1,7 +1,7 @@
 //! Both operators as plain `f64` matrices, built from their definitions alone.
 
-use crate::operator::projector::geometry::Beam;
-use crate::{Boundary, Geometry, Psf};
+use resolvent::testing::{self, optics};
+use resolvent::{Boundary, Geometry, Psf};
 
 pub struct Matrix(pub Vec<Vec<f64>>);
 
@@ -38,7 +38,7 @@ impl Matrix {
     }
 
     pub fn blur_volume(psf: &Psf, data: [usize; 3], boundary: Boundary) -> (Self, [usize; 3]) {
-        let taps = psf.size();
+        let taps = testing::taps(psf);
         let unknown = boundary == Boundary::Unknown;
         let scene = [0, 1, 2].map(|axis| data[axis] + if unknown { taps[axis] - 1 } else { 0 });
         let index = |axis: usize, i: usize, a: usize| {
@@ -76,11 +76,11 @@ impl Matrix {
         let ([height, width], voxel) = (geometry.grid(), geometry.voxel());
         let row = |angle: f64, column: usize| {
             let (sin, cos) = angle.sin_cos();
-            let t = (column as f64 - geometry.center()) * geometry.pixel_at_axis();
+            let t = (column as f64 - geometry.center()) * optics(geometry).pixel_at_axis;
             let point = [t * cos, t * sin];
-            let along = match geometry.beam {
-                Beam::Parallel => [-sin, cos],
-                Beam::Fan { source_origin, .. } => {
+            let along = match optics(geometry).distances {
+                None => [-sin, cos],
+                Some([source_origin, _]) => {
                     [point[0] - source_origin * sin, point[1] + source_origin * cos]
                 }
             };
@@ -96,7 +96,11 @@ impl Matrix {
             };
             (0..height * width).map(weight).collect()
         };
-        let angles = geometry.angles.as_radians().iter();
-        Self(angles.flat_map(|&angle| (0..geometry.columns).map(move |c| row(angle, c))).collect())
+        let angles = geometry.angles().as_radians().iter();
+        Self(
+            angles
+                .flat_map(|&angle| (0..geometry.sinogram_shape()[1]).map(move |c| row(angle, c)))
+                .collect(),
+        )
     }
 }

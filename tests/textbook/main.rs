@@ -1,11 +1,11 @@
-//! Tests that need the crate's insides: every instruction set, shrunken GPU limits, and the order
-//! in which sweeps take rows.
+//! Operators, methods and penalties against their definitions, on every instruction set and on GPUs
+//! with shrunken limits.
 
 mod cones;
 mod dense;
 mod methods;
 #[cfg(feature = "gpu")]
-#[path = "../../tests/common/needs.rs"]
+#[path = "../common/needs.rs"]
 mod needs;
 mod newton;
 mod operators;
@@ -14,9 +14,9 @@ mod penalties;
 mod shaders;
 mod volumes;
 
-use crate::backend::cpu::simd::Isa;
-use crate::{Array, Device};
 use rand::{RngExt, SeedableRng};
+use resolvent::testing::{self, cpus};
+use resolvent::{Array, Device};
 
 type Random = rand_pcg::Pcg64;
 
@@ -30,10 +30,6 @@ fn random_array(random: &mut Random, shape: &[usize], range: std::ops::Range<f32
     if shape.len() == 3 { array.channels_last().unwrap() } else { array }
 }
 
-fn cpus() -> Vec<Device> {
-    Isa::available().into_iter().chain([Isa::SixteenLanes]).map(Device::with_isa).collect()
-}
-
 /// The GPU as it is, and with limits so small that small problems take the paths of large ones.
 #[cfg(feature = "gpu")]
 fn gpus() -> Vec<Device> {
@@ -42,7 +38,7 @@ fn gpus() -> Vec<Device> {
         if Device::gpus().is_empty() {
             return Vec::new();
         }
-        let cramped = Device::cpu().unwrap().with_gpu(0, |limits| {
+        let cramped = testing::gpu_with(|limits| {
             limits.workgroup_bytes = 64;
             limits.groups_per_dimension = 23;
             limits.work_per_submission = 3000;

@@ -2,8 +2,9 @@
 
 use super::dense::{Matrix, dot};
 use super::{Random, cpus, gpus, random_array, relative_error, seeded, widened};
-use crate::{Angles, Array, Blur, Boundary, Device, Geometry, Projector, Psf, Result};
 use rand::RngExt;
+use resolvent::testing;
+use resolvent::{Angles, Array, Blur, Boundary, Device, Geometry, Projector, Psf, Result};
 
 /// Applies an operator, or with `false` its transpose.
 type Apply = dyn Fn(&Array, bool) -> Result<Array>;
@@ -21,7 +22,10 @@ impl Pair {
         let blur = Blur::new(psf, boundary, device);
         let mut domain = data.to_vec();
         if boundary == Boundary::Unknown {
-            domain.iter_mut().zip(&psf.size()[1..]).for_each(|(side, taps)| *side += taps - 1);
+            domain
+                .iter_mut()
+                .zip(&testing::taps(&psf)[1..])
+                .for_each(|(side, taps)| *side += taps - 1);
         }
         Self {
             apply: Box::new(
@@ -29,7 +33,7 @@ impl Pair {
             ),
             domain,
             range: data.to_vec(),
-            label: format!("{data:?} * {:?}, {boundary}, {device:?}", psf.size()),
+            label: format!("{data:?} * {:?}, {boundary}, {device:?}", testing::taps(&psf)),
         }
     }
 
@@ -231,10 +235,9 @@ fn a_problem_beyond_the_buffer_limit_is_refused() {
     if gpus().is_empty() {
         return;
     }
-    let device =
-        Device::cpu().unwrap().with_gpu(0, |limits| limits.buffer_bytes = 1 << 16).unwrap();
+    let device = testing::gpu_with(|limits| limits.buffer_bytes = 1 << 16).unwrap();
     let error =
         Projector::new(&Geometry::parallel(Angles::arc(4, 180.0), 200), &device).err().unwrap();
-    assert_eq!(error.kind(), crate::ErrorKind::TooLarge);
+    assert_eq!(error.kind(), resolvent::ErrorKind::TooLarge);
     assert!(error.to_string().contains("--device cpu"), "{error}");
 }

@@ -3,7 +3,7 @@
 use super::dense::Matrix;
 use super::newton::{Profile, Term, barrier, minimise, power};
 use super::{gpus, random_array, relative_error, seeded, widened};
-use crate::{
+use resolvent::{
     Alpha, Angles, Array, Boundary, Deblur, Device, Geometry, Method, NoiseModel, Penalty, Psf,
     Reconstruction, Settings,
 };
@@ -101,7 +101,7 @@ impl Case {
             let (offset, profile): (_, Profile) = match self.model {
                 NoiseModel::Gaussian => (b, power(w, 2.0)),
                 NoiseModel::Laplace => (b, power(w, 1.0)),
-                NoiseModel::Poisson => (
+                _ => (
                     0.0,
                     Box::new(move |m, _| {
                         [w * (m - b * m.ln()), w * (1.0 - b / m), w * b / (m * m)]
@@ -173,7 +173,7 @@ impl Case {
             on_cpu.chain(gpus().into_iter().take(1).map(|gpu| (methods[0], gpu)))
         {
             let mut settings = self.settings(method);
-            if device.info().kind != crate::DeviceKind::Cpu {
+            if device.info().kind != resolvent::DeviceKind::Cpu {
                 settings = settings.tolerance(1e-6);
             }
             let solution = match self.is_scan {

@@ -4,14 +4,9 @@ use super::dense::{Matrix, dot, place};
 use super::methods::Case;
 use super::newton::{Term, minimise, power};
 use super::{gpus, random_array, relative_error, seeded, widened};
-use crate::array::Layout;
-use crate::backend::fourier::Grid;
-use crate::device::Placed;
-use crate::operator::convolution::Convolution;
-use crate::solver::{Job, Part, Recipe, Run, Shape, Spectrum};
-use crate::{Alpha, Array, Blur, Boundary, Deblur, Device, Method, Penalty, Psf, Settings};
-use std::ops::{ControlFlow, Range};
-use std::sync::Arc;
+use resolvent::testing;
+use resolvent::{Alpha, Array, Blur, Boundary, Deblur, Device, Method, Penalty, Psf, Settings};
+use std::ops::Range;
 
 fn random_stack(seed: u64, shape: [usize; 3], range: Range<f32>) -> Array {
     Array::new(&shape, random_array(&mut seeded(seed), &shape, range).into_values()).unwrap()
@@ -70,9 +65,7 @@ fn methods_follow_the_textbook() {
     let (data, weights) = (widened(&stack), widened(psf.weights()));
     for (turn, &boundary) in Boundary::ALL.iter().enumerate() {
         let (matrix, scene) = Matrix::blur_volume(&psf, size, boundary);
-        let layout = Layout { planes: size[0], height: size[1], width: size[2] };
-        let model = Convolution::new(psf.weights().values().to_vec(), taps, layout, boundary);
-        let colours = model.colours();
+        let colours = testing::colours(&psf, size, boundary);
         let colour = |i: usize| {
             [0, 1, 2].map(|axis| {
                 colours[axis].iter().position(|set| set.contains(&place(i, size)[axis]))
@@ -217,64 +210,14 @@ fn wiener_is_the_periodic_tikhonov_solution() {
     }
 }
 
-/// Denoising a volume, with a spectrum that filters each slice alone as a scan's does.
-struct Denoising(Layout);
-
-impl Job for Denoising {
-    fn domain(&self) -> Layout {
-        self.0
-    }
-
-    fn range(&self) -> Layout {
-        self.0
-    }
-
-    fn slice_spacing(&self) -> Option<f64> {
-        Some(SPACING)
-    }
-
-    fn gain(&self) -> f64 {
-        1.0
-    }
-
-    fn estimate_noise(&self, _: &[f32]) -> f64 {
-        0.1
-    }
-
-    fn column_norm(&self) -> f64 {
-        1.0
-    }
-
-    fn contrast(&self, _: &[f32]) -> f64 {
-        0.3
-    }
-
-    fn spectrum(&self) -> Option<Spectrum> {
-        let grid = Grid::covering(self.0.height, self.0.width);
-        Some(Spectrum { grid, power: vec![1.0; grid.height * grid.half_width()], is_bound: true })
-    }
-}
-
 #[test]
 fn a_filter_of_single_slices_serves_a_coupled_penalty() {
-    let (size, layout) = ([6, 2, 3], Layout { planes: 6, height: 2, width: 3 });
+    let size = [6, 2, 3];
     let (stack, point) = (random_stack(7, size, 1.0..9.0), Psf::gaussian(0.1).unwrap());
     let identity = Matrix::blur_volume(&point, size, Boundary::Zero).0;
     let expected = minimiser(identity, &stack, Penalty::Tv, false);
-    let model = Arc::new(Convolution::new(vec![1.0], [1; 3], layout, Boundary::Zero));
-    let (settings, shape) = (exactly(Method::Admm, Penalty::Tv), Shape::Stack(&size));
-    let placed = Placed::new(model, &Device::cpu().unwrap()).unwrap();
-    let solution = placed.execute(Run {
-        job: &Denoising(layout),
-        recipe: &Recipe::new(&settings, Some(Penalty::Tv), shape, shape).unwrap(),
-        data: &stack,
-        assemble: &|x| Array::new(&size, x),
-        device: placed.device.clone(),
-        warnings: Vec::new(),
-        observer: &mut |_| ControlFlow::Continue(()),
-        part: Part::Whole,
-    });
-    assert!(relative_error(solution.unwrap().x.values(), expected) < 1e-3);
+    let found = testing::denoise(&stack, SPACING, &exactly(Method::Admm, Penalty::Tv)).unwrap();
+    assert!(relative_error(found.values(), expected) < 1e-3);
 }
 
 #[cfg(feature = "gpu")]
@@ -283,8 +226,7 @@ fn a_gpu_with_few_buffers_refuses_only_tv2() {
     if gpus().is_empty() {
         return;
     }
-    let device =
-        Device::cpu().unwrap().with_gpu(0, |limits| limits.buffers_per_shader = 8).unwrap();
+    let device = testing::gpu_with(|limits| limits.buffers_per_shader = 8).unwrap();
     let (psf, stack) = (random_psf([2, 1, 2]), random_stack(8, [3, 2, 4], 1.0..2.0));
     let run = |penalty| {
         let settings = exactly(Method::Admm, penalty).max_iterations(1);

@@ -1,18 +1,19 @@
 //! Every shader translates for every driver interface, and agrees with the host on layouts.
 
 use super::{gpus, random_array, seeded};
-use crate::{
-    Alpha, Angles, Array, Boundary, Deblur, Device, ErrorKind, Geometry, Method, NoiseModel,
-    Penalty, Psf, Reconstruction, Settings,
-};
 use naga::back::{hlsl, msl, spv};
 use naga::valid::{Capabilities, ValidationFlags, Validator};
+use resolvent::testing;
+use resolvent::{
+    Alpha, Angles, Array, Boundary, Deblur, ErrorKind, Geometry, Method, NoiseModel, Penalty, Psf,
+    Reconstruction, Settings,
+};
 use std::path::Path;
 
 /// The sources that running everything compiles.
 fn sources_in_use() -> Vec<String> {
     let data = random_array(&mut seeded(0), &[20, 30], 1.0..2.0);
-    let device = Device::cpu().unwrap().with_gpu(0, |limits| limits.workgroup_bytes = 160).unwrap();
+    let device = testing::gpu_with(|limits| limits.workgroup_bytes = 160).unwrap();
     let rules = [
         Settings::new().alpha(Alpha::Fixed(0.1)).noise_model(NoiseModel::Poisson),
         Settings::new().truth(data.clone()),
@@ -25,7 +26,8 @@ fn sources_in_use() -> Vec<String> {
     for settings in [fbp, art.iterations(1), Settings::new().method(Method::Sirt).iterations(1)] {
         Reconstruction::new(&cone, &settings, &device).unwrap().run(&projections).unwrap();
     }
-    let iterative = Method::ALL.iter().filter(|method| !method.is_analytic());
+    let iterative =
+        Method::ALL.iter().filter(|method| !method.is_analytic() && !method.needs_matrix());
     let methods = iterative.map(|&method| Settings::new().method(method));
     for settings in methods.chain(rules).chain(penalties).map(|settings| settings.max_iterations(2))
     {
@@ -48,15 +50,15 @@ fn sources_in_use() -> Vec<String> {
             );
         }
     }
-    let stack = crate::Array::new(&[4, 5, 30], data.values().to_vec()).unwrap();
+    let stack = resolvent::Array::new(&[4, 5, 30], data.values().to_vec()).unwrap();
     for settings in [Settings::new().alpha(Alpha::Fixed(0.1)), Settings::new().method(Method::Art)]
     {
-        let psf = Psf::new(&crate::Array::new(&[2, 1, 2], vec![1.0; 4]).unwrap()).unwrap();
+        let psf = Psf::new(&resolvent::Array::new(&[2, 1, 2], vec![1.0; 4]).unwrap()).unwrap();
         let plan =
             Deblur::stack([4, 5, 30], 2.0, &psf, Boundary::Zero, &settings.iterations(1), &device);
         plan.unwrap().run(&stack).unwrap();
     }
-    device.context().pipelines.lock().unwrap().keys().cloned().collect()
+    testing::shaders(&device)
 }
 
 fn check_layouts(source: &str, module: &naga::Module) -> usize {
