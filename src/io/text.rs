@@ -215,8 +215,8 @@ pub(super) fn plain(c: char) -> char {
     }
 }
 
-/// The rows and columns, and the values in row-major order.
-fn parse(text: &str, warnings: &mut Vec<String>) -> Result<([usize; 2], Vec<f64>)> {
+/// The rows and columns, the values in row-major order, and the number of the last line.
+fn parse(text: &str, warnings: &mut Vec<String>) -> Result<([usize; 2], Vec<f64>, usize)> {
     let text: String = text.replace("\r\n", "\n").chars().map(plain).collect();
     let mut rows: Vec<_> = (1..).zip(text.split(['\n', '\r']).map(without_comment)).collect();
     rows.retain(|(_, line)| !is_blank(line));
@@ -294,7 +294,7 @@ fn parse(text: &str, warnings: &mut Vec<String>) -> Result<([usize; 2], Vec<f64>
             )));
         }
     }
-    Ok(([table.len(), columns - skipped], values))
+    Ok(([table.len(), columns - skipped], values, table[table.len() - 1].0))
 }
 
 pub(super) fn open(input: &Input) -> Result<Source> {
@@ -303,9 +303,9 @@ pub(super) fn open(input: &Input) -> Result<Source> {
     if is_binary(&text) {
         return Err(Error::file("it is not text; save the table as text, or the array as .npy"));
     }
-    let (shape, values) = parse(&text, &mut warnings)?;
+    let (shape, values, last_line) = parse(&text, &mut warnings)?;
     let grid = Grid::in_memory(&shape, Sample::F64, bytemuck::cast_slice(&values).to_vec());
-    Ok(Source { warnings, ..Source::new(Format::Text, grid) })
+    Ok(Source { warnings, size_line: Some(last_line), ..Source::new(Format::Text, grid) })
 }
 
 /// Writes each number in the fewest digits that give it back exactly.

@@ -51,6 +51,8 @@ impl<'a> Axis<'a> {
     }
 
     fn tick(self, place: f64, span: &Range<f64>) -> String {
+        // A tick at zero may be off by rounding.
+        let place = if place.abs() < 1e-9 * (span.end - span.start) { 0.0 } else { place };
         let value = if self.logarithmic { 10f64.powf(place) } else { place };
         // Three digits could not tell the ticks of a narrow range apart.
         let narrow =
