@@ -54,7 +54,10 @@ mod tomo;
 pub use array::Array;
 pub use backend::GpuTraffic;
 pub use cluster::Cluster;
-pub use deblur::{Blur, Deblur, Gamma, Psf, Tiles, Widefield};
+pub use deblur::{
+    Blur, BlurEstimate, BlurFamily, BlurVerdict, Deblur, Gamma, Psf, Rejections, StarFit,
+    StarModel, StarParameter, Tiles, Widefield, estimate_blur, estimate_blur_in_parts, fit_stars,
+};
 pub use device::{Device, DeviceInfo, DeviceKind};
 pub use error::{Error, ErrorKind, Result};
 pub use matrix::Matrix;

@@ -1,17 +1,22 @@
 //! Deblurring images and stacks.
 
 mod blur;
+mod estimate;
 mod gamma;
 mod job;
 mod pieces;
+mod plane;
 mod psf;
+mod stars;
 mod tiles;
 mod tiling;
 mod wiener;
 
 pub use blur::Blur;
+pub use estimate::{BlurEstimate, BlurFamily, BlurVerdict, estimate_blur, estimate_blur_in_parts};
 pub use gamma::Gamma;
 pub use psf::{Psf, Widefield};
+pub use stars::{Rejections, StarFit, StarModel, StarParameter, fit_stars};
 pub use tiles::Tiles;
 
 use crate::array::{Array, Layout};

@@ -1,5 +1,6 @@
 //! `resolvent deblur`
 
+mod auto;
 mod hyperstack;
 mod tiled;
 
@@ -14,20 +15,24 @@ use crate::progress::Watch;
 use crate::psf::{PsfOptions, SOURCES};
 use crate::solving::{Solving, conclude};
 use crate::tally::Tally;
+use auto::Estimated;
 use clap::Args;
 use resolvent::io::{Encoding, Source};
 use resolvent::{Boundary, Device, Gamma, Psf, Settings, Tiles};
 use std::path::{Path, PathBuf};
 
-/// Restore a blurred image or stack, given its point-spread function.
+/// Restore a blurred image or stack, given its point-spread function or the kind of blur.
 #[derive(Args)]
 #[command(after_help = "Examples: resolvent deblur photo.png --psf motion:21,30 -o sharp.png
+          resolvent deblur photo.png --psf disk:auto -o sharp.png
           resolvent deblur cells.tif --psf widefield:1.4,520,1.515 -o sharp.tif")]
 pub struct Deblur {
     /// The blurred image, stack or hyperstack. Several make a batch
     #[arg(required = true, value_name = "INPUT")]
     inputs: Vec<PathBuf>,
-    #[arg(long, value_name = "FILE|SPEC", required = true, help = SOURCES)]
+    #[arg(long, value_name = "FILE|SPEC", required = true, help = format!(
+        "{SOURCES}. gaussian:auto, disk:auto and motion:auto estimate the blur from the image"
+    ))]
     psf: Vec<PathBuf>,
     #[command(flatten)]
     output: Output,
@@ -65,6 +70,8 @@ struct Job<'a> {
     source: Source,
     frames: Frames,
     problem: Problem,
+    /// For the report.
+    psf_name: String,
     /// In linear light, if there is a gamma.
     settings: Settings,
     boundary: Boundary,
@@ -135,22 +142,28 @@ impl Deblur {
             ));
         }
         let gamma = self.light.gamma(&source)?;
-        let psfs = self.psf_options.for_channels(
-            console,
-            output,
-            &self.psf,
-            (source.metadata(), &frames),
-        )?;
+        output.check_shape(source.shape(), frames.has_channels())?;
+        let (psfs, psf_name, settings) =
+            match self.estimate(console, input, (&source, &frames), gamma)? {
+                Some(Estimated { blur, settings: own }) => (
+                    vec![blur.psf],
+                    format!("{} (estimated)", blur.spec),
+                    own.unwrap_or_else(|| settings.clone()),
+                ),
+                None => {
+                    let input = (source.metadata(), &frames);
+                    let psfs = self.psf_options.for_channels(console, output, &self.psf, input)?;
+                    (psfs, self.psf[0].display().to_string(), settings.clone())
+                }
+            };
         let is_volume =
             frames.is_stack() && psfs.iter().any(|psf| psf.weights().shape().len() == 3);
         let spacing = is_volume.then(|| self.psf_options.slice_spacing(console, source.metadata()));
-        output.check_shape(source.shape(), frames.has_channels())?;
         console.record("boundary", self.boundary.name());
         console.record("gamma", gamma.map(|gamma| gamma.to_string()));
         console.record("slice_spacing", spacing);
-        let settings = gamma
-            .into_iter()
-            .fold(settings.clone(), |settings, gamma| gamma.decode_settings(settings));
+        let settings =
+            gamma.into_iter().fold(settings, |settings, gamma| gamma.decode_settings(settings));
         let problem = Problem {
             shape: frames.shape(),
             spacing: frames.is_stack().then_some(spacing.unwrap_or(1.0)),
@@ -163,6 +176,7 @@ impl Deblur {
             source,
             frames,
             problem,
+            psf_name,
             settings,
             boundary: self.boundary,
             device,
@@ -199,10 +213,7 @@ impl Deblur {
                     gamma.encode(&mut solution.x);
                 }
                 let described = [
-                    (
-                        "PSF",
-                        format!("{}, shape {:?}", self.psf[0].display(), psfs[0].weights().shape()),
-                    ),
+                    ("PSF", format!("{}, shape {:?}", job.psf_name, psfs[0].weights().shape())),
                     ("boundary", self.boundary.to_string()),
                     ("gamma", gamma.map_or("none".to_owned(), |gamma| gamma.to_string())),
                     ("slice spacing", spacing.map_or("none".to_owned(), figure)),

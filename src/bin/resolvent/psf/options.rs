@@ -1,51 +1,18 @@
-//! `resolvent psf`, and the flags for a PSF that it shares with `blur` and `deblur`.
+//! Reading a PSF from a file or a description, and the flags that mend it.
 
-use crate::Session;
 use crate::console::{Console, figure};
 use crate::failure::{Failure, Outcome, blame};
 use crate::files::Output;
 use crate::frames::Frames;
 use clap::Args;
-use resolvent::Widefield;
-use resolvent::io::{Encoding, Metadata, PixelSize};
+use resolvent::io::{Metadata, PixelSize};
+use resolvent::{BlurFamily, Widefield};
 use std::fmt;
 use std::path::{Path, PathBuf};
 
 pub const SOURCES: &str = "A file, or gaussian:SIGMA, gaussian:SX,SY[,DEGREES], disk:RADIUS, \
     motion:LENGTH[,DEGREES], moffat:FWHM[,BETA], airy:RADIUS or widefield:APERTURE,NANOMETRES,INDEX. \
     A hyperstack takes one, or one for each channel";
-
-/// Write a point-spread function to a file.
-#[derive(Args)]
-#[command(after_help = "Example: resolvent psf motion:21,30 -o psf.png")]
-pub struct Psf {
-    #[arg(value_name = "FILE|SPEC", help = SOURCES)]
-    source: PathBuf,
-    #[command(flatten)]
-    output: Output,
-    #[command(flatten)]
-    options: PsfOptions,
-}
-
-impl Psf {
-    pub fn run(self, Session { console, .. }: &mut Session) -> Outcome {
-        let voxel = self.options.voxel;
-        let depth = if voxel.is_some_and(|voxel| voxel.z.is_none()) { 1 } else { usize::MAX };
-        let psf = self.options.read(
-            console,
-            &self.output,
-            &self.source,
-            voxel,
-            [depth, usize::MAX, usize::MAX],
-        )?;
-        // Black must be zero, or the picture would be another PSF.
-        let mut encoding = Encoding::window(0.0, psf.weights().range().1.into());
-        if let Some(Voxel { z, pixel: [y, x], .. }) = voxel {
-            encoding = encoding.pixel_size(PixelSize { x, y, z, unit: "um".to_owned() });
-        }
-        self.output.write(console, psf.weights(), encoding)
-    }
-}
 
 #[derive(Args)]
 pub struct PsfOptions {
@@ -58,7 +25,7 @@ pub struct PsfOptions {
     /// The voxel's sides in micrometres, for a widefield PSF and for penalties on a stack
     /// [default: the file's]
     #[arg(long, value_name = "DZ,DY,DX", value_parser = Voxel::parse)]
-    voxel: Option<Voxel>,
+    pub(super) voxel: Option<Voxel>,
     /// The voxels in a widefield PSF [default: enough for its near haze, and at most the input's]
     #[arg(long, value_name = "WxHxD", value_parser = parse_shape)]
     psf_size: Option<[usize; 3]>,
@@ -66,9 +33,9 @@ pub struct PsfOptions {
 
 /// The sides of a voxel along z, y and x.
 #[derive(Clone, Copy)]
-struct Voxel {
-    z: Option<f64>,
-    pixel: [f64; 2],
+pub(super) struct Voxel {
+    pub z: Option<f64>,
+    pub pixel: [f64; 2],
     in_micrometres: bool,
 }
 
@@ -149,6 +116,16 @@ impl PsfOptions {
             .collect()
     }
 
+    /// Refuses the flags that change a PSF, for one that `origin` measures.
+    pub fn require_unused(&self, origin: &str) -> Outcome {
+        if self.psf_background || self.psf_recenter || self.psf_size.is_some() {
+            return Err(Failure::usage(format!(
+                "{origin} makes its own PSF; leave out --psf-background, --psf-recenter and --psf-size"
+            )));
+        }
+        Ok(())
+    }
+
     /// The distance between an input's slices, in pixels.
     pub fn slice_spacing(&self, console: &mut Console, input: &Metadata) -> f64 {
         let Some(Voxel { z: Some(z), pixel: [y, x], .. }) =
@@ -190,7 +167,7 @@ impl PsfOptions {
     }
 
     /// Reads a PSF from a file, or makes it from a description, for an input of this size.
-    fn read(
+    pub(super) fn read(
         &self,
         console: &mut Console,
         output: &Output,
@@ -198,6 +175,11 @@ impl PsfOptions {
         voxel: Option<Voxel>,
         size: [usize; 3],
     ) -> Outcome<resolvent::Psf> {
+        if let Some(family) = automatic_family(source)? {
+            return Err(Failure::usage(format!(
+                "only deblur can estimate a blur, as the one PSF of one image; give {family} its size"
+            )));
+        }
         let mut psf = match description(source) {
             Some(spec) if spec.starts_with("widefield") => self.widefield(spec, voxel, size)?,
             _ if self.psf_size.is_some() => {
@@ -230,6 +212,23 @@ impl PsfOptions {
         }
         Ok(psf)
     }
+}
+
+/// The family in a source like `disk:auto`.
+pub fn automatic_family(source: &Path) -> Outcome<Option<BlurFamily>> {
+    let family = match description(source) {
+        Some("auto") => "",
+        spec => match spec.and_then(|spec| spec.strip_suffix(":auto")) {
+            Some(family) => family,
+            None => return Ok(None),
+        },
+    };
+    family.parse().map(Some).map_err(|_| {
+        Failure::usage(format!(
+            "'{}' cannot be estimated; write gaussian:auto, disk:auto or motion:auto",
+            source.display()
+        ))
+    })
 }
 
 /// The text of a source that is a description and not a file.
