@@ -105,14 +105,13 @@ fn each_family_is_found_whatever_the_scale() {
 
 #[test]
 fn clean_edges_give_the_width_where_bars_bend_the_spectrum() {
-    // Rings seven pixels thick, blurred in closed form.
+    // Rings of three thicknesses, blurred in closed form.
     let step = |distance: f64| 0.5 * libm::erf(distance / (1.5 * 2f64.sqrt()));
     let ring = |index: usize| {
         let radius = ((index / SIDE) as f64 - 70.3).hypot((index % SIDE) as f64 - 73.6);
-        [21.0, 50.0]
-            .iter()
-            .map(|inner| step(radius - inner) - step(radius - inner - 7.0))
-            .sum::<f64>() as f32
+        let rings = [[14.0, 25.0], [34.0, 42.0], [53.0, 58.0]];
+        rings.map(|[inner, outer]| step(radius - inner) - step(radius - outer)).iter().sum::<f64>()
+            as f32
     };
     let mut image = Array::new(&[SIDE; 2], (0..SIDE * SIDE).map(ring).collect()).unwrap();
     problems::add_noise(&mut image, 0.01, 5).unwrap();
@@ -132,7 +131,6 @@ fn images_without_an_answer_are_told_apart_from_blurred_ones() {
         (flat, "flat"),
         (noise, "noise"),
         (motion(11.0, 30.0), "looks like motion:1"),
-        (photograph(bent), "camera shake"),
     ];
     for (image, words) in cases {
         let found = estimate_blur(&image, BlurFamily::Gaussian).unwrap();
@@ -142,6 +140,8 @@ fn images_without_an_answer_are_told_apart_from_blurred_ones() {
             (BlurVerdict::Unclear, &[1.0][..])
         );
     }
+    let shaken = estimate_blur(&photograph(bent), BlurFamily::Motion).unwrap();
+    assert!(!shaken.verdict.has_blur() && shaken.warning.is_some(), "{shaken:?}");
 }
 
 #[test]
