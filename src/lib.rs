@@ -5,6 +5,7 @@
 //! |---|---|
 //! | deblur images and stacks | [`Deblur`] |
 //! | reconstruct a scan | [`Reconstruction`] |
+//! | invert a matrix, and judge the result | [`Matrix`] and [`linear`] |
 //! | invert your own operator | [`Operator`] and [`solve`] |
 //! | simulate data | [`Blur`], [`Projector`] and [`problems`] |
 //! | read and write files | [`io`] |
@@ -46,9 +47,12 @@ mod real;
 #[cfg(feature = "report")]
 mod report;
 mod robust;
+mod sensitivity;
 mod solver;
-#[cfg(test)]
-mod tests;
+mod statistics;
+#[cfg(feature = "testing")]
+#[doc(hidden)]
+pub mod testing;
 mod tomo;
 
 pub use array::Array;
@@ -69,6 +73,7 @@ pub use operator::user::{Operator, adjoint_error};
 pub use real::Real;
 #[cfg(feature = "report")]
 pub use report::Report;
+pub use sensitivity::{Resolution, Sensitivity};
 pub use solver::{
     Alpha, Curve, CurvePoint, Method, Noise, NoiseModel, Penalty, Progress, Settings, Solution,
     Stop, StopRule, Summary, Window, solve, solve_with,

@@ -144,6 +144,18 @@ impl Matrix {
         Ok(Self::new(shape, values, Some((starts, columns))))
     }
 
+    /// The differences of this order between `len` neighbours: for order 1, rows of `-1, 1`.
+    pub fn differences(len: usize, order: usize) -> Result<Self> {
+        let mut taps = vec![1.0];
+        for _ in 0..order.min(len) {
+            let tap = |at: usize| taps.get(at).unwrap_or(&0.0);
+            taps = (0..=taps.len()).map(|at| tap(at.wrapping_sub(1)) - tap(at)).collect();
+        }
+        let rows = len.saturating_sub(order);
+        let row = |row| taps.iter().enumerate().map(move |(at, &tap)| (row, row + at, tap));
+        Self::sparse([rows, len], (0..rows).flat_map(row))
+    }
+
     /// The counts of rows and of columns.
     pub fn shape(&self) -> [usize; 2] {
         self.0.shape
@@ -201,6 +213,22 @@ impl Matrix {
             }
             Self::new([columns, rows], values, Some((starts, indices)))
         })
+    }
+
+    /// These rows, each times its factor, and these columns, which are in order.
+    pub(crate) fn part(&self, rows: &[(usize, f64)], columns: &[usize]) -> Result<Self> {
+        let shape = [rows.len(), columns.len()];
+        if shape == self.shape() && rows.iter().all(|row| row.1 == 1.0) {
+            return Ok(self.clone());
+        } else if self.0.pattern.is_none() {
+            return Self::from_fn(shape, |i, j| self.row(rows[i].0).values[columns[j]] * rows[i].1);
+        }
+        let entries = rows.iter().enumerate().flat_map(|(i, &(row, factor))| {
+            let kept =
+                move |(column, a)| Some((i, columns.binary_search(&column).ok()?, a * factor));
+            self.row(row).entries().filter_map(kept)
+        });
+        Self::sparse(shape, entries)
     }
 
     pub(crate) fn row(&self, index: usize) -> Row<'_> {

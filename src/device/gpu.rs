@@ -73,7 +73,7 @@ impl Device {
         Ok(device)
     }
 
-    #[cfg(test)]
+    #[cfg(feature = "testing")]
     pub(crate) fn context(&self) -> &Context {
         &self.gpu.as_ref().expect("a GPU").context
     }
@@ -110,7 +110,7 @@ struct RoundTrip;
 impl Task for RoundTrip {
     type Output = Vec<f32>;
 
-    fn run<B: Backend>(
+    fn run<B: Backend<Real = f32>>(
         self,
         backend: &B,
         operator: &mut dyn LinearOperator<B>,

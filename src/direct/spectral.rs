@@ -57,14 +57,14 @@ impl Spectral {
         })
     }
 
-    /// The counts of data and of unknowns.
-    pub fn shape(&self) -> [usize; 2] {
-        [self.u.nrows(), self.modes.nrows()]
-    }
-
     /// Without `L`, this is a right singular vector.
     pub fn mode(&self, index: usize) -> &[f64] {
         self.modes.col_as_slice(index)
+    }
+
+    /// The greatest value over the least.
+    pub fn condition(&self) -> f64 {
+        self.values[0] / self.values[self.values.len() - 1]
     }
 
     /// The count of modes that the penalty leaves free.

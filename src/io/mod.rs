@@ -32,8 +32,10 @@ mod format;
 mod grid;
 mod guard;
 mod hdf5;
+mod header;
 mod layout;
 mod locate;
+mod market;
 mod mat;
 mod metadata;
 mod mrc;
@@ -46,6 +48,7 @@ mod scan;
 mod series;
 mod sink;
 mod source;
+mod table;
 mod text;
 mod tiff;
 mod writer;
@@ -57,10 +60,12 @@ pub use metadata::{Metadata, PixelSize};
 pub use sample::Sample;
 pub use scan::{AngleUnit, ScanFile};
 pub use source::{Loaded, Source};
+pub use table::Table;
 pub use writer::Writer;
 
 use crate::array::Array;
 use crate::error::{Error, Result};
+use crate::real::Real;
 use std::fmt::Display;
 use std::path::Path;
 
@@ -90,7 +95,11 @@ pub fn list(path: impl AsRef<Path>) -> Result<Vec<Entry>> {
 /// Writes an array in the format that the extension names. The file appears whole or not at all.
 ///
 /// A name like `slice_%04d.tif` or `slice_####.tif` gives one file for each slice of a volume.
-pub fn write(path: impl AsRef<Path>, array: &Array, encoding: Encoding) -> Result<Written> {
+pub fn write<T: Real>(
+    path: impl AsRef<Path>,
+    array: &Array<T>,
+    encoding: Encoding,
+) -> Result<Written> {
     let mut writer = Writer::create(path, array.shape(), array.has_channels(), encoding)?;
     writer.write(0, array)?;
     writer.finish()
@@ -125,7 +134,7 @@ pub(crate) fn unwritable(cause: impl Display) -> Error {
 }
 
 /// Joins the first few items with commas, and counts the rest.
-pub(crate) fn first_few(items: impl IntoIterator<Item = impl Display>) -> String {
+fn first_few(items: impl IntoIterator<Item = impl Display>) -> String {
     let mut items = items.into_iter();
     let shown: Vec<_> = items.by_ref().take(12).map(|item| item.to_string()).collect();
     match items.count() {

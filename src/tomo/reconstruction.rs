@@ -13,6 +13,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::operator::projector::geometry::Geometry;
 use crate::operator::projector::memory_for;
 use crate::robust::bridge_gaps;
+use crate::sensitivity::Sensitivity;
 use crate::solver::{
     Job, Method, Observer, Part, Penalty, Progress, Recipe, Run, Settings, Shape, Solution,
     Summary, Window,
@@ -105,6 +106,30 @@ impl Reconstruction {
         self.run_whole(projections, &mut observer)
     }
 
+    /// For asking how sharp and how noisy this plan's solution for a sinogram or a cone is.
+    pub fn sensitivity<'a>(
+        &'a self,
+        projections: &'a Array,
+        solution: &'a Solution,
+    ) -> Sensitivity<'a> {
+        Sensitivity {
+            data: projections,
+            solution,
+            settings: &self.settings,
+            forward: Box::new(|x| Projector::new(&self.geometry, &self.device)?.forward(x)),
+            solve: Box::new(|projections| {
+                let total = Frames::fitting(projections, self.geometry.sinogram_shape())?.rows;
+                if total > 1 && self.geometry.cone.is_none() {
+                    return Err(Error::settings(
+                        "these rows are slices of their own; ask about one",
+                    ));
+                }
+                let (rows, pilot) = (Rows { held: 0..total, total }, Some(&solution.summary));
+                self.solve(projections, rows, pilot, &mut |_| ControlFlow::Continue(()))
+            }),
+        }
+    }
+
     /// Chooses the parameters for a scan of `rows` rows on the sinogram of one, such as
     /// [`Survey::typical_row`]. The scan can then go through [`Slices`] a slab at a time.
     pub fn calibrate(
@@ -130,7 +155,7 @@ impl Reconstruction {
         }
         let margin = Margin::of(geometry);
         let job = ScanJob { geometry: &margin.around(geometry), rows: together, margin };
-        Ok((memory_for(job.geometry, together) + recipe.memory(&job, false) + results) as u64)
+        Ok((memory_for(job.geometry, together) + recipe.memory(&job) + results) as u64)
     }
 
     /// Not generic, so that the solvers are compiled here and not again in every caller.

@@ -5,6 +5,7 @@ mod blind;
 mod formats;
 mod jobs;
 mod large;
+mod linear;
 #[path = "../common/needs.rs"]
 mod needs;
 mod nonlinear;
