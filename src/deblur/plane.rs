@@ -17,7 +17,7 @@ impl Plane {
     pub fn grey(image: &Array) -> Result<Self> {
         let Layout { planes, height, width } = image.layout()?;
         let mean = |pixel: &[f32]| pixel.iter().map(|value| value / planes as f32).sum();
-        let mut values: Vec<_> = image.values().chunks(planes).map(mean).collect();
+        let mut values: Vec<f32> = image.values().chunks(planes).map(mean).collect();
         robust::bridge_gaps(&mut values, |_, value| !value.is_finite());
         Ok(Self { values, height, width })
     }
