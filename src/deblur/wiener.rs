@@ -33,13 +33,13 @@ fn transform(
 ) -> Vec<Complex32> {
     let (mut planner, mut turned) = (FftPlanner::new(), values.clone());
     planner.plan_fft(inner, direction).process(&mut values);
-    transpose(&values, inner, &mut turned, outer * middle, [outer * middle, inner]);
+    transpose(Isa::Portable, &values, inner, &mut turned, outer * middle, [outer * middle, inner]);
     planner.plan_fft(middle, direction).process(&mut turned);
     if outer == 1 {
         return turned;
     }
     for (sheet, target) in turned.chunks(outer * middle).zip(values.chunks_mut(outer * middle)) {
-        transpose(sheet, middle, target, outer, [outer, middle]);
+        transpose(Isa::Portable, sheet, middle, target, outer, [outer, middle]);
     }
     planner.plan_fft(outer, direction).process(&mut values);
     values

@@ -5,6 +5,7 @@
 //! one sheet, and the same pass transforms the sheet along z too.
 
 use super::Cpu;
+use super::paired::{Join, Part, Tangle, Untangle};
 use super::scratch::PerThread;
 use super::simd::Isa;
 use super::transpose::transpose;
@@ -12,20 +13,23 @@ use crate::backend::fourier::{AxisMap, Direction, Filter, Grid, Placement};
 use crate::error::Result;
 use num_complex::Complex32;
 use rayon::prelude::*;
-use realfft::{ComplexToReal, RealFftPlanner, RealToComplex};
+
 use rustfft::FftPlanner;
 use std::sync::Arc;
 
-/// Rows or columns in one task.
-const BAND: usize = 8;
+/// Complex numbers in a line of the cache.
+const LINE: usize = 8;
 /// Lines along z that are transformed together.
 const LINES_ALONG_Z: usize = 16;
 
 pub(crate) struct Fft {
     grid: Grid,
     isa: Isa,
-    row_forward: Arc<dyn RealToComplex<f32>>,
-    row_inverse: Arc<dyn ComplexToReal<f32>>,
+    /// Rows or columns in one task. A transposition waits less on memory if it reads longer runs,
+    /// but a task must stay in cache.
+    band: usize,
+    row_forward: Arc<dyn rustfft::Fft<f32>>,
+    row_inverse: Arc<dyn rustfft::Fft<f32>>,
     column_forward: Arc<dyn rustfft::Fft<f32>>,
     column_inverse: Arc<dyn rustfft::Fft<f32>>,
     z_forward: Arc<dyn rustfft::Fft<f32>>,
@@ -42,19 +46,24 @@ pub(crate) struct Workspace {
 }
 
 struct Scratch {
-    line: Vec<f32>,
+    line: Vec<Complex32>,
     band: Vec<Complex32>,
     fft: Vec<Complex32>,
 }
 
 impl Fft {
     pub fn new(grid: Grid, isa: Isa) -> Self {
-        let (mut real, mut complex) = (RealFftPlanner::new(), FftPlanner::new());
+        let mut complex = FftPlanner::new();
         Self {
             grid,
             isa,
-            row_forward: real.plan_fft_forward(grid.width),
-            row_inverse: real.plan_fft_inverse(grid.width),
+            band: if grid.depth == 1 && (256..=2048).contains(&grid.height.max(grid.width)) {
+                4 * LINE
+            } else {
+                LINE
+            },
+            row_forward: complex.plan_fft_forward(grid.width),
+            row_inverse: complex.plan_fft_inverse(grid.width),
             column_forward: complex.plan_fft_forward(grid.height),
             column_inverse: complex.plan_fft_inverse(grid.height),
             z_forward: complex.plan_fft_forward(grid.depth),
@@ -65,22 +74,25 @@ impl Fft {
     /// For filtering between these placements, in either direction.
     pub fn workspace(&self, placements: [&Placement; 2]) -> Workspace {
         let (grid, half) = (self.grid, self.grid.half_width());
-        let complex =
-            [&self.column_forward, &self.column_inverse, &self.z_forward, &self.z_inverse];
-        let fft_len = (complex.iter().map(|fft| fft.get_inplace_scratch_len())).fold(
-            self.row_forward.get_scratch_len().max(self.row_inverse.get_scratch_len()),
-            usize::max,
-        );
+        let plans = [
+            &self.row_forward,
+            &self.column_forward,
+            &self.z_forward,
+            &self.row_inverse,
+            &self.column_inverse,
+            &self.z_inverse,
+        ];
+        let fft_len = plans.iter().map(|fft| fft.get_inplace_scratch_len()).fold(0, usize::max);
         let [a, b] = placements.map(Placement::size);
         // Sheets a power of two apart would compete for the same few lines of the cache.
-        let pitch = a[0].max(b[0]) * grid.height + if grid.depth > 1 { BAND } else { 0 };
+        let pitch = a[0].max(b[0]) * grid.height + if grid.depth > 1 { LINE } else { 0 };
         Workspace {
             by_row: zeros((a[0] * a[1]).max(b[0] * b[1]) * half),
             by_column: zeros(pitch * half),
             pitch,
             scratch: PerThread::new(|| Scratch {
-                line: vec![0.0; grid.width],
-                band: zeros((BAND * half).max(LINES_ALONG_Z * grid.depth)),
+                line: zeros(grid.width),
+                band: zeros((self.band * half).max(LINES_ALONG_Z * grid.depth)),
                 fft: zeros(fft_len),
             }),
         }
@@ -149,15 +161,23 @@ impl Fft {
 
     fn transform_rows(&self, work: &mut Workspace, input: &[f32], from: &Placement) {
         let (half, columns) = (self.grid.half_width(), &from.columns);
-        let bands =
-            work.by_row.par_chunks_mut(BAND * half).zip(input.par_chunks(BAND * columns.len));
+        let bands = work
+            .by_row
+            .par_chunks_mut(self.band * half)
+            .zip(input.par_chunks(self.band * columns.len));
         bands.for_each(|(spectra, rows)| {
             let Scratch { line, fft, .. } = &mut *work.scratch.get();
-            for (spectrum, row) in spectra.chunks_mut(half).zip(rows.chunks(columns.len)) {
-                line[columns.offset..][..columns.len].copy_from_slice(row);
+            for (spectra, rows) in spectra.chunks_mut(2 * half).zip(rows.chunks(2 * columns.len)) {
+                let (first, second) = rows.split_at(columns.len);
+                self.isa.run(Join {
+                    first,
+                    second,
+                    line: &mut line[columns.offset..][..columns.len],
+                });
                 extend(line, columns);
-                let done = self.row_forward.process_with_scratch(line, spectrum, fft);
-                debug_assert!(done.is_ok(), "the lengths come from the plan");
+                self.row_forward.process_with_scratch(line, fft);
+                let (first, second) = spectra.split_at_mut(half);
+                self.isa.run(Untangle { line, first, second });
             }
         });
     }
@@ -171,10 +191,10 @@ impl Fft {
     ) {
         let (height, half, pitch) = (self.grid.height, self.grid.half_width(), work.pitch);
         let Placement { slices, rows, .. } = from;
-        work.by_column.par_chunks_mut(BAND * pitch).enumerate().for_each(|(band, sheets)| {
+        work.by_column.par_chunks_mut(self.band * pitch).enumerate().for_each(|(band, sheets)| {
             let (scratch, size) = (&mut *work.scratch.get(), [rows.len, sheets.len() / pitch]);
             for slice in 0..slices.len {
-                let source = &work.by_row[slice * rows.len * half + band * BAND..];
+                let source = &work.by_row[slice * rows.len * half + band * self.band..];
                 self.transpose(
                     source,
                     half,
@@ -187,7 +207,7 @@ impl Fft {
                 let columns = &mut sheet[..slices.len * height];
                 columns.chunks_mut(height).for_each(|column| extend(column, rows));
                 self.column_forward.process_with_scratch(columns, &mut scratch.fft);
-                then(band * BAND + index, sheet, scratch);
+                then(band * self.band + index, sheet, scratch);
             }
         });
     }
@@ -236,18 +256,18 @@ impl Fft {
             let Scratch { line, band, fft } = &mut *work.scratch.get();
             let size = [half, rows.len() / columns.len];
             self.transpose(&work.by_column[first_row..], work.pitch, band, half, size);
-            for (row, spectrum) in rows.chunks_mut(columns.len).zip(band.chunks_mut(half)) {
-                // These are zero but for rounding, and the real transform insists.
-                (spectrum[0].im, spectrum[half - 1].im) = (0.0, 0.0);
-                let done = self.row_inverse.process_with_scratch(spectrum, line, fft);
-                debug_assert!(done.is_ok(), "the lengths come from the plan");
+            for (rows, spectra) in rows.chunks_mut(2 * columns.len).zip(band.chunks(2 * half)) {
+                let (first, second) = spectra[..rows.len() / columns.len * half].split_at(half);
+                self.isa.run(Tangle { first, second, line });
+                self.row_inverse.process_with_scratch(line, fft);
                 fold(line, columns);
-                row.copy_from_slice(&line[columns.offset..][..columns.len]);
+                let (first, second) = rows.split_at_mut(columns.len);
+                self.isa.run(Part { line: &line[columns.offset..][..columns.len], first, second });
             }
         };
         output.par_chunks_mut(to.rows.len * columns.len).enumerate().for_each(|(z, slice)| {
-            slice.par_chunks_mut(BAND * columns.len).enumerate().for_each(|(band, rows)| {
-                invert_band(z * height + to.rows.offset + band * BAND, rows);
+            slice.par_chunks_mut(self.band * columns.len).enumerate().for_each(|(band, rows)| {
+                invert_band(z * height + to.rows.offset + band * self.band, rows);
             });
         });
     }
@@ -260,10 +280,7 @@ impl Fft {
         target_stride: usize,
         size: [usize; 2],
     ) {
-        self.isa.vectorize(
-            #[inline(always)]
-            || transpose(source, source_stride, target, target_stride, size),
-        );
+        transpose(self.isa, source, source_stride, target, target_stride, size);
     }
 }
 
@@ -272,7 +289,7 @@ fn zeros(len: usize) -> Vec<Complex32> {
 }
 
 /// Fills the positions of a line around the image's own span.
-fn extend<T: Copy + Default>(line: &mut [T], axis: &AxisMap) {
+pub(crate) fn extend<T: Copy + Default>(line: &mut [T], axis: &AxisMap) {
     line[..axis.offset].fill(T::default());
     line[axis.offset + axis.len..].fill(T::default());
     for &(position, index) in &axis.copies {
@@ -281,7 +298,7 @@ fn extend<T: Copy + Default>(line: &mut [T], axis: &AxisMap) {
 }
 
 /// The transpose of [`extend`]: adds each copy to its original.
-fn fold<T: Copy + std::ops::AddAssign>(line: &mut [T], axis: &AxisMap) {
+pub(crate) fn fold<T: Copy + std::ops::AddAssign>(line: &mut [T], axis: &AxisMap) {
     for &(position, index) in &axis.copies {
         let copy = line[position];
         line[axis.offset + index] += copy;

@@ -4,6 +4,7 @@
 
 pub(crate) mod fft;
 pub(crate) mod lanes;
+mod paired;
 pub(crate) mod scratch;
 pub(crate) mod simd;
 mod stencil;

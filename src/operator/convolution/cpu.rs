@@ -1,6 +1,7 @@
 //! Convolution on the CPU.
 
 use super::Convolution;
+use super::cpu_direct::{self, Direct};
 use super::cpu_sweep::BlurSweep;
 use crate::backend::cpu::Cpu;
 use crate::backend::cpu::fft::{Fft, Workspace};
@@ -14,35 +15,58 @@ use std::sync::Arc;
 pub(super) struct CpuPlan {
     model: Arc<Convolution>,
     cpu: Cpu,
-    fft: Fft,
-    response: Vec<Complex32>,
+    way: Way,
+}
+
+enum Way {
+    Direct(Direct),
+    /// With the PSF's response.
+    Fourier(Arc<(Fft, Vec<Complex32>)>),
+}
+
+enum Work {
+    Direct(cpu_direct::Workspace),
+    Fourier(Arc<(Fft, Vec<Complex32>)>, Workspace),
 }
 
 impl CpuPlan {
     pub fn new(model: Arc<Convolution>, cpu: Cpu) -> Self {
-        let fft = Fft::new(model.grid, cpu.isa);
-        Self { response: model.response(&fft), model, cpu, fft }
+        let way = Direct::new(&model).map(Way::Direct).unwrap_or_else(|| {
+            let fft = Fft::new(model.grid, cpu.isa);
+            let response = model.response(&fft);
+            Way::Fourier(Arc::new((fft, response)))
+        });
+        Self { model, cpu, way }
     }
 }
 
 impl Plan<Cpu> for CpuPlan {
     fn start(self: Arc<Self>, _: &Cpu) -> Result<Box<dyn LinearOperator<Cpu>>> {
-        let work = self.fft.workspace([&self.model.scene_placement, &self.model.data_placement]);
+        let placements = [&self.model.scene_placement, &self.model.data_placement];
+        let work = match &self.way {
+            Way::Direct(direct) => Work::Direct(direct.workspace(&self.model)),
+            Way::Fourier(filter) => Work::Fourier(filter.clone(), filter.0.workspace(placements)),
+        };
         Ok(Box::new(CpuBlur { work, plan: self }))
     }
 }
 
 struct CpuBlur {
     plan: Arc<CpuPlan>,
-    work: Workspace,
+    work: Work,
 }
 
 impl CpuBlur {
     fn apply(&mut self, input: &[f32], output: &mut [f32], direction: Direction) {
-        let CpuPlan { model, fft, response, .. } = &*self.plan;
+        let CpuPlan { model, cpu, .. } = &*self.plan;
         let (from, to) = direction.order(&model.scene_placement, &model.data_placement);
         for (input, output) in input.chunks(from.pixels()).zip(output.chunks_mut(to.pixels())) {
-            fft.filter(&mut self.work, (input, from), (response, direction), (output, to));
+            match &mut self.work {
+                Work::Direct(work) => work.apply(model, cpu.isa, direction, input, output),
+                Work::Fourier(filter, work) => {
+                    filter.0.filter(work, (input, from), (&filter.1, direction), (output, to))
+                }
+            }
         }
     }
 }

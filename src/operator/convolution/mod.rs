@@ -6,6 +6,7 @@
 
 mod boundary;
 mod cpu;
+mod cpu_direct;
 mod cpu_sweep;
 #[cfg(feature = "gpu")]
 mod gpu;
