@@ -58,6 +58,11 @@ pub fn combs(geometry: &Geometry) -> Result<Vec<Comb>> {
     Ok(RaySums::new(geometry, 1)?.combs())
 }
 
+/// Whether the CPU's kernels for regular scans apply.
+pub fn is_folded(geometry: &Geometry) -> Result<bool> {
+    Ok(crate::operator::projector::cpu::folded::Folded::new(&RaySums::new(geometry, 1)?).is_some())
+}
+
 /// How far apart the rows of a cone are that a sweep takes together.
 pub fn row_spacing(geometry: &Geometry) -> Result<usize> {
     Ok(RaySums::new(geometry, 1)?.row_spacing())

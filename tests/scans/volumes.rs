@@ -77,7 +77,7 @@ fn arrays_in_the_settings_follow_their_rows() {
         .for_each(|(_, v)| *v = f32::NAN);
     let support = flag(&[8, 24, 24], &|index| index / (24 * 24) != 6);
     for settings in [fbp(), Settings::new().method(Method::Cgls).iterations(8)] {
-        let with = |mask| {
+        let with = |mask: Array| {
             run(&scanner.geometry(), &settings.clone().mask(mask).support(support.clone()), &data).x
         };
         let (by_frame, by_datum) =

@@ -24,7 +24,7 @@ impl Pair {
         if boundary == Boundary::Unknown {
             domain
                 .iter_mut()
-                .zip(&testing::taps(&psf)[1..])
+                .zip(&testing::taps(psf)[1..])
                 .for_each(|(side, taps)| *side += taps - 1);
         }
         Self {
@@ -33,7 +33,7 @@ impl Pair {
             ),
             domain,
             range: data.to_vec(),
-            label: format!("{data:?} * {:?}, {boundary}, {device:?}", testing::taps(&psf)),
+            label: format!("{data:?} * {:?}, {boundary}, {device:?}", testing::taps(psf)),
         }
     }
 
@@ -128,8 +128,15 @@ pub(super) fn random_geometry(
 #[test]
 fn blur_matches_its_dense_matrix_entry_by_entry() {
     let random = &mut seeded(1);
-    let sizes =
-        [([6, 9], [3, 3]), ([7, 5], [4, 2]), ([4, 5], [4, 5]), ([3, 2], [8, 7]), ([1, 1], [1, 1])];
+    let sizes = [
+        ([6, 9], [3, 3]),
+        ([7, 5], [4, 2]),
+        ([4, 5], [4, 5]),
+        ([3, 2], [8, 7]),
+        ([1, 1], [1, 1]),
+        ([5, 6], [9, 8]),
+        ([3, 3], [6, 12]),
+    ];
     let devices = [vec![Device::cpu().unwrap()], gpus()].concat();
     for (data, taps) in sizes {
         let psf = random_psf(random, taps);
@@ -166,6 +173,62 @@ fn projectors_match_their_dense_matrices_across_tiles() {
             let forward = relative_error(ax.values(), matrix.times(&widened(&x)));
             let adjoint = relative_error(aty.values(), matrix.transpose_times(&widened(&y)));
             assert!(forward < 1e-5 && adjoint < 1e-5, "{forward} {adjoint}: {}", pair.label);
+        }
+    }
+}
+
+#[test]
+fn regular_scans_are_folded_and_match_their_dense_matrices() {
+    let (random, devices, mut folded) = (&mut seeded(6), cpus(), 0);
+    for case in 0..36 {
+        let (views, side, columns) =
+            (4 * random.random_range(4..7), random.random_range(1..70), random.random_range(2..50));
+        let (first, arc) = [(0.0, 180.0), (-90.0, 180.0), (33.0, 360.0), (0.0, -360.0)][case % 4];
+        let angles = Angles::degrees(
+            (0..views).map(|view| first + arc * f64::from(view) / f64::from(views)),
+        );
+        let geometry = match case % 8 {
+            2 | 7 => Geometry::fan(angles, columns, 200.0, 300.0).with_pixel(1.5),
+            _ => Geometry::parallel(angles, columns),
+        };
+        // Half a turn and mirrors suit any grid.
+        let grid = [side, if case % 8 == 3 { 40 } else { side }];
+        let center = random.random_range(0..columns) as f64 + 0.05;
+        let geometry =
+            geometry.with_grid(grid).with_voxel([1.0, 0.6, 1.7][case % 3]).with_center(center);
+        let matrix = Matrix::projector(&geometry);
+        folded += usize::from(testing::is_folded(&geometry).unwrap());
+        for device in &devices {
+            let pair = Pair::projector(&geometry, device);
+            let [x, y, ax, aty] = pair.products(1);
+            let forward = relative_error(ax.values(), matrix.times(&widened(&x)));
+            let adjoint = relative_error(aty.values(), matrix.transpose_times(&widened(&y)));
+            assert!(forward < 1e-5 && adjoint < 1e-5, "{forward} {adjoint}: {}", pair.label);
+        }
+    }
+    assert!(folded > 30, "{folded}");
+}
+
+#[test]
+fn separable_and_sparse_blurs_match_their_dense_matrices_on_every_cpu() {
+    let psfs = [
+        Psf::gaussian(1.7),
+        Psf::motion(15.0, 30.0),
+        Psf::motion(9.0, 90.0),
+        Psf::motion(8.0, 0.0),
+        Psf::disk(5.5),
+    ];
+    for (case, psf) in psfs.into_iter().map(Result::unwrap).enumerate() {
+        for (turn, &boundary) in Boundary::ALL.iter().enumerate() {
+            let data = [[19, 11], [3, 141], [4, 3]][(case + turn) % 3];
+            let (matrix, _) = Matrix::blur(&psf, data, boundary);
+            for device in &cpus() {
+                let pair = Pair::blur(&psf, &data, boundary, device);
+                let [x, y, ax, aty] = pair.products(2);
+                let forward = relative_error(ax.values(), matrix.times(&widened(&x)));
+                let adjoint = relative_error(aty.values(), matrix.transpose_times(&widened(&y)));
+                assert!(forward < 1e-5 && adjoint < 1e-5, "{forward} {adjoint}: {}", pair.label);
+            }
         }
     }
 }

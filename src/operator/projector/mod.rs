@@ -7,7 +7,7 @@
 //! the ray has at the voxel's distance from the source, times the ray's obliquity. That height is
 //! the same for every column, so a whole pillar of voxels is resampled once for each view.
 
-mod cpu;
+pub(crate) mod cpu;
 pub(crate) mod geometry;
 #[cfg(feature = "gpu")]
 mod gpu;
@@ -172,7 +172,10 @@ pub(crate) fn memory_for(geometry: &Geometry, rows: usize) -> f64 {
         None => cpu::planes_copied(planes),
     };
     let slices = geometry.cone.map_or(rows, |cone| cone.slices);
-    let (images, sinograms) = (2 + slices + copy(slices), 6 + rows + copy(rows));
+    let (images, sinograms) = (
+        if geometry.cone.is_some() { 2 } else { 8 } + slices + copy(slices),
+        6 + rows + copy(rows),
+    );
     4.0 * (images as f64 * count(geometry.grid())
         + sinograms as f64 * count(geometry.sinogram_shape()))
 }

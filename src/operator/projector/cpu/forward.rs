@@ -51,10 +51,7 @@ impl PaddedImage {
         let bands = self.by_columns.values[MARGIN..].par_chunks_mut(COPY_BAND * stride);
         bands.enumerate().for_each(|(band, lines)| {
             let size = [height, lines.len() / stride];
-            isa.vectorize(
-                #[inline(always)]
-                || transpose(&image[band * COPY_BAND..], width, lines, stride, size),
-            );
+            transpose(isa, &image[band * COPY_BAND..], width, lines, stride, size);
         });
     }
 }

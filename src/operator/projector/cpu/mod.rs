@@ -2,11 +2,12 @@
 //!
 //! No kernel gathers from memory. In one slice, neighbouring rays or pixels read from one short
 //! window, so a single load and a shuffle serve a whole vector. In a stack or a cone, the vector
-//! runs along z.
+//! runs along z. A slice of a regular scan is folded into a short stack.
 
 mod adjoint;
 mod cone;
 mod cone_sweep;
+pub(crate) mod folded;
 mod forward;
 mod pillars;
 mod stack;
@@ -23,8 +24,8 @@ pub(super) use stack::planes_copied;
 use std::sync::{Arc, OnceLock};
 
 pub(super) fn plan(model: Arc<RaySums>, isa: Isa) -> Arc<dyn Plan<Cpu>> {
-    let (forward, adjoint, stack) = Default::default();
-    Arc::new(CpuPlan { model, isa, forward, adjoint, stack })
+    let (forward, adjoint, stack, folded) = Default::default();
+    Arc::new(CpuPlan { model, isa, forward, adjoint, stack, folded })
 }
 
 /// Tables are made when first needed, since most runs use only some of the kernels.
@@ -35,6 +36,16 @@ struct CpuPlan {
     /// For each footprint.
     adjoint: [OnceLock<adjoint::Tables>; 2],
     stack: OnceLock<stack::Rays>,
+    folded: OnceLock<Option<folded::Folded>>,
+}
+
+impl CpuPlan {
+    /// The folded kernels, where they apply. A subset would break up their orbits.
+    fn folded(&self, subset: Subset) -> Option<&folded::Folded> {
+        (subset.count == 1)
+            .then(|| cached(&self.folded, || folded::Folded::new(&self.model)))?
+            .as_ref()
+    }
 }
 
 /// Unlike `get_or_init`, this never blocks, which a thread of the pool must not do on another.
@@ -53,6 +64,7 @@ impl Plan<Cpu> for CpuPlan {
             image: None,
             sinogram: None,
             stack: Stack::default(),
+            folds: Default::default(),
             subsets: 1,
             subset: Subset::ALL,
         }))
@@ -64,6 +76,7 @@ struct CpuProjector {
     image: Option<forward::PaddedImage>,
     sinogram: Option<Vec<f32>>,
     stack: Stack,
+    folds: folded::Workspace,
     cone: Option<cone::ConeBeam>,
     subsets: usize,
     subset: Subset,
@@ -80,6 +93,9 @@ impl CpuProjector {
             let x = &mut x[slices.start * model.pixels()..slices.end * model.pixels()];
             if slices.len() > 1 {
                 self.stack.back_project(model, *isa, footprint, self.subset, y, x);
+                continue;
+            } else if let Some(folded) = self.plan.folded(self.subset) {
+                folded.back_project(model, *isa, footprint, &mut self.folds, y, x);
                 continue;
             }
             let tables =
@@ -110,6 +126,9 @@ impl LinearOperator<Cpu> for CpuProjector {
             if slices.len() > 1 {
                 let rays = cached(stack, || stack::Rays::new(model));
                 self.stack.project(model, *isa, rays, self.subset, x, y);
+                continue;
+            } else if let Some(folded) = self.plan.folded(self.subset) {
+                folded.project(model, *isa, &mut self.folds, x, y);
                 continue;
             }
             let image = self.image.get_or_insert_with(|| forward::PaddedImage::new(model.grid));

@@ -67,17 +67,13 @@ impl Pillars {
         let numbered = self.lines_mut().par_chunks_mut(pitch).enumerate();
         numbered.filter(|(line, _)| lines.holds(*line)).for_each(|(line, pillars)| {
             let pillars = &mut pillars[..across * stride];
-            isa.vectorize(
-                #[inline(always)]
-                || {
-                    transpose(
-                        &planes[line * across..],
-                        count * across,
-                        pillars,
-                        stride,
-                        [depth, across],
-                    )
-                },
+            transpose(
+                isa,
+                &planes[line * across..],
+                count * across,
+                pillars,
+                stride,
+                [depth, across],
             );
             if depth < stride {
                 pillars.chunks_mut(stride).for_each(|pillar| pillar[depth..].fill(0.0));
@@ -92,17 +88,13 @@ impl Pillars {
             let size = [across, planes.len() / (count * across)];
             for line in (lines.index..count).step_by(lines.count) {
                 let pillars = &self.values.get()[self.at(line, 0) + group * LINE..];
-                isa.vectorize(
-                    #[inline(always)]
-                    || {
-                        transpose(
-                            pillars,
-                            self.stride,
-                            &mut planes[line * across..],
-                            count * across,
-                            size,
-                        )
-                    },
+                transpose(
+                    isa,
+                    pillars,
+                    self.stride,
+                    &mut planes[line * across..],
+                    count * across,
+                    size,
                 );
             }
         });

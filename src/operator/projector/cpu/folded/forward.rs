@@ -1,0 +1,150 @@
+//! The folded forward projection: one ray after another walks the lines of the copies.
+
+use super::orbits::{FOLDS, Orbits};
+use super::{Copies, Quad};
+use crate::backend::cpu::simd::{Floats, Isa, Kernel};
+use crate::operator::projector::RaySums;
+use crate::operator::projector::view::{FRACTION_BITS, ONE};
+use fearless_simd::prelude::*;
+use fearless_simd::{f32x4, f32x8, i32x8};
+use rayon::prelude::*;
+
+/// Orbits that follow one another cross nearly the same pixels, so a task takes some together,
+/// a run of their columns at a time. All tasks cross one band of lines while it is in cache.
+const ORBITS: usize = 8;
+const COLUMNS: usize = 32;
+const BAND: usize = 128;
+
+pub(super) struct Rays {
+    /// `[block of orbits, column, orbit]`
+    rays: Vec<Ray>,
+    columns: usize,
+    longest_side: usize,
+    /// The place of each view's first ray, and its fold.
+    homes: Vec<(usize, usize)>,
+    /// Whether any ray crosses rows, and whether any crosses columns.
+    pub cross: [bool; 2],
+}
+
+#[derive(Clone, Copy, Default)]
+struct Ray {
+    /// Where it crosses line 0, counted from the zero before the line.
+    start: i64,
+    slope: i32,
+    lines: [u32; 2],
+    length: f32,
+    over_columns: bool,
+}
+
+impl Rays {
+    pub fn new(model: &RaySums, orbits: &Orbits) -> Self {
+        let (columns, count) = (model.columns, orbits.views.len());
+        let ray = |index: usize| {
+            let orbit = index / (columns * ORBITS) * ORBITS + index % ORBITS;
+            if orbit >= count {
+                return Ray::default();
+            }
+            let ray = model.views[orbits.first(orbit)].ray(index / ORBITS % columns);
+            let lines = ray.lines(model.grid);
+            Ray {
+                start: ray.start + ONE,
+                slope: ray.slope as i32,
+                lines: [lines.start as u32, lines.end as u32],
+                length: ray.length / ONE as f32,
+                over_columns: ray.over_columns,
+            }
+        };
+        let rays: Vec<_> =
+            (0..count.next_multiple_of(ORBITS) * columns).into_par_iter().map(ray).collect();
+        let mut homes = vec![(0, 0); model.views.len()];
+        for (orbit, views) in orbits.views.iter().enumerate() {
+            for (fold, view) in (0..).zip(views).filter_map(|(fold, view)| Some((fold, (*view)?))) {
+                homes[view] = (orbit / ORBITS * columns * ORBITS + orbit % ORBITS, fold);
+            }
+        }
+        let cross = [false, true].map(|side| {
+            rays.iter().any(|ray| ray.over_columns == side && ray.lines[0] < ray.lines[1])
+        });
+        Self { rays, columns, longest_side: model.grid[0].max(model.grid[1]), homes, cross }
+    }
+
+    pub fn project(
+        &self,
+        isa: Isa,
+        images: &[Copies; 2],
+        sums: &mut Vec<Quad>,
+        sinogram: &mut [f32],
+    ) {
+        sums.resize(self.rays.len(), [0.0; FOLDS]);
+        sums.fill([0.0; FOLDS]);
+        for top in (0..self.longest_side).step_by(BAND) {
+            let tasks =
+                sums.par_chunks_mut(COLUMNS * ORBITS).zip(self.rays.par_chunks(COLUMNS * ORBITS));
+            tasks.for_each(|(sums, rays)| isa.run(Crossing { images, rays, top, sums }));
+        }
+        sinogram.par_chunks_mut(self.columns).zip(&self.homes).for_each(
+            |(view, &(first, fold))| {
+                view.iter_mut()
+                    .zip(sums[first..].iter().step_by(ORBITS))
+                    .for_each(|(datum, sum)| *datum = sum[fold]);
+            },
+        );
+    }
+}
+
+struct Crossing<'a> {
+    images: &'a [Copies; 2],
+    rays: &'a [Ray],
+    top: usize,
+    sums: &'a mut [Quad],
+}
+
+impl Kernel for Crossing<'_> {
+    #[inline(always)]
+    fn run<S: Simd, F: Floats<S>>(self, simd: S) {
+        let Self { images, rays, top, sums } = self;
+        for (ray, sum) in rays.iter().zip(sums.iter_mut()) {
+            let (first, end) =
+                (top.max(ray.lines[0] as usize), (top + BAND).min(ray.lines[1] as usize));
+            if first < end {
+                let (near, far) =
+                    walk(simd, ray, &images[usize::from(ray.over_columns)], first, end - first)
+                        .split();
+                (near + far).mul_add(ray.length, f32x4::from_slice(simd, sum)).store_slice(sum);
+            }
+        }
+    }
+}
+
+/// What a ray gathers from the pixels before it and from those after it, times [`ONE`].
+#[inline(always)]
+fn walk<S: Simd>(simd: S, ray: &Ray, copies: &Copies, first: usize, count: usize) -> f32x8<S> {
+    /// Sums that are kept apart, so that none waits for the one before.
+    const CHAINS: usize = 4;
+    let step = i64::from(ray.slope) + copies.stride as i64 * ONE;
+    let mut address = ray.start + first as i64 * step;
+    // The complement of a fraction is one less the fraction.
+    let flip = i32x8::from_slice(simd, &[-1, -1, -1, -1, 0, 0, 0, 0]);
+    let mut shares = i32x8::splat(simd, address as i32) ^ flip;
+    let slopes = (i32x8::splat(simd, ray.slope) ^ flip) - flip;
+    // Two slices of one length need one check.
+    let (before, after) = (&copies.quads[..copies.quads.len() - 1], &copies.quads[1..]);
+    let mut add = |sum: f32x8<S>| {
+        let at = (address as u64 >> FRACTION_BITS) as usize;
+        let values =
+            f32x4::from_slice(simd, &before[at]).combine(f32x4::from_slice(simd, &after[at]));
+        let weights = f32x8::float_from(shares & (ONE as i32 - 1));
+        (address, shares) = (address + step, shares + slopes);
+        weights.mul_add(values, sum)
+    };
+    let mut sums = [f32x8::splat(simd, 0.0); CHAINS];
+    for _ in 0..count / CHAINS {
+        for sum in &mut sums {
+            *sum = add(*sum);
+        }
+    }
+    for _ in 0..count % CHAINS {
+        sums[0] = add(sums[0]);
+    }
+    (sums[0] + sums[1]) + (sums[2] + sums[3])
+}
