@@ -4,9 +4,11 @@
 //! | To | Use |
 //! |---|---|
 //! | deblur images and stacks | [`Deblur`] |
+//! | measure an unknown blur | [`estimate_blur`] and [`fit_stars`] |
 //! | reconstruct a scan | [`Reconstruction`] |
 //! | invert a matrix, and judge the result | [`Matrix`] and [`linear`] |
 //! | invert your own operator | [`Operator`] and [`solve`] |
+//! | fit a nonlinear model | [`nonlinear`] |
 //! | simulate data | [`Blur`], [`Projector`] and [`problems`] |
 //! | read and write files | [`io`] |
 //!
@@ -48,6 +50,7 @@ mod real;
 mod report;
 mod robust;
 mod sensitivity;
+mod setters;
 mod solver;
 mod statistics;
 #[cfg(feature = "testing")]

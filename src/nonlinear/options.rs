@@ -2,6 +2,7 @@
 
 use crate::matrix::Matrix;
 use crate::names::named;
+use crate::setters::setters;
 
 named! {
     /// A way to minimise `χ² + α‖L(x − prior)‖²`.
@@ -54,15 +55,6 @@ pub struct Options {
     pub(super) seed: Option<u64>,
     pub(super) matrix_free: Option<bool>,
     pub(super) names: Vec<String>,
-}
-
-macro_rules! setters {
-    ($($(#[$doc:meta])* $name:ident: $type:ty,)*) => {$(
-        $(#[$doc])*
-        pub fn $name(self, $name: $type) -> Self {
-            Self { $name: Some($name.into()), ..self }
-        }
-    )*};
 }
 
 impl Options {

@@ -5,6 +5,7 @@ use super::{Alpha, Method, Noise, NoiseModel, Penalty, StopRule, Window};
 use crate::array::Array;
 use crate::error::{Error, Result};
 use crate::real::Real;
+use crate::setters::setters;
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -49,15 +50,6 @@ pub struct Settings {
 }
 
 type Cut<'a> = &'a dyn Fn(&Array) -> Result<Array>;
-
-macro_rules! setters {
-    ($($(#[$doc:meta])* $name:ident: $type:ty,)*) => {$(
-        $(#[$doc])*
-        pub fn $name(self, $name: $type) -> Self {
-            Self { $name: Some($name), ..self }
-        }
-    )*};
-}
 
 macro_rules! array_setters {
     ($($(#[$doc:meta])* $name:ident,)*) => {$(

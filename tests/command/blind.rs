@@ -175,6 +175,13 @@ fn a_batch_restores_each_image_with_its_own_blur_and_leaves_a_sharp_one() {
     desk.run(&format!("deblur blurred.npy --psf {spec} -o again.npy --device cpu --threads 1"));
     assert_eq!(desk.load("again.npy"), desk.load("out/blurred.npy"));
 
+    desk.save("signed.npy", &[SIDE, SIDE], |i| sharp.values()[i] - 0.5);
+    desk.save("good.npy", &[SIDE, SIDE], |_| 1.0);
+    let signed =
+        desk.run("deblur signed.npy --psf motion:auto --mask good.npy -o copy.npy --device cpu");
+    assert!(has_warning(&signed, "does not read --mask"));
+    assert!(desk.compare("copy.npy signed.npy", "psnr") > 100.0);
+
     // The same light, in colour and encoded, has the same blur.
     blurred.values_mut().iter_mut().for_each(|value| *value = value.abs().sqrt());
     desk.save("colour.npy", &[SIDE, SIDE, 3], |i| blurred.values()[i / 3] * [1.0, 0.8, 0.5][i % 3]);

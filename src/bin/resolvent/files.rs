@@ -164,13 +164,6 @@ impl Output {
         self.depth.into_iter().fold(encoding.history(settings()), Encoding::sample)
     }
 
-    /// Keeps every digit of a result, where the format can.
-    pub fn in_doubles(&self) -> Encoding {
-        let holds =
-            Format::of_output(self.path()).and_then(|format| format.require_sample(Sample::F64));
-        holds.map_or(Encoding::default(), |()| Encoding::default().sample(Sample::F64))
-    }
-
     /// Begins a result that is written slab by slab.
     pub fn create(
         &self,
@@ -215,4 +208,10 @@ impl Output {
         writer.write(0, array)?;
         self.finish(console, writer)
     }
+}
+
+/// Keeps every digit of a result, where the format of `path` can.
+pub fn in_doubles(path: &Path) -> Encoding {
+    let holds = Format::of_output(path).and_then(|format| format.require_sample(Sample::F64));
+    holds.map_or(Encoding::default(), |()| Encoding::default().sample(Sample::F64))
 }

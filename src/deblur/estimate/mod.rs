@@ -38,7 +38,7 @@ named! {
 named! {
     /// How far an estimate of a blur can be trusted.
     pub enum BlurVerdict ("verdict") {
-        /// The image shows a blur of this family.
+        /// The image shows a blur of this family. A Gaussian's width can still be 20% off.
         Found = "found",
         /// The estimate fits the image and is worth trying, but may be off.
         Doubtful = "doubtful",

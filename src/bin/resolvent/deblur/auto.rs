@@ -6,7 +6,7 @@ use crate::failure::{Failure, Outcome, blame};
 use crate::frames::Frames;
 use crate::psf::automatic_family;
 use resolvent::io::Source;
-use resolvent::{BlurEstimate, Gamma, Method, Settings};
+use resolvent::{BlurEstimate, BlurFamily, Gamma, Method, Settings};
 use std::path::Path;
 use std::time::Instant;
 
@@ -51,7 +51,14 @@ impl Deblur {
         console.record("psf_verdict", blur.verdict.name());
         console.record("estimate_seconds", seconds);
         let outcome = if blur.verdict.has_blur() {
-            console.note(format_args!("estimated --psf {} in {seconds:.2} s", blur.spec));
+            let spec = &blur.spec;
+            let caveat = match family {
+                BlurFamily::Gaussian => {
+                    "; a Gaussian's width can be 20% off, so try others near it"
+                }
+                _ => "",
+            };
+            console.note(format_args!("estimated --psf {spec} in {seconds:.2} s{caveat}"));
             ""
         } else {
             ", so it was not deblurred"
@@ -59,9 +66,16 @@ impl Deblur {
         if let Some(warning) = &blur.warning {
             console.warn(format_args!("{}: {warning}{outcome}", input.display()));
         }
+        if self.solving.leaves_data_out() && !has_gaps {
+            console.warn(format_args!(
+                "{}: the estimate of the blur does not read --mask or --weights, so bad pixels \
+                 may have misled it; set them to NaN to leave them out",
+                input.display()
+            ));
+        }
         // With a PSF of one pixel this step copies the image, where a penalty would smooth it.
         // Only the user's mask and penalty can fill gaps.
-        let copy = Settings::new().method(Method::Cgls).iterations(1);
+        let copy = Settings::new().method(Method::Sirt).iterations(1);
         let settings = (!blur.verdict.has_blur() && !has_gaps)
             .then(|| copy.keep_residual(self.solving.wants_report()));
         Ok(Some(Estimated { blur, settings }))

@@ -12,7 +12,7 @@ use clap::Args;
 use columns::{Columns, Expression};
 use parameters::Parameters;
 use resolvent::nonlinear::{self, Method, Model, Options, Stop};
-use resolvent::{Array, Report, io};
+use resolvent::{Array, Device, Report, io};
 use std::path::PathBuf;
 use std::time::Instant;
 
@@ -130,6 +130,7 @@ impl Fit {
         .map_err(blame(&self.data))?;
         console.held.release();
         console.record("solve_seconds", began.elapsed().as_secs_f64());
+        console.record_device(Device::cpu()?.info());
         results::show(console, &found, &names, self.confidence);
         if let Some(path) = &self.report {
             let page = Report::of_fit(
@@ -172,10 +173,7 @@ impl Fit {
 
     fn write_fitted(&self, console: &mut Console, fitted: Vec<f64>) -> Outcome {
         let Some(path) = &self.output else { return Ok(()) };
-        let mut encoding = io::Encoding::default().history(files::settings());
-        if io::Format::of_output(path)?.require_sample(io::Sample::F64).is_ok() {
-            encoding = encoding.sample(io::Sample::F64);
-        }
+        let encoding = files::in_doubles(path).history(files::settings());
         let written = io::write(path, &Array::new(&[fitted.len()], fitted)?, encoding)?;
         files::pass_on(console, path, &written.warnings);
         console.note(format_args!("wrote {}", path.display()));

@@ -88,7 +88,6 @@ fn record(console: &mut Console, found: &Fit, names: &[&str], level: f64) {
     console.record("degrees_of_freedom", errors.map(|errors| errors.degrees_of_freedom));
     console.record("chi_squared", errors.and_then(|errors| errors.chi_squared));
     console.record("p_value", errors.and_then(|errors| errors.p_value));
-    console.record("device", "cpu");
     console.record("method", found.method.name());
     console.record("alpha", found.alpha);
     console.record("iterations", found.iterations);

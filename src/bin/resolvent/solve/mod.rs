@@ -7,7 +7,7 @@ use crate::Session;
 use crate::console::figure;
 use crate::devices::Choice;
 use crate::failure::{Outcome, blame};
-use crate::files::Output;
+use crate::files::{self, Output};
 use crate::geometry::{Size, parse_size};
 use crate::progress::Watch;
 use crate::solving::{Solving, conclude, with};
@@ -168,6 +168,7 @@ impl Solve {
                 Report::of_inversion(self.matrix.display(), &data, &solution, found.as_ref())?;
             self.solving.write_report(console, report.setting("data", self.data.display()))?;
         }
-        conclude(console, Tally::default(), &solution, &self.output, self.output.in_doubles())
+        let encoding = files::in_doubles(self.output.path());
+        conclude(console, Tally::default(), &solution, &self.output, encoding)
     }
 }
