@@ -1,5 +1,5 @@
 #!/bin/sh
-# Remakes the samples. Run it with `resolvent` on the PATH.
+# Remakes the sample images. Run it with `resolvent` on the PATH.
 set -eu
 cd "$(dirname "$0")"
 work=$(mktemp -d)
