@@ -130,7 +130,7 @@ impl Fit {
         .map_err(blame(&self.data))?;
         console.held.release();
         console.record("solve_seconds", began.elapsed().as_secs_f64());
-        console.record_device(Device::cpu()?.info());
+        console.record_device(&Device::cpu()?.info());
         results::show(console, &found, &names, self.confidence);
         if let Some(path) = &self.report {
             let page = Report::of_fit(
