@@ -1,6 +1,7 @@
 // Runs a formula at every index, and leaves each workgroup's share of its sums.
 @compute @workgroup_size(THREADS)
 fn main(launch: Launch, @builtin(local_invocation_index) thread: u32) {
+    begin(launch, thread);
     let count = element_count();
     var total = vec4f();
     for (var i = launch.group.x * THREADS + thread; i < count; i += launch.groups.x * THREADS) {

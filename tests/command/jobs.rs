@@ -91,6 +91,20 @@ fn a_gpu_iteration_reads_back_once_and_only_scalars() {
 }
 
 #[test]
+fn a_gpu_iteration_of_cgls_takes_twelve_dispatches() {
+    if !devices().contains(&"gpu") {
+        return;
+    }
+    let desk = Desk::new();
+    desk.save("svga.npy", &[768, 1024], |i| (i * i % 251) as f32);
+    let [short, long] = [1, 2].map(|count| {
+        let job = "deblur svga.npy --psf disk:12 --method cgls --device gpu -o o.npy";
+        number(&desk.run(&format!("{job} --iterations {count}"))["dispatches"])
+    });
+    assert_eq!(long - short, 12.0);
+}
+
+#[test]
 fn a_software_gpu_is_announced_and_never_automatic() {
     let desk = Desk::with_data();
     let listed = desk.run("devices");

@@ -24,8 +24,9 @@ pub struct Limits {
     pub work_per_submission: usize,
 }
 
-/// A formula's type, and for a stencil the sides of its lattice and the bits of its spacing.
-type FormulaId = (TypeId, [usize; 3], u32);
+/// A formula's type; for a stencil, the sides of its lattice and the bits of its spacing; and which
+/// scalars are the open sum that it finishes.
+type FormulaId = (TypeId, [usize; 3], u32, Option<u16>);
 
 /// An open device, shared by every plan and run on it.
 pub(crate) struct Context {
@@ -33,7 +34,7 @@ pub(crate) struct Context {
     pub queue: wgpu::Queue,
     pub limits: Limits,
     failure: Arc<OnceLock<String>>,
-    formulas: Mutex<HashMap<FormulaId, [wgpu::ComputePipeline; 2]>>,
+    formulas: Mutex<HashMap<FormulaId, wgpu::ComputePipeline>>,
     /// By source, since solvers ask for the same shaders in every run.
     pub pipelines: Mutex<HashMap<String, wgpu::ComputePipeline>>,
 }
@@ -183,12 +184,12 @@ impl Context {
         })
     }
 
-    /// The pipelines of a formula, or of a stencil on images of one size, compiled on first use.
+    /// The pipeline of a formula, or of a stencil on images of one size, compiled on first use.
     pub fn formula(
         &self,
         id: FormulaId,
-        compile: impl FnOnce() -> [wgpu::ComputePipeline; 2],
-    ) -> [wgpu::ComputePipeline; 2] {
+        compile: impl FnOnce() -> wgpu::ComputePipeline,
+    ) -> wgpu::ComputePipeline {
         let mut formulas = self.formulas.lock().unwrap_or_else(PoisonError::into_inner);
         formulas.entry(id).or_insert_with(compile).clone()
     }

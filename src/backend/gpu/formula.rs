@@ -1,4 +1,5 @@
 //! Running a [`Stencil`] or a [`Formula`] on the GPU: one dispatch, and a second to finish its sums.
+//! A single sum is left open, and the next formula finishes it on its way.
 
 use super::shader::{Source, wgsl};
 use super::trace::{Symbol, function};
@@ -69,6 +70,27 @@ impl Around<Symbol> for Operands {
     }
 }
 
+/// Sums whose workgroups' shares are not yet added up.
+pub(super) struct OpenSums {
+    finish: wgpu::ComputePipeline,
+    sums: Vec<wgpu::Buffer>,
+    shares: wgpu::Buffer,
+}
+
+impl OpenSums {
+    pub fn has(&self, buffer: &wgpu::Buffer) -> bool {
+        self.sums.contains(buffer)
+    }
+
+    pub fn finish(self, gpu: &Gpu) {
+        gpu.dispatch(&self.finish, self.bindings().collect(), 1, MAX_GROUPS);
+    }
+
+    fn bindings(&self) -> impl Iterator<Item = Binding> {
+        self.sums.iter().chain([&self.shares]).map(Binding::from)
+    }
+}
+
 /// Only a true stencil looks at the lattice.
 pub(super) fn dispatch<F, const S: usize, const I: usize, const O: usize, const R: usize>(
     gpu: &Gpu,
@@ -82,31 +104,64 @@ pub(super) fn dispatch<F, const S: usize, const I: usize, const O: usize, const 
 {
     // What WebGPU promises a shader, and what fits in a `vec4f`.
     const { assert!(S < 12 && R <= 4) };
+    let vectors: Vec<_> =
+        inputs.into_iter().chain(outputs.iter().map(|output| &**output)).collect();
+    let open = gpu.take_open_sum(&scalars, &vectors, R > 0);
+    let is_open = |scalar: &Vector| open.as_ref().is_some_and(|open| open.has(&scalar.buffer));
+    let closes =
+        open.as_ref().map(|_| (0..S).filter(|&s| is_open(scalars[s])).map(|s| 1 << s).sum());
+
     let Lattice { layout, depth, slices_per_pixel } = lattice;
-    let id = (TypeId::of::<F>(), [depth, layout.height, layout.width], slices_per_pixel.to_bits());
+    let sides = [depth, layout.height, layout.width];
     let context = &gpu.context;
-    let [map, finish] = context.formula(id, || {
-        let map = map_source::<F, S, I, O, R>(lattice).compile(context);
-        let finish = if R > 0 { finish_source(R).compile(context) } else { map.clone() };
-        [map, finish]
-    });
-    let len = inputs.first().map_or_else(|| outputs[0].len, |input| input.len);
+    let map = context
+        .formula((TypeId::of::<F>(), sides, slices_per_pixel.to_bits(), closes), || {
+            map_source::<F, S, I, O, R>(lattice, closes).compile(context)
+        });
+    let len = vectors[0].len;
     // The shader takes the length from the size of the binding.
     let exact = |vector: &Vector| Binding {
         size: wgpu::BufferSize::new(4 * len as u64),
         ..Binding::from(vector)
     };
-    let partial_sums = (R > 0).then(|| Binding::from(&gpu.partial_sums));
-    let bindings = (scalars.into_iter().map(Binding::from))
-        .chain(inputs.into_iter().map(exact))
-        .chain(outputs.iter().map(|output| exact(output)))
-        .chain(partial_sums.clone());
+    let [first, second] = &gpu.shares;
+    let shares =
+        if open.as_ref().is_some_and(|open| open.shares == *first) { second } else { first };
+    let bindings = (scalars.into_iter().filter(|scalar| !is_open(scalar)).map(Binding::from))
+        .chain(vectors.into_iter().map(exact))
+        .chain((R > 0).then(|| shares.into()))
+        .chain(open.iter().flat_map(OpenSums::bindings));
     let most = MAX_GROUPS.min(context.limits.groups_per_dimension);
     let groups = len.div_ceil(THREADS * ELEMENTS_PER_THREAD).min(most);
     gpu.dispatch(&map, bindings.collect(), groups, len);
-    if let Some(partial_sums) = partial_sums {
-        let bindings = sums.iter().map(|sum| Binding::from(&**sum)).chain([partial_sums]);
-        gpu.dispatch(&finish, bindings.collect(), 1, groups);
+    if R > 0 {
+        let id = (TypeId::of::<OpenSums>(), [R; 3], 0, None);
+        let finish = context.formula(id, || finish_source(R).compile(context));
+        let sums = sums.iter().map(|sum| sum.buffer.clone()).collect();
+        gpu.stream.borrow_mut().open = Some(OpenSums { finish, sums, shares: shares.clone() });
+    }
+}
+
+impl Gpu {
+    /// The open sum, if a formula with these operands should finish it and can.
+    fn take_open_sum(
+        &self,
+        scalars: &[&Vector],
+        vectors: &[&Vector],
+        has_sums: bool,
+    ) -> Option<OpenSums> {
+        let is_among = |open: &OpenSums, operands: &[&Vector]| {
+            operands.iter().any(|operand| open.has(&operand.buffer))
+        };
+        let open =
+            self.stream.borrow_mut().open.take_if(|open| has_sums || is_among(open, scalars))?;
+        let buffers = vectors.len() + usize::from(has_sums) + 2;
+        let has_room = buffers <= self.context.limits.buffers_per_shader;
+        if open.sums.len() == 1 && has_room && !is_among(&open, vectors) {
+            return Some(open);
+        }
+        open.finish(self);
+        None
     }
 }
 
@@ -114,24 +169,38 @@ fn declaration(binding: usize, space: &str, name: &str, ty: &str) -> String {
     format!("@group(0) @binding({binding}) var<{space}> {name}: {ty};")
 }
 
+/// If it `closes` an open sum, the bits say which of its scalars that is.
 fn map_source<F, const S: usize, const I: usize, const O: usize, const R: usize>(
     lattice: Lattice,
+    closes: Option<u16>,
 ) -> Source
 where
     F: Stencil<S, I, O, R>,
 {
-    let mut source = Source::new(THREADS);
-    for binding in 0..S + I + O {
-        let (space, ty) = match binding {
-            _ if binding < S => ("uniform", "f32"),
-            _ if binding < S + I => ("storage, read", "array<f32>"),
+    let is_open = |scalar: usize| scalar < S && closes.is_some_and(|bits| bits >> scalar & 1 == 1);
+    let operand = |index: usize| {
+        let (space, ty) = match index {
+            _ if index < S => ("uniform", "f32"),
+            _ if index < S + I => ("storage, read", "array<f32>"),
             _ => ("storage, read_write", "array<f32>"),
         };
-        source = source.with(&declaration(binding, space, &format!("operand{binding}"), ty));
+        (space, format!("operand{index}"), ty)
+    };
+    let mut bound: Vec<_> = (0..S + I + O).filter(|&index| !is_open(index)).map(operand).collect();
+    bound.extend((R > 0).then(|| ("storage, read_write", "partial_sums".into(), "array<vec4f>")));
+    if closes.is_some() {
+        bound.push(("storage, read_write", "open_sum".into(), "f32"));
+        bound.push(("storage, read", "shares".into(), "array<vec4f>"));
+    }
+    let mut source = Source::new(THREADS);
+    for (binding, (space, name, ty)) in bound.iter().enumerate() {
+        source = source.with(&declaration(binding, space, name, ty));
     }
     let element = function("element(i: u32) -> vec4f", || {
         let at = |binding| Symbol::of(format!("operand{binding}[i]"));
-        let scalars = from_fn(|s| Symbol::of(format!("operand{s}")));
+        let scalars = from_fn(|s| {
+            Symbol::of(if is_open(s) { "closed_sum".into() } else { format!("operand{s}") })
+        });
         let around = Operands { first_input: S, lattice };
         let (outputs, terms) = F::eval(scalars, &around, from_fn(|o| at(S + I + o)));
         let stores: String =
@@ -142,13 +211,12 @@ where
     let source = source
         .with(&element)
         .with(&format!("fn element_count() -> u32 {{ return arrayLength(&operand{S}); }}"));
-    if R == 0 {
-        return source.with(wgsl!("map"));
-    }
-    source
-        .with(&declaration(S + I + O, "storage, read_write", "partial_sums", "array<vec4f>"))
-        .with(wgsl!("shared/reduce"))
-        .with(wgsl!("map_and_sum"))
+    let source = source.with(wgsl!("shared/reduce"));
+    let source = match closes {
+        Some(_) => source.with(wgsl!("shared/shares")).with(wgsl!("shared/open_sum")),
+        None => source.with("fn begin(launch: Launch, thread: u32) {}"),
+    };
+    source.with(if R == 0 { wgsl!("map") } else { wgsl!("map_and_sum") })
 }
 
 fn finish_source(sums: usize) -> Source {
@@ -158,8 +226,9 @@ fn finish_source(sums: usize) -> Source {
     }
     let stores: String = (0..sums).map(|r| format!("sum{r} = totals[{r}]; ")).collect();
     source
-        .with(&declaration(sums, "storage, read", "partial_sums", "array<vec4f>"))
+        .with(&declaration(sums, "storage, read", "shares", "array<vec4f>"))
         .with(&format!("fn store_sums(totals: vec4f) {{ {stores}}}"))
         .with(wgsl!("shared/reduce"))
+        .with(wgsl!("shared/shares"))
         .with(wgsl!("finish_sums"))
 }

@@ -13,6 +13,7 @@ use super::{Backend, GpuTraffic, MAX_READ};
 use crate::array::Layout;
 use crate::error::{Error, Result};
 use context::Context;
+use formula::OpenSums;
 use std::cell::RefCell;
 use std::collections::HashMap;
 use std::rc::Rc;
@@ -66,7 +67,8 @@ impl Binding {
 pub(crate) struct Gpu {
     pub context: Arc<Context>,
     stream: Rc<RefCell<Stream>>,
-    partial_sums: wgpu::Buffer,
+    /// A formula reads the shares of an open sum from one, and writes its own to the other.
+    shares: [wgpu::Buffer; 2],
     scalar_staging: wgpu::Buffer,
 }
 
@@ -74,6 +76,7 @@ pub(crate) struct Gpu {
 struct Stream {
     queued: Vec<(wgpu::ComputePipeline, wgpu::BindGroup, [u32; 2])>,
     queued_work: usize,
+    open: Option<OpenSums>,
     /// Iterations repeat the same bindings, so none is built after the first.
     bind_groups: HashMap<(wgpu::ComputePipeline, Vec<Binding>), wgpu::BindGroup>,
     traffic: GpuTraffic,
@@ -81,10 +84,11 @@ struct Stream {
 
 impl Gpu {
     pub fn new(context: &Arc<Context>) -> Result<Self> {
+        let shares = || context.buffer(formula::PARTIAL_SUM_BYTES);
         Ok(Self {
             context: context.clone(),
             stream: Rc::default(),
-            partial_sums: context.buffer(formula::PARTIAL_SUM_BYTES)?,
+            shares: [shares()?, shares()?],
             scalar_staging: context.staging(4 * MAX_READ)?,
         })
     }
@@ -97,6 +101,7 @@ impl Gpu {
         groups: usize,
         work: usize,
     ) {
+        self.finish_sums_if(|open| bindings.iter().any(|binding| open.has(&binding.buffer)));
         let limits = self.context.limits;
         let full = {
             let stream = self.stream.borrow();
@@ -114,6 +119,11 @@ impl Gpu {
         stream.queued.push((pipeline.clone(), bind_group.clone(), size));
         stream.queued_work += work;
         stream.traffic.dispatches += 1;
+    }
+
+    fn finish_sums_if(&self, are_needed: impl FnOnce(&OpenSums) -> bool) {
+        let open = self.stream.borrow_mut().open.take_if(|open| are_needed(open));
+        open.into_iter().for_each(|open| open.finish(self));
     }
 
     /// Drops the bind groups that keep a buffer alive.
@@ -164,6 +174,7 @@ impl Gpu {
 
     /// Finishes all queued work, and returns the vectors end to end.
     fn read_back(&self, vectors: &[&Vector], staging: &wgpu::Buffer) -> Result<Vec<f32>> {
+        self.finish_sums_if(|_| true);
         let mut bytes = 0;
         self.submit(|encoder| {
             for vector in vectors {
