@@ -39,7 +39,7 @@ pub(crate) trait LinearOperator<B: Backend> {
     /// Back projects as analytic methods need it: each unknown takes the value interpolated where
     /// it lands in each view, over the square of its relative distance from the source.
     fn smear(&mut self, _y: &B::Vector, _x: &mut B::Vector) -> Result<()> {
-        Err(Error::settings("only a scan can be back projected; use another method"))
+        Err(needs_scan())
     }
 
     /// Fails if a product has. Only an operator that runs a device of its own can.
@@ -94,6 +94,10 @@ pub(crate) struct Limits<'a, B: Backend> {
     pub row_scale: Option<&'a B::Vector>,
     pub support: Option<&'a B::Vector>,
     pub bounds: [f64; 2],
+}
+
+pub(crate) fn needs_scan() -> Error {
+    Error::settings("only a scan can be back projected; use another method")
 }
 
 fn needs_matrix(method: &str, instead: &str) -> Error {

@@ -165,7 +165,7 @@ fn a_batch_restores_each_image_with_its_own_blur_and_leaves_a_sharp_one() {
     let [first, second] = [0, 1].map(|index| &batch["results"][index]);
     assert_eq!((&first["psf_verdict"], &second["psf_verdict"]), (&"found".into(), &"sharp".into()));
     assert!(has_warning(second, "already sharp"));
-    assert!(desk.compare("out/sharp.npy sharp.npy", "psnr") > 100.0);
+    assert!(desk.compare("out/sharp.npy sharp.npy", "rmse") < 1e-6);
     assert!(
         desk.compare("out/blurred.npy sharp.npy", "psnr")
             > desk.compare("blurred.npy sharp.npy", "psnr") + 4.0
@@ -180,7 +180,7 @@ fn a_batch_restores_each_image_with_its_own_blur_and_leaves_a_sharp_one() {
     let signed =
         desk.run("deblur signed.npy --psf motion:auto --mask good.npy -o copy.npy --device cpu");
     assert!(has_warning(&signed, "does not read --mask"));
-    assert!(desk.compare("copy.npy signed.npy", "psnr") > 100.0);
+    assert!(desk.compare("copy.npy signed.npy", "rmse") < 1e-6);
 
     // The same light, in colour and encoded, has the same blur.
     blurred.values_mut().iter_mut().for_each(|value| *value = value.abs().sqrt());

@@ -20,6 +20,7 @@ use super::Method;
 use super::problem::{Problem, State};
 use crate::backend::Backend;
 use crate::error::{Error, Result};
+use crate::operator::needs_scan;
 use crate::operator::row_action::RowRule;
 
 pub(super) enum Carried<'a, B: Backend> {
@@ -97,6 +98,7 @@ pub(super) fn set_up<B: Backend>(state: &State<B>) -> Result<Box<dyn Solver<B>>>
             Box::new(primal_dual::PrimalDual::new(problem, relax, problem.job.spectrum())?)
         }
         Method::PrimalDual => Box::new(primal_dual::PrimalDual::new(problem, relax, None)?),
+        Method::Fbp | Method::Fdk => return Err(needs_scan()),
         other => {
             return Err(Error::settings(format!("{other} cannot invert this problem; use cgls")));
         }
