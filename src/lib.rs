@@ -11,6 +11,7 @@
 //! | fit a nonlinear model | [`nonlinear`] |
 //! | simulate data | [`Blur`], [`Projector`] and [`problems`] |
 //! | read and write files | [`io`] |
+//! | time a device | [`mod@bench`] |
 //!
 //! ```
 //! use resolvent::{Blur, Boundary, Deblur, Device, Psf, Settings, compare, problems};
@@ -31,6 +32,7 @@
 
 mod array;
 mod backend;
+pub mod bench;
 mod cluster;
 mod deblur;
 mod device;

@@ -7,6 +7,7 @@ pub(crate) mod formula;
 pub(crate) mod fourier;
 #[cfg(feature = "gpu")]
 pub(crate) mod gpu;
+pub(crate) mod peak;
 
 use crate::cluster::Peers;
 use crate::error::Result;
@@ -84,6 +85,17 @@ pub(crate) trait Backend: Clone + 'static {
     /// What has crossed between host and device so far, if they are apart.
     fn traffic(&self) -> Option<GpuTraffic> {
         None
+    }
+
+    /// Waits for the operations that `work` queues. Returns their seconds if the device has a clock.
+    fn finish(&self, work: impl FnOnce()) -> Result<Option<f64>> {
+        work();
+        Ok(None)
+    }
+
+    /// Does [`peak::OPERATIONS`] for each element, as fast as the device can.
+    fn multiply_adds(&self, x: &Self::Vector, y: &mut Self::Vector) {
+        peak::multiply_adds(self, x, y);
     }
 
     fn scalar(&self, value: f64) -> Result<Self::Vector> {

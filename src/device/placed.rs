@@ -110,6 +110,30 @@ pub(crate) enum Product {
     Smear,
 }
 
+impl Product {
+    /// The lengths of its input and its output.
+    pub fn lens<B: Backend>(self, operator: &dyn LinearOperator<B>) -> (usize, usize) {
+        match self {
+            Self::Forward => (operator.domain_len(), operator.range_len()),
+            _ => (operator.range_len(), operator.domain_len()),
+        }
+    }
+
+    pub fn apply<B: Backend>(
+        self,
+        operator: &mut dyn LinearOperator<B>,
+        input: &B::Vector,
+        output: &mut B::Vector,
+    ) -> Result<()> {
+        match self {
+            Self::Forward => operator.forward(input, output),
+            Self::Adjoint => operator.adjoint(input, output),
+            Self::Smear => operator.smear(input, output)?,
+        }
+        operator.health()
+    }
+}
+
 /// One product, with its input from the host and its output back.
 pub(crate) struct Pass {
     pub input: Vec<f32>,
@@ -136,17 +160,9 @@ impl Task for Pass {
             operator.split(count)?;
             operator.select(Some(subset));
         }
-        let len = match self.product {
-            Product::Forward => operator.range_len(),
-            _ => operator.domain_len(),
-        };
+        let (_, len) = self.product.lens(operator);
         let (input, mut output) = (backend.upload(self.input)?, backend.zeros(len)?);
-        match self.product {
-            Product::Forward => operator.forward(&input, &mut output),
-            Product::Adjoint => operator.adjoint(&input, &mut output),
-            Product::Smear => operator.smear(&input, &mut output)?,
-        }
-        operator.health()?;
+        self.product.apply(operator, &input, &mut output)?;
         Ok((backend.take(output)?, backend.traffic().or(operator.traffic())))
     }
 }

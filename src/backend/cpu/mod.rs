@@ -43,6 +43,10 @@ impl Backend for Cpu {
         vector.len()
     }
 
+    fn multiply_adds(&self, x: &Self::Vector, y: &mut Self::Vector) {
+        super::peak::fused_multiply_adds(self.isa, x, y);
+    }
+
     fn peers(&self) -> Peers {
         self.peers.clone()
     }

@@ -76,8 +76,11 @@ pub(crate) fn hardware_may_exist() -> bool {
 impl Context {
     pub fn open(adapter: &wgpu::Adapter) -> Result<Self> {
         let offered = adapter.limits();
-        let descriptor =
-            wgpu::DeviceDescriptor { required_limits: offered.clone(), ..Default::default() };
+        let descriptor = wgpu::DeviceDescriptor {
+            required_limits: offered.clone(),
+            required_features: adapter.features() & wgpu::Features::TIMESTAMP_QUERY,
+            ..Default::default()
+        };
         let (device, queue) =
             pollster::block_on(adapter.request_device(&descriptor)).map_err(failed)?;
         let failure = Arc::new(OnceLock::new());
@@ -136,6 +139,11 @@ impl Context {
     /// A buffer for the host to read.
     pub fn staging(&self, bytes: usize) -> Result<wgpu::Buffer> {
         self.allocate(bytes, Usage::MAP_READ | Usage::COPY_DST)
+    }
+
+    /// A buffer for timestamps on their way to the host.
+    pub fn query_results(&self, bytes: usize) -> Result<wgpu::Buffer> {
+        self.allocate(bytes, Usage::QUERY_RESOLVE | Usage::COPY_SRC)
     }
 
     fn allocate(&self, bytes: usize, usage: Usage) -> Result<wgpu::Buffer> {

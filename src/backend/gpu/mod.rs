@@ -1,5 +1,6 @@
 //! The GPU back end: WGSL compute shaders through wgpu.
 
+mod clock;
 pub(crate) mod context;
 pub(crate) mod fft;
 mod filter;
@@ -77,6 +78,7 @@ struct Stream {
     queued: Vec<(wgpu::ComputePipeline, wgpu::BindGroup, [u32; 2])>,
     queued_work: usize,
     open: Option<OpenSums>,
+    clock: Option<clock::Clock>,
     /// Iterations repeat the same bindings, so none is built after the first.
     bind_groups: HashMap<(wgpu::ComputePipeline, Vec<Binding>), wgpu::BindGroup>,
     traffic: GpuTraffic,
@@ -159,7 +161,9 @@ impl Gpu {
         stream.queued_work = 0;
         self.context.guarded(|| {
             let mut encoder = self.context.device.create_command_encoder(&Default::default());
-            let mut pass = encoder.begin_compute_pass(&Default::default());
+            let timestamp_writes = stream.clock.as_mut().map(|clock| clock.stamps_of_next_pass());
+            let mut pass = encoder
+                .begin_compute_pass(&wgpu::ComputePassDescriptor { label: None, timestamp_writes });
             for (pipeline, bind_group, [x, y]) in stream.queued.drain(..) {
                 pass.set_pipeline(&pipeline);
                 pass.set_bind_group(0, &bind_group, &[]);
@@ -281,6 +285,10 @@ impl Backend for Gpu {
         Err(Error::too_large(
             "this GPU binds too few buffers for this penalty on a volume; use the penalty tv, or the CPU (--device cpu)",
         ))
+    }
+
+    fn finish(&self, work: impl FnOnce()) -> Result<Option<f64>> {
+        self.clocked(work)
     }
 
     fn traffic(&self) -> Option<GpuTraffic> {

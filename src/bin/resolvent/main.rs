@@ -2,6 +2,7 @@
 
 mod angles;
 mod batch;
+mod bench;
 mod blur;
 mod budget;
 mod checkpoint;
@@ -67,6 +68,7 @@ enum Command {
     Convert(convert::Convert),
     /// List the CPU and the GPUs, and say which one is the default.
     Devices,
+    Bench(bench::Bench),
 }
 
 #[derive(Args)]
@@ -167,5 +169,6 @@ fn run(command: Command, session: &mut Session) -> Outcome {
         Command::Info(command) => command.run(session),
         Command::Convert(command) => command.run(session),
         Command::Devices => devices::run(session),
+        Command::Bench(command) => command.run(session),
     }
 }

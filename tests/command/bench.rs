@@ -1,0 +1,39 @@
+//! `resolvent bench`. Times are not judged here, only what is derived from them.
+
+use super::{Desk, devices, number};
+use serde_json::Value;
+
+#[test]
+fn every_row_is_timed_and_a_gpu_agrees_with_the_cpu() {
+    let desk = Desk::new();
+    for device in devices() {
+        let found = desk.run(&format!("bench --quick --device {device}"));
+        let rows = found["devices"][0]["rows"].as_array().unwrap();
+        let row = |name: &str| rows.iter().find(|row| row["name"] == name).expect(name);
+        for name in ["sum", "blur adjoint", "cone smear", "blur admm", "fan cgls", "parallel art"] {
+            assert!(number(&row(name)["seconds"]) > 0.0);
+        }
+        let fan = row("fan forward");
+        assert_eq!((&fan["size"], &fan["unit"]), (&"64×64, 45 views".into(), &"GUPS".into()));
+        let updates = 1e9 * number(&fan["rate"]) * number(&fan["seconds"]);
+        assert_eq!(updates.round(), 64.0 * 64.0 * 45.0);
+
+        let agrees = if device == "cpu" { Value::Null } else { true.into() };
+        assert!(rows.iter().all(|row| row["agrees"] == agrees));
+        if device != "cpu" {
+            // Two devices round differently, so no distance at all would mean no comparison.
+            assert!(number(&row("blur forward")["distance_from_cpu"]) > 0.0);
+        }
+    }
+}
+
+#[test]
+fn words_pick_rows_beside_the_limits() {
+    let desk = Desk::new();
+    let found = desk.run("bench sum --quick --device cpu");
+    let rows = found["devices"][0]["rows"].as_array().unwrap();
+    assert!(rows.iter().map(|row| &row["name"]).eq(&["copy", "arithmetic", "sum"]));
+    let refused = desk.output("bench helix");
+    assert_eq!(refused.status.code(), Some(2));
+    assert!(String::from_utf8_lossy(&refused.stderr).contains("'helix'"));
+}
