@@ -15,7 +15,7 @@ mod shaders;
 mod volumes;
 
 use rand::{RngExt, SeedableRng};
-use resolvent::testing::{self, cpus};
+use resolvent::testing::cpus;
 use resolvent::{Array, Device};
 
 type Random = rand_pcg::Pcg64;
@@ -38,7 +38,7 @@ fn gpus() -> Vec<Device> {
         if Device::gpus().is_empty() {
             return Vec::new();
         }
-        let cramped = testing::gpu_with(|limits| {
+        let cramped = resolvent::testing::gpu_with(|limits| {
             limits.workgroup_bytes = 64;
             limits.groups_per_dimension = 23;
             limits.work_per_submission = 3000;

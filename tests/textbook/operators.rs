@@ -242,7 +242,8 @@ fn random_blurs_pass_the_dot_test_and_agree() {
         data.extend((case % 3 == 0).then_some(3));
         let (psf, boundary) = (random_psf(random, taps), Boundary::ALL[case as usize % 5]);
         let expected = Pair::blur(&psf, &data, boundary, &devices[0]).products(case);
-        for device in &devices {
+        // Each size costs a GPU new shaders, and ten cases hold every boundary twice.
+        for device in &devices[..if case < 10 { devices.len() } else { 1 }] {
             Pair::blur(&psf, &data, boundary, device).check_against(&expected, case);
         }
     }
