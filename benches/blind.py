@@ -22,8 +22,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from command import BINARY, print_table
 from PIL import Image, ImageDraw, ImageFont
-from quality import BINARY, print_table, psnr
+from quality import psnr
 from scenes import Plane, blur
 from scipy import signal
 from skimage import color, data

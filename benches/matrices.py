@@ -12,8 +12,7 @@ from statistics import median
 import numpy as np
 import scipy.io
 import scipy.sparse
-from peers import BINARY, Command, timed
-from quality import print_table
+from command import BINARY, Command, print_table, timed
 
 RULES = "discrepancy model-function gcv lcurve balancing quasi-optimality whiteness a-priori"
 

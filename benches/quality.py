@@ -16,9 +16,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from command import BINARY, print_table
 from scenes import Case, Plane, cases
 
-BINARY = Path(__file__).resolve().parent.parent / "target" / "release" / "resolvent"
 RULES = (
     "gcv whiteness discrepancy model-function lcurve balancing quasi-optimality a-priori".split()
 )
@@ -78,11 +78,6 @@ class Bench:
 
     def methods(self) -> Scores:
         return {name: self.run(flags)[0] for name, flags in RECIPES.items()}
-
-
-def print_table(header: list[str], rows: list[list[str]]) -> None:
-    for row in [header, ["---"] * len(header), *rows]:
-        print("| " + " | ".join(row) + " |")
 
 
 def rules_table(results: list[tuple[Case, Scores]]) -> None:

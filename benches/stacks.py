@@ -17,8 +17,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from command import BINARY, print_table
 from numpy.typing import NDArray
-from quality import BINARY, print_table
 from scipy import ndimage, signal
 from skimage.restoration import richardson_lucy
 
