@@ -3,7 +3,7 @@
 
 use super::Backend;
 use crate::error::Result;
-use num_complex::Complex32;
+use num_complex::{Complex32, Complex64};
 
 /// A circular convolution that a solver designs for itself.
 pub(crate) trait Filter<B: Backend> {
@@ -27,6 +27,30 @@ pub(crate) fn smooth_size(len: usize) -> usize {
         }
     }
     best
+}
+
+/// The factors of such a size, in the order of `choices`, each as often as it goes in.
+pub(crate) fn radices(mut len: usize, choices: &[usize]) -> Vec<usize> {
+    let mut radices = Vec::new();
+    for &radix in choices {
+        while len.is_multiple_of(radix) {
+            radices.push(radix);
+            len /= radix;
+        }
+    }
+    radices
+}
+
+/// Where decimation in frequency by these radices leaves a frequency.
+pub(crate) fn slot(radices: &[usize], frequency: usize) -> usize {
+    let reverse =
+        |(slot, rest): (usize, usize), radix: &usize| (slot * radix + rest % radix, rest / radix);
+    radices.iter().fold((0, frequency), reverse).0
+}
+
+pub(crate) fn root_of_unity(power: usize, order: usize) -> Complex32 {
+    let root = Complex64::cis(-std::f64::consts::TAU * power as f64 / order as f64);
+    Complex32::new(root.re as f32, root.im as f32)
 }
 
 /// The size of a periodic grid. The width is even, as the real FFT needs. A grid for images
@@ -142,6 +166,25 @@ impl AxisMap {
     /// The image at `offset`, with zeros around it.
     pub fn padded(len: usize, offset: usize, positions: usize) -> Self {
         Self::new(len, offset, positions, |_| None)
+    }
+
+    /// Fills the positions of a line around the image's own span. Each holds `size` values.
+    pub fn extend(&self, line: &mut [f32], size: usize) {
+        line[..self.offset * size].fill(0.0);
+        line[(self.offset + self.len) * size..].fill(0.0);
+        for &(position, index) in &self.copies {
+            let original = (self.offset + index) * size;
+            line.copy_within(original..original + size, position * size);
+        }
+    }
+
+    /// The transpose of [`AxisMap::extend`]: adds each copy to its original.
+    pub fn fold(&self, line: &mut [f32], size: usize) {
+        for &(position, index) in &self.copies {
+            for value in 0..size {
+                line[(self.offset + index) * size + value] += line[position * size + value];
+            }
+        }
     }
 
     /// `position`, and every higher one with the same index.

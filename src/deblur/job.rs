@@ -2,8 +2,6 @@
 
 use super::wiener::PeriodicBlur;
 use crate::array::{Layout, value_range};
-use crate::backend::cpu::fft::Fft;
-use crate::backend::cpu::simd::Isa;
 use crate::operator::convolution::{Boundary, Convolution};
 use crate::real::dot;
 use crate::solver::{DirectInverse, Job, Method, Spectrum, noise};
@@ -88,7 +86,7 @@ impl Job for BlurJob {
 
     fn spectrum(&self) -> Option<Spectrum> {
         let grid = self.model.grid;
-        let response = self.model.response(&Fft::new(grid, Isa::Portable));
+        let response = self.model.spectrum();
         let power = response.iter().map(|gain| (gain * grid.len() as f32).norm_sqr()).collect();
         // With an unknown boundary, the rows of the matrix are some of the filter's own.
         Some(Spectrum { grid, power, is_bound: self.boundary == Boundary::Unknown })

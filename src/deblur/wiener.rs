@@ -148,10 +148,9 @@ impl DirectInverse for PeriodicBlur {
             return gains.take(sheet.len() * grid.half_width()).collect();
         }
         let kernel = transform(gains.collect(), [width, height, depth], FftDirection::Inverse);
-        // `Fft::response` divides by the grid's size, which a filter's gains must not.
+        // `Fft::spectrum` divides by the grid's size, which a filter's gains must not.
         let factor = grid.len() as f32 / kernel.len() as f32;
         let kernel: Vec<_> = kernel.iter().map(|value| value.re * factor).collect();
-        Fft::new(grid, Isa::Portable)
-            .response(&kernel, &Placement::padded_volume(grid, self.period, [0; 3]))
+        Fft::spectrum(grid, &kernel, &Placement::padded_volume(grid, self.period, [0; 3]))
     }
 }

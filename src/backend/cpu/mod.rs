@@ -4,10 +4,11 @@
 
 pub(crate) mod fft;
 pub(crate) mod lanes;
-mod paired;
+
 pub(crate) mod scratch;
 pub(crate) mod simd;
 mod stencil;
+pub(crate) mod strips;
 pub(crate) mod transpose;
 
 use super::Backend;
@@ -52,7 +53,7 @@ impl Backend for Cpu {
     }
 
     fn zeros(&self, len: usize) -> Result<Vec<f32>> {
-        Ok(vec![0.0; len])
+        Ok(scratch::zeros(len))
     }
 
     fn upload(&self, values: Vec<f32>) -> Result<Vec<f32>> {

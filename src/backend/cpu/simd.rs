@@ -1,4 +1,4 @@
-//! Choosing vector instructions at run time, and the one shuffle that the projectors rest on.
+//! Choosing vector instructions at run time, and the shuffles that the kernels rest on.
 
 use crate::error::{Error, Result};
 use fearless_simd::prelude::*;
@@ -6,6 +6,9 @@ use fearless_simd::{Level, f32x4, f32x8, f32x16, i32x4, i32x8, i32x16};
 
 /// The environment variable that names an instruction set to use in place of the best one.
 const OVERRIDE: &str = "RESOLVENT_SIMD";
+
+/// The lanes of the widest vector.
+pub(crate) const MOST_LANES: usize = 16;
 
 /// An instruction set that this processor has.
 #[derive(Clone, Copy, Debug)]
@@ -134,15 +137,48 @@ impl Isa {
     }
 }
 
+/// Asks for the cache lines of `len` values from `start`, which need not lie within anything.
+#[inline(always)]
+#[cfg_attr(not(target_arch = "x86_64"), allow(unused_variables))]
+pub(crate) fn prefetch(values: &[f32], start: usize, len: usize) {
+    #[cfg(target_arch = "x86_64")]
+    for at in (0..len).step_by(super::scratch::LINE) {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        // SAFETY: every x86-64 has this instruction, and it neither reads nor faults.
+        #[allow(unsafe_code)]
+        unsafe {
+            _mm_prefetch::<_MM_HINT_T0>(values.as_ptr().wrapping_add(start + at).cast());
+        }
+    }
+}
+
 /// A vector of `f32`, and the vector of `i32` with as many lanes.
 pub(crate) trait Floats<S: Simd>:
     SimdFloat<S, Element = f32> + SimdCvtFloat<Self::Ints>
 {
     type Ints: SimdInt<S, Element = i32, ByteVector = Self::ByteVector> + SimdCvtTruncate<Self>;
+    /// The lanes in memory.
+    type Stored: bytemuck::Pod + AsRef<[f32]> + AsMut<[f32]>;
 
     #[inline(always)]
     fn load(simd: S, values: &[f32]) -> Self {
         Self::from_slice(simd, &values[..Self::LEN])
+    }
+
+    #[inline(always)]
+    fn get(simd: S, values: &Self::Stored) -> Self {
+        Self::from_slice(simd, values.as_ref())
+    }
+
+    #[inline(always)]
+    fn put(self, values: &mut Self::Stored) {
+        self.store_slice(values.as_mut());
+    }
+
+    /// Transposes the square that the first `LEN` of these make.
+    #[inline(always)]
+    fn transpose(rows: &mut [Self; MOST_LANES]) {
+        transpose_by_zips(rows);
     }
 
     /// Lane `i` becomes `self[index[i]]`. An index out of range picks some lane.
@@ -158,12 +194,41 @@ fn pick_by_bytes<S: Simd, F: Floats<S>>(table: F, index: F::Ints) -> F {
     table.swizzle_dyn(bytes.to_bytes())
 }
 
+#[inline(always)]
+fn transpose_by_zips<S: Simd, F: Floats<S>>(rows: &mut [F; MOST_LANES]) {
+    for _ in 0..F::LEN.ilog2() {
+        let old = *rows;
+        for row in 0..F::LEN / 2 {
+            (rows[2 * row], rows[2 * row + 1]) = old[row].interleave(old[row + F::LEN / 2]);
+        }
+    }
+}
+
 impl<S: Simd> Floats<S> for f32x4<S> {
     type Ints = i32x4<S>;
+    type Stored = [f32; 4];
 }
 
 impl<S: Simd> Floats<S> for f32x8<S> {
     type Ints = i32x8<S>;
+    type Stored = [f32; 8];
+
+    #[inline(always)]
+    fn transpose(rows: &mut [Self; MOST_LANES]) {
+        #[cfg(target_arch = "x86_64")]
+        if let Level::Avx2(avx2) = rows[0].simd.level() {
+            let mut square = [rows[0].into(); 8];
+            for lane in 0..8 {
+                square[lane] = rows[lane].into();
+            }
+            let square = x86::transpose8(avx2, square);
+            for lane in 0..8 {
+                rows[lane] = square[lane].simd_into(rows[lane].simd);
+            }
+            return;
+        }
+        transpose_by_zips(rows);
+    }
 
     #[inline(always)]
     fn pick(self, index: i32x8<S>) -> Self {
@@ -177,6 +242,7 @@ impl<S: Simd> Floats<S> for f32x8<S> {
 
 impl<S: Simd> Floats<S> for f32x16<S> {
     type Ints = i32x16<S>;
+    type Stored = [f32; 16];
 
     #[inline(always)]
     fn pick(self, index: i32x16<S>) -> Self {
@@ -191,6 +257,26 @@ impl<S: Simd> Floats<S> for f32x16<S> {
 #[cfg(target_arch = "x86_64")]
 mod x86 {
     use std::arch::x86_64::*;
+
+    fearless_simd::kernel!(
+        #[inline(always)]
+        pub fn transpose8(avx2: Avx2, rows: [__m256; 8]) -> [__m256; 8] {
+            let (mut pairs, mut fours, mut columns) = (rows, rows, rows);
+            for row in [0, 2, 4, 6] {
+                pairs[row] = _mm256_unpacklo_ps(rows[row], rows[row + 1]);
+                pairs[row + 1] = _mm256_unpackhi_ps(rows[row], rows[row + 1]);
+            }
+            for (row, first) in [(0, 0), (2, 1), (4, 4), (6, 5)] {
+                fours[row] = _mm256_shuffle_ps::<0x44>(pairs[first], pairs[first + 2]);
+                fours[row + 1] = _mm256_shuffle_ps::<0xee>(pairs[first], pairs[first + 2]);
+            }
+            for row in 0..4 {
+                columns[row] = _mm256_permute2f128_ps::<0x20>(fours[row], fours[row + 4]);
+                columns[row + 4] = _mm256_permute2f128_ps::<0x31>(fours[row], fours[row + 4]);
+            }
+            columns
+        }
+    );
 
     fearless_simd::kernel!(
         #[inline(always)]

@@ -1,7 +1,6 @@
 //! An image's power spectrum, averaged in cells that grow with frequency.
 
 use crate::backend::cpu::fft::Fft;
-use crate::backend::cpu::simd::Isa;
 use crate::backend::fourier::{Grid, Placement};
 use std::f64::consts::PI;
 
@@ -75,7 +74,7 @@ impl Periodogram {
         let tapered: Vec<_> =
             level.iter().zip(window).map(|(v, w)| (v * w / unit) as f32).collect();
         let placement = Placement::padded(self.grid, size, [0, 0]);
-        let spectrum = Fft::new(self.grid, Isa::Portable).response(&tapered, &placement);
+        let spectrum = Fft::spectrum(self.grid, &tapered, &placement);
 
         let Grid { height, width, .. } = self.grid;
         let scale = variance * (self.grid.len() as f64).powi(2) / self.window_sum(2);

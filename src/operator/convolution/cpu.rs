@@ -4,12 +4,12 @@ use super::Convolution;
 use super::cpu_direct::{self, Direct};
 use super::cpu_sweep::BlurSweep;
 use crate::backend::cpu::Cpu;
-use crate::backend::cpu::fft::{Fft, Workspace};
+use crate::backend::cpu::fft::{Fft, Response, Workspace};
 use crate::backend::fourier::Direction;
 use crate::error::Result;
 use crate::operator::row_action::{RowRule, Sweep};
 use crate::operator::{LinearOperator, Plan};
-use num_complex::Complex32;
+
 use std::sync::Arc;
 
 pub(super) struct CpuPlan {
@@ -21,19 +21,19 @@ pub(super) struct CpuPlan {
 enum Way {
     Direct(Direct),
     /// With the PSF's response.
-    Fourier(Arc<(Fft, Vec<Complex32>)>),
+    Fourier(Arc<(Fft, Response)>),
 }
 
 enum Work {
     Direct(cpu_direct::Workspace),
-    Fourier(Arc<(Fft, Vec<Complex32>)>, Workspace),
+    Fourier(Arc<(Fft, Response)>, Workspace),
 }
 
 impl CpuPlan {
     pub fn new(model: Arc<Convolution>, cpu: Cpu) -> Self {
         let way = Direct::new(&model).map(Way::Direct).unwrap_or_else(|| {
             let fft = Fft::new(model.grid, cpu.isa);
-            let response = model.response(&fft);
+            let response = fft.response(&model.psf, &model.psf_placement());
             Way::Fourier(Arc::new((fft, response)))
         });
         Self { model, cpu, way }

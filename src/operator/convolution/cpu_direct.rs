@@ -4,7 +4,7 @@
 //! rest, and takes the result off the grid.
 
 use super::Convolution;
-use crate::backend::cpu::fft::{extend, fold};
+
 use crate::backend::cpu::scratch::PerThread;
 use crate::backend::cpu::simd::{Floats, Isa, Kernel};
 use crate::backend::fourier::Direction;
@@ -124,7 +124,7 @@ impl Workspace {
                 let target = if first[..] == [(0, 1.0)] { &mut *row } else { &mut line[..] };
                 target[from.columns.offset..][..from.columns.len]
                     .copy_from_slice(&input[source * from.columns.len..][..from.columns.len]);
-                extend(target, &from.columns);
+                from.columns.extend(target, 1);
                 if first[..] != [(0, 1.0)] {
                     isa.run(Correlation { source: line, weights: first, sums: &mut row[..len] });
                 }
@@ -142,7 +142,7 @@ impl Workspace {
                         sums: &mut line[..len],
                     });
                 }
-                fold(line, &to.columns);
+                to.columns.fold(line, 1);
                 result.copy_from_slice(&line[to.columns.offset - before..][..result.len()]);
             }
         });

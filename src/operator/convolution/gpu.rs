@@ -1,7 +1,6 @@
 //! Convolution on the GPU.
 
 use super::Convolution;
-use crate::backend::cpu::{self, simd::Isa};
 use crate::backend::fourier::{AxisMap, Direction};
 use crate::backend::gpu::context::{Context, LOOP_LIMIT};
 use crate::backend::gpu::fft::{ColumnPass, Fft, RowPasses};
@@ -26,7 +25,7 @@ pub(super) struct GpuPlan {
 impl GpuPlan {
     pub fn new(model: Arc<Convolution>, context: &Context) -> Result<Self> {
         let fft = Fft::new(context, model.grid, model.count())?;
-        let response = model.response(&cpu::fft::Fft::new(model.grid, Isa::Portable));
+        let response = model.spectrum();
         Ok(Self {
             response: fft.response(context, &response)?,
             scene_rows: fft.row_passes(context, &model.scene_placement)?,

@@ -100,8 +100,13 @@ impl Convolution {
         from_fn(|axis| margin_before(self.taps[axis]) - self.scene_placement.axes()[axis].offset)
     }
 
-    pub fn response(&self, fft: &Fft) -> Vec<Complex32> {
-        fft.response(&self.psf, &Placement::padded_volume(self.grid, self.taps, [0; 3]))
+    fn psf_placement(&self) -> Placement {
+        Placement::padded_volume(self.grid, self.taps, [0; 3])
+    }
+
+    /// The PSF's spectrum over the size of the grid, in the order of [`Grid::frequencies`].
+    pub fn spectrum(&self) -> Vec<Complex32> {
+        Fft::spectrum(self.grid, &self.psf, &self.psf_placement())
     }
 
     /// The weights of a data pixel on the positions that it sees, in order.

@@ -1,121 +1,111 @@
-//! Filtering an image by FFT in three passes: along rows, along columns, and back along rows.
+//! Filtering an image by FFT in three passes: along columns, along rows, and back along columns.
 //!
-//! A spectrum is stored column after column. The middle pass transforms, multiplies and inverts a
-//! few columns at a time, while they are in cache. In a volume, that column of every slice makes
-//! one sheet, and the same pass transforms the sheet along z too.
+//! The spectrum is a sheet for each vector of frequencies along y. The middle pass transforms,
+//! multiplies and inverts a sheet while it is in cache: along x, and in a volume along z too.
+//! A crate's FFT takes one line at a time, and would spend half of its time on shuffles.
+
+mod lines;
+mod moves;
+mod response;
+
+pub(crate) use response::Response;
 
 use super::Cpu;
-use super::paired::{Join, Part, Tangle, Untangle};
-use super::scratch::PerThread;
+use super::scratch::{Aligned, PerThread};
 use super::simd::Isa;
-use super::transpose::transpose;
-use crate::backend::fourier::{AxisMap, Direction, Filter, Grid, Placement};
+use super::strips::Strip;
+use crate::backend::fourier::{Direction, Filter, Grid, Placement};
 use crate::error::Result;
+use lines::{Change, Lines};
+use moves::{Exchange, Lay, Lift, Tangle, Untangle};
 use num_complex::Complex32;
 use rayon::prelude::*;
+use response::{Multiply, Square};
 
-use rustfft::FftPlanner;
-use std::sync::Arc;
-
-/// Complex numbers in a line of the cache.
-const LINE: usize = 8;
 /// Lines along z that are transformed together.
-const LINES_ALONG_Z: usize = 16;
+const LINES_ALONG_Z: usize = 4;
 
 pub(crate) struct Fft {
     grid: Grid,
     isa: Isa,
-    /// Rows or columns in one task. A transposition waits less on memory if it reads longer runs,
-    /// but a task must stay in cache.
+    along_x: Lines,
+    along_y: Lines,
+    along_z: Lines,
+    /// The slots of each frequency along y and of its negative. The highest fills the last vector.
+    mirrors: Vec<[u32; 2]>,
+    /// Columns in one task. Long runs of a row are quick to read, but a task must stay in cache.
     band: usize,
-    row_forward: Arc<dyn rustfft::Fft<f32>>,
-    row_inverse: Arc<dyn rustfft::Fft<f32>>,
-    column_forward: Arc<dyn rustfft::Fft<f32>>,
-    column_inverse: Arc<dyn rustfft::Fft<f32>>,
-    z_forward: Arc<dyn rustfft::Fft<f32>>,
-    z_inverse: Arc<dyn rustfft::Fft<f32>>,
 }
 
 /// The memory that one run filters in.
 pub(crate) struct Workspace {
-    by_row: Vec<Complex32>,
-    by_column: Vec<Complex32>,
-    /// From one sheet of `by_column` to the next.
+    spectrum: Aligned,
+    /// Values from one sheet to the next.
     pitch: usize,
-    scratch: PerThread<Scratch>,
-}
-
-struct Scratch {
-    line: Vec<Complex32>,
-    band: Vec<Complex32>,
-    fft: Vec<Complex32>,
+    scratch: PerThread<Aligned>,
 }
 
 impl Fft {
     pub fn new(grid: Grid, isa: Isa) -> Self {
-        let mut complex = FftPlanner::new();
-        Self {
-            grid,
-            isa,
-            band: if grid.depth == 1 && (256..=2048).contains(&grid.height.max(grid.width)) {
-                4 * LINE
-            } else {
-                LINE
-            },
-            row_forward: complex.plan_fft_forward(grid.width),
-            row_inverse: complex.plan_fft_inverse(grid.width),
-            column_forward: complex.plan_fft_forward(grid.height),
-            column_inverse: complex.plan_fft_inverse(grid.height),
-            z_forward: complex.plan_fft_forward(grid.depth),
-            z_inverse: complex.plan_fft_inverse(grid.depth),
-        }
+        let Grid { depth, height, width } = grid;
+        let [along_z, along_y, along_x] = [depth, height, width].map(|len| Lines::new(len, isa));
+        let mirror = |y: usize| {
+            let y = y.min(height / 2);
+            [y, (height - y) % height].map(|y| along_y.slots[y] as u32)
+        };
+        let mirrors = (0..(height / 2 + 1).next_multiple_of(isa.lanes())).map(mirror).collect();
+        let band = ((1 << 16) / height).min(width * depth / 8).clamp(1, 64);
+        let band = band.next_multiple_of(2 * isa.lanes());
+        Self { grid, isa, along_x, along_y, along_z, mirrors, band }
+    }
+
+    /// The values in an element.
+    fn element(&self) -> usize {
+        2 * self.isa.lanes()
+    }
+
+    fn sheets(&self) -> usize {
+        self.mirrors.len() / self.isa.lanes()
+    }
+
+    /// The values from one line to the next. Lines that lay a power of two apart would compete
+    /// for the same few sets of the cache.
+    fn pitch(&self, len: usize) -> usize {
+        (len | 1) * self.element()
     }
 
     /// For filtering between these placements, in either direction.
-    pub fn workspace(&self, placements: [&Placement; 2]) -> Workspace {
-        let (grid, half) = (self.grid, self.grid.half_width());
-        let plans = [
-            &self.row_forward,
-            &self.column_forward,
-            &self.z_forward,
-            &self.row_inverse,
-            &self.column_inverse,
-            &self.z_inverse,
-        ];
-        let fft_len = plans.iter().map(|fft| fft.get_inplace_scratch_len()).fold(0, usize::max);
-        let [a, b] = placements.map(Placement::size);
-        // Sheets a power of two apart would compete for the same few lines of the cache.
-        let pitch = a[0].max(b[0]) * grid.height + if grid.depth > 1 { LINE } else { 0 };
+    pub fn workspace(&self, [a, b]: [&Placement; 2]) -> Workspace {
+        let Grid { depth, height, width } = self.grid;
+        let pitch = (a.slices.len.max(b.slices.len) | 1) * self.pitch(width);
+        let scratch = (self.band * (height | 1)).max(LINES_ALONG_Z * depth * self.element());
         Workspace {
-            by_row: zeros((a[0] * a[1]).max(b[0] * b[1]) * half),
-            by_column: zeros(pitch * half),
+            spectrum: Aligned::new(self.sheets() * pitch),
             pitch,
-            scratch: PerThread::new(|| Scratch {
-                line: zeros(grid.width),
-                band: zeros((self.band * half).max(LINES_ALONG_Z * grid.depth)),
-                fft: zeros(fft_len),
-            }),
+            scratch: PerThread::new(|| Aligned::new(scratch)),
         }
     }
 
     /// The response that makes [`Fft::filter`] convolve with `kernel`.
-    pub fn response(&self, kernel: &[f32], placement: &Placement) -> Vec<Complex32> {
-        let (mut work, Grid { depth, height, .. }) = (self.workspace([placement; 2]), self.grid);
-        self.transform_rows(&mut work, kernel, placement);
+    pub fn response(&self, kernel: &[f32], placement: &Placement) -> Response {
+        let (mut work, mut response) = (self.workspace([placement; 2]), self.blank_response());
         let normaliser = 1.0 / self.grid.len() as f32;
-        self.transform_columns(&mut work, placement, |_, sheet, _| {
-            sheet.iter_mut().for_each(|value| *value *= normaliser);
-        });
-        if depth == 1 {
-            return work.by_column;
-        }
-        let mut response = zeros(self.grid.half_width() * height * depth);
-        let sheets =
-            response.par_chunks_mut(height * depth).zip(work.by_column.par_chunks(work.pitch));
-        sheets.for_each(|(lines, sheet)| {
-            self.transform_along_z(sheet, &placement.slices, lines, &mut work.scratch.get().fft);
+        self.transform_columns(&mut work, kernel, placement);
+        let sheets = work.spectrum.get_mut().par_chunks_mut(work.pitch);
+        let gains = response.0.get_mut().par_chunks_mut(self.gains_per_sheet());
+        sheets.zip(gains).for_each(|(sheet, gains)| {
+            self.change_sheet(sheet, &work.scratch, (placement, None), &mut |start, values| {
+                let pairs = gains[start..].iter_mut().zip(values);
+                pairs.for_each(|(gain, value)| *gain = *value * normaliser);
+            });
         });
         response
+    }
+
+    /// The same in the order of [`Grid::frequencies`], and alike on every processor.
+    pub fn spectrum(grid: Grid, kernel: &[f32], placement: &Placement) -> Vec<Complex32> {
+        let fft = Self::new(grid, Isa::Portable);
+        fft.sorted(&fft.response(kernel, placement))
     }
 
     /// Lays `input` on the grid, multiplies its spectrum by `response` or by the conjugate, and
@@ -124,184 +114,137 @@ impl Fft {
         &self,
         work: &mut Workspace,
         input: (&[f32], &Placement),
-        (response, direction): (&[Complex32], Direction),
+        (response, direction): (&Response, Direction),
         output: (&mut [f32], &Placement),
     ) {
-        let multiply = |start, values: &mut _| self.multiply(values, &response[start..], direction);
+        let gains = response.0.get();
+        let multiply = |start: usize, values: &mut [f32]| {
+            self.isa.run(Multiply { values, gains: &gains[start..], direction });
+        };
         self.change_spectrum(work, input, &multiply, output);
     }
 
-    /// `change` is given one stretch of the spectrum after another, with the place of each.
+    /// `change` is given one stretch of the spectrum after another, with its place in a response.
     fn change_spectrum(
         &self,
         work: &mut Workspace,
         (input, from): (&[f32], &Placement),
-        change: &(dyn Fn(usize, &mut [Complex32]) + Sync),
+        change: &(dyn Fn(usize, &mut [f32]) + Sync),
         (output, to): (&mut [f32], &Placement),
     ) {
-        let Grid { depth, height, .. } = self.grid;
-        self.transform_rows(work, input, from);
-        self.transform_columns(work, from, |x, sheet, Scratch { band, fft, .. }| {
-            if depth == 1 {
-                change(x * height, sheet);
-            } else {
-                for y in (0..height).step_by(LINES_ALONG_Z) {
-                    let lines = &mut band[..LINES_ALONG_Z.min(height - y) * depth];
-                    self.transform_along_z(&sheet[y..], &from.slices, lines, fft);
-                    change((x * height + y) * depth, lines);
-                    self.invert_along_z(lines, &to.slices, &mut sheet[y..], fft);
-                }
-            }
-            let columns = &mut sheet[..to.slices.len * height];
-            self.column_inverse.process_with_scratch(columns, fft);
-            columns.chunks_mut(height).for_each(|column| fold(column, &to.rows));
+        self.transform_columns(work, input, from);
+        let sheets = work.spectrum.get_mut().par_chunks_mut(work.pitch);
+        sheets.enumerate().for_each(|(number, sheet)| {
+            self.change_sheet(sheet, &work.scratch, (from, Some(to)), &mut |start, values| {
+                change(number * self.gains_per_sheet() + start, values);
+            });
         });
-        self.invert_rows(work, output, to);
+        self.invert_columns(work, output, to);
     }
 
-    fn transform_rows(&self, work: &mut Workspace, input: &[f32], from: &Placement) {
-        let (half, columns) = (self.grid.half_width(), &from.columns);
-        let bands = work
-            .by_row
-            .par_chunks_mut(self.band * half)
-            .zip(input.par_chunks(self.band * columns.len));
-        bands.for_each(|(spectra, rows)| {
-            let Scratch { line, fft, .. } = &mut *work.scratch.get();
-            for (spectra, rows) in spectra.chunks_mut(2 * half).zip(rows.chunks(2 * columns.len)) {
-                let (first, second) = rows.split_at(columns.len);
-                self.isa.run(Join {
-                    first,
-                    second,
-                    line: &mut line[columns.offset..][..columns.len],
-                });
-                extend(line, columns);
-                self.row_forward.process_with_scratch(line, fft);
-                let (first, second) = spectra.split_at_mut(half);
-                self.isa.run(Untangle { line, first, second });
-            }
-        });
-    }
-
-    /// Calls `then` on each sheet, with its number, once its columns are transformed.
-    fn transform_columns(
-        &self,
-        work: &mut Workspace,
-        from: &Placement,
-        then: impl Fn(usize, &mut [Complex32], &mut Scratch) + Sync,
-    ) {
-        let (height, half, pitch) = (self.grid.height, self.grid.half_width(), work.pitch);
-        let Placement { slices, rows, .. } = from;
-        work.by_column.par_chunks_mut(self.band * pitch).enumerate().for_each(|(band, sheets)| {
-            let (scratch, size) = (&mut *work.scratch.get(), [rows.len, sheets.len() / pitch]);
-            for slice in 0..slices.len {
-                let source = &work.by_row[slice * rows.len * half + band * self.band..];
-                self.transpose(
-                    source,
-                    half,
-                    &mut sheets[slice * height + rows.offset..],
-                    pitch,
+    fn transform_columns(&self, work: &mut Workspace, input: &[f32], from: &Placement) {
+        let (Placement { rows, columns, .. }, element) = (from, self.element());
+        let (height, pitch) = (self.grid.height, self.pitch(self.grid.height));
+        let held = columns.offset * element..(columns.offset + columns.len) * element;
+        let slices = Strip::new(work.spectrum.get_mut(), work.pitch);
+        let slices = slices.split(self.pitch(self.grid.width));
+        slices.zip(input.par_chunks(rows.len * columns.len)).for_each(|(spectra, image)| {
+            let bands = spectra.narrowed(held.clone()).split(self.band * element);
+            bands.enumerate().for_each(|(band, spectra)| {
+                let (scratch, left) = (&mut *work.scratch.get(), band * self.band);
+                let size = [rows.len, self.band.min(columns.len - left)];
+                let lines = &mut scratch.get_mut()[..size[1].div_ceil(element) * pitch];
+                self.isa.run(Lay {
+                    image: &image[left..],
+                    image_width: columns.len,
                     size,
-                );
-            }
-            for (index, sheet) in sheets.chunks_mut(pitch).enumerate() {
-                let columns = &mut sheet[..slices.len * height];
-                columns.chunks_mut(height).for_each(|column| extend(column, rows));
-                self.column_forward.process_with_scratch(columns, &mut scratch.fft);
-                then(band * self.band + index, sheet, scratch);
-            }
-        });
-    }
-
-    /// Fills `lines` with the spectra along z of the first few rows of a sheet.
-    fn transform_along_z(
-        &self,
-        sheet: &[Complex32],
-        from: &AxisMap,
-        lines: &mut [Complex32],
-        scratch: &mut [Complex32],
-    ) {
-        let (Grid { depth, height, .. }, len) = (self.grid, lines.len());
-        self.transpose(sheet, height, &mut lines[from.offset..], depth, [from.len, len / depth]);
-        lines.chunks_mut(depth).for_each(|line| extend(line, from));
-        self.z_forward.process_with_scratch(lines, scratch);
-    }
-
-    fn invert_along_z(
-        &self,
-        lines: &mut [Complex32],
-        to: &AxisMap,
-        sheet: &mut [Complex32],
-        scratch: &mut [Complex32],
-    ) {
-        let Grid { depth, height, .. } = self.grid;
-        self.z_inverse.process_with_scratch(lines, scratch);
-        lines.chunks_mut(depth).for_each(|line| fold(line, to));
-        self.transpose(&lines[to.offset..], depth, sheet, height, [lines.len() / depth, to.len]);
-    }
-
-    fn multiply(&self, values: &mut [Complex32], response: &[Complex32], direction: Direction) {
-        let pairs = values.iter_mut().zip(response);
-        self.isa.vectorize(
-            #[inline(always)]
-            || match direction {
-                Direction::Forward => pairs.for_each(|(value, gain)| *value *= gain),
-                Direction::Adjoint => pairs.for_each(|(value, gain)| *value *= gain.conj()),
-            },
-        );
-    }
-
-    fn invert_rows(&self, work: &Workspace, output: &mut [f32], to: &Placement) {
-        let (height, half, columns) = (self.grid.height, self.grid.half_width(), &to.columns);
-        let invert_band = |first_row: usize, rows: &mut [f32]| {
-            let Scratch { line, band, fft } = &mut *work.scratch.get();
-            let size = [half, rows.len() / columns.len];
-            self.transpose(&work.by_column[first_row..], work.pitch, band, half, size);
-            for (rows, spectra) in rows.chunks_mut(2 * columns.len).zip(band.chunks(2 * half)) {
-                let (first, second) = spectra[..rows.len() / columns.len * half].split_at(half);
-                self.isa.run(Tangle { first, second, line });
-                self.row_inverse.process_with_scratch(line, fft);
-                fold(line, columns);
-                let (first, second) = rows.split_at_mut(columns.len);
-                self.isa.run(Part { line: &line[columns.offset..][..columns.len], first, second });
-            }
-        };
-        output.par_chunks_mut(to.rows.len * columns.len).enumerate().for_each(|(z, slice)| {
-            slice.par_chunks_mut(self.band * columns.len).enumerate().for_each(|(band, rows)| {
-                invert_band(z * height + to.rows.offset + band * self.band, rows);
+                    lines: &mut lines[rows.offset * element..],
+                    pitch,
+                });
+                for line in lines.chunks_mut(pitch) {
+                    rows.extend(&mut line[..height * element], element);
+                    self.along_y.forward(&mut line[..height * element]);
+                }
+                self.isa.run(Untangle { lines, pitch, mirrors: &self.mirrors, spectra });
             });
         });
     }
 
-    fn transpose(
+    fn invert_columns(&self, work: &Workspace, output: &mut [f32], to: &Placement) {
+        let (Placement { rows, columns, .. }, element) = (to, self.element());
+        let (height, pitch) = (self.grid.height, self.pitch(self.grid.height));
+        output.par_chunks_mut(rows.len * columns.len).enumerate().for_each(|(slice, image)| {
+            let spectra = &work.spectrum.get()[slice * self.pitch(self.grid.width)..];
+            Strip::new(image, columns.len).split(self.band).enumerate().for_each(
+                |(band, image)| {
+                    let (scratch, left) = (&mut *work.scratch.get(), band * self.band);
+                    let count = self.band.min(columns.len - left);
+                    let lines = &mut scratch.get_mut()[..count.div_ceil(element) * pitch];
+                    self.isa.run(Tangle {
+                        spectra: &spectra[(columns.offset + left) * element..],
+                        spectra_pitch: work.pitch,
+                        columns: count,
+                        mirrors: &self.mirrors,
+                        lines,
+                        pitch,
+                    });
+                    for line in lines.chunks_mut(pitch) {
+                        self.along_y.invert(&mut line[..height * element]);
+                        rows.fold(line, element);
+                    }
+                    let lines = &lines[rows.offset * element..];
+                    self.isa.run(Lift { lines, pitch, rows: rows.len, image });
+                },
+            );
+        });
+    }
+
+    /// Finishes the transform of a sheet and changes it. With a placement to go to, it inverts too.
+    fn change_sheet(
         &self,
-        source: &[Complex32],
-        source_stride: usize,
-        target: &mut [Complex32],
-        target_stride: usize,
-        size: [usize; 2],
+        sheet: &mut [f32],
+        scratch: &PerThread<Aligned>,
+        (from, to): (&Placement, Option<&Placement>),
+        change: Change,
     ) {
-        transpose(self.isa, source, source_stride, target, target_stride, size);
+        let (Grid { depth, width, .. }, element) = (self.grid, self.element());
+        let (len, pitch, ways) = (width * element, self.pitch(width), [true, to.is_some()]);
+        for row in sheet.chunks_mut(pitch).take(from.slices.len) {
+            from.columns.extend(&mut row[..len], element);
+            if depth > 1 {
+                self.along_x.forward(&mut row[..len]);
+            }
+        }
+        if depth == 1 {
+            self.along_x.run(&mut sheet[..len], ways, change);
+        } else {
+            let scratch = &mut *scratch.get();
+            for left in (0..width).step_by(LINES_ALONG_Z) {
+                let (count, line) = (LINES_ALONG_Z.min(width - left), depth * element);
+                let (lines, rows) =
+                    (&mut scratch.get_mut()[..count * line], &mut sheet[left * element..]);
+                let target = &mut lines[from.slices.offset * element..];
+                self.exchange((rows, pitch), (target, line), [from.slices.len, count]);
+                lines.chunks_mut(line).for_each(|line| from.slices.extend(line, element));
+                self.along_z.run(lines, ways, &mut |at, values| change(left * line + at, values));
+                if let Some(Placement { slices, .. }) = to {
+                    lines.chunks_mut(line).for_each(|line| slices.fold(line, element));
+                    let source = &lines[slices.offset * element..];
+                    self.exchange((source, line), (rows, pitch), [count, slices.len]);
+                }
+            }
+        }
+        let Some(to) = to else { return };
+        for row in sheet.chunks_mut(pitch).take(to.slices.len) {
+            if depth > 1 {
+                self.along_x.invert(&mut row[..len]);
+            }
+            to.columns.fold(row, element);
+        }
     }
-}
 
-fn zeros(len: usize) -> Vec<Complex32> {
-    bytemuck::cast_vec(vec![[0f32; 2]; len])
-}
-
-/// Fills the positions of a line around the image's own span.
-pub(crate) fn extend<T: Copy + Default>(line: &mut [T], axis: &AxisMap) {
-    line[..axis.offset].fill(T::default());
-    line[axis.offset + axis.len..].fill(T::default());
-    for &(position, index) in &axis.copies {
-        line[position] = line[axis.offset + index];
-    }
-}
-
-/// The transpose of [`extend`]: adds each copy to its original.
-pub(crate) fn fold<T: Copy + std::ops::AddAssign>(line: &mut [T], axis: &AxisMap) {
-    for &(position, index) in &axis.copies {
-        let copy = line[position];
-        line[axis.offset + index] += copy;
+    fn exchange(&self, source: (&[f32], usize), target: (&mut [f32], usize), size: [usize; 2]) {
+        self.isa.run(Exchange { source, target, size });
     }
 }
 
@@ -311,25 +254,26 @@ pub(super) struct OwnFilter {
     work: Workspace,
     from: Placement,
     to: Placement,
-    response: Vec<Complex32>,
+    /// A filter that only autocorrelates has none.
+    response: Option<Response>,
 }
 
 impl OwnFilter {
     pub fn new(fft: Fft, from: Placement, to: Placement) -> Self {
-        Self { work: fft.workspace([&from, &to]), fft, from, to, response: Vec::new() }
+        Self { work: fft.workspace([&from, &to]), response: None, fft, from, to }
     }
 }
 
 impl Filter<Cpu> for OwnFilter {
-    fn set_response(&mut self, mut response: Vec<Complex32>) -> Result<()> {
-        let normaliser = 1.0 / self.fft.grid.len() as f32;
-        response.iter_mut().for_each(|gain| *gain *= normaliser);
-        self.response = response;
+    fn set_response(&mut self, gains: Vec<Complex32>) -> Result<()> {
+        let response = self.response.get_or_insert_with(|| self.fft.blank_response());
+        self.fft.arrange(&gains, 1.0 / self.fft.grid.len() as f32, response);
         Ok(())
     }
 
     fn apply(&mut self, input: &Vec<f32>, output: &mut Vec<f32>) {
         let Self { fft, work, from, to, response } = self;
+        let response = response.get_or_insert_with(|| fft.blank_response());
         for (input, output) in input.chunks(from.pixels()).zip(output.chunks_mut(to.pixels())) {
             fft.filter(work, (input, from), (response, Direction::Forward), (output, to));
         }
@@ -337,10 +281,8 @@ impl Filter<Cpu> for OwnFilter {
 
     fn autocorrelate(&mut self, input: &Vec<f32>, output: &mut Vec<f32>) {
         let Self { fft, work, from, to, .. } = self;
-        let normaliser = 1.0 / fft.grid.len() as f32;
-        let square = |_, values: &mut [Complex32]| {
-            values.iter_mut().for_each(|value| *value = (value.norm_sqr() * normaliser).into());
-        };
+        let factor = 1.0 / fft.grid.len() as f32;
+        let square = |_, values: &mut [f32]| fft.isa.run(Square { values, factor });
         for (input, output) in input.chunks(from.pixels()).zip(output.chunks_mut(to.pixels())) {
             fft.change_spectrum(work, (input, from), &square, (output, to));
         }
