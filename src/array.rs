@@ -294,6 +294,8 @@ pub(crate) fn unit_scale<T: Real>(values: &[T]) -> f64 {
 /// Multiplies in `f64`, because the factor alone may be beyond the range of `f32`.
 pub(crate) fn rescale<T: Real>(values: &mut [T], factor: f64) {
     if factor != 1.0 {
-        values.iter_mut().for_each(|value| *value = T::of((*value).into() * factor));
+        values.par_chunks_mut(1 << 16).for_each(|part| {
+            part.iter_mut().for_each(|value| *value = T::of((*value).into() * factor))
+        });
     }
 }

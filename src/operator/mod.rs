@@ -25,6 +25,10 @@ pub(crate) trait LinearOperator<B: Backend> {
     /// `x = Aᵀ y`
     fn adjoint(&mut self, y: &B::Vector, x: &mut B::Vector);
 
+    /// Promises that from now on `x` is zero wherever `support` is, and that nothing depends on
+    /// `Aᵀy` there. The products may then skip those unknowns.
+    fn confine(&mut self, _support: &B::Vector) {}
+
     /// Prepares for [`LinearOperator::select`] with the views dealt into `count` subsets.
     fn split(&mut self, _count: usize) -> Result<()> {
         Err(Error::settings(

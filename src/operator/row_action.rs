@@ -85,7 +85,8 @@ pub(crate) mod gpu {
     use crate::backend::gpu::shader::{Source, wgsl};
     use crate::backend::gpu::trace::{Symbol, function};
 
-    const THREADS: usize = 128;
+    /// A set of rows is small, so each gets many threads to keep a device busy.
+    const THREADS: usize = 256;
     pub const ROWS_PER_GROUP: usize = 8;
     pub const THREADS_PER_ROW: usize = THREADS / ROWS_PER_GROUP;
 

@@ -260,10 +260,18 @@ impl GpuProjector {
     fn back_project(&mut self, footprint: Footprint, y: &Vector, x: &Vector) {
         let plan = &*self.plan;
         let pipeline = self.back_project[footprint as usize].get_or_insert_with(|| {
-            let source = plan.batched(TILE * TILE).with(wgsl!("back_project"));
+            let (source, geometry) =
+                (plan.batched(TILE * TILE).with(wgsl!("shared/tiles")), &plan.model.geometry);
             match footprint {
-                Footprint::Joseph => with_rays(source).with(wgsl!("shared/joseph_footprint")),
-                Footprint::Linear => source.with(wgsl!("shared/linear_footprint")),
+                Footprint::Joseph if geometry.beam == Beam::Parallel && geometry.scale() <= 1.0 => {
+                    with_rays(source).with(wgsl!("back_project_parallel"))
+                }
+                Footprint::Joseph => with_rays(source)
+                    .with(wgsl!("shared/joseph_footprint"))
+                    .with(wgsl!("back_project")),
+                Footprint::Linear => {
+                    source.with(wgsl!("shared/linear_footprint")).with(wgsl!("back_project"))
+                }
             }
             .compile(&self.gpu.context)
         });

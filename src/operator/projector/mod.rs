@@ -11,6 +11,7 @@ pub(crate) mod cpu;
 pub(crate) mod geometry;
 #[cfg(feature = "gpu")]
 mod gpu;
+mod outline;
 mod view;
 
 use super::row_action::{FAINT_ROW, spread_order};
@@ -19,12 +20,15 @@ use crate::backend::cpu::Cpu;
 use crate::error::{Error, Result};
 use crate::memory;
 use geometry::{Cone, Geometry};
+use outline::Outline;
+use std::ops::Range;
 use std::sync::Arc;
-use view::View;
+use view::{Ray, View};
 
 /// The longest side of a grid, for which rays in fixed point stay well within a pixel's thousandth.
 const LONGEST_SIDE: usize = 1 << 17;
 
+#[derive(Clone)]
 pub(crate) struct RaySums {
     pub geometry: Geometry,
     views: Vec<View>,
@@ -33,6 +37,8 @@ pub(crate) struct RaySums {
     columns: usize,
     slices: usize,
     rows: usize,
+    /// Around the unknowns that matter, if only some do.
+    outline: Option<Outline>,
 }
 
 /// How a pixel is weighed on the columns around the place where it lands.
@@ -95,7 +101,18 @@ impl RaySums {
                 geometry.center()
             )));
         }
-        Ok(Self { geometry: geometry.clone(), views, grid, columns, slices, rows })
+        Ok(Self { geometry: geometry.clone(), views, grid, columns, slices, rows, outline: None })
+    }
+
+    /// The lines on which a ray passes unknowns that matter.
+    fn lines(&self, ray: &Ray) -> Range<usize> {
+        let lines = ray.lines(self.grid);
+        self.outline.iter().fold(lines, |lines, outline| outline.clip(ray, lines))
+    }
+
+    /// Whether the square of pixels with this first one holds unknowns that matter.
+    fn needs_square(&self, corner: [usize; 2], side: usize) -> bool {
+        self.outline.iter().all(|outline| outline.meets(corner, side))
     }
 
     fn pixels(&self) -> usize {

@@ -92,17 +92,6 @@ impl View {
         }
     }
 
-    /// Each column that the pixel at `(x, y)` touches, with its weight over [`View::gain`].
-    #[inline(always)]
-    pub fn footprint(&self, x: f64, y: f64, columns: usize) -> impl Iterator<Item = (usize, f32)> {
-        let (offset, depth) = (self.offset.value(x, y), self.depth.value(x, y));
-        let weight =
-            move |column: f64| self.plane(column).steepness() - (offset - column * depth).abs();
-        (self.touched(offset / depth, depth, columns))
-            .map(move |column| (column, weight(column as i32 as f64) as f32))
-            .filter(|&(_, weight)| weight > 0.0)
-    }
-
     /// The columns on either side of where the pixel lands, with the weights that interpolate
     /// between them, over the square of its depth.
     #[inline(always)]

@@ -199,12 +199,10 @@ impl<'a> Survey<'a> {
     }
 
     /// Whether a shadow falls on these columns in a tenth of the views or more.
-    fn is_shaded(&self, row: usize, columns: std::ops::Range<usize>) -> bool {
-        let peak =
-            (0..self.frames().rows).map(|row| quantile(&mut self.frames().sample(row), 0.995));
+    fn is_shaded(&self, row: usize, columns: std::ops::Range<usize>, peak: f32) -> bool {
         let mut trace = self.trace(row, columns);
         let mut steps: Vec<_> = trace.windows(2).map(|pair| (pair[1] - pair[0]).abs()).collect();
-        quantile(&mut trace, 0.9) > 0.1 * peak.fold(0.0, f32::max) + 2.0 * median(&mut steps)
+        quantile(&mut trace, 0.9) > 0.1 * peak + 2.0 * median(&mut steps)
     }
 
     /// The geometry with [`Geometry::with_overhang`] set as the data call for, or `None` if the
@@ -220,12 +218,14 @@ impl<'a> Survey<'a> {
             left.start + inwards[0]..left.end + inwards[0],
             right.start - inwards[1]..right.end - inwards[1],
         ];
+        let peaks = (0..rows).map(|row| quantile(&mut self.frames().sample(row), 0.995));
+        let peak = peaks.fold(0.0, f32::max);
         let sideways =
-            (0..rows).any(|row| edges.iter().any(|edge| self.is_shaded(row, edge.clone())));
+            (0..rows).any(|row| edges.iter().any(|edge| self.is_shaded(row, edge.clone(), peak)));
         let tall = geometry.cone.is_some()
             && [0, rows - 1]
                 .iter()
-                .any(|&row| self.is_shaded(row, 3 * columns / 8..columns - 3 * columns / 8));
+                .any(|&row| self.is_shaded(row, 3 * columns / 8..columns - 3 * columns / 8, peak));
         (sideways || tall).then(|| geometry.clone().with_overhangs(sideways, tall))
     }
 

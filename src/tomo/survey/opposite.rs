@@ -4,6 +4,7 @@ use super::Estimate;
 use super::sinogram::{Sinogram, refined};
 use crate::robust::smoothed;
 use crate::tomo::coverage::Coverage;
+use rayon::prelude::*;
 use std::f64::consts::{PI, TAU};
 
 /// Smoothing over this many columns makes the mismatch a parabola near its least.
@@ -58,6 +59,9 @@ impl Traces {
     /// At a centre of `doubled / 2`, where columns face each other exactly.
     fn mismatch(&self, doubled: usize) -> Mismatch {
         const LANES: usize = 8;
+        let padded = |run: &[f32]| -> [f32; LANES] {
+            std::array::from_fn(|lane| run.get(lane).copied().unwrap_or(f32::NAN))
+        };
         let trace = |column: usize| &self.values[column * self.views..][..self.views];
         let (mut totals, mut turned) = ([0.0f64; 4], vec![0.0; self.views]);
         for column in (doubled + 1).saturating_sub(self.columns)..self.columns.min(doubled + 1) {
@@ -66,15 +70,22 @@ impl Traces {
             let (whole, share) = (shift as usize % self.views, shift.fract() as f32);
             let (head, tail) = trace(doubled - column).split_at(whole);
             turned.clear();
-            turned.extend(tail.iter().chain(head).chain(&tail[..1]));
+            [tail, head, &tail[..1]].into_iter().for_each(|part| turned.extend_from_slice(part));
             let mut sums = [[0.0f32; LANES]; 4];
-            for (view, (a, b)) in trace(column).iter().zip(turned.windows(2)).enumerate() {
-                let b = if share == 0.0 { b[0] } else { b[0] + share * (b[1] - b[0]) };
-                if !(a + b).is_nan() {
+            let runs = trace(column)
+                .chunks(LANES)
+                .zip(turned.chunks(LANES).zip(turned[1..].chunks(LANES)));
+            for (a, (b, next)) in runs {
+                let [a, b, next] =
+                    [a, b, next].map(|run| run.try_into().unwrap_or_else(|_| padded(run)));
+                for lane in 0..LANES {
+                    let (a, b, next): (f32, f32, f32) = (a[lane], b[lane], next[lane]);
+                    let b = if share == 0.0 { b } else { b + share * (next - b) };
+                    let is_known = !(a + b).is_nan();
                     for (sum, term) in
                         sums.iter_mut().zip([1.0, (a - b) * (a - b), a + b, a * a + b * b])
                     {
-                        sum[view % LANES] += term;
+                        sum[lane] += if is_known { term } else { 0.0 };
                     }
                 }
             }
@@ -105,6 +116,7 @@ pub(super) fn find(sinogram: &Sinogram, coverage: &Coverage, focus: f64) -> Opti
     // Only a full turn can have its axis near an edge.
     let edge = if coverage.arcs.is_empty() { coarse.columns / 16 } else { coarse.columns / 3 };
     let scores = (edge.max(4)..2 * coarse.columns - 1 - edge.max(4))
+        .into_par_iter()
         .map(|doubled| (rough.mismatch(doubled).relative, doubled));
     let (_, start) = scores.min_by(|a, b| a.0.total_cmp(&b.0))?;
 

@@ -11,6 +11,7 @@ use crate::backend::fourier::smooth_size;
 use crate::real::dot;
 use crate::tomo::coverage::ease;
 use num_complex::Complex64;
+use rayon::prelude::*;
 use realfft::{RealFftPlanner, RealToComplex};
 use std::f64::consts::{PI, TAU};
 use std::sync::Arc;
@@ -44,13 +45,21 @@ struct Misfit {
 }
 
 impl Misfit {
-    fn agreement(&self, center: f64) -> f64 {
-        -(self.turning * Complex64::cis(-2.0 * self.frequency * center)).re / self.fixed
+    fn turn(&self, center: f64) -> Complex64 {
+        Complex64::cis(-2.0 * self.frequency * center)
+    }
+
+    fn agreement(&self, turn: Complex64) -> f64 {
+        -(self.turning * turn).re / self.fixed
+    }
+
+    fn unexplained(&self, turn: Complex64) -> f64 {
+        1.0 + 1e-5 - self.agreement(turn)
     }
 
     /// The logarithm of the likelihood, where each wave has a noise level of its own.
     fn evidence(&self, center: f64) -> f64 {
-        -self.freedom * (1.0 + 1e-5 - self.agreement(center)).ln()
+        -self.freedom * self.unexplained(self.turn(center)).ln()
     }
 }
 
@@ -98,7 +107,8 @@ impl<'a> Seam<'a> {
             (4 * degree <= 3 * near.len())
                 .then(|| Wave { frequency, basis: polynomials(&places, degree) })
         };
-        let waves = (1..len / 4).map_while(wave).collect();
+        let waves: Vec<_> = (1..len / 4).into_par_iter().map(wave).collect();
+        let waves = waves.into_iter().map_while(|wave| wave).collect();
         Self { sinogram, views, waves, fft: RealFftPlanner::new().plan_fft_forward(len) }
     }
 
@@ -141,7 +151,7 @@ impl<'a> Seam<'a> {
                 turning: -2.0 * product * Complex64::cis(*frequency),
             }
         };
-        self.waves.iter().enumerate().map(misfit).collect()
+        self.waves.par_iter().enumerate().map(misfit).collect()
     }
 
     /// The best centre within `reach` of `around`, looking again until the window is centred on it.
@@ -170,8 +180,19 @@ impl<'a> Seam<'a> {
     }
 }
 
+/// The sum of [`Misfit::evidence`]. Each wave turns by the first one's angle more than the last.
 fn evidence(misfits: &[Misfit], center: f64) -> f64 {
-    misfits.iter().map(|misfit| misfit.evidence(center)).sum()
+    let step = Complex64::cis(-2.0 * misfits.first().map_or(0.0, |first| first.frequency) * center);
+    let (mut turn, mut total) = (Complex64::ONE, 0.0);
+    // One logarithm serves several waves, as few as keep their product in range.
+    for alike in misfits.chunk_by(|a, b| a.freedom == b.freedom).flat_map(|run| run.chunks(16)) {
+        let factors = alike.iter().map(|misfit| {
+            turn *= step;
+            misfit.unexplained(turn)
+        });
+        total -= alike[0].freedom * factors.product::<f64>().ln();
+    }
+    total
 }
 
 pub(super) fn find(sinogram: &Sinogram) -> Option<Estimate> {
@@ -183,8 +204,9 @@ pub(super) fn find(sinogram: &Sinogram) -> Option<Estimate> {
     const LEAST_STEPS: f64 = 1.0;
     let (coarse, bin) = sinogram.coarse();
     let (rough, width) = (Seam::new(&coarse), coarse.columns as f64);
-    let starts =
-        (0..STARTS).map(|start| (0.2 + 0.6 * start as f64 / (STARTS - 1) as f64) * (width - 1.0));
+    let starts = (0..STARTS)
+        .into_par_iter()
+        .map(|start| (0.2 + 0.6 * start as f64 / (STARTS - 1) as f64) * (width - 1.0));
     let settled = starts.filter_map(|start| rough.settle(start, 0.06 * width, 4));
     let scored = settled.map(|(center, misfits)| (evidence(&misfits, center), center));
     let (_, start) = scored.max_by(|a, b| a.0.total_cmp(&b.0))?;
@@ -192,7 +214,8 @@ pub(super) fn find(sinogram: &Sinogram) -> Option<Estimate> {
 
     // Waves that hold only noise have small steps, and count for little.
     let step_size = |misfit: &Misfit| misfit.turning.norm() / misfit.fixed;
-    let agreement: f64 = misfits.iter().map(|m| step_size(m).powi(2) * m.agreement(column)).sum();
+    let agreement: f64 =
+        misfits.iter().map(|m| step_size(m).powi(2) * m.agreement(m.turn(column))).sum();
     let most: f64 = misfits.iter().map(|misfit| step_size(misfit).powi(3)).sum();
     // The scatter between waves shows errors that no one wave does. Neighbouring waves are alike.
     let step = 0.05;

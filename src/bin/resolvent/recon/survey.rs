@@ -121,8 +121,11 @@ impl Recon {
             center.warnings.iter().for_each(|warning| console.warn(warning));
             *geometry = given.clone().with_center(center.column);
         }
-        let overhanging =
-            Survey::new(geometry, sample)?.overhang().filter(|_| !self.solving.is_analytic());
+        let overhanging = if self.solving.is_analytic() {
+            None
+        } else {
+            Survey::new(geometry, sample)?.overhang()
+        };
         let is_ours = !self.solving.states_the_problem();
         match (self.overhang, overhanging) {
             (Some(true), None) => *geometry = geometry.clone().with_overhang(true),

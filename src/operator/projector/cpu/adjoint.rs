@@ -365,7 +365,8 @@ impl Kernel for Band<'_> {
             let size = (TILE.min(width - left), rows.len() / width);
             let mut sums = Sums([0.0; TILE_PIXELS]);
             let (x, y) = (left as f64 + TILE_RADIUS, top as f64 + TILE_RADIUS);
-            for number in (subset.index..model.views.len()).step_by(subset.count) {
+            let views = if model.needs_square([top, left], TILE) { model.views.len() } else { 0 };
+            for number in (subset.index..views).step_by(subset.count) {
                 let (view, values) =
                     (&model.views[number], &padded[number * tables.stride..][..tables.stride]);
                 match TileView::new(view, parallel, tables.footprint, [x, y], F::LEN) {

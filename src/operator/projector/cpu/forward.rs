@@ -110,7 +110,7 @@ impl Bundle {
 impl ViewTable {
     fn new(view: &View, model: &RaySums, lanes: usize) -> Self {
         let rays: Vec<_> = (0..model.columns).map(|column| view.ray(column)).collect();
-        let spans: Vec<_> = rays.iter().map(|ray| ray.lines(model.grid)).collect();
+        let spans: Vec<_> = rays.iter().map(|ray| model.lines(ray)).collect();
         let (mut bundles, mut column, mut count) = (Vec::new(), 0, lanes);
         while column < model.columns {
             // The next bundle is seldom much larger than the last.

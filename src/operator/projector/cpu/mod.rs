@@ -6,13 +6,14 @@
 
 mod adjoint;
 mod cone;
-mod cone_sweep;
+
 pub(crate) mod folded;
 mod forward;
 mod pillars;
 mod stack;
 mod sweep;
 
+use super::outline::Outline;
 use super::{Footprint, RaySums, Subset};
 use crate::backend::cpu::Cpu;
 use crate::backend::cpu::simd::Isa;
@@ -24,8 +25,7 @@ pub(super) use stack::planes_copied;
 use std::sync::{Arc, OnceLock};
 
 pub(super) fn plan(model: Arc<RaySums>, isa: Isa) -> Arc<dyn Plan<Cpu>> {
-    let (forward, adjoint, stack, folded) = Default::default();
-    Arc::new(CpuPlan { model, isa, forward, adjoint, stack, folded })
+    Arc::new(CpuPlan::new(model, isa))
 }
 
 /// Tables are made when first needed, since most runs use only some of the kernels.
@@ -40,6 +40,11 @@ struct CpuPlan {
 }
 
 impl CpuPlan {
+    fn new(model: Arc<RaySums>, isa: Isa) -> Self {
+        let (forward, adjoint, stack, folded) = Default::default();
+        Self { model, isa, forward, adjoint, stack, folded }
+    }
+
     /// The folded kernels, where they apply. A subset would break up their orbits.
     fn folded(&self, subset: Subset) -> Option<&folded::Folded> {
         (subset.count == 1)
@@ -151,6 +156,15 @@ impl LinearOperator<Cpu> for CpuProjector {
         Ok(())
     }
 
+    fn confine(&mut self, support: &Vec<f32>) {
+        let (model, mut outline) = (&self.plan.model, Outline::new(support, self.plan.model.grid));
+        if self.cone.is_none() && self.plan.folded(Subset::ALL).is_some() {
+            outline = outline.symmetric();
+        }
+        let model = RaySums { outline: Some(outline), ..RaySums::clone(model) };
+        self.plan = Arc::new(CpuPlan::new(Arc::new(model), self.plan.isa));
+    }
+
     fn split(&mut self, count: usize) -> Result<()> {
         self.subsets = count;
         Ok(())
@@ -165,7 +179,7 @@ impl LinearOperator<Cpu> for CpuProjector {
         let model = self.plan.model.clone();
         model.require_rows()?;
         Ok(match model.geometry.cone {
-            Some(cone) => Box::new(cone_sweep::ConeSweep::new(model, cone, rule, relax)),
+            Some(cone) => Box::new(cone::sweep::ConeSweep::new(model, cone, rule, relax)),
             None => Box::new(sweep::RaySweep::new(model, self.plan.isa, rule, relax)),
         })
     }

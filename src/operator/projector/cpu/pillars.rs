@@ -1,34 +1,10 @@
 //! Planes stored with z innermost, so that each pixel or ray is a pillar of consecutive values.
 
+use crate::backend::cpu::scratch::{Aligned, LINE};
 use crate::backend::cpu::simd::Isa;
 use crate::backend::cpu::transpose::transpose;
 use crate::operator::projector::Subset;
 use rayon::prelude::*;
-
-/// Pillars start on cache lines, which hold this many values.
-pub(super) const LINE: usize = 16;
-
-#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
-#[repr(C, align(64))]
-struct Line([f32; LINE]);
-
-/// Zeros that start on a cache line.
-#[derive(Default)]
-pub(super) struct Aligned(Vec<Line>);
-
-impl Aligned {
-    pub fn new(len: usize) -> Self {
-        Self(bytemuck::zeroed_vec(len.div_ceil(LINE)))
-    }
-
-    pub fn get(&self) -> &[f32] {
-        bytemuck::cast_slice(&self.0)
-    }
-
-    pub fn get_mut(&mut self) -> &mut [f32] {
-        bytemuck::cast_slice_mut(&mut self.0)
-    }
-}
 
 /// `lines × across` pillars of `stride` values, within a border of pillars that stay zero.
 #[derive(Default)]

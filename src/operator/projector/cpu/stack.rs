@@ -50,7 +50,7 @@ pub(super) struct Rays {
 impl Rays {
     pub fn new(model: &RaySums) -> Self {
         let lines = (0..model.rays()).into_par_iter().map(|ray| {
-            let lines = model.views[ray / model.columns].ray(ray % model.columns).lines(model.grid);
+            let lines = model.lines(&model.views[ray / model.columns].ray(ray % model.columns));
             [lines.start as u32, lines.end as u32]
         });
         let views = model.views.iter().map(|v| (v.ray(0), v.ray(1).start - v.ray(0).start));
@@ -284,6 +284,9 @@ impl Gather<'_> {
         self.lines.chunks_mut(self.pitch).for_each(|line| line[..width * DEPTH].fill(0.0));
         let mut taps = [[Taps::default(); BATCH]; TILE];
         for left in (0..width).step_by(TILE) {
+            if !self.model.needs_square([self.top, left], TILE) {
+                continue;
+            }
             let mut views = (self.subset.index..self.model.views.len()).step_by(self.subset.count);
             while views.len() > 0 {
                 for slot in 0..BATCH {

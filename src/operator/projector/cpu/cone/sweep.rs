@@ -18,7 +18,7 @@ use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 /// Rows of the detector that are applied together. They are too far apart to share a voxel.
 const LANES: usize = 8;
 
-pub(super) struct ConeSweep {
+pub(crate) struct ConeSweep {
     model: Arc<RaySums>,
     cone: Cone,
     rule: RowRule,

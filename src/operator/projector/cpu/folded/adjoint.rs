@@ -302,7 +302,8 @@ impl Band<'_> {
         let nothing: &[Pair; WINDOW] = pairs.first_chunk().expect("there is room for a window");
         for left in (0..width).step_by(TILE) {
             let (mut sums, runs) = ([[[0.0; FOLDS]; TILE]; TILE], (width - left).div_ceil(RUN));
-            for first in (0..orbits.views.len()).step_by(ORBITS) {
+            let wanted = if model.needs_square([top, left], TILE) { orbits.views.len() } else { 0 };
+            for first in (0..wanted).step_by(ORBITS) {
                 let (mut sights, mut windows) =
                     ([Sight::default(); ORBITS], [nothing; ORBITS * MOST_PAIRS]);
                 let (mut seen, mut count) = (0, 0);

@@ -45,7 +45,7 @@ impl Rays {
                 return Ray::default();
             }
             let ray = model.views[orbits.first(orbit)].ray(index / ORBITS % columns);
-            let lines = ray.lines(model.grid);
+            let lines = model.lines(&ray);
             Ray {
                 start: ray.start + ONE,
                 slope: ray.slope as i32,
