@@ -4,6 +4,9 @@
 
 @compute @workgroup_size(THREADS)
 fn main(launch: Launch, @builtin(local_invocation_index) thread: u32) {
+    if paused != 0u {
+        return;
+    }
     let column = group_index(launch) * LINES;
     if column >= BLOCKS * STEP {
         return;

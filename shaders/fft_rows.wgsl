@@ -15,6 +15,9 @@ fn pixel(row: i32, position: u32) -> f32 {
 
 @compute @workgroup_size(THREADS)
 fn main(launch: Launch, @builtin(local_invocation_index) thread: u32) {
+    if paused != 0u {
+        return;
+    }
     let row = group_index(launch);
     if row >= VOLUMES * GRID_DEPTH * GRID_HEIGHT {
         return;

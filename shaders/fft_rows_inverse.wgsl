@@ -6,6 +6,9 @@
 
 @compute @workgroup_size(THREADS)
 fn main(launch: Launch, @builtin(local_invocation_index) thread: u32) {
+    if paused != 0u {
+        return;
+    }
     let row = group_index(launch);
     if row >= VOLUMES * IMAGE_DEPTH * IMAGE_HEIGHT {
         return;

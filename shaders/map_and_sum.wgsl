@@ -1,6 +1,9 @@
 // Runs a formula at every index, and leaves each workgroup's share of its sums.
 @compute @workgroup_size(THREADS)
 fn main(launch: Launch, @builtin(local_invocation_index) thread: u32) {
+    if paused != 0u {
+        return;
+    }
     begin(launch, thread);
     let count = element_count();
     var total = vec4f();

@@ -38,8 +38,22 @@ fn sample(ray: Ray, view: View, line: u32, pixel: i32, rows: vec4u) -> vec4f {
     return mix(voxels(over_columns, index, below), voxels(over_columns, index, below + 1u), z - floor(z));
 }
 
+// The first line on which a ray may be near the grid, and the line after the last.
+fn lines_met(ray: Ray) -> vec2u {
+    let size = vec2f(extent(ray));
+    let slope = f32(ray.slope) * UNIT;
+    if abs(slope) * size.x < 1.0 {
+        return vec2u(0u, extent(ray).x);
+    }
+    let ends = (vec2f(-2.0, size.y + 1.0) - ray.start) / slope;
+    return vec2u(clamp(vec2f(min(ends.x, ends.y), max(ends.x, ends.y) + 1.0), vec2f(), size.xx));
+}
+
 @compute @workgroup_size(THREADS)
 fn main(launch: Launch, @builtin(local_invocation_index) thread: u32) {
+    if paused != 0u {
+        return;
+    }
     let groups = (batch.views * COLUMNS + THREADS - 1u) / THREADS;
     let number = group_index(launch) % groups * THREADS + thread;
     let rows = four_from(batch.first_plane + group_index(launch) / groups * 4u, DETECTOR_ROWS);
@@ -50,7 +64,8 @@ fn main(launch: Launch, @builtin(local_invocation_index) thread: u32) {
     let ray = ray_at(number / COLUMNS, number % COLUMNS);
     let seen = views[view];
     var total = vec4f();
-    for (var line = 0u; line < extent(ray).x; line++) {
+    let lines = lines_met(ray);
+    for (var line = lines.x; line < lines.y; line++) {
         let at = crossing(ray, line);
         let before = sample(ray, seen, line, at.pixel, rows);
         total += before + at.fraction * (sample(ray, seen, line, at.pixel + 1, rows) - before);

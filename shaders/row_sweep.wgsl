@@ -16,6 +16,9 @@ var<workgroup> shares: array<vec3f, THREADS>;
 
 @compute @workgroup_size(THREADS)
 fn main(launch: Launch, @builtin(local_invocation_index) thread: u32) {
+    if paused != 0u {
+        return;
+    }
     const STRIDE = THREADS / ROWS;
     let number = group_index(launch) * ROWS + thread % ROWS;
     let row = matrix_row(min(number, row_count() - 1u));

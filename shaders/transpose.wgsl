@@ -7,6 +7,9 @@ var<workgroup> tile: array<f32, TILE * (TILE + 1u)>;
 
 @compute @workgroup_size(THREADS)
 fn main(launch: Launch, @builtin(local_invocation_index) thread: u32) {
+    if paused != 0u {
+        return;
+    }
     const TILES_ACROSS = (WIDTH + TILE - 1u) / TILE;
     const TILES = TILES_ACROSS * ((HEIGHT + TILE - 1u) / TILE);
     let slice = group_index(launch) / TILES;

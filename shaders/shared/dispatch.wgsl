@@ -8,3 +8,6 @@ struct Launch {
 fn group_index(launch: Launch) -> u32 {
     return launch.group.y * launch.groups.x + launch.group.x;
 }
+
+// Set by note.wgsl once a stopping rule may be met. The iterations queued after it must do nothing.
+@group(0) @binding(31) var<uniform> paused: u32;

@@ -7,6 +7,7 @@ pub(crate) mod formula;
 pub(crate) mod fourier;
 #[cfg(feature = "gpu")]
 pub(crate) mod gpu;
+pub(crate) mod journal;
 pub(crate) mod peak;
 
 use crate::cluster::Peers;
@@ -14,6 +15,7 @@ use crate::error::Result;
 use crate::real::{Real, sealed::Float};
 use formula::{Formula, Lattice, Stencil};
 use fourier::{Filter, Grid, Placement};
+use journal::{Journal, Pause, Trial};
 
 /// The most scalars that one [`Backend::read`] returns.
 pub(crate) const MAX_READ: usize = 16;
@@ -41,6 +43,14 @@ pub(crate) trait Backend: Clone + 'static {
 
     /// Brings scalars to the host in one transfer.
     fn read<const N: usize>(&self, scalars: [&Self::Vector; N]) -> Result<[f64; N]>;
+
+    /// Starts a batch with an iteration for each trial, if a read makes this device wait.
+    fn journal<P: Pause>(
+        &self,
+        _trials: impl Iterator<Item = Trial>,
+    ) -> Option<Box<dyn Journal<Self>>> {
+        None
+    }
 
     /// Evaluates `F` at every index in one pass. Call it through [`formula::formula!`].
     fn map<F, const S: usize, const I: usize, const O: usize, const R: usize>(

@@ -2,12 +2,12 @@
 
 use super::Measurement;
 use crate::deblur::{Blur, Deblur, Psf};
-use crate::device::Device;
+use crate::device::{Device, DeviceKind};
 use crate::error::Result;
 use crate::operator::convolution::Boundary;
 use crate::operator::projector::geometry::Geometry;
 use crate::problems;
-use crate::solver::{Alpha, Method, Penalty, Progress, Settings};
+use crate::solver::{Alpha, Method, Penalty, Progress, Settings, Solution};
 use crate::tomo::Reconstruction;
 use std::ops::ControlFlow;
 use std::time::Instant;
@@ -21,6 +21,8 @@ impl Iteration {
     pub fn measure(&self, device: &Device, repeats: usize) -> Result<Measurement> {
         let (Self::Blur(.., method) | Self::Scan(_, method)) = *self;
         let settings = Settings::new().method(method).iterations(1 + repeats);
+        // A GPU reports a batch of iterations at once, so an earlier run must compile its shaders.
+        let is_batched = device.info().kind != DeviceKind::Cpu;
         let settings = match method {
             Method::Admm | Method::PrimalDual | Method::Irls => {
                 settings.penalty(Penalty::Tv2).alpha(Alpha::APriori(None))
@@ -28,6 +30,21 @@ impl Iteration {
             Method::Wiener => settings.alpha(Alpha::APriori(None)),
             _ => settings,
         };
+        if is_batched {
+            self.run(device, &settings.clone().iterations(2))?;
+        }
+        let (times, solution) = self.run(device, &settings)?;
+        let timed = &times[usize::from(!is_batched).min(times.len() - 1)..];
+        Ok(Measurement {
+            seconds: (timed[timed.len() - 1] - timed[0]).as_secs_f64()
+                / (timed.len() - 1).max(1) as f64,
+            is_by_device: false,
+            result: solution.x.into_values(),
+        })
+    }
+
+    /// With the time of each report, from the start's on.
+    fn run(&self, device: &Device, settings: &Settings) -> Result<(Vec<Instant>, Solution)> {
         let mut times = Vec::new();
         let observer = &mut |_: &Progress| {
             times.push(Instant::now());
@@ -38,22 +55,16 @@ impl Iteration {
                 let blur = Blur::new(psf, Boundary::Reflect, &Device::cpu()?);
                 let mut photo = blur.forward(&problems::scene(*size)?)?;
                 problems::add_noise(&mut photo, 0.005, 0)?;
-                Deblur::new(size, psf, Boundary::Unknown, &settings, device)?
+                Deblur::new(size, psf, Boundary::Unknown, settings, device)?
                     .run_with(&photo, observer)
             }
             Self::Scan(geometry, _) => {
                 let mut sinogram = problems::shepp_logan_sinogram(geometry)?;
                 let sigma = 0.005 * f64::from(sinogram.range().1);
                 problems::add_noise(&mut sinogram, sigma, 0)?;
-                Reconstruction::new(geometry, &settings, device)?.run_with(&sinogram, observer)
+                Reconstruction::new(geometry, settings, device)?.run_with(&sinogram, observer)
             }
         }?;
-        let timed = &times[times.len().saturating_sub(1 + repeats)..];
-        let steps = timed.array_windows().map(|[before, after]| (*after - *before).as_secs_f64());
-        Ok(Measurement {
-            seconds: steps.sum::<f64>() / repeats as f64,
-            is_by_device: false,
-            result: solution.x.into_values(),
-        })
+        Ok((times, solution))
     }
 }

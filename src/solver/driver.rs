@@ -1,7 +1,8 @@
 //! The one loop that runs every method: stepping, history, progress and cancellation.
 
-use super::gauges::{Gauges, Reading, Twin, Wanted};
-use super::method::{self, Carry, Solver, vectors};
+use super::gauges::{Gauges, Reading, Sizes, Twin, Wanted};
+use super::lookahead::{Calm, Guarded, Rule, Terms, trial};
+use super::method::{self, Carried, Carry, Solver, vectors};
 use super::prepare::Units;
 use super::probe::Probe;
 use super::problem::{Problem, State};
@@ -9,7 +10,9 @@ use super::snapshot::Snapshots;
 use super::{Progress, Stop};
 use crate::backend::Backend;
 use crate::backend::formula::{add_scaled, copy};
+use crate::backend::journal::{BATCH, NOTED};
 use crate::error::{Error, Result};
+use std::collections::VecDeque;
 use std::ops::ControlFlow;
 
 /// A residual this many times both the data and the first residual means divergence.
@@ -36,6 +39,13 @@ struct Runner<'a, B: Backend> {
     solver: Box<dyn Solver<B>>,
 }
 
+fn twin<'a, B: Backend>(
+    runners: &'a [Runner<B>],
+    probe: &'a Option<Probe<B>>,
+) -> Option<Twin<'a, B>> {
+    Some(Twin { probe: probe.as_ref()?, residual: &runners.get(1)?.state.residual })
+}
+
 pub(super) struct Driver<'a, 'o, B: Backend> {
     pub problem: &'a Problem<'a, B>,
     /// The run itself, and for GCV a second one on slightly different data.
@@ -50,6 +60,8 @@ pub(super) struct Driver<'a, 'o, B: Backend> {
     pub goal: (usize, Option<f64>),
     /// One for the start, and one for each iteration since.
     pub history: Vec<Reading>,
+    /// Of the iterations that a device has run beyond those.
+    ahead: VecDeque<Reading>,
     /// Iterations that were done before the history was last cleared.
     pub discarded: usize,
     /// The length that the history had when the weight was last changed.
@@ -90,6 +102,7 @@ impl<'a, 'o, B: Backend> Driver<'a, 'o, B> {
             units,
             goal: (problem.recipe.limit, None),
             history: Vec::with_capacity(problem.recipe.limit.min(1 << 11) + 1),
+            ahead: VecDeque::new(),
             discarded: 0,
             changed_at: 0,
             kept: None,
@@ -142,14 +155,77 @@ impl<'a, 'o, B: Backend> Driver<'a, 'o, B> {
         *solver = method::set_up(state)?;
         self.discarded += self.history.len().saturating_sub(1);
         self.history.clear();
+        self.ahead.clear();
         self.set_alpha(alpha)
     }
 
+    /// Lets a device run up to `most` iterations with one read, until `R` may end them. `terms` is
+    /// asked for each. If it `keeps`, each starts with [`Driver::keep_iterate`].
+    pub fn run_ahead<R: Rule>(
+        &mut self,
+        most: usize,
+        (wanted, keeps): (Wanted, bool),
+        terms: impl Fn(usize) -> Terms,
+    ) -> Result<()> {
+        if !self.ahead.is_empty() || self.is_replaying() {
+            return Ok(());
+        }
+        let (sizes, ceiling) = (self.sizes(), self.ceiling());
+        let trials = (0..most.clamp(1, BATCH)).map(|step| trial(terms(step), sizes, ceiling));
+        let Some(mut journal) = self.problem.backend.journal::<Guarded<R>>(trials) else {
+            return Ok(());
+        };
+        // The counts that a method keeps on the host run on past a pause, and are put back.
+        let mut counts = Vec::new();
+        loop {
+            if keeps {
+                self.keep_iterate()?;
+            }
+            self.advance();
+            counts.push(Vec::new());
+            self.each_count(|count| counts.last_mut().into_iter().for_each(|all| all.push(*count)));
+            if !journal.note(self.take(wanted)) {
+                break;
+            }
+        }
+        let notes = journal.close()?;
+        let mut counts = counts.into_iter().take(notes.len()).next_back().into_iter().flatten();
+        self.each_count(|count| *count = counts.next().unwrap_or(*count));
+        self.ahead.extend(notes.into_iter().map(|noted| self.gauges.reading(noted, sizes)));
+        Ok(())
+    }
+
+    /// Adds to the history whatever a device ran past the place where the host stopped. Only an
+    /// interruption or a NaN gets past its tests.
+    pub fn catch_up(&mut self) {
+        for reading in self.ahead.drain(..) {
+            self.snapshots.iter_mut().for_each(|snapshots| snapshots.note(reading));
+            self.history.push(reading);
+        }
+    }
+
+    fn advance(&mut self) {
+        self.runners.iter_mut().for_each(|Runner { state, solver }| solver.step(state));
+    }
+
+    fn each_count(&mut self, mut visit: impl FnMut(&mut usize)) {
+        for runner in &mut self.runners {
+            runner.solver.carry(&mut |carried| {
+                if let Carried::Count(count, _) = carried {
+                    visit(count);
+                }
+            });
+        }
+    }
+
     pub fn step(&mut self, wanted: Wanted) -> Result<Reading, Halt> {
-        if !self.is_replaying() {
-            self.runners.iter_mut().for_each(|Runner { state, solver }| solver.step(state));
+        if self.ahead.is_empty() && !self.is_replaying() {
+            self.advance();
         }
         let reading = self.record(wanted)?;
+        if !self.ahead.is_empty() {
+            return Ok(reading);
+        }
         let Self { snapshots, runners, gauges, kept, problem, .. } = self;
         let mut carry = |visit: Carry<B>| {
             for Runner { state, solver } in runners.iter_mut() {
@@ -167,19 +243,22 @@ impl<'a, 'o, B: Backend> Driver<'a, 'o, B> {
 
     /// Whether the latest iterate fits the data far worse than no iterate would.
     pub fn is_astray(&self) -> bool {
-        let limit = |first: &Reading| DIVERGENCE_FACTOR * first.residual.max(1.0);
-        self.history
-            .first()
-            .zip(self.history.last())
-            .is_some_and(|(first, last)| last.residual > limit(first))
+        self.history.last().is_some_and(|last| last.residual > self.ceiling())
+    }
+
+    fn ceiling(&self) -> f64 {
+        DIVERGENCE_FACTOR * self.history.first().map_or(1.0, |first| first.residual.max(1.0))
     }
 
     fn is_replaying(&self) -> bool {
         self.snapshots.as_ref().is_some_and(Snapshots::is_replaying)
     }
 
-    /// Remembers the iterate, in place of any earlier one.
+    /// Remembers the iterate, in place of any earlier one. A device that is ahead has done so.
     pub fn keep_iterate(&mut self) -> Result<()> {
+        if !self.ahead.is_empty() {
+            return Ok(());
+        }
         let kept = self.kept.take().map_or_else(|| self.problem.unknowns(), Ok)?;
         copy(self.problem.backend, &self.runners[0].state.x, self.kept.insert(kept));
         Ok(())
@@ -191,21 +270,33 @@ impl<'a, 'o, B: Backend> Driver<'a, 'o, B> {
         state.refresh();
     }
 
-    /// Steps until `settled` holds twice running. Returns whether it did within `limit` steps.
-    pub fn settle(
-        &mut self,
-        limit: usize,
-        settled: impl Fn(&Reading) -> bool,
-    ) -> Result<bool, Halt> {
-        let mut calm = 0;
-        for _ in 0..limit {
-            let reading = self.step(Wanted { change: true, ..Wanted::default() })?;
-            calm = if settled(&reading) { calm + 1 } else { 0 };
-            if calm == 2 || self.runners[0].solver.is_exact() {
+    /// Steps until `calm` holds twice running. Returns whether it did within `limit` steps.
+    pub fn settle(&mut self, limit: usize, calm: Calm) -> Result<bool, Halt> {
+        let (wanted, mut was_calm) = (Wanted { change: true, ..Wanted::default() }, false);
+        let is_exact = self.runners[0].solver.is_exact();
+        for done in 0..limit {
+            let most = if is_exact { 1 } else { limit - done };
+            self.run_ahead::<Calm>(most, (wanted, false), |step| calm.terms(step, was_calm))?;
+            let is_calm = calm.holds(&self.step(wanted)?);
+            if is_calm && was_calm || is_exact {
+                self.catch_up();
                 return Ok(true);
             }
+            was_calm = is_calm;
         }
         Ok(false)
+    }
+
+    fn sizes(&self) -> Sizes<f64> {
+        let scales = &self.problem.scales;
+        let [count, unknowns, shown, planes] =
+            [scales.count, scales.unknowns, scales.shown, scales.planes].map(|count| count as f64);
+        [count, unknowns, shown, planes, self.probe.as_ref().map_or(1.0, |probe| probe.size)]
+    }
+
+    fn take(&mut self, wanted: Wanted) -> [&B::Vector; NOTED] {
+        let (Runner { state, solver }, twin) = (&self.runners[0], twin(&self.runners, &self.probe));
+        self.gauges.take(state, wanted, twin.as_ref(), solver.coefficients())
     }
 
     /// Measures the iterate as it is.
@@ -213,12 +304,20 @@ impl<'a, 'o, B: Backend> Driver<'a, 'o, B> {
         if let Some(reading) = self.snapshots.as_mut().and_then(Snapshots::replay) {
             return Ok(reading);
         }
-        self.problem.operator.borrow().health()?;
-        let twin = self.runners.get(1).zip(self.probe.as_ref());
-        let twin = twin.map(|(twin, probe)| Twin { probe, residual: &twin.state.residual });
-        let Runner { state, solver } = &self.runners[0];
-        let reading = self.gauges.read(state, wanted, twin, solver.coefficients())?;
+        let reading = self.ahead.pop_front().map_or_else(|| self.read(wanted), Ok)?;
         self.snapshots.iter_mut().for_each(|snapshots| snapshots.note(reading));
+        Ok(reading)
+    }
+
+    fn read(&mut self, wanted: Wanted) -> Result<Reading> {
+        let problem = self.problem;
+        problem.operator.borrow().health()?;
+        let noted = problem.backend.read(self.take(wanted))?;
+        let mut reading = self.gauges.reading(noted, self.sizes());
+        if let Some(twin) = twin(&self.runners, &self.probe).filter(|_| wanted.gcv) {
+            reading.gcv =
+                self.gauges.coarse_score(&self.runners[0].state, &twin)?.unwrap_or(reading.gcv);
+        }
         Ok(reading)
     }
 

@@ -7,8 +7,9 @@ use super::probe::Probe;
 use super::problem::{Problem, State};
 use super::{NoiseModel, Penalty};
 use crate::backend::Backend;
-use crate::backend::formula::{copy, formula, inner_product, norm_squared};
+use crate::backend::formula::{Value, copy, formula, inner_product, norm_squared};
 use crate::backend::fourier::{Filter, Grid, Placement};
+use crate::backend::journal::NOTED;
 use crate::error::Result;
 use crate::real::sealed::Float;
 
@@ -23,22 +24,42 @@ pub(super) struct Wanted {
 
 /// What is not wanted holds no meaning.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Reading {
+pub(super) struct Reading<V = f64> {
     /// The rms residual. For Poisson and Laplace noise it is first made to resemble Gaussian noise.
-    pub residual: f64,
+    pub residual: V,
     /// `‖x − previous x‖ / ‖x‖`
-    pub change: f64,
+    pub change: V,
     /// The rms of the same difference.
-    pub step: f64,
+    pub step: V,
     /// The sum of the residual's squared autocorrelations: near 2 for white noise, and else more.
-    pub whiteness: f64,
+    pub whiteness: V,
     /// `R(x)`
-    pub penalty: f64,
+    pub penalty: V,
     /// `m ‖r‖² / trace(I − A A#)²`, which estimates the variance of a new datum about the fit.
-    pub gcv: f64,
+    pub gcv: V,
     /// The rms error against the truth.
-    pub error: Option<f64>,
-    pub coefficients: [f64; 2],
+    pub error: Option<V>,
+    pub coefficients: [V; 2],
+}
+
+/// The counts of the data, the unknowns, the shown ones and the planes; and the size of GCV's probe.
+pub(super) type Sizes<V> = [V; 5];
+
+impl<V: Value> Reading<V> {
+    /// From the scalars of [`Gauges::take`].
+    pub fn of(noted: [V; NOTED], [count, unknowns, shown, planes, probe]: Sizes<V>) -> Self {
+        let [misfit, change, size, whiteness, penalty, response, error, first, second] = noted;
+        Self {
+            residual: (misfit / count).sqrt() + V::zero() * size,
+            change: change.if_above(V::zero(), (change / size).sqrt(), change),
+            step: (change / unknowns).sqrt(),
+            whiteness: whiteness * planes,
+            penalty,
+            gcv: gcv_score(misfit, count, response / probe),
+            error: Some((error / shown).sqrt()),
+            coefficients: [first, second],
+        }
+    }
 }
 
 pub(super) struct Gauges<B: Backend> {
@@ -95,8 +116,9 @@ formula! {
 }
 
 /// `unfitted` is the part of the probe's squared norm, `whole`, that stays in the residual.
-fn gcv_score(misfit: f64, whole: f64, unfitted: f64) -> f64 {
-    whole * misfit / unfitted.max(1e-6 * whole).powi(2)
+fn gcv_score<V: Value>(misfit: V, whole: V, unfitted: V) -> V {
+    let unfitted = unfitted.max(V::constant(1e-6) * whole);
+    whole / unfitted * (misfit / unfitted)
 }
 
 impl<B: Backend> Gauges<B> {
@@ -160,7 +182,7 @@ impl<B: Backend> Gauges<B> {
     }
 
     /// GCV's score for the blurred residual, if fine waves are overlooked.
-    fn coarse_score(&mut self, state: &State<B>, twin: &Twin<B>) -> Result<Option<f64>> {
+    pub fn coarse_score(&mut self, state: &State<B>, twin: &Twin<B>) -> Result<Option<f64>> {
         let Some((filter, blurred)) = &mut self.coarse else { return Ok(None) };
         let (backend, probe) = (state.problem.backend, twin.probe);
         let [mut misfit, mut whole, mut response] = state.problem.scalars([0.0; 3])?;
@@ -184,16 +206,21 @@ impl<B: Backend> Gauges<B> {
         }
     }
 
-    pub fn read(
-        &mut self,
-        state: &State<B>,
+    /// What the device read, in the terms of the rules.
+    pub fn reading(&self, noted: [f64; NOTED], sizes: Sizes<f64>) -> Reading {
+        let reading = Reading::of(noted, sizes);
+        Reading { error: reading.error.filter(|_| self.truth.is_some()), ..reading }
+    }
+
+    /// Queues the measurements, and returns the scalars that will hold them.
+    pub fn take<'a>(
+        &'a mut self,
+        state: &'a State<B>,
         wanted: Wanted,
-        twin: Option<Twin<B>>,
-        coefficients: Option<[&B::Vector; 2]>,
-    ) -> Result<Reading> {
+        twin: Option<&Twin<B>>,
+        coefficients: Option<[&'a B::Vector; 2]>,
+    ) -> [&'a B::Vector; NOTED] {
         let (problem, backend) = (state.problem, state.problem.backend);
-        let twin = twin.filter(|_| wanted.gcv);
-        let coarse_score = twin.as_ref().map_or(Ok(None), |twin| self.coarse_score(state, twin))?;
         let [steadied_misfit, change, size, whiteness, penalty, response, error] = &mut self.sums;
         let (mut residual, mut misfit) = (&state.residual, &state.misfit);
         if let Some([steadied, level]) = &mut self.steadied {
@@ -226,27 +253,13 @@ impl<B: Backend> Gauges<B> {
         if let Some(meter) = self.meter.as_mut().filter(|_| wanted.penalty) {
             meter.measure(problem, &state.x, penalty);
         }
-        if let Some(twin) = &twin {
+        if let Some(twin) = twin.filter(|_| wanted.gcv) {
             response_to(backend, &twin.probe.pattern, &state.residual, twin.residual, response);
         }
         if let Some([truth, visible]) = &self.truth {
             error_against(backend, &state.x, truth, visible, error);
         }
         let [first, second] = coefficients.unwrap_or([misfit; 2]);
-        let [misfit, change, size, whiteness, penalty, response, error, first, second] = backend
-            .read([misfit, change, size, whiteness, penalty, response, error, first, second])?;
-
-        let count = problem.scales.count as f64;
-        let unfitted = twin.map_or(count, |twin| response / twin.probe.size);
-        Ok(Reading {
-            residual: (misfit / count).sqrt() + 0.0 * size,
-            change: if change == 0.0 { 0.0 } else { (change / size).sqrt() },
-            step: (change / problem.scales.unknowns as f64).sqrt(),
-            whiteness: whiteness * problem.scales.planes as f64,
-            penalty,
-            gcv: coarse_score.unwrap_or(gcv_score(misfit, count, unfitted)),
-            error: self.truth.as_ref().map(|_| (error / problem.scales.shown as f64).sqrt()),
-            coefficients: [first, second],
-        })
+        [misfit, change, size, whiteness, penalty, response, error, first, second]
     }
 }

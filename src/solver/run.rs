@@ -115,6 +115,12 @@ impl<T: Real> Run<'_, T> {
 
         let driver =
             &mut Driver::new(&problem, data, [start, truth], wanted, units, self.observer)?;
+        // These methods leave the support, on their way or to find their step.
+        if let Some(support) = &problem.support
+            && !matches!(recipe.method, Method::Admm | Method::PrimalDual | Method::Landweber)
+        {
+            problem.operator.borrow_mut().confine(support);
+        }
         if let Some((path, every)) = recipe.settings.checkpoint.clone() {
             let fingerprint = recipe.settings.fingerprint(self.data);
             driver.snapshots = Some(Snapshots::open(backend, path, every, fingerprint)?);
@@ -232,6 +238,7 @@ fn drive<B: Backend>(
             driver.set_alpha(known.unwrap_or(0.0)).and_then(|()| stopping::iterate(driver, curve))
         }
     };
+    driver.catch_up();
     let stop = match outcome {
         Ok(_) if driver.is_astray() => Stop::Diverged,
         Ok(stop) | Err(Halt::Stopped(stop)) => stop,

@@ -2,14 +2,18 @@
 
 use super::driver::{Driver, Halt};
 use super::gauges::{Reading, Wanted};
-use super::{Curve, CurvePoint, Job, Method, Recipe, Stop, StopRule};
+use super::lookahead::{Calm, Count, Rule, SLACK, is_below, previous};
+use super::stall::Stall;
+use super::{Curve, CurvePoint, Stop, StopRule};
 use crate::backend::Backend;
+use crate::backend::formula::Value;
+use crate::backend::journal::Recall;
 
 /// The relative change in an iteration below which a solve has settled.
 pub(super) const DEFAULT_TOLERANCE: f64 = 1e-5;
 
 /// Fewer iterations than this say too little about a trend.
-const SHORTEST_TREND: usize = 3;
+pub(super) const SHORTEST_TREND: usize = 3;
 
 pub(super) fn wanted_by(rule: StopRule) -> Wanted {
     Wanted {
@@ -28,12 +32,17 @@ pub(super) fn iterate<B: Backend>(
     let recipe = driver.problem.recipe;
     let stop = match recipe.stop {
         _ if recipe.settings.iterations.is_some() => {
-            (0..recipe.limit).try_for_each(|_| driver.step(Wanted::default()).map(drop))?;
+            for done in 0..recipe.limit {
+                driver.run_ahead::<Count>(recipe.limit - done, Default::default(), |_| {
+                    Count::TERMS
+                })?;
+                driver.step(Wanted::default())?;
+            }
             Stop::Iterations
         }
         StopRule::Change => {
             let tolerance = recipe.settings.tolerance.unwrap_or(DEFAULT_TOLERANCE);
-            let settled = driver.settle(recipe.limit, |reading| reading.change <= tolerance)?;
+            let settled = driver.settle(recipe.limit, Calm::Change(tolerance))?;
             if settled { Stop::Change } else { Stop::MaxIterations }
         }
         StopRule::Discrepancy => to_discrepancy(driver)?,
@@ -59,11 +68,14 @@ fn to_discrepancy<B: Backend>(driver: &mut Driver<B>) -> Result<Stop, Halt> {
     loop {
         if residuals[residuals.len() - 1] <= stall.target {
             return Ok(Stop::Discrepancy);
-        } else if driver.problem.job.is_imaging() && stall.is_reached(&residuals) {
+        } else if stall.is_reached(&residuals) {
             return Ok(Stop::Stalled);
         } else if residuals.len() > recipe.limit {
             return Ok(Stop::MaxIterations);
         }
+        let most = recipe.limit + 1 - residuals.len();
+        driver
+            .run_ahead::<Stall>(most, Default::default(), |step| stall.terms(&residuals, step))?;
         residuals.push(driver.step(Wanted::default())?.residual);
     }
 }
@@ -75,29 +87,44 @@ fn to_least_score<B: Backend>(
     curve: &mut Curve,
 ) -> Result<Stop, Halt> {
     let (problem, units) = (driver.problem, driver.units);
-    let (mut best, mut highest) = (None, f64::NEG_INFINITY);
+    let (mut best, mut highest) = (None::<(usize, f64)>, 0.0);
+    let kind = [StopRule::Whiteness, StopRule::Gcv].map(|kind| f64::from(rule == kind));
+    let unit = match rule {
+        StopRule::Whiteness => 1.0,
+        StopRule::Gcv => units.residual.powi(2),
+        _ => 2.0 * units.residual * units.x * units.x,
+    };
+    let end = |at: usize| at + SHORTEST_TREND.max(at / 3);
     for iteration in 1..=problem.recipe.limit {
-        let reading = driver.step(wanted_by(rule))?;
-        let score = match rule {
-            StopRule::Whiteness => reading.whiteness,
-            StopRule::Gcv => reading.gcv * units.residual.powi(2),
-            _ => reading.residual * units.residual * 2.0 * reading.penalty * units.x * units.x,
+        let improves = best.map_or(rule != StopRule::Lcurve, |(at, _)| at + 1 == iteration);
+        let last = best
+            .filter(|_| !improves)
+            .map_or(usize::MAX, |(at, _)| end(at))
+            .min(problem.recipe.limit);
+        let bar = |step| match best {
+            Some((_, least)) if improves => previous(step, least),
+            Some((_, least)) => [Recall::Known(least); 2],
+            None => previous(step, if improves { f64::INFINITY } else { highest }),
         };
+        let terms = |step| (bar(step), [kind[0], kind[1], f64::from(improves), 0.0, 0.0, 0.0]);
+        driver.run_ahead::<Score>(last + 1 - iteration, (wanted_by(rule), improves), terms)?;
+        let reading = driver.step(wanted_by(rule))?;
+        let score = Score::of(&reading, kind);
         curve.points.push(CurvePoint::new(
             iteration as f64,
-            score,
+            unit * score,
             &reading,
             &units,
             units.x * units.x,
         ));
         // From a blank start the L-curve's score first rises; a minimum counts only after a fall.
-        highest = highest.max(score);
+        highest = f64::max(highest, score);
         let fallen = score < highest || rule != StopRule::Lcurve;
         if fallen && best.is_none_or(|(_, least)| score < least) {
             best = Some((iteration, score));
             driver.keep_iterate()?;
         }
-        if let Some((at, _)) = best.filter(|(at, _)| iteration >= at + SHORTEST_TREND.max(at / 3)) {
+        if let Some((at, _)) = best.filter(|(at, _)| iteration >= end(*at)) {
             driver.return_to_kept();
             driver.discarded += iteration - at;
             driver.history.truncate(at + 1);
@@ -112,99 +139,25 @@ fn to_least_score<B: Backend>(
     Ok(Stop::MaxIterations)
 }
 
-/// Notices that the residual has levelled off above its target.
-struct Stall {
-    target: f64,
-    /// The power of the iteration count that measures how much regularisation has been undone:
-    /// `k` steps of conjugate gradients go about as far as `k²` fixed ones.
-    order: f64,
-    /// Whether the method's residual may rise for a while on its way down.
-    swings: bool,
-    /// The pace towards zero below which the residual counts as level.
-    level: f64,
-}
+/// The score of a rule that looks for a minimum. Its terms say which.
+struct Score;
 
-impl Stall {
-    /// Paces, as [`Stall::pace`] defines them. Below this, the run is getting nowhere.
-    const STANDSTILL: f64 = 0.1;
-    /// The residual has levelled off if its pace towards zero is below this, and its pace towards
-    /// the target is modest and has fallen to the given share of what it was.
-    const LEVEL: f64 = 0.35;
-    /// The first of those for a scan, whose signal is fitted at a pace above 1 to the end.
-    const LEVEL_AFTER_DOMINANT_MODES: f64 = 0.6;
-    const MODEST: f64 = 1.2;
-    const FALLEN: f64 = 0.7;
-    /// The iterations that a method which swings is given to get going.
-    const GRACE: usize = 30;
-
-    fn new(job: &dyn Job, recipe: &Recipe, target: f64) -> Self {
-        let order = if recipe.method.is_krylov() { 2.0 } else { 1.0 };
-        let level =
-            if job.has_dominant_modes() { Self::LEVEL_AFTER_DOMINANT_MODES } else { Self::LEVEL };
-        Self {
-            target,
-            order,
-            level,
-            swings: matches!(recipe.method, Method::Admm | Method::PrimalDual),
-        }
-    }
-
-    fn is_reached(&self, history: &[f64]) -> bool {
-        let earlier = &history[..=self.half_the_work(history)];
-        let paces = [
-            self.pace(history, self.target),
-            self.pace(earlier, self.target),
-            self.pace(history, 0.0),
-        ];
-        let [Some(pace), Some(before), Some(towards_zero)] = paces else { return false };
-        // A short step gives a slow pace at first, but then the pace is still rising.
-        let standing = pace <= 0.0 || pace < Self::STANDSTILL.min(1.2 * before);
-        let level = towards_zero < self.level && pace < Self::MODEST.min(Self::FALLEN * before);
-        (standing || level) && !(self.swings && history.len() < Self::GRACE)
-    }
-
-    /// The iterate at which at most half as much had been done as at the last one.
-    fn half_the_work(&self, history: &[f64]) -> usize {
-        let now = history.len() - 1;
-        let half = (now as f64 * 0.5f64.powf(1.0 / self.order)) as usize;
-        half.min(now.saturating_sub(SHORTEST_TREND - 1))
-    }
-
-    /// How many times the excess of the squared residual over the squared target has halved in the
-    /// last doubling of the work. It rises as a reachable target nears, whatever the scale, and
-    /// falls when the residual levels off above the target.
-    fn pace(&self, history: &[f64], target: f64) -> Option<f64> {
-        let (now, then) = (history.len() - 1, self.half_the_work(history));
-        let excess = |k: usize| history[k].powi(2) - target.powi(2);
-        let doublings = self.order * (now as f64 / then as f64).log2();
-        (then > 0).then(|| (excess(then) / excess(now)).log2() / doublings)
+impl Score {
+    fn of<V: Value>(reading: &Reading<V>, [is_whiteness, is_gcv]: [V; 2]) -> V {
+        let other = is_gcv.if_above(V::zero(), reading.gcv, reading.residual * reading.penalty);
+        is_whiteness.if_above(V::zero(), reading.whiteness, other)
     }
 }
 
-#[cfg(test)]
-mod tests {
-    use super::Stall;
-
-    /// The iteration at which a stall is noticed before the target is reached.
-    fn stalls_at(target: f64, residual: impl Fn(f64) -> f64) -> Option<usize> {
-        let history: Vec<_> =
-            (0..1000).map(|k| residual(k.into())).take_while(|&r| r > target).collect();
-        (0..history.len()).find(|&k| {
-            Stall { target, order: 1.0, swings: false, level: Stall::LEVEL }
-                .is_reached(&history[..=k])
-        })
-    }
-
-    #[test]
-    fn a_slow_start_or_a_slow_approach_is_no_stall() {
-        assert_eq!(stalls_at(0.1, |k| (-k / 200.0).exp()), None);
-        assert_eq!(stalls_at(0.0505, |k| 0.05f64.hypot(0.2 / (1.0 + k).sqrt())), None);
-    }
-
-    #[test]
-    fn a_floor_above_the_target_is_a_stall() {
-        // The falling part meets the floor at 19.
-        let at = stalls_at(0.01, |k| 0.05f64.hypot(1.0 / (1.0 + k))).unwrap();
-        assert!((19..120).contains(&at), "{at}");
+/// A batch ends when the scores cease to improve, or begin to.
+impl Rule for Score {
+    fn judge<V: Value>(now: &Reading<V>, [bar, _]: [V; 2], [a, b, improves, ..]: [V; 6]) -> (V, V) {
+        let (score, slack) = (Self::of(now, [a, b]), V::constant(SLACK));
+        let goes_on = improves.if_above(
+            V::zero(),
+            is_below(slack * score, bar),
+            is_below(slack * bar, score),
+        );
+        (score, V::constant(1.0) - goes_on)
     }
 }

@@ -68,24 +68,18 @@ fn divergence_fails_and_writes_nothing() {
 }
 
 #[test]
-fn a_gpu_iteration_reads_back_once_and_only_scalars() {
+fn a_gpu_reads_back_at_most_once_in_four_iterations() {
     if !devices().contains(&"gpu") {
         return;
     }
     let desk = Desk::with_data();
     for job in ["recon scan.npy", "deblur photo.npy --psf motion:7,30"] {
-        for method in METHODS.into_iter().chain(["admm --penalty tv --alpha 0.01", "irls"]) {
-            let run = |count| {
-                desk.run(&format!(
-                    "{job} --method {method} --iterations {count} --device gpu -o o.npy"
-                ))
-            };
-            let (short, long) = (run(2), run(5));
-            let more = |key| number(&long[key]) - number(&short[key]);
-            assert_eq!((more("readbacks"), more("bytes_read_back")), (3.0, 3.0 * 9.0 * 4.0));
-            // One more for the start's residual, and one for the result.
-            assert_eq!(long["readbacks"], 7);
-            assert!(more("dispatches") > 0.0);
+        for recipe in ["", "--method cgls --iterations 20"] {
+            let run = desk.run(&format!("{job} {recipe} --device gpu -o o.npy"));
+            let iterations = number(&run["iterations"]);
+            assert!(4.0 * number(&run["readbacks"]) <= iterations, "{job} {recipe}: {run}");
+            // Beside the result, only a few scalars for each iteration that was queued.
+            assert!(number(&run["bytes_read_back"]) < 4.0 * 170.0 * 130.0 + 100.0 * iterations);
         }
     }
 }

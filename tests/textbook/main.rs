@@ -12,6 +12,7 @@ mod operators;
 mod penalties;
 #[cfg(feature = "gpu")]
 mod shaders;
+mod shortcuts;
 mod volumes;
 
 use rand::{RngExt, SeedableRng};

@@ -20,12 +20,13 @@ pub struct Limits {
     pub buffers_per_shader: usize,
     pub workgroup_bytes: usize,
     pub groups_per_dimension: usize,
+    pub threads_per_group: usize,
     /// Inner-loop steps in one submission, few enough to finish before a desktop's watchdog fires.
     pub work_per_submission: usize,
 }
 
-/// A formula's type; for a stencil, the sides of its lattice and the bits of its spacing; and which
-/// scalars are the open sum that it finishes.
+/// What a shader is generated from: a type; the sizes and the bits of the spacing that it depends
+/// on; and which of its scalars are the open sum that it finishes.
 type FormulaId = (TypeId, [usize; 3], u32, Option<u16>);
 
 /// An open device, shared by every plan and run on it.
@@ -99,6 +100,9 @@ impl Context {
             buffers_per_shader: offered.max_storage_buffers_per_shader_stage as usize,
             workgroup_bytes: offered.max_compute_workgroup_storage_size as usize,
             groups_per_dimension: offered.max_compute_workgroups_per_dimension as usize,
+            threads_per_group: offered
+                .max_compute_invocations_per_workgroup
+                .min(offered.max_compute_workgroup_size_x) as usize,
             work_per_submission: 1 << 28,
         };
         Ok(Self {

@@ -5,11 +5,11 @@
 //! sorted. Lines sit in workgroup memory if they fit, and else stay in the spectrum's buffer.
 
 use super::context::{Context, LOOP_LIMIT};
-use super::shader::{Source, shared_struct, wgsl};
+use super::shader::{Lazy, Source, shared_struct, wgsl};
 use super::{Gpu, Vector};
-use crate::backend::fourier::{AxisMap, Direction, Grid, Placement};
+use crate::backend::fourier::{AxisMap, Direction, Grid, Placement, radices, root_of_unity, slot};
 use crate::error::{Error, Result};
-use num_complex::{Complex32, Complex64};
+use num_complex::Complex32;
 
 /// The longest line whose stages stay within [`LOOP_LIMIT`].
 const LONGEST_LINE: usize = 32_768;
@@ -75,38 +75,23 @@ struct Line {
     twiddles: wgpu::Buffer,
 }
 
-fn root_of_unity(power: usize, order: usize) -> Complex32 {
-    let root = Complex64::cis(-std::f64::consts::TAU * power as f64 / order as f64);
-    Complex32::new(root.re as f32, root.im as f32)
-}
-
 impl Line {
     fn new(context: &Context, len: usize) -> Result<Self> {
-        let (mut radices, mut rest) = (Vec::new(), len);
         // Odd radices come last, where strides are short: they spare the memory banks.
-        for radix in [4, 2, 3, 5] {
-            while rest.is_multiple_of(radix) {
-                radices.push(radix);
-                rest /= radix;
-            }
-        }
+        let radices = radices(len, &[4, 2, 3, 5]);
         let twiddles: Vec<_> = (0..len).map(|power| root_of_unity(power, len)).collect();
         Ok(Self { len, radices, twiddles: context.buffer_with(&twiddles)? })
     }
 
     /// Where the forward transform leaves a frequency.
-    fn slot(&self, mut frequency: usize) -> usize {
-        let (mut span, mut slot) = (self.len, 0);
-        for radix in &self.radices {
-            span /= radix;
-            slot += frequency % radix * span;
-            frequency /= radix;
-        }
-        slot
+    fn slot(&self, frequency: usize) -> usize {
+        slot(&self.radices, frequency)
     }
 
-    fn threads(&self, lines: usize) -> usize {
-        (self.len * lines / 4).next_power_of_two().clamp(32, 256)
+    /// Lines that fill the workgroup memory leave room for few workgroups, so those must be large.
+    fn threads(&self, context: &Context, lines: usize) -> usize {
+        let most = if lines > 1 { context.limits.threads_per_group.min(512) } else { 256 };
+        (self.len * lines / 4).next_power_of_two().clamp(32, most)
     }
 
     /// How many neighbouring lines across rows one workgroup takes.
@@ -134,7 +119,7 @@ impl Line {
         } else {
             wgsl!("shared/line_in_storage")
         };
-        Source::new(self.threads(lines))
+        Source::new(self.threads(context, lines))
             .constant("LENGTH", self.len)
             .constant("LINES", lines)
             .constant("SLOTS", slots)
@@ -162,13 +147,13 @@ pub(crate) struct Fft {
 /// The compiled passes between images with one placement and the spectra of their rows.
 pub(crate) struct RowPasses {
     pub places: Places,
-    forward: wgpu::ComputePipeline,
-    inverse: wgpu::ComputePipeline,
+    forward: Lazy,
+    inverse: Lazy,
 }
 
 /// What is compiled to transform across rows, multiply by a response, and invert: each dispatch's
 /// pipeline, twiddles and count of workgroups.
-pub(crate) struct ColumnPass(Vec<(wgpu::ComputePipeline, wgpu::Buffer, usize)>);
+pub(crate) struct ColumnPass(Vec<(Lazy, wgpu::Buffer, usize)>);
 
 impl Fft {
     pub fn new(context: &Context, grid: Grid, count: usize) -> Result<Self> {
@@ -206,7 +191,7 @@ impl Fft {
         let longest = |axis: &AxisMap| axis.first.iter().map(|&p| axis.repeats(p).count()).max();
         let [along_z, along_y, along_x] = placement.axes().map(|axis| longest(axis).unwrap_or(1));
         let repeats = along_z * (along_y + 2) + along_x;
-        if (repeats + 16) * self.grid.width.div_ceil(self.row.threads(1)) > LOOP_LIMIT {
+        if (repeats + 16) * self.grid.width.div_ceil(self.row.threads(context, 1)) > LOOP_LIMIT {
             return Err(too_long());
         }
         let places = Places::new(context, placement)?;
@@ -218,8 +203,8 @@ impl Fft {
         let source = places.declare(source.declare::<Mirror>(), self.grid);
         Ok(RowPasses {
             places,
-            forward: source.clone().with(wgsl!("fft_rows")).compile(context),
-            inverse: source.with(wgsl!("fft_rows_inverse")).compile(context),
+            forward: source.clone().with(wgsl!("fft_rows")).into(),
+            inverse: source.with(wgsl!("fft_rows_inverse")).into(),
         })
     }
 
@@ -237,7 +222,7 @@ impl Fft {
                 .flag("CONJUGATE", multiplies && direction == Some(Direction::Adjoint))
                 .flag("AUTOCORRELATE", multiplies && direction.is_none())
                 .real("NORMALISER", 1.0 / self.grid.len() as f32);
-            let pipeline = source.with(wgsl!("fft_columns")).compile(context);
+            let pipeline = source.with(wgsl!("fft_columns")).into();
             (pipeline, line.twiddles.clone(), blocks * step / lines)
         };
         ColumnPass(match self.grid.depth {
@@ -250,7 +235,7 @@ impl Fft {
         })
     }
 
-    /// Puts a response from the CPU's order into the order of the spectrum here.
+    /// Puts a response from the order of [`Grid::frequencies`] into the order of the spectrum here.
     pub fn response(&self, context: &Context, by_column: &[Complex32]) -> Result<wgpu::Buffer> {
         let Grid { depth, height, .. } = self.grid;
         let mut response = vec![Complex32::ZERO; depth * height * self.pitch];
@@ -285,13 +270,18 @@ impl Fft {
             let buffers = [&spectrum.buffer].into_iter().chain(tables).chain([&image.buffer]);
             buffers.map(Into::into).collect()
         };
-        gpu.dispatch(&from.forward, rows(from, input), self.rows(), work);
+        gpu.dispatch(from.forward.get(&gpu.context), rows(from, input), self.rows(), work);
         for (pipeline, twiddles, groups) in &columns.0 {
             let bindings = [&spectrum.buffer, twiddles, response].map(Into::into).into();
-            gpu.dispatch(pipeline, bindings, *groups, work);
+            gpu.dispatch(pipeline.get(&gpu.context), bindings, *groups, work);
         }
         let [depth, height, _] = to.places.size;
-        gpu.dispatch(&to.inverse, rows(to, output), self.count * depth * height, work);
+        gpu.dispatch(
+            to.inverse.get(&gpu.context),
+            rows(to, output),
+            self.count * depth * height,
+            work,
+        );
     }
 }
 

@@ -9,7 +9,7 @@ use std::any::TypeId;
 use std::array::from_fn;
 use std::marker::PhantomData;
 
-const THREADS: usize = 256;
+pub(super) const THREADS: usize = 256;
 const ELEMENTS_PER_THREAD: usize = 8;
 const MAX_GROUPS: usize = 1024;
 /// A `vec4f` from each workgroup, after one that holds their count.
@@ -86,7 +86,12 @@ impl OpenSums {
         gpu.dispatch(&self.finish, self.bindings().collect(), 1, MAX_GROUPS);
     }
 
-    fn bindings(&self) -> impl Iterator<Item = Binding> {
+    /// A bit for each of these scalars that is one of the sums.
+    pub fn among(&self, scalars: &[&Vector]) -> u16 {
+        (0..).zip(scalars).map(|(bit, scalar)| u16::from(self.has(&scalar.buffer)) << bit).sum()
+    }
+
+    pub fn bindings(&self) -> impl Iterator<Item = Binding> {
         self.sums.iter().chain([&self.shares]).map(Binding::from)
     }
 }
@@ -108,8 +113,7 @@ pub(super) fn dispatch<F, const S: usize, const I: usize, const O: usize, const 
         inputs.into_iter().chain(outputs.iter().map(|output| &**output)).collect();
     let open = gpu.take_open_sum(&scalars, &vectors, R > 0);
     let is_open = |scalar: &Vector| open.as_ref().is_some_and(|open| open.has(&scalar.buffer));
-    let closes =
-        open.as_ref().map(|_| (0..S).filter(|&s| is_open(scalars[s])).map(|s| 1 << s).sum());
+    let closes = open.as_ref().map(|open| open.among(&scalars));
 
     let Lattice { layout, depth, slices_per_pixel } = lattice;
     let sides = [depth, layout.height, layout.width];
@@ -144,7 +148,7 @@ pub(super) fn dispatch<F, const S: usize, const I: usize, const O: usize, const 
 
 impl Gpu {
     /// The open sum, if a formula with these operands should finish it and can.
-    fn take_open_sum(
+    pub(super) fn take_open_sum(
         &self,
         scalars: &[&Vector],
         vectors: &[&Vector],
@@ -165,7 +169,7 @@ impl Gpu {
     }
 }
 
-fn declaration(binding: usize, space: &str, name: &str, ty: &str) -> String {
+pub(super) fn declaration(binding: usize, space: &str, name: &str, ty: &str) -> String {
     format!("@group(0) @binding({binding}) var<{space}> {name}: {ty};")
 }
 

@@ -5,11 +5,13 @@ pub(crate) mod context;
 pub(crate) mod fft;
 mod filter;
 mod formula;
+mod journal;
 pub(crate) mod shader;
 pub(crate) mod trace;
 
 use super::formula::{Formula, Lattice, Stencil};
 use super::fourier::{Filter, Grid, Placement};
+use super::journal::{Journal, Pause, Trial};
 use super::{Backend, GpuTraffic, MAX_READ};
 use crate::array::Layout;
 use crate::error::{Error, Result};
@@ -22,6 +24,9 @@ use std::sync::Arc;
 
 /// Queued dispatches that start a submission, so that the device works while the host queues more.
 const DISPATCHES_PER_SUBMISSION: usize = 256;
+
+/// As `shared/dispatch.wgsl` declares it.
+const PAUSE_BINDING: u32 = 31;
 
 pub(crate) struct Vector {
     pub buffer: wgpu::Buffer,
@@ -71,12 +76,14 @@ pub(crate) struct Gpu {
     /// A formula reads the shares of an open sum from one, and writes its own to the other.
     shares: [wgpu::Buffer; 2],
     scalar_staging: wgpu::Buffer,
+    journal: journal::Buffers,
 }
 
 #[derive(Default)]
 struct Stream {
     queued: Vec<(wgpu::ComputePipeline, wgpu::BindGroup, [u32; 2])>,
     queued_work: usize,
+    all_work: usize,
     open: Option<OpenSums>,
     clock: Option<clock::Clock>,
     /// Iterations repeat the same bindings, so none is built after the first.
@@ -91,7 +98,8 @@ impl Gpu {
             context: context.clone(),
             stream: Rc::default(),
             shares: [shares()?, shares()?],
-            scalar_staging: context.staging(4 * MAX_READ)?,
+            scalar_staging: context.staging(4 * MAX_READ.max(journal::JOURNAL_LEN))?,
+            journal: journal::Buffers::new(context)?,
         })
     }
 
@@ -120,6 +128,7 @@ impl Gpu {
         let size = [groups.div_ceil(rows) as u32, rows as u32];
         stream.queued.push((pipeline.clone(), bind_group.clone(), size));
         stream.queued_work += work;
+        stream.all_work = stream.all_work.wrapping_add(work);
         stream.traffic.dispatches += 1;
     }
 
@@ -137,8 +146,11 @@ impl Gpu {
     }
 
     fn bind(&self, pipeline: &wgpu::ComputePipeline, bindings: &[Binding]) -> wgpu::BindGroup {
+        // Every kernel reads the flag, apart from the one that binds it to write.
+        let pause = Binding::from(&self.journal.pause);
         let entries: Vec<_> = (0..)
             .zip(bindings)
+            .chain((!bindings.contains(&pause)).then_some((PAUSE_BINDING, &pause)))
             .map(|(binding, Binding { buffer, offset, size })| wgpu::BindGroupEntry {
                 binding,
                 resource: wgpu::BindingResource::Buffer(wgpu::BufferBinding {
@@ -231,6 +243,13 @@ impl Backend for Gpu {
         const { assert!(N <= MAX_READ) };
         let values = self.read_back(&scalars, &self.scalar_staging)?;
         Ok(std::array::from_fn(|i| f64::from(values[i])))
+    }
+
+    fn journal<P: Pause>(
+        &self,
+        trials: impl Iterator<Item = Trial>,
+    ) -> Option<Box<dyn Journal<Self>>> {
+        Some(Box::new(journal::Batch::<P>::new(self, &trials.collect::<Vec<_>>())))
     }
 
     fn map<F, const S: usize, const I: usize, const O: usize, const R: usize>(

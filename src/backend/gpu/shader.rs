@@ -1,6 +1,7 @@
 //! Assembling a shader's source from files, constants and generated code.
 
 use std::fmt::Write;
+use std::sync::OnceLock;
 
 /// The text of a file under `shaders/`.
 macro_rules! wgsl {
@@ -76,5 +77,20 @@ impl Source {
 
     pub fn compile(self, context: &super::Context) -> wgpu::ComputePipeline {
         context.pipeline(self.0)
+    }
+}
+
+/// A shader that is compiled if it is used.
+pub(crate) struct Lazy(Source, OnceLock<wgpu::ComputePipeline>);
+
+impl From<Source> for Lazy {
+    fn from(source: Source) -> Self {
+        Self(source, OnceLock::new())
+    }
+}
+
+impl Lazy {
+    pub fn get(&self, context: &super::Context) -> &wgpu::ComputePipeline {
+        self.1.get_or_init(|| self.0.clone().compile(context))
     }
 }

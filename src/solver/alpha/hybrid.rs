@@ -7,6 +7,7 @@ use crate::backend::Backend;
 use crate::solver::CurvePoint;
 use crate::solver::driver::Halt;
 use crate::solver::gauges::Wanted;
+use crate::solver::lookahead::Count;
 
 /// The relative change in the weight below which it has settled.
 const SETTLED: f64 = 2e-3;
@@ -57,7 +58,9 @@ pub(super) fn search<B: Backend>(path: &mut Path<B>) -> Result<f64, Halt> {
     let (mut latest, mut calm) = (None::<f64>, 0);
     let least = if problem.job.is_imaging() { 1e-10 } else { 1e-22 };
     let limit = problem.recipe.max_iterations();
-    for _ in 0..if entries[0][1].powi(2) > misfit { limit } else { 0 } {
+    for done in 0..if entries[0][1].powi(2) > misfit { limit } else { 0 } {
+        // Steps past the answer do no harm, since the run starts again.
+        path.driver.run_ahead::<Count>(limit - done, Default::default(), |_| Count::TERMS)?;
         let reading = path.driver.step(Wanted::default())?;
         entries.push(reading.coefficients.map(f64::sqrt));
         let Some(alpha) = discrepancy(&entries, misfit, least) else { continue };

@@ -7,6 +7,7 @@ mod root;
 
 use super::driver::{Driver, Halt};
 use super::gauges::{Reading, Wanted};
+use super::lookahead::Calm;
 use super::prepare::Scales;
 use super::stopping::DEFAULT_TOLERANCE;
 use super::{Alpha, Curve, CurvePoint, Difference, Job, Method, NoiseModel, Recipe, Stop};
@@ -191,7 +192,7 @@ fn solve<B: Backend>(driver: &mut Driver<B>, alpha: f64, effort: Effort) -> Resu
             Effort::Trial => (0.005, QUICK_ITERATIONS[usize::from(!cold)]),
             Effort::Full => (0.002, QUICK_ITERATIONS[2]),
         };
-        let settled = driver.settle(limit.min(most), |reading| reading.step <= share * unseen)?;
+        let settled = driver.settle(limit.min(most), Calm::Step(share * unseen))?;
         return Ok(if settled { Stop::Change } else { Stop::Budget });
     }
     let tolerance = recipe.settings.tolerance.unwrap_or(DEFAULT_TOLERANCE);
@@ -200,7 +201,7 @@ fn solve<B: Backend>(driver: &mut Driver<B>, alpha: f64, effort: Effort) -> Resu
     } else {
         (tolerance, limit)
     };
-    let settled = driver.settle(limit, |reading| reading.change <= tolerance)?;
+    let settled = driver.settle(limit, Calm::Change(tolerance))?;
     Ok(if settled { Stop::Change } else { Stop::MaxIterations })
 }
 

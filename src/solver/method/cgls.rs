@@ -3,7 +3,7 @@
 use super::least_squares::LeastSquares;
 use super::{Carried, Carry, Solver, vectors};
 use crate::backend::Backend;
-use crate::backend::formula::{copy, fill, formula, norm_squared, normalise};
+use crate::backend::formula::{copy, fill, formula, norm_squared};
 use crate::error::Result;
 use crate::solver::problem::{Problem, State};
 
@@ -13,8 +13,9 @@ pub(super) struct Cgls<B: Backend> {
     gradient: B::Vector,
     /// `p`
     direction: B::Vector,
-    /// `‖s‖²`, of this iteration and the last.
+    /// `‖s‖²`, of this iteration and the last in turn, and which is the newer.
     gamma: [B::Vector; 2],
+    newer: usize,
     /// `⟨p, s⟩`. It equals `‖s‖²` in exact arithmetic, and keeps the objective falling in `f32`.
     slope: B::Vector,
     /// `‖A p‖²`
@@ -39,6 +40,7 @@ impl<B: Backend> Cgls<B> {
             gradient: problem.unknowns()?,
             direction: problem.unknowns()?,
             gamma: [gamma, last_gamma],
+            newer: 0,
             slope,
             curvature,
             least_slope: problem.backend.scalar(problem.least_slope())?,
@@ -49,7 +51,7 @@ impl<B: Backend> Cgls<B> {
 
     /// Makes the next step a steepest descent.
     pub fn forget(&mut self, backend: &B) {
-        copy(backend, &self.zero, &mut self.gamma[0]);
+        copy(backend, &self.zero, &mut self.gamma[self.newer]);
         if let Some(first) = &mut self.first_gradients {
             first.clear(backend);
         }
@@ -63,23 +65,19 @@ impl<B: Backend> Solver<B> for Cgls<B> {
     }
 
     fn carry(&mut self, visit: Carry<B>) {
+        visit(Carried::Count(&mut self.newer, 1));
         vectors(visit, self.gamma.iter_mut().chain([&mut self.direction]));
         self.first_gradients.iter_mut().for_each(|first| first.carry(visit));
     }
 
     fn step(&mut self, state: &mut State<B>) {
-        let Self {
-            objective,
-            gradient,
-            direction,
-            gamma: [gamma, last_gamma],
-            slope,
-            curvature,
-            ..
-        } = self;
+        self.newer ^= 1;
+        let Self { objective, gradient, direction, gamma: [even, odd], slope, curvature, .. } =
+            self;
+        let (gamma, last_gamma) = if self.newer == 0 { (even, odd) } else { (odd, even) };
         let backend = state.problem.backend;
         objective.downhill(state, gradient, slope);
-        std::mem::swap(gamma, last_gamma);
+
         match &mut self.first_gradients {
             Some(first) => first.orthogonalise(backend, gradient, gamma),
             None => norm_squared(backend, gradient, gamma),
@@ -115,8 +113,13 @@ formula! {
         (on_a, on_b, on_c, on_d) = (x * a, x * b, x * c, x * d);
     }
 
-    fn remove(given [on_a, on_b, on_c, on_d] read [a, b, c, d] update [x]) {
+    fn remove(given [on_a, on_b, on_c, on_d] read [a, b, c, d] update [x] sum [size]) {
         x = x - on_a * a - on_b * b - on_c * c - on_d * d;
+        size = x * x;
+    }
+
+    fn unit_vector(given [size] read [x] update [unit]) {
+        unit = x.over(size.sqrt());
     }
 }
 
@@ -150,12 +153,13 @@ impl<B: Backend> FirstVectors<B> {
         let [on_a, on_b, on_c, on_d] = &mut self.shares;
         for [a, b, c, d] in self.basis[..self.kept.next_multiple_of(4)].as_chunks().0 {
             shares(backend, x, a, b, c, d, on_a, on_b, on_c, on_d);
-            remove(backend, on_a, on_b, on_c, on_d, a, b, c, d, x);
+            remove(backend, on_a, on_b, on_c, on_d, a, b, c, d, x, size);
         }
-        norm_squared(backend, x, size);
+        if self.kept == 0 {
+            norm_squared(backend, x, size);
+        }
         if let Some(next) = self.basis.get_mut(self.kept) {
-            copy(backend, x, next);
-            normalise(backend, size, next);
+            unit_vector(backend, size, x, next);
             self.kept += 1;
         }
     }

@@ -48,7 +48,8 @@ pub(super) trait Solver<B: Backend> {
     /// Advances `x`, and leaves the residual and the misfit up to date.
     fn step(&mut self, state: &mut State<B>);
 
-    /// Shows everything that one step leaves for a later one, apart from the state.
+    /// Shows everything that one step leaves for a later one, apart from the state. A step may change
+    /// nothing on the host but the counts shown here, since a device may skip it.
     fn carry(&mut self, _visit: Carry<B>) {}
 
     /// Whether one step gives the answer.

@@ -77,7 +77,10 @@ impl<B: Backend> Solver<B> for Mlem<B> {
         let problem = state.problem;
         problem.adjoint(&self.ratio, &mut self.back);
         reweigh(problem.backend, &self.back, &self.sensitivity, &mut state.x);
-        problem.project(&mut state.x);
+        // The update keeps x positive.
+        if problem.support.is_some() || problem.scales.bounds != [0.0, f64::INFINITY] {
+            problem.project(&mut state.x);
+        }
         self.compare(state);
     }
 }

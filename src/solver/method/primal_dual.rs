@@ -25,8 +25,8 @@ pub(super) struct PrimalDual<B: Backend> {
     metric: Metric<B>,
     data_dual: B::Vector,
     penalty_dual: Option<Dual<B>>,
-    /// The dual of the bounds and the support, and room for the nearest point within them.
-    bounds_dual: Option<[B::Vector; 2]>,
+    /// The dual of the bounds and the support.
+    bounds_dual: Option<B::Vector>,
     gradient: B::Vector,
     /// `d`, and then `x̄`.
     ahead: B::Vector,
@@ -82,6 +82,10 @@ formula! {
         step = needed.if_above(allowed.abs(), step * (allowed / needed).max(V::constant(0.5)), step);
     }
 
+    fn ascend_between(given [rho, relax, low, high] read [ahead] update [dual]) {
+        dual = dual + relax * rho * (ahead - (ahead + dual / rho).max(low).min(high));
+    }
+
     fn trial_point(given [rho] read [dual, ahead] update [point]) {
         point = ahead + dual / rho;
     }
@@ -93,14 +97,13 @@ formula! {
 
 impl<B: Backend> PrimalDual<B> {
     pub fn new(problem: &Problem<B>, relax: f64, spectrum: Option<Spectrum>) -> Result<Self> {
-        let pair = || Ok([problem.unknowns()?, problem.unknowns()?]);
         Ok(Self {
             metric: Metric::new(problem, spectrum)?,
             data_dual: problem.data()?,
             penalty_dual: (problem.scales.penalty != Penalty::None)
                 .then(|| Dual::new(problem))
                 .transpose()?,
-            bounds_dual: problem.is_constrained().then(pair).transpose()?,
+            bounds_dual: problem.is_constrained().then(|| problem.unknowns()).transpose()?,
             gradient: problem.unknowns()?,
             ahead: problem.unknowns()?,
             image: problem.data()?,
@@ -147,10 +150,17 @@ impl<B: Backend> PrimalDual<B> {
         if let Some(dual) = &mut self.penalty_dual {
             dual.ascend(problem, ahead);
         }
-        if let Some([dual, nearest]) = &mut self.bounds_dual {
-            trial_point(backend, bounds_rho, dual, ahead, nearest);
-            problem.project(nearest);
-            ascend_bounds(backend, bounds_rho, relax, ahead, nearest, dual);
+        match (&mut self.bounds_dual, &problem.bounds, &problem.support) {
+            (Some(dual), Some([low, high]), None) => {
+                ascend_between(backend, bounds_rho, relax, low, high, ahead, dual)
+            }
+            // The gradient has served, so it holds the nearest point.
+            (Some(dual), ..) => {
+                trial_point(backend, bounds_rho, dual, ahead, &mut self.gradient);
+                problem.project(&mut self.gradient);
+                ascend_bounds(backend, bounds_rho, relax, ahead, &self.gradient, dual);
+            }
+            _ => {}
         }
     }
 }
@@ -195,7 +205,7 @@ impl<B: Backend> Solver<B> for PrimalDual<B> {
     fn carry(&mut self, visit: Carry<B>) {
         vectors(visit, [&mut self.data_dual, &mut self.metric.step]);
         vectors(visit, self.penalty_dual.iter_mut().flat_map(|dual| &mut dual.field.parts));
-        vectors(visit, self.bounds_dual.iter_mut().map(|[dual, _]| dual));
+        vectors(visit, &mut self.bounds_dual);
     }
 
     fn step(&mut self, state: &mut State<B>) {
@@ -212,7 +222,7 @@ impl<B: Backend> Solver<B> for PrimalDual<B> {
         if let Some(dual) = &mut self.penalty_dual {
             dual.field.add_transpose(one, gradient);
         }
-        if let Some([dual, _]) = &self.bounds_dual {
+        if let Some(dual) = &self.bounds_dual {
             add_scaled(backend, one, dual, gradient);
         }
         self.metric.divide(backend, gradient, ahead);
