@@ -16,8 +16,8 @@ fn smear<'a>(pairs: impl Iterator<Item = (&'a f32, &'a mut f32)>) {
 }
 
 impl Operator for Lag {
-    fn shape(&self) -> (usize, usize) {
-        (self.0, self.0)
+    fn shape(&self) -> [usize; 2] {
+        [self.0, self.0]
     }
 
     fn forward(&self, x: &[f32], y: &mut [f32]) {

@@ -3,7 +3,7 @@
 
 use rand::{RngExt, SeedableRng};
 use rand_distr::Poisson;
-use resolvent::nonlinear::{Model, Options, Stop, fit};
+use resolvent::nonlinear::{self, Model, Stop, fit};
 use resolvent::{
     Angles, Array, Device, Geometry, Matrix, Method, Operator, Projector, Reconstruction, Result,
     Settings, compare, problems,
@@ -27,8 +27,8 @@ fn through(direction: impl Fn(&Array) -> Result<Array>, rows: usize, from: &[f64
 }
 
 impl Model for Scanner {
-    fn shape(&self) -> (usize, usize) {
-        (VIEWS * SIDE, SIDE * SIDE)
+    fn shape(&self) -> [usize; 2] {
+        [VIEWS * SIDE, SIDE * SIDE]
     }
 
     fn forward(&self, image: &[f64], counts: &mut [f64]) {
@@ -56,7 +56,7 @@ struct Tangent<'a> {
 }
 
 impl Operator<f64> for Tangent<'_> {
-    fn shape(&self) -> (usize, usize) {
+    fn shape(&self) -> [usize; 2] {
         self.scanner.shape()
     }
 
@@ -95,7 +95,7 @@ fn main() -> Result<()> {
 
     // A count's variance is its mean, for which the count itself must stand in.
     let deviations: Vec<_> = counts.iter().map(|count| (count + 1.0).sqrt()).collect();
-    let options = Options::new().deviations(deviations).penalty(gradient()?).min([0.0]);
+    let options = nonlinear::Settings::new().deviations(deviations).penalty(gradient()?).min([0.0]);
     let scanner = Scanner(Projector::new(&geometry, &device)?);
     let found = fit(&scanner, &counts, &[0.1; SIDE * SIDE], &options)?;
 

@@ -3,7 +3,7 @@
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 use resolvent::Result;
-use resolvent::nonlinear::{Formula, Model, Options, fit};
+use resolvent::nonlinear::{Formula, Model, Settings, fit};
 
 const NAMES: [&str; 3] = ["capacity", "rate", "founders"];
 const TRUTH: [f64; 3] = [1200.0, 0.35, 15.0];
@@ -21,7 +21,7 @@ fn main() -> Result<()> {
     model.forward(&TRUTH, &mut counts);
     counts.iter_mut().for_each(|count| *count += ERROR * random.sample::<f64, _>(StandardNormal));
 
-    let options = Options::new().names(NAMES).min([0.0]).deviations([ERROR]);
+    let options = Settings::new().names(NAMES).min([0.0]).deviations([ERROR]);
     let found = fit(&model, &counts, &[100.0, 1.0, 1.0], &options)?;
     let errors = found.uncertainty.expect("a fit that converges has errors");
     for (index, name) in NAMES.iter().enumerate() {

@@ -7,7 +7,7 @@
 use num_complex::Complex64;
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
-use resolvent::nonlinear::{Method, Options, Stop, fit, from_fn};
+use resolvent::nonlinear::{Method, Settings, Stop, fit, from_fn};
 use resolvent::{Matrix, Result};
 use std::f64::consts::PI;
 
@@ -72,8 +72,8 @@ fn main() -> Result<()> {
 
     // The unknowns are logarithms, which keeps the conductivities positive.
     let exp = |x: &[f64]| x.iter().map(|x| x.exp()).collect::<Vec<_>>();
-    let meter = from_fn((data.len(), UNKNOWNS), |x, y| y.copy_from_slice(&readings(&exp(x))));
-    let options = Options::new()
+    let meter = from_fn([data.len(), UNKNOWNS], |x, y| y.copy_from_slice(&readings(&exp(x))));
+    let options = Settings::new()
         .method(Method::Occam)
         .deviations([NOISE])
         .penalty(Matrix::differences(UNKNOWNS, 1)?);

@@ -1,7 +1,7 @@
 //! The array of numbers that jobs take and return.
 
 use crate::error::{Error, Result};
-use crate::real::Real;
+use crate::real::{Real, all_finite, value_range};
 use rayon::prelude::*;
 use std::borrow::Cow;
 use std::ops::Range;
@@ -9,6 +9,12 @@ use std::ops::Range;
 /// A row-major array, of `f32` unless stated: an image `[y, x]`, a sinogram `[view, column]`, and so on.
 ///
 /// A colour image is `[y, x, channel]`, marked with [`Array::channels_last`].
+///
+/// ```
+/// let image = resolvent::Array::new(&[2, 3], vec![1.0f32, 2.0, 3.0, 4.0, 5.0, 6.0])?;
+/// assert_eq!(image.region(&[0..2, 1..2])?.values(), [2.0, 5.0]);
+/// # Ok::<(), resolvent::Error>(())
+/// ```
 #[derive(Clone, Debug, PartialEq)]
 pub struct Array<T = f32> {
     shape: Vec<usize>,
@@ -239,27 +245,6 @@ impl Layout {
     }
 }
 
-/// Folds in independent lanes, which the compiler turns into vector instructions.
-fn fold_lanes<T: Real>(values: &[T], start: T, combine: impl Fn(T, T) -> T) -> T {
-    let (chunks, rest) = values.as_chunks::<16>();
-    let lanes = chunks
-        .iter()
-        .fold([start; 16], |lanes, chunk| std::array::from_fn(|i| combine(lanes[i], chunk[i])));
-    lanes.iter().chain(rest).fold(start, |total, &value| combine(total, value))
-}
-
-pub(crate) fn value_range<T: Real>(values: &[T]) -> (T, T) {
-    (
-        fold_lanes(values, f32::INFINITY.into(), |low, v| if v < low { v } else { low }),
-        fold_lanes(values, f32::NEG_INFINITY.into(), |high, v| if v > high { v } else { high }),
-    )
-}
-
-pub(crate) fn all_finite<T: Real>(values: &[T]) -> bool {
-    // Zero times NaN or infinity is NaN.
-    fold_lanes(values, T::ZERO, |total, value| total + T::ZERO * value) == T::ZERO
-}
-
 pub(crate) fn require_finite<T: Real>(values: &[T], shape: &[usize]) -> Result<()> {
     if all_finite(values) {
         return Ok(());
@@ -275,27 +260,4 @@ pub(crate) fn require_finite<T: Real>(values: &[T], shape: &[usize]) -> Result<(
         "NaN or infinity in {count} of {} values, the first at {index:?}; replace them with numbers",
         values.len()
     )))
-}
-
-/// The greatest magnitude.
-pub(crate) fn peak<T: Real>(values: &[T]) -> f64 {
-    let (low, high) = value_range(values);
-    f64::abs(low.into()).max(f64::abs(high.into()))
-}
-
-/// The greatest power of two not above the largest magnitude, or 1 for zeros.
-///
-/// Dividing by it is exact, and keeps sums of squares within the range of `f32`.
-pub(crate) fn unit_scale<T: Real>(values: &[T]) -> f64 {
-    let peak = peak(values);
-    if peak > 0.0 && peak.is_finite() { peak.log2().floor().exp2() } else { 1.0 }
-}
-
-/// Multiplies in `f64`, because the factor alone may be beyond the range of `f32`.
-pub(crate) fn rescale<T: Real>(values: &mut [T], factor: f64) {
-    if factor != 1.0 {
-        values.par_chunks_mut(1 << 16).for_each(|part| {
-            part.iter_mut().for_each(|value| *value = T::of((*value).into() * factor))
-        });
-    }
 }

@@ -4,14 +4,13 @@
 //! | To | Use |
 //! |---|---|
 //! | deblur images and stacks | [`Deblur`] |
-//! | measure an unknown blur | [`estimate_blur`] and [`fit_stars`] |
-//! | reconstruct a scan | [`Reconstruction`] |
+//! | measure an unknown blur | [`deblur::estimate_blur`] and [`deblur::fit_stars`] |
+//! | reconstruct a scan | [`Reconstruction`], and [`tomo`] to prepare it |
 //! | invert a matrix, and judge the result | [`Matrix`] and [`linear`] |
 //! | invert your own operator | [`Operator`] and [`solve`] |
 //! | fit a nonlinear model | [`nonlinear`] |
 //! | simulate data | [`Blur`], [`Projector`] and [`problems`] |
 //! | read and write files | [`io`] |
-//! | time a device | [`mod@bench`] |
 //!
 //! ```
 //! use resolvent::{Blur, Boundary, Deblur, Device, Psf, Settings, compare, problems};
@@ -32,9 +31,11 @@
 
 mod array;
 mod backend;
-pub mod bench;
+mod bench;
+mod choices;
 mod cluster;
-mod deblur;
+mod curve;
+pub mod deblur;
 mod device;
 mod direct;
 mod error;
@@ -55,22 +56,19 @@ mod sensitivity;
 mod setters;
 mod solver;
 mod statistics;
-#[cfg(feature = "testing")]
+#[cfg(feature = "_testing")]
 #[doc(hidden)]
 pub mod testing;
-mod tomo;
+pub mod tomo;
 
 pub use array::Array;
 pub use backend::GpuTraffic;
-pub use cluster::Cluster;
-pub use deblur::{
-    Blur, BlurEstimate, BlurFamily, BlurVerdict, Deblur, Gamma, Psf, Rejections, StarFit,
-    StarModel, StarParameter, Tiles, Widefield, estimate_blur, estimate_blur_in_parts, fit_stars,
-};
+
+pub use deblur::{Blur, Deblur, Psf};
 pub use device::{Device, DeviceInfo, DeviceKind};
 pub use error::{Error, ErrorKind, Result};
 pub use matrix::Matrix;
-pub use memory::free_memory;
+
 pub use metrics::{Comparison, compare};
 pub use operator::convolution::Boundary;
 pub use operator::projector::geometry::{Angles, Geometry};
@@ -80,10 +78,21 @@ pub use real::Real;
 pub use report::Report;
 pub use sensitivity::{Resolution, Sensitivity};
 pub use solver::{
-    Alpha, Curve, CurvePoint, Method, Noise, NoiseModel, Penalty, Progress, Settings, Solution,
-    Stop, StopRule, Summary, Window, solve, solve_with,
+    Alpha, Curve, CurvePoint, Filter, Method, Noise, NoiseModel, Penalty, Progress, Settings,
+    Solution, Stop, StopRule, Summary, solve, solve_with,
 };
-pub use tomo::{
-    Center, OpenBeam, Outliers, Preparation, Projector, Reconstruction, Repairs, Share, Slices,
-    Survey,
-};
+pub use tomo::{Projector, Reconstruction};
+
+/// What only this package's command and benchmarks need. It is no part of the API.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::memory::free_memory;
+
+    pub mod bench {
+        pub use crate::bench::{Case, Measurement, Scale, Unit, cases};
+    }
+}
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/embedding.md")]
+struct Embedding;

@@ -25,6 +25,16 @@ pub struct Comparison {
 }
 
 /// Compares two arrays of one shape. `peak` is the span of possible values, such as 1 or 255.
+///
+/// ```
+/// use resolvent::{compare, problems};
+///
+/// let reference = problems::scene([64, 64])?;
+/// let mut noisy = reference.clone();
+/// problems::add_noise(&mut noisy, 0.01, 0)?;
+/// assert!((compare(&noisy, &reference, 1.0)?.psnr - 40.0).abs() < 0.5);
+/// # Ok::<(), resolvent::Error>(())
+/// ```
 pub fn compare(image: &Array, reference: &Array, peak: f64) -> Result<Comparison> {
     if image.shape() != reference.shape() {
         return Err(Error::data(format!(

@@ -1,5 +1,6 @@
-//! The two precisions in which arrays and solvers work, and sums over slices of either.
+//! The two precisions in which arrays and solvers work, and passes over slices of either.
 
+use rayon::prelude::*;
 use std::borrow::Cow;
 
 /// `f32`, in which images and scans are solved, or `f64`, for matrices and fits.
@@ -12,6 +13,7 @@ pub(crate) mod sealed {
     use std::borrow::Cow;
     use std::ops::{Add, AddAssign, Div, DivAssign, Mul, MulAssign, Neg, Sub, SubAssign};
 
+    #[doc(hidden)]
     pub trait Float:
         bytemuck::Pod
         + Send
@@ -102,6 +104,50 @@ pub(crate) fn dot<T: Real>(a: &[T], b: &[T]) -> f64 {
 
 /// The Euclidean length, even where the squares would overflow or vanish.
 pub(crate) fn norm(values: &[f64]) -> f64 {
-    let unit = crate::array::unit_scale(values);
+    let unit = unit_scale(values);
     unit * values.iter().map(|value| (value / unit).powi(2)).sum::<f64>().sqrt()
+}
+
+/// Folds in independent lanes, which the compiler turns into vector instructions.
+fn fold_lanes<T: Real>(values: &[T], start: T, combine: impl Fn(T, T) -> T) -> T {
+    let (chunks, rest) = values.as_chunks::<16>();
+    let lanes = chunks
+        .iter()
+        .fold([start; 16], |lanes, chunk| std::array::from_fn(|i| combine(lanes[i], chunk[i])));
+    lanes.iter().chain(rest).fold(start, |total, &value| combine(total, value))
+}
+
+pub(crate) fn value_range<T: Real>(values: &[T]) -> (T, T) {
+    (
+        fold_lanes(values, f32::INFINITY.into(), |low, v| if v < low { v } else { low }),
+        fold_lanes(values, f32::NEG_INFINITY.into(), |high, v| if v > high { v } else { high }),
+    )
+}
+
+pub(crate) fn all_finite<T: Real>(values: &[T]) -> bool {
+    // Zero times NaN or infinity is NaN.
+    fold_lanes(values, T::ZERO, |total, value| total + T::ZERO * value) == T::ZERO
+}
+
+/// The greatest magnitude.
+pub(crate) fn peak<T: Real>(values: &[T]) -> f64 {
+    let (low, high) = value_range(values);
+    f64::abs(low.into()).max(f64::abs(high.into()))
+}
+
+/// The greatest power of two not above the largest magnitude, or 1 for zeros.
+///
+/// Dividing by it is exact, and keeps sums of squares within the range of `f32`.
+pub(crate) fn unit_scale<T: Real>(values: &[T]) -> f64 {
+    let peak = peak(values);
+    if peak > 0.0 && peak.is_finite() { peak.log2().floor().exp2() } else { 1.0 }
+}
+
+/// Multiplies in `f64`, because the factor alone may be beyond the range of `f32`.
+pub(crate) fn rescale<T: Real>(values: &mut [T], factor: f64) {
+    if factor != 1.0 {
+        values.par_chunks_mut(1 << 16).for_each(|part| {
+            part.iter_mut().for_each(|value| *value = T::of((*value).into() * factor))
+        });
+    }
 }

@@ -1,9 +1,9 @@
 //! How an image or a volume answers to a point and to noise, found by solving again.
 
-use crate::array::{Array, peak};
+use crate::array::Array;
 use crate::error::{Error, Result};
 use crate::problems::add_noise;
-use crate::real::dot;
+use crate::real::{dot, peak};
 use crate::solver::{NoiseModel, Penalty, Settings, Solution, Summary};
 
 pub(crate) type Map<'a, T> = Box<dyn Fn(&Array) -> Result<T> + 'a>;

@@ -13,7 +13,7 @@ fn cpu_iterations_allocate_nothing() {
     let (device, data) = (Device::cpu().unwrap(), problems::scene([100, 120]).unwrap());
     let geometry = Geometry::fan(Angles::arc(100, 360.0), 120, 300.0, 500.0);
     for &method in Method::ALL.iter().filter(|&&method| {
-        method != Method::Hybrid && !method.is_analytic() && !method.needs_matrix()
+        method != Method::HybridLsqr && !method.is_analytic() && !method.needs_matrix()
     }) {
         let mut settings = Settings::new().method(method).iterations(4);
         if matches!(method, Method::Admm | Method::PrimalDual | Method::Irls | Method::Wiener) {

@@ -250,8 +250,8 @@ struct Integrate {
 }
 
 impl Operator for Integrate {
-    fn shape(&self) -> (usize, usize) {
-        (12, 12)
+    fn shape(&self) -> [usize; 2] {
+        [12, 12]
     }
 
     fn forward(&self, x: &[f32], y: &mut [f32]) {

@@ -142,7 +142,7 @@ fn rules_for_the_weight_match_closed_forms() {
         .into_iter()
         .flat_map(|case| [Method::Wiener, Method::Cgls].map(|method| (method, case)));
     for (method, (rule, alpha, factor)) in
-        runs.chain([(Method::Hybrid, expected[0]), (Method::Admm, expected[0])])
+        runs.chain([(Method::HybridLsqr, expected[0]), (Method::Admm, expected[0])])
     {
         let found = photo.run(base().method(method).alpha(rule)).summary.alpha.unwrap();
         assert!(
@@ -171,7 +171,7 @@ fn a_rule_with_no_answer_says_so() {
         (&photo, base().alpha(Alpha::Discrepancy).noise(Noise::Sigma(5.0))),
         (&photo, base().alpha(Alpha::ModelFunction).noise(Noise::Sigma(1e-9))),
         (&photo, base().alpha(Alpha::Balancing(1e-9))),
-        (&photo, Settings::new().method(Method::Hybrid).noise(Noise::Sigma(5.0))),
+        (&photo, Settings::new().method(Method::HybridLsqr).noise(Noise::Sigma(5.0))),
         (&flat, base().alpha(Alpha::Lcurve)),
     ] {
         let error = photo.try_run(&settings).unwrap_err();

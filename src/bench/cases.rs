@@ -89,7 +89,7 @@ fn iterations(
     of: impl Fn(Method) -> Iteration,
 ) -> Vec<Case> {
     let suits = |method: &Method| {
-        ![unsuited, Method::Hybrid].contains(method)
+        ![unsuited, Method::HybridLsqr].contains(method)
             && !method.needs_matrix()
             && !method.is_analytic()
     };

@@ -1,13 +1,4 @@
 //! Timing the kernels and the solvers on a device.
-//!
-//! ```
-//! use resolvent::{Device, bench};
-//!
-//! let copy = &bench::cases(bench::Scale::Small)[0];
-//! let measured = copy.measure(&Device::cpu()?, 3)?;
-//! assert!(copy.name() == "copy" && measured.seconds > 0.0);
-//! # Ok::<(), resolvent::Error>(())
-//! ```
 
 mod cases;
 mod iteration;

@@ -13,6 +13,16 @@ use std::sync::{Arc, Mutex, PoisonError};
 ///
 /// It takes grey images, colour images and stacks `[z, y, x]` of any size, and keeps its plan for
 /// the latest size. A PSF with two axes blurs each slice of a stack alone.
+///
+/// ```
+/// use resolvent::{Array, Blur, Boundary, Device, Psf};
+///
+/// let psf = Psf::new(&Array::new(&[1, 3], vec![1.0, 2.0, 1.0])?)?;
+/// let point = Array::new(&[1, 4], vec![0.0, 4.0, 0.0, 0.0])?;
+/// let blurred = Blur::new(&psf, Boundary::Zero, &Device::cpu()?).forward(&point)?;
+/// assert_eq!(blurred.values(), [1.0, 2.0, 1.0, 0.0]);
+/// # Ok::<(), resolvent::Error>(())
+/// ```
 pub struct Blur {
     psf: Psf,
     boundary: Boundary,

@@ -14,7 +14,8 @@ use std::str::FromStr;
 /// mirrored.
 ///
 /// ```
-/// use resolvent::{Array, Gamma};
+/// use resolvent::deblur::Gamma;
+/// use resolvent::Array;
 ///
 /// let mut picture = Array::new(&[1, 3], vec![0.0, 188.0, 255.0])?;
 /// Gamma::SRGB.with_white(255.0)?.decode(&mut picture);

@@ -1,4 +1,5 @@
-//! Deblurring images and stacks.
+//! Deblurring images and stacks. [`Deblur`] solves, given a [`Psf`], which [`estimate_blur`] or
+//! [`fit_stars`] can measure. [`Tiles`] takes a large image in parts.
 
 mod blur;
 mod estimate;
@@ -17,7 +18,7 @@ pub use estimate::{BlurEstimate, BlurFamily, BlurVerdict, estimate_blur, estimat
 pub use gamma::Gamma;
 pub use psf::{Psf, Widefield};
 pub use stars::{Rejections, StarFit, StarModel, StarParameter, fit_stars};
-pub use tiles::Tiles;
+pub use tiles::{TileOptions, Tiles};
 
 use crate::array::{Array, Layout};
 use crate::backend::fourier::Direction;
@@ -38,6 +39,17 @@ const QUICK_ITERATIONS: usize = 45;
 
 /// A plan for deblurring images or stacks of one shape. Build it once, and run it on many frames,
 /// from several threads if you like. The channels of a colour image are solved as one problem.
+///
+/// ```
+/// use resolvent::{Blur, Boundary, Deblur, Device, Method, Psf, Settings, problems};
+///
+/// let (device, psf) = (Device::cpu()?, Psf::disk(2.0)?);
+/// let photo = Blur::new(&psf, Boundary::Zero, &device).forward(&problems::scene([48, 64])?)?;
+/// let settings = Settings::new().method(Method::Mlem).iterations(20);
+/// let found = Deblur::new(photo.shape(), &psf, Boundary::Zero, &settings, &device)?.run(&photo)?;
+/// assert!(found.summary.residual_rms < 0.1 * found.summary.residual_history[0]);
+/// # Ok::<(), resolvent::Error>(())
+/// ```
 pub struct Deblur {
     plan: Planned,
     shape: Vec<usize>,

@@ -2,10 +2,11 @@
 
 use super::tiling::{Tiling, Window};
 use super::{Deblur, Psf};
-use crate::array::{Array, Layout, value_range};
+use crate::array::{Array, Layout};
 use crate::device::Device;
 use crate::error::{Error, Result};
 use crate::operator::convolution::{Boundary, Convolution};
+use crate::real::value_range;
 use crate::solver::{
     Method, Observer, Part, Penalty, Progress, Recipe, Settings, Shape, Solution, Summary,
 };
@@ -15,6 +16,24 @@ use std::ops::{ControlFlow, Range};
 ///
 /// The image goes through in bands along its first axis: some rows of an image, or some slices of a
 /// stack. [`Tiles::calibrate`] reads every band once. After that, bands can be run in any order.
+///
+/// ```
+/// use resolvent::deblur::{TileOptions, Tiles};
+/// use resolvent::{Boundary, Device, Method, Psf, Settings, problems};
+/// use std::ops::ControlFlow::Continue;
+///
+/// let (image, psf) = (problems::scene([400, 300])?, Psf::disk(1.5)?);
+/// let (settings, device) = (Settings::new().method(Method::Mlem).iterations(3), Device::cpu()?);
+/// let room = TileOptions::within(5 << 20);
+/// let tiles = Tiles::new(image.shape(), &psf, Boundary::Reflect, &settings, &device, room)?;
+/// let mut tiles = tiles.expect("the image is too large for that room");
+/// tiles.calibrate(|rows| image.region(&[rows]), |_| Continue(()))?;
+///
+/// let band = 0..tiles.step();
+/// let input = image.region(&[tiles.reads(band.clone())])?;
+/// assert_eq!(tiles.run(band, &input, |_| Continue(()))?.x.shape(), [tiles.step(), 300]);
+/// # Ok::<(), resolvent::Error>(())
+/// ```
 pub struct Tiles {
     tiling: Tiling,
     is_stack: bool,
@@ -22,6 +41,32 @@ pub struct Tiles {
     /// For one tile.
     plan: Deblur,
     pilot: Option<Summary>,
+}
+
+/// What [`Tiles`] must keep within.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct TileOptions {
+    bytes: u64,
+    spacing: Option<f64>,
+    bands: usize,
+}
+
+impl TileOptions {
+    /// This many bytes, which include two bands on their way in and two on their way out.
+    pub fn within(bytes: u64) -> Self {
+        Self { bytes, spacing: None, bands: 1 }
+    }
+
+    /// Takes three axes as a stack, with the spacing of [`Deblur::stack`].
+    pub fn stack(self, spacing: f64) -> Self {
+        Self { spacing: Some(spacing), ..self }
+    }
+
+    /// Makes at least this many bands if the size allows, such as one for each process.
+    pub fn bands(self, bands: usize) -> Self {
+        Self { bands, ..self }
+    }
 }
 
 /// The sums over an image that a method's inner constants follow from.
@@ -77,18 +122,15 @@ fn layout(shape: &[usize], is_stack: bool) -> Layout {
 }
 
 impl Tiles {
-    /// Plans to deblur within `bytes` and the device's limits, in at least `bands` bands if the
-    /// size allows. It returns `None` if one [`Deblur`] will do.
-    ///
-    /// `shape` is `[y, x]` or `[y, x, channel]`; with the `spacing` of [`Deblur::stack`] it is
-    /// `[z, y, x]`. The bytes include two bands on their way in and two on their way out.
+    /// Plans to deblur within the options and the device's limits. `shape` is `[y, x]`,
+    /// `[y, x, channel]`, or a stack's `[z, y, x]`. It returns `None` if one [`Deblur`] will do.
     pub fn new(
-        (shape, spacing): (&[usize], Option<f64>),
+        shape: &[usize],
         psf: &Psf,
         boundary: Boundary,
         settings: &Settings,
         device: &Device,
-        (bytes, bands): (u64, usize),
+        TileOptions { bytes, spacing, bands }: TileOptions,
     ) -> Result<Option<Self>> {
         let is_stack = spacing.is_some();
         if !(2 + usize::from(is_stack)..=3).contains(&shape.len()) || shape.contains(&0) {

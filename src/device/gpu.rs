@@ -73,7 +73,7 @@ impl Device {
         Ok(device)
     }
 
-    #[cfg(feature = "testing")]
+    #[cfg(feature = "_testing")]
     pub(crate) fn context(&self) -> &Context {
         &self.gpu.as_ref().expect("a GPU").context
     }

@@ -41,6 +41,13 @@ impl fmt::Display for DeviceInfo {
 }
 
 /// An open device. Clones share it.
+///
+/// ```
+/// use resolvent::{Device, DeviceKind};
+///
+/// assert_ne!(Device::auto()?.info().kind, DeviceKind::SoftwareGpu);
+/// # Ok::<(), resolvent::Error>(())
+/// ```
 #[derive(Clone)]
 pub struct Device {
     cpu: Cpu,

@@ -1,7 +1,6 @@
 //! An operator planned on a device: the one place where a back end is chosen at run time.
 
 use super::{Device, DeviceInfo};
-use crate::array::{rescale, unit_scale};
 use crate::backend::cpu::Cpu;
 use crate::backend::fourier::Direction;
 #[cfg(feature = "gpu")]
@@ -10,6 +9,7 @@ use crate::backend::{Backend, GpuTraffic};
 use crate::cluster::Peers;
 use crate::error::{Error, Result};
 use crate::operator::{LinearOperator, Model, Plan};
+use crate::real::{rescale, unit_scale};
 use std::sync::Arc;
 
 /// Work that can run on any back end.
@@ -96,7 +96,7 @@ impl Placed {
         let product = direction.order(Product::Forward, Product::Adjoint).0;
         let (mut product, _) = self.execute(Pass::new(values, product))?;
         rescale(&mut product, scale * gain);
-        if !crate::array::all_finite(&product) {
+        if !crate::real::all_finite(&product) {
             return Err(Error::data("the result overflows 32-bit floats; scale the input down"));
         }
         Ok(product)

@@ -3,10 +3,9 @@
 use super::bvls::bvls;
 use super::dense::{self, Dense, View, times};
 use super::search::root;
-use crate::array::peak;
 use crate::error::{Error, ErrorKind, Result};
 use crate::names::named;
-use crate::real::{dot, norm};
+use crate::real::{dot, norm, peak};
 use faer::Mat;
 
 named! {

@@ -1,8 +1,8 @@
 //! The few things that are asked of faer, each compiled once.
 
-use crate::array::all_finite;
 use crate::error::{Error, Result};
 use crate::matrix::Matrix;
+use crate::real::all_finite;
 use faer::diag::Diag;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt;

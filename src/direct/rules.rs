@@ -2,9 +2,10 @@
 
 use super::Expansion;
 use super::search::{least, root};
+use crate::choices::Alpha;
+use crate::curve::{Curve, CurvePoint};
 use crate::error::{Error, ErrorKind, Result};
 use crate::real::dot;
-use crate::solver::{Alpha, Curve, CurvePoint};
 use realfft::RealFftPlanner;
 use std::cell::RefCell;
 

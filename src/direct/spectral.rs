@@ -2,10 +2,9 @@
 
 use super::dense::{self, Dense, Factors, product, scaled_columns, times};
 use super::gsvd::Pair;
-use crate::array::unit_scale;
 use crate::error::Result;
 use crate::matrix::Matrix;
-use crate::real::{dot, norm};
+use crate::real::{dot, norm, unit_scale};
 
 /// Modes `xᵢ` whose images `A xᵢ = gainᵢ uᵢ` are orthogonal, as are those under `L`.
 pub(crate) struct Spectral {

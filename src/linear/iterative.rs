@@ -45,7 +45,7 @@ impl Outlook {
 
 /// The noise, if the data are a smooth sequence but for noise that is much the same throughout.
 fn roughness(data: &[f64]) -> Option<f64> {
-    let unit = crate::array::unit_scale(data);
+    let unit = crate::real::unit_scale(data);
     let scaled: Vec<_> = data.iter().map(|datum| datum / unit).collect();
     let typical = noise::white(&f64::singles(&scaled), Layout::single(1, data.len()));
     let bends: Vec<_> = scaled.array_windows().map(|[a, b, c]| a - 2.0 * b + c).collect();
@@ -121,7 +121,7 @@ pub(super) fn solve(system: &System, data: &[f64], observer: Observer) -> Result
             "{method} needs a matrix with no negative entry; use bvls with a lower bound of 0"
         )));
     }
-    let needs_noise = method == Method::Hybrid
+    let needs_noise = method == Method::HybridLsqr
         || matches!(given.alpha, Some(Alpha::Discrepancy | Alpha::ModelFunction))
         || given.stop == Some(StopRule::Discrepancy);
     if needs_noise && outlook.noise.is_none_or(|noise| noise == 0.0) {

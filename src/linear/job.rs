@@ -2,12 +2,12 @@
 
 use super::products::Products;
 use super::system::System;
-use crate::array::{Layout, peak, unit_scale};
+use crate::array::Layout;
 use crate::backend::formula::Lattice;
 use crate::error::Result;
 use crate::matrix::Matrix;
 use crate::operator::LinearOperator;
-use crate::real::{dot, norm, sealed::Float};
+use crate::real::{dot, norm, peak, sealed::Float, unit_scale};
 use crate::solver::{Job, Method, noise};
 
 pub(super) struct MatrixJob {

@@ -44,6 +44,17 @@ use system::System;
 /// [`Method::Tikhonov`]: crate::Method::Tikhonov
 /// [`Method::Bvls`]: crate::Method::Bvls
 /// [`Method::Lsqr`]: crate::Method::Lsqr
+///
+/// ```
+/// use resolvent::linear::Inversion;
+/// use resolvent::{Array, Matrix, Method, Settings};
+///
+/// let line = Matrix::dense([3, 2], vec![1.0, 0.0, 1.0, 1.0, 1.0, 2.0])?;
+/// let plan = Inversion::new(&line, &Settings::new().method(Method::Svd));
+/// let slope = plan.run(&Array::new(&[3], vec![1.0, 3.0, 5.0])?)?.x.values()[1];
+/// assert!((slope - 2.0).abs() < 1e-12);
+/// # Ok::<(), resolvent::Error>(())
+/// ```
 #[must_use]
 pub struct Inversion {
     matrix: Matrix,

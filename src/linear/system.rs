@@ -222,7 +222,7 @@ fn settle_penalty(settings: &mut Settings, options: &mut Options, shape: &[usize
         (shape.iter().product(), shape.iter().filter(|&&side| side > 1).count() <= 1);
     let is_implied = options.penalty_matrix.is_some()
         || options.radius.is_some()
-        || matches!(settings.method, Some(Method::Tikhonov | Method::Hybrid))
+        || matches!(settings.method, Some(Method::Tikhonov | Method::HybridLsqr))
         || matches!(settings.method, None | Some(Method::Bvls))
             && options.rank.is_none()
             && (settings.alpha.is_some() || settings.prior.is_some());

@@ -10,7 +10,7 @@ use super::problem::{Point, Problem};
 use super::regularised::{occam, penalised};
 use super::run::{End, MOST_ITERATIONS, Run};
 use super::terms::Terms;
-use super::{Fit, Method, Model, Options, Stop, Uncertainty, doubts};
+use super::{Fit, Method, Model, Settings, Stop, Uncertainty, doubts};
 use crate::error::{Error, Result};
 use crate::solver::Progress;
 use std::ops::ControlFlow;
@@ -22,18 +22,18 @@ use std::sync::atomic::Ordering;
 /// [`Fit::stop`], a warning, and no uncertainty.
 ///
 /// ```
-/// use resolvent::nonlinear::{Options, fit, from_fn};
+/// use resolvent::nonlinear::{Settings, fit, from_fn};
 ///
 /// let times = [0.0, 1.0, 2.0, 3.0, 4.0];
-/// let decay = from_fn((5, 2), |x, y| {
+/// let decay = from_fn([5, 2], |x, y| {
 ///     y.iter_mut().zip(times).for_each(|(y, t)| *y = x[0] * f64::exp(-x[1] * t));
 /// });
-/// let found = fit(&decay, &[8.1, 3.9, 2.1, 1.0, 0.5], &[1.0, 1.0], &Options::new())?;
+/// let found = fit(&decay, &[8.1, 3.9, 2.1, 1.0, 0.5], &[1.0, 1.0], &Settings::new())?;
 /// assert!(found.stop.is_converged() && (found.x[1] - 0.7).abs() < 0.01);
 /// # Ok::<(), resolvent::Error>(())
 /// ```
-pub fn fit(model: &dyn Model, data: &[f64], start: &[f64], options: &Options) -> Result<Fit> {
-    fit_with(model, data, start, options, &mut |_| ControlFlow::Continue(()))
+pub fn fit(model: &dyn Model, data: &[f64], start: &[f64], settings: &Settings) -> Result<Fit> {
+    fit_with(model, data, start, settings, |_| ControlFlow::Continue(()))
 }
 
 /// Like [`fit`], calling `observer` after each iteration. If it breaks, the run ends there.
@@ -41,21 +41,32 @@ pub fn fit_with(
     model: &dyn Model,
     data: &[f64],
     start: &[f64],
-    options: &Options,
+    settings: &Settings,
+    mut observer: impl FnMut(&Progress) -> ControlFlow<()>,
+) -> Result<Fit> {
+    observed(model, data, start, settings, &mut observer)
+}
+
+fn observed(
+    model: &dyn Model,
+    data: &[f64],
+    start: &[f64],
+    settings: &Settings,
     observer: &mut dyn FnMut(&Progress) -> ControlFlow<()>,
 ) -> Result<Fit> {
-    let terms = Terms::new(model, data, start, options)?;
+    let terms = Terms::new(model, data, start, settings)?;
     let method = choose(&terms)?;
-    let problem = Problem { model, terms: &terms, alpha: options.alpha.unwrap_or(0.0) };
+    let problem = Problem { model, terms: &terms, alpha: settings.alpha.unwrap_or(0.0) };
     let first = problem.at(start.to_vec());
     if !matches!(method, Method::Genetic | Method::MultiStart) {
         require_value(&first)?;
     }
     let mut rss_history = vec![first.misfit];
-    let mut run = Run::new(options.max_iterations.unwrap_or(limit(&terms, method)), Some(observer));
+    let mut run =
+        Run::new(settings.max_iterations.unwrap_or(limit(&terms, method)), Some(observer));
     let End { point, stop } = match method {
         Method::LevenbergMarquardt => marquardt(problem, first, &mut run),
-        Method::PenalisedGaussNewton if options.alpha.is_none() => {
+        Method::PenalisedGaussNewton if settings.alpha.is_none() => {
             penalised(problem, first, &mut run)
         }
         Method::GaussNewton | Method::PenalisedGaussNewton => {
@@ -73,9 +84,9 @@ pub fn fit_with(
     let point = problem.at(point.x);
     let mut found = Fit {
         x: point.x.clone(),
-        names: (0..start.len()).map(|index| options.name(index)).collect(),
+        names: (0..start.len()).map(|index| settings.name(index)).collect(),
         fitted: point.fitted.clone(),
-        residuals: point.residual[..data.len()].to_vec(),
+        residual: point.residual[..data.len()].to_vec(),
         rss: point.misfit,
         rss_history,
         uncertainty: None,
@@ -97,18 +108,18 @@ pub fn fit_with(
 }
 
 fn choose(terms: &Terms) -> Result<Method> {
-    let options = terms.options;
-    let usual = if options.is_penalised() {
+    let settings = terms.settings;
+    let usual = if settings.is_penalised() {
         Method::PenalisedGaussNewton
     } else {
         Method::LevenbergMarquardt
     };
-    let method = options.method.unwrap_or(usual);
-    let conflict = match (method, options.alpha) {
+    let method = settings.method.unwrap_or(usual);
+    let conflict = match (method, settings.alpha) {
         (Method::Occam, Some(_)) => "finds alpha itself; give none, or use penalised-gauss-newton",
         (Method::Occam | Method::PenalisedGaussNewton, _) => return Ok(method),
         (Method::Newton, _) if terms.is_matrix_free => "cannot run matrix-free; use gauss-newton",
-        (_, None) if options.penalty.is_some() => {
+        (_, None) if settings.penalty.is_some() => {
             "cannot find the penalty's weight; give alpha, or use occam"
         }
         _ => return Ok(method),

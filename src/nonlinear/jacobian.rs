@@ -19,9 +19,9 @@ pub(super) enum Derivative<'a> {
 }
 
 impl Operator<f64> for &Derivative<'_> {
-    fn shape(&self) -> (usize, usize) {
+    fn shape(&self) -> [usize; 2] {
         match self {
-            Derivative::Matrix(matrix) => matrix.shape().into(),
+            Derivative::Matrix(matrix) => matrix.shape(),
             Derivative::Products(products) => products.shape(),
         }
     }
@@ -66,7 +66,7 @@ pub(super) fn products<'a>(problem: Problem<'a>, x: &[f64]) -> Result<Option<Der
 
 /// The entries that the model gives, as a matrix or through its products, and NaN if it gives none.
 fn entries(problem: Problem, x: &[f64]) -> Result<Vec<f64>> {
-    let (rows, columns) = problem.model.shape();
+    let [rows, columns] = problem.model.shape();
     crate::direct::require_small([problem.rows(), columns]).map_err(|_| {
         Error::too_large(format!(
             "a {rows}×{columns} Jacobian is too large to factor; give the model its products"
@@ -121,7 +121,7 @@ impl<'a> Jacobian<'a> {
             let column = column.ok_or_else(|| {
                 Error::data(format!(
                     "the model has no value on either side of {} = {}; start elsewhere, or give bounds",
-                    terms.options.name(index),
+                    terms.settings.name(index),
                     point.x[index]
                 ))
             })?;

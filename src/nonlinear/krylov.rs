@@ -17,9 +17,9 @@ struct Damped<'a> {
 }
 
 impl Operator<f64> for Damped<'_> {
-    fn shape(&self) -> (usize, usize) {
+    fn shape(&self) -> [usize; 2] {
         let free = self.local.free.len();
-        (self.local.point.residual.len() + free, free)
+        [self.local.point.residual.len() + free, free]
     }
 
     fn forward(&self, x: &[f64], y: &mut [f64]) {
@@ -42,7 +42,7 @@ impl Operator<f64> for Damped<'_> {
 pub(super) fn step(local: &Local, residual: &[f64], damping: f64) -> Result<Vec<f64>> {
     let operator = Damped { local, root: damping.sqrt() };
     let mut data = residual.to_vec();
-    data.resize(operator.shape().0, 0.0);
+    data.resize(operator.shape()[0], 0.0);
     let settings = (Settings::new().method(Method::Cgls).noise(Noise::Sigma(0.0)))
         .stop(StopRule::Change)
         .tolerance(TOLERANCE)

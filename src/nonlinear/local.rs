@@ -127,7 +127,7 @@ impl<'a> Local<'a> {
 
     pub fn is_stationary(&self) -> bool {
         let usual = if self.is_matrix_free() { 1e-3 } else { 1e-10 };
-        let tolerance = self.jacobian.problem.terms.options.tolerance.unwrap_or(usual);
+        let tolerance = self.jacobian.problem.terms.settings.tolerance.unwrap_or(usual);
         self.offset <= tolerance * self.point.cost.sqrt() + 0.25 * self.rounding
             || self.has_vanished()
     }

@@ -6,7 +6,7 @@
 //! |---|---|
 //! | give the model | [`from_fn`] for a black box, [`Formula`] for text, or [`Model`] with derivatives |
 //! | fit a few parameters, with errors | [`fit`] as it is, and then [`Fit::uncertainty`] |
-//! | invert an ill-posed model | [`Options::penalty`], and [`Method::Occam`] or [`Method::PenalisedGaussNewton`] |
+//! | invert an ill-posed model | [`Settings::penalty`], and [`Method::Occam`] or [`Method::PenalisedGaussNewton`] |
 //! | escape local minima | bounds, and [`Method::MultiStart`] or [`Method::Genetic`] |
 //! | solve one small problem many times | [`LearnedInverse`] |
 
@@ -23,11 +23,11 @@ mod local;
 mod marquardt;
 mod model;
 mod newton;
-mod options;
 mod outcome;
 mod problem;
 mod regularised;
 mod run;
+mod settings;
 mod terms;
 mod uncertainty;
 
@@ -35,6 +35,6 @@ pub use driver::{fit, fit_with};
 pub use formula::Formula;
 pub use learned::{HeldOut, LearnedInverse, Training};
 pub use model::{Model, from_fn};
-pub use options::{Method, Options};
 pub use outcome::{Fit, Stop};
+pub use settings::{Method, Settings};
 pub use uncertainty::Uncertainty;

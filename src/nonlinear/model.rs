@@ -8,14 +8,14 @@ use crate::operator::user::Operator;
 /// are taken by finite differences. For a closure, use [`from_fn`].
 ///
 /// ```
-/// use resolvent::nonlinear::{Model, Options, fit};
+/// use resolvent::nonlinear::{Model, Settings, fit};
 ///
 /// /// `exp(−rate × t)` at these times.
 /// struct Decay(Vec<f64>);
 ///
 /// impl Model for Decay {
-///     fn shape(&self) -> (usize, usize) {
-///         (self.0.len(), 1)
+///     fn shape(&self) -> [usize; 2] {
+///         [self.0.len(), 1]
 ///     }
 ///     fn forward(&self, x: &[f64], y: &mut [f64]) {
 ///         y.iter_mut().zip(&self.0).for_each(|(y, t)| *y = (-x[0] * t).exp());
@@ -25,13 +25,13 @@ use crate::operator::user::Operator;
 ///     }
 /// }
 ///
-/// let found = fit(&Decay(vec![1.0, 2.0]), &[0.5, 0.25], &[1.0], &Options::new())?;
+/// let found = fit(&Decay(vec![1.0, 2.0]), &[0.5, 0.25], &[1.0], &Settings::new())?;
 /// assert!((found.x[0] - 2f64.ln()).abs() < 1e-12);
 /// # Ok::<(), resolvent::Error>(())
 /// ```
 pub trait Model: Sync {
     /// The counts of data and of parameters.
-    fn shape(&self) -> (usize, usize);
+    fn shape(&self) -> [usize; 2];
 
     /// Fills `y` with the data that `x` predicts. Where the model has no value, write NaN: the
     /// methods then step back. It is never called outside the bounds.
@@ -61,20 +61,20 @@ pub trait Model: Sync {
 /// ```
 /// use resolvent::nonlinear::{Model, from_fn};
 ///
-/// let square = from_fn((1, 1), |x, y| y[0] = x[0] * x[0]);
-/// assert_eq!(square.shape(), (1, 1));
+/// let square = from_fn([1, 1], |x, y| y[0] = x[0] * x[0]);
+/// assert_eq!(square.shape(), [1, 1]);
 /// ```
-pub fn from_fn(shape: (usize, usize), forward: impl Fn(&[f64], &mut [f64]) + Sync) -> impl Model {
+pub fn from_fn(shape: [usize; 2], forward: impl Fn(&[f64], &mut [f64]) + Sync) -> impl Model {
     BlackBox { shape, forward }
 }
 
 struct BlackBox<F> {
-    shape: (usize, usize),
+    shape: [usize; 2],
     forward: F,
 }
 
 impl<F: Fn(&[f64], &mut [f64]) + Sync> Model for BlackBox<F> {
-    fn shape(&self) -> (usize, usize) {
+    fn shape(&self) -> [usize; 2] {
         self.shape
     }
 

@@ -68,7 +68,7 @@ pub struct Fit {
     /// The data that they predict.
     pub fitted: Vec<f64>,
     /// The data less those, each divided by its deviation or multiplied by the root of its weight.
-    pub residuals: Vec<f64>,
+    pub residual: Vec<f64>,
     /// The sum of their squares, which is χ² if deviations were given.
     pub rss: f64,
     /// The same for the start, and then after each iteration.

@@ -1,6 +1,6 @@
 //! The user's input, checked and with its defaults filled in.
 
-use super::{Model, Options};
+use super::{Model, Settings};
 use crate::error::{Error, Result, require_positive};
 use crate::matrix::Matrix;
 use rand::SeedableRng;
@@ -15,7 +15,7 @@ const MOST_WORK: f64 = 1.25e8;
 pub(super) struct Terms<'a> {
     pub data: &'a [f64],
     pub start: &'a [f64],
-    pub options: &'a Options,
+    pub settings: &'a Settings,
     /// The factor on each residual.
     pub weights: Vec<f64>,
     pub min: Vec<f64>,
@@ -51,13 +51,13 @@ fn require_each(what: &str, values: &[f64], test: fn(f64) -> bool, wanted: &str)
     })
 }
 
-fn weights(options: &Options, count: usize) -> Result<Vec<f64>> {
-    if options.deviations.is_some() && options.weights.is_some() {
+fn weights(settings: &Settings, count: usize) -> Result<Vec<f64>> {
+    if settings.deviations.is_some() && settings.weights.is_some() {
         return Err(Error::settings("there are both deviations and weights; give one of them"));
     }
-    let deviations = spread("deviations", options.deviations.as_deref(), count, 1.0)?;
+    let deviations = spread("deviations", settings.deviations.as_deref(), count, 1.0)?;
     require_each("deviation", &deviations, |d| d.is_normal() && d > 0.0, "a number above zero")?;
-    let weights = spread("weights", options.weights.as_deref(), count, 1.0)?;
+    let weights = spread("weights", settings.weights.as_deref(), count, 1.0)?;
     require_each("weight", &weights, |w| w.is_finite() && w >= 0.0, "zero or more")?;
     if weights.iter().all(|&weight| weight == 0.0) {
         return Err(Error::data("every weight is zero; make some positive"));
@@ -74,9 +74,9 @@ impl<'a> Terms<'a> {
         model: &dyn Model,
         data: &'a [f64],
         start: &'a [f64],
-        options: &'a Options,
+        settings: &'a Settings,
     ) -> Result<Self> {
-        let (rows, columns) = model.shape();
+        let [rows, columns] = model.shape();
         if (rows, columns) != (data.len(), start.len()) || rows == 0 || columns == 0 {
             return Err(Error::data(format!(
                 "the model maps {columns} parameters to {rows} data, and {} starting values and {} \
@@ -87,9 +87,9 @@ impl<'a> Terms<'a> {
         }
         require_each("datum", data, f64::is_finite, "a finite number")?;
         let positives = [
-            ("alpha", options.alpha.filter(|&alpha| alpha != 0.0)),
-            ("the tolerance", options.tolerance),
-            ("the target", options.target),
+            ("alpha", settings.alpha.filter(|&alpha| alpha != 0.0)),
+            ("the tolerance", settings.tolerance),
+            ("the target", settings.target),
             ("the model's precision", Some(model.precision())),
         ];
         for (name, value) in positives {
@@ -99,12 +99,12 @@ impl<'a> Terms<'a> {
         let mut terms = Self {
             data,
             start,
-            options,
-            weights: weights(options, rows)?,
-            min: spread("lower bounds", options.min.as_deref(), columns, f64::NEG_INFINITY)?,
-            max: spread("upper bounds", options.max.as_deref(), columns, f64::INFINITY)?,
-            penalty: options.penalty.clone().map_or_else(identity, Ok)?,
-            prior: spread("prior values", options.prior.as_deref(), columns, 0.0)?,
+            settings,
+            weights: weights(settings, rows)?,
+            min: spread("lower bounds", settings.min.as_deref(), columns, f64::NEG_INFINITY)?,
+            max: spread("upper bounds", settings.max.as_deref(), columns, f64::INFINITY)?,
+            penalty: settings.penalty.clone().map_or_else(identity, Ok)?,
+            prior: spread("prior values", settings.prior.as_deref(), columns, 0.0)?,
             precision: model.precision().clamp(f64::EPSILON, 1e-2),
             is_matrix_free: false,
             evaluations: AtomicUsize::new(0),
@@ -123,10 +123,10 @@ impl<'a> Terms<'a> {
             )));
         }
         (0..columns).try_for_each(|index| terms.require_start_in_bounds(index))?;
-        let extra = if options.is_penalised() { terms.penalty.shape()[0] } else { 0 };
+        let extra = if settings.is_penalised() { terms.penalty.shape()[0] } else { 0 };
         let is_large = crate::direct::work([rows + extra, columns]) > MOST_WORK;
         terms.is_matrix_free =
-            options.matrix_free.unwrap_or_else(|| is_large && model.products(start).is_some());
+            settings.matrix_free.unwrap_or_else(|| is_large && model.products(start).is_some());
         Ok(terms)
     }
 
@@ -142,7 +142,7 @@ impl<'a> Terms<'a> {
         } else {
             return Ok(());
         };
-        Err(Error::settings(format!("{} {fault}", self.options.name(index))))
+        Err(Error::settings(format!("{} {fault}", self.settings.name(index))))
     }
 
     /// A datum of no weight gives zero, even where the model has no value.
@@ -179,7 +179,7 @@ impl<'a> Terms<'a> {
     /// The first few of these parameters, by name.
     pub fn list(&self, indices: &[usize]) -> String {
         let shown: Vec<_> =
-            indices.iter().take(12).map(|&index| self.options.name(index)).collect();
+            indices.iter().take(12).map(|&index| self.settings.name(index)).collect();
         match shown.split_last() {
             _ if indices.len() > shown.len() => format!("{} and more", shown.join(", ")),
             Some((last, others)) if !others.is_empty() => {
@@ -190,11 +190,11 @@ impl<'a> Terms<'a> {
     }
 
     pub fn random(&self) -> Pcg64 {
-        Pcg64::seed_from_u64(self.options.seed.unwrap_or(0))
+        Pcg64::seed_from_u64(self.settings.seed.unwrap_or(0))
     }
 
     pub fn population(&self) -> Result<usize> {
-        match self.options.population.unwrap_or(100 + 25 * self.start.len()) {
+        match self.settings.population.unwrap_or(100 + 25 * self.start.len()) {
             count @ 2..=1_000_000 => Ok(count),
             count => Err(Error::settings(format!("the population is {count}; give 2 to 1000000"))),
         }

@@ -16,10 +16,10 @@ const MOST_INFLATION: f64 = 1e3;
 /// by `rss / degrees_of_freedom`. A penalty adds `α LᵀL` to `JᵀJ`, as a Gaussian prior would.
 ///
 /// ```
-/// use resolvent::nonlinear::{Options, fit, from_fn};
+/// use resolvent::nonlinear::{Settings, fit, from_fn};
 ///
-/// let level = from_fn((4, 1), |x, y| y.fill(x[0]));
-/// let found = fit(&level, &[9.0, 11.0, 10.5, 9.5], &[0.0], &Options::new().deviations([1.0]))?;
+/// let level = from_fn([4, 1], |x, y| y.fill(x[0]));
+/// let found = fit(&level, &[9.0, 11.0, 10.5, 9.5], &[0.0], &Settings::new().deviations([1.0]))?;
 /// let errors = found.uncertainty.unwrap();
 /// let [low, high] = errors.interval(0, 0.95).unwrap();
 /// assert!((errors.std_errors[0] - 0.5).abs() < 1e-9 && low < 9.1 && high > 10.9);
@@ -82,7 +82,7 @@ impl Uncertainty {
                 .sum();
         }
         let degrees_of_freedom = (terms.count() as f64 - fitted).max(0.0);
-        let chi_squared = terms.options.deviations.as_ref().map(|_| point.misfit);
+        let chi_squared = terms.settings.deviations.as_ref().map(|_| point.misfit);
         let variance = match chi_squared {
             Some(_) => 1.0,
             None if degrees_of_freedom > 0.0 => point.misfit / degrees_of_freedom,

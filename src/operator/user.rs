@@ -1,15 +1,36 @@
 //! Operators that a user brings.
 
 use super::LinearOperator;
-use crate::array::rescale;
 use crate::backend::Backend;
-use crate::real::{Real, dot};
+use crate::real::{Real, dot, rescale};
 use rand::{RngExt, SeedableRng};
 
 /// A linear forward model `A`, known only by its products, in `f32` or `f64`. See [`solve`](crate::solve).
+///
+/// ```
+/// use resolvent::{Operator, adjoint_error};
+///
+/// /// The sum of three unknowns.
+/// struct Total;
+///
+/// impl Operator for Total {
+///     fn shape(&self) -> [usize; 2] {
+///         [1, 3]
+///     }
+///     fn forward(&self, x: &[f32], y: &mut [f32]) {
+///         y[0] = x.iter().sum();
+///     }
+///     fn adjoint(&self, y: &[f32], x: &mut [f32]) {
+///         x.fill(y[0]);
+///     }
+/// }
+///
+/// assert!(adjoint_error(&Total, 0) < 1e-5);
+/// # Ok::<(), resolvent::Error>(())
+/// ```
 pub trait Operator<T: Real = f32> {
     /// The shape of `A` as a matrix: the number of data, and the number of unknowns.
-    fn shape(&self) -> (usize, usize);
+    fn shape(&self) -> [usize; 2];
 
     /// Sets `y = A x`. `y` arrives filled with zeros.
     fn forward(&self, x: &[T], y: &mut [T]);
@@ -24,7 +45,7 @@ pub trait Operator<T: Real = f32> {
 /// This is `|⟨Ax, y⟩ − ⟨x, Aᵀy⟩| / (‖Ax‖ ‖y‖)` for zero-mean random vectors drawn from `seed`. An
 /// exact pair gives less than `1e-5`. A mistake shows best on a small problem.
 pub fn adjoint_error<T: Real>(operator: &dyn Operator<T>, seed: u64) -> f64 {
-    let (rows, columns) = operator.shape();
+    let [rows, columns] = operator.shape();
     let mut random = rand_pcg::Pcg64::seed_from_u64(seed);
     let mut draw =
         |len| (0..len).map(|_| random.random_range(-1.0..1.0f32).into()).collect::<Vec<T>>();
@@ -44,11 +65,11 @@ pub(crate) struct Scaled<'a, T> {
 
 impl<T: Real, B: Backend<Vector = Vec<T>>> LinearOperator<B> for Scaled<'_, T> {
     fn domain_len(&self) -> usize {
-        self.operator.shape().1
+        self.operator.shape()[1]
     }
 
     fn range_len(&self) -> usize {
-        self.operator.shape().0
+        self.operator.shape()[0]
     }
 
     fn forward(&mut self, x: &Vec<T>, y: &mut Vec<T>) {

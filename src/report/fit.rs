@@ -104,7 +104,7 @@ fn plots(fit: &Fit, (response, data): Column, inputs: &[Column]) -> String {
         .line("", points(across, &fit.fitted))
         .dots("", points(across, data));
     let residuals = inputs.iter().map(|&(name, values)| {
-        Plot::new(Axis::linear(name), Axis::linear("residual")).dots("", points(values, &fit.residuals)).level("", 0.0).figure(
+        Plot::new(Axis::linear(name), Axis::linear("residual")).dots("", points(values, &fit.residual)).level("", 0.0).figure(
             "The data less the model, with any weights. A pattern is something that the model leaves unexplained.",
         )
     });

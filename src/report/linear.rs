@@ -2,10 +2,11 @@
 
 use super::plot::{Axis, Plot, numbered};
 use super::{Report, escape, figure, number, picture, sections};
-use crate::array::{Array, peak};
+use crate::array::Array;
 use crate::error::Result;
 use crate::linear::{Diagnostics, Uncertainty};
 use crate::matrix::Matrix;
+use crate::real::peak;
 use crate::solver::Solution;
 use std::fmt::Display;
 

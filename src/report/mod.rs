@@ -15,6 +15,16 @@ use std::io::Write;
 use std::path::Path;
 
 /// A web page about one run, in one file with no scripts.
+///
+/// ```
+/// use resolvent::{Boundary, Deblur, Device, Psf, Report, Settings, problems};
+///
+/// let (photo, settings) = (problems::scene([32, 32])?, Settings::new().keep_residual(true));
+/// let plan = Deblur::new(&[32, 32], &Psf::disk(1.0)?, Boundary::Unknown, &settings, &Device::cpu()?)?;
+/// let folder = tempfile::tempdir().unwrap();
+/// Report::of_image("A street", &photo, &plan.run(&photo)?)?.write(folder.path().join("run.html"))?;
+/// # Ok::<(), resolvent::Error>(())
+/// ```
 #[must_use]
 pub struct Report {
     title: String,

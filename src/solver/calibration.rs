@@ -21,7 +21,7 @@ impl Recipe {
         let chosen = if self.is_quick() { quick.min(self.limit) } else { pilot.iterations };
         let limit = self.settings.iterations.unwrap_or(chosen);
         Self {
-            method: if self.method == Method::Hybrid { Method::Lsqr } else { self.method },
+            method: if self.method == Method::HybridLsqr { Method::Lsqr } else { self.method },
             alpha: pilot.alpha.map(Alpha::Fixed),
             stop: StopRule::Discrepancy,
             limit,
@@ -60,7 +60,7 @@ impl Summary {
     /// Makes a pilot stand for larger data of which its own were a part, given their greatest
     /// magnitude, the mean of their positive values, and their contrast.
     pub(crate) fn stand_for(&mut self, peak: f32, level: f64, contrast: f64) {
-        let (own, scale) = (self.calibration, crate::array::unit_scale(&[peak]));
+        let (own, scale) = (self.calibration, crate::real::unit_scale(&[peak]));
         let (noise, contrast) =
             (own.noise * own.scale / scale, (contrast / scale).max(1e-6 * own.contrast));
         self.calibration = Calibration { scale, level: level / scale, noise, contrast, ..own };

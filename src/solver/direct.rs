@@ -3,9 +3,9 @@
 use super::{
     Calibration, Given, Method, NoiseModel, Penalty, Recipe, Settings, Solution, Stop, Summary,
 };
-use crate::array::{Array, all_finite};
+use crate::array::Array;
 use crate::device::DeviceInfo;
-use crate::real::Real;
+use crate::real::{Real, all_finite};
 
 fn rms(values: impl ExactSizeIterator<Item = f64>) -> f64 {
     let count = values.len() as f64;

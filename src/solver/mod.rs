@@ -6,7 +6,7 @@
 
 mod alpha;
 mod calibration;
-mod choices;
+
 mod direct;
 mod driver;
 mod footprint;
@@ -29,8 +29,9 @@ mod stopping;
 mod summary;
 mod user;
 
+pub use crate::choices::{Alpha, Filter, Method, Noise, NoiseModel, Penalty, StopRule};
+pub use crate::curve::{Curve, CurvePoint};
 pub(crate) use calibration::Calibration;
-pub use choices::{Alpha, Method, Noise, NoiseModel, Penalty, StopRule, Window};
 pub(crate) use driver::Observer;
 pub(crate) use given::Given;
 pub(crate) use job::{DirectInverse, Job, Spectrum};
@@ -38,5 +39,5 @@ pub(crate) use penalty::Difference;
 pub(crate) use recipe::{Recipe, Shape, check_arrays, check_numbers};
 pub(crate) use run::{Part, Run};
 pub use settings::Settings;
-pub use summary::{Curve, CurvePoint, Progress, Solution, Stop, Summary};
+pub use summary::{Progress, Solution, Stop, Summary};
 pub use user::{solve, solve_with};

@@ -1,10 +1,10 @@
 //! Bringing the data and the settings into units in which everything is near 1.
 
 use super::{Calibration, Given, Job, NoiseModel, Penalty, Recipe, noise};
-use crate::array::{Array, Layout, peak, require_finite, rescale, unit_scale};
+use crate::array::{Array, Layout, require_finite};
 use crate::cluster::Peers;
 use crate::error::{Error, Result};
-use crate::real::Real;
+use crate::real::{Real, peak, rescale, unit_scale};
 use crate::robust::{bridge_gaps, median};
 
 /// The size of 1 inside a solver, in the user's units.
@@ -182,7 +182,7 @@ pub(super) fn prepare<T: Real>(
     };
     let prior = unknowns(&settings.prior);
     let start = match recipe.method {
-        super::Method::Hybrid => prior.clone(),
+        super::Method::HybridLsqr => prior.clone(),
         method if method.is_multiplicative() => unknowns(&settings.start),
         _ => {
             unknowns(&settings.start).or_else(|| job.start(&T::singles(&data)).map(T::from_singles))

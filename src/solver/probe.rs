@@ -4,11 +4,10 @@
 //! for detail, since the quiet sky around it sets the level.
 
 use super::problem::Problem;
-use crate::array::rescale;
 use crate::backend::Backend;
 use crate::backend::formula::multiply;
 use crate::error::Result;
-use crate::real::{dot, sealed::Float};
+use crate::real::{dot, rescale, sealed::Float};
 use crate::robust::bridge_gaps;
 
 pub(super) struct Probe<B: Backend> {

@@ -1,6 +1,6 @@
 //! Completing the settings, and refusing those that do not go together.
 
-use super::{Alpha, Calibration, Method, NoiseModel, Penalty, Settings, StopRule, Window};
+use super::{Alpha, Calibration, Filter, Method, NoiseModel, Penalty, Settings, StopRule};
 
 use crate::error::{Error, Result, require_positive};
 
@@ -81,7 +81,7 @@ impl Recipe {
         let penalty = match (settings.penalty, settings.method) {
             (Some(penalty), _) => penalty.validated()?,
             (None, Some(Method::Wiener)) => Penalty::Gradient,
-            (None, Some(Method::Hybrid)) => Penalty::L2,
+            (None, Some(Method::HybridLsqr)) => Penalty::L2,
             (None, _) => best_penalty.filter(|_| automatic).unwrap_or(Penalty::None),
         };
         let (bounded, gaussian) = (is_bounded(settings), noise_model == NoiseModel::Gaussian);
@@ -127,8 +127,8 @@ impl Recipe {
         &self.settings
     }
 
-    pub fn window(&self) -> Window {
-        self.settings.filter.unwrap_or(Window::Ramp)
+    pub fn window(&self) -> Filter {
+        self.settings.filter.unwrap_or(Filter::Ramp)
     }
 
     pub fn require_support(&self) -> Result<()> {
@@ -192,7 +192,7 @@ impl Recipe {
                 penalty == Penalty::None || penalty.is_quadratic()
             }
             Wiener => penalty.is_quadratic(),
-            Hybrid => penalty == Penalty::L2,
+            HybridLsqr => penalty == Penalty::L2,
             Sirt | Sart | Cimmino | Sor | Art | Mart | Isra | Mlem | Fbp | Fdk => {
                 penalty == Penalty::None
             }
@@ -207,7 +207,7 @@ impl Recipe {
             NoiseModel::Poisson => matches!(method, Mlem | Admm | PrimalDual),
             NoiseModel::Laplace => matches!(method, Irls | Admm | PrimalDual),
         };
-        let unbounded = matches!(method, Cgls | Lsqr | Hybrid | Irls | Wiener);
+        let unbounded = matches!(method, Cgls | Lsqr | HybridLsqr | Irls | Wiener);
         let extras = [
             &settings.support,
             &settings.mask,
@@ -224,7 +224,7 @@ impl Recipe {
                 "a support, mask, weights, prior or start".into(),
             ),
             (matches!(method, Art | Mart) && settings.weights.is_some(), "weights".into()),
-            (method == Hybrid && settings.start.is_some(), "a start".into()),
+            (method == HybridLsqr && settings.start.is_some(), "a start".into()),
             (
                 method.is_analytic()
                     && (settings.start.is_some()
@@ -280,7 +280,7 @@ impl Recipe {
                 self.stop
             ));
         }
-        if self.method == Method::Hybrid
+        if self.method == Method::HybridLsqr
             && self.alpha.is_some_and(|rule| rule != Alpha::Discrepancy)
         {
             return refuse(

@@ -8,13 +8,13 @@ use super::snapshot::Snapshots;
 use super::{
     Alpha, Curve, Job, Method, Penalty, Recipe, Solution, Stop, Summary, alpha, method, stopping,
 };
-use crate::array::{Array, all_finite, rescale};
+use crate::array::Array;
 use crate::backend::Backend;
 use crate::device::{DeviceInfo, Task};
 use crate::error::Result;
 use crate::memory;
 use crate::operator::LinearOperator;
-use crate::real::Real;
+use crate::real::{Real, all_finite, rescale};
 use std::cell::RefCell;
 use std::time::Instant;
 

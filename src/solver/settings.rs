@@ -1,7 +1,7 @@
 //! What a user can choose about a run.
 
 use super::given::Given;
-use super::{Alpha, Method, Noise, NoiseModel, Penalty, StopRule, Window};
+use super::{Alpha, Filter, Method, Noise, NoiseModel, Penalty, StopRule};
 use crate::array::Array;
 use crate::error::{Error, Result};
 use crate::real::Real;
@@ -25,7 +25,7 @@ pub struct Settings {
     pub(crate) method: Option<Method>,
     pub(crate) relax: Option<f64>,
     pub(crate) subsets: Option<usize>,
-    pub(crate) filter: Option<Window>,
+    pub(crate) filter: Option<Filter>,
     pub(crate) start: Option<Given>,
     pub(crate) min: Option<f64>,
     pub(crate) max: Option<f64>,
@@ -73,12 +73,21 @@ impl Settings {
         Self { checkpoint: Some((path.into(), every)), ..self }
     }
 
-    /// What a checkpoint must have been made with.
+    /// What a checkpoint must have been made with. Only options that are set count, so that a new
+    /// one leaves stored checkpoints valid.
     pub(crate) fn fingerprint<T: Real>(&self, data: &Array<T>) -> u64 {
-        let plain = format!(
-            "{:?}",
-            Self { checkpoint: None, keep_residual: None, ..self.without_arrays() }
+        macro_rules! those_set {
+            ($($name:ident),*; $($passed_over:ident),*) => {{
+                let Self { $($name,)* $($passed_over: _,)* } = self;
+                [$($name.map(|value| format!("{}={value:?};", stringify!($name)))),*]
+            }};
+        }
+        let set = those_set!(
+            method, relax, subsets, filter, min, max, penalty, alpha, iterations, max_iterations,
+            stop, tolerance, noise, noise_model, background, tau, seed;
+            start, support, mask, weights, prior, truth, keep_residual, checkpoint
         );
+        let plain: String = set.into_iter().flatten().collect();
         let given = self.arrays().flat_map(|array| (0..array.len()).map(|index| array.at(index)));
         let numbers = given.chain(data.values().iter().map(|&value| value.into()));
         let words = numbers.map(|number| (number.to_bits() ^ (number.to_bits() >> 32)) as u32);
@@ -155,7 +164,7 @@ impl Settings {
         /// Deals the views into this many subsets for SART. The default is 16.
         subsets: usize,
         /// Tapers the filter of back projection. The default is the plain ramp.
-        filter: Window,
+        filter: Filter,
         /// Keeps the result at or above this. Negative infinity forbids the recipe's `x ≥ 0`.
         min: f64,
         /// Keeps the result at or below this.

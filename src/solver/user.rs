@@ -1,7 +1,7 @@
 //! Solving with an operator that a user brings.
 
 use super::{Job, Observer, Part, Progress, Recipe, Run, Settings, Shape, Solution, noise};
-use crate::array::{Array, Layout, rescale, unit_scale};
+use crate::array::{Array, Layout};
 use crate::backend::Backend;
 use crate::backend::cpu::Cpu;
 use crate::backend::cpu::simd::Isa;
@@ -10,7 +10,7 @@ use crate::device::Device;
 use crate::error::{Error, Result};
 use crate::memory;
 use crate::operator::user::{Operator, Scaled, adjoint_error};
-use crate::real::{Real, dot};
+use crate::real::{Real, dot, rescale, unit_scale};
 use bytemuck::{cast_slice, cast_slice_mut};
 use rand::{RngExt, SeedableRng};
 use std::ops::ControlFlow;
@@ -27,7 +27,7 @@ use std::ops::ControlFlow;
 /// struct Doubling;
 ///
 /// impl Operator for Doubling {
-///     fn shape(&self) -> (usize, usize) {
+///     fn shape(&self) -> [usize; 2] {
 ///         (3, 3)
 ///     }
 ///     fn forward(&self, x: &[f32], y: &mut [f32]) {
@@ -73,7 +73,7 @@ pub fn solve_with<T: Real>(
 struct Same<'a, T>(&'a dyn Operator<T>);
 
 impl<T: Real, U: Real> Operator<U> for Same<'_, T> {
-    fn shape(&self) -> (usize, usize) {
+    fn shape(&self) -> [usize; 2] {
         self.0.shape()
     }
 
@@ -114,7 +114,7 @@ fn solve_on<T: Real, B: Backend<Real = T, Vector = Vec<T>>>(
     settings: &Settings,
     observer: Observer,
 ) -> Result<Solution<T>> {
-    let (rows, columns) = operator.shape();
+    let [rows, columns] = operator.shape();
     if rows != data.values().len() || columns == 0 {
         return Err(Error::data(format!(
             "the operator maps {columns} unknowns to {rows} data, and {} data were given; make \
@@ -161,7 +161,7 @@ struct UserJob {
 
 impl UserJob {
     fn new<T: Real>(operator: &dyn Operator<T>, range: Layout) -> Self {
-        let (rows, unknowns) = operator.shape();
+        let [rows, unknowns] = operator.shape();
         let mut random = rand_pcg::Pcg64::seed_from_u64(0);
         let signs: Vec<_> =
             (0..unknowns).map(|_| T::of(if random.random() { 1.0 } else { -1.0 })).collect();

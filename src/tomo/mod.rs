@@ -1,4 +1,5 @@
-//! Reconstructing slices and volumes from projections.
+//! Reconstructing slices and volumes: [`Preparation`] turns counts into line integrals, a [`Survey`]
+//! finds the centre, and a [`Reconstruction`] solves. [`Slices`] and [`Share`] take large scans in parts.
 
 mod analytic;
 mod coverage;
@@ -13,6 +14,7 @@ mod share;
 mod slices;
 mod survey;
 
+pub use crate::cluster::Cluster;
 pub use prepare::{OpenBeam, Outliers, Preparation, Repairs};
 pub use projector::Projector;
 pub use reconstruction::Reconstruction;

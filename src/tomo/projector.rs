@@ -77,6 +77,16 @@ impl Placements {
 ///
 /// An image `[y, x]` goes with a sinogram `[view, column]`, and a volume `[z, y, x]` with
 /// projections `[view, row, column]`. Outside a cone, each slice has a row of its own.
+///
+/// ```
+/// use resolvent::{Angles, Array, Device, Geometry, Projector};
+///
+/// let geometry = Geometry::parallel(Angles::degrees([0.0]), 2);
+/// let image = Array::new(&[2, 2], vec![1.0, 2.0, 3.0, 4.0])?;
+/// let sums = Projector::new(&geometry, &Device::cpu()?)?.forward(&image)?;
+/// assert!((sums.values()[0] - 4.0).abs() < 1e-5 && (sums.values()[1] - 6.0).abs() < 1e-5);
+/// # Ok::<(), resolvent::Error>(())
+/// ```
 pub struct Projector(pub(super) Placements);
 
 impl Projector {

@@ -15,8 +15,8 @@ use crate::operator::projector::memory_for;
 use crate::robust::bridge_gaps;
 use crate::sensitivity::Sensitivity;
 use crate::solver::{
-    Job, Method, Observer, Part, Penalty, Progress, Recipe, Run, Settings, Shape, Solution,
-    Summary, Window,
+    Filter, Job, Method, Observer, Part, Penalty, Progress, Recipe, Run, Settings, Shape, Solution,
+    Summary,
 };
 use std::ops::{ControlFlow, Range};
 use std::time::Instant;
@@ -78,7 +78,7 @@ impl Reconstruction {
             let whole = margin.around(geometry);
             let projectors = Box::new(Placements::new(&whole, device)?);
             let warms = recipe.method == Method::Admm && geometry.cone.is_none();
-            let guess = warms.then(|| Analytic::new(&whole, Window::Hann, device)).transpose()?;
+            let guess = warms.then(|| Analytic::new(&whole, Filter::Hann, device)).transpose()?;
             (margin, Engine::Iterative(projectors, guess.map(Box::new)))
         };
         Ok(Self {

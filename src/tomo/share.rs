@@ -20,6 +20,35 @@ use std::sync::Arc;
 ///
 /// A member holds only its own slices of the volume and its own rows of the detector, so memory
 /// and work both divide by the count of members. The result is that of one process, to rounding.
+///
+/// ```
+/// use resolvent::tomo::{Cluster, Share};
+/// use resolvent::{Angles, Array, Device, Geometry, Method, Settings};
+/// use std::{ops::ControlFlow, sync::Arc};
+///
+/// /// A real one passes the messages by MPI, sockets or channels.
+/// struct Alone;
+///
+/// impl Cluster for Alone {
+///     fn rank(&self) -> usize {
+///         0
+///     }
+///     fn size(&self) -> usize {
+///         1
+///     }
+///     fn exchange(&self, outgoing: Vec<Vec<f32>>) -> Vec<Vec<f32>> {
+///         outgoing
+///     }
+/// }
+///
+/// let cone = Geometry::cone(Angles::arc(12, 360.0), [4, 8], 50.0, 100.0);
+/// let settings = Settings::new().method(Method::Cgls).iterations(2);
+/// let share = Share::new(&cone, &settings, &Device::cpu()?, Arc::new(Alone))?;
+/// let own_rows = Array::new(&[12, share.rows().len(), 8], vec![1.0; 12 * 4 * 8])?;
+/// let slab = share.run(&own_rows, |_| ControlFlow::Continue(()))?.x;
+/// assert_eq!(slab.shape(), [share.slices().len(), 8, 8]);
+/// # Ok::<(), resolvent::Error>(())
+/// ```
 pub struct Share {
     /// Of this member's slices, with any margin.
     geometry: Geometry,

@@ -38,3 +38,26 @@ fn words_pick_rows_beside_the_limits() {
     assert_eq!(refused.status.code(), Some(2));
     assert!(String::from_utf8_lossy(&refused.stderr).contains("'helix'"));
 }
+
+#[test]
+fn each_instruction_set_can_be_forced_and_gives_the_same_picture() {
+    let desk = Desk::with_data();
+    let best = desk.run("devices")["devices"][0]["name"].as_str().unwrap().to_owned();
+    let sets = ["avx512", "avx2", "portable"];
+    let (lacking, present) =
+        sets.split_at(sets.iter().position(|set| best.ends_with(set)).unwrap());
+    for job in ["recon scan.npy", "deblur photo.npy --psf disk:9"] {
+        let forced = |set: &str| {
+            let arguments = format!("{job} --method cgls --iterations 3 --device cpu -o {set}.npy");
+            let output = desk.command(&arguments).env("RESOLVENT_SIMD", set).output().unwrap();
+            (output.status.code(), String::from_utf8_lossy(&output.stderr).contains(set))
+        };
+        lacking.iter().for_each(|set| assert_eq!(forced(set), (Some(2), true)));
+        for set in present {
+            assert_eq!(forced(set), (Some(0), true));
+            assert!(
+                desk.compare(&format!("{set}.npy {}.npy", present[0]), "relative_error") < 1e-5
+            );
+        }
+    }
+}

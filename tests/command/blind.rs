@@ -4,10 +4,10 @@ use super::{Desk, has_warning, number};
 use rand::{RngExt, SeedableRng};
 use rand_distr::{Distribution, Poisson};
 use rand_pcg::Pcg64;
-use resolvent::{
-    Array, BlurFamily, BlurVerdict, ErrorKind, StarModel, estimate_blur, estimate_blur_in_parts,
-    fit_stars, io, problems,
+use resolvent::deblur::{
+    BlurFamily, BlurVerdict, StarModel, estimate_blur, estimate_blur_in_parts, fit_stars,
 };
+use resolvent::{Array, ErrorKind, io, problems};
 
 const SIDE: usize = 144;
 
@@ -94,7 +94,8 @@ fn each_family_is_found_whatever_the_scale() {
     ];
     for (family, image, truth, share, factor) in cases {
         let found = estimate_blur(&image, family).unwrap();
-        assert_eq!((found.verdict, &found.warning), (BlurVerdict::Found, &None));
+        let caveats = usize::from(found.spec.starts_with("gaussian"));
+        assert_eq!((found.verdict, found.warnings.len()), (BlurVerdict::Found, caveats));
         numbers(&found.spec)
             .iter()
             .zip(truth)
@@ -134,20 +135,20 @@ fn images_without_an_answer_are_told_apart_from_blurred_ones() {
     ];
     for (image, words) in cases {
         let found = estimate_blur(&image, BlurFamily::Gaussian).unwrap();
-        assert!(found.warning.as_ref().unwrap().contains(words), "{:?}", found.warning);
+        assert!(found.warnings[0].contains(words), "{:?}", found.warnings);
         assert_eq!(
             (found.verdict, found.psf.weights().values()),
             (BlurVerdict::Unclear, &[1.0][..])
         );
     }
     let shaken = estimate_blur(&photograph(bent), BlurFamily::Motion).unwrap();
-    assert!(!shaken.verdict.has_blur() && shaken.warning.is_some(), "{shaken:?}");
+    assert!(!shaken.verdict.has_blur() && !shaken.warnings.is_empty(), "{shaken:?}");
 }
 
 #[test]
 fn a_large_image_is_read_in_a_few_parts() {
     let mut parts = Vec::new();
-    let found = estimate_blur_in_parts([50, 90_000], BlurFamily::Disk, &mut |[rows, columns]| {
+    let found = estimate_blur_in_parts([50, 90_000], BlurFamily::Disk, |[rows, columns]| {
         parts.push(columns.clone());
         Array::new(&[rows.len(), columns.len()], vec![0.0; rows.len() * columns.len()])
     });

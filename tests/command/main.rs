@@ -5,8 +5,10 @@ mod bench;
 mod blind;
 mod fit;
 mod formats;
+mod interface;
 mod jobs;
 mod large;
+mod layers;
 mod linear;
 #[path = "../common/needs.rs"]
 mod needs;
@@ -16,6 +18,7 @@ mod real_data;
 mod report;
 mod scans;
 mod stacks;
+mod stored;
 
 use resolvent::{Array, Device, io};
 use serde_json::Value;

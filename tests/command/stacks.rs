@@ -3,8 +3,9 @@
 use crate::bad_input::refused;
 use crate::real_data::desk_with;
 use crate::{Desk, devices, has_warning, number};
+use resolvent::Array;
+use resolvent::deblur::Widefield;
 use resolvent::io::{self, Encoding, PixelSize};
-use resolvent::{Array, Widefield};
 use std::f64::consts::TAU;
 
 /// Bright balls on a dim ground, the same in any view of this shape.

@@ -69,7 +69,7 @@ fn back_projection_puts_a_disk_in_its_place_whatever_the_angles() {
         let (radius, geometry) = (scanner.radius(), scanner.geometry());
         let data =
             scanner.scan(&[(ATTENUATION, [0.4 * radius, -0.25 * radius, 0.0], 0.35 * radius)]);
-        let solution = run(&geometry, &fbp().filter(Window::SheppLogan), &data);
+        let solution = run(&geometry, &fbp().filter(Filter::SheppLogan), &data);
         assert_eq!(solution.summary.warnings, [""; 0], "{name}");
         let (mut inside, mut outside) = (Vec::new(), Vec::new());
         for (index, &value) in solution.x.values().iter().enumerate() {
@@ -97,12 +97,12 @@ fn every_filter_and_voxel_size_keeps_the_attenuation_and_each_filter_is_smoother
     }
     let mut noise = scanner.scan(&[]);
     problems::add_noise(&mut noise, 1.0, 0).unwrap();
-    let power = |&filter: &Window| {
+    let power = |&filter: &Filter| {
         let settings = fbp().filter(filter);
         assert!(attenuation_error(&scanner, &scanner.geometry(), &settings, &common::cpu()) < 0.01);
         run(&scanner.geometry(), &settings, &noise).x.values().iter().map(|v| v * v).sum::<f32>()
     };
-    assert!(Window::ALL.iter().map(power).is_sorted_by(|sharper, smoother| sharper > smoother));
+    assert!(Filter::ALL.iter().map(power).is_sorted_by(|sharper, smoother| sharper > smoother));
 }
 
 #[test]

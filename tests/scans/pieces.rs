@@ -183,7 +183,14 @@ fn tiles_match_the_whole_image() {
             .run(&photo)
             .unwrap();
         let tiles = |bytes| {
-            Tiles::new((photo.shape(), None), &psf, boundary, &settings, &common::cpu(), (bytes, 1))
+            Tiles::new(
+                photo.shape(),
+                &psf,
+                boundary,
+                &settings,
+                &common::cpu(),
+                TileOptions::within(bytes),
+            )
         };
         assert!(
             tiles(1 << 30).unwrap().is_none()

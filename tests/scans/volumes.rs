@@ -10,7 +10,7 @@ fn a_slice_is_the_same_whatever_slab_it_is_in() {
     let named = [
         Method::Fbp,
         Method::Cgls,
-        Method::Hybrid,
+        Method::HybridLsqr,
         Method::Landweber,
         Method::Sart,
         Method::Mlem,

@@ -20,7 +20,7 @@ pub(crate) enum Isa {
     /// Four lanes: NEON, SSE, or plain arithmetic.
     Portable,
     /// Runs the sixteen-lane logic on processors that lack AVX-512.
-    #[cfg(feature = "testing")]
+    #[cfg(feature = "_testing")]
     SixteenLanes,
 }
 
@@ -63,7 +63,7 @@ impl Isa {
             #[cfg(target_arch = "x86_64")]
             Self::Avx2(_) => "avx2",
             Self::Portable => "portable",
-            #[cfg(feature = "testing")]
+            #[cfg(feature = "_testing")]
             Self::SixteenLanes => "sixteen-lanes",
         }
     }
@@ -76,7 +76,7 @@ impl Isa {
             #[cfg(target_arch = "x86_64")]
             Self::Avx2(_) => 8,
             Self::Portable => 4,
-            #[cfg(feature = "testing")]
+            #[cfg(feature = "_testing")]
             Self::SixteenLanes => 16,
         }
     }
@@ -121,7 +121,7 @@ impl Isa {
             Self::Portable => {
                 fearless_simd::dispatch!(Level::new(), simd => kernel.run::<_, f32x4<_>>(simd))
             }
-            #[cfg(all(feature = "testing", target_arch = "x86_64"))]
+            #[cfg(all(feature = "_testing", target_arch = "x86_64"))]
             Self::SixteenLanes => match Level::new().as_avx2() {
                 Some(simd) => simd.vectorize(
                     #[inline(always)]
@@ -129,7 +129,7 @@ impl Isa {
                 ),
                 None => Self::Portable.run(kernel),
             },
-            #[cfg(all(feature = "testing", not(target_arch = "x86_64")))]
+            #[cfg(all(feature = "_testing", not(target_arch = "x86_64")))]
             Self::SixteenLanes => {
                 fearless_simd::dispatch!(Level::new(), simd => kernel.run::<_, f32x16<_>>(simd))
             }

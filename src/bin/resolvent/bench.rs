@@ -5,7 +5,7 @@ use crate::console::{Console, figure};
 use crate::devices::Choice;
 use crate::failure::{Failure, Outcome};
 use clap::Args;
-use resolvent::bench::{self, Case, Measurement, Scale, Unit};
+use resolvent::internal::bench::{self, Case, Measurement, Scale, Unit};
 use resolvent::{Device, DeviceKind};
 use serde_json::{Value, json};
 
@@ -82,8 +82,8 @@ impl Bench {
         console.result(format_args!("\n{info}"));
         print(console, ["", "size", "ms", "rate", "of limit", "from CPU"]);
         let (mut limits, mut rows) = (Vec::new(), Vec::new());
-        for (place, case) in cases.iter().enumerate() {
-            let is_limit = place < 2;
+        for case in &cases {
+            let is_limit = ["copy", "arithmetic"].contains(&case.name());
             if !is_limit && !self.wants(case) {
                 continue;
             }

@@ -101,10 +101,6 @@ impl Checkpoint {
             Some(earlier) if resume => {
                 let causes = [
                     ("version", "it is damaged, or has another version of the format".to_owned()),
-                    (
-                        "program",
-                        format!("it is from version {} of this program", earlier["program"]),
-                    ),
                     ("settings", format!("it is from another command, {}", earlier["settings"])),
                     ("inputs", "an input has changed since".to_owned()),
                     ("tiling", "its tiles need the memory and the device that it had".to_owned()),

@@ -9,6 +9,7 @@ use std::path::PathBuf;
 
 /// Measure how close an image is to a reference: PSNR, SSIM and relative error.
 #[derive(Args)]
+#[command(after_help = "Example: resolvent compare restored.png truth.png")]
 pub struct Compare {
     /// The image to judge
     image: PathBuf,

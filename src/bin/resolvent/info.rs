@@ -12,6 +12,7 @@ use std::path::{Path, PathBuf};
 
 /// Describe a file: its format, shape, type and values, or the arrays that it holds.
 #[derive(Args)]
+#[command(after_help = "Example: resolvent info scan.h5")]
 pub struct Info {
     /// A file, FILE:NAME, a folder or a pattern
     file: PathBuf,

@@ -2,8 +2,9 @@
 
 use crate::failure::{Failure, Outcome};
 use clap::Args;
+use resolvent::Array;
+use resolvent::deblur::Gamma;
 use resolvent::io::Source;
-use resolvent::{Array, Gamma};
 use std::path::Path;
 
 #[derive(Args)]

@@ -16,6 +16,7 @@ mod files;
 mod fit;
 mod frames;
 mod geometry;
+mod help;
 mod info;
 mod light;
 mod phantom;
@@ -35,7 +36,7 @@ mod team;
 mod trust;
 
 use budget::Budget;
-use clap::{Args, Parser, Subcommand};
+use clap::{Args, FromArgMatches, Parser, Subcommand};
 use console::Console;
 use failure::{Failure, Outcome};
 use resolvent::Device;
@@ -44,7 +45,8 @@ use team::Team;
 
 /// Deblur images and reconstruct tomographic scans, on any GPU or on the CPU.
 #[derive(Parser)]
-#[command(version, max_term_width = 100)]
+#[command(name = "resolvent", version, max_term_width = 100)]
+#[command(after_help = "Example: resolvent deblur photo.png --psf motion:21,30 -o sharp.png")]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -67,8 +69,10 @@ enum Command {
     Info(info::Info),
     Convert(convert::Convert),
     /// List the CPU and the GPUs, and say which one is the default.
+    #[command(after_help = "Example: resolvent devices --json")]
     Devices,
     Bench(bench::Bench),
+    Completions(help::Completions),
 }
 
 #[derive(Args)]
@@ -118,7 +122,7 @@ impl Session {
     }
 
     fn budget(&self) -> Budget {
-        Budget::new(self.global.memory, self.free.unwrap_or_else(resolvent::free_memory))
+        Budget::new(self.global.memory, self.free.unwrap_or_else(resolvent::internal::free_memory))
     }
 
     fn open_device(&self) -> Outcome<Device> {
@@ -127,7 +131,8 @@ impl Session {
 }
 
 fn main() -> ExitCode {
-    let Cli { command, global } = Cli::parse();
+    let Cli { command, global } =
+        Cli::from_arg_matches(&help::command().get_matches()).unwrap_or_else(|error| error.exit());
     #[cfg(target_os = "linux")]
     if !matches!(global.device, devices::Choice::Cpu) || matches!(command, Command::Devices) {
         devices::silence_mesa();
@@ -146,7 +151,9 @@ fn run(command: Command, session: &mut Session) -> Outcome {
         session.team = Team::join()?;
         session.on_machine = session.team.on_machine();
         // Ranks that planned for different sizes would cut a job differently.
-        let free = || session.team.least(resolvent::free_memory() / session.on_machine[1] as u64);
+        let free = || {
+            session.team.least(resolvent::internal::free_memory() / session.on_machine[1] as u64)
+        };
         session.free = (session.team.size() > 1).then(free);
         session.console.is_muted = !session.team.is_first();
         session.console.record("ranks", session.team.size());
@@ -170,5 +177,6 @@ fn run(command: Command, session: &mut Session) -> Outcome {
         Command::Convert(command) => command.run(session),
         Command::Devices => devices::run(session),
         Command::Bench(command) => command.run(session),
+        Command::Completions(command) => command.run(session),
     }
 }

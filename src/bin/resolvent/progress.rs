@@ -27,7 +27,7 @@ pub struct Watch {
     first_residual: Option<f64>,
     /// What the job will cost, in iterations like the present ones, and what to advise if that is long.
     forecast: Option<(f64, &'static str)>,
-    first_iteration: Option<Instant>,
+    first_report: Option<Instant>,
     /// The share of the job that is done, and the share that the present run is, if it is a part.
     part: Option<[f64; 2]>,
 }
@@ -53,7 +53,7 @@ impl Watch {
             began,
             first_residual: None,
             forecast: None,
-            first_iteration: None,
+            first_report: None,
             part: None,
         }
     }
@@ -86,17 +86,17 @@ impl Watch {
     }
 
     pub fn see(&mut self, progress: &Progress) -> ControlFlow<()> {
-        const TIMED: usize = 2;
+        /// A GPU reports its iterations in batches: of four if they are slow, and else of sixteen.
+        const BATCHES: [usize; 2] = [4, 16];
         self.held.release();
         let Progress { iteration, limit, residual_rms, target_rms, alpha, .. } = *progress;
-        if iteration == 1 {
-            self.first_iteration = Some(Instant::now());
-        } else if iteration == 1 + TIMED
-            && let Some((since, (iterations, advice))) =
-                self.first_iteration.zip(self.forecast.take())
+        let spent = self.first_report.get_or_insert_with(Instant::now).elapsed().as_secs_f64();
+        if (iteration == BATCHES[0] && spent > 2.0 || iteration == BATCHES[1])
+            && let Some((iterations, advice)) = self.forecast.take()
         {
-            let seconds = since.elapsed().as_secs_f64() / TIMED as f64 * iterations;
-            self.announce(seconds, |wait| format!("this will take roughly {wait}{advice}"));
+            self.announce(spent / iteration as f64 * iterations, |wait| {
+                format!("this will take roughly {wait}{advice}")
+            });
         }
         if !self.bar.is_hidden() {
             let first = *self.first_residual.get_or_insert(residual_rms);

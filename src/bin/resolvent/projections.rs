@@ -6,8 +6,9 @@ use crate::files::Output;
 use crate::solving::with;
 use crate::tally::Tally;
 use clap::Args;
+use resolvent::Array;
 use resolvent::io::{ScanFile, Source};
-use resolvent::{Array, OpenBeam, Outliers, Preparation};
+use resolvent::tomo::{OpenBeam, Outliers, Preparation};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 

@@ -137,7 +137,8 @@ impl Solving {
 
     /// A rough guess, for a forecast of the time.
     pub fn likely_iterations(&self) -> f64 {
-        let is_krylov = matches!(self.method, Some(Method::Cgls | Method::Lsqr | Method::Hybrid));
+        let is_krylov =
+            matches!(self.method, Some(Method::Cgls | Method::Lsqr | Method::HybridLsqr));
         let usual = if is_krylov && self.penalty.is_none() { 20 } else { 130 };
         self.iterations.unwrap_or(usual.min(self.max_iterations.unwrap_or(usual))) as f64
     }

@@ -7,7 +7,7 @@ use mpi::{
     topology::SimpleCommunicator,
     traits::*,
 };
-use resolvent::Cluster;
+use resolvent::tomo::Cluster;
 use std::sync::Arc;
 
 /// What launchers call the count of their processes: Open MPI, MPICH and its kin, and Slurm.

@@ -5,7 +5,7 @@
 
 use crate::array::Layout;
 use crate::deblur::plane::Plane;
-use crate::nonlinear::{self, Model, Options};
+use crate::nonlinear::{self, Model, Settings};
 use crate::robust;
 use crate::solver::noise;
 use rayon::prelude::*;
@@ -76,7 +76,7 @@ impl Step {
         let low = values().fold(f64::INFINITY, f64::min);
         let range = values().fold(low, f64::max) - low;
         let data: Vec<_> = values().map(|value| (value - low) / range).collect();
-        let options = Options::new().tolerance(1e-2).max_iterations(12);
+        let options = Settings::new().tolerance(1e-2).max_iterations(12);
         let fit = nonlinear::fit(&step, &data, &[0.5, 1.0, 1.0, 0.0, 0.0, 0.0], &options).ok()?;
         let (errors, &[_, height, width, offset, tilt, _]) = (fit.uncertainty?, &fit.x[..]) else {
             return None;
@@ -98,8 +98,8 @@ impl Step {
 }
 
 impl Model for Step {
-    fn shape(&self) -> (usize, usize) {
-        (self.0.len(), 6)
+    fn shape(&self) -> [usize; 2] {
+        [self.0.len(), 6]
     }
 
     fn forward(&self, x: &[f64], y: &mut [f64]) {

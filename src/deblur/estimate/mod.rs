@@ -66,8 +66,8 @@ pub struct BlurEstimate {
     pub spec: String,
     /// How far it can be trusted.
     pub verdict: BlurVerdict,
-    /// The reason for any verdict but [`BlurVerdict::Found`], as a sentence for a user.
-    pub warning: Option<String>,
+    /// Reasons to doubt it, as sentences for a user.
+    pub warnings: Vec<String>,
 }
 
 /// Estimates the blur of a grey or colour image in linear light. Check the verdict before using it.
@@ -75,7 +75,8 @@ pub struct BlurEstimate {
 /// The blur must be the same all over the image. Values that are not finite are passed over.
 ///
 /// ```
-/// use resolvent::{Blur, BlurFamily, BlurVerdict, Boundary, Device, Psf, estimate_blur, problems};
+/// use resolvent::deblur::{BlurFamily, BlurVerdict, estimate_blur};
+/// use resolvent::{Blur, Boundary, Device, Psf, problems};
 ///
 /// let blur = Blur::new(&Psf::disk(4.0)?, Boundary::Reflect, &Device::cpu()?);
 /// let mut photo = blur.forward(&problems::scene([128, 160])?)?;
@@ -88,25 +89,26 @@ pub struct BlurEstimate {
 /// ```
 pub fn estimate_blur(image: &Array, family: BlurFamily) -> Result<BlurEstimate> {
     let layout = image.layout()?;
-    estimate_blur_in_parts([layout.height, layout.width], family, &mut |part| image.region(part))
+    estimate_blur_in_parts([layout.height, layout.width], family, |part| image.region(part))
 }
 
 /// Like [`estimate_blur`] and with the same result, for an image of this height and width that is
 /// too large to hold. `read` is asked for the rows and columns of at most nine parts of 1024².
 ///
 /// ```
-/// use resolvent::{BlurFamily, BlurVerdict, estimate_blur_in_parts, problems};
+/// use resolvent::deblur::{BlurFamily, BlurVerdict, estimate_blur_in_parts};
+/// use resolvent::problems;
 ///
 /// let image = problems::scene([128, 160])?;
 /// let estimate =
-///     estimate_blur_in_parts([128, 160], BlurFamily::Motion, &mut |part| image.region(part))?;
+///     estimate_blur_in_parts([128, 160], BlurFamily::Motion, |part| image.region(part))?;
 /// assert_eq!(estimate.verdict, BlurVerdict::Sharp);
 /// # Ok::<(), resolvent::Error>(())
 /// ```
 pub fn estimate_blur_in_parts(
     size: [usize; 2],
     family: BlurFamily,
-    read: &mut dyn FnMut(&[Range<usize>; 2]) -> Result<Array>,
+    mut read: impl FnMut(&[Range<usize>; 2]) -> Result<Array>,
 ) -> Result<BlurEstimate> {
     if size.iter().any(|&side| side < SMALLEST_SIDE) {
         let reason = format!("it has fewer than {SMALLEST_SIDE} pixels along a side");
@@ -168,6 +170,10 @@ impl Finding {
         };
         let unclear = format!("the image gives no clear answer for a {family} blur");
         let (verdict, warning, spec) = match self {
+            Self::Found(spec) if family == BlurFamily::Gaussian => {
+                let warning = "the width of a Gaussian can be 20% off, so try others near it";
+                (BlurVerdict::Found, Some(warning.to_owned()), spec)
+            }
             Self::Found(spec) => (BlurVerdict::Found, None, spec),
             Self::Doubtful(spec, reason) => {
                 let warning =
@@ -186,6 +192,11 @@ impl Finding {
                 (BlurVerdict::Unclear, Some(format!("{unclear}: {reason}")), point.to_owned())
             }
         };
-        Ok(BlurEstimate { psf: spec.parse()?, spec, verdict, warning })
+        Ok(BlurEstimate {
+            psf: spec.parse()?,
+            spec,
+            verdict,
+            warnings: warning.into_iter().collect(),
+        })
     }
 }

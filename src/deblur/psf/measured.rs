@@ -24,7 +24,7 @@ impl Psf {
 
     /// The same, padded with zeros so that the centre of its light is within half a pixel of the
     /// middle. A PSF that is wrapped around the corners, as an FFT has it, is first put together.
-    pub fn recentred(&self) -> Result<Self> {
+    pub fn recentered(&self) -> Result<Self> {
         let size = self.size();
         let whole = &if self.is_wrapped() {
             self.moved(size, |axis, index| (index + size[axis] / 2) % size[axis])?

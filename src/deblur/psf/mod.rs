@@ -12,6 +12,13 @@ use crate::error::{Error, Result};
 /// The image of a point of light, normalised to sum 1.
 ///
 /// Its centre is index `n / 2`, rounded down, on each axis, as in `scipy.ndimage.convolve`.
+///
+/// ```
+/// use resolvent::Psf;
+///
+/// assert_eq!("motion:21,30".parse::<Psf>()?, Psf::motion(21.0, 30.0)?);
+/// # Ok::<(), resolvent::Error>(())
+/// ```
 #[derive(Clone, Debug, PartialEq)]
 pub struct Psf(Array);
 

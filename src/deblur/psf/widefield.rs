@@ -15,7 +15,7 @@ use std::str::FromStr;
 /// `|∫ √cos θ J₀(k r sin θ) exp(i k z cos θ) sin θ dθ|²`, out to the aperture's half angle.
 ///
 /// ```
-/// let (microscope, voxel) = (resolvent::Widefield::new(1.4, 520.0, 1.515)?, [0.25, 0.1, 0.1]);
+/// let (microscope, voxel) = (resolvent::deblur::Widefield::new(1.4, 520.0, 1.515)?, [0.25, 0.1, 0.1]);
 /// let psf = microscope.psf(voxel, microscope.shape(voxel))?;
 /// # Ok::<(), resolvent::Error>(())
 /// ```

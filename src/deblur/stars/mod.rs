@@ -92,7 +92,8 @@ pub struct StarFit {
 /// They must be bright on a dark ground, and from about 1.5 to 25 pixels wide at half height.
 ///
 /// ```
-/// use resolvent::{Array, StarModel, fit_stars, problems};
+/// use resolvent::deblur::{StarModel, fit_stars};
+/// use resolvent::{Array, problems};
 ///
 /// let bead = |i: usize| (-((i / 40) as f32 - 19.3).hypot((i % 40) as f32 - 20.6).powi(2) / 8.0).exp();
 /// let mut image = Array::new(&[40, 40], (0..1600).map(bead).collect())?;

@@ -8,7 +8,7 @@ use super::profile::{self, SHARPNESS, Sampling};
 use super::single::{Star, median};
 use crate::direct::dense::{self, Dense};
 use crate::error::{Error, ErrorKind, Result};
-use crate::nonlinear::{self, Options};
+use crate::nonlinear::{self, Settings};
 use rayon::prelude::*;
 
 pub(super) struct Shared {
@@ -24,7 +24,7 @@ impl Shared {
     pub fn fit(stars: &[Star], held: &[usize], sampling: Sampling) -> Result<Self> {
         let data: Vec<_> = stars.iter().flat_map(|star| &star.stamp.values).copied().collect();
         let weights: Vec<_> = stars.iter().flat_map(|star| &star.weights).copied().collect();
-        let model = nonlinear::from_fn((data.len(), 4), |shape, predicted| {
+        let model = nonlinear::from_fn([data.len(), 4], |shape, predicted| {
             let each: Vec<_> =
                 stars.par_iter().map(|star| best_match(star, shape, sampling)).collect();
             predicted.copy_from_slice(&each.concat());
@@ -36,11 +36,13 @@ impl Shared {
             free(std::array::from_fn(|index| median(stars.iter().map(|star| star.shape()[index]))));
         let start: Vec<_> =
             (0..4).map(|i| start[i].clamp(profile::LOWEST[i], profile::HIGHEST[i])).collect();
-        let options = (Options::new().tolerance(1e-5).max_iterations(100).weights(weights))
+        let options = (Settings::new().tolerance(1e-5).max_iterations(100).weights(weights))
             .min(free(profile::LOWEST))
             .max(free(profile::HIGHEST));
         let fit = nonlinear::fit(&model, &data, &start, &options).ok();
-        let Some(nonlinear::Fit { x, residuals, rss, uncertainty: Some(errors), .. }) = fit else {
+        let Some(nonlinear::Fit { x, residual: residuals, rss, uncertainty: Some(errors), .. }) =
+            fit
+        else {
             let message =
                 "the stars share no shape; give a part of the image where they look alike";
             return Err(Error::new(ErrorKind::NoAnswer, message));

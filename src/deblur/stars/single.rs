@@ -2,7 +2,7 @@
 
 use super::find::Stamp;
 use super::profile::{self, SHARPNESS, STRETCH, Sampling};
-use crate::nonlinear::{self, Options};
+use crate::nonlinear::{self, Settings};
 use crate::robust::{self, DEVIATIONS_PER_MAD};
 use rayon::prelude::*;
 
@@ -23,7 +23,7 @@ pub(super) struct Star<'a> {
 
 impl<'a> Star<'a> {
     fn fit(stamp: &'a Stamp, start: &[f64], weights: Vec<f64>) -> Option<Self> {
-        let model = nonlinear::from_fn((stamp.values.len(), COUNT), |x, predicted| {
+        let model = nonlinear::from_fn([stamp.values.len(), COUNT], |x, predicted| {
             for ((value, light), place) in
                 predicted.iter_mut().zip(light(stamp, x)).zip(&stamp.places)
             {
@@ -32,7 +32,7 @@ impl<'a> Star<'a> {
         });
         let bounds =
             |of_profile: [f64; 4], of_rest: f64| [&of_profile[..], &[of_rest; COUNT - 4]].concat();
-        let options = (Options::new().tolerance(3e-3).max_iterations(30))
+        let options = (Settings::new().tolerance(3e-3).max_iterations(30))
             .min(bounds(profile::LOWEST, f64::NEG_INFINITY))
             .max(bounds(profile::HIGHEST, f64::INFINITY))
             .weights(weights.clone());
@@ -44,7 +44,7 @@ impl<'a> Star<'a> {
             weights,
             parameters: fit.x,
             errors,
-            residuals: fit.residuals,
+            residuals: fit.residual,
         })
     }
 

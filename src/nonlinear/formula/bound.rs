@@ -14,7 +14,7 @@ pub(super) struct Bound<'a> {
     pub nodes: &'a [Node],
     /// One for each of the formula's names.
     pub sources: Vec<Source<'a>>,
-    pub shape: (usize, usize),
+    pub shape: [usize; 2],
 }
 
 impl Bound<'_> {
@@ -60,19 +60,19 @@ impl Bound<'_> {
 }
 
 impl Model for Bound<'_> {
-    fn shape(&self) -> (usize, usize) {
+    fn shape(&self) -> [usize; 2] {
         self.shape
     }
 
     fn forward(&self, x: &[f64], y: &mut [f64]) {
         let mut values = vec![0.0; self.nodes.len()];
         y.iter_mut()
-            .zip(0..self.shape.0)
+            .zip(0..self.shape[0])
             .for_each(|(y, row)| *y = self.evaluate(x, row, &mut values));
     }
 
     fn jacobian(&self, x: &[f64]) -> Option<Vec<f64>> {
-        let (rows, columns) = self.shape;
+        let [rows, columns] = self.shape;
         let [mut values, mut shares] = [(); 2].map(|()| vec![0.0; self.nodes.len()]);
         let mut jacobian = vec![0.0; rows * columns];
         for (row, slopes) in jacobian.chunks_mut(columns.max(1)).enumerate() {

@@ -28,11 +28,11 @@ enum Node {
 /// An inverse may also be spelled like `arctan`.
 ///
 /// ```
-/// use resolvent::nonlinear::{Formula, Options, fit};
+/// use resolvent::nonlinear::{Formula, Settings, fit};
 ///
 /// let formula: Formula = "a * x^b".parse()?;
 /// let model = formula.model(&["a", "b"], &[("x", &[0.0, 1.0, 2.0, 3.0])], 4)?;
-/// let found = fit(&model, &[0.0, 3.0, 12.0, 27.0], &[1.0, 1.0], &Options::new())?;
+/// let found = fit(&model, &[0.0, 3.0, 12.0, 27.0], &[1.0, 1.0], &Settings::new())?;
 /// assert!((found.x[0] - 3.0).abs() < 1e-12 && (found.x[1] - 2.0).abs() < 1e-12);
 /// # Ok::<(), resolvent::Error>(())
 /// ```
@@ -93,7 +93,7 @@ impl Formula {
             Err(self.error_at(name, &format!("'{name}' {cause}")))
         };
         let sources = self.names().map(source).collect::<Result<_>>()?;
-        Ok(Bound { nodes: &self.nodes, sources, shape: (rows, parameters.len()) })
+        Ok(Bound { nodes: &self.nodes, sources, shape: [rows, parameters.len()] })
     }
 }
 

@@ -57,5 +57,5 @@ pub(in crate::nonlinear) fn multi_start(problem: Problem, run: &mut Run) -> Resu
             run.limit
         ));
     }
-    finish(problem, leader, terms.options.max_iterations)
+    finish(problem, leader, terms.settings.max_iterations)
 }

@@ -19,7 +19,7 @@ pub(in crate::nonlinear) fn nelder_mead(
     run: &mut Run,
 ) -> Result<End> {
     let terms = problem.terms;
-    let (tolerance, mut random) = (terms.options.tolerance.unwrap_or(1e-10), terms.random());
+    let (tolerance, mut random) = (terms.settings.tolerance.unwrap_or(1e-10), terms.random());
     let rounding = 10.0 * terms.precision * norm(&terms.weighted(terms.data));
     let is_alike = |low: f64, high: f64| high.sqrt() <= low.sqrt() * (1.0 + tolerance) + rounding;
     let mut leader = start;

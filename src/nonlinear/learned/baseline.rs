@@ -8,7 +8,7 @@ use crate::nonlinear::newton::GaussNewton;
 use crate::nonlinear::problem::{Problem, minus};
 use crate::nonlinear::run::Run;
 use crate::nonlinear::terms::Terms;
-use crate::nonlinear::{Model, Options};
+use crate::nonlinear::{Model, Settings};
 use crate::real::dot;
 
 /// Each trial of a weight is a nonlinear fit for every pair.
@@ -24,19 +24,19 @@ pub(super) fn tikhonov(
     mean: &[f64],
     training: &Training,
 ) -> Result<(f64, f64)> {
-    let options = Options::new().deviations(&*seen.deviations).prior(mean).tolerance(1e-3);
-    let options = training.penalty.clone().into_iter().fold(options, Options::penalty);
+    let settings = Settings::new().deviations(&*seen.deviations).prior(mean).tolerance(1e-3);
+    let settings = training.penalty.clone().into_iter().fold(settings, Settings::penalty);
     let error = |pairs: &Pairs, most: usize, alpha: f64| {
         pairs.error(most, &|data| {
             let problem =
-                Problem { model, terms: &Terms::new(model, data, mean, &options)?, alpha };
+                Problem { model, terms: &Terms::new(model, data, mean, &settings)?, alpha };
             let (start, run) = (problem.at(mean.to_vec()), &mut Run::new(100, None));
             crate::nonlinear::driver::require_value(&start)?;
             Ok(descend(problem, start, &mut GaussNewton, run)?.point.x)
         })
     };
     // The search begins where a Gaussian prior with the examples' variance would put the weight.
-    let penalty = Terms::new(model, &seen.all[0].noisy, mean, &options)?.penalty;
+    let penalty = Terms::new(model, &seen.all[0].noisy, mean, &settings)?.penalty;
     let mut squares = 0.0;
     for pair in &seen.all {
         let image = penalty.times(&minus(&pair.x, mean))?;

@@ -76,7 +76,7 @@ pub struct HeldOut {
 /// use resolvent::Matrix;
 /// use resolvent::nonlinear::{LearnedInverse, Training, from_fn};
 ///
-/// let model = from_fn((2, 1), |x, y| y.copy_from_slice(&[x[0], x[0].exp()]));
+/// let model = from_fn([2, 1], |x, y| y.copy_from_slice(&[x[0], x[0].exp()]));
 /// let examples = Matrix::from_fn([100, 1], |row, _| row as f64 / 100.0)?;
 /// let inverse = LearnedInverse::train(&model, &examples, &Training::new([0.01]).hidden(4))?;
 /// assert!((inverse.apply(&[0.5, 1.65])?[0] - 0.5).abs() < 0.02);

@@ -41,7 +41,7 @@ impl Pairs {
         deviations: &[f64],
         random: &mut Pcg64,
     ) -> Result<[Self; 2]> {
-        let ((rows, columns), [count, width]) = (model.shape(), examples.shape());
+        let ([rows, columns], [count, width]) = (model.shape(), examples.shape());
         if width != columns || count < LEAST_EXAMPLES || rows == 0 {
             return Err(Error::data(format!(
                 "there are {count} examples of {width} values, for {rows} data; give at least \

@@ -21,7 +21,8 @@ pub(in crate::nonlinear) fn occam(
     run: &mut Run,
 ) -> Result<End> {
     let (terms, search) = (problem.terms, Search::new(problem, &point)?);
-    let settled = terms.options.tolerance.unwrap_or(if terms.is_matrix_free { 5e-3 } else { 1e-5 });
+    let settled =
+        terms.settings.tolerance.unwrap_or(if terms.is_matrix_free { 5e-3 } else { 1e-5 });
     let (mut alpha, mut share, mut last_change) = (search.balance, 1.0, f64::INFINITY);
     loop {
         if let Some(stop) = run.must_stop() {
@@ -78,7 +79,7 @@ impl<'a> Linearised<'a> {
             let matrix = jacobian.scaled(&all, &vec![1.0; all.len()])?;
             let residual = &point.residual[..point.fitted.len()];
             let data = plus(residual, 1.0, &jacobian.times(&minus(&point.x, &terms.prior)));
-            factors = Some((Spectral::new(&matrix, terms.options.penalty.as_ref())?, data));
+            factors = Some((Spectral::new(&matrix, terms.settings.penalty.as_ref())?, data));
         }
         Ok(Self { jacobian, point, factors })
     }
@@ -100,7 +101,7 @@ impl<'a> Linearised<'a> {
 }
 
 impl Model for Linearised<'_> {
-    fn shape(&self) -> (usize, usize) {
+    fn shape(&self) -> [usize; 2] {
         self.jacobian.problem.model.shape()
     }
 

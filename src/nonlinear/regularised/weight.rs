@@ -39,8 +39,8 @@ impl Search {
     /// For a problem with no weight yet.
     pub fn new(problem: Problem, start: &Point) -> Result<Self> {
         let terms = problem.terms;
-        let expected = terms.options.deviations.as_ref().map(|_| terms.count() as f64);
-        let target = terms.options.target.or(expected).ok_or_else(|| {
+        let expected = terms.settings.deviations.as_ref().map(|_| terms.count() as f64);
+        let target = terms.settings.target.or(expected).ok_or_else(|| {
             Error::settings(
                 "the penalty's weight is found from the noise; give the data's deviations",
             )

@@ -59,6 +59,14 @@ pub(crate) struct Cone {
 /// `t = SD (x cos θ + y sin θ) / (SO − x sin θ + y cos θ)`. That is column `center + t / pixel`.
 /// In a cone, z grows with the slice, and a point lands in row
 /// `center_row + SD z / (SO − x sin θ + y cos θ) / pixel`.
+///
+/// ```
+/// use resolvent::{Angles, Geometry};
+///
+/// let fan = Geometry::fan(Angles::arc(360, 360.0), 512, 100.0, 400.0).with_pixel(0.2);
+/// assert_eq!((fan.grid(), fan.voxel()), ([512, 512], 0.05));
+/// # Ok::<(), resolvent::Error>(())
+/// ```
 #[derive(Clone, Debug, PartialEq)]
 pub struct Geometry {
     pub(crate) beam: Beam,
@@ -128,7 +136,7 @@ impl Geometry {
 
     /// Says that the object reaches past the grid. An iterative method then solves for a margin
     /// as well, which takes about twice as long and keeps what is outside from making a bright
-    /// rim. [`Survey`](crate::Survey) tells from the data.
+    /// rim. [`Survey`](crate::tomo::Survey) tells from the data.
     #[must_use]
     pub fn with_overhang(self, overhang: bool) -> Self {
         self.with_overhangs(overhang, overhang)

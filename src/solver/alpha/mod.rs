@@ -68,7 +68,7 @@ impl Scales {
 /// The rule that will choose the weight.
 pub(super) fn rule(job: &dyn Job, recipe: &Recipe, scales: &Scales) -> Alpha {
     recipe.alpha.unwrap_or(match recipe.noise_model {
-        _ if recipe.method == Method::Hybrid || scales.count < FEWEST_FOR_STATISTICS => {
+        _ if recipe.method == Method::HybridLsqr || scales.count < FEWEST_FOR_STATISTICS => {
             Alpha::Discrepancy
         }
         NoiseModel::Gaussian => job.best_rule(),
@@ -220,7 +220,7 @@ pub(super) fn search<B: Backend>(
     let effective_noise = problem.scales.effective_noise.max(driver.finest_noise().unwrap_or(0.0));
     let scales = Scales { effective_noise, ..problem.scales };
     let guess = scales.a_priori(problem.job, problem.recipe.noise_model);
-    let ours = problem.recipe.alpha.is_none() && problem.recipe.method != Method::Hybrid;
+    let ours = problem.recipe.alpha.is_none() && problem.recipe.method != Method::HybridLsqr;
     let reach = match problem.recipe.noise_model {
         _ if !problem.job.is_imaging() => MATRIX_REACH,
         _ if !ours || *rule != Alpha::Whiteness => REACH,
@@ -229,7 +229,7 @@ pub(super) fn search<B: Backend>(
     };
     let path = &mut Path { driver, rule: *rule, guess, reach, curve };
     let mut found = match *rule {
-        _ if problem.recipe.method == Method::Hybrid => hybrid::search(path),
+        _ if problem.recipe.method == Method::HybridLsqr => hybrid::search(path),
         Alpha::Whiteness => minimum::descend(path, 2.0 * guess),
         Alpha::Gcv => minimum::descend(path, guess),
         Alpha::Lcurve => minimum::sharpest_corner(path),

@@ -80,7 +80,7 @@ pub(super) fn set_up<B: Backend>(state: &State<B>) -> Result<Box<dyn Solver<B>>>
     let relax = relaxation(problem).unwrap_or(1.0);
     Ok(match problem.recipe.method {
         Method::Cgls => Box::new(cgls::Cgls::new(problem, problem.job.has_dominant_modes())?),
-        Method::Lsqr | Method::Hybrid => Box::new(lsqr::Lsqr::new(problem)?),
+        Method::Lsqr | Method::HybridLsqr => Box::new(lsqr::Lsqr::new(problem)?),
         Method::Landweber => Box::new(descent::Descent::new(problem, Some(relax))?),
         Method::SteepestDescent => Box::new(descent::Descent::new(problem, None)?),
         Method::Sirt => Box::new(sirt::Sirt::new(problem, relax, false)?),

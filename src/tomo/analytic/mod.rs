@@ -7,15 +7,15 @@ mod redundancy;
 
 use super::frames::Frames;
 use super::projector::Placements;
-use crate::array::rescale;
 use crate::backend::GpuTraffic;
 use crate::device::{Device, Pass, Placed, Product};
 use crate::error::Result;
 use crate::memory;
+use crate::real::rescale;
 
 use crate::operator::projector::geometry::Geometry;
 use crate::operator::projector::memory_for;
-use crate::solver::Window;
+use crate::solver::Filter;
 use ramp::Ramp;
 use redundancy::Redundancy;
 use std::sync::Arc;
@@ -36,7 +36,7 @@ pub(super) struct Smeared {
 }
 
 impl Analytic {
-    pub fn new(geometry: &Geometry, window: Window, device: &Device) -> Result<Self> {
+    pub fn new(geometry: &Geometry, window: Filter, device: &Device) -> Result<Self> {
         geometry.validate()?;
         memory::require_array(
             &[geometry.angles.as_radians().len(), geometry.columns],

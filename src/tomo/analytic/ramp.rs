@@ -2,7 +2,7 @@
 
 use crate::backend::fourier::smooth_size;
 use crate::operator::projector::geometry::Geometry;
-use crate::solver::Window;
+use crate::solver::Filter;
 use crate::tomo::frames::Frames;
 use num_complex::Complex32;
 use rayon::prelude::*;
@@ -25,7 +25,7 @@ pub(super) fn beyond(geometry: &Geometry) -> [usize; 2] {
         .map(|needed| (needed.ceil() as usize).min(geometry.columns))
 }
 
-impl Window {
+impl Filter {
     /// At this share of the highest frequency.
     fn gain(self, share: f64) -> f64 {
         match self {
@@ -43,7 +43,7 @@ fn sinc(x: f64) -> f64 {
 }
 
 impl Ramp {
-    pub fn new(geometry: &Geometry, window: Window) -> Self {
+    pub fn new(geometry: &Geometry, window: Filter) -> Self {
         let (columns, beyond) = (geometry.columns, beyond(geometry));
         let len = 16 * smooth_size((2 * (columns + beyond[0].max(beyond[1]))).div_ceil(16));
 

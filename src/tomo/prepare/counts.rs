@@ -1,9 +1,10 @@
 //! Flats, darks and the logarithm.
 
-use crate::array::{Array, all_finite};
+use crate::array::Array;
 use crate::backend::cpu::lanes::Lanes;
 use crate::backend::formula::Value;
 use crate::error::{Error, Result};
+use crate::real::all_finite;
 use crate::robust::{DEVIATIONS_PER_MAD, bridge_gaps, median, quantile};
 use crate::tomo::frames::Frames;
 use rayon::prelude::*;

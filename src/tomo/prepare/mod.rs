@@ -25,7 +25,8 @@ named! {
 /// What is done to projections before they are reconstructed.
 ///
 /// ```
-/// use resolvent::{Array, Preparation};
+/// use resolvent::tomo::Preparation;
+/// use resolvent::Array;
 ///
 /// let counts = Array::new(&[2, 3], vec![110.0, 60.0, 110.0, 110.0, 0.0, 110.0])?;
 /// let (flat, dark) = (Array::new(&[3], vec![110.0; 3])?, Array::new(&[3], vec![10.0; 3])?);

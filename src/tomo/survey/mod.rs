@@ -6,9 +6,10 @@ mod sinogram;
 
 use super::coverage::Coverage;
 use super::frames::Frames;
-use crate::array::{Array, all_finite};
+use crate::array::Array;
 use crate::error::Result;
 use crate::operator::projector::geometry::Geometry;
+use crate::real::all_finite;
 use crate::robust::{DEVIATIONS_PER_MAD, bridge_gaps, median, quantile};
 use rayon::prelude::*;
 use sinogram::Sinogram;
@@ -18,7 +19,8 @@ use std::f64::consts::PI;
 /// A few rows of a scan's line integrals, from which its centre and extent are found.
 ///
 /// ```
-/// use resolvent::{Angles, Geometry, Survey, problems};
+/// use resolvent::tomo::Survey;
+/// use resolvent::{Angles, Geometry, problems};
 ///
 /// let geometry = Geometry::parallel(Angles::arc(90, 180.0), 96).with_grid([64, 64]);
 /// let sinogram = problems::shepp_logan_sinogram(&geometry.clone().with_center(40.3))?;

@@ -1,6 +1,6 @@
 //! One row's sinogram, in order of angle.
 
-use crate::array::{rescale, unit_scale};
+use crate::real::{rescale, unit_scale};
 use crate::tomo::coverage::Coverage;
 use crate::tomo::frames::Frames;
 

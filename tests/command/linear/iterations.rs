@@ -139,7 +139,7 @@ fn every_rule_regularises_an_iteration() {
     let stopped = ["discrepancy", "gcv", "lcurve", "whiteness"]
         .map(|rule| known.clone().method(Method::Cgls).stop(rule.parse().unwrap()));
     let others = [
-        known.clone().method(Method::Hybrid),
+        known.clone().method(Method::HybridLsqr),
         known.clone().penalty(Penalty::Tv),
         Settings::new().method(Method::Lsqr),
     ];

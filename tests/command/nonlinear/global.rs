@@ -1,7 +1,7 @@
 //! Searches for the deepest of many minima, and for a minimum with a kink.
 
 use super::{assert_near, on_threads, simulate};
-use resolvent::nonlinear::{Formula, Method, Options, fit, from_fn};
+use resolvent::nonlinear::{Formula, Method, Settings, fit, from_fn};
 
 #[test]
 fn global_methods_find_the_frequency_that_descent_misses() {
@@ -10,8 +10,8 @@ fn global_methods_find_the_frequency_that_descent_misses() {
     let wave = formula.model(&["a", "w", "p"], &[("t", &times)], times.len()).unwrap();
     let truth = [2.0, 7.3, 1.0];
     let data = simulate(&wave, &truth, 0.1);
-    let options = Options::new().min([0.1, 0.0, -3.2]).max([5.0, 12.0, 3.2]);
-    let run = |options: Options| fit(&wave, &data, &[1.0, 2.0, 0.0], &options).unwrap();
+    let options = Settings::new().min([0.1, 0.0, -3.2]).max([5.0, 12.0, 3.2]);
+    let run = |options: Settings| fit(&wave, &data, &[1.0, 2.0, 0.0], &options).unwrap();
     let least = fit(&wave, &data, &truth, &options).unwrap().rss;
     assert!(run(options.clone()).rss > 50.0 * least);
     for method in [Method::MultiStart, Method::Genetic] {
@@ -28,11 +28,11 @@ fn global_methods_find_the_frequency_that_descent_misses() {
 
 #[test]
 fn the_simplex_finds_a_median_and_the_end_of_a_valley() {
-    let options = Options::new().method(Method::NelderMead);
+    let options = Settings::new().method(Method::NelderMead);
     let values = [1.0, 2.0, 7.0, 8.0, 30.0];
     let roots =
-        from_fn((5, 1), |x, y| y.copy_from_slice(&values.map(|value| (x[0] - value).abs().sqrt())));
-    let valley = from_fn((2, 2), |x, y| y.copy_from_slice(&[10.0 * (x[1] - x[0] * x[0]), x[0]]));
+        from_fn([5, 1], |x, y| y.copy_from_slice(&values.map(|value| (x[0] - value).abs().sqrt())));
+    let valley = from_fn([2, 2], |x, y| y.copy_from_slice(&[10.0 * (x[1] - x[0] * x[0]), x[0]]));
     assert_near(&fit(&roots, &[0.0; 5], &[20.0], &options).unwrap().x, &[7.0], 1e-7);
     assert_near(&fit(&valley, &[0.0, 1.0], &[-1.2, 1.0], &options).unwrap().x, &[1.0, 1.0], 1e-7);
 }

@@ -8,7 +8,7 @@ use resolvent::nonlinear::{LearnedInverse, Training, from_fn};
 #[test]
 fn on_a_linear_gaussian_problem_the_map_and_tikhonov_both_reach_the_least_error() {
     let gains = [2.0, 1.0, 0.25];
-    let model = from_fn((3, 3), |x, y| (0..3).for_each(|at| y[at] = gains[at] * x[at]));
+    let model = from_fn([3, 3], |x, y| (0..3).for_each(|at| y[at] = gains[at] * x[at]));
     let mut random = rand_pcg::Pcg64::seed_from_u64(2);
     let examples =
         Matrix::from_fn([5000, 3], |_, _| random.sample(rand_distr::StandardNormal)).unwrap();
@@ -30,7 +30,7 @@ fn a_perceptron_learns_the_shape_of_its_examples() {
     let window = |x: &[f64], row: usize| {
         (0..6).map(|at| x[at] / (1.0 + (2.5 * row as f64 - at as f64).abs())).sum::<f64>()
     };
-    let model = from_fn((3, 6), |x, y| (0..3).for_each(|row| y[row] = (-window(x, row)).exp()));
+    let model = from_fn([3, 6], |x, y| (0..3).for_each(|row| y[row] = (-window(x, row)).exp()));
     let examples = Matrix::from_fn([400, 6], |row, at| bump(row as f64 / 80.0, at)).unwrap();
     let train =
         || LearnedInverse::train(&model, &examples, &Training::new([0.005]).hidden(12)).unwrap();

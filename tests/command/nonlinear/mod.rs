@@ -18,7 +18,7 @@ pub fn assert_near(found: &[f64], expected: &[f64], share: f64) {
 
 /// What the model predicts, with Gaussian noise.
 fn simulate(model: &dyn Model, x: &[f64], noise: f64) -> Vec<f64> {
-    let (mut data, mut random) = (vec![0.0; model.shape().0], rand_pcg::Pcg64::seed_from_u64(1));
+    let (mut data, mut random) = (vec![0.0; model.shape()[0]], rand_pcg::Pcg64::seed_from_u64(1));
     model.forward(x, &mut data);
     data.iter().map(|y| y + noise * random.sample::<f64, _>(rand_distr::StandardNormal)).collect()
 }

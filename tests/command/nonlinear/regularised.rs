@@ -1,7 +1,7 @@
 //! Penalties, the search for their weight, and steps without a matrix.
 
 use super::{assert_near, simulate};
-use resolvent::nonlinear::{Fit, Method, Model, Options, Stop, fit, from_fn};
+use resolvent::nonlinear::{Fit, Method, Model, Settings, Stop, fit, from_fn};
 use resolvent::{Matrix, Operator};
 
 const LEN: usize = 24;
@@ -18,8 +18,8 @@ struct Smeared;
 struct Tangent(Matrix);
 
 impl Operator<f64> for Tangent {
-    fn shape(&self) -> (usize, usize) {
-        (LEN, LEN)
+    fn shape(&self) -> [usize; 2] {
+        [LEN, LEN]
     }
     fn forward(&self, x: &[f64], y: &mut [f64]) {
         y.copy_from_slice(&self.0.times(x).unwrap());
@@ -34,8 +34,8 @@ fn slopes(x: &[f64]) -> Matrix {
 }
 
 impl Model for Smeared {
-    fn shape(&self) -> (usize, usize) {
-        (LEN, LEN)
+    fn shape(&self) -> [usize; 2] {
+        [LEN, LEN]
     }
     fn forward(&self, x: &[f64], y: &mut [f64]) {
         (0..LEN).for_each(|row| y[row] = (0..LEN).map(|at| kernel(row, at) * x[at].exp()).sum());
@@ -45,7 +45,7 @@ impl Model for Smeared {
     }
 }
 
-fn invert(options: Options) -> Fit {
+fn invert(options: Settings) -> Fit {
     let truth: Vec<_> = (0..LEN).map(|at| (at as f64 / 3.0).sin()).collect();
     let options = options.deviations([NOISE]).penalty(Matrix::differences(LEN, 1).unwrap());
     fit(&Smeared, &simulate(&Smeared, &truth, NOISE), &[0.0; LEN], &options).unwrap()
@@ -54,7 +54,7 @@ fn invert(options: Options) -> Fit {
 /// The largest slope of the objective that no lower bound excuses, against the penalty's largest.
 fn imbalance(found: &Fit, min: f64) -> f64 {
     let differences = Matrix::differences(LEN, 1).unwrap();
-    let pull = slopes(&found.x).transposed().times(&found.residuals).unwrap();
+    let pull = slopes(&found.x).transposed().times(&found.residual).unwrap();
     let push = differences.transposed().times(&differences.times(&found.x).unwrap()).unwrap();
     let net = |at: usize| pull[at] / NOISE / found.alpha.unwrap() - push[at];
     let unexcused = (0..LEN).map(|at| if found.x[at] == min { net(at) } else { net(at).abs() });
@@ -67,7 +67,7 @@ fn both_searches_end_on_the_target_at_the_smoothest_model() {
         for method in SEARCHES {
             for (is_matrix_free, tolerance) in [(false, 1e-3), (true, 0.05)] {
                 let found =
-                    invert(Options::new().method(method).min([min]).matrix_free(is_matrix_free));
+                    invert(Settings::new().method(method).min([min]).matrix_free(is_matrix_free));
                 let case = format!("{method}, {min}, {is_matrix_free}: {}", imbalance(&found, min));
                 assert!(
                     found.stop == Stop::Target && imbalance(&found, min) < tolerance,
@@ -83,24 +83,24 @@ fn both_searches_end_on_the_target_at_the_smoothest_model() {
 #[test]
 fn a_given_weight_leads_every_descent_to_the_same_balance() {
     for method in [Method::LevenbergMarquardt, Method::GaussNewton, Method::Newton] {
-        let found = invert(Options::new().method(method).alpha(10.0));
+        let found = invert(Settings::new().method(method).alpha(10.0));
         assert!(found.stop == Stop::Converged && imbalance(&found, f64::NAN) < 1e-7, "{method}");
     }
     let found =
-        invert(Options::new().method(Method::LevenbergMarquardt).alpha(10.0).matrix_free(true));
+        invert(Settings::new().method(Method::LevenbergMarquardt).alpha(10.0).matrix_free(true));
     assert!(found.stop == Stop::Converged && imbalance(&found, f64::NAN) < 0.05);
 }
 
 #[test]
 fn a_target_that_cannot_be_met_is_not_passed_off_as_met() {
     for method in SEARCHES {
-        let missed = invert(Options::new().method(method).max([0.2]));
+        let missed = invert(Settings::new().method(method).max([0.2]));
         assert!(
             missed.stop == Stop::TargetMissed && missed.uncertainty.is_none(),
             "{method}: {}",
             missed.stop
         );
-        let slack = invert(Options::new().method(method).target(1e9));
+        let slack = invert(Settings::new().method(method).target(1e9));
         assert!(slack.stop == Stop::Converged && slack.warnings[0].contains("below its target"));
         assert_near(&slack.x, &[slack.x[0]; LEN], 1e-4);
     }
@@ -108,8 +108,8 @@ fn a_target_that_cannot_be_met_is_not_passed_off_as_met() {
 
 #[test]
 fn a_prior_counts_as_one_more_measurement() {
-    let level = from_fn((2, 1), |x, y| y.fill(x[0]));
-    let options = Options::new().deviations([1.0]).prior([10.0]).alpha(2.0);
+    let level = from_fn([2, 1], |x, y| y.fill(x[0]));
+    let options = Settings::new().deviations([1.0]).prior([10.0]).alpha(2.0);
     let found = fit(&level, &[1.0, 3.0], &[0.0], &options).unwrap();
     let errors = found.uncertainty.unwrap();
     assert_near(

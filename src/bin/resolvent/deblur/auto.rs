@@ -5,8 +5,9 @@ use crate::console::Console;
 use crate::failure::{Failure, Outcome, blame};
 use crate::frames::Frames;
 use crate::psf::automatic_family;
+use resolvent::deblur::{BlurEstimate, Gamma, estimate_blur_in_parts};
 use resolvent::io::Source;
-use resolvent::{BlurEstimate, BlurFamily, Gamma, Method, Settings};
+use resolvent::{Method, Settings};
 use std::path::Path;
 use std::time::Instant;
 
@@ -37,7 +38,7 @@ impl Deblur {
         }
         let ([_, height, width], started) = (frames.size(), Instant::now());
         let (mut source, mut has_gaps) = (source.clone(), false);
-        let blur = resolvent::estimate_blur_in_parts([height, width], family, &mut |part| {
+        let blur = estimate_blur_in_parts([height, width], family, |part| {
             let part = source.read_region(part)?;
             let mut part = if frames.has_channels() { part.channels_last()? } else { part };
             has_gaps |= part.require_finite().is_err();
@@ -51,19 +52,12 @@ impl Deblur {
         console.record("psf_verdict", blur.verdict.name());
         console.record("estimate_seconds", seconds);
         let outcome = if blur.verdict.has_blur() {
-            let spec = &blur.spec;
-            let caveat = match family {
-                BlurFamily::Gaussian => {
-                    "; a Gaussian's width can be 20% off, so try others near it"
-                }
-                _ => "",
-            };
-            console.note(format_args!("estimated --psf {spec} in {seconds:.2} s{caveat}"));
+            console.note(format_args!("estimated --psf {} in {seconds:.2} s", blur.spec));
             ""
         } else {
             ", so it was not deblurred"
         };
-        if let Some(warning) = &blur.warning {
+        for warning in &blur.warnings {
             console.warn(format_args!("{}: {warning}{outcome}", input.display()));
         }
         if self.solving.leaves_data_out() && !has_gaps {

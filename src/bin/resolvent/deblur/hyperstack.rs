@@ -9,8 +9,9 @@ use crate::progress::Watch;
 use crate::slabs::Slabs;
 use crate::solving::{conclude, require_finished};
 use crate::tally::Tally;
+use resolvent::deblur::Tiles;
 use resolvent::io::Encoding;
-use resolvent::{Array, Solution, Stop, Summary, Tiles};
+use resolvent::{Array, Solution, Stop, Summary};
 use serde_json::{Value, json};
 
 /// How the frames of one channel are solved.

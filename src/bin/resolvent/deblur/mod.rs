@@ -18,8 +18,9 @@ use crate::tally::Tally;
 use crate::trust::Trust;
 use auto::Estimated;
 use clap::Args;
+use resolvent::deblur::{Gamma, TileOptions, Tiles};
 use resolvent::io::{Encoding, Source};
-use resolvent::{Boundary, Device, Gamma, Psf, Settings, Tiles};
+use resolvent::{Boundary, Device, Psf, Settings};
 use std::path::{Path, PathBuf};
 
 /// Restore a blurred image or stack, given its point-spread function or the kind of blur.
@@ -105,9 +106,17 @@ impl Job<'_> {
 
     /// `None` if a frame can be solved at once within these bytes.
     fn tiles(&self, psf: &Psf, bytes: u64, bands: usize) -> Outcome<Option<Tiles>> {
-        let frame = (&self.problem.shape[..], self.problem.spacing);
-        Ok(Tiles::new(frame, psf, self.boundary, &self.settings, self.device, (bytes, bands))
-            .map_err(blame(self.input))?)
+        let room =
+            self.problem.spacing.into_iter().fold(TileOptions::within(bytes), TileOptions::stack);
+        Ok(Tiles::new(
+            &self.problem.shape,
+            psf,
+            self.boundary,
+            &self.settings,
+            self.device,
+            room.bands(bands),
+        )
+        .map_err(blame(self.input))?)
     }
 }
 

@@ -8,8 +8,9 @@ use crate::progress::Watch;
 use crate::slabs::Slabs;
 use crate::solving::require_finished;
 use crate::tally::Tally;
+use resolvent::Array;
+use resolvent::deblur::Tiles;
 use resolvent::io::{Encoding, Source};
-use resolvent::{Array, Tiles};
 use serde_json::json;
 use std::ops::Range;
 

@@ -11,7 +11,7 @@ use crate::{Session, files, report};
 use clap::Args;
 use columns::{Columns, Expression};
 use parameters::Parameters;
-use resolvent::nonlinear::{self, Method, Model, Options, Stop};
+use resolvent::nonlinear::{self, Method, Model, Settings, Stop};
 use resolvent::{Array, Device, Report, io};
 use std::path::PathBuf;
 use std::time::Instant;
@@ -34,16 +34,16 @@ pub struct Fit {
     response: String,
     /// The standard deviation of each response: a column, a number or a formula. It gives χ² and
     /// its p-value, and the errors then follow from it and not from the scatter
-    #[arg(long, visible_alias = "deviations", value_name = "EXPR", allow_hyphen_values = true)]
-    sigma: Option<String>,
+    #[arg(long, visible_alias = "sigma", value_name = "EXPR", allow_hyphen_values = true)]
+    deviations: Option<String>,
     /// The factor on each squared residual, if only the ratios of the variances are known
-    #[arg(long, value_name = "EXPR", allow_hyphen_values = true, conflicts_with = "sigma")]
+    #[arg(long, value_name = "EXPR", allow_hyphen_values = true, conflicts_with = "deviations")]
     weights: Option<String>,
     /// Names for all the columns, from the left, in place of the table's own
     #[arg(long, value_name = "NAME,...", value_delimiter = ',')]
     columns: Vec<String>,
     /// levenberg-marquardt (or lm), gauss-newton, newton or nelder-mead; for many minima, multi-start
-    /// or genetic, which search within the bounds. With --sigma, occam and penalised-gauss-newton
+    /// or genetic, which search within the bounds. With --deviations, occam and penalised-gauss-newton
     /// stay as near the start as the data allow [default: lm]
     #[arg(long, value_name = "NAME")]
     method: Option<Method>,
@@ -88,8 +88,8 @@ impl Fit {
         let (columns, rows) = (Columns { table: &table, path: &self.data }, table.lines().len());
         self.check_outputs(rows)?;
         let data = columns.values(console, &response, |_| true, "a finite number")?;
-        if let Some(sigma) = &self.sigma {
-            let sigma = Expression::parse("--sigma", sigma)?;
+        if let Some(sigma) = &self.deviations {
+            let sigma = Expression::parse("--deviations", sigma)?;
             options = options.deviations(columns.values(
                 console,
                 &sigma,
@@ -120,14 +120,9 @@ impl Fit {
         }
 
         let began = Instant::now();
-        let found = nonlinear::fit_with(
-            &model,
-            &data,
-            &start,
-            &options,
-            &mut Watch::new(console).observer(),
-        )
-        .map_err(blame(&self.data))?;
+        let found =
+            nonlinear::fit_with(&model, &data, &start, &options, Watch::new(console).observer())
+                .map_err(blame(&self.data))?;
         console.held.release();
         console.record("solve_seconds", began.elapsed().as_secs_f64());
         console.record_device(&Device::cpu()?.info());
@@ -152,12 +147,12 @@ impl Fit {
         }
     }
 
-    fn options(&self, seed: u64, start: &[f64]) -> Options {
-        let mut options = Options::new().seed(seed).prior(start);
-        options = self.method.into_iter().fold(options, Options::method);
-        options = self.alpha.into_iter().fold(options, Options::alpha);
-        options = self.population.into_iter().fold(options, Options::population);
-        self.max_iterations.into_iter().fold(options, Options::max_iterations)
+    fn options(&self, seed: u64, start: &[f64]) -> Settings {
+        let mut options = Settings::new().seed(seed).prior(start);
+        options = self.method.into_iter().fold(options, Settings::method);
+        options = self.alpha.into_iter().fold(options, Settings::alpha);
+        options = self.population.into_iter().fold(options, Settings::population);
+        self.max_iterations.into_iter().fold(options, Settings::max_iterations)
     }
 
     fn check_outputs(&self, rows: usize) -> Outcome {

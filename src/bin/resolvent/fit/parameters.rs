@@ -3,7 +3,7 @@
 use super::columns::Expression;
 use crate::failure::{Failure, Outcome};
 use clap::Args;
-use resolvent::nonlinear::Options;
+use resolvent::nonlinear::Settings;
 
 #[derive(Args)]
 pub struct Parameters {
@@ -56,7 +56,7 @@ impl Parameters {
         Ok(self.start.iter().map(|(name, value)| (name.as_str(), *value)).unzip())
     }
 
-    pub fn bounded(&self, options: Options) -> Outcome<Options> {
+    pub fn bounded(&self, options: Settings) -> Outcome<Settings> {
         let min = self.bounds("--min", &self.min, f64::NEG_INFINITY)?;
         Ok(options.min(min).max(self.bounds("--max", &self.max, f64::INFINITY)?))
     }

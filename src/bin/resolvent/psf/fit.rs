@@ -5,7 +5,7 @@ use crate::Session;
 use crate::console::figure;
 use crate::failure::{Failure, Outcome};
 use crate::files::load_source;
-use resolvent::{Rejections, StarModel, StarParameter};
+use resolvent::deblur::{Rejections, StarModel, StarParameter};
 use serde_json::{Value, json};
 use std::path::Path;
 
@@ -31,7 +31,8 @@ impl Psf {
         budget.require(bytes, path, "give a part of the image")?;
         let image = load_source(console, path, source, self.channels_last)?.array;
         let model = self.model.unwrap_or(StarModel::Gaussian);
-        let fit = resolvent::fit_stars(&image, model).map_err(|error| error.in_file(path))?;
+        let fit =
+            resolvent::deblur::fit_stars(&image, model).map_err(|error| error.in_file(path))?;
 
         console.note(format_args!("fitted {} stars; left out {}", fit.stars, fit.rejected));
         console.result(format_args!("{:<9}{:<24}optics alone", "", "with the pixel's area"));

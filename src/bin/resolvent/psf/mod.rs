@@ -10,7 +10,7 @@ use crate::failure::Outcome;
 use crate::files::Output;
 use clap::{ArgGroup, Args};
 use options::Voxel;
-use resolvent::StarModel;
+use resolvent::deblur::StarModel;
 use resolvent::io::{Encoding, PixelSize};
 use std::path::PathBuf;
 

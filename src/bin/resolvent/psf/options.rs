@@ -5,8 +5,8 @@ use crate::failure::{Failure, Outcome, blame};
 use crate::files::Output;
 use crate::frames::Frames;
 use clap::Args;
+use resolvent::deblur::{BlurFamily, Widefield};
 use resolvent::io::{Metadata, PixelSize};
-use resolvent::{BlurFamily, Widefield};
 use std::fmt;
 use std::path::{Path, PathBuf};
 
@@ -205,7 +205,7 @@ impl PsfOptions {
             psf = psf.without_background().map_err(blame(source))?;
         }
         if self.psf_recenter {
-            psf = psf.recentred().map_err(blame(source))?;
+            psf = psf.recentered().map_err(blame(source))?;
         }
         for warning in psf.warnings() {
             console.warn(format_args!("{}: {warning}", source.display()));

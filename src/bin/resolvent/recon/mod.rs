@@ -12,7 +12,7 @@ use crate::projections::Preparing;
 use crate::solving::Solving;
 use crate::trust::Trust;
 use clap::Args;
-use resolvent::{Device, Geometry, Reconstruction, Settings, Window};
+use resolvent::{Device, Filter, Geometry, Reconstruction, Settings};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
@@ -45,7 +45,7 @@ pub struct Recon {
     trust: Trust,
     /// The filter of fbp: ramp, shepp-logan, cosine, hamming or hann [default: ramp]
     #[arg(long, value_name = "NAME", help_heading = "Method")]
-    filter: Option<Window>,
+    filter: Option<Filter>,
 }
 
 fn parse_rows(text: &str) -> Result<Range<usize>, &'static str> {

@@ -9,7 +9,8 @@ use crate::geometry::{Beam, Center};
 use crate::projections::Projections;
 use crate::tally::Tally;
 use resolvent::io::{Encoding, PixelSize};
-use resolvent::{Array, Geometry, Reconstruction, Settings, Survey};
+use resolvent::tomo::Survey;
+use resolvent::{Array, Geometry, Reconstruction, Settings};
 use std::ops::Range;
 use std::path::Path;
 

@@ -32,7 +32,7 @@ pub struct Solve {
     #[command(flatten)]
     output: Output,
     /// The standard deviation of each datum
-    #[arg(long, value_name = "FILE", alias = "sigma")]
+    #[arg(long, value_name = "FILE", visible_alias = "sigma")]
     deviations: Option<PathBuf>,
     /// Take the unknowns as an image or a volume, row by row
     #[arg(long, value_name = "WxH|WxHxD", value_parser = parse_size)]

@@ -1,9 +1,8 @@
 //! The methods, penalties and rules that a user chooses among, and their spellings.
 
-use crate::array::peak;
 use crate::error::{Error, Result, require_positive};
 use crate::names::named;
-use crate::real::Real;
+use crate::real::{Real, peak};
 use std::fmt;
 use std::str::FromStr;
 
@@ -15,7 +14,7 @@ named! {
         /// The same iterates as CGLS in exact arithmetic, by bidiagonalisation.
         Lsqr = "lsqr",
         /// LSQR that picks the weight of an `l2` penalty as it goes, by the discrepancy rule.
-        Hybrid = "hybrid-lsqr" | "hybrid" | "lsqr-hybrid",
+        HybridLsqr = "hybrid-lsqr" | "hybrid" | "lsqr-hybrid",
         /// Gradient descent with a fixed step, found by a power iteration.
         Landweber = "landweber",
         /// Gradient descent with the best step each time.
@@ -65,7 +64,7 @@ named! {
 
 named! {
     /// How back projection tapers its ramp filter. Each is smoother than the one before.
-    pub enum Window ("filter") {
+    pub enum Filter ("filter") {
         /// No taper: the sharpest, and the noisiest.
         Ramp = "ramp" | "ram-lak",
         /// A sinc.
@@ -98,7 +97,7 @@ impl Method {
 
     /// Whether it builds its iterates from products with the residual, by exact steps.
     pub(crate) fn is_krylov(self) -> bool {
-        matches!(self, Self::Cgls | Self::Lsqr | Self::Hybrid)
+        matches!(self, Self::Cgls | Self::Lsqr | Self::HybridLsqr)
     }
 
     /// Whether it multiplies, and so needs positive weights and a positive start.
@@ -289,7 +288,7 @@ impl Alpha {
     }
 
     /// Whether finding the weight takes trial solves.
-    pub(super) fn needs_search(self) -> bool {
+    pub(crate) fn needs_search(self) -> bool {
         !matches!(self, Self::Fixed(_) | Self::APriori(_))
     }
 

@@ -33,13 +33,13 @@ named! {
 /// How to fit. The default is plain least squares by Levenberg-Marquardt.
 ///
 /// ```
-/// use resolvent::nonlinear::{Method, Options};
+/// use resolvent::nonlinear::{Method, Settings};
 ///
-/// let options = Options::new().method(Method::GaussNewton).min([0.0, f64::NEG_INFINITY]);
+/// let settings = Settings::new().method(Method::GaussNewton).min([0.0, f64::NEG_INFINITY]);
 /// ```
 #[derive(Clone, Debug, Default)]
 #[must_use]
-pub struct Options {
+pub struct Settings {
     pub(super) method: Option<Method>,
     pub(super) min: Option<Vec<f64>>,
     pub(super) max: Option<Vec<f64>>,
@@ -57,8 +57,8 @@ pub struct Options {
     pub(super) names: Vec<String>,
 }
 
-impl Options {
-    /// Options with nothing set.
+impl Settings {
+    /// Settings with nothing set.
     pub fn new() -> Self {
         Self::default()
     }
