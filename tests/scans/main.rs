@@ -9,6 +9,8 @@ mod preparation;
 mod volumes;
 
 use rand::{RngExt, SeedableRng};
+use resolvent::deblur::{TileOptions, Tiles};
+use resolvent::tomo::*;
 use resolvent::*;
 
 type Random = rand_pcg::Pcg64;
