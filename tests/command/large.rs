@@ -162,15 +162,7 @@ mod ranks {
     fn mpirun(desk: &Desk, programs: &[(usize, &str)]) -> Option<std::process::Output> {
         let mut command = std::process::Command::new("mpirun");
         command.current_dir(desk.0.path()).args(["--timeout", "120"]);
-        // Open MPI's settings for a container with few cores and no network.
-        command.envs([
-            ("OMPI_ALLOW_RUN_AS_ROOT", "1"),
-            ("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1"),
-            ("OMPI_MCA_rmaps_base_oversubscribe", "1"),
-            ("PRTE_MCA_rmaps_default_mapping_policy", ":oversubscribe"),
-            ("OMPI_MCA_mpi_yield_when_idle", "1"),
-            ("OMPI_MCA_pml", "ob1"),
-        ]);
+        command.envs(crate::OPEN_MPI_SETTINGS);
         for (number, (ranks, arguments)) in programs.iter().enumerate() {
             command.args((number > 0).then_some(":")).args([
                 "-n",

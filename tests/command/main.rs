@@ -10,6 +10,7 @@ mod jobs;
 mod large;
 mod layers;
 mod linear;
+mod manual;
 #[path = "../common/needs.rs"]
 mod needs;
 mod nonlinear;
@@ -24,6 +25,17 @@ use resolvent::{Array, Device, io};
 use serde_json::Value;
 use std::path::PathBuf;
 use std::process::{Command, Output};
+
+/// For a container with few cores and no network.
+#[cfg(any(unix, feature = "mpi"))]
+const OPEN_MPI_SETTINGS: [(&str, &str); 6] = [
+    ("OMPI_ALLOW_RUN_AS_ROOT", "1"),
+    ("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1"),
+    ("OMPI_MCA_rmaps_base_oversubscribe", "1"),
+    ("PRTE_MCA_rmaps_default_mapping_policy", ":oversubscribe"),
+    ("OMPI_MCA_mpi_yield_when_idle", "1"),
+    ("OMPI_MCA_pml", "ob1"),
+];
 
 /// A folder to run commands in.
 struct Desk(tempfile::TempDir);
