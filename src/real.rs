@@ -111,9 +111,10 @@ pub(crate) fn norm(values: &[f64]) -> f64 {
 /// Folds in independent lanes, which the compiler turns into vector instructions.
 fn fold_lanes<T: Real>(values: &[T], start: T, combine: impl Fn(T, T) -> T) -> T {
     let (chunks, rest) = values.as_chunks::<16>();
-    let lanes = chunks
-        .iter()
-        .fold([start; 16], |lanes, chunk| std::array::from_fn(|i| combine(lanes[i], chunk[i])));
+    let mut lanes = [start; 16];
+    for chunk in chunks {
+        lanes.iter_mut().zip(chunk).for_each(|(lane, &value)| *lane = combine(*lane, value));
+    }
     lanes.iter().chain(rest).fold(start, |total, &value| combine(total, value))
 }
 

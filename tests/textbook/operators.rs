@@ -1,7 +1,7 @@
 //! Each operator on each back end, against its dense matrix and against its own transpose.
 
 use super::dense::{Matrix, dot};
-use super::{Random, cpus, gpus, random_array, relative_error, seeded, widened};
+use super::{Random, a_gpu, cpus, gpus, random_array, relative_error, seeded, widened};
 use rand::RngExt;
 use resolvent::testing;
 use resolvent::{Angles, Array, Blur, Boundary, Device, Geometry, Projector, Psf, Result};
@@ -137,8 +137,8 @@ fn blur_matches_its_dense_matrix_entry_by_entry() {
         ([5, 6], [9, 8]),
         ([3, 3], [6, 12]),
     ];
-    let devices = [vec![Device::cpu().unwrap()], gpus()].concat();
-    for (data, taps) in sizes {
+    for (turn, (data, taps)) in sizes.into_iter().enumerate() {
+        let devices = [vec![Device::cpu().unwrap()], a_gpu(turn)].concat();
         let psf = random_psf(random, taps);
         for &boundary in Boundary::ALL {
             let (matrix, _) = Matrix::blur(&psf, data, boundary);
@@ -151,8 +151,9 @@ fn blur_matches_its_dense_matrix_entry_by_entry() {
 
 #[test]
 fn projectors_match_their_dense_matrices_entry_by_entry() {
-    let (random, devices) = (&mut seeded(2), [cpus(), gpus()].concat());
+    let random = &mut seeded(2);
     for case in 0..16 {
+        let devices = [cpus(), a_gpu(case / 2)].concat();
         let geometry = random_geometry(random, case % 2 == 1, 10, 5);
         let matrix = Matrix::projector(&geometry);
         for device in &devices {
@@ -251,8 +252,9 @@ fn random_blurs_pass_the_dot_test_and_agree() {
 
 #[test]
 fn random_projectors_pass_the_dot_test_and_agree() {
-    let (random, devices) = (&mut seeded(5), [cpus(), gpus()].concat());
+    let random = &mut seeded(5);
     for case in 0..24 {
+        let devices = [cpus(), a_gpu(case as usize / 2)].concat();
         let views = random.random_range(1..40);
         let geometry = random_geometry(random, case % 2 == 1, 140, views);
         let expected = Pair::projector(&geometry, &devices[0]).products(case);

@@ -168,11 +168,8 @@ impl Walk<'_> {
                 let distance = fraction.mul_add(slope * UNIT, ahead);
                 total = (one - distance.abs()).max(zero) * F::load(simd, window);
                 for shift in 1..SHIFTS {
-                    // Each side of a triangle is a line, and the last input is on the rising one.
-                    let mut weight = distance + (1.0 - shift as f32 * slope);
-                    if shift + 1 < SHIFTS {
-                        weight = weight.min(F::splat(simd, 1.0 + shift as f32 * slope) - distance);
-                    }
+                    let rising = distance + (1.0 - shift as f32 * slope);
+                    let weight = rising.min(F::splat(simd, 1.0 + shift as f32 * slope) - distance);
                     total = weight.max(zero).mul_add(F::load(simd, &window[shift..]), total);
                 }
             } else {

@@ -127,24 +127,25 @@ fn walk<S: Simd>(simd: S, ray: &Ray, copies: &Copies, first: usize, count: usize
     let flip = i32x8::from_slice(simd, &[-1, -1, -1, -1, 0, 0, 0, 0]);
     let mut shares = i32x8::splat(simd, address as i32) ^ flip;
     let slopes = (i32x8::splat(simd, ray.slope) ^ flip) - flip;
-    // Two slices of one length need one check.
-    let (before, after) = (&copies.quads[..copies.quads.len() - 1], &copies.quads[1..]);
-    let mut add = |sum: f32x8<S>| {
-        let at = (address as u64 >> FRACTION_BITS) as usize;
-        let values =
-            f32x4::from_slice(simd, &before[at]).combine(f32x4::from_slice(simd, &after[at]));
-        let weights = f32x8::float_from(shares & (ONE as i32 - 1));
-        (address, shares) = (address + step, shares + slopes);
-        weights.mul_add(values, sum)
-    };
-    let mut sums = [f32x8::splat(simd, 0.0); CHAINS];
+    let (values, mut sums) = (copies.quads.as_flattened(), [f32x8::splat(simd, 0.0); CHAINS]);
+    let Some(last) = values.len().checked_sub(2 * FOLDS) else { return sums[0] };
+    // A macro, since a closure may not be compiled with the wide instructions.
+    macro_rules! add {
+        ($sum:expr) => {{
+            let at = (address as u64 >> FRACTION_BITS) as usize * FOLDS;
+            assert!(at <= last);
+            let weights = f32x8::float_from(shares & (ONE as i32 - 1));
+            $sum = weights.mul_add(f32x8::from_slice(simd, &values[at..at + 2 * FOLDS]), $sum);
+            (address, shares) = (address + step, shares + slopes);
+        }};
+    }
     for _ in 0..count / CHAINS {
         for sum in &mut sums {
-            *sum = add(*sum);
+            add!(*sum);
         }
     }
     for _ in 0..count % CHAINS {
-        sums[0] = add(sums[0]);
+        add!(sums[0]);
     }
     (sums[0] + sums[1]) + (sums[2] + sums[3])
 }
