@@ -125,7 +125,7 @@ fn the_exit_codes_tell_a_failure_from_bad_usage() {
     let cases = [
         ("phantom scene --size 16 -o a.npy", 0),
         ("info missing.npy", 1),
-        ("deblur a.npy --psf disk:1 --method landweber --relax 50 -o b.npy", 1),
+        ("deblur a.npy --psf disk:1 --method landweber --relax 50 --iterations 30 -o b.npy", 1),
         ("deblur a.npy --psf disk:1 --no-such-flag -o b.npy", 2),
         ("deblur a.npy --psf disk:1 --method fbp -o b.npy", 2),
     ];
