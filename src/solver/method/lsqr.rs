@@ -144,7 +144,8 @@ impl<B: Backend> Solver<B> for Lsqr<B> {
             (&mut self.rotation, state.problem.backend);
         state.problem.forward(v, image_v);
         next_u(backend, keep, lag, image_v, u, image_w, below);
-        if let Some(rows) = &mut self.rows {
+        // With no weight to hold them, these rows would grow until they overflowed.
+        if let Some(rows) = self.rows.as_mut().filter(|_| state.alpha.0 > 0.0) {
             rows.field.accumulate(v, keep, &mut rows.size);
             add_scaled(backend, &state.alpha.1, &rows.size, below);
         }
