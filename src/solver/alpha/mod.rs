@@ -39,6 +39,9 @@ const TRUSTED_REACH: f64 = 20.0;
 /// The same for Poisson and Laplace noise, whose residuals resemble white noise only roughly.
 const ROUGH_REACH: f64 = 9.0;
 
+/// Dual variables from a weight this many times too large would throw the next solve far off.
+const FARTHEST_DESCENT: f64 = 100.0;
+
 impl Scales {
     /// The second derivative of the data term, at a residual the size of the noise.
     pub(super) fn data_curvature(&self, model: NoiseModel) -> f64 {
@@ -258,6 +261,9 @@ pub(super) fn search<B: Backend>(
             rule.name()
         ));
         *rule = Alpha::APriori(None);
+        if path.driver.alpha() > FARTHEST_DESCENT * guess {
+            path.driver.start_again(guess)?;
+        }
         return Ok(guess);
     }
     found.inspect(|alpha| path.curve.chosen = Some(alpha * path.driver.units.alpha))
