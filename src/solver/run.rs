@@ -137,6 +137,10 @@ impl<T: Real> Run<'_, T> {
         if job.shown() != job.domain() {
             x = T::via_singles(x, |unknowns| job.crop(unknowns));
         }
+        if calibration.level == 0.0 && is_blank(self.data, recipe) {
+            // Methods that keep the unknowns positive stop just short of it.
+            x.fill(T::ZERO);
+        }
         if !all_finite(&x) {
             stop = Stop::NonFinite;
         } else if let [Some(_), _] | [_, Some(_)] = [recipe.settings.min, recipe.settings.max] {
@@ -255,6 +259,15 @@ fn drive<B: Backend>(
     }
 
     Ok(stop)
+}
+
+/// Whether the data are zero, and nothing in the settings draws the result away from that.
+fn is_blank<T: Real>(data: &Array<T>, Recipe { settings, .. }: &Recipe) -> bool {
+    data.values().iter().all(|&value| value == T::ZERO)
+        && settings.start.is_none()
+        && settings.prior.is_none()
+        && settings.background.is_none()
+        && (settings.min.unwrap_or(0.0)..=settings.max.unwrap_or(0.0)).contains(&0.0)
 }
 
 /// Scaling back can carry a value at a bound just past it. Zeros belong to the support, and stay.
