@@ -160,6 +160,15 @@ pub(super) fn prepare<T: Real>(
                 .to_owned(),
         );
     }
+    if (recipe.method.is_multiplicative() || recipe.noise_model == NoiseModel::Poisson)
+        && peers.any(!noise::may_be_positive(&T::singles(&data), range, noise / typical))
+    {
+        warnings.push(
+            "some data are negative beyond the noise, which a positive result cannot fit; take out \
+             any offset, or use the method cgls with gaussian noise"
+                .to_owned(),
+        );
+    }
     let floor = if (implied || positive) && settings.max.is_none_or(|max| max > 0.0) {
         0.0
     } else {
