@@ -78,6 +78,12 @@ impl Coverage {
     }
 }
 
+/// The views in order of angle, unless they already turn one way.
+pub(super) fn turning_order(angles: &[f64]) -> Option<Vec<usize>> {
+    let turns_one_way = angles.is_sorted() || angles.iter().rev().is_sorted();
+    (!turns_one_way).then(|| Coverage::new(angles).sorted.iter().map(|view| view.0).collect())
+}
+
 /// Rises smoothly from zero at 0 to one at 1.
 pub(super) fn ease(x: f64) -> f64 {
     let x = x.clamp(0.0, 1.0);

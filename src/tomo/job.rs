@@ -1,5 +1,6 @@
 //! What solvers need to know about a scan.
 
+use super::coverage::turning_order;
 use super::margin::Margin;
 use crate::array::Layout;
 use crate::backend::fourier::Grid;
@@ -61,7 +62,15 @@ impl Job for ScanJob<'_> {
     }
 
     fn estimate_noise(&self, data: &[f32]) -> f64 {
-        noise::correlated_along_rows(data, self.range())
+        let range @ Layout { width, .. } = self.range();
+        let Some(order) = turning_order(self.geometry.angles.as_radians()) else {
+            return noise::correlated_along_rows(data, range);
+        };
+        // The jumps between views that are far apart would be taken for noise.
+        let lines = data
+            .chunks(range.pixels())
+            .flat_map(|sinogram| order.iter().map(move |view| &sinogram[view * width..][..width]));
+        noise::correlated_along_rows(&lines.collect::<Vec<_>>().concat(), range)
     }
 
     /// The squares of a ray's two weights on a line sum to three quarters on average.

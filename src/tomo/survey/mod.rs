@@ -4,7 +4,7 @@ mod opposite;
 mod seam;
 mod sinogram;
 
-use super::coverage::Coverage;
+use super::coverage::{Coverage, turning_order};
 use super::frames::Frames;
 use crate::array::Array;
 use crate::error::Result;
@@ -203,6 +203,9 @@ impl<'a> Survey<'a> {
     /// Whether a shadow falls on these columns in a tenth of the views or more.
     fn is_shaded(&self, row: usize, columns: std::ops::Range<usize>, peak: f32) -> bool {
         let mut trace = self.trace(row, columns);
+        if let Some(order) = turning_order(self.geometry.angles.as_radians()) {
+            trace = order.into_iter().map(|view| trace[view]).collect();
+        }
         let mut steps: Vec<_> = trace.windows(2).map(|pair| (pair[1] - pair[0]).abs()).collect();
         quantile(&mut trace, 0.9) > 0.1 * peak + 2.0 * median(&mut steps)
     }
