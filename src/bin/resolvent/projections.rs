@@ -6,7 +6,7 @@ use crate::files::Output;
 use crate::solving::with;
 use crate::tally::Tally;
 use clap::Args;
-use resolvent::Array;
+use resolvent::{Angles, Array};
 use resolvent::io::{ScanFile, Source};
 use resolvent::tomo::{OpenBeam, Outliers, Preparation};
 use std::ops::Range;
@@ -128,6 +128,10 @@ impl Projections {
         self.preparation = with(self.preparation, flags.rings, Preparation::rings);
         self.preparation = with(self.preparation, flags.outliers, Preparation::outliers);
         Ok(self)
+    }
+
+    pub fn set_angles(&mut self, angles: &Angles) {
+        self.preparation = self.preparation.clone().angles(angles);
     }
 
     /// The file's own numbers, as `[view, row, column]` or a sinogram.

@@ -4,10 +4,12 @@ mod counts;
 mod outliers;
 mod rings;
 
+use super::coverage::turning_order;
 use super::frames::Frames;
 use crate::array::Array;
 use crate::error::{Error, Result, require_positive};
 use crate::names::named;
+use crate::operator::projector::geometry::Angles;
 pub use counts::OpenBeam;
 
 named! {
@@ -41,6 +43,8 @@ pub struct Preparation {
     open_beam: Option<f64>,
     outliers: Option<Outliers>,
     rings: Option<usize>,
+    /// The views in order of angle, if they do not come so.
+    order: Option<Vec<usize>>,
 }
 
 /// What a [`Preparation`] had to replace.
@@ -85,6 +89,12 @@ impl Preparation {
         Self { rings: Some(widest), ..self }
     }
 
+    /// Says where the views were taken. Outliers and dead columns are found by comparing
+    /// neighbouring views, so give this if they do not come in order of angle.
+    pub fn angles(self, angles: &Angles) -> Self {
+        Self { order: turning_order(angles.as_radians()), ..self }
+    }
+
     /// Turns `[view, column]` or `[view, row, column]` into line integrals of the same shape.
     /// `flats` and `darks` are each one frame of the detector, or several along a first axis.
     pub fn apply(
@@ -119,8 +129,13 @@ impl Preparation {
         }
         let default = if beam.is_some() { Outliers::Bright } else { Outliers::None };
         let outliers = self.outliers.unwrap_or(default);
-        if outliers != Outliers::None || self.rings.is_some() {
-            projections.require_finite()?;
+        if outliers == Outliers::None && self.rings.is_none() {
+            return Ok((projections, repairs));
+        }
+        projections.require_finite()?;
+        if let Some(order) = &self.order {
+            Frames::fitting(&projections, [order.len(), columns])?;
+            projections = projections.select(0, order)?;
         }
         if outliers != Outliers::None {
             let mended = outliers::find(Frames::of(&projections)?, outliers == Outliers::All);
@@ -130,6 +145,11 @@ impl Preparation {
         if let Some(widest) = self.rings {
             require_positive("the width of the rings", widest as f64)?;
             repairs.dead_pixels = rings::remove(&mut projections, widest.min(columns))?;
+        }
+        if let Some(order) = &self.order {
+            let mut places = Vec::from_iter(0..order.len());
+            places.sort_by_key(|&place| order[place]);
+            projections = projections.select(0, &places)?;
         }
         Ok((projections, repairs))
     }

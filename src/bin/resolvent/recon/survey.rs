@@ -42,6 +42,7 @@ impl Recon {
         let file = Some((input, &projections.file));
         let angles =
             self.scan.angles.resolve(console, output, self.scan.usual_arc(), Some(views), file)?;
+        projections.set_angles(&angles);
         let mut geometry = self.scan.geometry(angles, rows, columns, None)?;
         let all = geometry.volume().map_or(rows.unwrap_or(1), |volume| volume[0]);
         let slices = self
