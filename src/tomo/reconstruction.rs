@@ -42,7 +42,7 @@ const QUICK_ITERATIONS: usize = 60;
 /// ```
 pub struct Reconstruction {
     pub(super) geometry: Geometry,
-    settings: Settings,
+    pub(super) settings: Settings,
     device: Device,
     margin: Margin,
     /// Without the settings' arrays, which are cut to the rows of each run.

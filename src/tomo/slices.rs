@@ -2,13 +2,17 @@
 
 use super::frames::Frames;
 use super::reconstruction::{Reconstruction, Rows, rows_together};
-use crate::array::Array;
+use crate::array::{Array, peak};
 use crate::error::{Error, Result};
 use crate::solver::{Observer, Progress, Solution};
 use std::ops::ControlFlow;
 
+/// A row this many times stronger than the pilot's shows that the pilot missed the object.
+const FAR_STRONGER: f64 = 8.0;
+
 /// A [`Reconstruction`] whose parameters were chosen once, on one row of a scan. A slice comes
-/// out the same, to rounding, whichever other rows are in its slab.
+/// out the same, to rounding, whichever other rows are in its slab. A row that is far stronger than
+/// that one gets parameters of its own, with a warning.
 ///
 /// ```
 /// use resolvent::{Angles, Array, Device, Geometry, Method, Reconstruction, Settings, problems};
@@ -28,6 +32,8 @@ pub struct Slices<'a> {
     plan: &'a Reconstruction,
     rows: usize,
     pilot: Option<Solution>,
+    /// The greatest magnitude in a row that the pilot can stand for, if there is a limit.
+    strongest: Option<f64>,
 }
 
 impl<'a> Slices<'a> {
@@ -48,7 +54,12 @@ impl<'a> Slices<'a> {
         let sinogram = Array::new(&[frames.views, frames.columns], frames.values.to_vec())?;
         let needed = !plan.recipe.method.is_analytic() || plan.recipe.keeps_residual();
         let pilot = needed.then(|| plan.solve(&sinogram, row, None, observer)).transpose()?;
-        Ok(Self { plan, rows, pilot })
+        let peak = peak(frames.values);
+        // Data that are left out may have any size.
+        let serves_all =
+            plan.recipe.method.is_analytic() || plan.settings.leaves_data_out() && peak > 0.0;
+        let strongest = (!serves_all).then_some(FAR_STRONGER * peak);
+        Ok(Self { plan, rows, pilot, strongest })
     }
 
     /// The run that chose the parameters. Back projection has none to choose, and makes that run
@@ -74,7 +85,8 @@ impl<'a> Slices<'a> {
         first_row: usize,
         observer: Observer,
     ) -> Result<Solution> {
-        let rows = Frames::fitting(slab, self.plan.geometry.sinogram_shape())?.rows;
+        let frames @ Frames { rows, .. } =
+            Frames::fitting(slab, self.plan.geometry.sinogram_shape())?;
         if first_row + rows > self.rows || slab.shape().len() != 3 {
             return Err(Error::data(format!(
                 "shape {:?} from row {first_row} is no slab of a scan with {} rows; give \
@@ -84,7 +96,12 @@ impl<'a> Slices<'a> {
             )));
         }
         let pilot = self.pilot.as_ref().map(|pilot| &pilot.summary);
-        let together = rows_together(&self.plan.geometry, &self.plan.recipe, rows);
+        let is_stronger = |row: usize| {
+            self.strongest.is_some_and(|most| frames.sinogram(row).any(|line| peak(line) > most))
+        };
+        let stronger: Vec<_> = (0..rows).map(is_stronger).collect();
+        let most = if stronger.contains(&true) { 1 } else { rows };
+        let together = rows_together(&self.plan.geometry, &self.plan.recipe, most);
         let mut parts = Vec::new();
         for first in (0..rows).step_by(together) {
             let held = first..rows.min(first + together);
@@ -93,7 +110,13 @@ impl<'a> Slices<'a> {
                 .transpose()?;
             let held =
                 Rows { held: first_row + held.start..first_row + held.end, total: self.rows };
+            let pilot = pilot.filter(|_| !stronger[first]);
             let mut part = self.plan.solve(cut.as_ref().unwrap_or(slab), held, pilot, observer)?;
+            if stronger[first] {
+                let warning = "some rows are far stronger than the one on which the parameters \
+                               were chosen, so each of those has its own";
+                part.summary.warnings.insert(0, warning.to_owned());
+            }
             pilot.into_iter().for_each(|pilot| part.summary.credit(pilot));
             let halted = part.summary.is_cut_short();
             parts.push(part);
