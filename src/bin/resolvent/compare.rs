@@ -32,7 +32,10 @@ impl Compare {
             let (low, high) = array.range();
             f64::from(high) - f64::from(low)
         });
-        let range = if reference_span > 0.0 { reference_span } else { 1.0 };
+        // A constant has no range, so its level stands in, or for zeros the image's.
+        let [level, (low, high)] = [&reference.array, &image].map(|array| array.range());
+        let sizes = [reference_span, level.0.abs().into(), low.abs().max(high.abs()).into()];
+        let range = sizes.into_iter().find(|&size| size > 0.0 && size.is_finite()).unwrap_or(1.0);
         let peak = self.peak.or(reference.sample.white()).unwrap_or(range);
         let found =
             resolvent::compare(&image, &reference.array, peak).map_err(blame(&self.image))?;
