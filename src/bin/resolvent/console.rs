@@ -6,7 +6,7 @@ use serde_json::{Map, Value};
 use std::fmt::Display;
 use std::io::Write;
 use std::path::PathBuf;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 pub struct Console {
     json: bool,
@@ -18,6 +18,8 @@ pub struct Console {
     pub held: Held,
     fields: Map<String, Value>,
     warnings: Vec<String>,
+    /// Why a result could not be printed.
+    lost: OnceLock<std::io::ErrorKind>,
 }
 
 /// Unlike `eprintln!`, this survives a closed pipe.
@@ -60,6 +62,7 @@ impl Console {
             held: Held::default(),
             fields: Map::new(),
             warnings: Vec::new(),
+            lost: OnceLock::new(),
         }
     }
 
@@ -87,7 +90,16 @@ impl Console {
     /// Prints a line of the result, unless the result is JSON.
     pub fn result(&self, line: impl Display) {
         if !self.json && !self.is_muted {
-            let _ = writeln!(std::io::stdout(), "{line}");
+            self.print(line);
+        }
+    }
+
+    /// A closed pipe is no failure, since its reader has all that it wants.
+    fn print(&self, line: impl Display) {
+        if let Err(error) = writeln!(std::io::stdout(), "{line}")
+            && error.kind() != std::io::ErrorKind::BrokenPipe
+        {
+            self.lost.get_or_init(|| error.kind());
         }
     }
 
@@ -125,9 +137,13 @@ impl Console {
         let exit_code = outcome.as_ref().map_or_else(|failure| failure.exit_code, |()| 0);
         let object = self.conclude(outcome);
         if self.json && (!self.is_muted || exit_code != 0) {
-            let _ = writeln!(std::io::stdout(), "{object}");
+            self.print(object);
         }
-        exit_code
+        let Some(cause) = self.lost.get().filter(|_| exit_code == 0) else { return exit_code };
+        print_message(format_args!(
+            "error: standard output cannot be written: {cause}; send it elsewhere"
+        ));
+        1
     }
 }
 
