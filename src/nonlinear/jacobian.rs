@@ -120,7 +120,7 @@ impl<'a> Jacobian<'a> {
         for (&index, column) in missing.iter().zip(found) {
             let column = column.ok_or_else(|| {
                 Error::data(format!(
-                    "the model has no value on either side of {} = {}; start elsewhere, or give bounds",
+                    "the model has no value on either side of {} = {:.3e}; start elsewhere, or give bounds",
                     terms.settings.name(index),
                     point.x[index]
                 ))
