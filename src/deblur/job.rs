@@ -101,6 +101,10 @@ impl Job for BlurJob {
         (self.boundary == Boundary::Unknown).then(|| self.extend(data.to_vec()))
     }
 
+    fn likeness(&self, data: &[f32]) -> Option<Vec<f32>> {
+        (self.boundary != Boundary::Zero).then(|| self.extend(data.to_vec()))
+    }
+
     fn visible(&self) -> Vec<f32> {
         let mut visible = vec![0.0; self.model.scene.len()];
         self.data_rows().for_each(|start| visible[start..][..self.model.data.width].fill(1.0));

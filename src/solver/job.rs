@@ -108,6 +108,11 @@ pub(crate) trait Job: Sync {
         None
     }
 
+    /// The data as a picture of the unknowns, if they are one.
+    fn likeness(&self, _data: &[f32]) -> Option<Vec<f32>> {
+        None
+    }
+
     /// The layout of the result, which may show only a part of the unknowns.
     fn shown(&self) -> Layout {
         self.domain()

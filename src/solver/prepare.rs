@@ -193,9 +193,16 @@ pub(super) fn prepare<T: Real>(
     let start = match recipe.method {
         super::Method::HybridLsqr => prior.clone(),
         method if method.is_multiplicative() => unknowns(&settings.start),
-        _ => {
-            unknowns(&settings.start).or_else(|| job.start(&T::singles(&data)).map(T::from_singles))
-        }
+        _ => unknowns(&settings.start).or_else(|| {
+            // From zero, a quick solve would leave ripples that outweigh a faint contrast.
+            let is_ours = recipe.automatic || recipe.is_quick() && settings.method.is_none();
+            let data = T::singles(&data);
+            is_ours
+                .then(|| job.likeness(&data))
+                .flatten()
+                .or_else(|| job.start(&data))
+                .map(T::from_singles)
+        }),
     };
     let support = settings.support.as_ref().map(|support| {
         extended(support).into_iter().map(|inside| f32::from(inside != T::ZERO).into()).collect()
