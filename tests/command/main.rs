@@ -1,5 +1,6 @@
 //! The command, run as a user runs it.
 
+mod awkward;
 mod bad_input;
 mod bench;
 mod blind;
