@@ -112,6 +112,14 @@ impl Input {
         }))
     }
 
+    /// A warning if the file goes on after an array that should end it, as it does when its header
+    /// has the wrong shape or type.
+    pub fn surplus(&self, offset: u64, array: &Grid) -> Option<String> {
+        let len = array.shape.iter().product::<usize>() * array.sample.size();
+        let surplus = self.len.checked_sub(offset + len as u64).filter(|&surplus| surplus > 0)?;
+        Some(format!("it has {surplus} bytes more than its header describes, which were left out"))
+    }
+
     /// Reads a region of a row-major array that begins at `offset`.
     pub fn fill_region(
         &self,

@@ -9,6 +9,18 @@ use rayon::prelude::*;
 ///
 /// By default the numbers are 32-bit floats. PNG and JPEG have none, so they show the array's own
 /// least value as black and its greatest as white, in 16 bits where they can.
+///
+/// ```
+/// use resolvent::Array;
+/// use resolvent::io::{self, Encoding, PixelSize, Sample};
+///
+/// # let folder = tempfile::tempdir().unwrap();
+/// let (path, size) = (folder.path().join("a.tif"), PixelSize::new(0.5, 0.5, None, "um"));
+/// let encoding = Encoding::window(0.0, 1.0).sample(Sample::U8).pixel_size(size);
+/// io::write(&path, &Array::new(&[1, 2], vec![0.2f32, 1.0])?, encoding)?;
+/// assert_eq!(io::read(&path)?.array.values(), [51.0, 255.0]);
+/// # Ok::<(), resolvent::Error>(())
+/// ```
 #[derive(Clone, Debug, Default, PartialEq)]
 #[must_use]
 pub struct Encoding {

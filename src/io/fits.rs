@@ -5,14 +5,21 @@ use super::disk::Input;
 use super::grid::Grid;
 use super::layout::{Header, Layout, ascii};
 use super::sample::{Endian, Kind};
-use super::{Format, PixelSize, Sample, Source, damaged, first_few, missing_codec, region};
+use super::{Format, PixelSize, Sample, Source, damaged, first_few, limits, missing_codec, region};
 use crate::error::Result;
+use std::collections::{HashMap, HashSet};
 
 const BLOCK: usize = 2880;
 const CARD: usize = 80;
+const MOST_CARDS: usize = 1 << 20;
 
+/// Some programs put the `=` before its proper column, and a scale must not be missed for that.
 fn keyword(card: &str) -> &str {
-    card[..8].trim_end()
+    card[..card[..8].find('=').unwrap_or(8)].trim_end()
+}
+
+fn value(card: &str) -> Option<&str> {
+    card[..9].find('=').map(|at| card[at + 1..].trim_start())
 }
 
 /// Whether a card describes how the samples are stored, which a new file does for itself.
@@ -42,8 +49,7 @@ struct Unit {
 
 impl Unit {
     fn text(&self, key: &str) -> Option<&str> {
-        let card = self.cards.iter().find(|card| keyword(card) == key && &card[8..9] == "=")?;
-        let value = card[9..].trim_start();
+        let value = self.cards.iter().filter(|card| keyword(card) == key).find_map(|c| value(c))?;
         let value =
             value.strip_prefix('\'').map_or(value.split('/').next(), |v| v.split('\'').next());
         value.map(str::trim)
@@ -65,7 +71,9 @@ impl Unit {
 
     /// The lengths of the axes, slowest first.
     fn axes(&self, key: &str) -> Result<Vec<usize>> {
-        (1..=self.count(key)?).rev().map(|axis| self.count(&format!("{key}{axis}"))).collect()
+        let rank = self.count(key)?;
+        limits::require_rank(rank)?;
+        (1..=rank).rev().map(|axis| self.count(&format!("{key}{axis}"))).collect()
     }
 
     fn is_compressed(&self) -> bool {
@@ -78,16 +86,20 @@ impl Unit {
     }
 
     fn grid(&self, input: &Input) -> Result<Grid> {
-        let bits = self.number("BITPIX")?.unwrap_or(0.0) as i32;
+        let stated = self.number("BITPIX")?.unwrap_or(0.0);
+        let bits = if stated.fract() == 0.0 { stated as i32 } else { 0 };
         let stored = match bits {
             8 => Some(Sample::U8),
             16 | 32 | 64 => Sample::of(Kind::Signed, bits as usize / 8),
             -32 | -64 => Sample::of(Kind::Float, -bits as usize / 8),
             _ => None,
         };
-        let stored = stored.ok_or_else(|| damaged(Format::Fits, format!("BITPIX is {bits}")))?;
+        let stored = stored.ok_or_else(|| damaged(Format::Fits, format!("BITPIX is {stated}")))?;
         let grid = input.grid(self.offset, &self.shape, stored, Endian::Big)?;
         let scale = self.number("BSCALE")?.unwrap_or(1.0);
+        if !(1e-280..1e280).contains(&scale.abs()) {
+            return Err(damaged(Format::Fits, format!("BSCALE is {scale:e}")));
+        }
         let zero = self.number("BZERO")?.unwrap_or(0.0);
         let blank = if stored.is_float() { None } else { self.number("BLANK")? };
         let twin = if stored == Sample::U8 { Kind::Signed } else { Kind::Unsigned };
@@ -100,7 +112,10 @@ impl Unit {
                 flip_signs(to, twin.size(), Endian::NATIVE);
             })
         } else {
-            let sample = if matches!(bits, 8 | 16 | -32) { Sample::F32 } else { Sample::F64 };
+            // A scale near the ends of `f32`'s range would give infinities or zeros.
+            let is_moderate = (1e-30..1e30).contains(&scale.abs()) && zero.abs() < 1e30;
+            let is_narrow = matches!(bits, 8 | 16 | -32) && is_moderate;
+            let sample = if is_narrow { Sample::F32 } else { Sample::F64 };
             grid.mapped(sample, move |v| if Some(v) == blank { f64::NAN } else { v * scale + zero })
         })
     }
@@ -141,7 +156,7 @@ fn units(input: &Input) -> Result<Vec<Unit>> {
             let printable = |&byte: &u8| if (32..127).contains(&byte) { byte.into() } else { ' ' };
             if block.iter().filter(|&&byte| !(32..127).contains(&byte) && byte != 0).count()
                 > BLOCK / 4
-                || cards.len() > 1 << 20
+                || cards.len() > MOST_CARDS
             {
                 return Err(damaged(Format::Fits, "a header has no END"));
             }
@@ -167,9 +182,11 @@ fn units(input: &Input) -> Result<Vec<Unit>> {
 
 /// The images, each under its name if no other unit has that, and else under its number.
 fn images(units: &[Unit]) -> Vec<Entry> {
-    let is_unique = |name: &&str| {
-        !name.is_empty() && units.iter().filter(|u| u.text("EXTNAME") == Some(name)).count() == 1
-    };
+    let mut uses = HashMap::new();
+    for name in units.iter().filter_map(|unit| unit.text("EXTNAME")) {
+        *uses.entry(name).or_insert(0) += 1;
+    }
+    let is_unique = |name: &&str| !name.is_empty() && uses[name] == 1;
     let entry = |(index, unit): (usize, &Unit)| Entry {
         name: unit.text("EXTNAME").filter(is_unique).map_or(index.to_string(), str::to_owned),
         shape: unit.shape.clone(),
@@ -214,8 +231,9 @@ pub(super) fn open(input: &Input, name: Option<&str>) -> Result<Source> {
     source.metadata.pixel_size = unit.pixel_size();
     // An extension leaves what is true of the whole observation to the primary header.
     let inherits = index > 0 && !units[0].is_image() && unit.text("INHERIT") != Some("F");
-    let inherited =
-        units[0].cards.iter().filter(|card| inherits && unit.text(keyword(card)).is_none());
+    let own: HashSet<_> =
+        unit.cards.iter().filter(|card| value(card).is_some()).map(|card| keyword(card)).collect();
+    let inherited = units[0].cards.iter().filter(|card| inherits && !own.contains(keyword(card)));
     source.metadata.fits_cards =
         inherited.chain(&unit.cards).filter(|c| !is_storage(c)).cloned().collect();
     Ok(Source { warnings, ..source })

@@ -39,7 +39,8 @@ impl Format {
     }
 
     /// The format that an output of this name gets.
-    pub fn of_output(path: &Path) -> Result<Self> {
+    pub fn of_output(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
         let format = Self::of_extension(path).filter(|format| !format.samples().is_empty());
         format.ok_or_else(|| {
             Error::settings(

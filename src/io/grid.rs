@@ -1,9 +1,9 @@
 //! An array that is read a region at a time, and the views that formats build from one.
 
 use super::Sample;
+use super::limits::{self, require_memory};
 use super::region::{self, Region, Runs};
 use crate::error::{Error, Result};
-use crate::memory;
 use rayon::prelude::*;
 use std::sync::{Arc, OnceLock};
 
@@ -19,12 +19,13 @@ pub(super) struct Grid {
 /// Zeroed room for an array, if that much memory is free.
 pub(super) fn allocate<T: Clone + Default>(shape: &[usize], per_element: usize) -> Result<Vec<T>> {
     let len = region::volume(shape) * per_element as f64;
-    memory::require(len * size_of::<T>() as f64, &format!("reading shape {shape:?}"))?;
+    require_memory(len * size_of::<T>() as f64, &format!("reading shape {shape:?}"))?;
     Ok(vec![T::default(); len as usize])
 }
 
 /// Refuses a shape that is empty, or whose bytes could not even be counted.
 pub(super) fn require_sound(shape: &[usize]) -> Result<()> {
+    limits::require_rank(shape.len())?;
     if shape.is_empty() || shape.contains(&0) {
         let cause = format!("its array of shape {shape:?} is empty");
         return Err(Error::file(format!("{cause}; give one that holds numbers")));
@@ -85,7 +86,7 @@ impl Grid {
 
     pub fn doubles(&self) -> Result<Vec<f64>> {
         let needed = region::volume(&self.shape) * (8 + self.sample.size()) as f64;
-        memory::require(needed, "reading it")?;
+        require_memory(needed, "reading it")?;
         Ok(self.sample.doubles(&self.all_bytes()?))
     }
 
@@ -111,6 +112,18 @@ impl Grid {
 
     pub fn cast(self, sample: Sample) -> Self {
         if sample == self.sample { self } else { self.mapped(sample, |value| value) }
+    }
+
+    /// Makes every true value one, whatever byte stands for it.
+    pub fn with_plain_truths(self) -> Self {
+        if self.sample != Sample::Bool {
+            return self;
+        }
+        Self::new(&self.shape.clone(), self.sample, move |region, out| {
+            self.fill(region, out)?;
+            out.iter_mut().for_each(|byte| *byte = u8::from(*byte != 0));
+            Ok(())
+        })
     }
 
     /// Adds or drops axes of length one, so as to give `shape`.

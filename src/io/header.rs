@@ -35,7 +35,7 @@ pub(super) fn find<'a>(lines: &[Line<'a>], warnings: &mut Vec<String>) -> Result
         SEPARATORS.into_iter().find_map(|separator| Some((separator, headed(&filled, separator)?)));
     let first = match &titled {
         Some((_, (first, _))) => *first,
-        None => filled.iter().take_while(|line| is_title(line, &filled[filled.len() - 1])).count(),
+        None => count_titles(&filled),
     };
     let rows: Vec<_> = filled[first..].iter().map(|line| (line.number, line.text)).collect();
     let bare: Vec<_> = rows.iter().map(|&(line, row)| (line, without_comment(row))).collect();
@@ -75,12 +75,13 @@ pub(super) fn find<'a>(lines: &[Line<'a>], warnings: &mut Vec<String>) -> Result
 }
 
 /// A row may begin with a label, but then has its numbers where the last row has them.
-fn is_title(line: &Line, last: &Line) -> bool {
-    let [line, last] = [line, last].map(|line| without_comment(line.text));
+fn count_titles(lines: &[Line]) -> usize {
+    let last = lines.last().map_or("", |line| without_comment(line.text));
     let separator = text::separator(&[(0, last)]);
-    let [own, usual] = [line, last]
-        .map(|line| split(line, separator).into_iter().map(is_number).collect::<Vec<_>>());
-    is_heading(line) && (own != usual || !usual.contains(&true))
+    let pattern = |line| split(line, separator).into_iter().map(is_number).collect::<Vec<_>>();
+    let usual = Some(pattern(last)).filter(|usual| usual.contains(&true));
+    let is_title = |line: &_| is_heading(*line) && usual.as_ref() != Some(&pattern(*line));
+    lines.iter().map(|line| without_comment(line.text)).take_while(is_title).count()
 }
 
 /// The first row and the names, if a line of words stands above rows that this separator splits alike.

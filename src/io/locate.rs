@@ -59,6 +59,7 @@ pub(super) fn open_file(path: &Path, name: Option<&str>) -> Result<Source> {
     })?;
     if source.matrix.is_none() {
         grid::require_sound(source.shape())?;
+        source.grid = source.grid.with_plain_truths();
     }
     if !source.files.iter().any(|file| file == path) {
         source.files.insert(0, path.to_owned());
@@ -70,7 +71,7 @@ pub(super) fn list(path: &Path) -> Result<Vec<Entry>> {
     let Location::File(file, None) = parse(path) else { return Ok(Vec::new()) };
     let entries = identify(file).and_then(|input| {
         guarded(input.format, || match input.format {
-            Format::Hdf5 => Ok(hdf5::File::open(file)?.entries()),
+            Format::Hdf5 => hdf5::File::open(file)?.entries(),
             Format::Mat => mat::entries(file, &input),
             Format::Npz => npy::entries(&input),
             Format::Fits => fits::entries(&input),

@@ -1,17 +1,20 @@
 //! Matrix Market: real, integer and pattern matrices, as coordinates or whole, gzipped or not.
 
 use super::disk::Input;
-use super::{Format, Source, damaged};
+use super::{Format, Source, damaged, limits, unicode};
 use crate::error::{Error, Result};
 use crate::matrix::Matrix;
-use crate::memory;
 use flate2::read::MultiGzDecoder;
 use std::fmt::Display;
-use std::io::{BufRead, BufReader, Read};
+use std::io::{BufRead, Read};
 
 const BANNER: &str = "%%matrixmarket";
 /// The format's own limit is 1024.
-const LONGEST_LINE: u64 = 1 << 16;
+const LONGEST_LINE: usize = 1 << 16;
+
+fn broken(error: std::io::Error) -> Error {
+    damaged(Format::MatrixMarket, error)
+}
 
 fn is_gzip(head: &[u8]) -> bool {
     head.starts_with(&[0x1f, 0x8b])
@@ -21,9 +24,9 @@ pub(super) fn has_banner(input: &Input) -> bool {
     let (stored, mut head) = (input.up_to(0, 4096).unwrap_or_default(), Vec::new());
     if is_gzip(&stored) {
         // The stream is cut, and what came before the error is all that is wanted.
-        let _ = MultiGzDecoder::new(&stored[..]).take(64).read_to_end(&mut head);
+        let _ = MultiGzDecoder::new(&stored[..]).take(256).read_to_end(&mut head);
     }
-    let head = String::from_utf8_lossy(if is_gzip(&stored) { &head } else { &stored });
+    let head = unicode::decode(if is_gzip(&stored) { &head } else { &stored });
     trimmed(&head).to_ascii_lowercase().starts_with(BANNER)
 }
 
@@ -35,25 +38,44 @@ struct Lines<'a> {
     reader: Box<dyn BufRead + 'a>,
     bytes: Vec<u8>,
     number: usize,
+    /// The byte that ended the last line.
+    ending: u8,
 }
 
 impl Lines<'_> {
+    /// Reads a line that ends in `\n`, `\r` or both, unless the file is at its end.
+    fn read_line(&mut self) -> Result<bool> {
+        self.bytes.clear();
+        loop {
+            let ready = self.reader.fill_buf().map_err(broken)?;
+            let Some(&first) = ready.first() else { return Ok(!self.bytes.is_empty()) };
+            if (std::mem::take(&mut self.ending), first) == (b'\r', b'\n') {
+                self.reader.consume(1);
+                continue;
+            }
+            let end = ready.iter().position(|byte| matches!(byte, b'\n' | b'\r'));
+            let len = end.map_or(ready.len(), |end| end + 1);
+            self.bytes.extend_from_slice(&ready[..len]);
+            self.ending = ready[len - 1];
+            self.reader.consume(len);
+            if self.bytes.len() > LONGEST_LINE {
+                return Err(self.fault("the next line has no end; write one entry on each"));
+            }
+            if end.is_some() {
+                return Ok(true);
+            }
+        }
+    }
+
     /// Moves to the next line that is not blank, nor a comment unless `any`.
     fn advance(&mut self, any: bool) -> Result<bool> {
-        loop {
-            self.bytes.clear();
-            let read = (&mut self.reader).take(LONGEST_LINE).read_until(b'\n', &mut self.bytes);
-            match read.map_err(|error| damaged(Format::MatrixMarket, error))? {
-                0 => return Ok(false),
-                len if len as u64 == LONGEST_LINE => {
-                    return Err(self.fault("the next line has no end; write one entry on each"));
-                }
-                _ => self.number += 1,
-            }
+        while self.read_line()? {
+            self.number += 1;
             if self.bytes.trim_ascii().first().is_some_and(|&first| any || first != b'%') {
                 return Ok(true);
             }
         }
+        Ok(false)
     }
 
     fn fault(&self, message: impl Display) -> Error {
@@ -129,12 +151,13 @@ impl Banner {
 }
 
 pub(super) fn open(input: &Input) -> Result<Source> {
-    let reader: Box<dyn BufRead> = if is_gzip(&input.up_to(0, 2)?) {
-        Box::new(BufReader::with_capacity(1 << 16, MultiGzDecoder::new(input.file())))
+    let text: Box<dyn Read> = if is_gzip(&input.up_to(0, 2)?) {
+        Box::new(MultiGzDecoder::new(input.file()))
     } else {
-        Box::new(BufReader::with_capacity(1 << 16, input.file()))
+        Box::new(input.file())
     };
-    let lines = &mut Lines { reader, bytes: Vec::new(), number: 0 };
+    let reader = Box::new(unicode::narrowed(text).map_err(broken)?);
+    let lines = &mut Lines { reader, bytes: Vec::new(), number: 0, ending: 0 };
     let Banner { is_sparse, has_values, mirror } = Banner::read(lines)?;
     if !lines.advance(false)? {
         return Err(lines.fault("the file ends before the matrix's size; copy or export it again"));
@@ -164,12 +187,15 @@ pub(super) fn open(input: &Input) -> Result<Source> {
         None => rows * columns,
     };
     let copies = 1 + usize::from(mirror.is_some());
-    memory::require(
-        28.0 * copies as f64 * count as f64,
+    limits::require_filled(shape, count).map_err(|error| lines.fault(error))?;
+    limits::require_memory(
+        28.0 * copies as f64 * count as f64 + 8.0 * rows as f64,
         &format!("line {size_line}: a matrix of {count} entries"),
     )?;
 
-    let (mut entries, mut sides) = (Vec::with_capacity(copies * count), [false; 2]);
+    // The count is not to be trusted until the entries have been seen.
+    let room = copies * count.min(input.len as usize);
+    let (mut entries, mut sides) = (Vec::with_capacity(room), [false; 2]);
     for done in 0..count {
         if !lines.advance(false)? {
             return Err(lines.fault(format!("the file ends after {done} entries, and line {size_line} promises {count}; make them agree")));
@@ -184,6 +210,11 @@ pub(super) fn open(input: &Input) -> Result<Source> {
             let (row, column) = places.next().unwrap_or_default();
             (row, column, lines.value(lines.words(1, "one value on each line")?[0])?)
         };
+        if mirror == Some(-1.0) && row == column && value != 0.0 {
+            return Err(lines.fault(
+                "a skew-symmetric matrix has only zeros on its diagonal; remove the entry",
+            ));
+        }
         entries.push((row, column, value));
         if let Some(factor) = mirror.filter(|_| row != column) {
             entries.push((column, row, factor * value));

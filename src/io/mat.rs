@@ -3,11 +3,11 @@
 use super::contents::{self, Entry, not_numbers};
 use super::disk::Input;
 use super::grid::{self, Grid};
+use super::limits::{self, Listing};
 use super::sample::Endian;
 use super::{Format, Sample, Source, damaged, hdf5, region};
 use crate::error::{Error, Result};
 use crate::matrix::Matrix;
-use crate::memory;
 use flate2::bufread::ZlibDecoder;
 use std::io::Read;
 use std::path::Path;
@@ -16,6 +16,8 @@ const HEADER_LEN: u64 = 128;
 const MATRIX: u64 = 14;
 const COMPRESSED: u64 = 15;
 const DEEPEST: usize = 32;
+/// MATLAB's own limit.
+const LONGEST_NAME: usize = 2048;
 
 pub(super) fn has_stamp(head: &[u8]) -> bool {
     matches!(head.get(124..128), Some(b"\0\x01IM" | b"\0\x02IM" | b"\x01\0MI" | b"\x02\0MI"))
@@ -58,14 +60,23 @@ enum Numbers<'a> {
     Sparse([Element<'a>; 3]),
 }
 
+fn name_in(bytes: &[u8]) -> Result<String> {
+    match bytes.split(|&byte| byte == 0).next().unwrap_or_default() {
+        name if name.len() <= LONGEST_NAME => Ok(String::from_utf8_lossy(name).into_owned()),
+        name => Err(broken(format!("a name is {} bytes long", name.len()))),
+    }
+}
+
 /// Shows `visit` a matrix and, if it is a struct, its fields. Fields have no name of their own.
 fn walk(
     mut rest: &[u8],
     field: Option<String>,
     order: Endian,
+    listing: &mut Listing,
     visit: &mut dyn FnMut(Variable) -> Result<()>,
 ) -> Result<()> {
     use Sample::*;
+    listing.count(field.as_deref().unwrap_or_default())?;
     if rest.is_empty() {
         let entry = Entry { name: field.unwrap_or_default(), shape: vec![0, 0] };
         return visit(Variable { entry, value: Err("empty") });
@@ -74,8 +85,9 @@ fn walk(
     let class = flags as usize & 0xff;
     // An opaque object, such as a string or a table, has no sizes.
     let sides = if class == 17 { &[] } else { next(&mut rest, order)?.1 };
+    limits::require_rank(sides.len() / 4)?;
     let shape: Vec<_> = sides.chunks(4).map(|side| order.unsigned(side) as usize).collect();
-    let own = String::from_utf8_lossy(next(&mut rest, order)?.1).into_owned();
+    let own = name_in(next(&mut rest, order)?.1)?;
     let entry = Entry { name: field.unwrap_or(own), shape };
     let value = match class {
         1 => Err("a cell array"),
@@ -83,17 +95,18 @@ fn walk(
         2 if entry.name.matches('.').count() < DEEPEST => {
             let width = order.unsigned(next(&mut rest, order)?.1).max(1) as usize;
             for name in next(&mut rest, order)?.1.chunks(width) {
-                let name =
-                    String::from_utf8_lossy(name.split(|&byte| byte == 0).next().unwrap_or(name));
+                let name = name_in(name)?;
                 walk(
                     next(&mut rest, order)?.1,
                     Some(format!("{}.{name}", entry.name)),
                     order,
+                    listing,
                     visit,
                 )?;
             }
             return Ok(());
         }
+        2 => Err("a struct within too many others"),
         4 => Err("text"),
         5..=15 if flags & 0x800 != 0 => Err("complex"),
         5..=15 if entry.shape.contains(&0) => Err("empty"),
@@ -121,7 +134,7 @@ fn inflate(stored: &[u8], order: Endian) -> Result<Vec<u8>> {
     if len > 1032 * stored.len() as u64 {
         return Err(broken(format!("{} bytes cannot unpack to {len}", stored.len())));
     }
-    memory::require(2.0 * len as f64, "unpacking it")?;
+    limits::require_memory(2.0 * len as f64, "unpacking it")?;
     let mut bytes = Vec::with_capacity(len as usize);
     stream.take(len + 8).read_to_end(&mut bytes).map_err(broken)?;
     Ok(bytes)
@@ -133,7 +146,7 @@ fn each_variable(
     visit: &mut dyn FnMut(Variable, Endian) -> Result<()>,
 ) -> Result<()> {
     let order = if input.bytes(126, 2)? == b"IM" { Endian::Little } else { Endian::Big };
-    let mut at = HEADER_LEN;
+    let (mut at, mut listing) = (HEADER_LEN, Listing::default());
     while at < input.len {
         let tag = input.bytes(at, 8)?;
         let (kind, len) = (order.unsigned(&tag[..4]), order.unsigned(&tag[4..]));
@@ -143,7 +156,7 @@ fn each_variable(
             _ => return Err(broken(format!("byte {at} begins no variable"))),
         };
         // MATLAB keeps the workspace of its objects in a variable without a name.
-        walk(&bytes, None, order, &mut |found| {
+        walk(&bytes, None, order, &mut listing, &mut |found| {
             if found.entry.name.is_empty() { Ok(()) } else { visit(found, order) }
         })?;
         at += 8 + len;
@@ -169,10 +182,12 @@ fn sparse(shape: &[usize], [rows, starts, values]: [Vec<f64>; 3]) -> Result<Sour
         shape.len() == 2 && starts.len() == shape[1] + 1 && starts[0] == 0.0 && starts.is_sorted();
     if !is_sound
         || count > rows.len().min(values.len())
-        || rows[..count].iter().any(|&row| row < 0.0)
+        || rows[..count].iter().chain(&starts).any(|&index| index < 0.0 || index.fract() != 0.0)
     {
         return Err(broken("the parts of a sparse matrix do not fit together"));
     }
+    limits::require_filled([shape[0], shape[1]], count)?;
+    limits::require_memory(44.0 * count as f64 + 8.0 * shape[0] as f64, "its sparse matrix")?;
     let (rows, values) = (&rows, &values);
     let entries = starts.array_windows().enumerate().flat_map(|(column, &[start, end])| {
         (start as usize..end as usize).map(move |at| (rows[at] as usize, column, values[at]))
@@ -189,6 +204,10 @@ impl Variable<'_> {
             Numbers::Sparse(parts) => {
                 let numbers = |(kind, bytes): Element| {
                     let stored = stored_type(kind)?;
+                    limits::require_memory(
+                        16.0 * (bytes.len() / stored.size()) as f64,
+                        "reading it",
+                    )?;
                     Ok::<_, Error>(
                         order.doubles(stored, &bytes[..bytes.len() - bytes.len() % stored.size()]),
                     )
@@ -207,9 +226,20 @@ impl Variable<'_> {
             return Err(broken(format!("{} bytes do not fill {}", bytes.len(), self.entry)));
         }
         grid::require_sound(shape)?;
+        limits::require_memory(bytes.len() as f64, "reading it")?;
         let (mut bytes, reversed) =
             (bytes.to_vec(), shape.iter().rev().copied().collect::<Vec<_>>());
         order.swap(&mut bytes, stored.size());
+        // A narrower type than the class is usual. Any other could be clipped without a word.
+        let is_held = |value: &f64| {
+            (class.limits()[0]..=class.limits()[1]).contains(value) && value.fract() == 0.0
+        };
+        let needs_check = !(class.is_float() || class == Sample::Bool || class.holds(stored));
+        if needs_check
+            && !bytes.chunks(1 << 16).all(|part| stored.doubles(part).iter().all(is_held))
+        {
+            return Err(broken(format!("the values of {} are not all {class}", self.entry.name)));
+        }
         Ok(Grid::in_memory(&reversed, stored, bytes).transposed().cast(class))
     }
 }
@@ -221,7 +251,7 @@ fn group_of(name: &str) -> String {
 /// The shape of a v7.3 variable, if it is sparse.
 fn sparse_shape(file: &hdf5::File, group: &str) -> Option<Vec<usize>> {
     let rows = *file.group_counts(group, "MATLAB_sparse")?.first()? as usize;
-    let starts: usize = file.dataset(&format!("{group}/jc")).ok()??.shape().iter().product();
+    let starts = region::volume(&file.dataset(&format!("{group}/jc")).ok()??.shape()) as usize;
     Some(vec![rows, starts.checked_sub(1)?])
 }
 
@@ -252,7 +282,7 @@ pub(super) fn entries(path: &Path, input: &Input) -> Result<Vec<Entry>> {
     let mut entries = Vec::new();
     if is_hdf5(input)? {
         let file = hdf5::File::open(path)?;
-        for Entry { name, mut shape } in file.entries() {
+        for Entry { name, mut shape } in file.entries()? {
             let name = name[1..].replace('/', ".");
             shape.reverse();
             let owner = name.strip_suffix(".jc").filter(|_| !name.starts_with('#'));
@@ -283,11 +313,13 @@ pub(super) fn open(path: &Path, input: &Input, name: Option<&str>) -> Result<Sou
         let (file, group) = (hdf5::File::open(path)?, group_of(&name));
         if let Some(shape) = sparse_shape(&file, &group) {
             // A matrix of zeros has neither rows nor entries.
-            let part = |part: &str| {
+            let mut warnings = Vec::new();
+            let mut part = |part: &str| {
                 file.dataset(&format!("{group}/{part}"))?
-                    .map_or(Ok(Vec::new()), |part| part.source()?.grid.doubles())
+                    .map_or(Ok(Vec::new()), |part| part.values(&mut warnings))
             };
-            found = Some(sparse(&shape, [part("ir")?, part("jc")?, part("data")?])?);
+            let source = sparse(&shape, [part("ir")?, part("jc")?, part("data")?])?;
+            found = Some(Source { warnings, ..source });
         } else if let Some(dataset) = dataset(&file, &name)? {
             let source = dataset.source()?.viewed(Grid::transposed);
             let is_logical = dataset.text("MATLAB_class").is_some_and(|class| class == "logical");

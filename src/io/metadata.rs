@@ -4,7 +4,15 @@ use super::grid::Grid;
 use std::fmt;
 
 /// The distance between neighbouring samples.
+///
+/// ```
+/// use resolvent::io::PixelSize;
+///
+/// let voxel = PixelSize::new(0.5, 0.5, Some(2.0), "cm");
+/// assert_eq!(voxel.in_unit("mm").unwrap().z, Some(20.0));
+/// ```
 #[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
 pub struct PixelSize {
     /// From column to column.
     pub x: f64,
@@ -35,6 +43,12 @@ fn length(unit: &str) -> Option<(f64, &'static str)> {
 }
 
 impl PixelSize {
+    /// The size of a pixel, or of a voxel if it has a `z`. Writing refuses sides that are not above
+    /// zero.
+    pub fn new(x: f64, y: f64, z: Option<f64>, unit: impl Into<String>) -> Self {
+        Self { x, y, z, unit: unit.into() }
+    }
+
     /// The size that a file states, unless it is a default that means nothing.
     pub(super) fn stated(x: f64, y: f64, z: Option<f64>, unit: &str) -> Option<Self> {
         let unit = match unit.trim() {

@@ -91,6 +91,7 @@ pub(super) fn open(input: &Input) -> Result<Source> {
     };
     let offset = (HEADER_LEN + count(EXTENDED_LEN)?) as u64;
     let mut source = Source::new(Format::Mrc, input.grid(offset, &shape, sample, fields.order)?);
+    warnings.extend(input.surplus(offset, &source.grid));
 
     // The axes of space along which columns, rows and sections run.
     let mut axes = [0, 1, 2].map(|axis| (fields.int(AXIS_ORDER + axis) as usize).wrapping_sub(1));

@@ -5,9 +5,8 @@ use super::disk::Input;
 use super::grid::{self, Grid};
 use super::layout::{Header, Layout};
 use super::sample::{Endian, Kind};
-use super::{Format, Sample, Source, damaged, missing_codec, region};
+use super::{Format, Sample, Source, damaged, limits, missing_codec, region};
 use crate::error::{Error, Result};
-use crate::memory;
 use npyz::{DType, Endianness, NpyHeader, Order, TypeChar};
 use std::fs::File;
 use std::io::{BufReader, Read};
@@ -23,11 +22,11 @@ struct Stored {
 }
 
 impl Stored {
-    fn parse(reader: impl Read, format: Format) -> Result<Self> {
+    /// It gives nothing for an array of records.
+    fn parse(mut reader: impl Read, format: Format) -> Result<Option<Self>> {
         const LONGEST: u64 = 1 << 20;
-        let mut head = Vec::new();
-        let mut reader = reader.take(12);
-        reader.read_to_end(&mut head).map_err(|error| damaged(format, error))?;
+        let (mut head, broken) = (Vec::new(), |error| damaged(format, error));
+        reader.by_ref().take(12).read_to_end(&mut head).map_err(broken)?;
         let offset = match head[..] {
             [_, _, _, _, _, _, 1, _, _, _, _, _] => 10 + Endian::Little.unsigned(&head[8..10]),
             _ if head.len() == 12 => 12 + Endian::Little.unsigned(&head[8..]),
@@ -36,10 +35,16 @@ impl Stored {
         if offset > LONGEST {
             return Err(damaged(format, format!("its header claims {offset} bytes")));
         }
-        let header = NpyHeader::from_reader(head.chain(reader.into_inner()))
-            .map_err(|error| damaged(format, error))?;
+        reader.take(offset.saturating_sub(12)).read_to_end(&mut head).map_err(broken)?;
+        // The parser's time doubles with each level of brackets, and plain arrays need only two.
+        let text = head.iter().skip(if head[6] == 1 { 10 } else { 12 });
+        if text.filter(|byte| b"{[(".contains(byte)).count() > 3 {
+            return Ok(None);
+        }
+        let header = NpyHeader::from_reader(&head[..]).map_err(broken)?;
+        limits::require_rank(header.shape().len())?;
         let shape: Vec<_> = header.shape().iter().map(|&side| side as usize).collect();
-        Ok(Self { shape: if shape.is_empty() { vec![1] } else { shape }, header, offset })
+        Ok(Some(Self { shape: if shape.is_empty() { vec![1] } else { shape }, header, offset }))
     }
 
     /// The array, given a way to get plain samples of some shape, type and byte order.
@@ -76,6 +81,10 @@ impl Stored {
     }
 }
 
+fn holds_records() -> Error {
+    Error::file("its type of records is not supported; save real numbers as float32")
+}
+
 /// Reads x86's 80-bit floats from a grid whose last axis is their bytes.
 fn long_doubles(bytes: Grid) -> Grid {
     let (shape, size) = bytes.shape.split_at(bytes.shape.len() - 1);
@@ -100,10 +109,15 @@ fn long_doubles(bytes: Grid) -> Grid {
 }
 
 pub(super) fn open(input: &Input) -> Result<Source> {
-    let stored = Stored::parse(BufReader::new(input.file()), Format::Npy)?;
-    let grid =
-        stored.grid(|shape, sample, order| input.grid(stored.offset, shape, sample, order))?;
-    Ok(Source::new(Format::Npy, grid))
+    let stored =
+        Stored::parse(BufReader::new(input.file()), Format::Npy)?.ok_or_else(holds_records)?;
+    let mut warnings = Vec::new();
+    let grid = stored.grid(|shape, sample, order| {
+        let plain = input.grid(stored.offset, shape, sample, order)?;
+        warnings.extend(input.surplus(stored.offset, &plain));
+        Ok(plain)
+    })?;
+    Ok(Source { warnings, ..Source::new(Format::Npy, grid) })
 }
 
 fn broken(error: ZipError) -> Error {
@@ -128,10 +142,8 @@ pub(super) fn entries(input: &Input) -> Result<Vec<Entry>> {
         let member = archive.by_index(index).map_err(broken)?;
         let name = String::from_utf8_lossy(member.name_raw()).into_owned();
         let Some(name) = name.strip_suffix(".npy") else { continue };
-        entries.push(Entry {
-            name: name.to_owned(),
-            shape: Stored::parse(member, Format::Npz)?.shape,
-        });
+        let stored = Stored::parse(member, Format::Npz)?;
+        entries.extend(stored.map(|Stored { shape, .. }| Entry { name: name.to_owned(), shape }));
     }
     Ok(entries)
 }
@@ -146,17 +158,19 @@ pub(super) fn open_archive(input: &Input, name: Option<&str>) -> Result<Source> 
     })?;
     // Deflate cannot shrink anything by more than this.
     let available = member.size().min(member.compressed_size().min(input.len) * 1032);
-    let grid = Stored::parse(&mut member, Format::Npz)?.grid(|shape, sample, order| {
+    let stored = Stored::parse(&mut member, Format::Npz)?.ok_or_else(holds_records)?;
+    let grid = stored.grid(|shape, sample, order| {
         let needed = region::volume(shape) * sample.size() as f64;
         if needed > available as f64 {
             return Err(damaged(Format::Npz, format!("cut off: '{name}' needs {needed} bytes")));
         }
         grid::require_sound(shape)?;
-        memory::require(needed, "reading it")?;
-        let mut bytes = vec![0; needed as usize];
+        let mut bytes = grid::allocate(shape, sample.size())?;
         // Reading on to the end compares the checksum.
-        (member.read_exact(&mut bytes).and_then(|()| member.read(&mut [0])))
-            .map_err(|error| damaged(Format::Npz, error))?;
+        let surplus = member.read_exact(&mut bytes).and_then(|()| member.read(&mut [0]));
+        if surplus.map_err(|error| damaged(Format::Npz, error))? > 0 {
+            return Err(damaged(Format::Npz, format!("'{name}' is longer than its header says")));
+        }
         order.swap(&mut bytes, sample.size());
         Ok(Grid::in_memory(shape, sample, bytes))
     })?;

@@ -4,10 +4,10 @@ use super::disk::Input;
 use super::grid::Grid;
 use super::guard::guarded;
 use super::layout::Header;
+use super::limits::require_memory;
 use super::sample::Endian;
 use super::{Format, PixelSize, Sample, Source, damaged, region, unwritable};
 use crate::error::Result;
-use crate::memory;
 use image::codecs::jpeg::{JpegEncoder, PixelDensity, PixelDensityUnit};
 use image::metadata::Orientation;
 use image::{DynamicImage, ExtendedColorType, ImageDecoder, ImageEncoder, ImageFormat};
@@ -53,7 +53,7 @@ pub(super) fn open(input: &Input) -> Result<Source> {
     let is_narrow = colour.bytes_per_pixel() == colour.channel_count();
     let sample = if is_narrow { Sample::U8 } else { Sample::U16 };
     let grid = Grid::deferred(&shape, sample, move || {
-        memory::require(3.0 * region::volume(&shape) * sample.size() as f64, "decoding it")?;
+        require_memory(3.0 * region::volume(&shape) * sample.size() as f64, "decoding it")?;
         guarded(format, || {
             let mut picture =
                 DynamicImage::from_decoder(decoder(&bytes, format)?).map_err(broken)?;
@@ -83,7 +83,7 @@ fn pixel_size(bytes: &[u8], format: Format) -> Option<PixelSize> {
 }
 
 /// Whether the end marker is reached. The decoder would fill a missing part with grey.
-fn jpeg_is_whole(mut rest: &[u8]) -> bool {
+pub(super) fn jpeg_is_whole(mut rest: &[u8]) -> bool {
     loop {
         let skip = match *rest {
             [0xff, 0xd9, ..] => return true,

@@ -1,6 +1,7 @@
 //! An array in a file, opened for reading.
 
 use super::grid::{self, Grid};
+use super::limits::require_memory;
 use super::metadata::Alpha;
 use super::region::{self, Region};
 use super::sample::BATCH;
@@ -8,7 +9,6 @@ use super::{Format, Metadata, Sample};
 use crate::array::Array;
 use crate::error::{Error, Result};
 use crate::matrix::Matrix;
-use crate::memory;
 use rayon::prelude::*;
 use std::fmt;
 use std::ops::Range;
@@ -32,6 +32,18 @@ pub struct Loaded {
 }
 
 /// An array that is still in its file, or files. [`open`](super::open) gives one.
+///
+/// ```
+/// use resolvent::{Array, io};
+///
+/// # let folder = tempfile::tempdir().unwrap();
+/// let path = folder.path().join("volume.npy");
+/// io::write(&path, &Array::new(&[3, 1, 2], vec![0f32, 1., 2., 3., 4., 5.])?, Default::default())?;
+/// let mut source = io::open(&path)?;
+/// assert_eq!(source.read_region(&[1..3, 0..1])?.values(), [2.0, 3.0, 4.0, 5.0]);
+/// assert!(source.warnings().is_empty());
+/// # Ok::<(), resolvent::Error>(())
+/// ```
 #[derive(Clone)]
 pub struct Source {
     pub(super) grid: Grid,
@@ -75,7 +87,10 @@ impl Source {
 
     pub(super) fn of_matrix(format: Format, matrix: Matrix) -> Self {
         let entries = matrix.clone();
-        let bytes = move || Ok(bytemuck::cast_slice(&entries.to_dense()?).to_vec());
+        let bytes = move || {
+            require_memory(16.0 * region::volume(&entries.shape()), "the whole matrix")?;
+            Ok(bytemuck::cast_slice(&entries.to_dense()?).to_vec())
+        };
         let grid = Grid::deferred(&matrix.shape(), Sample::F64, bytes);
         Self { matrix: Some(matrix), ..Self::new(format, grid) }
     }
@@ -137,8 +152,8 @@ impl Source {
     }
 
     /// Every file that it reads from.
-    pub fn files(&self) -> Vec<PathBuf> {
-        self.files.clone()
+    pub fn files(&self) -> &[PathBuf] {
+        &self.files
     }
 
     /// For a numbered series with gaps, the indices that the absent frames would have had.
@@ -169,12 +184,30 @@ impl Source {
     }
 
     /// Reads all of it in row-major order, without rounding to `f32`.
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// let path = folder.path().join("angles.txt");
+    /// std::fs::write(&path, "angle\n0\n0.1\n").unwrap();
+    /// assert_eq!(resolvent::io::open(&path)?.read_doubles()?, [0.0, 0.1]);
+    /// # Ok::<(), resolvent::Error>(())
+    /// ```
     pub fn read_doubles(&mut self) -> Result<Vec<f64>> {
         let values = self.grid.doubles();
         self.conclude(values)
     }
 
     /// Reads it as a matrix, which stays sparse if it is stored so. One axis makes one column.
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// let path = folder.path().join("a.mtx");
+    /// let text = "%%MatrixMarket matrix coordinate real general\n2 2 2\n1 1 3\n2 1 4\n";
+    /// std::fs::write(&path, text).unwrap();
+    /// let matrix = resolvent::io::open(&path)?.read_matrix()?;
+    /// assert_eq!(matrix.times(&[1.0, 0.0])?, [3.0, 4.0]);
+    /// # Ok::<(), resolvent::Error>(())
+    /// ```
     pub fn read_matrix(&mut self) -> Result<Matrix> {
         let matrix = match (self.matrix.clone(), self.shape()) {
             (Some(matrix), _) => Ok(matrix),
@@ -218,7 +251,7 @@ impl Source {
             return Ok(values);
         }
         let needed = region::volume(&sides) * (4 + sample.size()) as f64;
-        memory::require(needed, &format!("reading shape {sides:?}"))?;
+        require_memory(needed, &format!("reading shape {sides:?}"))?;
         let bytes = self.grid.bytes(region)?;
         let mut values = vec![0.0; bytes.len() / sample.size()];
         (values.par_chunks_mut(BATCH).zip(bytes.par_chunks(BATCH * sample.size())))

@@ -4,7 +4,7 @@ use super::header::{self, Line};
 use super::text::{self, number, plain, split, without_comment};
 use super::{first_few, unreadable};
 use crate::error::{Error, Result};
-use crate::memory;
+use std::fs::File;
 use std::path::{Path, PathBuf};
 
 /// Named columns from a text file, in any dialect that [`read`](super::read) takes.
@@ -38,21 +38,26 @@ pub struct Table {
 impl Table {
     /// Reads a table with the names that it has.
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
-        Self::read_as(path, &[])
+        Self::parse(path.as_ref(), &[]).map_err(|error| error.in_file(path))
     }
 
     /// Reads a table, and gives its columns these names in place of its own, unless there are none.
-    pub fn read_as(path: impl AsRef<Path>, names: &[String]) -> Result<Self> {
-        Self::parse(path.as_ref(), names).map_err(|error| error.in_file(path))
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// let path = folder.path().join("decay.txt");
+    /// std::fs::write(&path, "0 8\n1 4\n").unwrap();
+    /// let table = resolvent::io::Table::read_as(&path, &["time", "count"])?;
+    /// assert_eq!(table.column("count")?, [8.0, 4.0]);
+    /// # Ok::<(), resolvent::Error>(())
+    /// ```
+    pub fn read_as(path: impl AsRef<Path>, names: &[impl AsRef<str>]) -> Result<Self> {
+        let names: Vec<_> = names.iter().map(|name| name.as_ref().to_owned()).collect();
+        Self::parse(path.as_ref(), &names).map_err(|error| error.in_file(path))
     }
 
     fn parse(path: &Path, given: &[String]) -> Result<Self> {
-        let len = path.metadata().map_err(unreadable)?.len();
-        memory::require(20.0 * len as f64, "reading it")?;
-        let whole = text::decode(&std::fs::read(path).map_err(unreadable)?).replace("\r\n", "\n");
-        if text::is_binary(&whole) {
-            return Err(Error::file("it is not text; save the table as text, such as CSV"));
-        }
+        let whole = text::read(&File::open(path).map_err(unreadable)?)?;
         let records = records(&whole);
         let cleaned: Vec<String> =
             records.iter().map(|(_, raw)| raw.chars().map(plain).collect()).collect();
@@ -75,6 +80,8 @@ impl Table {
             }
         };
         let mut columns = vec![Ok(Vec::new()); count];
+        // The columns from here on have a gap already.
+        let mut reach = count;
         for &(line, row) in &rows {
             let cells = cells(row, separator, count);
             // Blanks leave no trace of a missing cell, so the later ones would shift.
@@ -85,8 +92,10 @@ impl Table {
                     cells.len()
                 )));
             }
+            let open = &mut columns[..reach];
+            reach = reach.min(cells.len());
             for (column, cell) in
-                columns.iter_mut().zip(cells.into_iter().chain(std::iter::repeat("")))
+                open.iter_mut().zip(cells.into_iter().chain(std::iter::repeat("")))
             {
                 let Ok(values) = column else { continue };
                 match number(cell, decimal).filter(|value| value.is_finite()) {

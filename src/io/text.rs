@@ -3,37 +3,48 @@
 use super::disk::Input;
 use super::grid::Grid;
 use super::layout::Header;
-use super::sample::Endian;
-use super::{Format, Sample, Source};
+use super::limits::require_memory;
+use super::unicode::decode;
+use super::{Format, Sample, Source, unreadable};
 use crate::error::{Error, Result};
-use crate::memory;
+use std::fs::File;
+use std::io::Read;
+use std::ops::Range;
 use std::path::Path;
 
 /// What spreadsheets and scripts write for a value that they lack.
 pub(super) const GAPS: [&str; 7] = ["na", "n/a", "null", "none", "-", "?", "#n/a"];
 
-/// Only titles and comments can hold other letters, so a wrong guess changes no number.
-pub(super) fn utf8_or_latin1(bytes: &[u8]) -> String {
-    str::from_utf8(bytes)
-        .map_or_else(|_| bytes.iter().copied().map(char::from).collect(), str::to_owned)
-}
-
-pub(super) fn decode(bytes: &[u8]) -> String {
-    let wide = |size: usize, order: Endian| -> String {
-        let units = bytes.chunks(size).map(|unit| order.unsigned(unit) as u32);
-        units.map(|unit| char::from_u32(unit).unwrap_or(char::REPLACEMENT_CHARACTER)).collect()
-    };
-    match bytes {
-        [0xff, 0xfe, 0, 0, ..] => wide(4, Endian::Little),
-        [0, 0, 0xfe, 0xff, ..] => wide(4, Endian::Big),
-        [0xff, 0xfe, ..] | [1..=127, 0, ..] => wide(2, Endian::Little),
-        [0xfe, 0xff, ..] | [0, 1..=127, ..] => wide(2, Endian::Big),
-        _ => utf8_or_latin1(bytes),
+/// Reads a whole table, with `\n` for each `\r\n`, if there is room to take it apart.
+pub(super) fn read(file: &File) -> Result<String> {
+    const LONGEST: u64 = 1 << 30;
+    let too_long = || Error::too_large("it is over 1 GiB of text; save the array as .npy");
+    let len = file.metadata().map_err(unreadable)?.len();
+    if len > LONGEST {
+        return Err(too_long());
     }
-    .replace('\u{feff}', "")
+    require_memory(6.0 * len as f64, "reading it")?;
+    // A pipe has no length until it is read.
+    let mut bytes = Vec::with_capacity(len as usize);
+    if file.take(LONGEST + 1).read_to_end(&mut bytes).map_err(unreadable)? as u64 > LONGEST {
+        return Err(too_long());
+    }
+    let text = decode(&bytes).replace("\r\n", "\n");
+    if is_binary(&text) {
+        return Err(Error::file("it is not text; save the table as text, such as CSV"));
+    }
+    // What is kept for each line and each cell far outweighs a short one's text.
+    let upkeep = |pair: &[u8]| match pair {
+        [b'\n' | b'\r', _] => 400.0,
+        [b' ', b' '] => 20.0,
+        [b',' | b';' | b'|' | b'\t' | b' ', _] => 80.0,
+        _ => 4.0,
+    };
+    require_memory(text.as_bytes().windows(2).map(upkeep).sum(), "reading it")?;
+    Ok(text)
 }
 
-pub(super) fn is_binary(text: &str) -> bool {
+fn is_binary(text: &str) -> bool {
     text.trim_end_matches(['\0', '\x1a']).contains(|c: char| c < ' ' && !c.is_whitespace())
 }
 
@@ -71,7 +82,14 @@ fn is_grouped(text: &str, mark: char) -> bool {
         && groups.all(|group| group.len() == 3 && is_digits(group))
 }
 
+/// Digits that are too large for a double are no number, though `inf` is one.
 pub(super) fn number(cell: &str, decimal: char) -> Option<f64> {
+    let overflows =
+        |value: &f64| value.is_infinite() && cell.contains(|c: char| c.is_ascii_digit());
+    unchecked_number(cell, decimal).filter(|value| !overflows(value))
+}
+
+fn unchecked_number(cell: &str, decimal: char) -> Option<f64> {
     let cell = cell.trim_end_matches(['°', 'º']).trim_end();
     let grouping = if decimal == '.' { ',' } else { '.' };
     if let (true, Ok(value)) = (decimal == '.' || !cell.contains('.'), cell.parse()) {
@@ -215,9 +233,50 @@ pub(super) fn plain(c: char) -> char {
     }
 }
 
+/// Empty cells before or after the `filled` columns of every row are only a margin, unless the header
+/// names a column there.
+fn check_edges(
+    rows: &[(usize, &str)],
+    heading: Option<&str>,
+    separator: char,
+    filled: Range<usize>,
+    warnings: &mut Vec<String>,
+) -> Result<()> {
+    let (line, first) = rows[0];
+    let ends_all =
+        |mark: &char| rows.iter().all(|(_, row)| row.trim_end_matches(' ').ends_with(*mark));
+    // A mark that only ends the rows was not taken for the separator, if they have one value.
+    let closing = [',', ';', '\t']
+        .into_iter()
+        .filter(|&mark| {
+            mark == separator
+                || filled.end == 1
+                || mark == '\t' && split(first, mark).len() == filled.end
+        })
+        .find(ends_all);
+    let mark = closing.unwrap_or(separator);
+    let names = heading.map(|heading| split(heading, mark)).unwrap_or_default();
+    let is_header = mark != ' ' && (filled.end..=first.split(mark).count()).contains(&names.len());
+    let mut unfilled =
+        names.iter().enumerate().filter(|(at, name)| !filled.contains(at) && !name.is_empty());
+    match unfilled.next().filter(|_| is_header) {
+        Some((_, name)) => Err(Error::file(format!(
+            "line {line}: the column '{name:.20}' is empty; fill it, or remove its heading"
+        ))),
+        None => {
+            if closing == Some(separator) && separator != '\t' && !is_header {
+                warnings.push(format!(
+                    "every row ends in '{mark}', which was not taken for an empty column"
+                ));
+            }
+            Ok(())
+        }
+    }
+}
+
 /// The rows and columns, the values in row-major order, and the number of the last line.
 fn parse(text: &str, warnings: &mut Vec<String>) -> Result<([usize; 2], Vec<f64>, usize)> {
-    let text: String = text.replace("\r\n", "\n").chars().map(plain).collect();
+    let text: String = text.chars().map(plain).collect();
     let mut rows: Vec<_> = (1..).zip(text.split(['\n', '\r']).map(without_comment)).collect();
     rows.retain(|(_, line)| !is_blank(line));
     let headings = rows
@@ -273,6 +332,9 @@ fn parse(text: &str, warnings: &mut Vec<String>) -> Result<([usize; 2], Vec<f64>
     {
         warnings.push("its first row counts from 0 like a header, but was read as numbers".into());
     }
+    if !has_numeric_heading {
+        check_edges(&rows, heading, separator, skipped..columns, warnings)?;
+    }
     if let Some((line, text)) = last_heading {
         let words = split(text, separator).into_iter().flat_map(str::split_whitespace);
         if words.filter(|word| number(word, decimal).is_some()).count() >= columns {
@@ -298,11 +360,7 @@ fn parse(text: &str, warnings: &mut Vec<String>) -> Result<([usize; 2], Vec<f64>
 }
 
 pub(super) fn open(input: &Input) -> Result<Source> {
-    memory::require(20.0 * input.len as f64, "reading it")?;
-    let (text, mut warnings) = (decode(&input.bytes(0, input.len)?), Vec::new());
-    if is_binary(&text) {
-        return Err(Error::file("it is not text; save the table as text, or the array as .npy"));
-    }
+    let (text, mut warnings) = (read(input.file())?, Vec::new());
     let (shape, values, last_line) = parse(&text, &mut warnings)?;
     let grid = Grid::in_memory(&shape, Sample::F64, bytemuck::cast_slice(&values).to_vec());
     Ok(Source { warnings, size_line: Some(last_line), ..Source::new(Format::Text, grid) })

@@ -18,6 +18,20 @@ use std::path::{Path, PathBuf};
 /// A slab is some rows of an image or some slices of a volume. It goes straight to the disk, except
 /// for PNG, JPEG, text, and integers whose window depends on the data. Dropping a writer removes
 /// what it wrote.
+///
+/// ```
+/// use resolvent::{Array, io};
+///
+/// # let folder = tempfile::tempdir().unwrap();
+/// let path = folder.path().join("volume.tif");
+/// let mut writer = io::Writer::create(&path, &[2, 3, 4], false, io::Encoding::default())?;
+/// writer.write(1, &Array::new(&[1, 3, 4], vec![7f32; 12])?)?;
+/// writer.write(0, &Array::new(&[1, 3, 4], vec![5f32; 12])?)?;
+/// assert!(!path.exists());
+/// writer.finish()?;
+/// assert_eq!(io::read(&path)?.array.range(), (5.0, 7.0));
+/// # Ok::<(), resolvent::Error>(())
+/// ```
 pub struct Writer {
     path: PathBuf,
     shape: Vec<usize>,
@@ -59,6 +73,22 @@ impl Writer {
     /// Later runs, or several processes at once, can so fill one output. All must give the same
     /// shape and encoding. One of them declares the others' slabs with [`Writer::assume_written`],
     /// and finishes.
+    ///
+    /// ```
+    /// use resolvent::{Array, io};
+    ///
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// let (path, part) = (folder.path().join("a.npy"), folder.path().join("a.part"));
+    /// let begin = || io::Writer::create_in(&path, &part, &[2, 1], false, Default::default());
+    /// begin()?.write(0, &Array::new(&[1, 1], vec![5f32])?)?;
+    ///
+    /// let mut later = begin()?;
+    /// later.assume_written(0..1);
+    /// later.write(1, &Array::new(&[1, 1], vec![7f32])?)?;
+    /// later.finish()?;
+    /// assert_eq!(io::read(&path)?.array.values(), [5.0, 7.0]);
+    /// # Ok::<(), resolvent::Error>(())
+    /// ```
     pub fn create_in(
         path: impl AsRef<Path>,
         part: impl AsRef<Path>,

@@ -71,7 +71,7 @@ fn the_recipe_restores_a_stack_with_the_files_voxels() {
     const SHAPE: [usize; 3] = [12, 30, 36];
     let desk = Desk::new();
     let sharp = Array::new(&SHAPE, (0..12 * 30 * 36).map(|i| balls(i, SHAPE)).collect()).unwrap();
-    let voxel = PixelSize { x: 100.0, y: 100.0, z: Some(250.0), unit: "nm".to_owned() };
+    let voxel = PixelSize::new(100.0, 100.0, Some(250.0), "nm");
     io::write(desk.path("sharp.tif"), &sharp, Encoding::default().pixel_size(voxel)).unwrap();
     let psf = "--psf widefield:1.2,520,1.33 --psf-size 13x13x7";
     desk.run(&format!("blur sharp.tif {psf} --noise 1% -o stack.tif"));

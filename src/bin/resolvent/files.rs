@@ -110,7 +110,7 @@ impl Output {
             let message = "the output would replace this input; give -o another name";
             return Err(Failure::in_file(file, message));
         }
-        console.inputs.extend(source.files());
+        console.inputs.extend_from_slice(source.files());
         pass_on(console, path, source.warnings());
         Ok(())
     }

@@ -8,12 +8,15 @@ use crate::io::grid::{self, Grid};
 use crate::io::guard::guarded;
 use crate::io::region::{self, Region};
 use crate::io::sample::Endian;
-use crate::io::{Format, missing_codec};
+use crate::io::{Format, limits, missing_codec};
 use rayon::prelude::*;
 use rust_hdf5::format::messages::filter::reverse_filters_masked_bounded;
 use rust_hdf5::{Filter, FilterPipeline};
 use std::collections::HashSet;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+
+/// So many chunks may be claimed by a file of any length.
+const FEW_CHUNKS: f64 = 1e6;
 
 struct Chunks {
     dataset: Dataset,
@@ -51,12 +54,14 @@ pub(super) fn grid(dataset: &Dataset, findings: &Findings) -> Result<Grid> {
     grid::require_sound(&chunk)?;
     let filters = dataset.inner.filters().map_err(broken)?;
     filters.iter().try_for_each(require_supported)?;
-    let needed = region::volume(&shape) * sample.size() as f64;
-    // No codec gains this much, so such a dataset is nearly all gaps.
-    if needed > 1e9 && needed > 1e5 * dataset.file.len as f64 {
-        return Err(broken(format!("it is too short for {} of shape {shape:?}", dataset.name)));
-    }
     let last: Vec<_> = shape.iter().zip(&chunk).map(|(side, step)| (side - 1) / step).collect();
+    let count: f64 = last.iter().map(|&index| index as f64 + 1.0).product();
+    let unpacked = count * region::volume(&chunk) * sample.size() as f64;
+    limits::require_plausible(Format::Hdf5, unpacked, dataset.file.len)?;
+    // Each chunk costs a search, even if it was never written.
+    if count > FEW_CHUNKS.max(dataset.file.len as f64) {
+        return Err(broken(format!("it is too short for the {count} chunks of {}", dataset.name)));
+    }
     let chunks = Chunks {
         dataset: dataset.clone(),
         chunk,
@@ -89,7 +94,7 @@ impl Chunks {
     fn decode(&self, index: &[usize]) -> Result<Vec<u8>> {
         let size = self.fill_value.len();
         let count: usize = self.chunk.iter().product();
-        crate::memory::require((2 * count * size) as f64, "one chunk")?;
+        limits::require_memory((2 * count * size) as f64, "one chunk")?;
         let Some((stored, mask)) = self.stored(index)? else {
             return Ok(self.fill_value.repeat(count));
         };

@@ -10,6 +10,7 @@ use crate::io::region::{self, Region};
 use crate::io::sample::{Endian, Kind};
 use crate::io::{Format, PixelSize, Sample, Source};
 use rust_hdf5::{ByteOrder, DatatypeMessage as Type, FillValue, H5Dataset, H5Type, StorageLayout};
+use std::collections::HashMap;
 use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
 
@@ -27,6 +28,8 @@ pub(in crate::io) struct Dataset {
 pub(super) struct Findings {
     pub files: Vec<PathBuf>,
     pub warning: Arc<OnceLock<String>>,
+    /// The sources that are open already. Opening each anew would multiply with every level.
+    pub sources: HashMap<(PathBuf, String), Grid>,
 }
 
 fn endian(order: ByteOrder) -> Endian {
@@ -117,7 +120,8 @@ impl Dataset {
 
     pub fn source(&self) -> Result<Source> {
         let mut findings = Findings::default();
-        let mut source = Source::new(Format::Hdf5, self.grid(&mut findings, 0)?);
+        let mut source =
+            Source::new(Format::Hdf5, self.grid(&mut findings, 0)?.with_plain_truths());
         findings.files.sort();
         findings.files.dedup();
         (source.files, source.late_warning) = (findings.files, findings.warning);
@@ -127,6 +131,14 @@ impl Dataset {
         source.metadata.axes = axes.filter(|_| !source.has_channels);
         source.metadata.pixel_size = self.pixel_size();
         Ok(source)
+    }
+
+    /// All its numbers, for a dataset that only accompanies another.
+    pub fn values(&self, warnings: &mut Vec<String>) -> Result<Vec<f64>> {
+        let source = self.source()?;
+        let values = source.grid.doubles()?;
+        warnings.extend(source.late_warning.get().cloned());
+        Ok(values)
     }
 
     /// From our own attributes, or from the one that Fiji and ilastik use.

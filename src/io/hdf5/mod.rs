@@ -12,10 +12,12 @@ pub(super) use write::layout;
 
 use super::contents::{self, Entry};
 use super::disk::Input;
+use super::limits::Listing;
 use super::sample::Endian;
 use super::{Format, Source, damaged};
 use crate::error::{Error, Result};
 use rust_hdf5::{H5File, H5Group, LinkClass};
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -143,29 +145,31 @@ impl File {
     }
 
     /// The name of everything but the groups, including links that lead nowhere.
-    pub fn names(&self) -> Vec<String> {
+    pub fn names(&self) -> Result<Vec<String>> {
         let (mut names, mut groups) = (Vec::new(), vec![String::new()]);
+        let mut listing = Listing::default();
         while let Some(at) = groups.pop() {
             let Some(group) = self.group(&at) else { continue };
-            let inner = group.group_names().unwrap_or_default();
+            let inner: HashSet<_> = group.group_names().unwrap_or_default().into_iter().collect();
             for link in group.link_names().unwrap_or_default() {
-                if inner.contains(&link) { &mut groups } else { &mut names }
-                    .push(format!("{at}/{link}"));
+                let name = format!("{at}/{link}");
+                listing.count(&name)?;
+                if inner.contains(&link) { &mut groups } else { &mut names }.push(name);
             }
         }
         names.sort();
-        names
+        Ok(names)
     }
 
     /// The datasets of real numbers, each under one of its names.
-    pub fn entries(&self) -> Vec<Entry> {
-        let mut seen = std::collections::HashSet::new();
+    pub fn entries(&self) -> Result<Vec<Entry>> {
+        let mut seen = HashSet::new();
         let entry = |name: String| {
             let dataset = self.dataset(&name).ok()??;
             let is_new = dataset.sample().is_ok() && seen.insert(dataset.identity());
             is_new.then(|| Entry { name, shape: dataset.shape() })
         };
-        self.names().into_iter().filter_map(entry).collect()
+        Ok(self.names()?.into_iter().filter_map(entry).collect())
     }
 }
 
@@ -176,14 +180,17 @@ pub(super) fn open(path: &Path, name: Option<&str>) -> Result<Source> {
         None => match scan::all_frames(&file)? {
             Some(frames) => return Ok(frames),
             None => {
-                let entries = file.entries();
+                let entries = file.entries()?;
                 if entries.is_empty() {
                     // A link to a missing file is the better explanation.
-                    file.names().iter().try_for_each(|name| file.dataset(name).map(drop))?;
+                    file.names()?.iter().try_for_each(|name| file.dataset(name).map(drop))?;
                 }
                 contents::only(&entries)?.to_owned()
             }
         },
     };
-    file.dataset(&name)?.ok_or_else(|| contents::not_found(&name, &file.entries()))?.source()
+    match file.dataset(&name)? {
+        Some(dataset) => dataset.source(),
+        None => Err(contents::not_found(&name, &file.entries()?)),
+    }
 }

@@ -2,8 +2,11 @@
 
 use super::{Dataset, File};
 use crate::error::{Error, Result};
-use crate::io::{AngleUnit, PixelSize, ScanFile, Source, first_few, region};
+use crate::io::{AngleUnit, PixelSize, ScanFile, Source, first_few, limits, region};
 use std::path::Path;
+
+/// A scan keeps a key, an index and an angle for each frame.
+const MOST_FRAMES: usize = 1 << 24;
 
 fn parent(name: &str) -> &str {
     name.rsplit_once('/').map_or("", |(group, _)| group)
@@ -25,8 +28,8 @@ fn middle_row(frames: &Dataset) -> Option<Vec<u8>> {
     grid.bytes(&row).ok()
 }
 
-fn values(dataset: &Dataset) -> Result<Vec<f64>> {
-    dataset.source()?.grid.doubles()
+fn len(dataset: &Dataset) -> usize {
+    region::volume(&dataset.shape()) as usize
 }
 
 fn unit(dataset: &Dataset) -> Option<String> {
@@ -51,7 +54,9 @@ fn pixel_size(file: &File, groups: &[&str]) -> Option<PixelSize> {
     ];
     let side = |group: &str, name: &str| {
         let dataset = file.dataset(&format!("{group}/{name}")).ok()??;
-        Some((*values(&dataset).ok()?.first()?, unit(&dataset).unwrap_or_default()))
+        let grid = dataset.source().ok()?.grid;
+        let first = grid.bytes(&region::whole(&vec![1; grid.shape.len()])).ok()?;
+        Some((grid.sample.doubles(&first)[0], unit(&dataset).unwrap_or_default()))
     };
     groups.iter().flat_map(|group| NAMES.map(|names| (group, names))).find_map(|(group, [x, y])| {
         let (x, unit) = side(group, x)?;
@@ -88,7 +93,7 @@ impl Frames {
     }
 
     fn find_nexus(file: &File, within: &str) -> Result<Option<Self>> {
-        let names = file.names();
+        let names = file.names()?;
         let all_keys: Vec<_> = names.iter().filter(|name| leaf(name) == "image_key").collect();
         let beside = |data: &str| all_keys.iter().find(|keys| parent(keys) == parent(data));
         let is_named = names.iter().any(|name| name == within);
@@ -164,7 +169,7 @@ pub(super) fn all_frames(file: &File) -> Result<Option<Source>> {
     let Some(frames) = Frames::find(file, "")? else { return Ok(None) };
     let (_, mut source) = frames.data(file)?;
     if let Frames::Nexus { keys: Some(keys), .. } = &frames {
-        let others = image_keys(file, keys, source.shape()[0])?
+        let others = image_keys(file, keys, source.shape()[0], &mut source.warnings)?
             .into_iter()
             .filter(|&key| key != 0.0)
             .count();
@@ -216,15 +221,14 @@ fn exchange(file: &File, group: &str, data: &Dataset, source: Source) -> Result<
     };
     (scan.flats, scan.darks) = (frames("data_white")?, frames("data_dark")?);
     if let Some(theta) = member("theta")?.filter(|theta| !theta.shape().contains(&0)) {
-        let (angles, views) = (values(&theta)?, scan.projections.shape()[0]);
-        if angles.len() == views {
+        let (count, views) = (len(&theta), scan.projections.shape()[0]);
+        if count == views {
+            let angles = theta.values(&mut scan.projections.warnings)?;
             (scan.angles, scan.angle_unit) = (Some(angles), angle_unit(&theta));
             scan.projections.files.extend(theta.source()?.files);
         } else {
-            let warning = format!(
-                "its {} angles do not fit its {views} views, and were left out",
-                angles.len()
-            );
+            let warning =
+                format!("its {count} angles do not fit its {views} views, and were left out");
             scan.projections.warnings.push(warning);
         }
     }
@@ -232,24 +236,42 @@ fn exchange(file: &File, group: &str, data: &Dataset, source: Source) -> Result<
 }
 
 /// The key of each frame, with 3 for those that are to be left out.
-fn image_keys(file: &File, name: &str, frames: usize) -> Result<Vec<f64>> {
-    let read = |name: &str| file.dataset(name)?.as_ref().map(values).transpose();
-    let mut keys = read(name)?.unwrap_or_default();
-    if keys.len() != frames {
-        let cause = format!("it has {} image keys for {frames} frames", keys.len());
-        return Err(Error::file(format!("{cause}; correct {name}")));
+fn image_keys(
+    file: &File,
+    name: &str,
+    frames: usize,
+    warnings: &mut Vec<String>,
+) -> Result<Vec<f64>> {
+    let mut keys = match file.dataset(name)? {
+        Some(keys) if len(&keys) == frames => keys.values(warnings)?,
+        other => {
+            let cause =
+                format!("it has {} image keys for {frames} frames", other.as_ref().map_or(0, len));
+            return Err(Error::file(format!("{cause}; correct {name}")));
+        }
+    };
+    if let Some(odd) = keys.iter().find(|key| ![-1.0, 0.0, 1.0, 2.0, 3.0].contains(*key)) {
+        warnings.push(format!("{name} has the unknown key {odd}, which marks no kind of frame"));
     }
     // Frames taken to check the alignment have -1 here, and count as projections in `image_key`.
-    let control = read(&format!("{name}_control"))?.filter(|control| control.len() == frames);
+    let control = file.dataset(&format!("{name}_control"))?.filter(|own| len(own) == frames);
+    let control = control.map(|control| control.values(warnings)).transpose()?;
     for (key, control) in keys.iter_mut().zip(control.unwrap_or_default()) {
         *key = if control == -1.0 { 3.0 } else { *key };
     }
     Ok(keys)
 }
 
-fn nexus(file: &File, data: &str, keys: Option<&str>, all: Source) -> Result<ScanFile> {
+fn nexus(file: &File, data: &str, keys: Option<&str>, mut all: Source) -> Result<ScanFile> {
     let count = all.shape()[0];
-    let keys = keys.map_or_else(|| Ok(vec![0.0; count]), |keys| image_keys(file, keys, count))?;
+    if count > MOST_FRAMES {
+        return Err(Error::too_large(format!("it has {count} frames; give at most {MOST_FRAMES}")));
+    }
+    limits::require_memory(40.0 * count as f64, "sorting its frames")?;
+    let keys = match keys {
+        Some(keys) => image_keys(file, keys, count, &mut all.warnings)?,
+        None => vec![0.0; count],
+    };
     let marked = |key: f64| -> Vec<_> { (0..count).filter(|&frame| keys[frame] == key).collect() };
     let frames = |key: f64| {
         let kept = Some(marked(key)).filter(|kept| !kept.is_empty())?;
@@ -283,7 +305,7 @@ fn rotation(
         let mut words = label.split(|c: char| !c.is_ascii_alphabetic()).map(str::to_lowercase);
         words.any(|word| ["theta", "rot", "rotation", "angle", "angles", "omega"].contains(&&*word))
     };
-    let mut names = file.names();
+    let mut names = file.names().ok()?;
     names.retain(|name| entry(name) == entry(data) && is_motor(name));
     // What was measured comes before what was asked for.
     names.sort_by_key(|name| {
@@ -291,21 +313,24 @@ fn rotation(
     });
     let mut usable = names.iter().filter_map(|name| {
         let dataset = file.dataset(name).ok()??;
-        let len = region::volume(&dataset.shape()) as usize;
-        let all = [frames, views.len()].contains(&len).then(|| values(&dataset).ok())??;
+        let (len, mut gaps) = (len(&dataset), Vec::new());
+        let all =
+            [frames, views.len()].contains(&len).then(|| dataset.values(&mut gaps).ok())??;
         let angles =
             if len == frames { views.iter().map(|&view| all[view]).collect() } else { all };
         let span = angles.iter().fold(0f64, |span, angle| span.max((angle - angles[0]).abs()));
         // The readings of a motor at rest jitter too.
-        (is_standard(name) || span > 0.01).then_some((name, dataset, angles))
+        (is_standard(name) || span > 0.01).then_some((name, dataset, angles, gaps))
     });
-    let Some((name, dataset, angles)) = usable.next() else {
+    let Some((name, dataset, angles, gaps)) = usable.next() else {
         let unusable = names.iter().find(|name| is_standard(name));
         warnings.extend(unusable.map(|name| format!("{name} gives no angle for each frame")));
         return None;
     };
+    warnings.extend(gaps);
     let differs = |other: &[f64]| other.iter().zip(&angles).any(|(a, b)| (a - b).abs() > 0.5);
-    if let Some((rival, ..)) = usable.find(|(_, _, other)| !is_standard(name) && differs(other)) {
+    if let Some((rival, ..)) = usable.find(|(_, _, other, _)| !is_standard(name) && differs(other))
+    {
         warnings.push(format!("the angles were taken from {name}, and {rival} differs from it"));
     }
     Some((dataset, angles))

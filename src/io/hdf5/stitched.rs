@@ -8,8 +8,12 @@ use super::{MOST_HOPS, broken};
 use crate::error::{Error, Result};
 use crate::io::grid::Grid;
 use crate::io::region::{self, Region};
+use crate::io::{Format, limits};
 use rust_hdf5::Selection;
 use std::collections::{BTreeSet, HashMap};
+
+/// The most that the sides of one piece may add up to, since each index along them is listed.
+const MOST_INDICES: usize = 1 << 24;
 
 /// The indices along each axis of the whole at which a grid's elements lie.
 struct Piece {
@@ -41,6 +45,11 @@ fn indices(selection: &Selection, shape: &[usize]) -> Result<Vec<Vec<usize>>> {
         }
         total += counts.iter().map(|&count| count as f64).product::<f64>();
     }
+    let listed: f64 = taken.iter().flatten().map(|&(_, len)| len as f64).sum();
+    if listed > MOST_INDICES as f64 {
+        return Err(unsupported());
+    }
+    limits::require_memory(16.0 * listed, "its virtual dataset")?;
     let list = |runs: BTreeSet<(usize, usize)>| {
         runs.into_iter().flat_map(|(at, len)| at..at + len).collect()
     };
@@ -62,8 +71,7 @@ pub(super) fn grid(dataset: &Dataset, findings: &mut Findings, depth: usize) -> 
         return Err(broken("its virtual datasets form a loop"));
     }
     let (shape, sample) = (dataset.shape(), dataset.sample()?);
-    crate::memory::require(8.0 * shape.iter().sum::<usize>() as f64, "its virtual dataset")?;
-    let (mut pieces, mut covered) = (Vec::new(), 0.0);
+    let (mut pieces, mut covered, mut listed) = (Vec::new(), 0.0, 0);
     let mut homes = HashMap::from([(".".to_owned(), dataset.file.clone())]);
     for mapping in dataset.inner.virtual_mappings().map_err(broken)? {
         let place = indices(&mapping.virtual_selection, &shape)?;
@@ -75,7 +83,11 @@ pub(super) fn grid(dataset: &Dataset, findings: &mut Findings, depth: usize) -> 
         let source = home.dataset(name)?.ok_or_else(|| {
             Error::file(format!("its data are at {name} in {file}, which lacks that; restore it"))
         })?;
-        let mut grid = source.grid(findings, depth + 1)?;
+        let mut grid = match findings.sources.get(&source.identity()) {
+            Some(grid) => grid.clone(),
+            None => source.grid(findings, depth + 1)?,
+        };
+        findings.sources.insert(source.identity(), grid.clone());
         for (axis, kept) in indices(&mapping.source_selection, &grid.shape)?.into_iter().enumerate()
         {
             grid = if kept.len() == grid.shape[axis] { grid } else { grid.picked(axis, kept) };
@@ -85,9 +97,18 @@ pub(super) fn grid(dataset: &Dataset, findings: &mut Findings, depth: usize) -> 
             return Err(unsupported());
         }
         covered += region::volume(&sides);
+        listed += sides.iter().sum::<usize>();
+        limits::require_memory(16.0 * listed as f64, "its virtual dataset")?;
+        // Pieces that overlap are read over and over, which multiplies with every level.
+        if covered > region::volume(&shape) * if depth == 0 { 2.0 } else { 1.0 } {
+            return Err(unsupported());
+        }
         pieces.push(Piece { indices: place, grid: grid.reshaped(&sides).cast(sample) });
     }
     if covered < region::volume(&shape) {
+        let gaps = (region::volume(&shape) - covered) * sample.size() as f64;
+        let stored = homes.values().map(|home| home.len).sum();
+        limits::require_plausible(Format::Hdf5, gaps, stored)?;
         let warning = dataset.unwritten_warning()?;
         findings.warning.get_or_init(|| warning);
     }

@@ -3,9 +3,12 @@
 use crate::error::Result;
 use crate::io::guard::guarded;
 use crate::io::sample::Endian;
-use crate::io::{Format, damaged, missing_codec, picture};
+use crate::io::{Format, damaged, grid, missing_codec, picture};
 use image::ImageDecoder;
 use std::io::Read;
+
+/// The most that LZW or JPEG can shrink anything.
+const GREATEST_RATIO: f64 = 4096.0;
 
 #[derive(Clone, PartialEq)]
 pub(super) enum Codec {
@@ -55,7 +58,7 @@ impl Codec {
             Self::None => 1.0,
             Self::PackBits => 64.0,
             Self::Deflate => 1032.0,
-            Self::Lzw | Self::Jpeg(_) => 4096.0,
+            Self::Lzw | Self::Jpeg(_) => GREATEST_RATIO,
         }
     }
 
@@ -116,10 +119,14 @@ fn jpeg(tables: &[u8], stored: &[u8], row_len: usize, out: &mut [u8]) -> Option<
     let stream = [tables, stored.get(2..)?].concat();
     let decoder = picture::decoder(&stream, Format::Jpeg).ok()?;
     let len = decoder.total_bytes() as usize;
-    if len != row_len * decoder.dimensions().1 as usize {
+    let is_held = len as f64 <= GREATEST_RATIO * stored.len() as f64;
+    if len != row_len * decoder.dimensions().1 as usize
+        || !is_held
+        || !picture::jpeg_is_whole(stored)
+    {
         return None;
     }
-    let mut pixels = vec![0; len];
+    let mut pixels = grid::allocate(&[len], 1).ok()?;
     decoder.read_image(&mut pixels).ok()?;
     out.copy_from_slice(pixels.get(..out.len())?);
     Some(())

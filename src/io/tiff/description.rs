@@ -2,6 +2,9 @@
 
 use crate::io::PixelSize;
 
+/// An order of axes has three letters, and each costs a search of the whole text.
+const MOST_LETTERS: usize = 8;
+
 #[derive(Default)]
 pub(super) struct Description {
     pub is_imagej: bool,
@@ -73,7 +76,7 @@ impl Description {
         Self {
             is_imagej: true,
             frames: count("images").unwrap_or(0),
-            axes: order.chars().rev().filter_map(axis).collect(),
+            axes: order.chars().rev().take(MOST_LETTERS).filter_map(axis).collect(),
             spacing: spacing.map(f64::abs).and_then(stated),
             unit,
             ..Self::default()
@@ -89,7 +92,8 @@ impl Description {
         let frames = runs_on.map(|shape| {
             shape.iter().rev().skip(2).fold(1usize, |n, &side| n.saturating_mul(side))
         });
-        let letters = between(json, "\"axes\": \"", '"').map(str::to_owned);
+        let letters =
+            between(json, "\"axes\": \"", '"').filter(|axes| axes.is_ascii()).map(str::to_owned);
         let unit = between(json, "\"unit\": \"", '"').map(unescape);
         let spacing =
             between(json, "\"spacing\": ", ',').and_then(|z| z.trim_end_matches('}').parse().ok());
@@ -108,7 +112,7 @@ impl Description {
         };
         let sides = side('X').zip(side('Y'));
         Self {
-            axes: order.chars().rev().filter_map(axis).collect(),
+            axes: order.chars().rev().take(MOST_LETTERS).filter_map(axis).collect(),
             pixel_size: sides.and_then(|(x, y)| PixelSize::stated(x, y, side('Z'), unit('X'))),
             ..Self::default()
         }

@@ -3,8 +3,10 @@
 use crate::error::Result;
 use crate::io::disk::Input;
 use crate::io::sample::Endian;
-use crate::io::{Format, damaged};
+use crate::io::{Format, damaged, limits, unicode};
+use std::cell::Cell;
 use std::collections::HashSet;
+use std::rc::Rc;
 
 pub(super) mod tag {
     pub const SUBFILE_TYPE: u16 = 254;
@@ -56,6 +58,21 @@ pub(super) struct Directory {
     /// The size of an offset: 4, or 8 in BigTIFF.
     word: usize,
     entries: Vec<u8>,
+    allowance: Allowance,
+}
+
+/// The bytes that all of a file's directories may still read. Pages can overlap, or share a long
+/// list, so that a small file would otherwise fill any memory.
+#[derive(Clone)]
+struct Allowance(Rc<Cell<u64>>);
+
+impl Allowance {
+    fn read(&self, input: &Input, offset: u64, len: u64) -> Result<Vec<u8>> {
+        input.require(offset, len as f64)?;
+        let left = self.0.get().checked_sub(len);
+        self.0.set(left.ok_or_else(|| damaged(Format::Tiff, "its pages overlap"))?);
+        input.bytes(offset, len)
+    }
 }
 
 /// There is always at least one.
@@ -65,14 +82,16 @@ pub(super) fn read_all(input: &Input) -> Result<Vec<Directory>> {
     let (word, count_len) = if order.unsigned(&head[2..4]) == 43 { (8, 8) } else { (4, 2) };
     let number = |at, len| input.bytes(at, len).map(|bytes| order.unsigned(&bytes));
     let (mut directories, mut seen, mut at) = (Vec::new(), HashSet::new(), number(word, word)?);
+    let allowance = Allowance(Rc::new(Cell::new(input.len.saturating_mul(8).max(1 << 20))));
     loop {
         let count = number(at, count_len)?;
         if at == 0 || count > 4096 || !seen.insert(at) {
             return Err(damaged(Format::Tiff, "its chain of pages is broken"));
         }
-        let mut entries = input.bytes(at + count_len, count * (4 + 2 * word) + word)?;
+        let mut entries = allowance.read(input, at + count_len, count * (4 + 2 * word) + word)?;
         at = order.unsigned(&entries.split_off(entries.len() - word as usize));
-        let directory = Directory { input: input.clone(), order, word: word as usize, entries };
+        let (input, allowance) = (input.clone(), allowance.clone());
+        let directory = Directory { input, order, word: word as usize, entries, allowance };
         directory.require_whole()?;
         directories.push(directory);
         if at == 0 {
@@ -110,7 +129,7 @@ impl Directory {
         let Some(field) = self.fields().find(|field| field.tag == tag) else { return Ok(None) };
         let bytes = match field.slot.get(..field.len as usize) {
             Some(inline) => inline.to_vec(),
-            None => self.input.bytes(self.order.unsigned(field.slot), field.len)?,
+            None => self.allowance.read(&self.input, self.order.unsigned(field.slot), field.len)?,
         };
         Ok(Some((field.size, bytes)))
     }
@@ -121,12 +140,14 @@ impl Directory {
 
     pub fn text(&self, tag: u16) -> Result<String> {
         let bytes = self.bytes(tag)?.unwrap_or_default();
-        Ok(crate::io::text::utf8_or_latin1(&bytes).trim_end_matches('\0').to_owned())
+        Ok(unicode::utf8_or_latin1(&bytes).trim_end_matches('\0').to_owned())
     }
 
     /// A rational gives two numbers, and an absent tag none.
     pub fn numbers(&self, tag: u16) -> Result<Vec<u64>> {
         let (size, bytes) = self.value(tag)?.unwrap_or((1, Vec::new()));
+        // A page keeps an offset beside each length, and so doubles them.
+        limits::require_memory(24.0 * (bytes.len() / size) as f64, "a list in its header")?;
         Ok(bytes.chunks_exact(size).map(|number| self.order.unsigned(number)).collect())
     }
 

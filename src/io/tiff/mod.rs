@@ -13,7 +13,7 @@ pub(super) use write::layout;
 
 use super::disk::Input;
 use super::grid::{self, Grid};
-use super::{Format, PixelSize, Sample, Source, region};
+use super::{Format, PixelSize, Sample, Source, limits, region};
 use crate::error::{Error, Result};
 use description::Description;
 use directory::{Directory, tag};
@@ -39,6 +39,8 @@ pub(super) fn open(input: &Input) -> Result<Source> {
         )));
     }
     grid::require_sound(&[&[pages.len()], &page.shape()[..]].concat())?;
+    limits::require_plausible(Format::Tiff, pages.iter().map(Page::work).sum(), input.len)?;
+    limits::require_rank(description.shape.as_ref().map_or(0, Vec::len))?;
     // `[page, y, x, sample]`. Past 4 GB, ImageJ writes one directory and lets the frames run on.
     let stack = match page.plain_offset() {
         Some(offset) if pages.len() == 1 && description.frames > 1 => {

@@ -84,6 +84,9 @@ impl Page {
             8..=10 => return Err(unsupported("Lab")),
             other => return Err(unsupported(format!("colour model {other}"))),
         };
+        if matches!(codec, Codec::Jpeg(_)) && bits != 8 {
+            return Err(unsupported(format!("JPEG of {bits} bits")));
+        }
         let predictor = if codec == Codec::None { 1 } else { number(tag::PREDICTOR, 1)? };
         if !(predictor == 1 || (matches!(predictor, 2 | 3) && bits == 8 * sample.size())) {
             return Err(unsupported(format!("predictor {predictor} on {bits} bits")));
@@ -151,6 +154,14 @@ impl Page {
             }
         }
         Ok(())
+    }
+
+    /// The bytes that reading all of it takes in or unpacks, whichever are more.
+    pub fn work(&self) -> f64 {
+        let columns = self.chunk_counts()[1] * (self.samples / self.chunk_samples());
+        let unpacked = region::volume(&[self.height, columns, self.row_len()]);
+        let stored = self.chunks.iter().map(|&(_, len)| len.min(self.input.len) as f64).sum();
+        if self.codec == Codec::None { unpacked } else { unpacked.max(stored) }
     }
 
     pub fn shape(&self) -> [usize; 3] {

@@ -8,6 +8,8 @@ use crate::error::{Error, Result};
 
 /// Deeper nesting could overflow the stack.
 const MOST_DEPTH: usize = 100;
+/// In bytes. Each name is compared with all the earlier ones.
+const LONGEST: usize = 1 << 16;
 
 struct Parser<'a> {
     text: &'a str,
@@ -18,6 +20,9 @@ struct Parser<'a> {
 }
 
 pub(super) fn parse(text: &str) -> Result<Formula> {
+    if text.len() > LONGEST {
+        return Err(fault(text, 0, format!("it is over {LONGEST} bytes long; shorten it")));
+    }
     let mut parser =
         Parser { text, rest: text.trim_start(), depth: 0, nodes: Vec::new(), names: Vec::new() };
     parser.sum()?;

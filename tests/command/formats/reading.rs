@@ -136,6 +136,6 @@ fn info_lists_arrays_and_describes_scans() {
 #[test]
 fn a_source_names_the_files_behind_its_links() {
     let Some((folder, _)) = peers::samples() else { return };
-    let files = io::open(folder.join("links.h5:/woven")).unwrap().files();
+    let files = io::open(folder.join("links.h5:/woven")).unwrap().files().to_vec();
     assert_eq!(files, ["links.h5", "parts/0.h5", "parts/1.h5"].map(|name| folder.join(name)));
 }

@@ -24,12 +24,12 @@ fn slab(array: &Array, start: usize, len: usize) -> Array {
 fn python_reads_what_we_write() {
     let Some((folder, _)) = peers::samples() else { return };
     let (desk, mut typed) = (Desk::new(), Vec::new());
-    let size = PixelSize { x: 0.123, y: 0.5, z: Some(3.0), unit: "um".into() };
+    let size = PixelSize::new(0.123, 0.5, Some(3.0), "um");
     for kind in ["u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f2", "f4", "f8"] {
         let mut source = io::open(folder.join(format!("{kind}-be.npy"))).unwrap();
         for ending in STREAMED {
             let (name, sample) = (format!("{kind}.{ending}"), source.sample());
-            if Format::of_output(name.as_ref()).unwrap().require_sample(sample).is_err() {
+            if Format::of_output(&name).unwrap().require_sample(sample).is_err() {
                 continue;
             }
             let encoding = Encoding::like_source(&source).sample(sample).pixel_size(size.clone());

@@ -51,7 +51,7 @@ impl Psf {
         // Black must be zero, or the picture would be another PSF.
         let mut encoding = Encoding::window(0.0, psf.weights().range().1.into());
         if let Some(Voxel { z, pixel: [y, x], .. }) = voxel {
-            encoding = encoding.pixel_size(PixelSize { x, y, z, unit: "um".to_owned() });
+            encoding = encoding.pixel_size(PixelSize::new(x, y, z, "um"));
         }
         self.output.write(&mut session.console, psf.weights(), encoding)
     }

@@ -168,7 +168,7 @@ impl Recon {
         let side = geometry.voxel() * pixel;
         let row = stated.as_ref().map_or(self.scan.pixel.unwrap_or(1.0), |size| size.y);
         let z = projections.rows.map(|_| if self.scan.beam == Beam::Parallel { row } else { side });
-        Encoding::default().pixel_size(PixelSize { x: side, y: side, z, unit: unit.to_owned() })
+        Encoding::default().pixel_size(PixelSize::new(side, side, z, unit))
     }
 }
 

@@ -1,0 +1,68 @@
+//! The bounds on what a file may claim. `docs/formats.md` lists them for users.
+
+use super::{Format, damaged};
+use crate::error::{Error, Result};
+use crate::memory::{self, format_bytes};
+
+const MOST_AXES: usize = 32;
+/// The bytes that the names of one file's arrays may take, with their upkeep.
+const LONGEST_LISTING: usize = 1 << 27;
+
+pub(super) fn require_rank(axes: usize) -> Result<()> {
+    if axes <= MOST_AXES {
+        return Ok(());
+    }
+    Err(Error::too_large(format!("its array has {axes} axes; save it with at most {MOST_AXES}")))
+}
+
+/// Fails unless `bytes` are free, and the process may have them: `ulimit -v` can allow less than is
+/// free, and an allocation that fails ends the program.
+pub(super) fn require_memory(bytes: f64, what: &str) -> Result<()> {
+    const NOT_WORTH_ASKING: f64 = 16.0 * 1024.0 * 1024.0;
+    memory::require(bytes, what)?;
+    let mut trial = Vec::<u8>::new();
+    if bytes > NOT_WORTH_ASKING && trial.try_reserve_exact(bytes as usize).is_err() {
+        let cause = format!("{what} needs {} of memory", format_bytes(bytes));
+        return Err(Error::too_large(format!(
+            "{cause}, which is over the process's limit; raise it"
+        )));
+    }
+    // Otherwise the compiler may take the allocation for granted.
+    std::hint::black_box(trial);
+    Ok(())
+}
+
+/// Refuses to unpack more than any codec could have put in `stored` bytes. Such a file is nearly all
+/// gaps or repeats, and reading it in slabs would never end.
+pub(super) fn require_plausible(format: Format, unpacked: f64, stored: u64) -> Result<()> {
+    if unpacked <= 1e9 || unpacked <= 1e5 * stored as f64 {
+        return Ok(());
+    }
+    let cause = format!("it is too short: {stored} bytes cannot hold {}", format_bytes(unpacked));
+    Err(damaged(format, cause))
+}
+
+/// Even the empty rows and columns of a sparse matrix take memory.
+pub(super) fn require_filled([rows, columns]: [usize; 2], entries: usize) -> Result<()> {
+    if rows.max(columns) <= entries.saturating_mul(100).max(10_000_000) {
+        return Ok(());
+    }
+    Err(Error::too_large(format!(
+        "a {rows}×{columns} matrix of {entries} entries is nearly all empty rows or columns; \
+         correct its size, or leave them out"
+    )))
+}
+
+/// Counts the names that are met in a file, which links or compression can multiply without end.
+#[derive(Default)]
+pub(super) struct Listing(usize);
+
+impl Listing {
+    pub fn count(&mut self, name: &str) -> Result<()> {
+        self.0 += 100 + name.len();
+        if self.0 <= LONGEST_LISTING {
+            return Ok(());
+        }
+        Err(Error::too_large("it holds too many arrays to list; save those you need alone"))
+    }
+}
