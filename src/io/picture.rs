@@ -12,20 +12,24 @@ use image::codecs::jpeg::{JpegEncoder, PixelDensity, PixelDensityUnit};
 use image::metadata::Orientation;
 use image::{DynamicImage, ExtendedColorType, ImageDecoder, ImageEncoder, ImageFormat};
 use std::io::Cursor;
+use std::sync::{Arc, OnceLock};
 
 const JPEG_QUALITY: u8 = 95;
 
 pub(super) fn decoder(bytes: &[u8], format: Format) -> Result<impl ImageDecoder> {
     let codec = if format == Format::Png { ImageFormat::Png } else { ImageFormat::Jpeg };
     let mut reader = image::ImageReader::with_format(Cursor::new(bytes), codec);
-    reader.no_limits();
+    // This bounds a row and the packed metadata. The pixels are measured against the file's length.
+    let mut limits = image::Limits::no_limits();
+    limits.max_alloc = Some((1 << 26) + 2 * bytes.len() as u64);
+    reader.limits(limits);
     reader.into_decoder().map_err(|error| damaged(format, error))
 }
 
 pub(super) fn open(input: &Input) -> Result<Source> {
     let (format, bytes) = (input.format, input.bytes(0, input.len)?);
     let is_whole = match format {
-        Format::Jpeg => jpeg_is_whole(&bytes),
+        Format::Jpeg => jpeg_end(&bytes).is_some(),
         _ => bytes.windows(8).rev().any(|end| end == b"IEND\xae\x42\x60\x82"),
     };
     if !is_whole {
@@ -52,11 +56,17 @@ pub(super) fn open(input: &Input) -> Result<Source> {
     }
     let is_narrow = colour.bytes_per_pixel() == colour.channel_count();
     let sample = if is_narrow { Sample::U8 } else { Sample::U16 };
+    let late_warning = Arc::new(OnceLock::new());
+    let warning = late_warning.clone();
     let grid = Grid::deferred(&shape, sample, move || {
         require_memory(3.0 * region::volume(&shape) * sample.size() as f64, "decoding it")?;
         guarded(format, || {
             let mut picture =
                 DynamicImage::from_decoder(decoder(&bytes, format)?).map_err(broken)?;
+            if format == Format::Jpeg && jpeg_runs_out(&bytes, &picture) {
+                warning
+                    .get_or_init(|| "its data end early, so part of the picture is made up".into());
+            }
             picture.apply_orientation(orientation);
             Ok(picture.into_bytes())
         })
@@ -65,7 +75,7 @@ pub(super) fn open(input: &Input) -> Result<Source> {
     // A CMYK profile does not describe the RGB that the decoder gives.
     source.metadata.icc_profile = icc_profile.filter(|icc| icc.get(16..20) != Some(b"CMYK"));
     source.metadata.pixel_size = pixel_size;
-    Ok(source)
+    Ok(Source { late_warning, ..source })
 }
 
 fn pixel_size(bytes: &[u8], format: Format) -> Option<PixelSize> {
@@ -82,20 +92,31 @@ fn pixel_size(bytes: &[u8], format: Format) -> Option<PixelSize> {
     PixelSize::stated(1.0 / across as f64, 1.0 / down as f64, None, unit)
 }
 
-/// Whether the end marker is reached. The decoder would fill a missing part with grey.
-pub(super) fn jpeg_is_whole(mut rest: &[u8]) -> bool {
+/// Where the end marker is, if it is reached. The decoder would fill a missing part with grey.
+pub(super) fn jpeg_end(bytes: &[u8]) -> Option<usize> {
+    let mut rest = bytes;
     loop {
         let skip = match *rest {
-            [0xff, 0xd9, ..] => return true,
+            [0xff, 0xd9, ..] => return Some(bytes.len() - rest.len()),
             // A segment with a length, which may hold a thumbnail with markers of its own.
             [0xff, 0xc0..=0xcf | 0xda..=0xfe, high, low, ..] => {
                 2 + usize::from(u16::from_be_bytes([high, low]))
             }
             _ => 1,
         };
-        let Some(tail) = rest.get(skip..) else { return false };
-        rest = tail;
+        rest = rest.get(skip..)?;
     }
+}
+
+/// Whether the data run out before the picture does. The decoder then makes the rest up, and shows
+/// that only by making up something else when it is given more.
+fn jpeg_runs_out(bytes: &[u8], picture: &DynamicImage) -> bool {
+    let end = jpeg_end(bytes).unwrap_or(bytes.len());
+    // Any number of 0xff may pad a marker.
+    let data = &bytes[..bytes[..end].iter().rposition(|&byte| byte != 0xff).map_or(0, |at| at + 1)];
+    let longer = [data, &[0x55; 64], b"\xff\xd9"].concat();
+    let other = decoder(&longer, Format::Jpeg).ok().map(DynamicImage::from_decoder);
+    other.and_then(Result::ok).is_some_and(|other| other.as_bytes() != picture.as_bytes())
 }
 
 /// Pixels per `unit` across and down, if whole numbers up to `most` give them to within 1%.

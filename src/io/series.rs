@@ -8,6 +8,7 @@ use crate::error::{Error, Result};
 use rayon::prelude::*;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
+use std::sync::{Arc, OnceLock};
 use wildmatch::WildMatch;
 
 const FLAT_WORDS: &str = "flat flats flatfield flatfields white whites whitefield bright \
@@ -172,6 +173,7 @@ fn stack(files: &[PathBuf], joins_stacks: bool, mut warnings: Vec<String>) -> Re
         || Error::file("there are no images there; check the path, or give a pattern like *.h5");
     let first = open(files.first().ok_or_else(none)?)?;
     let frame = frames_of(&first)[1..].to_vec();
+    let late_warning = Arc::new(OnceLock::new());
     // A file is opened again for each read, as a process may hold only so many open.
     let member = |file: &PathBuf| {
         let source = open(file)?;
@@ -183,13 +185,20 @@ fn stack(files: &[PathBuf], joins_stacks: bool, mut warnings: Vec<String>) -> Re
             let cause = format!("{} but {}", describe(file, &source), describe(&files[0], &first));
             return Err(Error::file(format!("{cause}; move it away, or give a narrower pattern")));
         }
-        let (file, expected) = (file.clone(), shape.clone());
+        let (file, expected, warning) = (file.clone(), shape.clone(), late_warning.clone());
         let grid = Grid::new(&shape, sample, move |region, out| {
             let now = open(&file)?;
             if frames_of(&now) != expected || now.sample() != sample {
                 return Err(Error::file("changed while it was read; try again").in_file(&file));
             }
-            now.grid.reshaped(&expected).fill(region, out).map_err(|e| e.in_file(name_of(&file)))
+            now.grid
+                .reshaped(&expected)
+                .fill(region, out)
+                .map_err(|e| e.in_file(name_of(&file)))?;
+            if let Some(late) = now.late_warning.get().filter(|late| !now.warnings.contains(late)) {
+                warning.get_or_init(|| format!("{}: {late}", name_of(&file)));
+            }
+            Ok(())
         });
         Ok((grid, source.files, source.warnings))
     };
@@ -204,7 +213,7 @@ fn stack(files: &[PathBuf], joins_stacks: bool, mut warnings: Vec<String>) -> Re
     warnings.extend(first.metadata.alpha.map(|_| "the alpha channel was left out".to_owned()));
     source.metadata.pixel_size = first.metadata.pixel_size;
     source.metadata.axes = first.has_channels.then(|| "IYXS".to_owned());
-    Ok(Source { warnings, files: read, ..source })
+    Ok(Source { warnings, late_warning, files: read, ..source })
 }
 
 /// The series among these files, with its strays and gaps reported.

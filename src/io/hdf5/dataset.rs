@@ -48,7 +48,9 @@ impl Dataset {
 
     /// What two names for one dataset have in common.
     pub(super) fn identity(&self) -> (PathBuf, String) {
-        (self.file.path.clone(), self.name.clone())
+        let (group, leaf) = self.name.rsplit_once('/').unwrap_or_default();
+        let home = self.file.group(group).map_or(group.to_owned(), |home| home.name().to_owned());
+        (self.file.path.clone(), format!("{home}/{leaf}"))
     }
 
     /// A single number has shape `[1]`.

@@ -17,12 +17,14 @@ use super::sample::Endian;
 use super::{Format, Source, damaged};
 use crate::error::{Error, Result};
 use rust_hdf5::{H5File, H5Group, LinkClass};
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 /// More links in a row than this are taken for a loop.
 const MOST_HOPS: usize = 16;
+/// A group is listed under its own name and this many others, since links to links multiply.
+const MOST_ALIASES: usize = 4;
 
 fn broken(error: impl std::fmt::Display) -> Error {
     damaged(Format::Hdf5, error)
@@ -147,9 +149,17 @@ impl File {
     /// The name of everything but the groups, including links that lead nowhere.
     pub fn names(&self) -> Result<Vec<String>> {
         let (mut names, mut groups) = (Vec::new(), vec![String::new()]);
-        let mut listing = Listing::default();
+        let (mut listing, mut aliases) = (Listing::default(), HashMap::new());
         while let Some(at) = groups.pop() {
             let Some(group) = self.group(&at) else { continue };
+            let home = group.name().trim_end_matches('/');
+            if home != at {
+                let count = aliases.entry(home.to_owned()).or_insert(0);
+                *count += 1;
+                if *count > MOST_ALIASES || at.starts_with(&format!("{home}/")) {
+                    continue;
+                }
+            }
             let inner: HashSet<_> = group.group_names().unwrap_or_default().into_iter().collect();
             for link in group.link_names().unwrap_or_default() {
                 let name = format!("{at}/{link}");

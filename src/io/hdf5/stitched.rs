@@ -71,7 +71,7 @@ pub(super) fn grid(dataset: &Dataset, findings: &mut Findings, depth: usize) -> 
         return Err(broken("its virtual datasets form a loop"));
     }
     let (shape, sample) = (dataset.shape(), dataset.sample()?);
-    let (mut pieces, mut covered, mut listed) = (Vec::new(), 0.0, 0);
+    let (mut pieces, mut covered, mut listed, mut granted) = (Vec::new(), 0.0, 0, 0);
     let mut homes = HashMap::from([(".".to_owned(), dataset.file.clone())]);
     for mapping in dataset.inner.virtual_mappings().map_err(broken)? {
         let place = indices(&mapping.virtual_selection, &shape)?;
@@ -98,7 +98,11 @@ pub(super) fn grid(dataset: &Dataset, findings: &mut Findings, depth: usize) -> 
         }
         covered += region::volume(&sides);
         listed += sides.iter().sum::<usize>();
-        limits::require_memory(16.0 * listed as f64, "its virtual dataset")?;
+        // Asking for every piece would take longer than listing them.
+        if listed > granted {
+            granted = 2 * listed;
+            limits::require_memory(8.0 * listed as f64, "its virtual dataset")?;
+        }
         // Pieces that overlap are read over and over, which multiplies with every level.
         if covered > region::volume(&shape) * if depth == 0 { 2.0 } else { 1.0 } {
             return Err(unsupported());

@@ -122,7 +122,7 @@ fn jpeg(tables: &[u8], stored: &[u8], row_len: usize, out: &mut [u8]) -> Option<
     let is_held = len as f64 <= GREATEST_RATIO * stored.len() as f64;
     if len != row_len * decoder.dimensions().1 as usize
         || !is_held
-        || !picture::jpeg_is_whole(stored)
+        || picture::jpeg_end(stored).is_none()
     {
         return None;
     }
