@@ -1,6 +1,10 @@
 //! The file formats: against their Python libraries, on bad files, and as the command uses them.
 
+mod crafted;
 mod damaged;
+mod doubtful;
+mod limits;
+mod matrices;
 mod numbers;
 pub mod peers;
 mod reading;

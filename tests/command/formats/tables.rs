@@ -17,7 +17,8 @@ fn every_spelling_gives_the_same_table() {
     for text in [
         "0.5 -1.25 2\n1500 0 1e-3",
         "\u{feff}0.5,-1.25,2\r\n\r\n1500,0,0.001\r\n,,\r\n",
-        "0.5, −1.25, +2,\r1500, 0, 1D-3,",
+        "a, b, c\r0.5, −1.25, +2,\r1500, 0, 1D-3,",
+        "[0.5, -1.25, 2,\n1500, 0, 0.001]",
         "sep=;\nPSF vom 3.5.2024\nlinks;Mitte;rechts\n0,5;-1,25;2\n1.500,0;0;1,0E-03",
         "# measured\n0,5\t-1,25\t2  # first\n% second\n1500\t0\t0,001",
         "  0,5   -1,25   2\n  1500   0   0,001",
@@ -63,8 +64,27 @@ fn a_mistake_is_not_taken_for_a_title_or_a_comment() {
         ("10\nabout 11\n12", "line 2", "about"),
         ("1.5,,3\n4,5,6", "line 1", "''"),
         ("1,5;2.5\n3;4", "line 1", "2.5"),
+        ("1\n2e999\n3", "line 2", "2e999"),
     ] {
         assert_says(read(text).expect_err(text), &["table.csv", line, cell]);
     }
     assert_says(&read("about 10\n11\n12").unwrap().2[0], &["line 1", "about 10", "title"]);
+}
+
+#[test]
+fn an_empty_column_at_an_edge_is_not_dropped_in_silence() {
+    for text in [
+        "a,b,gap\n1.5,2,\n3,4,",
+        "a;gap\n1,5;\n3;",
+        "a\tb\tgap\n1\t2\t\n3\t4\t",
+        "gap,a,b\n,1.5,2\n,3,4",
+    ] {
+        assert_says(read(text).expect_err(text), &["line 2", "'gap' is empty"]);
+    }
+    let (shape, _, warnings) = read("1.5,2,\n3,4,").unwrap();
+    assert_eq!(shape, [2, 2]);
+    assert_says(&warnings[0], &["ends in ','", "empty column"]);
+    for margin in ["a,b,\n1.5,2,\n3,4,", "Run 3,,\n,1.5,2\n,3,4", "1.5\t2\t\n3\t4\t"] {
+        assert_eq!(read(margin).unwrap(), (vec![2, 2], vec![1.5, 2.0, 3.0, 4.0], vec![]));
+    }
 }
