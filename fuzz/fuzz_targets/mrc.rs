@@ -1,0 +1,7 @@
+//! MRC: the header and its modes.
+
+#![no_main]
+
+use resolvent_fuzz::{read_array, save};
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| read_array(&save("input.mrc", bytes)));

@@ -1,0 +1,7 @@
+//! TIFF: directories, descriptions, strips, tiles and codecs.
+
+#![no_main]
+
+use resolvent_fuzz::{read_array, save};
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| read_array(&save("input.tif", bytes)));
