@@ -80,7 +80,7 @@ fn count_titles(lines: &[Line]) -> usize {
     let separator = text::separator(&[(0, last)]);
     let pattern = |line| split(line, separator).into_iter().map(is_number).collect::<Vec<_>>();
     let usual = Some(pattern(last)).filter(|usual| usual.contains(&true));
-    let is_title = |line: &_| is_heading(*line) && usual.as_ref() != Some(&pattern(*line));
+    let is_title = |&line: &_| is_heading(line) && usual.as_ref() != Some(&pattern(line));
     lines.iter().map(|line| without_comment(line.text)).take_while(is_title).count()
 }
 
