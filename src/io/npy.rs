@@ -37,9 +37,12 @@ impl Stored {
         }
         reader.take(offset.saturating_sub(12)).read_to_end(&mut head).map_err(broken)?;
         // The parser's time doubles with each level of brackets, and plain arrays need only two.
-        let text = head.iter().skip(if head[6] == 1 { 10 } else { 12 });
-        if text.filter(|byte| b"{[(".contains(byte)).count() > 3 {
+        let text = &head[if head[6] == 1 { 10 } else { 12 }..];
+        if text.starts_with(b"{'descr': [") {
             return Ok(None);
+        }
+        if text.iter().filter(|byte| b"{[(".contains(byte)).count() > 3 {
+            return Err(damaged(format, "its header has too many brackets"));
         }
         let header = NpyHeader::from_reader(&head[..]).map_err(broken)?;
         limits::require_rank(header.shape().len())?;
@@ -150,8 +153,13 @@ pub(super) fn entries(input: &Input) -> Result<Vec<Entry>> {
 
 pub(super) fn open_archive(input: &Input, name: Option<&str>) -> Result<Source> {
     let entries = entries(input)?;
+    let (is_chosen, mut archive) = (name.is_some(), archive(input)?);
     let name = name.map_or_else(|| contents::only(&entries), Ok)?;
-    let mut archive = archive(input)?;
+    let mut warnings = Vec::new();
+    if !is_chosen && archive.len() > entries.len() {
+        warnings
+            .push(format!("'{name}' was read, and members that are no arrays were passed over"));
+    }
     let mut member = archive.by_name(&format!("{name}.npy")).map_err(|error| match error {
         ZipError::FileNotFound => contents::not_found(name, &entries),
         error => broken(error),
@@ -174,7 +182,7 @@ pub(super) fn open_archive(input: &Input, name: Option<&str>) -> Result<Source> 
         order.swap(&mut bytes, sample.size());
         Ok(Grid::in_memory(shape, sample, bytes))
     })?;
-    Ok(Source::new(Format::Npz, grid))
+    Ok(Source { warnings, ..Source::new(Format::Npz, grid) })
 }
 
 pub(super) fn layout(Header { shape, sample, .. }: &Header) -> Layout {

@@ -5,7 +5,7 @@ use crate::io::guard::guarded;
 use crate::io::sample::Endian;
 use crate::io::{Format, damaged, grid, missing_codec, picture};
 use image::ImageDecoder;
-use std::io::Read;
+use std::io::{self, Read};
 
 /// The most that LZW or JPEG can shrink anything.
 const GREATEST_RATIO: f64 = 4096.0;
@@ -62,8 +62,15 @@ impl Codec {
         }
     }
 
-    /// Fills `out` with the start of a chunk whose rows are `row_len` bytes long.
-    pub fn decode(&self, stored: &[u8], row_len: usize, out: &mut [u8]) -> Result<()> {
+    /// Fills `out` with the start of a chunk whose rows are `row_len` bytes long. It unpacks up to
+    /// `beyond` more in search of a checksum.
+    pub fn decode(
+        &self,
+        stored: &[u8],
+        row_len: usize,
+        beyond: usize,
+        out: &mut [u8],
+    ) -> Result<()> {
         let is_whole = guarded(Format::Tiff, || {
             Ok(match self {
                 Self::None => (&mut &*stored).read_exact(out).is_ok(),
@@ -71,8 +78,8 @@ impl Codec {
                 Self::PackBits => pack_bits(stored, out).is_some(),
                 Self::Deflate => {
                     let mut stream = flate2::bufread::ZlibDecoder::new(stored);
-                    // One more read compares the checksum, if the stream ends here.
-                    stream.read_exact(out).and_then(|()| stream.read(&mut [0])).is_ok()
+                    stream.read_exact(out).is_ok()
+                        && io::copy(&mut stream.take(beyond as u64), &mut io::sink()).is_ok()
                 }
                 Self::Jpeg(tables) => jpeg(tables, stored, row_len, out).is_some(),
             })

@@ -148,8 +148,9 @@ impl Page {
         }
         for (index, &(offset, len)) in self.chunks[..planes * down * across].iter().enumerate() {
             self.input.require(offset, len as f64)?;
-            let rows = self.chunk[0].min(self.height - index / across % down * self.chunk[0]);
-            if (rows * self.row_len()) as f64 > len as f64 * self.codec.greatest_ratio() {
+            if (self.rows_in(index) * self.row_len()) as f64
+                > len as f64 * self.codec.greatest_ratio()
+            {
                 return Err(damaged(Format::Tiff, format!("its data are too short for {size}")));
             }
         }
@@ -158,8 +159,8 @@ impl Page {
 
     /// The bytes that reading all of it takes in or unpacks, whichever are more.
     pub fn work(&self) -> f64 {
-        let columns = self.chunk_counts()[1] * (self.samples / self.chunk_samples());
-        let unpacked = region::volume(&[self.height, columns, self.row_len()]);
+        let ([down, across], planes) = (self.chunk_counts(), self.samples / self.chunk_samples());
+        let unpacked = region::volume(&[planes, down, across, self.chunk[0], self.row_len()]);
         let stored = self.chunks.iter().map(|&(_, len)| len.min(self.input.len) as f64).sum();
         if self.codec == Codec::None { unpacked } else { unpacked.max(stored) }
     }
@@ -175,6 +176,12 @@ impl Page {
 
     fn chunk_counts(&self) -> [usize; 2] {
         [self.height.div_ceil(self.chunk[0]), self.width.div_ceil(self.chunk[1])]
+    }
+
+    /// The rows of a chunk that lie within the page.
+    fn rows_in(&self, index: usize) -> usize {
+        let [down, across] = self.chunk_counts();
+        self.chunk[0].min(self.height - index / across % down * self.chunk[0])
     }
 
     fn chunk_samples(&self) -> usize {
@@ -252,7 +259,11 @@ impl Page {
         }
         if self.codec != Codec::None {
             let mut decoded = grid::allocate(&[rows.end], row_len)?;
-            self.codec.decode(&bytes, row_len, &mut decoded)?;
+            // Padding, or damage that lengthens the data, lies between the last row and the checksum.
+            let is_to_end = rows.end == self.rows_in(index);
+            let beyond =
+                if is_to_end { (2 * self.chunk[0] - rows.end) * row_len + 1024 } else { 0 };
+            self.codec.decode(&bytes, row_len, beyond, &mut decoded)?;
             decoded.drain(..skipped);
             bytes = decoded;
         }

@@ -90,3 +90,22 @@ fn absurd_sizes_are_refused_from_the_header_alone() {
         assert_says(io::open(folder.join(name)).unwrap_err(), &[name, "bytes"]);
     }
 }
+
+#[test]
+fn a_changed_byte_under_a_checksum_never_changes_the_values_in_silence() {
+    let Some((folder, _)) = peers::samples() else { return };
+    let desk = Desk::new();
+    // A TIFF's directory has no checksum, and tifffile puts it first.
+    for (name, start) in [("u1-le-tiles.tif", 400), ("one.npz", 0), ("packed.mat:n", 128)] {
+        let file = name.split(':').next().unwrap();
+        let (bytes, sound) = (std::fs::read(folder.join(file)).unwrap(), folder.join(name));
+        let sound = io::read(sound).unwrap().array;
+        for at in start..bytes.len() {
+            let mut bytes = bytes.clone();
+            bytes[at] ^= 1 << (at % 8);
+            desk.write(file, bytes);
+            let found = io::read(desk.path(name)).ok().filter(|found| found.warnings.is_empty());
+            assert!(found.is_none_or(|found| found.array == sound), "{name} at byte {at}");
+        }
+    }
+}

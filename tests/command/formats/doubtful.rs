@@ -77,3 +77,16 @@ fn angles_that_were_never_written() {
     let scan = io::open_scan(desk.path("a.h5")).unwrap();
     assert_says(&scan.projections.warnings()[0], &["/exchange/theta", "never written"]);
 }
+
+#[test]
+fn a_checksum_behind_the_padding_of_a_tile() {
+    let tiff = |tile: &[u8]| {
+        let sizes =
+            [(256, 1, 2), (257, 1, 1), (258, 1, 8), (259, 1, 8), (322, 1, 16), (323, 1, 16)];
+        crafted::tiff(tile, &[&sizes[..], &[(324, 1, 8), (325, 1, tile.len() as u32)]].concat(), 1)
+    };
+    let mut tile = crafted::zlib(&[7; 256]);
+    assert_eq!(read("a.tif", tiff(&tile)).unwrap().array.values(), [7.0; 2]);
+    *tile.last_mut().unwrap() ^= 1;
+    assert_says(read("a.tif", tiff(&tile)).unwrap_err(), &["a.tif", "cannot be decoded"]);
+}

@@ -55,6 +55,7 @@ fn brackets_without_end() {
     for depth in [40, 30_000] {
         let nested = "[".repeat(depth) + &"]".repeat(depth);
         assert_refused("a.npy", npy(&nested, "(1,)", &[7]), "not supported");
+        assert_refused("a.npy", npy("'|u1'", &nested, &[7]), "too many brackets");
     }
     let refusal = |text: String| text.parse::<Formula>().unwrap_err();
     assert_says(refusal("(".repeat(60_000)), &["100 deep"]);
