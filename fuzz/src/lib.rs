@@ -26,7 +26,8 @@ fn abort_on_own_panics(folder: &Path) {
     io::read(first).unwrap();
     std::panic::set_hook(Box::new(|panic| {
         let file = Path::new(panic.location().map_or("", |place| place.file()));
-        let is_foreign = file.iter().any(|part| part == "registry" || part == "rustc");
+        // A panic within the standard library may be on our behalf.
+        let is_foreign = file.iter().any(|part| part == "registry");
         if !is_foreign {
             eprintln!("{panic}");
             std::process::abort();
