@@ -3,7 +3,8 @@
 #![no_main]
 
 use resolvent::nonlinear::{Formula, Model};
-use resolvent::{Alpha, Error, Gamma, Noise, Penalty, Psf, Widefield, io};
+use resolvent::deblur::{Gamma, Widefield};
+use resolvent::{Alpha, Error, Noise, Penalty, Psf, io};
 use std::fmt::Display;
 use std::str::FromStr;
 

@@ -2,8 +2,9 @@
 
 use super::frames::Frames;
 use super::reconstruction::{Reconstruction, Rows, rows_together};
-use crate::array::{Array, peak};
+use crate::array::Array;
 use crate::error::{Error, Result};
+use crate::real::peak;
 use crate::solver::{Observer, Progress, Solution};
 use std::ops::ControlFlow;
 

@@ -6,9 +6,9 @@ use crate::files::Output;
 use crate::solving::with;
 use crate::tally::Tally;
 use clap::Args;
-use resolvent::{Angles, Array};
 use resolvent::io::{ScanFile, Source};
 use resolvent::tomo::{OpenBeam, Outliers, Preparation};
+use resolvent::{Angles, Array};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
