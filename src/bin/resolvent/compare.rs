@@ -15,7 +15,7 @@ pub struct Compare {
     image: PathBuf,
     /// The reference
     reference: PathBuf,
-    /// The span of possible values [default: 255 or 65535 for such a reference, else its range]
+    /// The span of possible values [default: 255 or 65535 for such a reference, else its range or level]
     #[arg(long, value_name = "X")]
     peak: Option<f64>,
     /// The last of a .npy file's three axes is colour
