@@ -23,9 +23,10 @@ from typing import Any
 
 import numpy as np
 from command import BINARY, print_table
-from PIL import Image, ImageDraw, ImageFont
+from PIL import Image, ImageDraw
 from quality import psnr
 from scenes import Plane, blur
+from scenes import text as lettering
 from scipy import signal
 from skimage import color, data
 
@@ -71,13 +72,7 @@ def leaves(random: Random, smallest: float) -> Plane:
 
 
 def text(random: Random) -> Plane:
-    page, top = Image.new("L", (SIDE, SIDE), 230), 0
-    while top < SIDE:
-        size = int(random.integers(12, 44))
-        line = "".join(random.choice(list("abcdeghkmnoprstuw   ABRST0258"), 70))
-        ImageDraw.Draw(page).text((0, top), line, 25, ImageFont.load_default(size))
-        top += size + 4
-    return np.asarray(page, dtype=np.float64) / np.float64(255)
+    return lettering(random, SIDE, 44, 70)
 
 
 def scenes(command: Command, which: str, random: Random) -> dict[str, Plane]:

@@ -33,12 +33,14 @@ def crop(picture: Plane, random: np.random.Generator) -> Plane:
     return picture[top : top + SIDE, left : left + SIDE]
 
 
-def text(random: np.random.Generator) -> Plane:
-    page = Image.new("L", (SIDE, SIDE), 230)
+def text(
+    random: np.random.Generator, side: int = SIDE, largest: int = 24, letters: int = 40
+) -> Plane:
+    page = Image.new("L", (side, side), 230)
     top = 0
-    while top < SIDE:
-        size = int(random.integers(12, 24))
-        line = "".join(random.choice(list("abcdeghkmnoprstuw   ABRST0258"), 40))
+    while top < side:
+        size = int(random.integers(12, largest))
+        line = "".join(random.choice(list("abcdeghkmnoprstuw   ABRST0258"), letters))
         ImageDraw.Draw(page).text((0, top), line, 25, ImageFont.load_default(size))
         top += size + 4
     return np.asarray(page, dtype=np.float64) / np.float64(255)
