@@ -2,8 +2,8 @@
 
 #![no_main]
 
-use resolvent::nonlinear::{Formula, Model};
 use resolvent::deblur::{Gamma, Widefield};
+use resolvent::nonlinear::{Formula, Model};
 use resolvent::{Alpha, Error, Noise, Penalty, Psf, io};
 use std::fmt::Display;
 use std::str::FromStr;

@@ -10,8 +10,9 @@ from pathlib import Path
 import h5py
 import hdf5plugin  # noqa: F401 (it registers the filters of the datasets that are copied)
 
-ROOT = Path(__file__).resolve().parent.parent
-CORPUS = Path(sys.argv[1]) if len(sys.argv) > 1 else ROOT / "fuzz/corpus"
+ROOT = Path(__file__).resolve().parents[2]
+
+CORPUS = Path(sys.argv[1]) if len(sys.argv) > 1 else ROOT / ".ci/fuzz/corpus"
 LARGEST = 24_000
 
 # For each target, the endings of its files and the code whose strings make its dictionary.
