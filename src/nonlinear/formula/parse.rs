@@ -5,11 +5,12 @@ use super::function::{
 };
 use super::{Formula, Node, fault};
 use crate::error::{Error, Result};
+use std::collections::HashMap;
 
 /// Deeper nesting could overflow the stack.
 const MOST_DEPTH: usize = 100;
-/// In bytes. Each name is compared with all the earlier ones.
-const LONGEST: usize = 1 << 16;
+/// In bytes.
+const LONGEST: usize = 1 << 20;
 
 struct Parser<'a> {
     text: &'a str,
@@ -17,14 +18,21 @@ struct Parser<'a> {
     depth: usize,
     nodes: Vec<Node>,
     names: Vec<(String, usize)>,
+    indices: HashMap<&'a str, usize>,
 }
 
 pub(super) fn parse(text: &str) -> Result<Formula> {
     if text.len() > LONGEST {
         return Err(fault(text, 0, format!("it is over {LONGEST} bytes long; shorten it")));
     }
-    let mut parser =
-        Parser { text, rest: text.trim_start(), depth: 0, nodes: Vec::new(), names: Vec::new() };
+    let mut parser = Parser {
+        text,
+        rest: text.trim_start(),
+        depth: 0,
+        nodes: Vec::new(),
+        names: Vec::new(),
+        indices: HashMap::new(),
+    };
     parser.sum()?;
     if !parser.rest.is_empty() {
         return Err(parser.stray());
@@ -175,9 +183,11 @@ impl<'a> Parser<'a> {
         let len = self.rest.find(|c| !is_in_name(c)).unwrap_or(self.rest.len());
         let (place, name) = (self.place(), self.take(len));
         if !self.rest.starts_with(['(', '[']) {
-            let known = self.names.iter().position(|(known, _)| known == name);
-            let index = known.unwrap_or(self.names.len());
-            self.names.extend(known.is_none().then(|| (name.to_owned(), place)));
+            let index = *self.indices.entry(name).or_insert_with(|| {
+                self.names.push((name.to_owned(), place));
+                self.names.len() - 1
+            });
+
             return Ok(self.push(Node::Name(index)));
         }
         let arguments = self.bracketed(true)?;

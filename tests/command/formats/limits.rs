@@ -59,7 +59,7 @@ fn brackets_without_end() {
     }
     let refusal = |text: String| text.parse::<Formula>().unwrap_err();
     assert_says(refusal("(".repeat(60_000)), &["100 deep"]);
-    assert_says(refusal("x+".repeat(40_000) + "x"), &["65536 bytes"]);
+    assert_says(refusal("x+".repeat(600_000) + "x"), &["1048576 bytes"]);
 }
 
 #[test]
