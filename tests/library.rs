@@ -228,7 +228,7 @@ fn constant_zero_and_tiny_inputs_give_sound_results() {
 #[test]
 fn one_plan_serves_several_threads() {
     let psf = Psf::disk(2.0).unwrap();
-    let settings = Settings::new().max_iterations(2);
+    let settings = Settings::new().penalty(Penalty::Tv).alpha(Alpha::Fixed(1e-3)).iterations(4);
     let frames = [0.01, 0.02, 0.03].map(|noise| blurred(&psf, noise));
     for device in devices() {
         let plan =

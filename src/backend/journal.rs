@@ -11,6 +11,7 @@ pub(crate) const BATCH: usize = 16;
 pub(crate) const NOTED: usize = 9;
 pub(crate) const TERMS: usize = 12;
 
+#[cfg_attr(not(feature = "gpu"), allow(dead_code))]
 pub(crate) trait Pause: 'static {
     /// A measure that later iterations can recall, and a number above zero if the queue must end.
     fn judge<V: Value>(noted: [V; NOTED], recalled: [V; 2], terms: [V; TERMS]) -> (V, V);

@@ -52,11 +52,13 @@ impl Ellipsoid {
     }
 
     fn direction(&self, along: Point) -> Point {
-        self.to_sphere.map(|row| dot(row, along))
+        let [x, y, z] = self.to_sphere;
+        [dot(x, along), dot(y, along), dot(z, along)]
     }
 
     fn point(&self, point: Point) -> Point {
-        self.direction(std::array::from_fn(|axis| point[axis] - self.centre[axis]))
+        let [x, y, z] = self.centre;
+        self.direction([point[0] - x, point[1] - y, point[2] - z])
     }
 
     /// The length of its chord on the line through `point` along the unit vector `along`.

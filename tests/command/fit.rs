@@ -126,7 +126,7 @@ fn bad_input_gets_one_line_with_its_place() {
         (LINE, "--model a*x --min b=1", 2, "no parameter"),
         (LINE, "--model a*x --min a=2", 2, "a starts at 1, outside"),
         (LINE, "--model a*log(x)", 1, "t.csv: line 2: the model is -inf"),
-        (LINE, "--model a*x --sigma 3-y", 1, "t.csv: line 3: --sigma '3-y' is 0"),
+        (LINE, "--model a*x --sigma 3-y", 1, "t.csv: line 3: --deviations '3-y' is 0"),
         (LINE, "--model a*x -o t.csv", 1, "replace this input"),
         (LINE, "--model a*x --columns x,y", 2, "3 columns"),
         ("x,y\n1,2\n2,\n3,4", "--model a*x", 1, "t.csv: line 3: the column y is empty"),

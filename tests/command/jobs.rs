@@ -72,14 +72,20 @@ fn a_gpu_reads_back_at_most_once_in_four_iterations() {
     if !devices().contains(&"gpu") {
         return;
     }
-    let desk = Desk::with_data();
-    for job in ["recon scan.npy", "deblur photo.npy --psf motion:7,30"] {
+    let desk = Desk::new();
+    desk.run("phantom shepp-logan --size 48 -o head.npy");
+    desk.run("project head.npy --views 40 --noise 0.1 -o scan.npy --device cpu");
+    desk.run(
+        "blur head.npy --psf disk:3 --boundary reflect --noise 0.01 -o photo.npy --device cpu",
+    );
+    for job in ["recon scan.npy", "deblur photo.npy --psf disk:3"] {
         for recipe in ["", "--method cgls --iterations 20"] {
             let run = desk.run(&format!("{job} {recipe} --device gpu -o o.npy"));
-            let iterations = number(&run["iterations"]);
-            assert!(4.0 * number(&run["readbacks"]) <= iterations, "{job} {recipe}: {run}");
-            // Beside the result, only a few scalars for each iteration that was queued.
-            assert!(number(&run["bytes_read_back"]) < 4.0 * 170.0 * 130.0 + 100.0 * iterations);
+            let readbacks = number(&run["readbacks"]);
+            assert!(4.0 * readbacks <= number(&run["iterations"]), "{job} {recipe}: {run}");
+            // The result with its margin, and under 1 KiB of scalars for each batch.
+            let most = 4.0 * 54.0 * 54.0 + 1024.0 * readbacks;
+            assert!(number(&run["bytes_read_back"]) < most, "{job} {recipe}: {run}");
         }
     }
 }
