@@ -3,7 +3,7 @@
 use crate::error::{Error, Result};
 
 /// Asking the system takes longer than allocating this much.
-const ALWAYS_FITS: f64 = 64.0 * 1024.0 * 1024.0;
+const ALWAYS_FITS: f64 = 16.0 * 1024.0 * 1024.0;
 
 /// The bytes of memory that are free, within the container's limit if there is one.
 pub fn free_memory() -> u64 {
@@ -23,20 +23,30 @@ fn available() -> f64 {
     system.cgroup_limits().map_or(free, |group| free.min(group.total_memory)) as f64
 }
 
-/// Fails unless `bytes` are free. Sizes are floats so that absurd ones cannot overflow.
+/// Fails unless `bytes` are free, and the process may have them. Sizes are floats so that absurd
+/// ones cannot overflow.
 pub(crate) fn require(bytes: f64, what: &str) -> Result<()> {
     if bytes <= ALWAYS_FITS {
         return Ok(());
     }
     let free = available();
-    if bytes <= free {
+    let shortage = if bytes > free {
+        format!(" and {} is free; use a smaller size", format_bytes(free))
+    } else if !can_reserve(bytes as usize) {
+        ", which is over the process's limit; raise it".to_owned()
+    } else {
         return Ok(());
-    }
-    Err(Error::too_large(format!(
-        "{what} needs {} of memory and {} is free; use a smaller size",
-        format_bytes(bytes),
-        format_bytes(free)
-    )))
+    };
+    Err(Error::too_large(format!("{what} needs {} of memory{shortage}", format_bytes(bytes))))
+}
+
+/// `ulimit -v` can allow less than is free, and an allocation that fails ends the program.
+fn can_reserve(bytes: usize) -> bool {
+    let mut trial = Vec::<u8>::new();
+    let outcome = trial.try_reserve_exact(bytes);
+    // Otherwise the compiler may take the allocation for granted.
+    std::hint::black_box(trial);
+    outcome.is_ok()
 }
 
 /// Fails unless an array of `f32` with this shape fits.

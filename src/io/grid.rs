@@ -1,9 +1,10 @@
 //! An array that is read a region at a time, and the views that formats build from one.
 
 use super::Sample;
-use super::limits::{self, require_memory};
+use super::limits;
 use super::region::{self, Region, Runs};
 use crate::error::{Error, Result};
+use crate::memory;
 use rayon::prelude::*;
 use std::sync::{Arc, OnceLock};
 
@@ -19,7 +20,7 @@ pub(super) struct Grid {
 /// Zeroed room for an array, if that much memory is free.
 pub(super) fn allocate<T: Clone + Default>(shape: &[usize], per_element: usize) -> Result<Vec<T>> {
     let len = region::volume(shape) * per_element as f64;
-    require_memory(len * size_of::<T>() as f64, &format!("reading shape {shape:?}"))?;
+    memory::require(len * size_of::<T>() as f64, &format!("reading shape {shape:?}"))?;
     Ok(vec![T::default(); len as usize])
 }
 
@@ -86,7 +87,7 @@ impl Grid {
 
     pub fn doubles(&self) -> Result<Vec<f64>> {
         let needed = region::volume(&self.shape) * (8 + self.sample.size()) as f64;
-        require_memory(needed, "reading it")?;
+        memory::require(needed, "reading it")?;
         Ok(self.sample.doubles(&self.all_bytes()?))
     }
 

@@ -2,7 +2,7 @@
 
 use super::{Format, damaged};
 use crate::error::{Error, Result};
-use crate::memory::{self, format_bytes};
+use crate::memory::format_bytes;
 
 const MOST_AXES: usize = 32;
 /// The bytes that the names of one file's arrays may take, with their upkeep.
@@ -13,23 +13,6 @@ pub(super) fn require_rank(axes: usize) -> Result<()> {
         return Ok(());
     }
     Err(Error::too_large(format!("its array has {axes} axes; save it with at most {MOST_AXES}")))
-}
-
-/// Fails unless `bytes` are free, and the process may have them: `ulimit -v` can allow less than is
-/// free, and an allocation that fails ends the program.
-pub(super) fn require_memory(bytes: f64, what: &str) -> Result<()> {
-    const NOT_WORTH_ASKING: f64 = 16.0 * 1024.0 * 1024.0;
-    memory::require(bytes, what)?;
-    let mut trial = Vec::<u8>::new();
-    if bytes > NOT_WORTH_ASKING && trial.try_reserve_exact(bytes as usize).is_err() {
-        let cause = format!("{what} needs {} of memory", format_bytes(bytes));
-        return Err(Error::too_large(format!(
-            "{cause}, which is over the process's limit; raise it"
-        )));
-    }
-    // Otherwise the compiler may take the allocation for granted.
-    std::hint::black_box(trial);
-    Ok(())
 }
 
 /// Refuses to unpack more than any codec could have put in `stored` bytes. Such a file is nearly all

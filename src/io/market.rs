@@ -4,6 +4,7 @@ use super::disk::Input;
 use super::{Format, Source, damaged, limits, unicode};
 use crate::error::{Error, Result};
 use crate::matrix::Matrix;
+use crate::memory;
 use flate2::read::MultiGzDecoder;
 use std::fmt::Display;
 use std::io::{BufRead, Read};
@@ -188,7 +189,7 @@ pub(super) fn open(input: &Input) -> Result<Source> {
     };
     let copies = 1 + usize::from(mirror.is_some());
     limits::require_filled(shape, count).map_err(|error| lines.fault(error))?;
-    limits::require_memory(
+    memory::require(
         28.0 * copies as f64 * count as f64 + 8.0 * rows as f64,
         &format!("line {size_line}: a matrix of {count} entries"),
     )?;

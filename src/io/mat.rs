@@ -8,6 +8,7 @@ use super::sample::Endian;
 use super::{Format, Sample, Source, damaged, hdf5, region};
 use crate::error::{Error, Result};
 use crate::matrix::Matrix;
+use crate::memory;
 use flate2::bufread::ZlibDecoder;
 use std::io::Read;
 use std::path::Path;
@@ -134,7 +135,7 @@ fn inflate(stored: &[u8], order: Endian) -> Result<Vec<u8>> {
     if len > 1032 * stored.len() as u64 {
         return Err(broken(format!("{} bytes cannot unpack to {len}", stored.len())));
     }
-    limits::require_memory(2.0 * len as f64, "unpacking it")?;
+    memory::require(2.0 * len as f64, "unpacking it")?;
     let mut bytes = Vec::with_capacity(len as usize);
     stream.take(len + 8).read_to_end(&mut bytes).map_err(broken)?;
     Ok(bytes)
@@ -187,7 +188,7 @@ fn sparse(shape: &[usize], [rows, starts, values]: [Vec<f64>; 3]) -> Result<Sour
         return Err(broken("the parts of a sparse matrix do not fit together"));
     }
     limits::require_filled([shape[0], shape[1]], count)?;
-    limits::require_memory(44.0 * count as f64 + 8.0 * shape[0] as f64, "its sparse matrix")?;
+    memory::require(44.0 * count as f64 + 8.0 * shape[0] as f64, "its sparse matrix")?;
     let (rows, values) = (&rows, &values);
     let entries = starts.array_windows().enumerate().flat_map(|(column, &[start, end])| {
         (start as usize..end as usize).map(move |at| (rows[at] as usize, column, values[at]))
@@ -204,10 +205,7 @@ impl Variable<'_> {
             Numbers::Sparse(parts) => {
                 let numbers = |(kind, bytes): Element| {
                     let stored = stored_type(kind)?;
-                    limits::require_memory(
-                        16.0 * (bytes.len() / stored.size()) as f64,
-                        "reading it",
-                    )?;
+                    memory::require(16.0 * (bytes.len() / stored.size()) as f64, "reading it")?;
                     Ok::<_, Error>(
                         order.doubles(stored, &bytes[..bytes.len() - bytes.len() % stored.size()]),
                     )
@@ -226,7 +224,7 @@ impl Variable<'_> {
             return Err(broken(format!("{} bytes do not fill {}", bytes.len(), self.entry)));
         }
         grid::require_sound(shape)?;
-        limits::require_memory(bytes.len() as f64, "reading it")?;
+        memory::require(bytes.len() as f64, "reading it")?;
         let (mut bytes, reversed) =
             (bytes.to_vec(), shape.iter().rev().copied().collect::<Vec<_>>());
         order.swap(&mut bytes, stored.size());

@@ -4,10 +4,10 @@ use super::disk::Input;
 use super::grid::Grid;
 use super::guard::guarded;
 use super::layout::Header;
-use super::limits::require_memory;
 use super::sample::Endian;
 use super::{Format, PixelSize, Sample, Source, damaged, region, unwritable};
 use crate::error::Result;
+use crate::memory;
 use image::codecs::jpeg::{JpegEncoder, PixelDensity, PixelDensityUnit};
 use image::metadata::Orientation;
 use image::{DynamicImage, ExtendedColorType, ImageDecoder, ImageEncoder, ImageFormat};
@@ -59,7 +59,7 @@ pub(super) fn open(input: &Input) -> Result<Source> {
     let late_warning = Arc::new(OnceLock::new());
     let warning = late_warning.clone();
     let grid = Grid::deferred(&shape, sample, move || {
-        require_memory(3.0 * region::volume(&shape) * sample.size() as f64, "decoding it")?;
+        memory::require(3.0 * region::volume(&shape) * sample.size() as f64, "decoding it")?;
         guarded(format, || {
             let mut picture =
                 DynamicImage::from_decoder(decoder(&bytes, format)?).map_err(broken)?;

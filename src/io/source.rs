@@ -1,7 +1,6 @@
 //! An array in a file, opened for reading.
 
 use super::grid::{self, Grid};
-use super::limits::require_memory;
 use super::metadata::Alpha;
 use super::region::{self, Region};
 use super::sample::BATCH;
@@ -9,6 +8,7 @@ use super::{Format, Metadata, Sample};
 use crate::array::Array;
 use crate::error::{Error, Result};
 use crate::matrix::Matrix;
+use crate::memory;
 use rayon::prelude::*;
 use std::fmt;
 use std::ops::Range;
@@ -88,7 +88,7 @@ impl Source {
     pub(super) fn of_matrix(format: Format, matrix: Matrix) -> Self {
         let entries = matrix.clone();
         let bytes = move || {
-            require_memory(16.0 * region::volume(&entries.shape()), "the whole matrix")?;
+            memory::require(16.0 * region::volume(&entries.shape()), "the whole matrix")?;
             Ok(bytemuck::cast_slice(&entries.to_dense()?).to_vec())
         };
         let grid = Grid::deferred(&matrix.shape(), Sample::F64, bytes);
@@ -251,7 +251,7 @@ impl Source {
             return Ok(values);
         }
         let needed = region::volume(&sides) * (4 + sample.size()) as f64;
-        require_memory(needed, &format!("reading shape {sides:?}"))?;
+        memory::require(needed, &format!("reading shape {sides:?}"))?;
         let bytes = self.grid.bytes(region)?;
         let mut values = vec![0.0; bytes.len() / sample.size()];
         (values.par_chunks_mut(BATCH).zip(bytes.par_chunks(BATCH * sample.size())))

@@ -3,10 +3,10 @@
 use super::disk::Input;
 use super::grid::Grid;
 use super::layout::Header;
-use super::limits::require_memory;
 use super::unicode::decode;
 use super::{Format, Sample, Source, unreadable};
 use crate::error::{Error, Result};
+use crate::memory;
 use std::fs::File;
 use std::io::Read;
 use std::ops::Range;
@@ -23,7 +23,7 @@ pub(super) fn read(file: &File) -> Result<String> {
     if len > LONGEST {
         return Err(too_long());
     }
-    require_memory(6.0 * len as f64, "reading it")?;
+    memory::require(6.0 * len as f64, "reading it")?;
     // A pipe has no length until it is read.
     let mut bytes = Vec::with_capacity(len as usize);
     if file.take(LONGEST + 1).read_to_end(&mut bytes).map_err(unreadable)? as u64 > LONGEST {
@@ -40,7 +40,7 @@ pub(super) fn read(file: &File) -> Result<String> {
         [b',' | b';' | b'|' | b'\t' | b' ', _] => 80.0,
         _ => 4.0,
     };
-    require_memory(text.as_bytes().windows(2).map(upkeep).sum(), "reading it")?;
+    memory::require(text.as_bytes().windows(2).map(upkeep).sum(), "reading it")?;
     Ok(text)
 }
 

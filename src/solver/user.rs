@@ -28,7 +28,7 @@ use std::ops::ControlFlow;
 ///
 /// impl Operator for Doubling {
 ///     fn shape(&self) -> [usize; 2] {
-///         (3, 3)
+///         [3, 3]
 ///     }
 ///     fn forward(&self, x: &[f32], y: &mut [f32]) {
 ///         y.iter_mut().zip(x).for_each(|(y, x)| *y = 2.0 * x);

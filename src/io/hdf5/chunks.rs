@@ -9,6 +9,7 @@ use crate::io::guard::guarded;
 use crate::io::region::{self, Region};
 use crate::io::sample::Endian;
 use crate::io::{Format, limits, missing_codec};
+use crate::memory;
 use rayon::prelude::*;
 use rust_hdf5::format::messages::filter::reverse_filters_masked_bounded;
 use rust_hdf5::{Filter, FilterPipeline};
@@ -94,7 +95,7 @@ impl Chunks {
     fn decode(&self, index: &[usize]) -> Result<Vec<u8>> {
         let size = self.fill_value.len();
         let count: usize = self.chunk.iter().product();
-        limits::require_memory((2 * count * size) as f64, "one chunk")?;
+        memory::require((2 * count * size) as f64, "one chunk")?;
         let Some((stored, mask)) = self.stored(index)? else {
             return Ok(self.fill_value.repeat(count));
         };

@@ -2,7 +2,8 @@
 
 use super::{Dataset, File};
 use crate::error::{Error, Result};
-use crate::io::{AngleUnit, PixelSize, ScanFile, Source, first_few, limits, region};
+use crate::io::{AngleUnit, PixelSize, ScanFile, Source, first_few, region};
+use crate::memory;
 use std::path::Path;
 
 /// A scan keeps a key, an index and an angle for each frame.
@@ -267,7 +268,7 @@ fn nexus(file: &File, data: &str, keys: Option<&str>, mut all: Source) -> Result
     if count > MOST_FRAMES {
         return Err(Error::too_large(format!("it has {count} frames; give at most {MOST_FRAMES}")));
     }
-    limits::require_memory(40.0 * count as f64, "sorting its frames")?;
+    memory::require(40.0 * count as f64, "sorting its frames")?;
     let keys = match keys {
         Some(keys) => image_keys(file, keys, count, &mut all.warnings)?,
         None => vec![0.0; count],

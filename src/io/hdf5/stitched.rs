@@ -9,6 +9,7 @@ use crate::error::{Error, Result};
 use crate::io::grid::Grid;
 use crate::io::region::{self, Region};
 use crate::io::{Format, limits};
+use crate::memory;
 use rust_hdf5::Selection;
 use std::collections::{BTreeSet, HashMap};
 
@@ -49,7 +50,7 @@ fn indices(selection: &Selection, shape: &[usize]) -> Result<Vec<Vec<usize>>> {
     if listed > MOST_INDICES as f64 {
         return Err(unsupported());
     }
-    limits::require_memory(16.0 * listed, "its virtual dataset")?;
+    memory::require(16.0 * listed, "its virtual dataset")?;
     let list = |runs: BTreeSet<(usize, usize)>| {
         runs.into_iter().flat_map(|(at, len)| at..at + len).collect()
     };
@@ -101,7 +102,7 @@ pub(super) fn grid(dataset: &Dataset, findings: &mut Findings, depth: usize) -> 
         // Asking for every piece would take longer than listing them.
         if listed > granted {
             granted = 2 * listed;
-            limits::require_memory(8.0 * listed as f64, "its virtual dataset")?;
+            memory::require(8.0 * listed as f64, "its virtual dataset")?;
         }
         // Pieces that overlap are read over and over, which multiplies with every level.
         if covered > region::volume(&shape) * if depth == 0 { 2.0 } else { 1.0 } {

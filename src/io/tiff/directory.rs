@@ -3,7 +3,8 @@
 use crate::error::Result;
 use crate::io::disk::Input;
 use crate::io::sample::Endian;
-use crate::io::{Format, damaged, limits, unicode};
+use crate::io::{Format, damaged, unicode};
+use crate::memory;
 use std::cell::Cell;
 use std::collections::HashSet;
 use std::rc::Rc;
@@ -147,7 +148,7 @@ impl Directory {
     pub fn numbers(&self, tag: u16) -> Result<Vec<u64>> {
         let (size, bytes) = self.value(tag)?.unwrap_or((1, Vec::new()));
         // A page keeps an offset beside each length, and so doubles them.
-        limits::require_memory(24.0 * (bytes.len() / size) as f64, "a list in its header")?;
+        memory::require(24.0 * (bytes.len() / size) as f64, "a list in its header")?;
         Ok(bytes.chunks_exact(size).map(|number| self.order.unsigned(number)).collect())
     }
 

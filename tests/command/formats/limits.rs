@@ -10,12 +10,23 @@ use rust_hdf5::Selection;
 use std::process::{Command, Output};
 use std::time::{Duration, Instant};
 
-/// Converts a file to `out.npy` within 1 GB of memory and ten seconds of processor time.
-fn convert(desk: &Desk, name: &str) -> Output {
+/// Runs a command that writes `out.npy`, within 1 GB of memory and ten seconds of processor time.
+fn capped(desk: &Desk, words: &[&str]) -> Output {
     let script = r#"ulimit -v 1000000 && ulimit -t 10 && exec "$0" "$@""#;
     let mut command = Command::new("sh");
     command.current_dir(desk.0.path()).args(["-c", script, env!("CARGO_BIN_EXE_resolvent")]);
-    command.args(["convert", name, "-o", "out.npy", "--threads", "2"]).output().unwrap()
+    command.args(words).args(["-o", "out.npy", "--threads", "2"]).output().unwrap()
+}
+
+fn convert(desk: &Desk, name: &str) -> Output {
+    capped(desk, &["convert", name])
+}
+
+#[test]
+fn work_beyond_the_cap_is_refused_like_a_file() {
+    let output = capped(&Desk::new(), &["phantom", "shepp-logan", "--size", "17000"]);
+    assert_eq!(output.status.code(), Some(1));
+    assert_says(String::from_utf8_lossy(&output.stderr), &["needs", "of memory"]);
 }
 
 #[track_caller]
