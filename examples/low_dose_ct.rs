@@ -95,7 +95,8 @@ fn main() -> Result<()> {
 
     // A count's variance is its mean, for which the count itself must stand in.
     let deviations: Vec<_> = counts.iter().map(|count| (count + 1.0).sqrt()).collect();
-    let options = nonlinear::Settings::new().deviations(deviations).penalty(gradient()?).min([0.0]);
+    let options =
+        nonlinear::Settings::new().deviations(deviations).penalty_matrix(&gradient()?).min([0.0]);
     let scanner = Scanner(Projector::new(&geometry, &device)?);
     let found = fit(&scanner, &counts, &[0.1; SIDE * SIDE], &options)?;
 

@@ -24,9 +24,7 @@ fn main() -> Result<()> {
     let options = Settings::new().names(NAMES).min([0.0]).deviations([ERROR]);
     let found = fit(&model, &counts, &[100.0, 1.0, 1.0], &options)?;
     let errors = found.uncertainty.expect("a fit that converges has errors");
-    for (index, name) in NAMES.iter().enumerate() {
-        let [low, high] =
-            errors.interval(index, 0.99).expect("the counts determine every parameter");
+    for (index, (name, [low, high])) in NAMES.iter().zip(errors.intervals(0.99)?).enumerate() {
         println!("{name}: {:.3}, with 99% confidence from {low:.3} to {high:.3}", found.x[index]);
         assert!((low..high).contains(&TRUTH[index]) && high < 1.2 * low);
     }

@@ -76,7 +76,7 @@ fn main() -> Result<()> {
     let options = Settings::new()
         .method(Method::Occam)
         .deviations([NOISE])
-        .penalty(Matrix::differences(UNKNOWNS, 1)?);
+        .penalty_matrix(&Matrix::differences(UNKNOWNS, 1)?);
     let found = fit(&meter, &data, &[0.1f64.ln(); UNKNOWNS], &options)?;
 
     let profile = exp(&found.x);

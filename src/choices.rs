@@ -247,11 +247,12 @@ impl FromStr for Penalty {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        let (name, numbers) = name_and_numbers(text);
+        let lower = text.to_ascii_lowercase();
+        let (name, numbers) = name_and_numbers(&lower);
         let found = match (name, &numbers[..]) {
             ("lp", &[p]) => Some(Self::Lp(p)),
             ("elastic", &[c]) => Some(Self::Elastic(Some(c))),
-            _ => Self::PLAIN.into_iter().find(|penalty| penalty.to_string() == text),
+            _ => Self::PLAIN.into_iter().find(|penalty| penalty.to_string() == lower),
         };
         let known = "none, l2, gradient, laplacian, tv, tv2, l1, lp:P, elastic[:C] or entropy";
         found
@@ -322,11 +323,12 @@ impl FromStr for Alpha {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        let (name, numbers) = name_and_numbers(text);
+        let lower = text.to_ascii_lowercase();
+        let (name, numbers) = name_and_numbers(&lower);
         let found = match (name, &numbers[..]) {
             ("balancing", &[gamma]) => Some(Self::Balancing(gamma)),
             ("a-priori", &[factor, power]) => Some(Self::APriori(Some((factor, power)))),
-            _ => (Self::PLAIN.into_iter().find(|rule| rule.name() == text))
+            _ => (Self::PLAIN.into_iter().find(|rule| rule.name() == lower))
                 .or(text.parse().ok().map(Self::Fixed)),
         };
         let known = "a number, discrepancy, model-function, gcv, lcurve, balancing[:GAMMA], \
@@ -370,13 +372,23 @@ impl Noise {
     }
 }
 
+impl fmt::Display for Noise {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Auto => f.write_str("auto"),
+            Self::Sigma(sigma) => write!(f, "{sigma:e}"),
+            Self::Percent(percent) => write!(f, "{percent}%"),
+        }
+    }
+}
+
 /// Reads `auto`, `0.01` or `1%`.
 impl FromStr for Noise {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
         let parsed = match text.strip_suffix('%') {
-            _ if text == "auto" => Ok(Self::Auto),
+            _ if text.eq_ignore_ascii_case("auto") => Ok(Self::Auto),
             Some(percent) => percent.trim().parse().map(Self::Percent),
             None => text.parse().map(Self::Sigma),
         };

@@ -1,11 +1,13 @@
 //! Processes that solve one problem together.
 
+use crate::error::{Error, Result};
 use crate::robust::median;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 /// A group of processes that can pass numbers to one another, such as the ranks of an MPI job.
 ///
-/// If a member fails, the group must end them all: the others would wait for it for ever.
+/// If a member fails, the group must end the others or fail their exchanges, since they would wait
+/// for it for ever.
 pub trait Cluster: Send + Sync {
     /// This member's place, counted from 0.
     fn rank(&self) -> usize;
@@ -14,29 +16,62 @@ pub trait Cluster: Send + Sync {
     fn size(&self) -> usize;
 
     /// Sends `outgoing[r]` to rank `r`, and returns what each rank sent to this one. Every member
-    /// calls it equally often, one call at a time, though not always from the same thread.
-    fn exchange(&self, outgoing: Vec<Vec<f32>>) -> Vec<Vec<f32>>;
+    /// calls it equally often, one call at a time, though not always from the same thread. After
+    /// an error it is not called again, and the run returns that error.
+    fn exchange(&self, outgoing: Vec<Vec<f32>>) -> Result<Vec<Vec<f32>>>;
+}
+
+struct Link {
+    cluster: Arc<dyn Cluster>,
+    rank: usize,
+    size: usize,
+    failure: OnceLock<Error>,
 }
 
 /// The processes that hold the other planes of every vector, if there are any. All of them get the
 /// same bits from a reduction, and so take the same decisions.
 #[derive(Clone, Default)]
-pub(crate) struct Peers(pub Option<Arc<dyn Cluster>>);
+pub(crate) struct Peers(Option<Arc<Link>>);
 
 impl Peers {
+    pub fn new(cluster: Arc<dyn Cluster>) -> Result<Self> {
+        let (rank, size) = (cluster.rank(), cluster.size());
+        if rank >= size {
+            return Err(Error::settings(format!(
+                "a cluster of {size} has no rank {rank}; count the ranks from 0"
+            )));
+        }
+        Ok(Self(Some(Arc::new(Link { cluster, rank, size, failure: OnceLock::new() }))))
+    }
+
     pub fn rank(&self) -> usize {
-        self.0.as_ref().map_or(0, |cluster| cluster.rank())
+        self.0.as_ref().map_or(0, |link| link.rank)
     }
 
     pub fn size(&self) -> usize {
-        self.0.as_ref().map_or(1, |cluster| cluster.size())
+        self.0.as_ref().map_or(1, |link| link.size)
     }
 
-    pub fn exchange(&self, outgoing: Vec<Vec<f32>>) -> Vec<Vec<f32>> {
-        match &self.0 {
-            Some(cluster) => cluster.exchange(outgoing),
-            None => outgoing,
-        }
+    /// Fails if any exchange has.
+    pub fn health(&self) -> Result<()> {
+        self.0.as_ref().and_then(|link| link.failure.get().cloned()).map_or(Ok(()), Err)
+    }
+
+    /// `len` is what each rank must send. After a failure it gives zeros, so that the run can go
+    /// on to where it asks for [`Peers::health`].
+    pub fn exchange(&self, outgoing: Vec<Vec<f32>>, len: impl Fn(usize) -> usize) -> Vec<Vec<f32>> {
+        let Some(link) = &self.0 else { return outgoing };
+        let lens = || (0..link.size).map(&len);
+        let failure = match self.health().and_then(|()| link.cluster.exchange(outgoing)) {
+            Ok(incoming) if incoming.iter().map(Vec::len).eq(lens()) => return incoming,
+            Ok(_) => Error::settings(
+                "the cluster brought messages of the wrong count or length; give every member \
+                 the same geometry and settings, and deliver one message from each rank",
+            ),
+            Err(error) => error,
+        };
+        link.failure.get_or_init(|| failure);
+        lens().map(|len| vec![0.0; len]).collect()
     }
 
     /// Every process's numbers, in order of rank. They travel as their bits.
@@ -45,7 +80,10 @@ impl Peers {
         let numbers = |message: Vec<f32>| {
             std::array::from_fn(|i| bytemuck::cast([message[2 * i], message[2 * i + 1]]))
         };
-        self.exchange(vec![message; self.size()]).into_iter().map(numbers).collect()
+        let incoming = self.exchange(vec![message; self.size()], |_| 2 * N);
+        // Counts of zero would be divided by.
+        self.health()
+            .map_or(vec![own; self.size()], |()| incoming.into_iter().map(numbers).collect())
     }
 
     fn reduce(&self, own: f64, reduce: impl FnOnce(Vec<f64>) -> f64) -> f64 {
@@ -102,7 +140,8 @@ impl Peers {
         {
             outgoing.get_mut(rank).into_iter().for_each(|message| *message = plane.to_vec());
         }
-        let mut incoming = self.exchange(outgoing);
+        let mut incoming =
+            self.exchange(outgoing, |rank| pixels * usize::from(beside.contains(&rank)));
         beside.map(|rank| incoming.get_mut(rank).map(std::mem::take).unwrap_or_default())
     }
 }

@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::path::Path;
+use std::sync::Arc;
 
 /// A result whose error is this crate's [`Error`].
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -22,6 +23,8 @@ pub enum ErrorKind {
     Device,
     /// The rule for the penalty's weight has no answer for these data.
     NoAnswer,
+    /// Your own code failed, and said so with [`Error::other`].
+    Other,
 }
 
 /// A failure, described in one line that gives the cause and the remedy.
@@ -29,13 +32,20 @@ pub enum ErrorKind {
 pub struct Error {
     kind: ErrorKind,
     message: String,
+    source: Option<Arc<dyn std::error::Error + Send + Sync>>,
 }
 
 impl Error {
     pub(crate) fn new(kind: ErrorKind, message: impl fmt::Display) -> Self {
         // Messages of other crates may span lines.
         let message = message.to_string().lines().map(str::trim).collect::<Vec<_>>().join(" ");
-        Self { kind, message }
+        Self { kind, message, source: None }
+    }
+
+    /// A failure of your own, for a callback or a trait's method to return. It stays the `source`.
+    pub fn other(cause: impl Into<Box<dyn std::error::Error + Send + Sync>>) -> Self {
+        let cause = Arc::from(cause.into());
+        Self { source: Some(Arc::clone(&cause)), ..Self::new(ErrorKind::Other, cause) }
     }
 
     pub(crate) fn data(message: impl fmt::Display) -> Self {
@@ -66,7 +76,8 @@ impl Error {
     /// The same error, naming the file that it concerns.
     #[must_use]
     pub fn in_file(self, path: impl AsRef<Path>) -> Self {
-        Self::new(self.kind, format!("{}: {}", path.as_ref().display(), self.message))
+        let message = format!("{}: {}", path.as_ref().display(), self.message);
+        Self { source: self.source, ..Self::new(self.kind, message) }
     }
 }
 
@@ -76,7 +87,11 @@ impl fmt::Display for Error {
     }
 }
 
-impl std::error::Error for Error {}
+impl std::error::Error for Error {
+    fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
+        self.source.as_deref().map(|source| source as _)
+    }
+}
 
 /// Refuses a setting that is not a finite number above zero.
 pub(crate) fn require_positive(name: &str, value: f64) -> Result<()> {

@@ -87,6 +87,7 @@ pub use tomo::{Projector, Reconstruction};
 #[doc(hidden)]
 pub mod internal {
     pub use crate::memory::free_memory;
+    pub use crate::tomo::gaps::{hide, left_out};
 
     pub mod bench {
         pub use crate::bench::{Case, Measurement, Scale, Unit, cases};

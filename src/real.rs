@@ -130,10 +130,10 @@ pub(crate) fn all_finite<T: Real>(values: &[T]) -> bool {
     fold_lanes(values, T::ZERO, |total, value| total + T::ZERO * value) == T::ZERO
 }
 
-/// The greatest magnitude.
+/// The greatest magnitude, passing over NaN.
 pub(crate) fn peak<T: Real>(values: &[T]) -> f64 {
     let (low, high) = value_range(values);
-    f64::abs(low.into()).max(f64::abs(high.into()))
+    f64::max(-low.into(), high.into()).max(0.0)
 }
 
 /// The greatest power of two not above the largest magnitude, or 1 for zeros.

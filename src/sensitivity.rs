@@ -3,10 +3,11 @@
 use crate::array::Array;
 use crate::error::{Error, Result};
 use crate::problems::add_noise;
-use crate::real::{dot, peak};
+use crate::real::dot;
+use crate::setters::debug_by;
 use crate::solver::{NoiseModel, Penalty, Settings, Solution, Summary};
 
-pub(crate) type Map<'a, T> = Box<dyn Fn(&Array) -> Result<T> + 'a>;
+pub(crate) type Map<'a, T> = Box<dyn Fn(&Array) -> Result<T> + Send + Sync + 'a>;
 
 /// A finished run, which can be repeated on other data with its weight and iterations held.
 ///
@@ -26,11 +27,15 @@ pub(crate) type Map<'a, T> = Box<dyn Fn(&Array) -> Result<T> + 'a>;
 /// ```
 pub struct Sensitivity<'a> {
     pub(crate) data: &'a Array,
+    /// The greatest magnitude among the data that are not left out.
+    pub(crate) peak: Box<dyn Fn() -> f64 + Send + Sync + 'a>,
     pub(crate) solution: &'a Solution,
     pub(crate) settings: &'a Settings,
     pub(crate) forward: Map<'a, Array>,
     pub(crate) solve: Map<'a, Solution>,
 }
+
+debug_by!(Sensitivity<'_>: settings);
 
 /// What becomes of a point.
 #[derive(Clone, Debug)]
@@ -46,7 +51,7 @@ pub struct Resolution {
 
 impl Sensitivity<'_> {
     fn noise(&self) -> Option<f64> {
-        let given = self.settings.noise.and_then(|noise| noise.sigma(self.data.values()));
+        let given = self.settings.noise.and_then(|noise| noise.sigma(&[(self.peak)()]));
         Some(given.unwrap_or(self.solution.summary.noise)).filter(|noise| noise.is_finite())
     }
 
@@ -87,7 +92,7 @@ impl Sensitivity<'_> {
         let Summary { penalty, min, max, .. } = self.solution.summary;
         let is_linear =
             (penalty == Penalty::None || penalty.is_quadratic()) && min.or(max).is_none();
-        let floor = if is_linear { 0.1 } else { 3e-3 } * peak(self.data.values());
+        let floor = if is_linear { 0.1 } else { 3e-3 } * (self.peak)();
         let strength = (3.0 * self.noise().unwrap_or(0.0)).max(floor) / size;
         let strength = if strength > 0.0 { strength } else { 1.0 };
         moved

@@ -1,15 +1,28 @@
 //! Quantiles of the distributions that estimates follow.
 
+use crate::error::{Error, Result};
 use statrs::distribution::{ContinuousCDF, Normal, StudentsT};
 
-/// The standard errors within which an estimate lies with this chance, by Student's distribution.
-/// It is `None` unless the chance is between 0 and 1, and there is some freedom.
-pub(crate) fn reach(chance: f64, freedom: f64) -> Option<f64> {
-    let quantile = (chance > 0.0 && chance < 1.0).then_some(0.5 + 0.5 * chance)?;
-    // The inverse of the beta function fails at great counts, where one term of a series is exact.
-    if freedom > 1e4 {
-        let normal = Normal::standard().inverse_cdf(quantile);
-        return Some(normal + (normal.powi(3) + normal) / (4.0 * freedom));
+/// Where each estimate's true value lies with this chance, by Student's distribution. The ends are
+/// NaN if there is no freedom.
+pub(crate) fn intervals(
+    x: &[f64],
+    errors: &[f64],
+    chance: f64,
+    freedom: f64,
+) -> Result<Vec<[f64; 2]>> {
+    if !(chance > 0.0 && chance < 1.0) {
+        return Err(Error::settings(format!(
+            "the confidence is {chance}; give a chance like 0.95"
+        )));
     }
-    Some(StudentsT::new(0.0, 1.0, freedom).ok()?.inverse_cdf(quantile))
+    let quantile = 0.5 + 0.5 * chance;
+    // The inverse of the beta function fails at great counts, where one term of a series is exact.
+    let reach = if freedom > 1e4 {
+        let normal = Normal::standard().inverse_cdf(quantile);
+        normal + (normal.powi(3) + normal) / (4.0 * freedom)
+    } else {
+        StudentsT::new(0.0, 1.0, freedom).map_or(f64::NAN, |student| student.inverse_cdf(quantile))
+    };
+    Ok(x.iter().zip(errors).map(|(x, error)| [x - reach * error, x + reach * error]).collect())
 }

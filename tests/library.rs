@@ -289,3 +289,40 @@ fn metrics_match_closed_forms() {
     );
     assert!((found.relative_error - (4900.0f64 / 38024.0).sqrt()).abs() < 1e-12);
 }
+
+#[test]
+fn absurd_sizes_are_errors() {
+    let (psf, most) = (Psf::disk(1.0).unwrap(), usize::MAX);
+    for shape in [&[most, most][..], &[most, 1], &[4, 4, most]] {
+        let refusal =
+            Deblur::new(shape, &psf, Boundary::Zero, &Settings::new(), &cpu()).unwrap_err();
+        assert_eq!(refusal.kind(), ErrorKind::TooLarge);
+    }
+    let geometry = Geometry::parallel(Angles::arc(6, 180.0), 8);
+    let plan = Reconstruction::new(&geometry, &Settings::new(), &cpu()).unwrap();
+    let sinogram = shepp_logan_sinogram(&geometry).unwrap();
+    assert!(
+        plan.calibrate(&sinogram, most, most, |_| std::ops::ControlFlow::Continue(())).is_err()
+    );
+    assert!(Reconstruction::memory(&geometry, &Settings::new(), most).unwrap() > 1 << 40);
+}
+
+#[test]
+fn a_noise_level_reads_back_as_it_is_shown() {
+    for noise in [Noise::Auto, Noise::Sigma(1.25e-20), Noise::Percent(0.3)] {
+        assert_eq!(noise.to_string().to_uppercase().parse::<Noise>().unwrap(), noise);
+    }
+}
+
+#[test]
+fn a_masked_datum_does_not_set_the_strength_of_a_probe() {
+    let psf = Psf::gaussian(1.5).unwrap();
+    let image = blurred(&psf, 0.01);
+    let settings = Settings::new().mask(mapped(&image, |index, _| f32::from(index == 7)));
+    let plan = Deblur::new(image.shape(), &psf, Boundary::Reflect, &settings, &cpu()).unwrap();
+    let [plain, spoilt] = [0.0, 1e6].map(|junk| {
+        let image = mapped(&image, |index, value| if index == 7 { junk } else { value });
+        plan.sensitivity(&image, &plan.run(&image).unwrap()).resolution(&[20, 20]).unwrap().peak
+    });
+    assert_eq!(plain, spoilt);
+}

@@ -7,12 +7,14 @@ use crate::device::{Device, DeviceInfo, Placed};
 use crate::error::{Error, Result};
 use crate::memory;
 use crate::operator::convolution::{Boundary, Convolution};
+use crate::setters::debug_by;
 use std::sync::{Arc, Mutex, PoisonError};
 
 /// Convolution with a PSF, and its exact transpose.
 ///
 /// It takes grey images, colour images and stacks `[z, y, x]` of any size, and keeps its plan for
-/// the latest size. A PSF with two axes blurs each slice of a stack alone.
+/// the latest size. Three axes are a stack unless they are marked by [`Array::channels_last`]. A PSF
+/// with two axes blurs each slice of a stack alone.
 ///
 /// ```
 /// use resolvent::{Array, Blur, Boundary, Device, Psf};
@@ -29,6 +31,8 @@ pub struct Blur {
     device: Device,
     latest: Mutex<Option<Arc<Planned>>>,
 }
+
+debug_by!(Blur: boundary, device);
 
 /// A blur planned for data of one layout.
 pub(super) struct Planned {

@@ -37,9 +37,14 @@ impl Gamma {
     /// The curve of most JPEG and PNG photographs, with white at 1.
     pub const SRGB: Self = Self { exponent: None, white: 1.0 };
 
-    /// Light is the level to this power, such as 2.2, with white at 1.
+    /// Light is the level to this power, such as 2.2, with white at 1. It may be 0.1 to 10.
     pub fn power(exponent: f64) -> Result<Self> {
-        require_positive("gamma", exponent)?;
+        // Beyond these, `f32` cannot hold the light of the darker levels apart.
+        if !(0.1..=10.0).contains(&exponent) {
+            return Err(Error::settings(format!(
+                "gamma is {exponent:?}; give 0.1 to 10, such as 2.2"
+            )));
+        }
         Ok(Self { exponent: Some(exponent), white: 1.0 })
     }
 

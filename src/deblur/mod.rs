@@ -26,6 +26,7 @@ use crate::device::Device;
 use crate::error::{Error, Result};
 use crate::operator::convolution::Boundary;
 use crate::sensitivity::Sensitivity;
+use crate::setters::debug_by;
 use crate::solver::{
     Job, Observer, Part, Penalty, Progress, Recipe, Run, Settings, Shape, Solution,
 };
@@ -58,6 +59,8 @@ pub struct Deblur {
     recipe: Recipe,
     pieces: Option<Pieces>,
 }
+
+debug_by!(Deblur: shape);
 
 impl Deblur {
     /// Plans for images of shape `[y, x]` or `[y, x, channel]`. [`Boundary::Unknown`] suits
@@ -116,6 +119,10 @@ impl Deblur {
         settings: &Settings,
         device: &Device,
     ) -> Result<Self> {
+        crate::memory::require_array(
+            &[layout.planes, layout.height, layout.width],
+            "data of this shape",
+        )?;
         let recipe = Recipe::new(settings, Some(Penalty::Tv2), shape, shape)?;
         let method = recipe.method;
         let clip = method.needs_positive_operator() && psf.weights().range().0 < 0.0;
@@ -158,6 +165,11 @@ impl Deblur {
         let (Planned { model, placed }, summary) = (&self.plan, &solution.summary);
         Sensitivity {
             data: image,
+            peak: Box::new(|| {
+                let mut counted = image.clone();
+                self.recipe.settings().hide_left_out(&mut counted);
+                crate::real::peak(counted.values())
+            }),
             solution,
             settings: self.recipe.settings(),
             forward: Box::new(move |x| {

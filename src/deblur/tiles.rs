@@ -1,14 +1,15 @@
 //! Deblurring an image or a stack that is too large to solve at once.
 
-use super::tiling::{Tiling, Window};
+use super::tiling::Tiling;
 use super::{Deblur, Psf};
 use crate::array::{Array, Layout};
 use crate::device::Device;
 use crate::error::{Error, Result};
 use crate::operator::convolution::{Boundary, Convolution};
 use crate::real::value_range;
+use crate::setters::debug_by;
 use crate::solver::{
-    Method, Observer, Part, Penalty, Progress, Recipe, Settings, Shape, Solution, Summary,
+    Job, Method, Observer, Part, Penalty, Progress, Recipe, Settings, Shape, Solution, Summary,
 };
 use std::ops::{ControlFlow, Range};
 
@@ -31,7 +32,7 @@ use std::ops::{ControlFlow, Range};
 ///
 /// let band = 0..tiles.step();
 /// let input = image.region(&[tiles.reads(band.clone())])?;
-/// assert_eq!(tiles.run(band, &input, |_| Continue(()))?.x.shape(), [tiles.step(), 300]);
+/// assert_eq!(tiles.run(band, &input)?.x.shape(), [tiles.step(), 300]);
 /// # Ok::<(), resolvent::Error>(())
 /// ```
 pub struct Tiles {
@@ -41,7 +42,11 @@ pub struct Tiles {
     /// For one tile.
     plan: Deblur,
     pilot: Option<Summary>,
+    /// The constant that fits the whole image, once there is a pilot.
+    level: f32,
 }
+
+debug_by!(Tiles: plan);
 
 /// What [`Tiles`] must keep within.
 #[derive(Clone, Debug)]
@@ -187,7 +192,14 @@ impl Tiles {
             }
             None => Deblur::new(tile, psf, boundary, &plain, device),
         };
-        Ok(Some(Self { plan: plan?, tiling, is_stack, settings: settings.clone(), pilot: None }))
+        Ok(Some(Self {
+            plan: plan?,
+            tiling,
+            is_stack,
+            settings: settings.clone(),
+            pilot: None,
+            level: 0.0,
+        }))
     }
 
     /// The shape of a tile, with its overlap.
@@ -222,8 +234,10 @@ impl Tiles {
     ) -> Result<&Summary> {
         let (mut whole, mut ranked) = (Moments::default(), Vec::new());
         for band in self.tiling.cores(0) {
-            let values = read(band.clone())?;
-            if !self.settings.leaves_data_out() {
+            let mut values = read(band.clone())?;
+            if self.settings.leaves_data_out() {
+                self.settings_within(std::slice::from_ref(&band))?.hide_left_out(&mut values);
+            } else {
                 values.require_finite().map_err(|error| {
                     Error::data(format!("counting from index {}, {error}", band.start))
                 })?;
@@ -239,8 +253,12 @@ impl Tiles {
         let flat = ranked.partition_point(|tile| tile.0 == 0.0).min(ranked.len() - 1);
         let window = &ranked[flat + (ranked.len() - flat) * 3 / 4].1;
         let tile = window.tile_in(&read(window.tile[0].clone())?, window.tile[0].start)?;
-        let mut summary = self.plan.solve_as(&self.recipe_for(window)?, &tile, observer)?.summary;
-        summary.stand_for(whole.peak, whole.positive_sum / whole.count, whole.spread());
+        let mean = whole.positive_sum / whole.count;
+        self.level =
+            ((mean - self.settings.background.unwrap_or(0.0)) / self.plan.job.gain()) as f32;
+        let settings = self.settings_within(&window.tile)?.for_part(whole.peak.into());
+        let mut summary = self.plan.solve_as(&self.recipe(settings)?, &tile, observer)?.summary;
+        summary.stand_for(whole.peak, mean, whole.spread());
         if matches!(summary.method, Method::Cgls | Method::Lsqr | Method::SteepestDescent)
             && summary.alpha.is_none()
         {
@@ -248,6 +266,9 @@ impl Tiles {
                 "{} takes its own steps in each tile, so faint seams may show; add a penalty, or use landweber or the default",
                 summary.method
             ));
+        }
+        if summary.method.steps_by_norm() && self.settings.weights.is_some() {
+            summary.warnings.insert(0, format!("with weights, {} takes its own steps in each tile, so seams may show; use the default method", summary.method));
         }
         if self.tiling.is_narrow {
             summary.warnings.insert(
@@ -259,20 +280,38 @@ impl Tiles {
         Ok(self.pilot.insert(summary))
     }
 
-    fn recipe_for(&self, window: &Window) -> Result<Recipe> {
+    /// With the arrays cut to a range of each leading axis.
+    fn settings_within(&self, ranges: &[Range<usize>]) -> Result<Settings> {
         let cut = |array: &Array| {
             // One plane serves every colour or slice.
             let skipped = usize::from(self.is_stack && array.shape().len() == 2);
-            array.region(&window.tile[skipped..])
+            array.region(&ranges[skipped..])
         };
-        let tile =
-            if self.is_stack { Shape::Stack(self.tile()) } else { Shape::Image(self.tile()) };
-        Recipe::of_part(&self.settings.with_arrays(&cut, &cut)?, Some(Penalty::Tv2), tile, tile)
+        self.settings.with_arrays(&cut, &cut)
     }
 
-    /// Deblurs a band, given the part of the image that [`Tiles::reads`] names for it, calling
-    /// `observer` after each iteration. If that breaks, the tiles that were not begun are zero.
-    pub fn run(
+    fn recipe(&self, mut settings: Settings) -> Result<Recipe> {
+        // Left alone, each tile would pull towards a level of its own.
+        if settings.penalty == Some(Penalty::Entropy)
+            && settings.prior.is_none()
+            && self.level > 0.0
+        {
+            settings = settings
+                .prior(Array::new(self.tile(), vec![self.level; self.tile().iter().product()])?);
+        }
+        let tile =
+            if self.is_stack { Shape::Stack(self.tile()) } else { Shape::Image(self.tile()) };
+        Recipe::of_part(&settings, Some(Penalty::Tv2), tile, tile)
+    }
+
+    /// Deblurs a band, given the part of the image that [`Tiles::reads`] names for it.
+    pub fn run(&self, band: Range<usize>, input: &Array) -> Result<Solution> {
+        self.run_with(band, input, |_| ControlFlow::Continue(()))
+    }
+
+    /// Like [`Tiles::run`], calling `observer` after each iteration. If it breaks, the tiles that
+    /// were not begun are zero.
+    pub fn run_with(
         &self,
         band: Range<usize>,
         input: &Array,
@@ -324,7 +363,9 @@ impl Tiles {
         let mut x = if input.has_channels() { x.channels_last()? } else { x };
         let mut total: Option<Summary> = None;
         for window in self.tiling.windows(band.clone()) {
-            let recipe = self.recipe_for(&window)?.pinned(pilot, super::QUICK_ITERATIONS);
+            let recipe = self
+                .recipe(self.settings_within(&window.tile)?)?
+                .pinned(pilot, super::QUICK_ITERATIONS);
             let Solution { x: tile, mut summary, .. } = self.plan.run_part(
                 &recipe,
                 &window.tile_in(input, reads.start)?,

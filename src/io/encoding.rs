@@ -102,7 +102,8 @@ impl Encoding {
     }
 
     /// Stores the source's type, or else the narrowest that holds its values, unless
-    /// [`Encoding::sample`] names one.
+    /// [`Encoding::sample`] names one. The values then stay as they are if that type holds them,
+    /// except that 8-bit levels are spread over 16 bits.
     pub fn source_sample(self) -> Self {
         Self { keeps_sample: true, ..self }
     }
@@ -145,7 +146,10 @@ impl Encoding {
     pub(super) fn levels(&self, format: Format, warnings: &mut Vec<String>) -> Result<Levels> {
         let origin = self.origin.as_ref().map(|&(sample, _)| sample);
         let (sample, as_they_are) = match (self.sample, origin.filter(|_| self.keeps_sample)) {
-            (Some(sample), _) => (sample, origin == Some(sample)),
+            // Going from 8 bits to 16 is a change of a picture's depth, in which white stays white.
+            (Some(Sample::U16), Some(Sample::U8)) => (Sample::U16, false),
+            (Some(sample), Some(origin)) => (sample, sample.holds(origin)),
+            (Some(sample), None) => (sample, origin == Some(sample)),
             _ if format == Format::Png && !self.eight_bit => (Sample::U16, false),
             _ if format.is_picture() => (Sample::U8, false),
             (None, Some(origin)) => {

@@ -66,6 +66,7 @@ impl Format {
     }
 
     /// Fails unless numbers of this type can be written in this format.
+    #[doc(hidden)]
     pub fn require_sample(self, sample: Sample) -> Result<()> {
         if self.samples().contains(&sample) {
             return Ok(());

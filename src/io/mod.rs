@@ -188,6 +188,7 @@ pub fn check_output(path: impl AsRef<Path>, shape: &[usize], has_channels: bool)
 /// std::fs::write(&input, "1").unwrap();
 /// assert!(resolvent::io::would_replace(folder.path().join("slice_%02d.txt"), &input));
 /// ```
+#[doc(hidden)]
 pub fn would_replace(output: impl AsRef<Path>, input: impl AsRef<Path>) -> bool {
     numbered::would_replace(output.as_ref(), input.as_ref())
 }

@@ -209,15 +209,7 @@ impl Uncertainty {
 
     /// The interval around each unknown that has this chance, such as 0.95, of holding the blurred truth.
     pub fn intervals(&self, chance: f64) -> Result<Vec<[f64; 2]>> {
-        let reach = statistics::reach(chance, self.freedom).ok_or_else(|| {
-            Error::settings(format!("the confidence is {chance}; give a chance like 0.95"))
-        })?;
-        Ok(self
-            .x
-            .iter()
-            .zip(&self.std_errors)
-            .map(|(x, error)| [x - reach * error, x + reach * error])
-            .collect())
+        statistics::intervals(&self.x, &self.std_errors, chance, self.freedom)
     }
 
     /// `A# A`. Each row is the averaging kernel of one unknown.

@@ -23,6 +23,7 @@ mod products;
 mod system;
 
 pub use crate::direct::{Form, Gsvd};
+use crate::setters::debug_by;
 pub use diagnostics::{Diagnostics, Uncertainty};
 
 use crate::array::Array;
@@ -63,6 +64,8 @@ pub struct Inversion {
     system: OnceLock<Result<System>>,
 }
 
+debug_by!(Inversion: matrix);
+
 /// What only a matrix can be asked for.
 #[derive(Clone, Default)]
 struct Options {
@@ -75,7 +78,8 @@ struct Options {
 }
 
 impl Inversion {
-    /// The arrays in the settings may have any shape that holds the right count of values.
+    /// The arrays in the settings may have any shape that holds the right count of values. They
+    /// and the other options are checked by the first run.
     pub fn new(matrix: &Matrix, settings: &Settings) -> Self {
         let (matrix, settings) = (matrix.clone(), settings.clone());
         Self { matrix, settings, options: Options::default(), system: OnceLock::new() }
@@ -91,10 +95,12 @@ impl Inversion {
         self.with(|options| options.shape = Some(shape.to_vec()))
     }
 
-    /// The standard deviation of each datum. Residuals are then in units of these, and so is the
-    /// noise, which is 1 unless the settings give a number.
-    pub fn deviations(self, deviations: Vec<f64>) -> Self {
-        self.with(|options| options.deviations = Some(deviations))
+    /// The standard deviation of each datum, or one for all. Residuals are then in units of these,
+    /// and so is the noise, which is 1 unless the settings give a number.
+    pub fn deviations(self, deviations: impl Into<Vec<f64>>) -> Self {
+        let (given, rows) = (deviations.into(), self.matrix.shape()[0]);
+        let each = if given.len() == 1 { given.repeat(rows) } else { given };
+        self.with(|options| options.deviations = Some(each))
     }
 
     /// Makes the penalty measure `L (x − prior)`. It may be `l2`, the default, `l1`, `lp` or `elastic`.

@@ -79,7 +79,7 @@ impl System {
         for ((name, array), len, of) in of_result.into_iter().chain(of_data) {
             let Some(given) = array else { continue };
             require_count(name, given.len(), len, of)?;
-            *given = Given::Double(Array::new(&[len], given.to().into_owned().into_values())?);
+            *given = Given::new(Array::new(&[len], given.to::<f64>().into_owned().into_values())?);
         }
         check_numbers(&settings)?;
         settings.require_support()?;

@@ -4,8 +4,8 @@ use super::jacobian::Jacobian;
 use super::problem::Point;
 use super::{Stop, krylov};
 use crate::direct::Spectral;
-use crate::error::Result;
-use crate::real::{dot, norm};
+use crate::error::{Error, Result};
+use crate::real::{all_finite, dot, norm};
 
 /// `‖J p − r‖² + damping ‖D p‖²`, over the parameters that no bound holds.
 pub(super) struct Local<'a> {
@@ -31,6 +31,11 @@ impl<'a> Local<'a> {
     /// `D` holds the lengths of the columns, or `least_scales` where those are greater.
     pub fn new(jacobian: Jacobian<'a>, point: Point, least_scales: &[f64]) -> Result<Self> {
         let (terms, norms) = (jacobian.problem.terms, jacobian.column_norms());
+        if terms.is_matrix_free && !all_finite(&norms) {
+            return Err(Error::data(
+                "the model's products with its Jacobian are not finite; correct them, or bound the parameters away from there",
+            ));
+        }
         let least = |index: usize| least_scales.get(index).copied().unwrap_or(0.0);
         let scales: Vec<_> =
             norms.iter().enumerate().map(|(at, norm)| norm.max(least(at))).collect();

@@ -6,7 +6,7 @@
 //! |---|---|
 //! | give the model | [`from_fn`] for a black box, [`Formula`] for text, or [`Model`] with derivatives |
 //! | fit a few parameters, with errors | [`fit`] as it is, and then [`Fit::uncertainty`] |
-//! | invert an ill-posed model | [`Settings::penalty`], and [`Method::Occam`] or [`Method::PenalisedGaussNewton`] |
+//! | invert an ill-posed model | [`Settings::penalty_matrix`], and [`Method::Occam`] or [`Method::PenalisedGaussNewton`] |
 //! | escape local minima | bounds, and [`Method::MultiStart`] or [`Method::Genetic`] |
 //! | solve one small problem many times | [`LearnedInverse`] |
 

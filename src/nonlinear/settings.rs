@@ -68,6 +68,11 @@ impl Settings {
         Self { names: names.into_iter().map(Into::into).collect(), ..self }
     }
 
+    /// The matrix `L` of the penalty. The default is the identity.
+    pub fn penalty_matrix(self, l: &Matrix) -> Self {
+        Self { penalty: Some(l.clone()), ..self }
+    }
+
     pub(super) fn is_penalised(&self) -> bool {
         let finds_alpha = matches!(self.method, Some(Method::Occam | Method::PenalisedGaussNewton));
         self.alpha.map_or(finds_alpha || self.penalty.is_some(), |alpha| alpha > 0.0)
@@ -90,8 +95,6 @@ impl Settings {
         /// A factor on each squared residual, where only the ratios of the variances are known. A
         /// weight of zero leaves its datum out.
         weights: impl Into<Vec<f64>>,
-        /// The matrix `L` of the penalty. The default is the identity.
-        penalty: Matrix,
         /// The values, or one for all, from which the penalty measures. The default is zero.
         prior: impl Into<Vec<f64>>,
         /// The penalty's weight.

@@ -86,6 +86,12 @@ impl<'a> Terms<'a> {
             )));
         }
         require_each("datum", data, f64::is_finite, "a finite number")?;
+        if ![0, columns].contains(&settings.names.len()) {
+            return Err(Error::settings(format!(
+                "there are {} names; give one for each of the {columns} parameters",
+                settings.names.len()
+            )));
+        }
         let positives = [
             ("alpha", settings.alpha.filter(|&alpha| alpha != 0.0)),
             ("the tolerance", settings.tolerance),

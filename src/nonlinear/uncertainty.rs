@@ -21,7 +21,7 @@ const MOST_INFLATION: f64 = 1e3;
 /// let level = from_fn([4, 1], |x, y| y.fill(x[0]));
 /// let found = fit(&level, &[9.0, 11.0, 10.5, 9.5], &[0.0], &Settings::new().deviations([1.0]))?;
 /// let errors = found.uncertainty.unwrap();
-/// let [low, high] = errors.interval(0, 0.95).unwrap();
+/// let [low, high] = errors.intervals(0.95)?[0];
 /// assert!((errors.std_errors[0] - 0.5).abs() < 1e-9 && low < 9.1 && high > 10.9);
 /// # Ok::<(), resolvent::Error>(())
 /// ```
@@ -123,13 +123,11 @@ impl Uncertainty {
         })
     }
 
-    /// The confidence interval of one parameter at a level such as 0.95: by Student's t, or by the
-    /// normal distribution if deviations were given. There is none without a finite standard error,
-    /// or for a level outside 0 to 1.
-    pub fn interval(&self, index: usize, level: f64) -> Option<[f64; 2]> {
-        let error = self.std_errors.get(index).filter(|error| error.is_finite())?;
+    /// The interval around each parameter that has this chance, such as 0.95, of holding its true
+    /// value: by Student's t, or by the normal distribution if deviations were given. Its ends are
+    /// finite only if the standard error is.
+    pub fn intervals(&self, chance: f64) -> Result<Vec<[f64; 2]>> {
         let freedom = self.chi_squared.map_or(self.degrees_of_freedom, |_| f64::INFINITY);
-        let factor = statistics::reach(level, freedom)?;
-        Some([-factor, factor].map(|factor| self.x[index] + factor * error))
+        statistics::intervals(&self.x, &self.std_errors, chance, freedom)
     }
 }

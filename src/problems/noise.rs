@@ -16,11 +16,14 @@ fn disturb<T: Real>(
     if !(level >= 0.0 && level.is_finite()) {
         return Err(Error::settings(format!("the noise is {level}; give a number from zero up")));
     }
+    data.require_finite()?;
     let mut random = Pcg64::seed_from_u64(seed);
     data.values_mut()
         .iter_mut()
         .for_each(|value| *value = T::of(draw((*value).into(), &mut random)));
-    data.require_finite()
+    data.require_finite().map_err(|_| {
+        Error::settings(format!("a noise of {level:?} makes the data overflow; give less"))
+    })
 }
 
 /// Adds Gaussian noise with the standard deviation `sigma`.

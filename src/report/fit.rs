@@ -64,10 +64,11 @@ impl Report {
 
 fn parameters(fit: &Fit, level: f64) -> String {
     let errors = fit.uncertainty.as_ref();
+    let intervals = errors.and_then(|errors| errors.intervals(level).ok());
     let row = |(index, (name, value)): (usize, (&String, &f64))| {
         let error = errors.map(|errors| errors.std_errors[index]).filter(|error| error.is_finite());
         let missing = if fit.at_bounds.contains(&index) { "on a bound" } else { "unknown" };
-        let interval = errors.and_then(|errors| errors.interval(index, level));
+        let interval = error.and(intervals.as_ref()).map(|intervals| intervals[index]);
         format!(
             "<tr><th>{}<td>{value:.7e}<td>{}<td>{}",
             escape(name),

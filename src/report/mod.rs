@@ -9,6 +9,7 @@ mod sections;
 use crate::array::Array;
 use crate::error::Result;
 use crate::io::{atomic, unwritable};
+use crate::setters::debug_by;
 use crate::solver::{Solution, Summary};
 use std::fmt::Display;
 use std::io::Write;
@@ -36,6 +37,8 @@ pub struct Report {
     settings: Vec<(String, String)>,
     command: Option<String>,
 }
+
+debug_by!(Report: title, warnings);
 
 impl Report {
     /// A report on the restoration or reconstruction of this input.

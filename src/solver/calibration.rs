@@ -8,6 +8,7 @@ pub(crate) struct Calibration {
     /// What the data are divided by. The rest is in that unit.
     pub scale: f64,
     pub level: f64,
+    /// After weighting, but before the weights are divided by their greatest.
     pub noise: f64,
     pub contrast: f64,
     /// Whether the recipe may keep the result positive.
@@ -37,12 +38,22 @@ impl Recipe {
     }
 
     /// Whether, once pinned, it does to each plane of a problem what it would do to that plane
-    /// alone. A Krylov method does not, since its steps come from sums over all of them.
-    pub fn keeps_planes_apart(&self) -> bool {
+    /// alone. A Krylov method does not, since its steps come from sums over all of them. Weights
+    /// are scaled by the greatest of them all. `given` has the arrays.
+    pub fn keeps_planes_apart(&self, given: &Settings) -> bool {
         use Method::*;
         let has_level = self.penalty == Penalty::Entropy || self.settings.background.is_some();
         matches!(self.method, Landweber | Sirt | Sart | Isra | Mlem | Admm | PrimalDual)
             && !has_level
+            && given.weights.is_none()
+            && !(given.mask.is_some() && self.method.steps_by_norm())
+    }
+}
+
+impl Method {
+    /// Whether its step comes from the norm of the operator with the mask and the weights in it.
+    pub(crate) fn steps_by_norm(self) -> bool {
+        matches!(self, Self::Landweber | Self::PrimalDual)
     }
 }
 
@@ -55,6 +66,14 @@ impl Summary {
             self.stop = pilot.stop;
         }
         self.warn_too(pilot);
+    }
+
+    /// States the parameters of `pilot` in place of its own, so that a job's figures do not depend
+    /// on which of its parts comes first.
+    pub(crate) fn quote(&mut self, pilot: &Self) {
+        (self.alpha, self.alpha_rule, self.curve) =
+            (pilot.alpha, pilot.alpha_rule, pilot.curve.clone());
+        (self.noise, self.min, self.penalty) = (pilot.noise, pilot.min, pilot.penalty);
     }
 
     /// Makes a pilot stand for larger data of which its own were a part, given their greatest

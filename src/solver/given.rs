@@ -5,11 +5,13 @@ use crate::error::Result;
 use crate::real::Real;
 use std::any::Any;
 use std::borrow::Cow;
+use std::sync::Arc;
 
+/// Shared, since settings are copied into every plan and part.
 #[derive(Clone, Debug)]
 pub(crate) enum Given {
-    Single(Array),
-    Double(Array<f64>),
+    Single(Arc<Array>),
+    Double(Arc<Array<f64>>),
 }
 
 macro_rules! either {
@@ -24,14 +26,16 @@ macro_rules! either {
 impl Given {
     pub fn new<T: Real>(array: Array<T>) -> Self {
         match (Box::new(array) as Box<dyn Any>).downcast() {
-            Ok(singles) => Self::Single(*singles),
-            Err(other) => Self::Double(*other.downcast().expect("there are two precisions")),
+            Ok(singles) => Self::Single(Arc::new(*singles)),
+            Err(other) => {
+                Self::Double(Arc::new(*other.downcast().expect("there are two precisions")))
+            }
         }
     }
 
     pub fn to<T: Real>(&self) -> Cow<'_, Array<T>> {
         either!(self, array => {
-            (array as &dyn Any).downcast_ref().map_or_else(|| Cow::Owned(array.cast()), Cow::Borrowed)
+            (&**array as &dyn Any).downcast_ref().map_or_else(|| Cow::Owned(array.cast()), Cow::Borrowed)
         })
     }
 

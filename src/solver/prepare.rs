@@ -123,7 +123,7 @@ pub(super) fn prepare<T: Real>(
         row_scale.as_mut().map_or((1.0, 1.0), |scale| normalise_rows(scale, peers));
     let (residual, x) = (scale * heaviest, scale / job.gain());
     let noise = given_noise.map_or(peers.median(spread) * typical, |sigma| sigma / residual);
-    let noise = pinned.map_or(noise, |pinned| pinned.noise);
+    let noise = pinned.map_or(noise, |pinned| pinned.noise / heaviest);
     let contrast = || {
         peers
             .mean(job.contrast(&T::singles(&data)).powi(2), data.len())
@@ -234,7 +234,7 @@ pub(super) fn prepare<T: Real>(
         units,
         scales,
         noise_estimated: given_noise.is_none(),
-        calibration: Calibration { scale, level, noise, contrast, positive },
+        calibration: Calibration { scale, level, noise: noise * heaviest, contrast, positive },
         background: (recipe.noise_model == NoiseModel::Poisson
             || recipe.method == super::Method::Mlem)
             .then(|| weighted(vec![background; range.len()])),

@@ -103,11 +103,40 @@ impl Settings {
         self.mask.is_some() || self.weights.is_some()
     }
 
+    /// Puts NaN in place of the data that are left out, since those may have any size. The mask and
+    /// the weights have the data's shape, or that of one plane.
+    pub(crate) fn hide_left_out(&self, data: &mut Array) {
+        let colours = if data.has_channels() { data.shape()[2] } else { 1 };
+        let len = data.values().len();
+        for (array, at_zero) in [(&self.mask, false), (&self.weights, true)] {
+            let Some(array) = array else { continue };
+            let shared_by = if array.len() < len { colours } else { 1 };
+            let values = data.values_mut().iter_mut().enumerate();
+            values
+                .filter(|(index, _)| (array.at(index / shared_by) == 0.0) == at_zero)
+                .for_each(|(_, value)| *value = f32::NAN);
+        }
+    }
+
+    pub(crate) fn only_mask_and_weights(&self) -> Option<Self> {
+        let (mask, weights) = (self.mask.clone(), self.weights.clone());
+        self.leaves_data_out().then(|| Self { mask, weights, ..Self::new() })
+    }
+
+    pub(crate) fn has_noise_in_percent(&self) -> bool {
+        matches!(self.noise, Some(Noise::Percent(_)))
+    }
+
+    /// The same for a part of data whose greatest magnitude is `peak`.
+    pub(crate) fn for_part(self, peak: f64) -> Self {
+        Self { noise: self.noise.and_then(|noise| noise.sigma(&[peak])).map(Noise::Sigma), ..self }
+    }
+
     /// The same with each array replaced: by `of_data` if it is shaped like the data, and else by
     /// `of_result`.
     pub(crate) fn with_arrays(&self, of_data: Cut, of_result: Cut) -> Result<Self> {
         let cut = |array: &Option<Given>, cut: Cut| {
-            array.as_ref().map(|array| cut(&array.to()).map(Given::Single)).transpose()
+            array.as_ref().map(|array| cut(&array.to()).map(Given::new)).transpose()
         };
         Ok(Self {
             mask: cut(&self.mask, of_data)?,
@@ -152,7 +181,7 @@ impl Settings {
         for given in [&mut self.start, &mut self.prior, &mut self.truth].into_iter().flatten() {
             let mut picture = given.to().into_owned();
             change(&mut picture);
-            *given = Given::Single(picture);
+            *given = Given::new(picture);
         }
     }
 

@@ -73,7 +73,7 @@ fn to_discrepancy<B: Backend>(driver: &mut Driver<B>) -> Result<Stop, Halt> {
         } else if residuals.len() > recipe.limit {
             return Ok(Stop::MaxIterations);
         }
-        let most = recipe.limit + 1 - residuals.len();
+        let most = recipe.limit - (residuals.len() - 1);
         driver
             .run_ahead::<Stall>(most, Default::default(), |step| stall.terms(&residuals, step))?;
         residuals.push(driver.step(Wanted::default())?.residual);

@@ -4,6 +4,7 @@
 mod analytic;
 mod coverage;
 mod frames;
+pub(crate) mod gaps;
 mod job;
 mod margin;
 mod prepare;

@@ -9,6 +9,7 @@ use crate::device::{Device, DeviceInfo, Placed};
 use crate::error::{Error, Result};
 use crate::operator::projector::RaySums;
 use crate::operator::projector::geometry::Geometry;
+use crate::setters::debug_by;
 use std::sync::{Arc, Mutex, PoisonError};
 
 /// The projectors of one geometry, planned as they are needed for each count of rows.
@@ -18,6 +19,8 @@ pub(super) struct Placements {
     /// The latest is last.
     planned: Mutex<Vec<(usize, Arc<Placed>)>>,
 }
+
+debug_by!(Placements: geometry, device);
 
 impl Placements {
     pub fn new(geometry: &Geometry, device: &Device) -> Result<Self> {
@@ -87,6 +90,7 @@ impl Placements {
 /// assert!((sums.values()[0] - 4.0).abs() < 1e-5 && (sums.values()[1] - 6.0).abs() < 1e-5);
 /// # Ok::<(), resolvent::Error>(())
 /// ```
+#[derive(Debug)]
 pub struct Projector(pub(super) Placements);
 
 impl Projector {

@@ -1,7 +1,9 @@
 //! The plan that turns projections into slices.
 
 use super::analytic::{Analytic, Smeared};
+use super::coverage::turning_order;
 use super::frames::Frames;
+use super::gaps;
 use super::job::ScanJob;
 use super::margin::Margin;
 use super::projector::{Placements, Projector, result_shape};
@@ -10,15 +12,18 @@ use super::survey::Survey;
 use crate::array::Array;
 use crate::device::{Device, DeviceKind, Placed};
 use crate::error::{Error, ErrorKind, Result};
-use crate::operator::projector::geometry::Geometry;
+use crate::operator::projector::geometry::{Cone, Geometry};
 use crate::operator::projector::memory_for;
-use crate::robust::bridge_gaps;
+use crate::real::peak;
+use crate::setters::debug_by;
+
 use crate::sensitivity::Sensitivity;
 use crate::solver::{
     Filter, Job, Method, Observer, Part, Penalty, Progress, Recipe, Run, Settings, Shape, Solution,
     Summary,
 };
 use std::ops::{ControlFlow, Range};
+use std::sync::Arc;
 use std::time::Instant;
 
 /// The iterations of a slice that starts from back projection, where the pilot had a quick solve.
@@ -40,6 +45,7 @@ const QUICK_ITERATIONS: usize = 60;
 /// assert!(compare(&slice, &problems::shepp_logan([64, 64])?, 1.0)?.psnr > 25.0);
 /// # Ok::<(), resolvent::Error>(())
 /// ```
+#[derive(Clone)]
 pub struct Reconstruction {
     pub(super) geometry: Geometry,
     pub(super) settings: Settings,
@@ -47,8 +53,10 @@ pub struct Reconstruction {
     margin: Margin,
     /// Without the settings' arrays, which are cut to the rows of each run.
     pub(super) recipe: Recipe,
-    engine: Engine,
+    engine: Arc<Engine>,
 }
+
+debug_by!(Reconstruction: geometry, device);
 
 enum Engine {
     Analytic(Box<Analytic>),
@@ -87,7 +95,7 @@ impl Reconstruction {
             device: device.clone(),
             margin,
             recipe,
-            engine,
+            engine: Arc::new(engine),
         })
     }
 
@@ -114,6 +122,7 @@ impl Reconstruction {
     ) -> Sensitivity<'a> {
         Sensitivity {
             data: projections,
+            peak: Box::new(|| self.peak(projections).unwrap_or(0.0)),
             solution,
             settings: &self.settings,
             forward: Box::new(|x| Projector::new(&self.geometry, &self.device)?.forward(x)),
@@ -130,23 +139,30 @@ impl Reconstruction {
         }
     }
 
-    /// Chooses the parameters for a scan of `rows` rows on the sinogram of one, such as
-    /// [`Survey::typical_row`]. The scan can then go through [`Slices`] a slab at a time.
+    /// Chooses the parameters for a scan of `rows` rows on the sinogram of one, such as the one of
+    /// [`Survey::rows`] that [`Survey::typical_row`] points to. The scan can then go through
+    /// [`Slices`] a slab at a time. A noise in percent is a share of this row's greatest value, and
+    /// a stronger row brings a warning.
     pub fn calibrate(
         &self,
         sinogram: &Array,
         row: usize,
         rows: usize,
         mut observer: impl FnMut(&Progress) -> ControlFlow<()> + Send,
-    ) -> Result<Slices<'_>> {
-        Slices::new(self, sinogram, Rows { held: row..row + 1, total: rows }, &mut observer)
+    ) -> Result<Slices> {
+        Slices::new(
+            self,
+            sinogram,
+            Rows { held: row..row.saturating_add(1), total: rows },
+            &mut observer,
+        )
     }
 
     /// Roughly the bytes that a run on projections with this many rows needs besides them. It
     /// allocates nothing large, so it can be asked before a plan is made.
     pub fn memory(geometry: &Geometry, settings: &Settings, rows: usize) -> Result<u64> {
-        let recipe = plain_recipe(geometry, settings)?;
-        let together = rows_together(geometry, &recipe, rows);
+        let (recipe, rows) = (plain_recipe(geometry, settings)?, rows.min(u32::MAX as usize));
+        let together = rows_together(geometry, &recipe, settings, rows);
         let joined = if together < rows { 2 * rows } else { 0 };
         let results =
             4.0 * joined as f64 * geometry.grid().iter().map(|&len| len as f64).product::<f64>();
@@ -164,8 +180,17 @@ impl Reconstruction {
         if total == 1 || self.geometry.cone.is_some() {
             return self.solve(projections, Rows { held: 0..total, total }, None, observer);
         }
+        if self.settings.has_noise_in_percent() {
+            let settings = self.settings.clone().for_part(self.peak(projections)?);
+            let plan = Self::new(&self.geometry, &settings, &self.device)?;
+            return plan.run_whole(projections, observer);
+        }
         let rows = Survey::rows(&self.geometry, total);
-        let sample = projections.select(1, &rows)?;
+        let (mut sample, [views, columns]) =
+            (projections.select(1, &rows)?, self.geometry.sinogram_shape());
+        if let Some(marks) = gaps::left_out(&self.settings, [views, total, columns], &rows) {
+            gaps::hide(&mut sample, &marks);
+        }
         let row = Survey::new(&self.geometry, &sample)
             .map_or(total / 2, |survey| rows[survey.typical_row()]);
         let held = Rows { held: row..row + 1, total };
@@ -176,17 +201,40 @@ impl Reconstruction {
         )
     }
 
+    fn peak(&self, projections: &Array) -> Result<f64> {
+        let total = Frames::fitting(projections, self.geometry.sinogram_shape())?.rows;
+        let peaks = self.peaks(projections, &Rows { held: 0..total, total })?;
+        Ok(peaks.into_iter().filter(|peak| peak.is_finite()).fold(0.0, f64::max))
+    }
+
+    /// The greatest magnitude in each row, among the data that are not left out.
+    pub(super) fn peaks(&self, projections: &Array, rows: &Rows) -> Result<Vec<f64>> {
+        let frames = Frames::of(projections)?;
+        if !self.settings.leaves_data_out() {
+            let of_row = |row| frames.sinogram(row).map(peak).fold(0.0, f64::max);
+            return Ok((0..frames.rows).map(of_row).collect());
+        }
+        let mut sinograms =
+            if frames.rows > 1 { projections.transposed()? } else { projections.clone() };
+        self.recipe_for(rows)?.settings().hide_left_out(&mut sinograms);
+        Ok(sinograms.values().chunks(frames.views * frames.columns).map(peak).collect())
+    }
+
     /// The recipe with the parts of the settings' arrays that go with these rows.
     fn recipe_for(&self, rows: &Rows) -> Result<Recipe> {
-        let ([views, columns], held) =
-            (self.geometry.sinogram_shape(), Vec::from_iter(rows.held.clone()));
-        let is_cone = self.geometry.cone.is_some();
-        let of_data =
-            |array: &Array| rows_of(array, [views, rows.total, columns], rows.held.clone());
-        let whole = result_shape(&self.geometry, Some(rows.total));
+        let ([views, columns], is_cone) =
+            (self.geometry.sinogram_shape(), self.geometry.cone.is_some());
+        let (held, slices, [all_rows, all_slices]) = match self.geometry.cone {
+            Some(Cone { first: [row, slice], rows, slices, whole, .. }) => {
+                (row..row + rows, slice..slice.saturating_add(slices), whole)
+            }
+            None => (rows.held.clone(), rows.held.clone(), [rows.total; 2]),
+        };
+        let of_data = |array: &Array| rows_of(array, [views, all_rows, columns], held.clone());
+        let whole = [&[all_slices][..], &self.geometry.grid()].concat();
         let of_result = |array: &Array| match array.shape() {
-            shape if shape == whole && !is_cone => array.select(0, &held),
-            shape if shape.len() == 3 && shape != whole => Err(misshapen(array, &whole)),
+            shape if shape == whole => array.region(std::slice::from_ref(&slices)),
+            [_, _, _] => Err(misshapen(array, &whole)),
             _ => Ok(array.clone()),
         };
         let settings = self.settings.with_arrays(&of_data, &of_result)?;
@@ -225,7 +273,7 @@ impl Reconstruction {
                 first => Error::data(format!("counting rows from {first}, {error}")),
             })?;
         }
-        let (projectors, guess) = match &self.engine {
+        let (projectors, guess) = match &*self.engine {
             Engine::Analytic(analytic) => {
                 return self.back_project(analytic, &recipe, projections, &shape);
             }
@@ -242,7 +290,7 @@ impl Reconstruction {
         let is_guessed = (pilot.is_some() || self.margin != Margin::NONE) && !recipe.has_start();
         let mut start = None;
         if let Some(guess) = guess.as_ref().filter(|_| is_guessed) {
-            let mended = without_gaps(projections, &recipe)?;
+            let mended = self.without_gaps(projections, &recipe)?;
             start = Some(guess.run(Frames::of(mended.as_ref().unwrap_or(projections))?)?.values);
         }
         if let Some(pilot) = pilot {
@@ -256,7 +304,12 @@ impl Reconstruction {
                 data: sinograms.as_ref().unwrap_or(projections),
                 assemble: &|x| Array::new(&shape, x),
                 device: placed.device.clone(),
-                warnings: placed.warnings.clone(),
+                warnings: placed
+                    .warnings
+                    .iter()
+                    .cloned()
+                    .chain(self.geometry.angles.warning())
+                    .collect(),
                 observer,
                 part: start.map_or(Part::Whole, Part::From),
             })
@@ -277,6 +330,22 @@ impl Reconstruction {
         Ok(solution)
     }
 
+    /// The projections with what a mask leaves out taken from its neighbours, if there is a mask.
+    fn without_gaps(&self, projections: &Array, recipe: &Recipe) -> Result<Option<Array>> {
+        if !recipe.leaves_data_out() {
+            return Ok(None);
+        }
+        let (Frames { views, rows, columns, .. }, mut mended) =
+            (Frames::of(projections)?, projections.clone());
+        let order = turning_order(self.geometry.angles.as_radians());
+        gaps::bridge(&mut mended, order.as_deref(), |index, _| {
+            let line = index / columns;
+            recipe.is_left_out((line % rows * views + line / rows) * columns + index % columns)
+        })?;
+        mended.require_finite()?;
+        Ok(Some(mended))
+    }
+
     fn back_project(
         &self,
         analytic: &Analytic,
@@ -284,7 +353,7 @@ impl Reconstruction {
         projections: &Array,
         shape: &[usize],
     ) -> Result<Solution> {
-        let (began, mended) = (Instant::now(), without_gaps(projections, recipe)?);
+        let (began, mended) = (Instant::now(), self.without_gaps(projections, recipe)?);
         let projections = mended.as_ref().unwrap_or(projections);
         let frames = Frames::of(projections)?;
         let Smeared { values, placed, traffic } = analytic.run(frames)?;
@@ -292,7 +361,8 @@ impl Reconstruction {
             Solution::direct(Array::new(shape, values)?, recipe, placed.device.clone());
         let summary = &mut solution.summary;
         (summary.gpu, summary.solve_seconds) = (traffic, began.elapsed().as_secs_f64());
-        summary.warnings.splice(..0, placed.warnings.iter().chain(analytic.warning()).cloned());
+        let doubts = placed.warnings.iter().chain(analytic.warning()).cloned();
+        summary.warnings.splice(..0, self.geometry.angles.warning().into_iter().chain(doubts));
         if recipe.keeps_residual() && !summary.stop.is_failure() {
             let fitted = Projector::new(&self.geometry, &self.device)?.forward(&solution.x)?;
             let job = ScanJob { geometry: &self.geometry, rows: 1, margin: Margin::NONE };
@@ -318,12 +388,19 @@ pub(super) fn plain_recipe(geometry: &Geometry, settings: &Settings) -> Result<R
 }
 
 /// How many of these rows are solved as one problem.
-pub(super) fn rows_together(geometry: &Geometry, recipe: &Recipe, rows: usize) -> usize {
+pub(super) fn rows_together(
+    geometry: &Geometry,
+    recipe: &Recipe,
+    settings: &Settings,
+    rows: usize,
+) -> usize {
     /// As many as the kernel for stacks takes.
     const MOST: usize = 32;
     match geometry.cone {
         Some(_) => rows,
-        None if recipe.method.is_analytic() || recipe.keeps_planes_apart() => rows.min(MOST),
+        None if recipe.method.is_analytic() || recipe.keeps_planes_apart(settings) => {
+            rows.min(MOST)
+        }
         None => 1,
     }
 }
@@ -353,19 +430,4 @@ pub(super) fn misshapen(array: &Array, wanted: &[usize]) -> Error {
         "an array in the settings has shape {:?}; give it the shape {wanted:?}, or one plane",
         array.shape()
     ))
-}
-
-/// The projections with what a mask leaves out taken from its neighbours, if there is a mask.
-fn without_gaps(projections: &Array, recipe: &Recipe) -> Result<Option<Array>> {
-    if !recipe.leaves_data_out() {
-        return Ok(None);
-    }
-    let (Frames { views, rows, columns, .. }, mut mended) =
-        (Frames::of(projections)?, projections.clone());
-    for (line, values) in mended.values_mut().chunks_mut(columns).enumerate() {
-        let start = (line % rows * views + line / rows) * columns;
-        bridge_gaps(values, |column, _| recipe.is_left_out(start + column));
-    }
-    mended.require_finite()?;
-    Ok(Some(mended))
 }

@@ -127,8 +127,9 @@ impl Relaying {
         let ((own, seen), rays) = (&relay.members[relay.peers.rank()], relay.views * relay.columns);
         let outgoing =
             relay.members.iter().map(|(_, seen)| y[common(seen, &own.rows, rays)].to_vec());
+        let len = |rank: usize| common(seen, &relay.members[rank].0.rows, rays).len();
         // Ranks hold the rows in order, so their parts join up.
-        let window = relay.peers.exchange(outgoing.collect()).concat();
+        let window = relay.peers.exchange(outgoing.collect(), len).concat();
         x.fill(0.0);
         for slab in &relay.slabs {
             let image = self.pass(slab, product, &window[common(&slab.rows, seen, rays)]);
@@ -174,8 +175,11 @@ impl LinearOperator<Cpu> for Relaying {
             .enumerate()
             .filter(|(line, _)| is_selected(*line))
             .for_each(|(_, line)| line.fill(0.0));
-        for (sums, (_, seen)) in relay.peers.exchange(outgoing).iter().zip(&relay.members) {
-            add(sums, &mut y[common(seen, &own.rows, rays)]);
+        let place = |rank: usize| common(&relay.members[rank].1, &own.rows, rays);
+        for (rank, sums) in
+            relay.peers.exchange(outgoing, |rank| place(rank).len()).iter().enumerate()
+        {
+            add(sums, &mut y[place(rank)]);
         }
     }
 
@@ -205,7 +209,7 @@ impl LinearOperator<Cpu> for Relaying {
     }
 
     fn health(&self) -> Result<()> {
-        self.failure.clone().map_or(Ok(()), Err)
+        self.failure.clone().map_or_else(|| self.relay.peers.health(), Err)
     }
 
     fn traffic(&self) -> Option<GpuTraffic> {

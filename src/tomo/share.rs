@@ -11,6 +11,7 @@ use crate::device::{Device, Placed};
 use crate::error::{Error, Result};
 use crate::operator::projector::geometry::Geometry;
 use crate::operator::projector::memory_for;
+use crate::setters::debug_by;
 use crate::solver::{Observer, Part, Penalty, Progress, Recipe, Run, Settings, Shape, Solution};
 use std::ops::{ControlFlow, Range};
 use std::sync::Arc;
@@ -24,7 +25,7 @@ use std::sync::Arc;
 /// ```
 /// use resolvent::tomo::{Cluster, Share};
 /// use resolvent::{Angles, Array, Device, Geometry, Method, Settings};
-/// use std::{ops::ControlFlow, sync::Arc};
+/// use std::sync::Arc;
 ///
 /// /// A real one passes the messages by MPI, sockets or channels.
 /// struct Alone;
@@ -36,8 +37,8 @@ use std::sync::Arc;
 ///     fn size(&self) -> usize {
 ///         1
 ///     }
-///     fn exchange(&self, outgoing: Vec<Vec<f32>>) -> Vec<Vec<f32>> {
-///         outgoing
+///     fn exchange(&self, outgoing: Vec<Vec<f32>>) -> resolvent::Result<Vec<Vec<f32>>> {
+///         Ok(outgoing)
 ///     }
 /// }
 ///
@@ -45,7 +46,7 @@ use std::sync::Arc;
 /// let settings = Settings::new().method(Method::Cgls).iterations(2);
 /// let share = Share::new(&cone, &settings, &Device::cpu()?, Arc::new(Alone))?;
 /// let own_rows = Array::new(&[12, share.rows().len(), 8], vec![1.0; 12 * 4 * 8])?;
-/// let slab = share.run(&own_rows, |_| ControlFlow::Continue(()))?.x;
+/// let slab = share.run(&own_rows)?.x;
 /// assert_eq!(slab.shape(), [share.slices().len(), 8, 8]);
 /// # Ok::<(), resolvent::Error>(())
 /// ```
@@ -59,14 +60,17 @@ pub struct Share {
     shown: Range<usize>,
     recipe: Recipe,
     placed: Placed,
+    peers: Peers,
 }
+
+debug_by!(Share: geometry, rows, slices);
 
 /// What each of `size` members holds. The margins above and below go to the first and the last.
 fn holdings(geometry: &Geometry, size: usize) -> Result<Vec<Holding>> {
     let (cone, above) = (geometry.cone, Margin::of(geometry).above());
     let cone =
         cone.ok_or_else(|| Error::settings("only a cone is solved in shares; use Slices"))?;
-    if cone.slices < 2 * size || cone.rows < size {
+    if !(1..=cone.rows.min(cone.slices / 2)).contains(&size) {
         return Err(Error::settings(format!(
             "{} slices and {} rows are too few for {size} processes; use fewer",
             cone.slices, cone.rows
@@ -97,7 +101,7 @@ impl Share {
                 "fdk needs no cluster; give each process a Geometry::slab",
             ));
         }
-        let (peers, margin) = (Peers(Some(cluster)), Margin::of(geometry));
+        let (peers, margin) = (Peers::new(cluster)?, Margin::of(geometry));
         let (holdings, whole) = (holdings(geometry, peers.size())?, margin.around(geometry));
         let (Holding { slices: solved, rows }, volume) =
             (holdings[peers.rank()].clone(), geometry.volume().unwrap_or_default());
@@ -132,6 +136,7 @@ impl Share {
             shown: first..first + slices.len(),
             rows,
             slices,
+            peers,
         })
     }
 
@@ -157,9 +162,14 @@ impl Share {
         self.slices.clone()
     }
 
-    /// Reconstructs from this member's rows, as `[view, row, column]`, calling `observer` after
-    /// each iteration. If any member's breaks, all stop. The summary is of the whole problem.
-    pub fn run(
+    /// Reconstructs from this member's rows, as `[view, row, column]`. The summary is of the whole
+    /// problem.
+    pub fn run(&self, projections: &Array) -> Result<Solution> {
+        self.run_with(projections, |_| ControlFlow::Continue(()))
+    }
+
+    /// Like [`Share::run`], calling `observer` after each iteration. If any member's breaks, all stop.
+    pub fn run_with(
         &self,
         projections: &Array,
         mut observer: impl FnMut(&Progress) -> ControlFlow<()> + Send,
@@ -182,16 +192,23 @@ impl Share {
             Array::new(&[shown.planes, shown.height, shown.width], x)?
                 .select(0, &Vec::from_iter(self.shown.clone()))
         };
-        let mut solution = self.placed.execute(Run {
+        let outcome = self.placed.execute(Run {
             job: &job,
             recipe: &self.recipe,
             data: &projections.transposed()?,
             assemble: &assemble,
             device: self.placed.device.clone(),
-            warnings: self.placed.warnings.clone(),
+            warnings: self
+                .placed
+                .warnings
+                .iter()
+                .cloned()
+                .chain(self.geometry.angles.warning())
+                .collect(),
             observer,
             part: Part::Whole,
-        })?;
+        });
+        let mut solution = self.peers.health().and(outcome)?;
         solution.residual = solution.residual.map(|residual| residual.transposed()).transpose()?;
         Ok(solution)
     }

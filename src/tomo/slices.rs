@@ -4,12 +4,14 @@ use super::frames::Frames;
 use super::reconstruction::{Reconstruction, Rows, rows_together};
 use crate::array::Array;
 use crate::error::{Error, Result};
-use crate::real::peak;
+use crate::setters::debug_by;
 use crate::solver::{Observer, Progress, Solution};
 use std::ops::ControlFlow;
 
 /// A row this many times stronger than the pilot's shows that the pilot missed the object.
 const FAR_STRONGER: f64 = 8.0;
+/// Up to this many times, a percentage of either row's greatest value is much the same noise.
+const SLIGHTLY_STRONGER: f64 = 1.05;
 
 /// A [`Reconstruction`] whose parameters were chosen once, on one row of a scan. A slice comes
 /// out the same, to rounding, whichever other rows are in its slab. A row that is far stronger than
@@ -26,26 +28,28 @@ const FAR_STRONGER: f64 = 8.0;
 /// let slices = plan.calibrate(&sinogram, 0, 1000, |_| Continue(()))?;
 ///
 /// let slab = Array::new(&[8, 48, 32], sinogram.values().repeat(8))?.transposed()?;
-/// assert_eq!(slices.run(&slab, 500, |_| Continue(()))?.x.shape(), [8, 32, 32]);
+/// assert_eq!(slices.run(500, &slab)?.x.shape(), [8, 32, 32]);
 /// # Ok::<(), resolvent::Error>(())
 /// ```
-pub struct Slices<'a> {
-    plan: &'a Reconstruction,
+pub struct Slices {
+    plan: Reconstruction,
     rows: usize,
     pilot: Option<Solution>,
-    /// The greatest magnitude in a row that the pilot can stand for, if there is a limit.
-    strongest: Option<f64>,
+    /// The greatest magnitude in the pilot's row.
+    peak: f64,
 }
 
-impl<'a> Slices<'a> {
+debug_by!(Slices: plan, rows);
+
+impl Slices {
     pub(super) fn new(
-        plan: &'a Reconstruction,
+        plan: &Reconstruction,
         sinogram: &Array,
         row: Rows,
         observer: Observer,
     ) -> Result<Self> {
         let frames = Frames::fitting(sinogram, plan.geometry.sinogram_shape())?;
-        if plan.geometry.cone.is_some() || frames.rows != 1 || row.held.end > row.total {
+        if plan.geometry.cone.is_some() || frames.rows != 1 || row.held.start >= row.total {
             return Err(Error::settings(
                 "parameters are chosen on one row of a parallel or fan scan; give its sinogram and \
                  a row that the scan has",
@@ -54,13 +58,9 @@ impl<'a> Slices<'a> {
         let rows = row.total;
         let sinogram = Array::new(&[frames.views, frames.columns], frames.values.to_vec())?;
         let needed = !plan.recipe.method.is_analytic() || plan.recipe.keeps_residual();
+        let peak = plan.peaks(&sinogram, &row)?[0];
         let pilot = needed.then(|| plan.solve(&sinogram, row, None, observer)).transpose()?;
-        let peak = peak(frames.values);
-        // Data that are left out may have any size.
-        let serves_all =
-            plan.recipe.method.is_analytic() || plan.settings.leaves_data_out() && peak > 0.0;
-        let strongest = (!serves_all).then_some(FAR_STRONGER * peak);
-        Ok(Self { plan, rows, pilot, strongest })
+        Ok(Self { plan: plan.clone(), rows, pilot, peak })
     }
 
     /// The run that chose the parameters. Back projection has none to choose, and makes that run
@@ -69,12 +69,17 @@ impl<'a> Slices<'a> {
         self.pilot.as_ref()
     }
 
-    /// Reconstructs `[view, row, column]`, whose first row is `first_row` of the scan, calling
-    /// `observer` after each iteration. If that breaks, slices that were not begun are zero.
-    pub fn run(
+    /// Reconstructs `[view, row, column]`, whose first row is `first_row` of the scan.
+    pub fn run(&self, first_row: usize, slab: &Array) -> Result<Solution> {
+        self.run_with(first_row, slab, |_| ControlFlow::Continue(()))
+    }
+
+    /// Like [`Slices::run`], calling `observer` after each iteration. If it breaks, slices that were
+    /// not begun are zero.
+    pub fn run_with(
         &self,
-        slab: &Array,
         first_row: usize,
+        slab: &Array,
         mut observer: impl FnMut(&Progress) -> ControlFlow<()> + Send,
     ) -> Result<Solution> {
         self.solve(slab, first_row, &mut observer)
@@ -86,9 +91,8 @@ impl<'a> Slices<'a> {
         first_row: usize,
         observer: Observer,
     ) -> Result<Solution> {
-        let frames @ Frames { rows, .. } =
-            Frames::fitting(slab, self.plan.geometry.sinogram_shape())?;
-        if first_row + rows > self.rows || slab.shape().len() != 3 {
+        let Frames { rows, .. } = Frames::fitting(slab, self.plan.geometry.sinogram_shape())?;
+        if rows > self.rows.saturating_sub(first_row) || slab.shape().len() != 3 {
             return Err(Error::data(format!(
                 "shape {:?} from row {first_row} is no slab of a scan with {} rows; give \
                  [view, row, column]",
@@ -97,12 +101,15 @@ impl<'a> Slices<'a> {
             )));
         }
         let pilot = self.pilot.as_ref().map(|pilot| &pilot.summary);
-        let is_stronger = |row: usize| {
-            self.strongest.is_some_and(|most| frames.sinogram(row).any(|line| peak(line) > most))
+        let peaks = if self.plan.recipe.method.is_analytic() {
+            vec![0.0; rows]
+        } else {
+            self.plan.peaks(slab, &Rows { held: first_row..first_row + rows, total: self.rows })?
         };
-        let stronger: Vec<_> = (0..rows).map(is_stronger).collect();
+        let stronger: Vec<_> = peaks.iter().map(|&peak| peak > FAR_STRONGER * self.peak).collect();
         let most = if stronger.contains(&true) { 1 } else { rows };
-        let together = rows_together(&self.plan.geometry, &self.plan.recipe, most);
+        let together =
+            rows_together(&self.plan.geometry, &self.plan.recipe, &self.plan.settings, most);
         let mut parts = Vec::new();
         for first in (0..rows).step_by(together) {
             let held = first..rows.min(first + together);
@@ -117,6 +124,7 @@ impl<'a> Slices<'a> {
                 let warning = "some rows are far stronger than the one on which the parameters \
                                were chosen, so each of those has its own";
                 part.summary.warnings.insert(0, warning.to_owned());
+                self.pilot.iter().for_each(|pilot| part.summary.quote(&pilot.summary));
             }
             pilot.into_iter().for_each(|pilot| part.summary.credit(pilot));
             let halted = part.summary.is_cut_short();
@@ -125,7 +133,15 @@ impl<'a> Slices<'a> {
                 break;
             }
         }
-        join(parts, rows)
+        let mut solution = join(parts, rows)?;
+        if self.plan.settings.has_noise_in_percent()
+            && peaks.iter().any(|&peak| peak > SLIGHTLY_STRONGER * self.peak)
+        {
+            let warning = "the noise in percent was taken of one row's greatest value, and other \
+                           rows have greater ones; give the noise in the data's units";
+            solution.summary.warnings.insert(0, warning.to_owned());
+        }
+        Ok(solution)
     }
 }
 

@@ -22,9 +22,13 @@ impl Cluster for Member {
         self.to.len()
     }
 
-    fn exchange(&self, outgoing: Vec<Vec<f32>>) -> Vec<Vec<f32>> {
-        self.to.iter().zip(outgoing).for_each(|(to, message)| to.send(message).unwrap());
-        self.from.lock().unwrap().iter().map(|from| from.recv().unwrap()).collect()
+    fn exchange(&self, outgoing: Vec<Vec<f32>>) -> Result<Vec<Vec<f32>>> {
+        self.to
+            .iter()
+            .zip(outgoing)
+            .try_for_each(|(to, message)| to.send(message))
+            .map_err(Error::other)?;
+        self.from.lock().unwrap().iter().map(|from| from.recv().map_err(Error::other)).collect()
     }
 }
 
@@ -49,7 +53,7 @@ fn in_shares(
                 pool.install(|| {
                     let share = Share::new(geometry, settings, &common::cpu(), member).unwrap();
                     let rows = data.region(&[0..data.shape()[0], share.rows()]).unwrap();
-                    share.run(&rows, |_| Continue(())).unwrap()
+                    share.run(&rows).unwrap()
                 })
             })
         };
@@ -209,7 +213,7 @@ fn tiles_match_the_whole_image() {
         let bands = (0..420).step_by(tiles.step()).flat_map(|start| {
             let band = start..420.min(start + tiles.step());
             let input = photo.region(&[tiles.reads(band.clone())]).unwrap();
-            tiles.run(band, &input, |_| Continue(())).unwrap().x.into_values()
+            tiles.run(band, &input).unwrap().x.into_values()
         });
         let tiled = Array::new(photo.shape(), bands.collect()).unwrap();
         let worst = tiled
@@ -224,5 +228,80 @@ fn tiles_match_the_whole_image() {
             whole.summary.method
         );
         assert!(error(&tiled, &whole.x) < 1e-3 && worst < 1.0 / 255.0);
+    }
+}
+
+#[test]
+fn tiles_take_their_levels_from_all_the_data_that_count() {
+    let (psf, device) = (Psf::disk(1.0).unwrap(), common::cpu());
+    let mut photo = problems::scene([300, 200]).unwrap();
+    photo.values_mut()[5] = 4.0;
+    let mut mask = Array::new(photo.shape(), vec![0f32; 60_000]).unwrap();
+    (photo.values_mut()[59_000], mask.values_mut()[59_000]) = (1e30, 1.0);
+    let settings =
+        Settings::new().method(Method::Mlem).iterations(4).noise(Noise::Percent(1.0)).mask(mask);
+    let (shape, boundary, room) = (photo.shape(), Boundary::Reflect, TileOptions::within(2 << 20));
+    let whole =
+        Deblur::new(shape, &psf, boundary, &settings, &device).unwrap().run(&photo).unwrap();
+    let mut tiles = Tiles::new(shape, &psf, boundary, &settings, &device, room).unwrap().unwrap();
+    let tiled = tiles.run_whole(&photo, |_| Continue(())).unwrap();
+    assert!((tiled.summary.noise - 0.04).abs() < 1e-9, "{}", tiled.summary.noise);
+    assert!(error(&tiled.x, &whole.x) < 1e-3, "{}", error(&tiled.x, &whole.x));
+}
+
+#[test]
+fn tiles_pull_towards_one_level_under_entropy() {
+    let (psf, device) = (Psf::disk(1.0).unwrap(), common::cpu());
+    let photo =
+        Array::new(&[300, 200], (0..60_000).map(|i| 0.1 + (i / 200) as f32 / 300.0).collect())
+            .unwrap();
+    let settings =
+        Settings::new().penalty(Penalty::Entropy).alpha(Alpha::Fixed(0.3)).iterations(25);
+    let (shape, boundary, room) = (photo.shape(), Boundary::Reflect, TileOptions::within(2 << 20));
+    let whole =
+        Deblur::new(shape, &psf, boundary, &settings, &device).unwrap().run(&photo).unwrap();
+    let mut tiles = Tiles::new(shape, &psf, boundary, &settings, &device, room).unwrap().unwrap();
+    let tiled = tiles.run_whole(&photo, |_| Continue(())).unwrap();
+    assert!(error(&tiled.x, &whole.x) < 1e-3, "{}", error(&tiled.x, &whole.x));
+}
+
+#[test]
+fn a_cluster_that_breaks_ends_the_run_with_an_error() {
+    struct Breaking {
+        calls_left: Mutex<usize>,
+        garbles: bool,
+    }
+
+    impl Cluster for Breaking {
+        fn rank(&self) -> usize {
+            0
+        }
+
+        fn size(&self) -> usize {
+            1
+        }
+
+        fn exchange(&self, outgoing: Vec<Vec<f32>>) -> Result<Vec<Vec<f32>>> {
+            let mut left = self.calls_left.lock().unwrap();
+            *left = left.checked_sub(1).expect("no call follows a failure");
+            match *left {
+                0 if self.garbles => Ok(Vec::new()),
+                0 => Err(Error::other("the line is down")),
+                _ => Ok(outgoing),
+            }
+        }
+    }
+
+    let ((geometry, data), settings) =
+        (small_cone(), Settings::new().method(Method::Cgls).iterations(30));
+    for (calls, garbles) in [(1, false), (2, true), (9, false), (40, true), (41, false)] {
+        let cluster = Arc::new(Breaking { calls_left: Mutex::new(calls), garbles });
+        let outcome = Share::new(&geometry, &settings, &common::cpu(), cluster)
+            .and_then(|share| share.run(&data));
+        let message = outcome.unwrap_err().to_string();
+        assert!(
+            message.contains(if garbles { "wrong count" } else { "line is down" }),
+            "{message}"
+        );
     }
 }

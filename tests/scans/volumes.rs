@@ -22,14 +22,25 @@ fn a_slice_is_the_same_whatever_slab_it_is_in() {
         let plan = Reconstruction::new(&scanner.geometry(), &settings, &common::cpu()).unwrap();
         let slices =
             plan.calibrate(&data.select(1, &[5]).unwrap(), 5, 11, |_| Continue(())).unwrap();
-        let whole = slices.run(&data, 0, |_| Continue(())).unwrap();
+        let whole = slices.run(0, &data).unwrap();
         for rows in [vec![0], vec![7, 8], (3..10).collect()] {
-            let part =
-                slices.run(&data.select(1, &rows).unwrap(), rows[0], |_| Continue(())).unwrap();
+            let part = slices.run(rows[0], &data.select(1, &rows).unwrap()).unwrap();
             let difference = error(&part.x, &whole.x.select(0, &rows).unwrap());
             assert!(difference < 1e-4, "{difference} in {rows:?} by {}", whole.summary.method);
         }
     }
+}
+
+#[test]
+fn noise_in_percent_is_a_share_of_the_strongest_datum_that_counts() {
+    let scanner = Scanner::new(20, 180.0, 24).rows(30);
+    let mut data = scanner.scan(&[(1.0, [0.0, 0.0, 0.0], 8.0), (5.0, [1.0, 0.0, 1.5], 2.0)]);
+    let wanted = 0.02 * f64::from(data.range().1);
+    let mut mask = Array::new(data.shape(), vec![0f32; data.values().len()]).unwrap();
+    (data.values_mut()[700], mask.values_mut()[700]) = (1e9, 1.0);
+    let settings = Settings::new().method(Method::Cgls).noise(Noise::Percent(2.0)).mask(mask);
+    let noise = run(&scanner.geometry(), &settings, &data).summary.noise;
+    assert!((noise / wanted - 1.0).abs() < 1e-6, "{noise} is not {wanted}");
 }
 
 #[test]
@@ -158,4 +169,56 @@ fn a_cone_puts_a_ball_in_its_place_and_slabs_make_up_the_whole() {
         run(&part, &fbp(), &data.select(1, &Vec::from_iter(rows)).unwrap()).x.into_values()
     });
     assert!(error(&Array::new(whole.shape(), slabs.collect()).unwrap(), &whole) < 1e-5);
+}
+
+#[test]
+fn weights_do_not_tie_a_slice_to_its_slab() {
+    let scanner = Scanner::new(20, 180.0, 24).rows(5);
+    let data = noisy(scanner.scan(&specimen(&mut seeded(1), 10.0)), 0.01, 0);
+    let weight = |index: usize| (1 + index / 24 % 5 * 4 + index % 3) as f32;
+    let weights = Array::new(data.shape(), (0..data.values().len()).map(weight).collect()).unwrap();
+    for settings in [Settings::new(), Settings::new().method(Method::Landweber)] {
+        let settings = settings.weights(weights.clone());
+        let plan = Reconstruction::new(&scanner.geometry(), &settings, &common::cpu()).unwrap();
+        let slices =
+            plan.calibrate(&data.select(1, &[2]).unwrap(), 2, 5, |_| Continue(())).unwrap();
+        let (whole, part) =
+            (slices.run(0, &data), slices.run(0, &data.select(1, &[0, 1]).unwrap()));
+        assert!(error(&part.unwrap().x, &whole.unwrap().x.select(0, &[0, 1]).unwrap()) < 1e-4);
+    }
+}
+
+#[test]
+fn a_slab_of_a_cone_takes_its_part_of_the_arrays() {
+    let scanner = Scanner::new(16, 360.0, 16).fan(5.0).rows(15);
+    let (geometry, mut data) = (scanner.geometry(), scanner.scan(&[(1.0, [0.0, 0.0, 0.0], 6.0)]));
+    let pattern = |shape: &[usize], period: usize| {
+        let values = (0..shape.iter().product()).map(|index: usize| f32::from(index % period == 3));
+        Array::new(shape, values.collect()).unwrap()
+    };
+    let mask = pattern(data.shape(), 37);
+    data.values_mut().iter_mut().zip(mask.values()).for_each(|(value, bad)| *value += 1e3 * bad);
+    let settings = fbp().mask(mask).support(pattern(&geometry.volume().unwrap(), 5));
+    let whole = run(&geometry, &settings, &data).x;
+    let (part, rows) = geometry.slab(9..13);
+    let slab = run(&part, &settings, &data.select(1, &Vec::from_iter(rows)).unwrap()).x;
+    assert!(error(&slab, &whole.select(0, &[9, 10, 11, 12]).unwrap()) < 1e-5);
+}
+
+#[test]
+fn angles_in_the_wrong_unit_get_a_warning() {
+    let data = Array::new(&[18, 8], vec![1f32; 144]).unwrap();
+    let degrees = || (0..18).map(|view| 10.0 * f64::from(view));
+    let cases = [
+        (Angles::degrees(degrees()), false),
+        (Angles::radians(degrees()), true),
+        (Angles::degrees(degrees().map(f64::to_radians)), true),
+    ];
+    for (angles, is_wrong) in cases {
+        for settings in [fbp(), Settings::new().method(Method::Sirt).iterations(1)] {
+            let warnings =
+                run(&Geometry::parallel(angles.clone(), 8), &settings, &data).summary.warnings;
+            assert_eq!(warnings.iter().any(|warning| warning.contains("or radians")), is_wrong);
+        }
+    }
 }

@@ -79,22 +79,15 @@ impl AngleFlags {
         let (span, is_narrow) =
             (figure(span(&list)), span(&list) < SPAN_BETWEEN_UNITS && list.len() > 3);
         let in_radians = self.radians || unit.map_or(is_narrow, |unit| unit == AngleUnit::Radians);
-        let doubt = match (in_radians, is_narrow) {
-            (true, _) if self::span(&list) > 40.0 => Some(format!(
-                "the angles span {span} radians; if they are degrees, list them with --angles and leave out --radians"
-            )),
-            (true, _) if !self.radians && unit.is_none() => Some(format!(
-                "the angles have no unit and span {span}, so they are taken as radians"
-            )),
-            (false, true) => {
-                Some(format!("the angles span only {span}°; add --radians if they are radians"))
-            }
-            _ => None,
-        };
-        doubt
-            .into_iter()
-            .for_each(|doubt| console.warn(format_args!("{}: {doubt}", path.display())));
-        Ok(if in_radians { Angles::radians(list) } else { Angles::degrees(list) })
+        if in_radians && !self.radians && unit.is_none() {
+            console.warn(format_args!(
+                "{}: the angles have no unit and span {span}, so they are taken as radians",
+                path.display()
+            ));
+        }
+        let angles = if in_radians { Angles::radians(list) } else { Angles::degrees(list) };
+        angles.warning().into_iter().for_each(|warning| console.warn(warning));
+        Ok(angles)
     }
 
     fn even(&self, usual_arc: f64, views: Option<usize>, missing: &[usize]) -> Outcome<Angles> {

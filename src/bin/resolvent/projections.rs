@@ -8,7 +8,7 @@ use crate::tally::Tally;
 use clap::Args;
 use resolvent::io::{ScanFile, Source};
 use resolvent::tomo::{OpenBeam, Outliers, Preparation};
-use resolvent::{Angles, Array};
+use resolvent::{Angles, Array, Noise, Settings, internal};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
@@ -32,11 +32,21 @@ pub struct Preparing {
     outliers: Option<Outliers>,
 }
 
+/// Some rows of a scan as the file has them.
+struct Gathered {
+    counts: Array,
+    flats: Option<Array>,
+    darks: Option<Array>,
+    mask: Option<Array>,
+}
+
 pub struct Projections {
     path: PathBuf,
     pub file: ScanFile,
     transposed: bool,
     preparation: Preparation,
+    /// For the mask and the weights.
+    settings: Settings,
     /// Whether the open beam's level is still to be found.
     lacks_level: bool,
     pub are_counts: bool,
@@ -76,6 +86,7 @@ impl Projections {
             file,
             transposed,
             preparation,
+            settings: Settings::new(),
             lacks_level: false,
             are_counts: false,
             views,
@@ -89,7 +100,9 @@ impl Projections {
         console: &mut Console,
         output: &Output,
         flags: &Preparing,
+        settings: &Settings,
     ) -> Outcome<Self> {
+        self.settings = settings.clone();
         let frame: Vec<_> = self.rows.into_iter().chain([self.columns]).collect();
         let given = [
             ("flats", &flags.flats, &mut self.file.flats),
@@ -145,9 +158,8 @@ impl Projections {
         })
     }
 
-    /// The counts, the flats and the darks of some runs of rows.
-    fn gather(&mut self, runs: &[Range<usize>]) -> Outcome<(Array, [Option<Array>; 2])> {
-        let counts =
+    fn gather(&mut self, runs: &[Range<usize>]) -> Outcome<Gathered> {
+        let mut counts =
             side_by_side(runs.iter().map(|rows| self.raw(rows.clone())).collect::<Outcome<_>>()?)?;
         let (is_stack, columns) = (self.rows.is_some(), self.columns);
         let frames = |source: &mut Source| {
@@ -164,14 +176,24 @@ impl Projections {
         };
         let [flats, darks] = [&mut self.file.flats, &mut self.file.darks]
             .map(|source| source.as_mut().map(frames).transpose());
-        Ok((counts, [flats?, darks?]))
+        let rows: Vec<_> = runs.iter().cloned().flatten().collect();
+        let marks = internal::left_out(
+            &self.settings,
+            [self.views, self.rows.unwrap_or(1), columns],
+            &rows,
+        );
+        marks.iter().for_each(|marks| internal::hide(&mut counts, marks));
+        let mask =
+            marks.map(|marks| Array::new(counts.shape(), marks.into_values())).transpose()?;
+        Ok(Gathered { counts, flats: flats?, darks: darks?, mask })
     }
 
     fn prepare(
         &self,
-        (counts, [flats, darks]): (Array, [Option<Array>; 2]),
+        Gathered { counts, flats, darks, mask }: Gathered,
     ) -> Outcome<(Array, Tally)> {
-        let prepared = self.preparation.apply(counts, flats.as_ref(), darks.as_ref());
+        let preparation = with(self.preparation.clone(), mask, Preparation::mask);
+        let prepared = preparation.apply(counts, flats.as_ref(), darks.as_ref());
         let (integrals, repairs) = prepared.map_err(blame(&self.path))?;
         let mut tally = Tally::of_reading(&self.path, self.file.sources());
         tally.set("non_positive", repairs.non_positive);
@@ -186,12 +208,24 @@ impl Projections {
         self.prepare(gathered)
     }
 
+    /// Turns a percentage into the data's units, by reading the whole scan `step` rows at a time.
+    pub fn noise_level(&mut self, percent: Noise, step: usize) -> Outcome<Noise> {
+        let (rows, mut sigma) = (self.rows.unwrap_or(1), 0f64);
+        for first in (0..rows).step_by(step) {
+            let (slab, _) = self.read(first..rows.min(first + step))?;
+            // What is not finite is refused when its row is solved.
+            let own = percent.sigma(slab.values()).filter(|sigma| sigma.is_finite());
+            sigma = sigma.max(own.unwrap_or(0.0));
+        }
+        Ok(Noise::Sigma(sigma))
+    }
+
     /// Reads the rows from which what holds for the whole scan is found, the open beam's level first.
     pub fn sample(&mut self, console: &mut Console, rows: &[usize]) -> Outcome<(Array, Tally)> {
         let runs = rows.chunk_by(|a, b| a + 1 == *b).map(|run| run[0]..run[0] + run.len());
         let gathered = self.gather(&runs.collect::<Vec<_>>())?;
         if std::mem::take(&mut self.lacks_level) {
-            let beam = OpenBeam::estimate(&gathered.0, gathered.1[1].as_ref())
+            let beam = OpenBeam::estimate(&gathered.counts, gathered.darks.as_ref())
                 .map_err(blame(&self.path))?;
             self.preparation = self.preparation.clone().transmission(beam.level);
             console.note(format_args!("open beam {} (estimated)", figure(beam.level)));

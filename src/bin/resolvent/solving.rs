@@ -113,6 +113,15 @@ impl Solving {
         self.mask.is_some() || self.weights.is_some()
     }
 
+    /// The noise, if it is a share of the greatest value in all the input.
+    pub fn noise_in_percent(&self) -> Option<Noise> {
+        Some(self.noise).filter(|noise| !self.is_analytic() && matches!(noise, Noise::Percent(_)))
+    }
+
+    pub fn background(&self) -> f64 {
+        self.background.unwrap_or(0.0)
+    }
+
     pub fn wants_report(&self) -> bool {
         self.report.is_some()
     }
@@ -143,16 +152,19 @@ impl Solving {
         self.iterations.unwrap_or(usual.min(self.max_iterations.unwrap_or(usual))) as f64
     }
 
-    /// `transposed` says that files shaped like the data have one view a column.
+    /// `transposed` is the count of the data's axes, if the first two are exchanged. They are then
+    /// exchanged in files of the data's shape too.
     pub fn settings(
         &self,
         Session { console, global, .. }: &mut Session,
         output: &Output,
-        transposed: bool,
+        transposed: Option<usize>,
     ) -> Outcome<Settings> {
         self.settings_with(global.seed, &mut |path, of_data| {
             let array = output.read(console, path, false)?.array;
-            Ok(if of_data && transposed { array.transposed().map_err(blame(path))? } else { array })
+            let is_transposed =
+                of_data && transposed.is_some_and(|axes| array.shape().len() >= axes);
+            Ok(if is_transposed { array.transposed().map_err(blame(path))? } else { array })
         })
     }
 
@@ -224,7 +236,7 @@ impl Solving {
                 .setting(name, file.as_ref().map_or("none".into(), |file| file.to_string_lossy()));
         }
         let or_default = |value: Option<String>| value.unwrap_or("default".to_owned());
-        report = (report.setting("background", self.background.unwrap_or(0.0)))
+        report = (report.setting("background", self.background()))
             .setting("subsets", or_default(self.subsets.map(|n| n.to_string())))
             .setting("tolerance", or_default(self.tolerance.map(figure)))
             .setting("most iterations", or_default(self.max_iterations.map(|n| n.to_string())));

@@ -146,8 +146,8 @@ impl Cluster for World {
         SimpleCommunicator::world().size() as usize
     }
 
-    fn exchange(&self, outgoing: Vec<Vec<f32>>) -> Vec<Vec<f32>> {
-        exchange(outgoing)
+    fn exchange(&self, outgoing: Vec<Vec<f32>>) -> resolvent::Result<Vec<Vec<f32>>> {
+        Ok(exchange(outgoing))
     }
 }
 

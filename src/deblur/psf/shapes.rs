@@ -120,7 +120,7 @@ impl FromStr for Psf {
 
     fn from_str(spec: &str) -> Result<Self> {
         let (name, numbers) = split_spec(spec);
-        match (name, &numbers[..]) {
+        match (&*name.to_ascii_lowercase(), &numbers[..]) {
             ("gaussian", &[sigma]) => Self::gaussian(sigma),
             ("gaussian", &[x, y]) => Self::elliptical_gaussian(x, y, 0.0),
             ("gaussian", &[x, y, degrees]) => Self::elliptical_gaussian(x, y, degrees),

@@ -120,6 +120,27 @@ impl Dataset {
         Ok(format!("parts of {} were never written, and read as {value}", self.name))
     }
 
+    /// Reads as far as the first other value.
+    fn holds_only_its_fill_value(&self) -> Result<bool> {
+        const BLOCK: usize = 1 << 14;
+        let (shape, fill) = (self.shape(), self.fill_value()?);
+        let strides = region::strides(&shape);
+        let axis = strides.iter().position(|&stride| stride <= BLOCK).unwrap_or(0);
+        let mut block = region::whole(&shape);
+        for index in region::indices(&region::whole(&shape[..axis])) {
+            block.iter_mut().zip(index).for_each(|(range, at)| *range = at..at + 1);
+            for (_, part) in region::cells(&(0..shape[axis]), BLOCK / strides[axis]) {
+                let mut bytes = vec![0; part.len() * strides[axis] * fill.len()];
+                block[axis] = part;
+                self.fill(&block, &mut bytes)?;
+                if bytes.chunks(fill.len()).any(|value| value != fill) {
+                    return Ok(false);
+                }
+            }
+        }
+        Ok(true)
+    }
+
     pub fn source(&self) -> Result<Source> {
         let mut findings = Findings::default();
         let mut source =
@@ -168,6 +189,13 @@ impl Dataset {
                 Err(broken(format!("it is too short for {} of shape {shape:?}", self.name)))
             }
             (_, []) => {
+                // The crate cannot say whether it was written. A list may well be all zeros.
+                if shape.len() > 1 && self.holds_only_its_fill_value()? {
+                    let (name, value) = (&self.name, sample.doubles(&self.fill_value()?)[0]);
+                    findings.warning.get_or_init(|| {
+                        format!("{name} holds only {value}, as it would if it was never written")
+                    });
+                }
                 let dataset = self.clone();
                 Ok(Grid::new(&shape, sample, move |region, out| dataset.fill(region, out)))
             }

@@ -66,6 +66,7 @@ impl Formula {
     }
 
     /// An error that points at the first use of a name.
+    #[doc(hidden)]
     pub fn error_at(&self, name: &str, cause: &str) -> Error {
         let place =
             self.names.iter().find(|(known, _)| known == name).map_or(0, |&(_, place)| place);
@@ -80,9 +81,15 @@ impl Formula {
         columns: &[(&str, &'a [f64])],
         rows: usize,
     ) -> Result<impl Model + use<'a>> {
+        let is_repeated =
+            |names: &[&str], name: &str| names.iter().filter(|&&other| other == name).count() > 1;
+        let headings: Vec<_> = columns.iter().map(|column| column.0).collect();
         let source = |name: &str| {
             let column = columns.iter().find(|column| column.0 == name).map(|column| column.1);
             let cause = match (parameters.iter().position(|&known| known == name), column) {
+                _ if is_repeated(parameters, name) || is_repeated(&headings, name) => {
+                    "is given twice; give it once".to_owned()
+                }
                 (Some(index), None) => return Ok(Source::Parameter(index)),
                 (None, Some(values)) if values.len() == rows => return Ok(Source::Column(values)),
                 (None, None) if name == "pi" => return Ok(Source::Constant(std::f64::consts::PI)),

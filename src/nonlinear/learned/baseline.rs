@@ -25,7 +25,7 @@ pub(super) fn tikhonov(
     training: &Training,
 ) -> Result<(f64, f64)> {
     let settings = Settings::new().deviations(&*seen.deviations).prior(mean).tolerance(1e-3);
-    let settings = training.penalty.clone().into_iter().fold(settings, Settings::penalty);
+    let settings = training.penalty.iter().fold(settings, Settings::penalty_matrix);
     let error = |pairs: &Pairs, most: usize, alpha: f64| {
         pairs.error(most, &|data| {
             let problem =

@@ -42,8 +42,8 @@ impl Training {
     }
 
     /// The matrix `L` of the Tikhonov solution that it is compared with. The default is the identity.
-    pub fn penalty(self, penalty: Matrix) -> Self {
-        Self { penalty: Some(penalty), ..self }
+    pub fn penalty_matrix(self, l: &Matrix) -> Self {
+        Self { penalty: Some(l.clone()), ..self }
     }
 
     /// Seeds the noise, the choice of held-out pairs and the first weights. The default is 0.

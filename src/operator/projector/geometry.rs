@@ -1,6 +1,7 @@
 //! The geometry of a scan, as a user describes it.
 
 use crate::error::{Error, Result, require_positive};
+use crate::real::value_range;
 use std::ops::Range;
 
 /// The angle of each view.
@@ -34,6 +35,22 @@ impl Angles {
     pub fn as_radians(&self) -> &[f64] {
         &self.0
     }
+
+    /// A warning if they span so little or so much that they may be in the wrong unit. A
+    /// reconstruction has it among its own.
+    pub fn warning(&self) -> Option<String> {
+        let (low, high) = value_range(&self.0);
+        let span = match high - low {
+            span if span > 40.0 => format!("{:.0} turns", span / std::f64::consts::TAU),
+            span if span.to_degrees() < 7.0 && self.0.len() > 3 => {
+                format!("only {:.2}°", span.to_degrees())
+            }
+            _ => return None,
+        };
+        Some(format!(
+            "the angles span {span}; check whether they are degrees or radians (--radians)"
+        ))
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -50,6 +67,9 @@ pub(crate) struct Cone {
     /// The row, and the slice, in the plane of the source's orbit.
     pub center_row: f64,
     pub center_slice: f64,
+    /// The first row and slice within the scan that this is a slab of, and how many that has.
+    pub first: [usize; 2],
+    pub whole: [usize; 2],
 }
 
 /// Where the rays of a scan run, and the grid that they cross. All lengths share one unit.
@@ -114,8 +134,14 @@ impl Geometry {
         source_origin: f64,
         source_detector: f64,
     ) -> Self {
-        let cone =
-            Cone { rows, slices: rows, center_row: middle(rows), center_slice: middle(rows) };
+        let cone = Cone {
+            rows,
+            slices: rows,
+            center_row: middle(rows),
+            center_slice: middle(rows),
+            first: [0; 2],
+            whole: [rows; 2],
+        };
         Self { cone: Some(cone), ..Self::fan(angles, columns, source_origin, source_detector) }
     }
 
@@ -131,7 +157,14 @@ impl Geometry {
     #[must_use]
     pub fn with_slices(self, slices: usize) -> Self {
         let center_slice = middle(slices);
-        Self { cone: self.cone.map(|cone| Cone { slices, center_slice, ..cone }), ..self }
+        let resized = |cone: Cone| Cone {
+            slices,
+            center_slice,
+            first: [cone.first[0], 0],
+            whole: [cone.whole[0], slices],
+            ..cone
+        };
+        Self { cone: self.cone.map(resized), ..self }
     }
 
     /// Says that the object reaches past the grid. An iterative method then solves for a margin
@@ -202,7 +235,8 @@ impl Geometry {
     }
 
     /// The part of a cone's volume that these slices make up, and the rows of the detector that
-    /// see it, to which the new geometry's detector is cut. Other beams stay as they are.
+    /// see it, to which the new geometry's detector is cut. Arrays in the settings, such as a mask,
+    /// still go with the whole scan. Other beams stay as they are.
     pub fn slab(&self, slices: Range<usize>) -> (Self, Range<usize>) {
         let Some(cone) = self.cone else { return (self.clone(), slices) };
         let rows = [slices.start as f64 - 1.0, slices.end as f64].map(|slice| {
@@ -216,6 +250,8 @@ impl Geometry {
             slices: slices.len(),
             center_row: cone.center_row - first as f64,
             center_slice: cone.center_slice - slices.start as f64,
+            first: [cone.first[0] + first, cone.first[1].saturating_add(slices.start)],
+            whole: cone.whole,
         };
         (Self { cone: Some(cone), ..self.clone() }, first..end)
     }

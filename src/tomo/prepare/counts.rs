@@ -5,7 +5,7 @@ use crate::backend::cpu::lanes::Lanes;
 use crate::backend::formula::Value;
 use crate::error::{Error, Result};
 use crate::real::all_finite;
-use crate::robust::{DEVIATIONS_PER_MAD, bridge_gaps, median, quantile};
+use crate::robust::{DEVIATIONS_PER_MAD, median, quantile};
 use crate::tomo::frames::Frames;
 use rayon::prelude::*;
 
@@ -103,13 +103,13 @@ pub(super) fn above(mut flat: Vec<f32>, dark: Option<&[f32]>) -> Vec<f32> {
     flat
 }
 
-/// Turns counts into line integrals. Those that have none take their neighbours', and are counted.
+/// Turns counts into line integrals. Those that have none become NaN. Returns whether any did.
 pub(super) fn take_logarithm(
     counts: &mut [f32],
     beam: &[f32],
     dark: Option<&[f32]>,
     columns: usize,
-) -> usize {
+) -> bool {
     const LANES: usize = 8;
     let rows = beam.len() / columns;
     let convert = |(line, counts): (usize, &mut [f32])| {
@@ -126,7 +126,7 @@ pub(super) fn take_logarithm(
         let (chunks, rest) = counts.as_chunks_mut::<LANES>();
         chunks.iter_mut().for_each(|chunk| *chunk = logarithm(Lanes(*chunk)).0);
         rest.iter_mut().for_each(|ratio| *ratio = logarithm(Lanes::constant(*ratio)).0[0]);
-        if all_finite(counts) { 0 } else { bridge_gaps(counts, |_, value| !value.is_finite()) }
+        !all_finite(counts)
     };
-    counts.par_chunks_mut(columns).enumerate().map(convert).sum()
+    counts.par_chunks_mut(columns).enumerate().map(convert).reduce(|| false, |a, b| a || b)
 }

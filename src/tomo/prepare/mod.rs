@@ -6,6 +6,7 @@ mod rings;
 
 use super::coverage::turning_order;
 use super::frames::Frames;
+use super::gaps;
 use crate::array::Array;
 use crate::error::{Error, Result, require_positive};
 use crate::names::named;
@@ -43,12 +44,13 @@ pub struct Preparation {
     open_beam: Option<f64>,
     outliers: Option<Outliers>,
     rings: Option<usize>,
+    mask: Option<Array>,
     /// The views in order of angle, if they do not come so.
     order: Option<Vec<usize>>,
 }
 
 /// What a [`Preparation`] had to replace.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Repairs {
     /// Counts that had no logarithm: at or below the dark level, or not numbers.
@@ -89,6 +91,12 @@ impl Preparation {
         Self { rings: Some(widest), ..self }
     }
 
+    /// Gives the data their neighbours' values where this array is not zero, so that they spoil no
+    /// other step. It has the shape of the projections, or of one of them.
+    pub fn mask(self, mask: Array) -> Self {
+        Self { mask: Some(mask), ..self }
+    }
+
     /// Says where the views were taken. Outliers and dead columns are found by comparing
     /// neighbouring views, so give this if they do not come in order of angle.
     pub fn angles(self, angles: &Angles) -> Self {
@@ -104,6 +112,18 @@ impl Preparation {
         darks: Option<&Array>,
     ) -> Result<(Array, Repairs)> {
         let Frames { rows, columns, .. } = Frames::of(&projections)?;
+        if let Some(order) = &self.order {
+            Frames::fitting(&projections, [order.len(), columns])?;
+        }
+        if let Some(mask) =
+            self.mask.as_ref().filter(|mask| !projections.shape().ends_with(mask.shape()))
+        {
+            return Err(Error::settings(format!(
+                "the mask has shape {:?} and the scan has {:?}; give it that, or the shape of one view",
+                mask.shape(),
+                projections.shape()
+            )));
+        }
         let mut repairs = Repairs::default();
         let mean = |frames: Option<&Array>, name| {
             frames.map(|frames| counts::mean_frame(frames, name, [rows, columns])).transpose()
@@ -123,9 +143,20 @@ impl Preparation {
             }
             (None, None) => None,
         };
-        if let Some(beam) = &beam {
+        let has_gaps = beam.as_ref().is_some_and(|beam| {
+            counts::take_logarithm(projections.values_mut(), beam, dark.as_deref(), columns)
+        });
+        if has_gaps || self.mask.is_some() {
+            let mask = self.mask.as_ref().map(Array::values);
+            let is_masked = |index: usize| mask.is_some_and(|mask| mask[index % mask.len()] != 0.0);
+            // In line integrals, what is not finite is the user's to mend or to mask.
+            let is_lost = |value: f32| has_gaps && !value.is_finite();
+            let values = projections.values().iter().enumerate();
             repairs.non_positive =
-                counts::take_logarithm(projections.values_mut(), beam, dark.as_deref(), columns);
+                values.filter(|&(index, &value)| is_lost(value) && !is_masked(index)).count();
+            gaps::bridge(&mut projections, self.order.as_deref(), |index, value| {
+                is_lost(value) || is_masked(index)
+            })?;
         }
         let default = if beam.is_some() { Outliers::Bright } else { Outliers::None };
         let outliers = self.outliers.unwrap_or(default);
@@ -134,7 +165,6 @@ impl Preparation {
         }
         projections.require_finite()?;
         if let Some(order) = &self.order {
-            Frames::fitting(&projections, [order.len(), columns])?;
             projections = projections.select(0, order)?;
         }
         if outliers != Outliers::None {

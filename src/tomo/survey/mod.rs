@@ -6,11 +6,13 @@ mod sinogram;
 
 use super::coverage::{Coverage, turning_order};
 use super::frames::Frames;
+use super::gaps;
 use crate::array::Array;
 use crate::error::Result;
 use crate::operator::projector::geometry::Geometry;
 use crate::real::all_finite;
-use crate::robust::{DEVIATIONS_PER_MAD, bridge_gaps, median, quantile};
+use crate::robust::{DEVIATIONS_PER_MAD, median, quantile};
+use crate::setters::debug_by;
 use rayon::prelude::*;
 use sinogram::Sinogram;
 use std::borrow::Cow;
@@ -34,6 +36,8 @@ pub struct Survey<'a> {
     /// `[views, rows, columns]`
     shape: [usize; 3],
 }
+
+debug_by!(Survey<'_>: geometry, shape);
 
 /// Where the axis of rotation lands on the detector.
 #[derive(Clone, Debug, PartialEq)]
@@ -80,9 +84,8 @@ impl<'a> Survey<'a> {
             Frames::fitting(sample, geometry.sinogram_shape())?;
         let mut sample = Cow::Borrowed(sample);
         if !all_finite(sample.values()) {
-            for line in sample.to_mut().values_mut().chunks_mut(columns) {
-                bridge_gaps(line, |_, value| !value.is_finite());
-            }
+            let order = turning_order(geometry.angles.as_radians());
+            gaps::bridge(sample.to_mut(), order.as_deref(), |_, value| !value.is_finite())?;
         }
         Ok(Self { geometry, sample, shape: [views, rows, columns] })
     }
@@ -177,8 +180,8 @@ impl<'a> Survey<'a> {
         quantile(&mut sample, 0.995) - quantile(&mut sample, 0.005)
     }
 
-    /// Which of the surveyed rows should set the parameters: a typical one among those that cross
-    /// the object.
+    /// The place, among the surveyed rows, of the one that should set the parameters: a typical one
+    /// of those that cross the object.
     pub fn typical_row(&self) -> usize {
         let mut rows: Vec<_> = (0..self.frames().rows).map(|row| (self.spread(row), row)).collect();
         rows.sort_by(|a, b| b.0.total_cmp(&a.0));

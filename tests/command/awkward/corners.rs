@@ -65,6 +65,46 @@ fn an_object_between_the_surveyed_rows_is_reconstructed() {
         let alone = desk.result(&format!("recon row.npy {flags}"));
         assert!(alone.values()[..pixels].iter().any(|&value| value > 0.3 * unit));
         assert_close(&volume.select(0, &[0]).unwrap(), &alone, 1e-5, noise);
+
+        // Neither does a mask hide it, nor what the mask leaves out.
+        let is_dead = |index: usize| index % scan.shape()[2] == 1;
+        desk.put("mask.npy", &filled(scan.shape(), |index| is_dead(index).into()));
+        let spoilt = |index| if is_dead(index) { 1e3 * unit } else { scan.values()[index] };
+        desk.put("scan.npy", &filled(scan.shape(), spoilt));
+        let (masked, summary) =
+            desk.attempt(&format!("recon scan.npy --mask mask.npy {flags}")).unwrap();
+        assert!(has_warning(&summary, "far stronger"), "{summary}");
+        assert!(masked.values()[..pixels].iter().any(|&value| value > 0.3 * unit));
+    }
+}
+
+#[test]
+fn noise_in_percent_is_a_share_of_the_whole_scan() {
+    let desk = Desk::new();
+    let head = desk.result("phantom shepp-logan --size 13");
+    let strength = |index: usize| if index / 169 == 1 { 3.0 } else { 1.0 };
+    desk.save("volume.npy", &[40, 13, 13], |i| strength(i) * head.values()[i % 169]);
+    let scan = desk.result("project volume.npy --views 17");
+    desk.put("scan.npy", &scan);
+    let wanted = 0.02 * f64::from(scan.range().1);
+    for rows in ["0:", "35:"] {
+        let command = format!("recon scan.npy --method cgls --noise 2% --rows {rows}");
+        let noise = desk.attempt(&command).unwrap().1["noise"].as_f64().unwrap();
+        assert!((noise / wanted - 1.0).abs() < 1e-6, "{noise} is not {wanted}");
+    }
+    desk.put("mask.npy", &filled(scan.shape(), |index| (index == 0).into()));
+    desk.put("scan.npy", &filled(scan.shape(), |i| if i == 0 { 1e6 } else { scan.values()[i] }));
+    let masked = desk.attempt("recon scan.npy --method cgls --noise 2% --mask mask.npy").unwrap().1;
+    assert!((masked["noise"].as_f64().unwrap() / wanted - 1.0).abs() < 1e-6, "{masked}");
+}
+
+#[test]
+fn absurd_levels_are_blamed_on_their_flags() {
+    let desk = Desk::new();
+    desk.save("image.npy", &[3, 7], |_| 0.5);
+    for (flag, cause) in [("--gamma 1e20", "give 0.1 to 10"), ("--noise 1e300", "give less")] {
+        let refusal = desk.attempt(&format!("blur image.npy --psf disk:1 {flag}")).unwrap_err();
+        assert!(refusal.contains(cause), "{refusal}");
     }
 }
 
@@ -75,4 +115,12 @@ fn a_parameter_near_zero_is_named_briefly() {
     let command = "fit line.csv --model x+sqrt(a-1e-100)+sqrt(1e-100-a) --start a=1e-100";
     let refusal = desk.attempt(command).unwrap_err();
     assert!(refusal.contains("either side of a = 1.000e-100;"), "{refusal}");
+}
+
+#[test]
+fn a_wider_integer_keeps_the_numbers() {
+    let desk = Desk::new();
+    desk.save("ramp.npy", &[2, 3], |index| index as f32 / 5.0);
+    desk.run("convert ramp.npy --depth 16 -o narrow.npy");
+    assert_eq!(desk.result("convert narrow.npy --depth int32"), desk.load("narrow.npy"));
 }

@@ -2,6 +2,7 @@
 //! extreme units and odd surroundings. Each gives a sound result, a warning or a clear refusal.
 
 mod corners;
+mod masks;
 mod properties;
 mod surroundings;
 

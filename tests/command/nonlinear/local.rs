@@ -1,6 +1,7 @@
 //! Descent to the nearest minimum, and the errors there.
 
 use super::{assert_near, on_threads, simulate};
+use resolvent::Operator;
 use resolvent::nonlinear::{Method, Model, Settings, Stop, fit, fit_with, from_fn};
 use std::ops::ControlFlow;
 
@@ -24,7 +25,7 @@ fn a_line_has_the_errors_of_the_textbook() {
         assert_near(&[found.x[0], found.x[1], found.rss], &[1.4, 0.8, 3.6], 1e-9);
         assert_near(&errors.covariance.concat(), &[0.72, -0.24, -0.24, 0.12], 1e-8);
         let reach = 3.182_446_305 * 0.12f64.sqrt();
-        assert_near(&errors.interval(1, 0.95).unwrap(), &[0.8 - reach, 0.8 + reach], 1e-7);
+        assert_near(&errors.intervals(0.95).unwrap()[1], &[0.8 - reach, 0.8 + reach], 1e-7);
     }
 }
 
@@ -54,7 +55,7 @@ fn deviations_give_chi_squared_and_weights_only_ratios() {
     // The mean is 1, and with two degrees of freedom the tail of χ² is exp(−χ² / 2).
     let found = [known.std_errors[0], known.chi_squared.unwrap(), known.p_value.unwrap()];
     assert_near(&found, &[1.5f64.powf(-0.5), 3.0, (-1.5f64).exp()], 1e-8);
-    assert_near(&[known.interval(0, 0.95).unwrap()[1]], &[1.0 + 1.959_963_985 * found[0]], 1e-8);
+    assert_near(&[known.intervals(0.95).unwrap()[0][1]], &[1.0 + 1.959_963_985 * found[0]], 1e-8);
     let relative = run(&[0.0, 3.0, 3.0, 99.0], Settings::new().weights([8.0, 2.0, 2.0, 0.0]))
         .uncertainty
         .unwrap();
@@ -106,7 +107,9 @@ fn parameters_that_act_alike_are_named_and_the_others_keep_their_errors() {
     let wanted = fit(&once, &data, &[1.0; 2], &Settings::new()).unwrap().uncertainty.unwrap();
     let errors = found.uncertainty.unwrap();
     assert!(errors.undetermined == [0, 1] && found.warnings[0].contains("a and b"));
-    assert!(errors.std_errors[0].is_infinite() && errors.interval(1, 0.95).is_none());
+    assert!(
+        errors.std_errors[0].is_infinite() && !errors.intervals(0.95).unwrap()[1][0].is_finite()
+    );
     assert_near(&errors.std_errors[2..], &wanted.std_errors[1..], 1e-6);
 }
 
@@ -219,4 +222,48 @@ fn a_double_root_is_reached() {
                 .unwrap();
         assert!(found.stop.is_converged() && found.x[0].abs() < 1e-12, "{found:?}");
     }
+}
+
+#[test]
+fn a_wrong_count_of_names_is_refused() {
+    let (line, settings) = (curve(5, 2, |x, t| x[0] + x[1] * t), Settings::new().names(["a"]));
+    let refusal = fit(&line, &[1.0; 5], &[0.0; 2], &settings).unwrap_err().to_string();
+    assert!(refusal.contains("one for each of the 2"), "{refusal}");
+}
+
+#[test]
+fn products_that_are_not_finite_are_refused() {
+    struct Spoilt;
+
+    impl Model for Spoilt {
+        fn shape(&self) -> [usize; 2] {
+            [3, 3]
+        }
+
+        fn forward(&self, x: &[f64], y: &mut [f64]) {
+            y.copy_from_slice(x);
+        }
+
+        fn products(&self, _: &[f64]) -> Option<Box<dyn Operator<f64> + Sync + '_>> {
+            Some(Box::new(Self))
+        }
+    }
+
+    impl Operator<f64> for Spoilt {
+        fn shape(&self) -> [usize; 2] {
+            [3, 3]
+        }
+
+        fn forward(&self, _: &[f64], y: &mut [f64]) {
+            y.fill(f64::NAN);
+        }
+
+        fn adjoint(&self, _: &[f64], x: &mut [f64]) {
+            x.fill(f64::NAN);
+        }
+    }
+
+    let refusal =
+        fit(&Spoilt, &[1.0; 3], &[0.0; 3], &Settings::new().matrix_free(true)).unwrap_err();
+    assert!(refusal.to_string().contains("not finite"), "{refusal}");
 }

@@ -47,7 +47,7 @@ impl Model for Smeared {
 
 fn invert(options: Settings) -> Fit {
     let truth: Vec<_> = (0..LEN).map(|at| (at as f64 / 3.0).sin()).collect();
-    let options = options.deviations([NOISE]).penalty(Matrix::differences(LEN, 1).unwrap());
+    let options = options.deviations([NOISE]).penalty_matrix(&Matrix::differences(LEN, 1).unwrap());
     fit(&Smeared, &simulate(&Smeared, &truth, NOISE), &[0.0; LEN], &options).unwrap()
 }
 

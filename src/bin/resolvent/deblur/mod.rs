@@ -123,7 +123,7 @@ impl Job<'_> {
 impl Deblur {
     pub fn run(self, session: &mut Session) -> Outcome {
         self.solving.require_one_report(self.inputs.len())?;
-        let settings = self.solving.settings(session, &self.output, false)?;
+        let settings = self.solving.settings(session, &self.output, None)?;
         let (device, mut planned) = (session.open_device()?, None);
         self.batch.run(session, &self.inputs, &self.output, None, &mut |session, input, output| {
             session.console.hold();

@@ -78,8 +78,9 @@ impl Deblur {
                 ))
             },
             &mut |band, data, watch| {
-                let mut solution =
-                    tiles.run(band, &data, |progress| watch.see(progress)).map_err(blame(input))?;
+                let mut solution = tiles
+                    .run_with(band, &data, |progress| watch.see(progress))
+                    .map_err(blame(input))?;
                 gamma.inspect(|gamma| gamma.encode(&mut solution.x));
                 Ok(solution)
             },

@@ -34,6 +34,7 @@ fn print(console: &Console, found: &Fit, names: &[&str], level: f64) {
         None if found.stop.is_converged() => line("parameter", "value", "", ""),
         None => line("parameter", "NOT CONVERGED", "", ""),
     }
+    let intervals = intervals(found, level);
     for (index, name) in names.iter().enumerate() {
         let errors = found.uncertainty.as_ref();
         let error = match errors.map(|errors| errors.std_errors[index]) {
@@ -42,8 +43,7 @@ fn print(console: &Console, found: &Fit, names: &[&str], level: f64) {
             Some(error) if error.is_finite() => rounded(error, 5),
             Some(error) => if error.is_nan() { "unknown" } else { "undetermined" }.to_owned(),
         };
-        let interval = errors.and_then(|errors| errors.interval(index, level));
-        let interval = interval.map_or(String::new(), |[low, high]| {
+        let interval = intervals[index].map_or(String::new(), |[low, high]| {
             format!("{} to {}", rounded(low, 7), rounded(high, 7))
         });
         line(name, &rounded(found.x[index], 10), &error, &interval);
@@ -63,14 +63,21 @@ fn print(console: &Console, found: &Fit, names: &[&str], level: f64) {
     ));
 }
 
+/// The interval of each parameter that has a finite one.
+fn intervals(found: &Fit, level: f64) -> Vec<Option<[f64; 2]>> {
+    let all = found.uncertainty.as_ref().and_then(|errors| errors.intervals(level).ok());
+    let finite = |index: usize| Some(all.as_ref()?[index]).filter(|ends| ends[0].is_finite());
+    (0..found.x.len()).map(finite).collect()
+}
+
 /// A number that is not finite becomes `null`.
 fn record(console: &mut Console, found: &Fit, names: &[&str], level: f64) {
-    let errors = found.uncertainty.as_ref();
+    let (errors, intervals) = (found.uncertainty.as_ref(), intervals(found, level));
     let parameter = |(index, name): (usize, &&str)| {
         let entry = json!({
             "value": found.x[index],
             "std_error": errors.map(|errors| errors.std_errors[index]),
-            "interval": errors.and_then(|errors| errors.interval(index, level)),
+            "interval": intervals[index],
             "at_bound": found.at_bounds.contains(&index),
         });
         ((*name).to_owned(), entry)

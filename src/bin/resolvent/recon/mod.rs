@@ -8,7 +8,7 @@ use crate::batch::Batch;
 use crate::failure::{Outcome, blame};
 use crate::files::Output;
 use crate::geometry::{Beam, Scan};
-use crate::projections::Preparing;
+use crate::projections::{Preparing, Projections};
 use crate::solving::Solving;
 use crate::trust::Trust;
 use clap::Args;
@@ -85,12 +85,17 @@ impl Shared {
 }
 
 impl Recon {
-    pub fn run(self, session: &mut Session) -> Outcome {
-        let settings = self.solving.settings(session, &self.output, self.scan.transpose)?;
-        self.solving.require_one_report(self.inputs.len())?;
+    fn settings(&self, session: &mut Session, axes: usize) -> Outcome<Settings> {
+        let settings =
+            self.solving.settings(session, &self.output, self.scan.transpose.then_some(axes))?;
         let settings = self.filter.into_iter().fold(settings, Settings::filter);
         // Back projection estimates the noise only along with its residual.
-        let settings = if self.trust.is_wanted() { settings.keep_residual(true) } else { settings };
+        Ok(if self.trust.is_wanted() { settings.keep_residual(true) } else { settings })
+    }
+
+    pub fn run(self, session: &mut Session) -> Outcome {
+        let (settings, mut axes) = (self.settings(session, 2)?, 2);
+        self.solving.require_one_report(self.inputs.len())?;
         let mut shared = Shared { settings, device: session.open_device()?, plan: None };
         self.batch.run(
             session,
@@ -99,7 +104,15 @@ impl Recon {
             Some("tif"),
             &mut |session, input, output| {
                 session.console.hold();
-                let scan = self.survey(session, &shared.settings, input, output)?;
+                let projections =
+                    Projections::open(&mut session.console, output, input, self.scan.transpose)?;
+                let own_axes = 2 + usize::from(projections.rows.is_some());
+                // Only the scan tells whether a mask with two axes is transposed.
+                if own_axes != axes && self.scan.transpose && self.solving.leaves_data_out() {
+                    (shared.settings, shared.plan, axes) =
+                        (self.settings(session, own_axes)?, None, own_axes);
+                }
+                let scan = self.survey(session, &shared.settings, projections, input, output)?;
                 let is_one =
                     scan.projections.rows.is_none() || matches!(self.scan.beam, Beam::Cone);
                 self.trust.require_one_solve(self.inputs.len() == 1 && is_one)?;

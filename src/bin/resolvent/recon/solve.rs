@@ -127,7 +127,7 @@ impl Recon {
                 let watch = Watch::new(&session.console)
                     .expecting(self.solving.likely_iterations(), QUICK_LOOK);
                 let Solution { x, summary, .. } =
-                    share.run(&data, watch.observer()).map_err(blame(scan.input))?;
+                    share.run_with(&data, watch.observer()).map_err(blame(scan.input))?;
                 require_finished(&summary)?;
                 Ok((x, tally.with(&summary)))
             })
@@ -162,7 +162,15 @@ impl Recon {
             "use --method fbp or a smaller --size, and write floats",
         )?;
 
-        let plan = shared.plan(&scan.geometry, scan.input)?;
+        let plan = match self.solving.noise_in_percent() {
+            Some(noise) => {
+                let sigma = scan.projections.noise_level(noise, step)?;
+                let settings = shared.settings.clone().noise(sigma);
+                &Reconstruction::new(&scan.geometry, &settings, &shared.device)
+                    .map_err(blame(scan.input))?
+            }
+            None => shared.plan(&scan.geometry, scan.input)?,
+        };
         let iterations = self.solving.likely_iterations() * (1.0 + IN_A_SLAB * share as f64);
         let watch = Watch::new(&session.console).expecting(iterations, QUICK_LOOK);
         let (row, sinogram, _) = &scan.typical;
@@ -199,7 +207,7 @@ impl Recon {
             &mut |slab| scan.projections.read(rows_of(slab)),
             &mut |slab, data, watch| {
                 Ok(slices
-                    .run(&data, rows_of(slab).start, |progress| watch.see(progress))
+                    .run_with(rows_of(slab).start, &data, |progress| watch.see(progress))
                     .map_err(blame(input))?)
             },
         )

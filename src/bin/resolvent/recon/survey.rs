@@ -32,12 +32,13 @@ impl Recon {
         &self,
         session: &mut Session,
         settings: &Settings,
+        projections: Projections,
         input: &'a Path,
         output: &'a Output,
     ) -> Outcome<Surveyed<'a>> {
         let (budget, console) = (session.budget(), &mut session.console);
-        let projections = Projections::open(console, output, input, self.scan.transpose)?;
-        let mut projections = projections.prepared(console, output, &self.preparing)?;
+
+        let mut projections = projections.prepared(console, output, &self.preparing, settings)?;
         let Projections { views, rows, columns, .. } = projections;
         let file = Some((input, &projections.file));
         let angles =
@@ -76,8 +77,10 @@ impl Recon {
 
         let chosen = Survey::rows(&geometry, rows.unwrap_or(1));
         let (sample, tally) = projections.sample(console, &chosen)?;
+        let (mut signal, background) = (sample.clone(), self.solving.background() as f32);
+        signal.values_mut().iter_mut().for_each(|value| *value -= background);
         let typical =
-            self.read_off(console, input, &mut geometry, &sample, projections.are_counts)?;
+            self.read_off(console, input, &mut geometry, &signal, projections.are_counts)?;
         console.record("center", geometry.center());
         console.record("voxel", geometry.voxel());
         let sinogram = if rows.is_some() { sample.select(1, &[typical])? } else { sample };

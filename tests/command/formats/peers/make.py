@@ -177,6 +177,8 @@ def hdf5_storage() -> None:
         file.create_dataset("blosc", data=array, **hdf5plugin.Blosc("zstd"))
         file.create_dataset("vast", (10**6, 10**6), "f4", chunks=(10, 10))
         file.create_dataset("unallocated", (10**5, 10**5), "f4")
+        file.create_dataset("blank", (3, 4), ">i2", fillvalue=7)
+        file["late"] = late = (np.arange(40_000).reshape(2, 200, 100) == 39_999).astype("u1")
         file["complex"], file["mask"] = np.ones(3, "c8"), array > 30000
         for codec in ["gzip", None]:
             gap = file.create_dataset(
@@ -184,6 +186,8 @@ def hdf5_storage() -> None:
             )
             gap[:2], gap[3:] = 1, 2
             expect(f"odd.h5:{codec}", gap[()], warning="never written")
+    expect("odd.h5:blank", np.full((3, 4), 7), warning="never written")
+    expect("odd.h5:late", late)
     expect("odd.h5:mask", array > 30000)
     for name, word in [("zstd", "Zstandard"), ("blosc", "Zstandard"), ("complex", "complex")]:
         refuse(f"odd.h5:{name}", word)
