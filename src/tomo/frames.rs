@@ -2,6 +2,7 @@
 
 use crate::array::Array;
 use crate::error::{Error, Result};
+use std::ops::Range;
 
 /// A view of projections. A sinogram, `[view, column]`, has one row.
 #[derive(Clone, Copy)]
@@ -58,4 +59,31 @@ impl<'a> Frames<'a> {
             .map(|i| self.line(i / self.columns, row)[i % self.columns])
             .collect()
     }
+}
+
+/// Some rows, as `[row, view, column]`, of an array that goes with projections of shape `whole`.
+pub(super) fn rows_of(
+    array: &Array,
+    whole @ [views, total, columns]: [usize; 3],
+    rows: Range<usize>,
+) -> Result<Array> {
+    match *array.shape() {
+        [a, b, c] if [a, b, c] == whole => array.region(&[0..views, rows])?.transposed(),
+        // One frame of the detector serves every view.
+        [a, b] if [a, b] == [total, columns] && total > 1 => {
+            let lines = rows
+                .clone()
+                .flat_map(|row| array.values()[row * columns..][..columns].repeat(views));
+            Array::new(&[rows.len(), views, columns], lines.collect())
+        }
+        [_, _, _] => Err(misshapen(array, &whole)),
+        _ => Ok(array.clone()),
+    }
+}
+
+pub(super) fn misshapen(array: &Array, wanted: &[usize]) -> Error {
+    Error::settings(format!(
+        "an array in the settings has shape {:?}; give it the shape {wanted:?}, or one plane",
+        array.shape()
+    ))
 }

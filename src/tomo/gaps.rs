@@ -1,7 +1,6 @@
 //! The data of a scan that are missing or left out.
 
-use super::frames::Frames;
-use super::reconstruction::rows_of;
+use super::frames::{Frames, rows_of};
 use crate::array::Array;
 use crate::error::Result;
 use crate::robust::bridge_gaps;

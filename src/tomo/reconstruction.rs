@@ -2,7 +2,7 @@
 
 use super::analytic::{Analytic, Smeared};
 use super::coverage::turning_order;
-use super::frames::Frames;
+use super::frames::{Frames, misshapen, rows_of};
 use super::gaps;
 use super::job::ScanJob;
 use super::margin::Margin;
@@ -15,9 +15,8 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::operator::projector::geometry::{Cone, Geometry};
 use crate::operator::projector::memory_for;
 use crate::real::peak;
-use crate::setters::debug_by;
-
 use crate::sensitivity::Sensitivity;
+use crate::setters::debug_by;
 use crate::solver::{
     Filter, Job, Method, Observer, Part, Penalty, Progress, Recipe, Run, Settings, Shape, Solution,
     Summary,
@@ -403,31 +402,4 @@ pub(super) fn rows_together(
         }
         None => 1,
     }
-}
-
-/// Some rows, as `[row, view, column]`, of an array that goes with projections of shape `whole`.
-pub(super) fn rows_of(
-    array: &Array,
-    whole @ [views, total, columns]: [usize; 3],
-    rows: Range<usize>,
-) -> Result<Array> {
-    match *array.shape() {
-        [a, b, c] if [a, b, c] == whole => array.region(&[0..views, rows])?.transposed(),
-        // One frame of the detector serves every view.
-        [a, b] if [a, b] == [total, columns] && total > 1 => {
-            let lines = rows
-                .clone()
-                .flat_map(|row| array.values()[row * columns..][..columns].repeat(views));
-            Array::new(&[rows.len(), views, columns], lines.collect())
-        }
-        [_, _, _] => Err(misshapen(array, &whole)),
-        _ => Ok(array.clone()),
-    }
-}
-
-pub(super) fn misshapen(array: &Array, wanted: &[usize]) -> Error {
-    Error::settings(format!(
-        "an array in the settings has shape {:?}; give it the shape {wanted:?}, or one plane",
-        array.shape()
-    ))
 }

@@ -1,9 +1,9 @@
 //! One process's share of a cone that several solve together.
 
-use super::frames::Frames;
+use super::frames::{Frames, misshapen, rows_of};
 use super::job::ScanJob;
 use super::margin::Margin;
-use super::reconstruction::{misshapen, plain_recipe};
+use super::reconstruction::plain_recipe;
 use super::relay::{self, Holding};
 use crate::array::Array;
 use crate::cluster::{Cluster, Peers};
@@ -111,9 +111,7 @@ impl Share {
         let slices = nearest(solved.start)..nearest(solved.end - 1) + 1;
         let first = slices.start + margin.above() - solved.start;
 
-        let of_data = |array: &Array| {
-            super::reconstruction::rows_of(array, [views, all_rows, columns], rows.clone())
-        };
+        let of_data = |array: &Array| rows_of(array, [views, all_rows, columns], rows.clone());
         let of_result = |array: &Array| match array.shape() {
             shape if shape == volume => {
                 array.select(0, &solved.clone().map(nearest).collect::<Vec<_>>())
