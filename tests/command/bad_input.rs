@@ -122,3 +122,16 @@ fn a_missing_gpu_is_an_error_and_not_a_fallback() {
     let desk = Desk::with_data();
     refused(&desk, "recon scan.npy --device gpu:99 -o out.npy", 1, &["no GPU 99", "--device cpu"]);
 }
+
+#[test]
+fn a_refused_command_line_gives_json_too() {
+    let desk = Desk::new();
+    for (arguments, cause) in [("deblur --json", "<INPUT>"), ("--json devices --loud", "'--loud'")] {
+        let output = desk.output(arguments);
+        let summary: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
+        assert_eq!(output.status.code(), Some(2));
+        assert!(summary["error"].as_str().unwrap().contains(cause), "{summary}");
+    }
+    assert!(desk.output("devices --loud").stdout.is_empty());
+    assert!(desk.output("devices --json --help").stdout.starts_with(b"List"));
+}

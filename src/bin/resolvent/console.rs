@@ -27,6 +27,18 @@ fn print_message(message: impl Display) {
     let _ = writeln!(std::io::stderr(), "{message}");
 }
 
+/// Prints clap's help or refusal and exits. A program that asked for JSON gets its object too.
+pub fn refuse_arguments(error: &clap::Error) -> ! {
+    let mut flags = std::env::args_os().take_while(|argument| argument != "--");
+    if error.use_stderr() && flags.any(|flag| flag == "--json") {
+        let text = error.to_string();
+        let cause = text.trim_start_matches("error: ").lines().take_while(|line| !line.is_empty());
+        let cause = Vec::from_iter(cause.map(str::trim)).join(" ");
+        Console::new(true, true).print(serde_json::json!({"error": cause, "warnings": []}));
+    }
+    error.exit()
+}
+
 /// Messages that wait until the work begins, so that a refusal is the only line printed.
 #[derive(Clone, Default)]
 pub struct Held(Arc<Mutex<Option<Vec<String>>>>);

@@ -131,8 +131,8 @@ impl Session {
 }
 
 fn main() -> ExitCode {
-    let Cli { command, global } =
-        Cli::from_arg_matches(&help::command().get_matches()).unwrap_or_else(|error| error.exit());
+    let parsed = help::command().try_get_matches().and_then(|found| Cli::from_arg_matches(&found));
+    let Cli { command, global } = parsed.unwrap_or_else(|error| console::refuse_arguments(&error));
     #[cfg(target_os = "linux")]
     if !matches!(global.device, devices::Choice::Cpu) || matches!(command, Command::Devices) {
         devices::silence_mesa();

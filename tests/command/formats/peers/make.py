@@ -186,7 +186,7 @@ def hdf5_storage() -> None:
             )
             gap[:2], gap[3:] = 1, 2
             expect(f"odd.h5:{codec}", gap[()], warning="never written")
-    expect("odd.h5:blank", np.full((3, 4), 7), warning="never written")
+    expect("odd.h5:blank", np.full((3, 4), 7, "i2"), warning="never written")
     expect("odd.h5:late", late)
     expect("odd.h5:mask", array > 30000)
     for name, word in [("zstd", "Zstandard"), ("blosc", "Zstandard"), ("complex", "complex")]:
