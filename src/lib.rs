@@ -86,6 +86,7 @@ pub use tomo::{Projector, Reconstruction};
 /// What only this package's command and benchmarks need. It is no part of the API.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::deblur::estimate::hide_in_image;
     pub use crate::memory::free_memory;
     pub use crate::tomo::gaps::{hide, left_out};
 

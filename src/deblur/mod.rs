@@ -2,7 +2,7 @@
 //! [`fit_stars`] can measure. [`Tiles`] takes a large image in parts.
 
 mod blur;
-mod estimate;
+pub(crate) mod estimate;
 mod gamma;
 mod job;
 mod pieces;

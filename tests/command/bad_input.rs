@@ -126,7 +126,8 @@ fn a_missing_gpu_is_an_error_and_not_a_fallback() {
 #[test]
 fn a_refused_command_line_gives_json_too() {
     let desk = Desk::new();
-    for (arguments, cause) in [("deblur --json", "<INPUT>"), ("--json devices --loud", "'--loud'")] {
+    for (arguments, cause) in [("deblur --json", "<INPUT>"), ("--json devices --loud", "'--loud'")]
+    {
         let output = desk.output(arguments);
         let summary: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
         assert_eq!(output.status.code(), Some(2));

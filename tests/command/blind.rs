@@ -177,10 +177,7 @@ fn a_batch_restores_each_image_with_its_own_blur_and_leaves_a_sharp_one() {
     assert_eq!(desk.load("again.npy"), desk.load("out/blurred.npy"));
 
     desk.save("signed.npy", &[SIDE, SIDE], |i| sharp.values()[i] - 0.5);
-    desk.save("good.npy", &[SIDE, SIDE], |_| 1.0);
-    let signed =
-        desk.run("deblur signed.npy --psf motion:auto --mask good.npy -o copy.npy --device cpu");
-    assert!(has_warning(&signed, "does not read --mask"));
+    desk.run("deblur signed.npy --psf motion:auto -o copy.npy --device cpu");
     assert!(desk.compare("copy.npy signed.npy", "rmse") < 1e-6);
 
     // The same light, in colour and encoded, has the same blur.
@@ -188,6 +185,30 @@ fn a_batch_restores_each_image_with_its_own_blur_and_leaves_a_sharp_one() {
     desk.save("colour.npy", &[SIDE, SIDE, 3], |i| blurred.values()[i / 3] * [1.0, 0.8, 0.5][i % 3]);
     let colour = desk.run("deblur colour.npy --channels-last --gamma 2 --psf motion:auto --iterations 1 --method cgls -o c.npy --device cpu");
     assert_near(numbers(colour["psf"].as_str().unwrap())[0], numbers(spec)[0], 0.002);
+}
+
+#[test]
+fn masked_pixels_do_not_mislead_the_estimate() {
+    let (desk, blurred) = (Desk::new(), motion(13.0, 40.0));
+    let is_bad = |pixel: usize| pixel % 97 == 5;
+    desk.save("mask.npy", &[SIDE, SIDE], |pixel| is_bad(pixel).into());
+    desk.save("weights.npy", &[SIDE, SIDE], |pixel| (!is_bad(pixel)).into());
+    desk.save("hot.npy", &[SIDE, SIDE, 3], |index| match index / 3 {
+        5 => f32::NAN,
+        pixel if is_bad(pixel) => 50.0,
+        pixel => blurred.values()[pixel],
+    });
+    let command = "deblur hot.npy --channels-last --psf motion:auto --method cgls --iterations 1";
+    for flag in ["--mask mask.npy", "--weights weights.npy"] {
+        let summary = desk.run(&format!("{command} {flag} -o out.npy --device cpu"));
+        assert_eq!(summary["psf_verdict"], "found");
+        assert_near(numbers(summary["psf"].as_str().unwrap())[0], 13.0, 0.05);
+    }
+    for shape in [&[SIDE * SIDE][..], &[SIDE, 7], &[SIDE, SIDE, 2], &[SIDE, SIDE, 3, 2]] {
+        desk.save("mask.npy", shape, |_| 0.0);
+        let output = desk.output(&format!("{command} --mask mask.npy -o no.npy --device cpu"));
+        assert!(String::from_utf8_lossy(&output.stderr).contains("shape"), "{output:?}");
+    }
 }
 
 #[test]

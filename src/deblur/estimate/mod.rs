@@ -13,6 +13,7 @@ use super::plane::Plane;
 use crate::array::Array;
 use crate::error::{Error, Result};
 use crate::names::named;
+use crate::solver::Settings;
 use evidence::{Evidence, Finding};
 use spectrum::Periodogram;
 use std::ops::Range;
@@ -145,6 +146,15 @@ pub fn estimate_blur_in_parts(
         other => other,
     }
     .into_estimate(family)
+}
+
+/// Puts NaN where the settings leave data out of this region of an image. Arrays that do not fit
+/// are left for a plan to refuse.
+pub fn hide_in_image(part: &mut Array, region: &[Range<usize>; 2], settings: &Settings) {
+    let cut = |array: &Array| array.region(region);
+    if let Some(Ok(own)) = settings.only_mask_and_weights().map(|all| all.with_arrays(&cut, &cut)) {
+        own.hide_left_out(part);
+    }
 }
 
 fn has_clipped_highlights(image: &Array) -> bool {

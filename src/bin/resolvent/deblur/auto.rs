@@ -7,7 +7,7 @@ use crate::frames::Frames;
 use crate::psf::automatic_family;
 use resolvent::deblur::{BlurEstimate, Gamma, estimate_blur_in_parts};
 use resolvent::io::Source;
-use resolvent::{Method, Settings};
+use resolvent::{Method, Settings, internal};
 use std::path::Path;
 use std::time::Instant;
 
@@ -24,6 +24,7 @@ impl Deblur {
         console: &mut Console,
         input: &Path,
         (source, frames): (&Source, &Frames),
+        settings: &Settings,
         gamma: Option<Gamma>,
     ) -> Outcome<Option<Estimated>> {
         let [psf] = &self.psf[..] else { return Ok(None) };
@@ -37,11 +38,11 @@ impl Deblur {
             )));
         }
         let ([_, height, width], started) = (frames.size(), Instant::now());
-        let (mut source, mut has_gaps) = (source.clone(), false);
-        let blur = estimate_blur_in_parts([height, width], family, |part| {
-            let part = source.read_region(part)?;
+        let mut source = source.clone();
+        let blur = estimate_blur_in_parts([height, width], family, |region| {
+            let part = source.read_region(region)?;
             let mut part = if frames.has_channels() { part.channels_last()? } else { part };
-            has_gaps |= part.require_finite().is_err();
+            internal::hide_in_image(&mut part, region, settings);
             gamma.inspect(|gamma| gamma.decode(&mut part));
             Ok(part)
         })
@@ -60,17 +61,10 @@ impl Deblur {
         for warning in &blur.warnings {
             console.warn(format_args!("{}: {warning}{outcome}", input.display()));
         }
-        if self.solving.leaves_data_out() && !has_gaps {
-            console.warn(format_args!(
-                "{}: the estimate of the blur does not read --mask or --weights, so bad pixels \
-                 may have misled it; set them to NaN to leave them out",
-                input.display()
-            ));
-        }
         // With a PSF of one pixel this step copies the image, where a penalty would smooth it.
         // Only the user's mask and penalty can fill gaps.
         let copy = Settings::new().method(Method::Sirt).iterations(1);
-        let settings = (!blur.verdict.has_blur() && !has_gaps)
+        let settings = (!blur.verdict.has_blur() && !self.solving.leaves_data_out())
             .then(|| copy.keep_residual(self.solving.wants_report()));
         Ok(Some(Estimated { blur, settings }))
     }

@@ -161,7 +161,7 @@ impl Deblur {
         let gamma = self.light.gamma(&source)?;
         output.check_shape(source.shape(), frames.has_channels())?;
         let (psfs, psf_name, settings) =
-            match self.estimate(console, input, (&source, &frames), gamma)? {
+            match self.estimate(console, input, (&source, &frames), settings, gamma)? {
                 Some(Estimated { blur, settings: own }) => (
                     vec![blur.psf],
                     format!("{} (estimated)", blur.spec),
