@@ -103,6 +103,12 @@ impl<B: Backend> Problem<'_, B> {
         if B::Real::IS_DOUBLE { 4.0 * f64::EPSILON.powi(2) * size } else { 0.0 }
     }
 
+    /// Whether its planes are to come out alike in any company. No random number, step or start
+    /// may then come from the others.
+    pub fn is_any_slab(&self) -> bool {
+        self.recipe.calibration.is_some() && self.job.slice_spacing().is_none()
+    }
+
     pub fn is_constrained(&self) -> bool {
         self.bounds.is_some() || self.support.is_some()
     }
@@ -126,9 +132,7 @@ impl<B: Backend> Problem<'_, B> {
         // Not the stream that simulated noise takes from the same seed.
         let mut random = rand_pcg::Pcg64::seed_from_u64(!self.recipe.settings.seed.unwrap_or(0));
         random.advance(self.backend.peers().preceding(len) as u128);
-        // Planes that are to come out alike in any company all get the same numbers.
-        let alike = self.recipe.calibration.is_some() && self.job.slice_spacing().is_none();
-        let planes = if alike { self.job.domain().planes } else { 1 };
+        let planes = if self.is_any_slab() { self.job.domain().planes } else { 1 };
         let plane: Vec<B::Real> =
             (0..len / planes).map(|_| value(random.random_range(-1.0..1.0)).into()).collect();
         self.backend.upload(if planes > 1 { plane.repeat(planes) } else { plane })
@@ -136,11 +140,28 @@ impl<B: Backend> Problem<'_, B> {
 
     /// The positive constant whose image has the same total as the positive data.
     pub fn level_image(&self, data: &B::Vector) -> Result<B::Vector> {
-        let [mut data_total, mut image_total] = self.scalars([0.0; 2])?;
         let (mut x, mut image) = (self.backend.filled(self.job.domain().len(), 1.0)?, self.data()?);
         self.confine(&mut x);
         self.forward(&x, &mut image);
-        totals(self.backend, data, &image, &mut data_total, &mut image_total);
+        self.fill_to_match(x, &image, data)
+    }
+
+    /// The same for the level that was pinned, whatever the data, the mask and the support.
+    fn pinned_level_image(&self) -> Result<B::Vector> {
+        let (x, mut image) = (self.backend.filled(self.job.domain().len(), 1.0)?, self.data()?);
+        self.operator.borrow_mut().forward(&x, &mut image);
+        let data = self.backend.filled(self.job.range().len(), self.scales.level)?;
+        self.fill_to_match(x, &image, &data)
+    }
+
+    fn fill_to_match(
+        &self,
+        mut x: B::Vector,
+        image: &B::Vector,
+        data: &B::Vector,
+    ) -> Result<B::Vector> {
+        let [mut data_total, mut image_total] = self.scalars([0.0; 2])?;
+        totals(self.backend, data, image, &mut data_total, &mut image_total);
         fill_with_ratio(self.backend, &data_total, &image_total, &mut x);
         Ok(x)
     }
@@ -164,7 +185,14 @@ impl<'a, B: Backend> State<'a, B> {
         let problem = self.problem;
         self.x = match start {
             Some(start) => problem.backend.upload(start.to_vec())?,
-            None if problem.recipe.method.is_multiplicative() => problem.level_image(&self.data)?,
+            None if problem.recipe.method.is_multiplicative() => {
+                // Without a background, the level lasts only in the unknowns that no datum sees.
+                if problem.is_any_slab() && problem.recipe.settings.background.is_none() {
+                    problem.pinned_level_image()?
+                } else {
+                    problem.level_image(&self.data)?
+                }
+            }
             None if problem.is_constrained() => problem.unknowns()?,
             None => {
                 // Zero needs no product.

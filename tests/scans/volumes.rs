@@ -189,6 +189,26 @@ fn weights_do_not_tie_a_slice_to_its_slab() {
 }
 
 #[test]
+fn neither_a_mask_nor_unseen_corners_tie_a_slice_to_its_slab() {
+    for (arc, period) in [(180.0, 3), (180.0, 5), (30.0, usize::MAX)] {
+        let scanner = Scanner::new(20, arc, 23).rows(5);
+        let data = noisy(scanner.scan(&specimen(&mut seeded(1), 10.0)), 0.01, 0);
+        let frame = (1..=5 * 23).map(|index| f32::from(index < 70 && index % period == 0));
+        let mask = Array::new(&[5, 23], frame.collect()).unwrap();
+        for method in [Method::Admm, Method::Mlem, Method::Isra, Method::Sart] {
+            let settings = Settings::new().method(method).iterations(12).mask(mask.clone());
+            let plan = Reconstruction::new(&scanner.geometry(), &settings, &common::cpu()).unwrap();
+            let slices =
+                plan.calibrate(&data.select(1, &[2]).unwrap(), 2, 5, |_| Continue(())).unwrap();
+            let (whole, part) =
+                (slices.run(0, &data), slices.run(1, &data.select(1, &[1]).unwrap()));
+            let error = error(&part.unwrap().x, &whole.unwrap().x.select(0, &[1]).unwrap());
+            assert!(error < 1e-4, "{method} over {arc}°, masked every {period}: {error}");
+        }
+    }
+}
+
+#[test]
 fn a_slab_of_a_cone_takes_its_part_of_the_arrays() {
     let scanner = Scanner::new(16, 360.0, 16).fan(5.0).rows(15);
     let (geometry, mut data) = (scanner.geometry(), scanner.scan(&[(1.0, [0.0, 0.0, 0.0], 6.0)]));

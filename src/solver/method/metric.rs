@@ -127,9 +127,19 @@ impl<B: Backend> Metric<B> {
         let mut field =
             (problem.scales.penalty != Penalty::None).then(|| Field::new(problem)).transpose()?;
         let mut image = problem.data()?;
+        // A mask only lowers the norm, so the step without it suits every plane of a slab.
+        let skips_mask = problem.is_any_slab()
+            && problem.recipe.settings.weights.is_none()
+            && !problem.recipe.method.steps_by_norm();
         let apply = |x: &B::Vector, result: &mut B::Vector| {
-            problem.forward(x, &mut image);
-            problem.adjoint(&image, result);
+            if skips_mask {
+                let operator = &mut *problem.operator.borrow_mut();
+                operator.forward(x, &mut image);
+                operator.adjoint(&image, result);
+            } else {
+                problem.forward(x, &mut image);
+                problem.adjoint(&image, result);
+            }
             scale(backend, &data, result);
             add_scaled(backend, &bounds, x, result);
             if let Some(field) = &mut field {
