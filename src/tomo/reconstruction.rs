@@ -181,8 +181,7 @@ impl Reconstruction {
         }
         if self.settings.has_noise_in_percent() {
             let settings = self.settings.clone().for_part(self.peak(projections)?);
-            let plan = Self::new(&self.geometry, &settings, &self.device)?;
-            return plan.run_whole(projections, observer);
+            return Self { settings, ..self.clone() }.run_whole(projections, observer);
         }
         let rows = Survey::rows(&self.geometry, total);
         let (mut sample, [views, columns]) =

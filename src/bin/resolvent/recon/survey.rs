@@ -37,7 +37,6 @@ impl Recon {
         output: &'a Output,
     ) -> Outcome<Surveyed<'a>> {
         let (budget, console) = (session.budget(), &mut session.console);
-
         let mut projections = projections.prepared(console, output, &self.preparing, settings)?;
         let Projections { views, rows, columns, .. } = projections;
         let file = Some((input, &projections.file));
