@@ -2,6 +2,7 @@
 
 use resolvent::io::{self, Source};
 use resolvent::{Error, Result};
+use std::backtrace::Backtrace;
 use std::path::{Path, PathBuf};
 use std::sync::LazyLock;
 use tempfile::TempDir;
@@ -25,14 +26,24 @@ fn abort_on_own_panics(folder: &Path) {
     std::fs::write(&first, "1").unwrap();
     io::read(first).unwrap();
     std::panic::set_hook(Box::new(|panic| {
-        let file = Path::new(panic.location().map_or("", |place| place.file()));
-        // A panic within the standard library may be on our behalf.
-        let is_foreign = file.iter().any(|part| part == "registry");
-        if !is_foreign {
+        if !is_foreign(panic.location().map_or("", |place| place.file())) {
             eprintln!("{panic}");
             std::process::abort();
         }
     }));
+}
+
+/// Whether the present panic, raised in this source file, is another crate's.
+fn is_foreign(file: &str) -> bool {
+    let is_under = |file: &str, folder: &str| Path::new(file).iter().any(|part| part == folder);
+    if !is_under(file, "library") {
+        return is_under(file, "registry");
+    }
+    // The standard library panics on behalf of its caller, whose frame follows those of the hook.
+    let trace = Backtrace::force_capture().to_string();
+    let files = trace.lines().filter_map(|line| line.trim_start().strip_prefix("at "));
+    let mut callers = files.skip_while(|file| !file.contains("panicking.rs"));
+    callers.find(|file| !is_under(file, "library")).is_some_and(|file| is_under(file, "registry"))
 }
 
 /// Puts the bytes in a file of this name, in a scratch folder.

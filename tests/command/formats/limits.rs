@@ -62,6 +62,14 @@ fn too_many_axes() {
 }
 
 #[test]
+fn sides_whose_product_overflows() {
+    // The second wraps around to one, which is the number of values that the file holds.
+    for shape in ["(4, 14134140855535941854, 6)", &format!("({0}, {0})", u64::MAX)] {
+        assert_refused("a.npy", npy("'|u1'", shape, &[7]), "not a whole, readable npy file");
+    }
+}
+
+#[test]
 fn brackets_without_end() {
     for depth in [40, 30_000] {
         let nested = "[".repeat(depth) + &"]".repeat(depth);
