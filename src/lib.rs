@@ -29,65 +29,47 @@
 //! CPU work runs on the current `rayon` thread pool, and its results do not depend on the number
 //! of threads.
 
-mod array;
 mod backend;
+mod base;
 mod bench;
-mod choices;
-mod cluster;
-mod curve;
 pub mod deblur;
 mod device;
 mod direct;
-mod error;
 pub mod io;
 pub mod linear;
-mod matrix;
-mod memory;
-mod metrics;
-mod names;
 pub mod nonlinear;
 mod operator;
 pub mod problems;
-mod real;
 #[cfg(feature = "report")]
 mod report;
-mod robust;
-mod sensitivity;
-mod setters;
 mod solver;
-mod statistics;
 #[cfg(feature = "_testing")]
 #[doc(hidden)]
 pub mod testing;
 pub mod tomo;
 
-pub use array::Array;
 pub use backend::GpuTraffic;
-
+pub use base::{
+    Alpha, Array, Comparison, Curve, CurvePoint, Error, ErrorKind, Filter, Finding, Matrix, Method,
+    Noise, NoiseModel, Penalty, Real, Result, Severity, Spelling, StopRule, compare,
+};
 pub use deblur::{Blur, Deblur, Psf};
 pub use device::{Device, DeviceInfo, DeviceKind};
-pub use error::{Error, ErrorKind, Result};
-pub use matrix::Matrix;
-
-pub use metrics::{Comparison, compare};
 pub use operator::convolution::Boundary;
 pub use operator::projector::geometry::{Angles, Geometry};
 pub use operator::user::{Operator, adjoint_error};
-pub use real::Real;
 #[cfg(feature = "report")]
 pub use report::Report;
-pub use sensitivity::{Resolution, Sensitivity};
 pub use solver::{
-    Alpha, Curve, CurvePoint, Filter, Method, Noise, NoiseModel, Penalty, Progress, Settings,
-    Solution, Stop, StopRule, Summary, solve, solve_with,
+    Progress, Resolution, Sensitivity, Settings, Solution, Stop, Summary, solve, solve_with,
 };
 pub use tomo::{Projector, Reconstruction};
 
 /// What only this package's command and benchmarks need. It is no part of the API.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::base::memory::free_memory;
     pub use crate::deblur::estimate::hide_in_image;
-    pub use crate::memory::free_memory;
     pub use crate::tomo::gaps::{hide, left_out};
 
     pub mod bench {

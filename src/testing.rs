@@ -4,11 +4,11 @@
 
 #![allow(missing_docs)]
 
-use crate::array::{Array, Layout};
 use crate::backend::cpu::simd::Isa;
 use crate::backend::fourier::Grid;
 #[cfg(feature = "gpu")]
 pub use crate::backend::gpu::context::Limits;
+use crate::base::{Array, Layout};
 use crate::device::Placed;
 use crate::operator::convolution::Convolution;
 pub use crate::operator::projector::Comb;
@@ -98,7 +98,7 @@ pub fn denoise(stack: &Array, spacing: f64, settings: &Settings) -> Result<Array
         data: stack,
         assemble: &|x| Array::new(size, x),
         device: placed.device.clone(),
-        warnings: Vec::new(),
+        findings: Vec::new(),
         observer: &mut |_| ControlFlow::Continue(()),
         part: Part::Whole,
     });

@@ -4,8 +4,7 @@ use super::Backend;
 use super::cpu::Cpu;
 use super::formula::{Around, Formula, Lattice, Stencil, Step, Value};
 use super::fourier::{Filter, Grid, Placement};
-use crate::error::Result;
-use crate::real::sealed::Float;
+use crate::base::{Float, Result};
 use num_complex::Complex32;
 use std::array::from_fn;
 

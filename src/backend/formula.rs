@@ -1,7 +1,7 @@
 //! Element-wise arithmetic that is written once. The CPU evaluates a formula on lanes of numbers;
 //! the GPU back end evaluates it on symbols, which writes its shader.
 
-use crate::array::Layout;
+use crate::base::Layout;
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
 /// A number as a formula sees it.

@@ -2,7 +2,7 @@
 //! the periodic grid that they transform.
 
 use super::Backend;
-use crate::error::Result;
+use crate::base::Result;
 use num_complex::{Complex32, Complex64};
 
 /// A circular convolution that a solver designs for itself.

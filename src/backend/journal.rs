@@ -3,7 +3,7 @@
 
 use super::Backend;
 use super::formula::Value;
-use crate::error::Result;
+use crate::base::Result;
 
 /// The most iterations that are queued together.
 pub(crate) const BATCH: usize = 16;

@@ -10,9 +10,7 @@ pub(crate) mod gpu;
 pub(crate) mod journal;
 pub(crate) mod peak;
 
-use crate::cluster::Peers;
-use crate::error::Result;
-use crate::real::{Real, sealed::Float};
+use crate::base::{Float, Peers, Real, Result};
 use formula::{Formula, Lattice, Stencil};
 use fourier::{Filter, Grid, Placement};
 use journal::{Journal, Pause, Trial};

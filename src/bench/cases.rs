@@ -3,8 +3,8 @@
 use super::iteration::Iteration;
 use super::kernel::Kernel;
 use super::{Case, Scale, Unit, Work};
-use crate::array::Layout;
 use crate::backend::peak;
+use crate::base::Layout;
 use crate::deblur::Psf;
 use crate::device::Product;
 use crate::operator::projector::geometry::{Angles, Geometry};

@@ -1,9 +1,9 @@
 //! Timing a method between its reports of progress, so that no set-up is counted.
 
 use super::Measurement;
+use crate::base::Result;
 use crate::deblur::{Blur, Deblur, Psf};
 use crate::device::{Device, DeviceKind};
-use crate::error::Result;
 use crate::operator::convolution::Boundary;
 use crate::operator::projector::geometry::Geometry;
 use crate::problems;

@@ -1,12 +1,11 @@
 //! Repeating one kernel on vectors that stay on the device.
 
 use super::Measurement;
-use crate::array::Layout;
 use crate::backend::Backend;
 use crate::backend::formula::{copy, norm_squared};
+use crate::base::{Layout, Result};
 use crate::deblur::Psf;
 use crate::device::{Device, Placed, Product, Task};
-use crate::error::Result;
 use crate::operator::convolution::{Boundary, Convolution};
 use crate::operator::projector::RaySums;
 use crate::operator::projector::geometry::Geometry;

@@ -6,9 +6,8 @@ mod kernel;
 
 pub use cases::cases;
 
+use crate::base::{Result, named};
 use crate::device::Device;
-use crate::error::Result;
-use crate::names::named;
 
 /// The sizes of the problems.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

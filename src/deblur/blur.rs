@@ -1,13 +1,10 @@
 //! Applying a blur.
 
 use super::Psf;
-use crate::array::{Array, Layout};
 use crate::backend::fourier::Direction;
+use crate::base::{Array, Error, Layout, Result, debug_by, memory};
 use crate::device::{Device, DeviceInfo, Placed};
-use crate::error::{Error, Result};
-use crate::memory;
 use crate::operator::convolution::{Boundary, Convolution};
-use crate::setters::debug_by;
 use std::sync::{Arc, Mutex, PoisonError};
 
 /// Convolution with a PSF, and its exact transpose.

@@ -1,7 +1,6 @@
 //! Between the levels of a picture and the light that they stand for.
 
-use crate::array::Array;
-use crate::error::{Error, Result, require_positive};
+use crate::base::{Array, Error, Result, require_positive};
 use crate::solver::Settings;
 use rayon::prelude::*;
 use std::fmt;

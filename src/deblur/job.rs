@@ -1,9 +1,8 @@
 //! What solvers need to know about a blur.
 
 use super::wiener::PeriodicBlur;
-use crate::array::Layout;
+use crate::base::{Layout, dot, value_range};
 use crate::operator::convolution::{Boundary, Convolution};
-use crate::real::{dot, value_range};
 use crate::solver::{DirectInverse, Job, Method, Spectrum, noise};
 use std::sync::Arc;
 

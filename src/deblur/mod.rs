@@ -20,13 +20,11 @@ pub use psf::{Psf, Widefield};
 pub use stars::{Rejections, StarFit, StarModel, StarParameter, fit_stars};
 pub use tiles::{TileOptions, Tiles};
 
-use crate::array::{Array, Layout};
 use crate::backend::fourier::Direction;
+use crate::base::{Array, Error, Finding, Layout, Result, debug_by};
 use crate::device::Device;
-use crate::error::{Error, Result};
 use crate::operator::convolution::Boundary;
-use crate::sensitivity::Sensitivity;
-use crate::setters::debug_by;
+use crate::solver::Sensitivity;
 use crate::solver::{
     Job, Observer, Part, Penalty, Progress, Recipe, Run, Settings, Shape, Solution,
 };
@@ -119,7 +117,7 @@ impl Deblur {
         settings: &Settings,
         device: &Device,
     ) -> Result<Self> {
-        crate::memory::require_array(
+        crate::base::memory::require_array(
             &[layout.planes, layout.height, layout.width],
             "data of this shape",
         )?;
@@ -129,9 +127,11 @@ impl Deblur {
         let psf = if clip { &psf.without_negatives()? } else { psf };
         let mut plan = Planned::new(psf, layout, 1, boundary, device)?;
         if clip {
-            let warning =
-                format!("{method} needs a positive PSF, so its negative values were set to zero");
-            plan.placed.warnings.push(warning);
+            plan.placed.findings.push(Finding::warning(
+                "psf-clipped",
+                format!("{method} needs a positive PSF, so its negative values were set to zero"),
+                "use the default method to keep them",
+            ));
         }
         let pieces = Pieces::plan(psf, layout, slice_spacing, &recipe, device)?;
         let (Shape::Image(sides) | Shape::Stack(sides)) = shape;
@@ -168,7 +168,7 @@ impl Deblur {
             peak: Box::new(|| {
                 let mut counted = image.clone();
                 self.recipe.settings().hide_left_out(&mut counted);
-                crate::real::peak(counted.values())
+                crate::base::peak(counted.values())
             }),
             solution,
             settings: self.recipe.settings(),
@@ -226,7 +226,7 @@ impl Deblur {
             data: image,
             assemble: &|x| image.with_planes(model.data, x),
             device: placed.device.clone(),
-            warnings: placed.warnings.clone(),
+            findings: placed.findings.clone(),
             observer,
         })
     }

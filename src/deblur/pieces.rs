@@ -3,9 +3,8 @@
 use super::Psf;
 use super::blur::{Planned, layout_of};
 use super::job::BlurJob;
-use crate::array::{Array, Layout};
+use crate::base::{Array, Layout, Result};
 use crate::device::Device;
-use crate::error::Result;
 use crate::operator::convolution::Boundary;
 use crate::solver::{Observer, Part, Recipe, Run, Summary};
 use rayon::prelude::*;
@@ -62,7 +61,7 @@ impl Pieces {
             data: &pieces?,
             assemble: &|x| Array::new(&[x.len()], x),
             device: self.plan.placed.device.clone(),
-            warnings: Vec::new(),
+            findings: Vec::new(),
             observer,
             part: Part::Search,
         };

@@ -1,8 +1,6 @@
 //! A grey image, in which a blur is measured.
 
-use crate::array::{Array, Layout};
-use crate::error::Result;
-use crate::robust;
+use crate::base::{Array, Layout, Result, robust};
 use rayon::prelude::*;
 
 #[derive(Clone)]

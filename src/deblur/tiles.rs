@@ -2,12 +2,9 @@
 
 use super::tiling::Tiling;
 use super::{Deblur, Psf};
-use crate::array::{Array, Layout};
+use crate::base::{Array, Error, Finding, Layout, Result, debug_by, option, value_range};
 use crate::device::Device;
-use crate::error::{Error, Result};
 use crate::operator::convolution::{Boundary, Convolution};
-use crate::real::value_range;
-use crate::setters::debug_by;
 use crate::solver::{
     Job, Method, Observer, Part, Penalty, Progress, Recipe, Settings, Shape, Solution, Summary,
 };
@@ -173,15 +170,16 @@ impl Tiles {
             Ok(tiling) => tiling,
             Err(_) if at_once <= bytes as f64 => return Ok(None),
             Err(least) => {
-                let [needed, allowed] =
-                    [needed(&least).min(at_once), bytes as f64].map(crate::memory::format_bytes);
+                let [needed, allowed] = [needed(&least).min(at_once), bytes as f64]
+                    .map(crate::base::memory::format_bytes);
                 let remedy = if boundary == Boundary::Periodic {
                     "choose a boundary that is not periodic"
                 } else {
                     "use a smaller PSF"
                 };
                 return Err(Error::too_large(format!(
-                    "this job needs {needed} of memory, even in tiles, and has {allowed}; allow more (--memory), or {remedy}"
+                    "this job needs {needed} of memory, even in tiles, and has {allowed}; allow more ({}), or {remedy}",
+                    option("memory")
                 )));
             }
         };
@@ -262,20 +260,31 @@ impl Tiles {
         if matches!(summary.method, Method::Cgls | Method::Lsqr | Method::SteepestDescent)
             && summary.alpha.is_none()
         {
-            summary.warnings.insert(0, format!(
-                "{} takes its own steps in each tile, so faint seams may show; add a penalty, or use landweber or the default",
-                summary.method
-            ));
+            summary.prepend([Finding::warning(
+                "tile-seams",
+                format!(
+                    "{} takes its own steps in each tile, so faint seams may show",
+                    summary.method
+                ),
+                "add a penalty, or use landweber or the default",
+            )]);
         }
         if summary.method.steps_by_norm() && self.settings.weights.is_some() {
-            summary.warnings.insert(0, format!("with weights, {} takes its own steps in each tile, so seams may show; use the default method", summary.method));
+            summary.prepend([Finding::warning(
+                "tile-seams",
+                format!(
+                    "with weights, {} takes its own steps in each tile, so seams may show",
+                    summary.method
+                ),
+                "use the default method",
+            )]);
         }
         if self.tiling.is_narrow {
-            summary.warnings.insert(
-                0,
-                "the tiles overlap little, so faint seams may show; allow more memory (--memory)"
-                    .to_owned(),
-            );
+            summary.prepend([Finding::warning(
+                "tile-seams",
+                "the tiles overlap little, so faint seams may show",
+                format!("allow more memory ({})", option("memory")),
+            )]);
         }
         Ok(self.pilot.insert(summary))
     }

@@ -1,7 +1,6 @@
 //! Cutting an image into equal tiles that overlap.
 
-use crate::array::Array;
-use crate::error::Result;
+use crate::base::{Array, Result};
 use crate::operator::convolution::Boundary;
 use std::ops::Range;
 

@@ -1,11 +1,10 @@
 //! Opening a GPU, and checking that it computes what the CPU does.
 
 use super::{Device, DeviceInfo, DeviceKind, Placed, Task, no_such_gpu};
-use crate::array::Layout;
 use crate::backend::Backend;
 use crate::backend::formula::norm_squared;
 use crate::backend::gpu::context::{self, Context, Limits};
-use crate::error::{Error, Result};
+use crate::base::{Error, Finding, Layout, Result, use_the_cpu};
 use crate::operator::convolution::{Boundary, Convolution};
 use crate::operator::projector::RaySums;
 use crate::operator::projector::geometry::{Angles, Geometry};
@@ -41,7 +40,10 @@ impl Device {
             if info.kind == DeviceKind::Gpu {
                 match self.opened(&adapter, |_| {}) {
                     Ok(device) => return device,
-                    Err(error) => self.warnings.push(format!("passed over {info}: {error}")),
+                    Err(error) => self.findings.push(
+                        Finding::from_error("gpu-passed-over", &error)
+                            .about(format!("passed over {info}")),
+                    ),
                 }
             }
         }
@@ -57,9 +59,9 @@ impl Device {
         })?;
         let mut device = self.opened(adapter, adjust)?;
         if device.info().kind == DeviceKind::SoftwareGpu {
-            let notice = "this GPU is a software adapter: it runs the shaders on the CPU, slowly, \
-                          and its times say nothing about a real GPU";
-            device.warnings.push(notice.to_owned());
+            let cause = "this GPU is a software adapter: it runs the shaders on the CPU, slowly, \
+                         and its times say nothing about a real GPU";
+            device.findings.push(Finding::note("software-gpu", cause, use_the_cpu()));
         }
         Ok(device)
     }
@@ -90,10 +92,10 @@ fn self_check(device: &Device) -> Result<()> {
         let found = Placed::new(model, device)?.execute(RoundTrip)?;
         let close = |(found, expected): (&f32, &f32)| (found - expected).abs() <= 1e-3 * expected;
         if !found.iter().zip(&expected).all(close) {
-            return Err(Error::device(
-                "the GPU gave wrong numbers in a self-check; update its driver, or use the CPU \
-                 (--device cpu)",
-            ));
+            return Err(Error::device(format!(
+                "the GPU gave wrong numbers in a self-check; update its driver, or {}",
+                use_the_cpu()
+            )));
         }
     }
     Ok(())

@@ -8,8 +8,7 @@ pub(crate) use placed::{Pass, Placed, Product, Task};
 
 use crate::backend::cpu::Cpu;
 use crate::backend::cpu::simd::Isa;
-use crate::error::{Error, Result};
-use crate::names::named;
+use crate::base::{Error, Finding, Findings, Result, named, use_the_cpu};
 use std::fmt;
 
 named! {
@@ -56,7 +55,7 @@ pub struct Device {
     /// Whether a problem that is too large for the GPU moves to the CPU, with a warning.
     #[cfg_attr(not(feature = "gpu"), allow(dead_code))]
     automatic: bool,
-    warnings: Vec<String>,
+    findings: Findings,
 }
 
 impl Device {
@@ -79,7 +78,7 @@ impl Device {
             #[cfg(feature = "gpu")]
             gpu: None,
             automatic: false,
-            warnings: Vec::new(),
+            findings: Findings::default(),
         }
     }
 
@@ -110,8 +109,13 @@ impl Device {
     }
 
     /// What a user should know about how it was chosen. Summaries repeat these.
+    pub fn findings(&self) -> &[Finding] {
+        &self.findings
+    }
+
+    /// The findings, as sentences for a user.
     pub fn warnings(&self) -> &[String] {
-        &self.warnings
+        self.findings.sentences()
     }
 
     /// The most values that one vector may have here.
@@ -139,5 +143,5 @@ impl fmt::Debug for Device {
 }
 
 fn no_such_gpu(index: usize, cause: &str) -> Error {
-    Error::device(format!("there is no GPU {index}: {cause}, or use the CPU (--device cpu)"))
+    Error::device(format!("there is no GPU {index}: {cause}, or {}", use_the_cpu()))
 }

@@ -6,10 +6,8 @@ use crate::backend::fourier::Direction;
 #[cfg(feature = "gpu")]
 use crate::backend::gpu::{Gpu, context::Context};
 use crate::backend::{Backend, GpuTraffic};
-use crate::cluster::Peers;
-use crate::error::{Error, Result};
+use crate::base::{Error, Finding, Peers, Result, rescale, unit_scale};
 use crate::operator::{LinearOperator, Model, Plan};
-use crate::real::{rescale, unit_scale};
 use std::sync::Arc;
 
 /// Work that can run on any back end.
@@ -26,7 +24,7 @@ pub(crate) trait Task: Send {
 pub(crate) struct Placed {
     plan: DevicePlan,
     pub device: DeviceInfo,
-    pub warnings: Vec<String>,
+    pub findings: Vec<Finding>,
 }
 
 enum DevicePlan {
@@ -38,25 +36,30 @@ enum DevicePlan {
 impl Placed {
     pub fn new(model: Arc<dyn Model>, device: &Device) -> Result<Self> {
         #[cfg_attr(not(feature = "gpu"), allow(unused_mut))]
-        let mut warnings = device.warnings.clone();
+        let mut findings = device.findings.to_vec();
         #[cfg(feature = "gpu")]
         if let Some(gpu) = &device.gpu {
             match model.clone().plan_gpu(&gpu.context) {
                 Ok(plan) => {
                     gpu.context.health()?;
                     let plan = DevicePlan::Gpu(gpu.context.clone(), plan);
-                    return Ok(Self { plan, device: gpu.info.clone(), warnings });
+                    return Ok(Self { plan, device: gpu.info.clone(), findings });
                 }
                 Err(error)
-                    if device.automatic && error.kind() == crate::error::ErrorKind::TooLarge =>
+                    if device.automatic && error.kind() == crate::base::ErrorKind::TooLarge =>
                 {
-                    warnings.push(format!("running on the CPU: too large for {}", gpu.info));
+                    let cause = format!("running on the CPU: too large for {}", gpu.info);
+                    findings.push(Finding::note(
+                        "cpu-fallback",
+                        cause,
+                        "a smaller size would run on the GPU",
+                    ));
                 }
                 Err(error) => return Err(error),
             }
         }
         let plan = DevicePlan::Cpu(device.cpu.clone(), model.plan_cpu(device.cpu.clone()));
-        Ok(Self { plan, device: device.cpu_info(), warnings })
+        Ok(Self { plan, device: device.cpu_info(), findings })
     }
 
     /// A plan whose vectors are on the host, perhaps shared with peers, and whose products run on
@@ -66,12 +69,12 @@ impl Placed {
         device: &Device,
         peers: Peers,
         info: DeviceInfo,
-        warnings: Vec<String>,
+        findings: Vec<Finding>,
     ) -> Self {
         Self {
             plan: DevicePlan::Cpu(Cpu { peers, isa: device.cpu.isa }, plan),
             device: info,
-            warnings,
+            findings,
         }
     }
 
@@ -96,7 +99,7 @@ impl Placed {
         let product = direction.order(Product::Forward, Product::Adjoint).0;
         let (mut product, _) = self.execute(Pass::new(values, product))?;
         rescale(&mut product, scale * gain);
-        if !crate::real::all_finite(&product) {
+        if !crate::base::all_finite(&product) {
             return Err(Error::data("the result overflows 32-bit floats; scale the input down"));
         }
         Ok(product)

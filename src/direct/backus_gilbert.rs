@@ -6,8 +6,7 @@
 
 use super::Spectral;
 use super::dense::{self, Dense, product, scaled_columns};
-use crate::error::{Error, Result};
-use crate::real::dot;
+use crate::base::{Error, Result, dot};
 use faer::Mat;
 use rayon::prelude::*;
 

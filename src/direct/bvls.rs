@@ -5,8 +5,7 @@
 //! one reflection, and holding one a few rotations.
 
 use super::dense::{self, Dense, View};
-use crate::error::{Error, ErrorKind, Result};
-use crate::real::dot;
+use crate::base::{Error, ErrorKind, Result, dot};
 use faer::Mat;
 
 /// A column that keeps less than this share of its length beside the free ones depends on them.

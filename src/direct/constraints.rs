@@ -3,9 +3,7 @@
 use super::bvls::bvls;
 use super::dense::{self, Dense, View, times};
 use super::search::root;
-use crate::error::{Error, ErrorKind, Result};
-use crate::names::named;
-use crate::real::{dot, norm, peak};
+use crate::base::{Error, ErrorKind, Result, dot, named, norm, peak};
 use faer::Mat;
 
 named! {

@@ -1,8 +1,6 @@
 //! The few things that are asked of faer, each compiled once.
 
-use crate::error::{Error, Result};
-use crate::matrix::Matrix;
-use crate::real::all_finite;
+use crate::base::{Error, Matrix, Result, all_finite};
 use faer::diag::Diag;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt;

@@ -2,7 +2,7 @@
 
 use super::Expansion;
 use super::search::least;
-use crate::real::norm;
+use crate::base::norm;
 
 const POWERS: [f64; 4] = [1.0, 1.5, 2.0, 3.0];
 /// Twice the logarithm of the odds that a square system must give for holding noise.

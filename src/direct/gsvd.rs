@@ -4,9 +4,7 @@
 //! right singular vectors: the CS decomposition, in the stable form of Van Loan (1985).
 
 use super::dense::{self, Dense, Factors, View, product, scaled_columns};
-use crate::error::{Error, Result};
-use crate::matrix::Matrix;
-use crate::real::{norm, unit_scale};
+use crate::base::{Error, Matrix, Result, norm, unit_scale};
 use faer::Mat;
 
 /// Two matrices as `A = U diag(c) Xᵀ` and `L = V diag(s) Xᵀ`, where `c² + s² = 1`.

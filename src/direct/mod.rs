@@ -18,8 +18,7 @@ pub(crate) use rules::{Aim, no_answer};
 pub(crate) use search::root;
 pub(crate) use spectral::{Expansion, Spectral};
 
-use crate::error::{Error, Result};
-use crate::memory;
+use crate::base::{Error, Result, memory};
 
 /// The most `m n min(m, n)` to factor: some minutes on a few cores.
 const MOST_WORK: f64 = 6e11;

@@ -2,10 +2,7 @@
 
 use super::Expansion;
 use super::search::{least, root};
-use crate::choices::Alpha;
-use crate::curve::{Curve, CurvePoint};
-use crate::error::{Error, ErrorKind, Result};
-use crate::real::dot;
+use crate::base::{Alpha, Curve, CurvePoint, Error, ErrorKind, Result, dot};
 use realfft::RealFftPlanner;
 use std::cell::RefCell;
 

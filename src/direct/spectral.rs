@@ -2,9 +2,7 @@
 
 use super::dense::{self, Dense, Factors, product, scaled_columns, times};
 use super::gsvd::Pair;
-use crate::error::Result;
-use crate::matrix::Matrix;
-use crate::real::{dot, norm, unit_scale};
+use crate::base::{Matrix, Result, dot, norm, unit_scale};
 
 /// Modes `xᵢ` whose images `A xᵢ = gainᵢ uᵢ` are orthogonal, as are those under `L`.
 pub(crate) struct Spectral {

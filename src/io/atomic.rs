@@ -1,7 +1,7 @@
 //! Writing a file, or a series of them, so that it appears whole or not at all.
 
 use super::unwritable;
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};

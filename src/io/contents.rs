@@ -1,7 +1,7 @@
 //! Choosing among the arrays of a file that can hold several.
 
 use super::{first_few, region};
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 use std::fmt;
 
 /// One of the arrays of a file, which is opened as `file:name`.

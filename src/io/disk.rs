@@ -4,7 +4,7 @@ use super::grid::{self, Grid};
 use super::region::{self, Region, Runs};
 use super::sample::Endian;
 use super::{Format, Sample, damaged, unreadable};
-use crate::error::Result;
+use crate::base::Result;
 use rayon::prelude::*;
 use std::fs::File;
 use std::io;

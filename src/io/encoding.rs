@@ -2,7 +2,7 @@
 
 use super::sample::BATCH;
 use super::{Format, Loaded, Metadata, PixelSize, Sample, Source};
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 use rayon::prelude::*;
 
 /// How an array is written: the type and scale of its numbers, and what goes with them.

@@ -6,7 +6,7 @@ use super::grid::Grid;
 use super::layout::{Header, Layout, ascii};
 use super::sample::{Endian, Kind};
 use super::{Format, PixelSize, Sample, Source, damaged, first_few, limits, missing_codec, region};
-use crate::error::Result;
+use crate::base::Result;
 use std::collections::{HashMap, HashSet};
 
 const BLOCK: usize = 2880;

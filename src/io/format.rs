@@ -1,8 +1,7 @@
 //! The formats, and what each can hold.
 
 use super::Sample;
-use crate::error::{Error, Result};
-use crate::names::named;
+use crate::base::{Error, Result, named};
 use std::path::Path;
 
 named! {

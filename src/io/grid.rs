@@ -3,8 +3,7 @@
 use super::Sample;
 use super::limits;
 use super::region::{self, Region, Runs};
-use crate::error::{Error, Result};
-use crate::memory;
+use crate::base::{Error, Result, memory};
 use rayon::prelude::*;
 use std::sync::{Arc, OnceLock};
 

@@ -1,7 +1,7 @@
 //! Turning the panics of other crates' decoders into errors.
 
 use super::{Format, damaged};
-use crate::error::Result;
+use crate::base::Result;
 use std::cell::Cell;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::Once;

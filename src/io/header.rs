@@ -1,7 +1,7 @@
 //! Finding where a table's rows begin, and what its columns are called.
 
 use super::text::{self, GAPS, is_blank, is_heading, is_number, split, without_comment};
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 
 /// A comma comes late because it may mark decimals, and blanks last because they may pad any.
 const SEPARATORS: [char; 5] = [';', '|', '\t', ',', ' '];

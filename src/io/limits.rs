@@ -1,8 +1,7 @@
 //! The bounds on what a file may claim. `docs/formats.md` lists them for users.
 
 use super::{Format, damaged};
-use crate::error::{Error, Result};
-use crate::memory::format_bytes;
+use crate::base::{Error, Result, memory::format_bytes};
 
 const MOST_AXES: usize = 32;
 /// The bytes that the names of one file's arrays may take, with their upkeep.

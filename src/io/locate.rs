@@ -4,7 +4,7 @@ use super::disk::Input;
 use super::guard::guarded;
 use super::{Entry, Format, Source, damaged, grid, missing_codec, numbered, unreadable};
 use super::{fits, hdf5, market, mat, mrc, npy, picture, series, text, tiff};
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 use std::path::Path;
 
 pub(super) enum Location<'a> {

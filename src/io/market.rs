@@ -2,9 +2,7 @@
 
 use super::disk::Input;
 use super::{Format, Source, damaged, limits, unicode};
-use crate::error::{Error, Result};
-use crate::matrix::Matrix;
-use crate::memory;
+use crate::base::{Error, Matrix, Result, memory};
 use flate2::read::MultiGzDecoder;
 use std::fmt::Display;
 use std::io::{BufRead, Read};

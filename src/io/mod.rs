@@ -67,9 +67,7 @@ pub use source::{Loaded, Source};
 pub use table::Table;
 pub use writer::Writer;
 
-use crate::array::Array;
-use crate::error::{Error, Result};
-use crate::real::Real;
+use crate::base::{Array, Error, Real, Result};
 use std::fmt::Display;
 use std::path::Path;
 

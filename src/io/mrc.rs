@@ -4,7 +4,7 @@ use super::disk::{self, Input};
 use super::layout::{Header, Layout};
 use super::sample::{BATCH, Endian};
 use super::{Format, PixelSize, Sample, Source, damaged};
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 use rayon::prelude::*;
 use std::fs::File;
 

@@ -6,7 +6,7 @@ use super::grid::{self, Grid};
 use super::layout::{Header, Layout};
 use super::sample::{Endian, Kind};
 use super::{Format, Sample, Source, damaged, limits, missing_codec, region};
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 use npyz::{DType, Endianness, NpyHeader, Order, TypeChar};
 use std::fs::File;
 use std::io::{BufReader, Read};

@@ -6,8 +6,7 @@ use super::guard::guarded;
 use super::layout::Header;
 use super::sample::Endian;
 use super::{Format, PixelSize, Sample, Source, damaged, region, unwritable};
-use crate::error::Result;
-use crate::memory;
+use crate::base::{Result, memory};
 use image::codecs::jpeg::{JpegEncoder, PixelDensity, PixelDensityUnit};
 use image::metadata::Orientation;
 use image::{DynamicImage, ExtendedColorType, ImageDecoder, ImageEncoder, ImageFormat};
@@ -171,7 +170,7 @@ pub(super) fn encode(format: Format, header: &Header, mut samples: Vec<u8>) -> R
 
 /// An 8-bit PNG in memory, which shows the two values of `window` as black and white.
 #[cfg(feature = "report")]
-pub(crate) fn preview(array: &crate::array::Array, [black, white]: [f64; 2]) -> Result<Vec<u8>> {
+pub(crate) fn preview(array: &crate::base::Array, [black, white]: [f64; 2]) -> Result<Vec<u8>> {
     let (shape, has_channels) = (array.shape().to_vec(), array.has_channels());
     Format::Png.require_shape(&shape, has_channels)?;
     let encoding = super::Encoding::window(black, white).eight_bit();

@@ -1,6 +1,6 @@
 //! The types of the numbers in files, and conversion between them and floats.
 
-use crate::names::named;
+use crate::base::named;
 use half::f16;
 use rayon::prelude::*;
 

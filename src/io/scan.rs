@@ -3,8 +3,7 @@
 use super::guard::guarded;
 use super::locate::{self, Location};
 use super::{Format, Source, hdf5, series};
-use crate::error::Result;
-use crate::names::named;
+use crate::base::{Result, named};
 use std::path::{Path, PathBuf};
 
 named! {

@@ -4,7 +4,7 @@ use super::atomic::folder_of;
 use super::grid::Grid;
 use super::numbered::Pattern;
 use super::{Format, ScanFile, Source, first_few, locate, unreadable};
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 use rayon::prelude::*;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};

@@ -3,7 +3,7 @@
 use super::header::{self, Line};
 use super::text::{self, number, plain, split, without_comment};
 use super::{first_few, unreadable};
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 use std::fs::File;
 use std::path::{Path, PathBuf};
 

@@ -6,9 +6,7 @@ use super::metadata::Alpha;
 use super::sample::BATCH;
 use super::sink::{self, Sink};
 use super::{Encoding, Format, Sample, Source, Written, grid, region};
-use crate::array::Array;
-use crate::error::{Error, Result};
-use crate::real::Real;
+use crate::base::{Array, Error, Real, Result};
 use std::fmt;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -119,7 +117,7 @@ impl Writer {
                 if part.is_some() {
                     return Err(sink::not_in_pieces("integers whose window depends on the data"));
                 }
-                crate::memory::require_array(shape, "finding its window")?;
+                crate::base::memory::require_array(shape, "finding its window")?;
             }
             let mut metadata = encoding.metadata_for(shape)?;
             let sides = &shape[..shape.len() - usize::from(has_channels)];

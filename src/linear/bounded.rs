@@ -2,11 +2,9 @@
 
 use super::factored::Choice;
 use super::system::{Reduced, System};
+use crate::base::{Error, Matrix, Result, norm, require_positive};
 use crate::direct::dense::{self, Dense};
 use crate::direct::{Constraints, Expansion, no_answer, root};
-use crate::error::{Error, Result, require_positive};
-use crate::matrix::Matrix;
-use crate::real::norm;
 use crate::solver::Alpha;
 
 /// The solutions for one weight after another, each started from the one before.

@@ -2,14 +2,10 @@
 
 use super::factored::{Choice, averages};
 use super::system::System;
+use crate::base::{Error, Matrix, Result, dot, memory, norm, statistics};
 use crate::direct::Spectral;
 use crate::direct::dense::{self, Dense, product};
-use crate::error::{Error, Result};
-use crate::matrix::Matrix;
-use crate::memory;
-use crate::real::{dot, norm};
 use crate::solver::{Method, NoiseModel, Penalty, Solution, Stop, Summary};
-use crate::statistics;
 use faer::Mat;
 
 /// The spectrum of a problem, and what a solution took from it. Rows and data are weighted.

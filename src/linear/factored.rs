@@ -2,11 +2,9 @@
 
 use super::bounded;
 use super::system::{Reduced, System};
-use crate::array::Array;
+use crate::base::{Array, Error, ErrorKind, Finding, Result, norm};
 use crate::direct::dense::{Dense, times};
 use crate::direct::{Aim, Evidence, Expansion};
-use crate::error::{Error, ErrorKind, Result};
-use crate::real::norm;
 use crate::solver::{Alpha, Curve, Method, Penalty, Solution, StopRule, Summary};
 
 /// The default rule looks this far below the likeliest weight, where GCV's false minima begin.
@@ -96,7 +94,7 @@ pub(super) struct Choice<'a> {
     is_noise_given: bool,
     rule: Option<Alpha>,
     pub curve: Option<Curve>,
-    warnings: Vec<String>,
+    findings: Vec<Finding>,
 }
 
 impl<'a> Choice<'a> {
@@ -106,7 +104,7 @@ impl<'a> Choice<'a> {
         let expansion = reduced.spectral()?.expand(&data);
         let evidence = expansion.evidence();
         let noise = given.or(evidence.map(|evidence| evidence.noise));
-        let (is_noise_given, warnings) = (given.is_some(), Vec::new());
+        let (is_noise_given, findings) = (given.is_some(), Vec::new());
         Ok(Self {
             system,
             reduced,
@@ -117,7 +115,7 @@ impl<'a> Choice<'a> {
             is_noise_given,
             rule: None,
             curve: None,
-            warnings,
+            findings,
         })
     }
 
@@ -158,8 +156,8 @@ impl<'a> Choice<'a> {
                 (Err(error), Some(next)) if error.kind() == ErrorKind::NoAnswer => {
                     let message = error.to_string();
                     let cause = message.split(';').next().unwrap_or_default();
-                    self.warnings
-                        .push(format!("{cause}; the rule {} was used instead", next.rule.name()));
+                    let instead = format!("the rule {} was used instead", next.rule.name());
+                    self.findings.push(Finding::warning("rule-no-answer", cause, instead));
                 }
                 (found, _) => {
                     let (found, curve) = found?;
@@ -185,9 +183,9 @@ impl<'a> Choice<'a> {
         };
         let most = spectral.rank.saturating_sub(spectral.free());
         if rank > most {
-            self.warnings.push(format!(
-                "only {most} singular values are above rounding, so the rank is that"
-            ));
+            let cause =
+                format!("only {most} singular values are above rounding, so the rank is that");
+            self.findings.push(Finding::warning("rank-lowered", cause, "ask for no more"));
         }
         Ok(spectral.free() + rank.min(most))
     }
@@ -214,13 +212,13 @@ impl<'a> Choice<'a> {
         let condition = (0.5 * (high - low)).exp();
         if share > SWAMPED && share.is_finite() {
             let remedy = if is_plain { "use tikhonov or tsvd" } else { "regularise more" };
-            self.warnings.push(format!(
-                "the result is mostly amplified noise, unless the data are that weak; {remedy}"
-            ));
+            let cause = "the result is mostly amplified noise, unless the data are that weak";
+            self.findings.push(Finding::warning("noise-amplified", cause, remedy));
         } else if self.noise.is_none() && condition > 1e6 {
-            self.warnings.push(format!(
-                "the data show no noise, and any that they hold may grow {condition:.0e} times or more; give its level"
-            ));
+            let cause = format!(
+                "the data show no noise, and any that they hold may grow {condition:.0e} times or more"
+            );
+            self.findings.push(Finding::warning("noise-unknown", cause, "give its level"));
         }
     }
 }
@@ -270,7 +268,7 @@ pub(super) fn solve(system: &System, data: &[f64]) -> Result<Solution<f64>> {
     let residual = system.residual(data, x.values())?;
     let residual_rms = norm(&residual) / (reduced.rows.len() as f64).sqrt();
     let mut summary = Summary::direct(&x, settings, method, system.device());
-    summary.warnings.splice(..0, choice.warnings);
+    summary.prepend(choice.findings);
     let summary = Summary {
         penalty,
         alpha,

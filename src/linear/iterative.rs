@@ -2,10 +2,8 @@
 
 use super::job::MatrixJob;
 use super::system::System;
-use crate::array::{Array, Layout};
+use crate::base::{Array, Error, Finding, Float, Layout, Result, norm};
 use crate::direct;
-use crate::error::{Error, Result};
-use crate::real::{norm, sealed::Float};
 use crate::solver::{
     Alpha, Method, Noise, NoiseModel, Observer, Part, Penalty, Recipe, Run, Settings,
 };
@@ -45,7 +43,7 @@ impl Outlook {
 
 /// The noise, if the data are a smooth sequence but for noise that is much the same throughout.
 fn roughness(data: &[f64]) -> Option<f64> {
-    let unit = crate::real::unit_scale(data);
+    let unit = crate::base::unit_scale(data);
     let scaled: Vec<_> = data.iter().map(|datum| datum / unit).collect();
     let typical = noise::white(&f64::singles(&scaled), Layout::single(1, data.len()));
     let bends: Vec<_> = scaled.array_windows().map(|[a, b, c]| a - 2.0 * b + c).collect();
@@ -131,9 +129,17 @@ pub(super) fn solve(system: &System, data: &[f64], observer: Observer) -> Result
     }
     let is_plain =
         given.penalty.is_none_or(|penalty| penalty == Penalty::None) && given.iterations.is_none();
-    let warning = (is_plain && !outlook.is_surveyed && !outlook.stops_early && given.stop.is_none()).then(|| {
-        "the noise is unknown, so this is plain least squares; if the problem is ill-posed, give the noise level".to_owned()
-    });
+    let warning =
+        (is_plain && !outlook.is_surveyed && !outlook.stops_early && given.stop.is_none()).then(
+            || {
+                let cause = "the noise is unknown, so this is plain least squares";
+                Finding::warning(
+                    "noise-unknown",
+                    cause,
+                    "if the problem is ill-posed, give the noise level",
+                )
+            },
+        );
     let job = MatrixJob::new(system, method)?;
     let run = Run {
         job: &job,
@@ -141,7 +147,7 @@ pub(super) fn solve(system: &System, data: &[f64], observer: Observer) -> Result
         data: &Array::new(&[data.len()], data.to_vec())?,
         assemble: &|x| Array::new(&system.shape, x),
         device: system.device(),
-        warnings: warning.into_iter().collect(),
+        findings: warning.into_iter().collect(),
         observer,
         part: Part::Whole,
     };

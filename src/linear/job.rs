@@ -2,12 +2,9 @@
 
 use super::products::Products;
 use super::system::System;
-use crate::array::Layout;
 use crate::backend::formula::Lattice;
-use crate::error::Result;
-use crate::matrix::Matrix;
+use crate::base::{Float, Layout, Matrix, Result, dot, norm, peak, unit_scale};
 use crate::operator::LinearOperator;
-use crate::real::{dot, norm, peak, sealed::Float, unit_scale};
 use crate::solver::{Job, Method, noise};
 
 pub(super) struct MatrixJob {

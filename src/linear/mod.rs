@@ -22,13 +22,10 @@ mod job;
 mod products;
 mod system;
 
+use crate::base::{Array, Error, Matrix, Result, debug_by};
 pub use crate::direct::{Form, Gsvd};
-use crate::setters::debug_by;
 pub use diagnostics::{Diagnostics, Uncertainty};
 
-use crate::array::Array;
-use crate::error::{Error, Result};
-use crate::matrix::Matrix;
 use crate::solver::{Observer, Progress, Settings, Solution};
 use std::ops::ControlFlow;
 use std::sync::OnceLock;

@@ -1,12 +1,10 @@
 //! A matrix as an operator for the iterative methods.
 
 use crate::backend::double::Double;
+use crate::base::{Matrix, Result, dot, rescale};
 use crate::direct::dense::{self, Dense, product};
-use crate::error::Result;
-use crate::matrix::Matrix;
 use crate::operator::row_action::{RowRule, RowSums, Sweep};
 use crate::operator::{ColumnSweep, Limits, LinearOperator};
-use crate::real::{dot, rescale};
 use faer::Mat;
 
 #[derive(Clone)]
@@ -133,7 +131,7 @@ impl Sweep<Double> for ByRows {
             let sums = RowSums {
                 product: row.dot(x) / products.gain,
                 norm_squared: dot(row.values, row.values) / products.gain.powi(2),
-                peak: crate::real::peak(row.values) / products.gain,
+                peak: crate::base::peak(row.values) / products.gain,
             };
             if sums.norm_squared > 0.0 {
                 let gain = rule.gain(datum, sums, *relax);

@@ -1,15 +1,13 @@
 //! A matrix with its checked settings, and the plain problem that is left of them for factoring.
 
 use super::{Options, kept};
-use crate::array::{Array, Layout, require_finite};
 use crate::backend::cpu::Cpu;
 use crate::backend::cpu::simd::Isa;
 use crate::backend::double::Double;
 use crate::backend::formula::Lattice;
+use crate::base::{Array, Error, Layout, Matrix, Result, require_finite, require_positive};
 use crate::device::{Device, DeviceInfo};
 use crate::direct::{self, Constraints, Spectral};
-use crate::error::{Error, Result, require_positive};
-use crate::matrix::Matrix;
 use crate::solver::{Difference, Given, Method, Noise, NoiseModel, Penalty, Settings, Shape};
 use crate::solver::{check_arrays, check_numbers};
 use std::sync::OnceLock;

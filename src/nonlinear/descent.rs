@@ -4,7 +4,7 @@ use super::jacobian::Jacobian;
 use super::local::Local;
 use super::problem::{Point, Problem, plus};
 use super::run::{End, Run};
-use crate::error::Result;
+use crate::base::Result;
 
 /// A way to choose steps.
 pub(super) trait Stepper {

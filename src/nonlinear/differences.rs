@@ -1,7 +1,7 @@
 //! Derivatives by finite differences, with a step that suits each parameter.
 
 use super::problem::{Problem, minus};
-use crate::real::norm;
+use crate::base::norm;
 
 const MOST_STEPS: usize = 5;
 

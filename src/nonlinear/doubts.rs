@@ -5,8 +5,8 @@ use super::local::Local;
 use super::problem::minus;
 use super::terms::Terms;
 use super::{Stop, Uncertainty, differences};
+use crate::base::norm;
 use crate::operator::user::adjoint_error;
-use crate::real::norm;
 
 /// The parameters whose derivatives are checked.
 const MOST_CHECKED: usize = 20;

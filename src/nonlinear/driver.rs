@@ -11,7 +11,7 @@ use super::regularised::{occam, penalised};
 use super::run::{End, MOST_ITERATIONS, Run};
 use super::terms::Terms;
 use super::{Fit, Method, Model, Settings, Stop, Uncertainty, doubts};
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 use crate::solver::Progress;
 use std::ops::ControlFlow;
 use std::sync::atomic::Ordering;

@@ -2,10 +2,8 @@
 
 use super::differences;
 use super::problem::{Point, Problem, plus};
-use crate::error::{Error, Result};
-use crate::matrix::Matrix;
+use crate::base::{Error, Matrix, Result, norm};
 use crate::operator::user::Operator;
-use crate::real::norm;
 use rand::{RngExt, SeedableRng};
 use rayon::prelude::*;
 

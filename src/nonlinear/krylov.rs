@@ -1,8 +1,7 @@
 //! The matrix-free step: CGLS on the scaled Jacobian, with the damping as more rows.
 
 use super::local::Local;
-use crate::array::Array;
-use crate::error::{Error, Result};
+use crate::base::{Array, Error, Result};
 use crate::operator::user::Operator;
 use crate::solver::{Method, Noise, Settings, StopRule, solve};
 

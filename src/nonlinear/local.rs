@@ -3,9 +3,8 @@
 use super::jacobian::Jacobian;
 use super::problem::Point;
 use super::{Stop, krylov};
+use crate::base::{Error, Result, all_finite, dot, norm};
 use crate::direct::Spectral;
-use crate::error::{Error, Result};
-use crate::real::{all_finite, dot, norm};
 
 /// `‖J p − r‖² + damping ‖D p‖²`, over the parameters that no bound holds.
 pub(super) struct Local<'a> {

@@ -6,8 +6,7 @@ use super::descent::{Stepper, descend};
 use super::local::Local;
 use super::problem::{Point, Problem, minus, plus};
 use super::run::{End, Run};
-use crate::error::Result;
-use crate::real::norm;
+use crate::base::{Result, norm};
 
 const DAMPINGS: std::ops::Range<f64> = 1e-30..1e30;
 /// The share of a step at which the model's bend is measured.

@@ -4,10 +4,8 @@ use super::descent::Stepper;
 use super::jacobian::Jacobian;
 use super::local::Local;
 use super::problem::{Point, minus, plus};
+use crate::base::{Matrix, Result, dot};
 use crate::direct::dense;
-use crate::error::Result;
-use crate::matrix::Matrix;
-use crate::real::dot;
 
 /// The share of the fall that the slope promises which a step must bring.
 const SUFFICIENT: f64 = 1e-4;

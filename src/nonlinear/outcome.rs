@@ -1,7 +1,7 @@
 //! What a fit returns.
 
 use super::{Method, Uncertainty};
-use crate::names::named;
+use crate::base::named;
 
 named! {
     /// Why a fit ended.

@@ -2,7 +2,7 @@
 
 use super::Model;
 use super::terms::Terms;
-use crate::real::dot;
+use crate::base::dot;
 use std::sync::atomic::Ordering;
 
 #[derive(Clone, Copy)]

@@ -1,8 +1,6 @@
 //! What a user can choose about a fit.
 
-use crate::matrix::Matrix;
-use crate::names::named;
-use crate::setters::setters;
+use crate::base::{Matrix, named, setters};
 
 named! {
     /// A way to minimise `χ² + α‖L(x − prior)‖²`.

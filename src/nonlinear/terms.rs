@@ -1,8 +1,7 @@
 //! The user's input, checked and with its defaults filled in.
 
 use super::{Model, Settings};
-use crate::error::{Error, Result, require_positive};
-use crate::matrix::Matrix;
+use crate::base::{Error, Matrix, Result, require_positive};
 use rand::SeedableRng;
 use rand_pcg::Pcg64;
 use std::sync::atomic::AtomicUsize;

@@ -1,9 +1,7 @@
 //! How well the data determine the parameters, from the model's linearisation at the fit.
 
 use super::local::{Local, factored};
-use crate::error::Result;
-use crate::real::{dot, norm};
-use crate::statistics;
+use crate::base::{Result, dot, norm, statistics};
 use statrs::distribution::{ChiSquared, ContinuousCDF};
 
 /// A parameter is lost among others if they make its error this many times larger, and larger than

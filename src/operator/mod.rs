@@ -7,7 +7,7 @@ pub(crate) mod user;
 
 use crate::backend::cpu::Cpu;
 use crate::backend::{Backend, GpuTraffic};
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 use row_action::{RowRule, Sweep};
 use std::sync::Arc;
 

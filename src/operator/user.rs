@@ -2,7 +2,7 @@
 
 use super::LinearOperator;
 use crate::backend::Backend;
-use crate::real::{Real, dot, rescale};
+use crate::base::{Real, dot, rescale};
 use rand::{RngExt, SeedableRng};
 
 /// A linear forward model `A`, known only by its products, in `f32` or `f64`. See [`solve`](crate::solve).

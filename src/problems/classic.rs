@@ -1,10 +1,7 @@
 //! Small ill-posed problems with known answers.
 
 use super::{Quadrature, fredholm};
-use crate::array::Array;
-use crate::error::{Error, Result};
-use crate::matrix::Matrix;
-use crate::names::named;
+use crate::base::{Array, Error, Matrix, Result, named};
 use std::f64::consts::{FRAC_PI_2, PI};
 
 named! {

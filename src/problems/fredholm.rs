@@ -1,8 +1,6 @@
 //! Integral equations of the first kind, made into matrices by quadrature.
 
-use crate::error::{Error, Result};
-use crate::matrix::Matrix;
-use crate::names::named;
+use crate::base::{Error, Matrix, Result, named};
 use std::f64::consts::PI;
 use std::ops::Range;
 

@@ -22,9 +22,7 @@ pub use noise::{add_noise, add_poisson_noise, add_relative_noise};
 pub use scene::scene;
 pub use shepp_logan::{shepp_logan, shepp_logan_sinogram, shepp_logan_volume};
 
-use crate::array::Array;
-use crate::error::Result;
-use crate::memory;
+use crate::base::{Array, Result, memory};
 
 use rayon::prelude::*;
 

@@ -1,8 +1,6 @@
 //! Noise for simulated data. A seed always gives the same noise.
 
-use crate::array::Array;
-use crate::error::{Error, Result, require_positive};
-use crate::real::Real;
+use crate::base::{Array, Error, Real, Result, require_positive};
 use rand::{RngExt, SeedableRng};
 use rand_distr::{Poisson, StandardNormal};
 use rand_pcg::Pcg64;

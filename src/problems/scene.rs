@@ -1,7 +1,6 @@
 //! A test scene with something of everything: a street at dusk, with lettering and test charts.
 
-use crate::array::Array;
-use crate::error::Result;
+use crate::base::{Array, Result};
 use std::f64::consts::TAU;
 
 /// Five-by-seven letters, a row a byte.

@@ -1,9 +1,7 @@
 //! The head phantom of Shepp and Logan (1974), with the higher contrasts of Toft (1996). In three
 //! dimensions its ellipses become ellipsoids, tilted about z only.
 
-use crate::array::Array;
-use crate::error::Result;
-use crate::memory;
+use crate::base::{Array, Result, memory};
 use crate::operator::projector::geometry::Geometry;
 use rayon::prelude::*;
 

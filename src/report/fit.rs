@@ -2,7 +2,7 @@
 
 use super::plot::{Axis, Plot, numbered};
 use super::{Report, escape, number};
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 use crate::nonlinear::Fit;
 use std::fmt::Display;
 

@@ -2,11 +2,8 @@
 
 use super::plot::{Axis, Plot, numbered};
 use super::{Report, escape, figure, number, picture, sections};
-use crate::array::Array;
-use crate::error::Result;
+use crate::base::{Array, Matrix, Result, peak};
 use crate::linear::{Diagnostics, Uncertainty};
-use crate::matrix::Matrix;
-use crate::real::peak;
 use crate::solver::Solution;
 use std::fmt::Display;
 

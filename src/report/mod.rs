@@ -6,10 +6,8 @@ mod picture;
 mod plot;
 mod sections;
 
-use crate::array::Array;
-use crate::error::Result;
+use crate::base::{Array, Result, debug_by};
 use crate::io::{atomic, unwritable};
-use crate::setters::debug_by;
 use crate::solver::{Solution, Summary};
 use std::fmt::Display;
 use std::io::Write;

@@ -1,8 +1,7 @@
 //! Arrays as images inside the page.
 
 use super::{escape, figure, number};
-use crate::array::{Array, Layout};
-use crate::error::Result;
+use crate::base::{Array, Layout, Result};
 use crate::io::picture;
 use base64::Engine;
 

@@ -3,8 +3,7 @@
 use super::number;
 use super::picture::{show, window};
 use super::plot::{Axis, Plot, numbered};
-use crate::array::Array;
-use crate::error::Result;
+use crate::base::{Array, Result};
 use crate::solver::{Alpha, Curve, CurvePoint, Solution, Stop, Summary};
 
 /// The run in a few sentences.

@@ -1,6 +1,7 @@
 //! Solving the parts of a large problem with the parameters that were chosen on one of them.
 
 use super::{Alpha, Method, Penalty, Recipe, Settings, Stop, StopRule, Summary};
+use crate::base::{Finding, Severity, sentences};
 
 /// What a run measured in its data, and a method's inner constants follow from.
 #[derive(Clone, Copy, Debug, Default)]
@@ -65,7 +66,7 @@ impl Summary {
         if self.stop == Stop::Iterations {
             self.stop = pilot.stop;
         }
-        self.warn_too(pilot);
+        self.prepend(pilot.findings.clone());
     }
 
     /// States the parameters of `pilot` in place of its own, so that a job's figures do not depend
@@ -79,20 +80,23 @@ impl Summary {
     /// Makes a pilot stand for larger data of which its own were a part, given their greatest
     /// magnitude, the mean of their positive values, and their contrast.
     pub(crate) fn stand_for(&mut self, peak: f32, level: f64, contrast: f64) {
-        let (own, scale) = (self.calibration, crate::real::unit_scale(&[peak]));
+        let (own, scale) = (self.calibration, crate::base::unit_scale(&[peak]));
         let (noise, contrast) =
             (own.noise * own.scale / scale, (contrast / scale).max(1e-6 * own.contrast));
         self.calibration = Calibration { scale, level: level / scale, noise, contrast, ..own };
     }
 
-    /// Whether the run was interrupted, or failed. Its last warning then says so.
+    /// Whether the run was interrupted, or failed. Its last finding is then an error that says so.
     pub fn is_cut_short(&self) -> bool {
         self.stop == Stop::Interrupted || self.stop.is_failure()
     }
 
-    fn warn_too(&mut self, other: &Self) {
-        let new = other.warnings.iter().filter(|warning| !self.warnings.contains(warning));
-        self.warnings.splice(..0, new.cloned().collect::<Vec<_>>());
+    /// Puts findings before its own, without repeats. The error that ended the run stays last.
+    pub(crate) fn prepend(&mut self, findings: impl IntoIterator<Item = Finding>) {
+        let new = findings.into_iter().filter(|finding| !self.findings.contains(finding));
+        self.findings.splice(..0, new.collect::<Vec<_>>());
+        self.findings.sort_by_key(|finding| finding.severity() == Severity::Error);
+        self.warnings = sentences(&self.findings);
     }
 
     /// Adds another part of the same job, such as the next slab. Residuals and errors become
@@ -109,15 +113,8 @@ impl Summary {
         self.solve_seconds += part.solve_seconds;
         self.gpu = self.gpu.map(|gpu| gpu.plus(part.gpu.unwrap_or_default()));
         if part.is_cut_short() {
-            // The warning that says why it ended stays last.
-            let earlier = Self {
-                warnings: std::mem::replace(&mut self.warnings, part.warnings.clone()),
-                ..part.clone()
-            };
             self.stop = part.stop;
-            self.warn_too(&earlier);
-        } else {
-            self.warn_too(part);
         }
+        self.prepend(part.findings.clone());
     }
 }

@@ -3,9 +3,8 @@
 use super::{
     Calibration, Given, Method, NoiseModel, Penalty, Recipe, Settings, Solution, Stop, Summary,
 };
-use crate::array::Array;
+use crate::base::{Array, Finding, Real, all_finite, sentences};
 use crate::device::DeviceInfo;
-use crate::real::{Real, all_finite};
 
 fn rms(values: impl ExactSizeIterator<Item = f64>) -> f64 {
     let count = values.len() as f64;
@@ -25,9 +24,10 @@ impl Summary {
         let error = |truth: &Given| {
             rms(x.values().iter().enumerate().map(|(index, &value)| value.into() - truth.at(index)))
         };
-        let overflow = || {
-            format!("the result overflows {}-bit floats; scale the data down", 8 * size_of::<T>())
-        };
+        let overflow = (!finite).then(|| {
+            let cause = format!("the result overflows {}-bit floats", 8 * size_of::<T>());
+            Finding::error("non-finite", cause, "scale the data down")
+        });
         Self {
             device,
             method,
@@ -53,7 +53,8 @@ impl Summary {
             curve: None,
             solve_seconds: 0.0,
             gpu: None,
-            warnings: (!finite).then(overflow).into_iter().collect(),
+            warnings: sentences(overflow.as_slice()),
+            findings: overflow.into_iter().collect(),
             calibration: Calibration::default(),
             data: x.values().len(),
         }

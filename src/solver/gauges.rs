@@ -10,8 +10,7 @@ use crate::backend::Backend;
 use crate::backend::formula::{Value, copy, formula, inner_product, norm_squared};
 use crate::backend::fourier::{Filter, Grid, Placement};
 use crate::backend::journal::NOTED;
-use crate::error::Result;
-use crate::real::sealed::Float;
+use crate::base::{Float, Result};
 
 /// What is measured besides the residual.
 #[derive(Clone, Copy, Default)]

@@ -1,8 +1,6 @@
 //! An array in the settings, kept in the precision in which it came.
 
-use crate::array::Array;
-use crate::error::Result;
-use crate::real::Real;
+use crate::base::{Array, Real, Result};
 use std::any::Any;
 use std::borrow::Cow;
 use std::sync::Arc;

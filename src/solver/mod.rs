@@ -6,7 +6,6 @@
 
 mod alpha;
 mod calibration;
-
 mod direct;
 mod driver;
 mod footprint;
@@ -22,6 +21,7 @@ mod probe;
 mod problem;
 mod recipe;
 mod run;
+mod sensitivity;
 mod settings;
 mod snapshot;
 mod stall;
@@ -29,8 +29,8 @@ mod stopping;
 mod summary;
 mod user;
 
-pub use crate::choices::{Alpha, Filter, Method, Noise, NoiseModel, Penalty, StopRule};
-pub use crate::curve::{Curve, CurvePoint};
+pub use crate::base::{Alpha, Filter, Method, Noise, NoiseModel, Penalty, StopRule};
+pub use crate::base::{Curve, CurvePoint};
 pub(crate) use calibration::Calibration;
 pub(crate) use driver::Observer;
 pub(crate) use given::Given;
@@ -38,6 +38,7 @@ pub(crate) use job::{DirectInverse, Job, Spectrum};
 pub(crate) use penalty::Difference;
 pub(crate) use recipe::{Recipe, Shape, check_arrays, check_numbers};
 pub(crate) use run::{Part, Run};
+pub use sensitivity::{Resolution, Sensitivity};
 pub use settings::Settings;
 pub use summary::{Progress, Solution, Stop, Summary};
 pub use user::{solve, solve_with};

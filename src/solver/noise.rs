@@ -3,8 +3,7 @@
 //! Blur and projection leave little signal in those waves. The median over blocks passes over
 //! edges, and blocks that are partly flat or clipped are left out, since they hide their noise.
 
-use crate::array::Layout;
-use crate::real::value_range;
+use crate::base::{Layout, value_range};
 use rayon::prelude::*;
 
 const SIDE: usize = 8;

@@ -1,11 +1,11 @@
 //! Bringing the data and the settings into units in which everything is near 1.
 
 use super::{Calibration, Given, Job, NoiseModel, Penalty, Recipe, noise};
-use crate::array::{Array, Layout, require_finite};
-use crate::cluster::Peers;
-use crate::error::{Error, Result};
-use crate::real::{Real, peak, rescale, unit_scale};
-use crate::robust::{bridge_gaps, median};
+use crate::base::{
+    Array, Error, Finding, Layout, Peers, Real, Result, option_as, peak, require_finite, rescale,
+    robust::{bridge_gaps, median},
+    unit_scale,
+};
 
 /// The size of 1 inside a solver, in the user's units.
 #[derive(Clone, Copy)]
@@ -74,7 +74,7 @@ pub(super) fn prepare<T: Real>(
     recipe: &Recipe,
     input: &Array<T>,
     peers: &Peers,
-    warnings: &mut Vec<String>,
+    findings: &mut Vec<Finding>,
 ) -> Result<Prepared<T>> {
     let (settings, range) = (&recipe.settings, job.range());
     let mut data = planes_of(input, range, input);
@@ -86,9 +86,11 @@ pub(super) fn prepare<T: Real>(
         // Left-out data must spoil no start or estimate.
         bridge_gaps(&mut data, |index, _| scale[index] == T::ZERO);
         if 2 * count < data.len() {
-            warnings.push(
-                "most of the data are left out; a mask is non-zero at the bad data".to_owned(),
-            );
+            findings.push(Finding::warning(
+                "mostly-masked",
+                "most of the data are left out",
+                "a mask is non-zero at the bad data",
+            ));
         }
     }
     require_finite(&data, &[data.len()]).or_else(|_| input.require_finite())?;
@@ -154,20 +156,21 @@ pub(super) fn prepare<T: Real>(
         && !peers.any(!noise::may_be_positive(&T::singles(&data), range, noise / typical));
     let positive = pinned.map_or(allowed, |pinned| pinned.positive);
     if positive && !allowed && settings.min.is_none() {
-        warnings.push(
+        findings.push(Finding::warning(
+            "negative-data",
             "some data are negative beyond the noise, and the result is kept positive as it is \
-             elsewhere; allow negative values with --min=-inf"
-                .to_owned(),
-        );
+             elsewhere",
+            format!("allow negative values with {}", option_as("min", "-inf")),
+        ));
     }
     if (recipe.method.is_multiplicative() || recipe.noise_model == NoiseModel::Poisson)
         && peers.any(!noise::may_be_positive(&T::singles(&data), range, noise / typical))
     {
-        warnings.push(
-            "some data are negative beyond the noise, which a positive result cannot fit; take out \
-             any offset, or use the method cgls with gaussian noise"
-                .to_owned(),
-        );
+        findings.push(Finding::warning(
+            "negative-data",
+            "some data are negative beyond the noise, which a positive result cannot fit",
+            "take out any offset, or use the method cgls with gaussian noise",
+        ));
     }
     let floor = if (implied || positive) && settings.max.is_none_or(|max| max > 0.0) {
         0.0

@@ -6,9 +6,7 @@
 use super::problem::Problem;
 use crate::backend::Backend;
 use crate::backend::formula::multiply;
-use crate::error::Result;
-use crate::real::{dot, rescale, sealed::Float};
-use crate::robust::bridge_gaps;
+use crate::base::{Float, Result, dot, rescale, robust::bridge_gaps};
 
 pub(super) struct Probe<B: Backend> {
     /// Random signs, with an rms of 1 over the data that are used.

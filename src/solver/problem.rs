@@ -4,9 +4,8 @@ use super::prepare::Scales;
 use super::{Job, Recipe};
 use crate::backend::Backend;
 use crate::backend::formula::{formula, multiply};
-use crate::error::Result;
+use crate::base::{Float, Result};
 use crate::operator::LinearOperator;
-use crate::real::sealed::Float;
 use rand::{RngExt, SeedableRng};
 use std::cell::RefCell;
 

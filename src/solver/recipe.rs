@@ -2,7 +2,7 @@
 
 use super::{Alpha, Calibration, Filter, Method, NoiseModel, Penalty, Settings, StopRule};
 
-use crate::error::{Error, Result, require_positive};
+use crate::base::{Error, Result, require_positive};
 
 const DEFAULT_MAX_ITERATIONS: usize = 1000;
 

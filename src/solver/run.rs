@@ -8,13 +8,10 @@ use super::snapshot::Snapshots;
 use super::{
     Alpha, Curve, Job, Method, Penalty, Recipe, Solution, Stop, Summary, alpha, method, stopping,
 };
-use crate::array::Array;
 use crate::backend::Backend;
+use crate::base::{Array, Finding, Real, Result, all_finite, memory, rescale, sentences};
 use crate::device::{DeviceInfo, Task};
-use crate::error::Result;
-use crate::memory;
 use crate::operator::LinearOperator;
-use crate::real::{Real, all_finite, rescale};
 use std::cell::RefCell;
 use std::time::Instant;
 
@@ -25,7 +22,7 @@ pub(crate) struct Run<'a, T = f32> {
     /// Gives the result its shape, from its values plane by plane.
     pub assemble: &'a (dyn Fn(Vec<T>) -> Result<Array<T>> + Sync),
     pub device: DeviceInfo,
-    pub warnings: Vec<String>,
+    pub findings: Vec<Finding>,
     pub observer: Observer<'a>,
     pub part: Part,
 }
@@ -60,7 +57,7 @@ impl<T: Real> Run<'_, T> {
         operator: &mut dyn LinearOperator<B>,
     ) -> Result<Solution<T>> {
         let began = Instant::now();
-        let Self { job, recipe, mut warnings, .. } = self;
+        let Self { job, recipe, mut findings, .. } = self;
         let Prepared {
             units,
             scales,
@@ -73,7 +70,7 @@ impl<T: Real> Run<'_, T> {
             prior,
             support,
             truth,
-        } = prepare(job, recipe, self.data, &backend.peers(), &mut warnings)?;
+        } = prepare(job, recipe, self.data, &backend.peers(), &mut findings)?;
         let mut rule = (recipe.penalty != Penalty::None).then(|| alpha::rule(job, recipe, &scales));
         let searching =
             rule.filter(|rule| rule.needs_search() && !matches!(self.part, Part::After(_)));
@@ -126,7 +123,7 @@ impl<T: Real> Run<'_, T> {
             driver.snapshots = Some(Snapshots::open(backend, path, every, fingerprint)?);
         }
         let mut curve = None;
-        let mut stop = drive(driver, &part, &mut rule, &mut curve, &mut warnings)?;
+        let mut stop = drive(driver, &part, &mut rule, &mut curve, &mut findings)?;
 
         let fetch = |vector: &B::Vector, unit: f64| {
             let mut values = backend.download(vector)?;
@@ -194,7 +191,8 @@ impl<T: Real> Run<'_, T> {
             curve,
             solve_seconds: began.elapsed().as_secs_f64(),
             gpu: backend.traffic().or(problem.operator.borrow().traffic()),
-            warnings,
+            warnings: Vec::new(),
+            findings: Vec::new(),
             calibration,
             data: scales.count,
         };
@@ -202,7 +200,8 @@ impl<T: Real> Run<'_, T> {
             summary.solve_seconds += search.solve_seconds;
             summary.gpu = summary.gpu.map(|gpu| gpu.plus(search.gpu.unwrap_or_default()));
         }
-        summary.warnings.extend(warning(&summary, recipe));
+        findings.extend(about_the_stop(&summary, recipe));
+        (summary.warnings, summary.findings) = (sentences(&findings), findings);
         Ok(Solution { x: (self.assemble)(x)?, residual, summary })
     }
 }
@@ -213,7 +212,7 @@ fn drive<B: Backend>(
     part: &Part,
     rule: &mut Option<Alpha>,
     curve: &mut Option<Curve>,
-    warnings: &mut Vec<String>,
+    findings: &mut Vec<Finding>,
 ) -> Result<Stop> {
     let Driver { problem, units, .. } = *driver;
     let recipe = problem.recipe;
@@ -221,8 +220,8 @@ fn drive<B: Backend>(
         (_, Part::After(search)) => {
             (*rule, *curve, driver.discarded) =
                 (search.alpha_rule, search.curve.clone(), search.iterations);
-            warnings
-                .extend(search.warnings.iter().filter(|_| search.stop == Stop::Change).cloned());
+            findings
+                .extend(search.findings.iter().filter(|_| search.stop == Stop::Change).cloned());
             let alpha = search.alpha.unwrap_or(0.0) / units.alpha;
             match search.stop {
                 Stop::Change => alpha::finish(driver, alpha),
@@ -231,7 +230,7 @@ fn drive<B: Backend>(
         }
         (Some(rule), part) if rule.needs_search() => {
             let found =
-                alpha::search(driver, rule, curve.insert(Curve::over_alpha(*rule)), warnings);
+                alpha::search(driver, rule, curve.insert(Curve::over_alpha(*rule)), findings);
             found.and_then(|alpha| match part {
                 Part::Search => driver.set_alpha(alpha).map(|()| Stop::Change),
                 _ => alpha::finish(driver, alpha),
@@ -281,26 +280,54 @@ fn undo_rounding_past_bounds<T: Real>(x: &mut [T], recipe: &Recipe) {
         .for_each(|value| *value = T::of(f64::clamp((*value).into(), low, high)));
 }
 
-fn warning(summary: &Summary, recipe: &Recipe) -> Option<String> {
+fn about_the_stop(summary: &Summary, recipe: &Recipe) -> Option<Finding> {
     let (iterations, residual) = (summary.iterations, summary.residual_rms);
     let shortfall =
         format!("at {residual:.3e}, above its target of {:.3e}", summary.tau * summary.noise);
     Some(match summary.stop {
-        Stop::Discrepancy if iterations == 0 && residual > 0.0 => {
-            "the start already fits the data to within the noise, so it is the result; give a lower noise level, or a number of iterations".to_owned()
-        }
-        Stop::Stalled => format!(
-            "the residual levelled off {shortfall}: the noise is higher than that, or the model \
-             does not fit the data exactly"
+        Stop::Discrepancy if iterations == 0 && residual > 0.0 => Finding::warning(
+            "start-fits",
+            "the start already fits the data to within the noise, so it is the result",
+            "give a lower noise level, or a number of iterations",
         ),
-        Stop::MaxIterations => match recipe.stop {
-            super::StopRule::Discrepancy => format!("the residual was still {shortfall}, when the limit of {iterations} iterations came"),
-            super::StopRule::Change => format!("the result was still changing when the limit of {} iterations came", recipe.limit),
-            rule => format!("the rule {rule} found no answer in {iterations} iterations; the result is only the last iterate"),
-        },
-        Stop::Interrupted => format!("interrupted: the result is iterate {iterations}"),
-        Stop::Diverged => "the iteration diverged; lower the relaxation, or check that the operator's adjoint is exact".to_owned(),
-        Stop::NonFinite => "the iteration gave NaN or infinity; lower the relaxation, or scale the data down".to_owned(),
+        Stop::Stalled => Finding::warning(
+            "stalled",
+            format!(
+                "the residual levelled off {shortfall}: the noise is higher than that, or the model \
+             does not fit the data exactly"
+            ),
+            "check both",
+        ),
+        Stop::MaxIterations => {
+            let cause = match recipe.stop {
+                super::StopRule::Discrepancy => format!(
+                    "the residual was still {shortfall}, when the limit of {iterations} iterations came"
+                ),
+                super::StopRule::Change => format!(
+                    "the result was still changing when the limit of {} iterations came",
+                    recipe.limit
+                ),
+                rule => format!(
+                    "the rule {rule} found no answer in {iterations} iterations, so the result is only the last iterate"
+                ),
+            };
+            Finding::warning("iteration-limit", cause, "allow more iterations")
+        }
+        Stop::Interrupted => Finding::error(
+            "interrupted",
+            format!("interrupted: the result is iterate {iterations}"),
+            "let the run finish",
+        ),
+        Stop::Diverged => Finding::error(
+            "diverged",
+            "the iteration diverged",
+            "lower the relaxation, or check that the operator's adjoint is exact",
+        ),
+        Stop::NonFinite => Finding::error(
+            "non-finite",
+            "the iteration gave NaN or infinity",
+            "lower the relaxation, or scale the data down",
+        ),
         _ => return None,
     })
 }

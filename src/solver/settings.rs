@@ -2,10 +2,7 @@
 
 use super::given::Given;
 use super::{Alpha, Filter, Method, Noise, NoiseModel, Penalty, StopRule};
-use crate::array::Array;
-use crate::error::{Error, Result};
-use crate::real::Real;
-use crate::setters::setters;
+use crate::base::{Array, Error, Real, Result, setters};
 use std::path::PathBuf;
 use std::time::Duration;
 

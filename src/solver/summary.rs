@@ -3,10 +3,9 @@
 use super::gauges::Reading;
 use super::prepare::Units;
 use super::{Alpha, Calibration, Curve, CurvePoint, Method, NoiseModel, Penalty};
-use crate::array::Array;
 use crate::backend::GpuTraffic;
+use crate::base::{Array, Finding, named};
 use crate::device::DeviceInfo;
-use crate::names::named;
 
 named! {
     /// Why a run ended.
@@ -116,7 +115,9 @@ pub struct Summary {
     pub solve_seconds: f64,
     /// What the run asked of the GPU, if it used one.
     pub gpu: Option<GpuTraffic>,
-    /// Reasons to doubt the result, as sentences for a user.
+    /// Reasons to doubt the result.
+    pub findings: Vec<Finding>,
+    /// The findings, as sentences for a user.
     pub warnings: Vec<String>,
     pub(crate) calibration: Calibration,
     /// How much of a larger job this is, in any unit that its other parts share.

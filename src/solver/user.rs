@@ -1,16 +1,13 @@
 //! Solving with an operator that a user brings.
 
 use super::{Job, Observer, Part, Progress, Recipe, Run, Settings, Shape, Solution, noise};
-use crate::array::{Array, Layout};
 use crate::backend::Backend;
 use crate::backend::cpu::Cpu;
 use crate::backend::cpu::simd::Isa;
 use crate::backend::double::Double;
+use crate::base::{Array, Error, Finding, Layout, Real, Result, dot, memory, rescale, unit_scale};
 use crate::device::Device;
-use crate::error::{Error, Result};
-use crate::memory;
 use crate::operator::user::{Operator, Scaled, adjoint_error};
-use crate::real::{Real, dot, rescale, unit_scale};
 use bytemuck::{cast_slice, cast_slice_mut};
 use rand::{RngExt, SeedableRng};
 use std::ops::ControlFlow;
@@ -125,13 +122,14 @@ fn solve_on<T: Real, B: Backend<Real = T, Vector = Vec<T>>>(
     memory::require(4.0 * 8.0 * (rows as f64 + columns as f64), "this problem")?;
     let recipe = Recipe::new(settings, None, Shape::Image(data.shape()), Shape::Image(&[columns]))?;
 
-    let mut warnings = Vec::new();
+    let mut findings = Vec::new();
     let mismatch = adjoint_error(operator, 0);
     if mismatch > 1e-4 {
-        warnings.push(format!(
+        let cause = format!(
             "the operator's adjoint is not its transpose (adjoint_error gives {mismatch:.1e}), so \
              the result may be wrong"
-        ));
+        );
+        findings.push(Finding::warning("adjoint-mismatch", cause, "correct the adjoint"));
     }
     let job = UserJob::new(operator, data.layout().unwrap_or(Layout::single(1, rows)));
     let isa = Isa::detect()?;
@@ -141,7 +139,7 @@ fn solve_on<T: Real, B: Backend<Real = T, Vector = Vec<T>>>(
         data,
         assemble: &|x| Array::new(&[columns], x),
         device: Device::with_isa(isa).info(),
-        warnings,
+        findings,
         observer,
         part: Part::Whole,
     };

@@ -1,7 +1,6 @@
 //! Projections as a detector records them: `[view, row, column]`.
 
-use crate::array::Array;
-use crate::error::{Error, Result};
+use crate::base::{Array, Error, Result};
 use std::ops::Range;
 
 /// A view of projections. A sinogram, `[view, column]`, has one row.

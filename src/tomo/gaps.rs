@@ -1,9 +1,7 @@
 //! The data of a scan that are missing or left out.
 
 use super::frames::{Frames, rows_of};
-use crate::array::Array;
-use crate::error::Result;
-use crate::robust::bridge_gaps;
+use crate::base::{Array, Result, robust::bridge_gaps};
 use crate::solver::Settings;
 use rayon::prelude::*;
 

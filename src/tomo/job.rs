@@ -2,10 +2,9 @@
 
 use super::coverage::turning_order;
 use super::margin::Margin;
-use crate::array::Layout;
 use crate::backend::fourier::Grid;
+use crate::base::{Layout, dot};
 use crate::operator::projector::geometry::Geometry;
-use crate::real::dot;
 use crate::solver::{Alpha, Job, Method, Spectrum, noise};
 
 pub(super) struct ScanJob<'a> {

@@ -1,6 +1,6 @@
 //! The unknowns around the grid that an overhanging object fills.
 
-use crate::array::Layout;
+use crate::base::Layout;
 use crate::operator::projector::geometry::Geometry;
 
 /// Cells on each side: in z, and in y and x.

@@ -15,7 +15,7 @@ mod share;
 mod slices;
 mod survey;
 
-pub use crate::cluster::Cluster;
+pub use crate::base::Cluster;
 pub use prepare::{OpenBeam, Outliers, Preparation, Repairs};
 pub use projector::Projector;
 pub use reconstruction::Reconstruction;

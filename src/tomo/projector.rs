@@ -2,14 +2,11 @@
 
 use super::frames::Frames;
 use super::relay::{self, Holding};
-use crate::array::Array;
 use crate::backend::fourier::Direction;
-use crate::cluster::Peers;
+use crate::base::{Array, Error, Peers, Result, debug_by};
 use crate::device::{Device, DeviceInfo, Placed};
-use crate::error::{Error, Result};
 use crate::operator::projector::RaySums;
 use crate::operator::projector::geometry::Geometry;
-use crate::setters::debug_by;
 use std::sync::{Arc, Mutex, PoisonError};
 
 /// The projectors of one geometry, planned as they are needed for each count of rows.

@@ -9,14 +9,11 @@ use super::margin::Margin;
 use super::projector::{Placements, Projector, result_shape};
 use super::slices::Slices;
 use super::survey::Survey;
-use crate::array::Array;
+use crate::base::{Array, Error, ErrorKind, Result, debug_by, peak};
 use crate::device::{Device, DeviceKind, Placed};
-use crate::error::{Error, ErrorKind, Result};
 use crate::operator::projector::geometry::{Cone, Geometry};
 use crate::operator::projector::memory_for;
-use crate::real::peak;
-use crate::sensitivity::Sensitivity;
-use crate::setters::debug_by;
+use crate::solver::Sensitivity;
 use crate::solver::{
     Filter, Job, Method, Observer, Part, Penalty, Progress, Recipe, Run, Settings, Shape, Solution,
     Summary,
@@ -302,11 +299,11 @@ impl Reconstruction {
                 data: sinograms.as_ref().unwrap_or(projections),
                 assemble: &|x| Array::new(&shape, x),
                 device: placed.device.clone(),
-                warnings: placed
-                    .warnings
+                findings: placed
+                    .findings
                     .iter()
                     .cloned()
-                    .chain(self.geometry.angles.warning())
+                    .chain(self.geometry.angles.finding())
                     .collect(),
                 observer,
                 part: start.map_or(Part::Whole, Part::From),
@@ -359,8 +356,8 @@ impl Reconstruction {
             Solution::direct(Array::new(shape, values)?, recipe, placed.device.clone());
         let summary = &mut solution.summary;
         (summary.gpu, summary.solve_seconds) = (traffic, began.elapsed().as_secs_f64());
-        let doubts = placed.warnings.iter().chain(analytic.warning()).cloned();
-        summary.warnings.splice(..0, self.geometry.angles.warning().into_iter().chain(doubts));
+        let doubts = placed.findings.iter().chain(analytic.finding()).cloned();
+        summary.prepend(self.geometry.angles.finding().into_iter().chain(doubts));
         if recipe.keeps_residual() && !summary.stop.is_failure() {
             let fitted = Projector::new(&self.geometry, &self.device)?.forward(&solution.x)?;
             let job = ScanJob { geometry: &self.geometry, rows: 1, margin: Margin::NONE };

@@ -6,9 +6,8 @@
 
 use crate::backend::GpuTraffic;
 use crate::backend::cpu::Cpu;
-use crate::cluster::Peers;
+use crate::base::{Error, Peers, Result, use_the_cpu};
 use crate::device::{Device, Pass, Placed, Product};
-use crate::error::{Error, Result};
 use crate::operator::projector::RaySums;
 use crate::operator::projector::geometry::Geometry;
 use crate::operator::row_action::{RowRule, Sweep};
@@ -65,13 +64,13 @@ pub(super) fn plan(
         })
     };
     let slabs = cut(step).map(slab).collect::<Result<Vec<_>>>()?;
-    let (info, warnings) = (slabs[0].placed.device.clone(), slabs[0].placed.warnings.clone());
+    let (info, findings) = (slabs[0].placed.device.clone(), slabs[0].placed.findings.clone());
     let members = holdings
         .iter()
         .map(|holding| (holding.clone(), geometry.slab(holding.slices.clone()).1))
         .collect();
     let relay = Relay { slabs, members, peers: peers.clone(), pixels, views, columns };
-    Ok(Placed::on_host(Arc::new(relay), device, peers.clone(), info, warnings))
+    Ok(Placed::on_host(Arc::new(relay), device, peers.clone(), info, findings))
 }
 
 impl Plan<Cpu> for Relay {
@@ -202,10 +201,10 @@ impl LinearOperator<Cpu> for Relaying {
     }
 
     fn sweep(&self, _: RowRule, _: f64) -> Result<Box<dyn Sweep<Cpu>>> {
-        Err(Error::settings(
-            "art and mart need the whole volume in one place; use sart, or one process on the CPU \
-             (--device cpu)",
-        ))
+        Err(Error::settings(format!(
+            "art and mart need the whole volume in one place; take sart, or one process and {}",
+            use_the_cpu()
+        )))
     }
 
     fn health(&self) -> Result<()> {

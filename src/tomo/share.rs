@@ -5,13 +5,10 @@ use super::job::ScanJob;
 use super::margin::Margin;
 use super::reconstruction::plain_recipe;
 use super::relay::{self, Holding};
-use crate::array::Array;
-use crate::cluster::{Cluster, Peers};
+use crate::base::{Array, Cluster, Error, Peers, Result, debug_by};
 use crate::device::{Device, Placed};
-use crate::error::{Error, Result};
 use crate::operator::projector::geometry::Geometry;
 use crate::operator::projector::memory_for;
-use crate::setters::debug_by;
 use crate::solver::{Observer, Part, Penalty, Progress, Recipe, Run, Settings, Shape, Solution};
 use std::ops::{ControlFlow, Range};
 use std::sync::Arc;
@@ -196,12 +193,12 @@ impl Share {
             data: &projections.transposed()?,
             assemble: &assemble,
             device: self.placed.device.clone(),
-            warnings: self
+            findings: self
                 .placed
-                .warnings
+                .findings
                 .iter()
                 .cloned()
-                .chain(self.geometry.angles.warning())
+                .chain(self.geometry.angles.finding())
                 .collect(),
             observer,
             part: Part::Whole,

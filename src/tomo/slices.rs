@@ -2,9 +2,7 @@
 
 use super::frames::Frames;
 use super::reconstruction::{Reconstruction, Rows, rows_together};
-use crate::array::Array;
-use crate::error::{Error, Result};
-use crate::setters::debug_by;
+use crate::base::{Array, Error, Finding, Result, debug_by};
 use crate::solver::{Observer, Progress, Solution};
 use std::ops::ControlFlow;
 
@@ -121,9 +119,10 @@ impl Slices {
             let pilot = pilot.filter(|_| !stronger[first]);
             let mut part = self.plan.solve(cut.as_ref().unwrap_or(slab), held, pilot, observer)?;
             if stronger[first] {
-                let warning = "some rows are far stronger than the one on which the parameters \
-                               were chosen, so each of those has its own";
-                part.summary.warnings.insert(0, warning.to_owned());
+                let cause = "some rows are far stronger than the one on which the parameters \
+                             were chosen, so each of those has its own";
+                let remedy = "give the weight and the noise to treat all rows alike";
+                part.summary.prepend([Finding::warning("rows-differ", cause, remedy)]);
                 self.pilot.iter().for_each(|pilot| part.summary.quote(&pilot.summary));
             }
             pilot.into_iter().for_each(|pilot| part.summary.credit(pilot));
@@ -137,9 +136,10 @@ impl Slices {
         if self.plan.settings.has_noise_in_percent()
             && peaks.iter().any(|&peak| peak > SLIGHTLY_STRONGER * self.peak)
         {
-            let warning = "the noise in percent was taken of one row's greatest value, and other \
-                           rows have greater ones; give the noise in the data's units";
-            solution.summary.warnings.insert(0, warning.to_owned());
+            let cause = "the noise in percent was taken of one row's greatest value, and other \
+                         rows have greater ones";
+            let remedy = "give the noise in the data's units";
+            solution.summary.prepend([Finding::warning("noise-percent-of-row", cause, remedy)]);
         }
         Ok(solution)
     }

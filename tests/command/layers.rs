@@ -3,9 +3,7 @@
 use std::path::Path;
 
 /// From the bottom up, as in `docs/architecture.md`.
-const LAYERS: &str = "error names setters statistics real robust memory array matrix cluster choices \
-    curve backend operator device direct solver metrics problems io sensitivity linear nonlinear \
-    deblur tomo report bench testing";
+const LAYERS: &str = "base backend operator device direct problems solver io linear nonlinear deblur tomo report bench pipeline testing";
 
 fn source(path: &Path) -> String {
     match path.read_dir() {

@@ -1,6 +1,6 @@
 //! Choosing vector instructions at run time, and the shuffles that the kernels rest on.
 
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 use fearless_simd::prelude::*;
 use fearless_simd::{Level, f32x4, f32x8, f32x16, i32x4, i32x8, i32x16};
 

@@ -3,9 +3,8 @@
 use super::TASK_LEN;
 use super::lanes::Lanes;
 use super::simd::Isa;
-use crate::array::Layout;
 use crate::backend::formula::{Around, Lattice, Stencil, Step, Value};
-use crate::cluster::Peers;
+use crate::base::{Layout, Peers};
 use std::array::from_fn;
 use std::ops::Range;
 

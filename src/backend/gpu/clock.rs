@@ -1,7 +1,7 @@
 //! Timing queued work by the device's own clock.
 
 use super::{Gpu, Vector};
-use crate::error::Result;
+use crate::base::Result;
 
 /// The timestamps at the start of the first pass and at the end of the latest.
 pub(super) struct Clock {

@@ -1,7 +1,6 @@
 //! Finding a graphics adapter, opening it, and turning its failures into errors.
 
-use crate::error::{Error, ErrorKind, Result};
-use crate::memory::format_bytes;
+use crate::base::{Error, ErrorKind, Result, memory::format_bytes, use_the_cpu};
 use std::any::TypeId;
 use std::collections::HashMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -121,10 +120,11 @@ impl Context {
             return Ok(());
         }
         Err(Error::too_large(format!(
-            "this size needs a GPU buffer of {} and the adapter's limit is {}; use the CPU \
-             (--device cpu) or a smaller size",
+            "this size needs a GPU buffer of {} and the adapter's limit is {}; {remedy} or a \
+             smaller size",
             format_bytes(bytes as f64),
-            format_bytes(self.limits.buffer_bytes as f64)
+            format_bytes(self.limits.buffer_bytes as f64),
+            remedy = use_the_cpu(),
         )))
     }
 
@@ -159,9 +159,10 @@ impl Context {
             mapped_at_creation: false,
         });
         if pollster::block_on(scope.pop()).is_some() {
-            return Err(Error::too_large(
-                "the GPU is out of memory; use the CPU (--device cpu) or a smaller size",
-            ));
+            return Err(Error::too_large(format!(
+                "the GPU is out of memory; {} or a smaller size",
+                use_the_cpu()
+            )));
         }
         self.health().map(|()| buffer)
     }
@@ -221,6 +222,6 @@ impl Context {
 }
 
 pub(super) fn failed(cause: impl std::fmt::Display) -> Error {
-    let remedy = "update its driver, or use the CPU (--device cpu)";
+    let remedy = format!("update its driver, or {}", use_the_cpu());
     Error::new(ErrorKind::Device, format!("the GPU failed: {cause}; {remedy}"))
 }

@@ -8,7 +8,7 @@ use super::context::{Context, LOOP_LIMIT};
 use super::shader::{Lazy, Source, shared_struct, wgsl};
 use super::{Gpu, Vector};
 use crate::backend::fourier::{AxisMap, Direction, Grid, Placement, radices, root_of_unity, slot};
-use crate::error::{Error, Result};
+use crate::base::{Error, Result, use_the_cpu};
 use num_complex::Complex32;
 
 /// The longest line whose stages stay within [`LOOP_LIMIT`].
@@ -286,5 +286,5 @@ impl Fft {
 }
 
 fn too_long() -> Error {
-    Error::too_large("the image and PSF are too long for the GPU's FFT; use the CPU (--device cpu)")
+    Error::too_large(format!("the image and PSF are too long for the GPU's FFT; {}", use_the_cpu()))
 }

@@ -3,7 +3,7 @@
 use super::fft::{ColumnPass, Fft, RowPasses};
 use super::{Gpu, Vector};
 use crate::backend::fourier::{Direction, Filter, Grid, Placement};
-use crate::error::Result;
+use crate::base::Result;
 use num_complex::Complex32;
 
 pub(super) struct OwnFilter {

@@ -6,7 +6,7 @@ use super::shader::{Source, wgsl};
 use super::trace::{Symbol, function};
 use super::{Binding, Gpu, Vector};
 use crate::backend::journal::{BATCH, Journal, NOTED, Pause, Recall, TERMS, Trial};
-use crate::error::Result;
+use crate::base::Result;
 use std::any::TypeId;
 use std::array::from_fn;
 use std::marker::PhantomData;

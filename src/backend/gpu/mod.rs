@@ -13,8 +13,7 @@ use super::formula::{Formula, Lattice, Stencil};
 use super::fourier::{Filter, Grid, Placement};
 use super::journal::{Journal, Pause, Trial};
 use super::{Backend, GpuTraffic, MAX_READ};
-use crate::array::Layout;
-use crate::error::{Error, Result};
+use crate::base::{Error, Layout, Result, use_the_cpu};
 use context::Context;
 use formula::OpenSums;
 use std::cell::RefCell;
@@ -301,9 +300,10 @@ impl Backend for Gpu {
         if count < self.context.limits.buffers_per_shader {
             return Ok(());
         }
-        Err(Error::too_large(
-            "this GPU binds too few buffers for this penalty on a volume; use the penalty tv, or the CPU (--device cpu)",
-        ))
+        Err(Error::too_large(format!(
+            "this GPU binds too few buffers for this penalty on a volume; take the penalty tv, or {}",
+            use_the_cpu()
+        )))
     }
 
     fn finish(&self, work: impl FnOnce()) -> Result<Option<f64>> {

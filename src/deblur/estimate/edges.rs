@@ -3,10 +3,9 @@
 //! Unlike the spectrum, this is not misled by bars and lines of one thickness. It is too large
 //! where the scene's own edges are soft, and textures have no such edges at all.
 
-use crate::array::Layout;
+use crate::base::{Layout, robust};
 use crate::deblur::plane::Plane;
 use crate::nonlinear::{self, Model, Settings};
-use crate::robust;
 use crate::solver::noise;
 use rayon::prelude::*;
 use std::f64::consts::{FRAC_1_SQRT_2, TAU};

@@ -31,7 +31,7 @@ const SLIGHT: f64 = 1.5;
 
 const NOISE_OR_SCENE: &str = "what was taken for coloured noise may be a part of the scene";
 
-pub(super) enum Finding {
+pub(super) enum Conclusion {
     Found(String),
     /// A PSF's description, and the reason to doubt it.
     Doubtful(String, &'static str),
@@ -60,23 +60,23 @@ pub(super) struct Evidence<'a> {
 }
 
 impl<'a> Evidence<'a> {
-    pub fn weigh(cells: &'a [Cell], tile: &Plane, family: BlurFamily) -> Finding {
+    pub fn weigh(cells: &'a [Cell], tile: &Plane, family: BlurFamily) -> Conclusion {
         let white = Self::weigh_with(Noise::White, cells, tile, family);
-        if matches!(white, Finding::Found(_)) {
+        if matches!(white, Conclusion::Found(_)) {
             return white;
         }
         // Much of a scene can pass for coloured noise, so a guess that needs it is a last resort.
         match (Self::weigh_with(Noise::Coloured, cells, tile, family), &white) {
-            (found @ Finding::Found(_), _) => found,
-            (guess @ Finding::Doubtful(_, NOISE_OR_SCENE), Finding::Unclear(_)) => guess,
+            (found @ Conclusion::Found(_), _) => found,
+            (guess @ Conclusion::Doubtful(_, NOISE_OR_SCENE), Conclusion::Unclear(_)) => guess,
             _ => white,
         }
     }
 
-    fn weigh_with(noise: Noise, cells: &'a [Cell], tile: &Plane, family: BlurFamily) -> Finding {
+    fn weigh_with(noise: Noise, cells: &'a [Cell], tile: &Plane, family: BlurFamily) -> Conclusion {
         let model = Model::new(cells, LOWEST, noise);
         if model.waves_above_noise() < FEWEST_WAVES {
-            return Finding::Unclear("too little detail stands above its noise".to_owned());
+            return Conclusion::Unclear("too little detail stands above its noise".to_owned());
         }
         let largest = LARGEST.min(tile.height.min(tile.width) as f64 / 3.0);
         let smooth = search::smooth(&model);
@@ -91,8 +91,8 @@ impl<'a> Evidence<'a> {
         let plain = evidence.candidates.iter().filter(|candidate| candidate.is_plain());
         match plain.max_by(|a, b| a.lead.total_cmp(&b.lead)) {
             Some(best) if best.family == family => evidence.of_plain(best),
-            Some(best) => Finding::Other(best.spec()),
-            None if evidence.is_sharp() => Finding::Sharp,
+            Some(best) => Conclusion::Other(best.spec()),
+            None if evidence.is_sharp() => Conclusion::Sharp,
             None => match evidence.candidates.iter().find(|found| found.family == family) {
                 Some(candidate) => evidence.of_faint(candidate),
                 None => evidence.of_gaussian(tile),
@@ -109,37 +109,37 @@ impl<'a> Evidence<'a> {
         self.smooth.slope() > STEEPEST_SCENE && self.model.misfit(&self.smooth) < MOST_MISFIT
     }
 
-    fn of_plain(&self, candidate: &Candidate) -> Finding {
+    fn of_plain(&self, candidate: &Candidate) -> Conclusion {
         let (fit, spec) = (&candidate.fit, candidate.spec());
         let [_, size_error, angle_error] = self.model.errors(fit);
         let is_streak = candidate.family == BlurFamily::Motion;
         let misfit = self.model.misfit(fit);
         if misfit > 2.0 * MOST_MISFIT {
-            Finding::Unclear("it shows a regular pattern more than a blur".to_owned())
+            Conclusion::Unclear("it shows a regular pattern more than a blur".to_owned())
         } else if size_error > MOST_ERROR || is_streak && angle_error.to_degrees() > 1.5 {
-            Finding::Doubtful(spec, "too little detail stands above its noise")
+            Conclusion::Doubtful(spec, "too little detail stands above its noise")
         } else if fit.size() > 0.98 * LARGEST || misfit > MOST_MISFIT {
-            Finding::Doubtful(spec, "that family explains only a part of its spectrum")
+            Conclusion::Doubtful(spec, "that family explains only a part of its spectrum")
         } else {
-            Finding::Found(spec)
+            Conclusion::Found(spec)
         }
     }
 
-    fn of_faint(&self, candidate: &Candidate) -> Finding {
+    fn of_faint(&self, candidate: &Candidate) -> Conclusion {
         let Candidate { fit, lead, .. } = candidate;
         let is_close = *lead > -0.03 * self.model.waves_above_noise();
         if is_close && fit.fill() < SHALLOW && candidate.is_large() {
             let reason = "the waves that such a blur erases are not plainly missing";
-            return Finding::Doubtful(candidate.spec(), reason);
+            return Conclusion::Doubtful(candidate.spec(), reason);
         }
-        Finding::Unclear(if self.is_smooth() && self.elongation() < ROUND {
+        Conclusion::Unclear(if self.is_smooth() && self.elongation() < ROUND {
             "its blur looks more like a Gaussian".to_owned()
         } else {
             Self::no_family()
         })
     }
 
-    fn of_gaussian(&self, tile: &Plane) -> Finding {
+    fn of_gaussian(&self, tile: &Plane) -> Conclusion {
         let is_round = self.elongation() < ROUND;
         let is_plausible = if self.is_smooth() {
             self.elongation() < 2.0 * ROUND
@@ -147,7 +147,7 @@ impl<'a> Evidence<'a> {
             is_round && self.smooth.softness() > 1.0
         };
         if !is_plausible {
-            return Finding::Unclear(Self::no_family());
+            return Conclusion::Unclear(Self::no_family());
         }
         let (fit, error) = search::gaussian(self.cells, self.noise, &self.smooth);
         let variance = fit.softness().max(SHARP_VARIANCE);
@@ -173,9 +173,9 @@ impl<'a> Evidence<'a> {
             None if sigma < SLIGHT => {
                 "without clean edges, so slight a blur may be the scene's own"
             }
-            _ => return Finding::Found(spec),
+            _ => return Conclusion::Found(spec),
         };
-        Finding::Doubtful(spec, reason)
+        Conclusion::Doubtful(spec, reason)
     }
 
     /// From 0 for a round Gaussian to 1 for a line.

@@ -10,11 +10,9 @@ mod transfer;
 
 use super::Psf;
 use super::plane::Plane;
-use crate::array::Array;
-use crate::error::{Error, Result};
-use crate::names::named;
+use crate::base::{Array, Error, Finding, Result, named, sentences};
 use crate::solver::Settings;
-use evidence::{Evidence, Finding};
+use evidence::{Conclusion, Evidence};
 use spectrum::Periodogram;
 use std::ops::Range;
 
@@ -67,7 +65,9 @@ pub struct BlurEstimate {
     pub spec: String,
     /// How far it can be trusted.
     pub verdict: BlurVerdict,
-    /// Reasons to doubt it, as sentences for a user.
+    /// Reasons to doubt it.
+    pub findings: Vec<Finding>,
+    /// The findings, as sentences for a user.
     pub warnings: Vec<String>,
 }
 
@@ -113,7 +113,7 @@ pub fn estimate_blur_in_parts(
 ) -> Result<BlurEstimate> {
     if size.iter().any(|&side| side < SMALLEST_SIDE) {
         let reason = format!("it has fewer than {SMALLEST_SIDE} pixels along a side");
-        return Finding::Unclear(reason).into_estimate(family);
+        return Conclusion::Unclear(reason).into_estimate(family);
     }
     let [rows, columns] = size.map(tiles);
     let tile_size = [rows[0].len(), columns[0].len()];
@@ -136,12 +136,12 @@ pub fn estimate_blur_in_parts(
     }
     let finding = match busiest {
         Some((_, tile)) => Evidence::weigh(&periodogram.cells(), &tile, family),
-        None => Finding::Unclear("it is flat".to_owned()),
+        None => Conclusion::Unclear("it is flat".to_owned()),
     };
     match finding {
         // Clipping steepens edges, but moves no zeros.
-        Finding::Found(spec) if is_clipped && family == BlurFamily::Gaussian => {
-            Finding::Doubtful(spec, "clipped highlights make it look sharper than it is")
+        Conclusion::Found(spec) if is_clipped && family == BlurFamily::Gaussian => {
+            Conclusion::Doubtful(spec, "clipped highlights make it look sharper than it is")
         }
         other => other,
     }
@@ -171,7 +171,7 @@ fn tiles(len: usize) -> Vec<Range<usize>> {
     (0..count).map(|index| index * share + (share - side) / 2).map(|at| at..at + side).collect()
 }
 
-impl Finding {
+impl Conclusion {
     fn into_estimate(self, family: BlurFamily) -> Result<BlurEstimate> {
         let point = match family {
             BlurFamily::Gaussian => "gaussian:0.1",
@@ -179,34 +179,39 @@ impl Finding {
             BlurFamily::Motion => "motion:1,0",
         };
         let unclear = format!("the image gives no clear answer for a {family} blur");
-        let (verdict, warning, spec) = match self {
+        let no_answer = |reason: &str| {
+            let remedy = "try another family of blur, or give a measured PSF";
+            Some(Finding::warning("blur-unclear", format!("{unclear}: {reason}"), remedy))
+        };
+        let (verdict, finding, spec) = match self {
             Self::Found(spec) if family == BlurFamily::Gaussian => {
-                let warning = "the width of a Gaussian can be 20% off, so try others near it";
-                (BlurVerdict::Found, Some(warning.to_owned()), spec)
+                let cause = "the width of a Gaussian can be 20% off";
+                let rough = Finding::note("blur-width-rough", cause, "try others near it");
+                (BlurVerdict::Found, Some(rough), spec)
             }
             Self::Found(spec) => (BlurVerdict::Found, None, spec),
             Self::Doubtful(spec, reason) => {
-                let warning =
-                    format!("{unclear}: {reason}; {spec} is a guess, so check the result");
-                (BlurVerdict::Doubtful, Some(warning), spec)
+                let cause = format!("{unclear}: {reason}");
+                let remedy = format!("{spec} is a guess, so check the result");
+                (BlurVerdict::Doubtful, Some(Finding::warning("blur-guessed", cause, remedy)), spec)
             }
             Self::Sharp => {
-                let warning = "the image is already sharp".to_owned();
-                (BlurVerdict::Sharp, Some(warning), point.to_owned())
+                let (cause, remedy) = ("the image is already sharp", "use it as it is");
+                let sharp = Finding::warning("already-sharp", cause, remedy);
+                (BlurVerdict::Sharp, Some(sharp), point.to_owned())
             }
             Self::Other(spec) => {
-                let warning = format!("{unclear}: its blur looks like {spec}");
-                (BlurVerdict::Unclear, Some(warning), point.to_owned())
+                let finding = no_answer(&format!("its blur looks like {spec}"));
+                (BlurVerdict::Unclear, finding, point.to_owned())
             }
-            Self::Unclear(reason) => {
-                (BlurVerdict::Unclear, Some(format!("{unclear}: {reason}")), point.to_owned())
-            }
+            Self::Unclear(reason) => (BlurVerdict::Unclear, no_answer(&reason), point.to_owned()),
         };
         Ok(BlurEstimate {
             psf: spec.parse()?,
             spec,
             verdict,
-            warnings: warning.into_iter().collect(),
+            warnings: sentences(finding.as_slice()),
+            findings: finding.into_iter().collect(),
         })
     }
 }

@@ -72,7 +72,7 @@ impl<'a> Model<'a> {
         Self {
             kind,
             rows: cells.map(row).collect(),
-            noise: crate::robust::median(&mut finest).into(),
+            noise: crate::base::robust::median(&mut finest).into(),
         }
     }
 

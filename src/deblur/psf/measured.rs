@@ -1,7 +1,7 @@
 //! Finding and mending the usual faults of a measured PSF: a background, and a misplaced centre.
 
 use super::Psf;
-use crate::error::{Error, Result};
+use crate::base::{Error, Finding, Result, option, sentences};
 use std::array::from_fn;
 
 /// A background that holds less than this share of the light does little harm.
@@ -36,12 +36,18 @@ impl Psf {
         whole.moved(reach.map(|reach| 2 * reach + 1), |axis, i| i + reach[axis] - centre[axis])
     }
 
-    /// Reasons to doubt a measured PSF, as sentences for a user.
+    /// The [findings](Psf::findings), as sentences for a user.
     pub fn warnings(&self) -> Vec<String> {
+        sentences(&self.findings())
+    }
+
+    /// Reasons to doubt a measured PSF.
+    pub fn findings(&self) -> Vec<Finding> {
         let background = self.background_share().map(|share| {
-            format!(
-                "{:.0}% of the PSF's light is an even background; remove it (--psf-background)",
-                100.0 * share.min(1.0)
+            Finding::warning(
+                "psf-background",
+                format!("{:.0}% of the PSF's light is an even background", 100.0 * share.min(1.0)),
+                format!("remove it ({})", option("psf_background")),
             )
         });
         let (size, (centre, width)) = (self.size(), self.centre_and_width());
@@ -54,7 +60,9 @@ impl Psf {
                 format!("is {offset:.1?} pixels off centre, which shifts the result")
             })
         };
-        let centre = fault.map(|fault| format!("the PSF {fault}; recentre it (--psf-recenter)"));
+        let remedy = format!("recentre it ({})", option("psf_recenter"));
+        let centre = fault
+            .map(|fault| Finding::warning("psf-off-center", format!("the PSF {fault}"), remedy));
         background.into_iter().chain(centre).collect()
     }
 

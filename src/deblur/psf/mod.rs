@@ -6,8 +6,7 @@ mod widefield;
 
 pub use widefield::Widefield;
 
-use crate::array::Array;
-use crate::error::{Error, Result};
+use crate::base::{Array, Error, Result, option};
 
 /// The image of a point of light, normalised to sum 1.
 ///
@@ -56,7 +55,8 @@ impl Psf {
             [1, ..] => Ok(()),
             [depth, ..] => Err(Error::data(format!(
                 "the PSF has {depth} slices and the image is not a stack; give one slice of the PSF, \
-                 or name a z axis (--axes)"
+                 or name a z axis ({})",
+                option("axes")
             ))),
         }
     }

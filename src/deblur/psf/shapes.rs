@@ -1,8 +1,7 @@
 //! PSFs that a formula gives, and the words that describe them.
 
 use super::Psf;
-use crate::error::{Error, Result, require_positive};
-use crate::memory;
+use crate::base::{Error, Result, memory, require_positive};
 use std::str::FromStr;
 
 /// The first zero of the Bessel function J₁, where an Airy pattern has its first dark ring.

@@ -2,8 +2,7 @@
 
 use super::Psf;
 use super::shapes::{FIRST_DARK_RING, split_spec};
-use crate::error::{Error, Result, require_positive};
-use crate::memory;
+use crate::base::{Error, Result, memory, require_positive};
 use num_complex::Complex64;
 use rayon::prelude::*;
 use std::f64::consts::TAU;

@@ -1,10 +1,11 @@
 //! Finding the stars that stand alone, whole and unsaturated.
 
 use super::Rejections;
-use crate::array::Array;
+use crate::base::{
+    Array, Result,
+    robust::{self, DEVIATIONS_PER_MAD},
+};
 use crate::deblur::plane::Plane;
-use crate::error::Result;
-use crate::robust::{self, DEVIATIONS_PER_MAD};
 
 /// The sky is the median over this many pixels each way.
 const SKY_REACH: usize = 48;

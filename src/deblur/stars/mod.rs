@@ -7,9 +7,7 @@ mod single;
 
 use super::Psf;
 use super::plane::rounded;
-use crate::array::Array;
-use crate::error::{Error, ErrorKind, Result};
-use crate::names::named;
+use crate::base::{Array, Error, ErrorKind, Finding, Result, named, sentences};
 use profile::{SHARPNESS, STRETCH, Sampling, WINGS};
 use shared::Shared;
 use std::f64::consts::{FRAC_PI_2, FRAC_PI_4, LN_2};
@@ -83,7 +81,9 @@ pub struct StarFit {
     pub stars: usize,
     /// What was left out.
     pub rejected: Rejections,
-    /// Reasons to doubt the result, as sentences for a user.
+    /// Reasons to doubt the result.
+    pub findings: Vec<Finding>,
+    /// The findings, as sentences for a user.
     pub warnings: Vec<String>,
 }
 
@@ -120,13 +120,15 @@ pub fn fit_stars(image: &Array, model: StarModel) -> Result<StarFit> {
     let parameters = model.parameters(&Shared::fit(&stars, held, Sampling::Centre)?);
     let numbers: Vec<_> = parameters.iter().map(|one| rounded(one.value, 3).to_string()).collect();
     let spec = format!("{model}:{}", numbers.join(","));
+    let findings = doubts(&stars, model, &parameters[0], is_crowded)?;
     Ok(StarFit {
         psf: spec.parse()?,
         spec,
         optical: model.parameters(&Shared::fit(&stars, held, Sampling::Area)?),
         stars: stars.len(),
         rejected,
-        warnings: doubts(&stars, model, &parameters[0], is_crowded)?,
+        warnings: sentences(&findings),
+        findings,
         parameters,
     })
 }
@@ -172,39 +174,42 @@ fn doubts(
     model: StarModel,
     width: &StarParameter,
     is_crowded: bool,
-) -> Result<Vec<String>> {
+) -> Result<Vec<Finding>> {
     let free = Shared::fit(stars, &[], Sampling::Centre)?;
     let least = |index: usize| {
         let error = free.error(std::array::from_fn(|other| f64::from(other == index)));
         (free.shape[index].abs() - 3.0 * error).max(0.0)
     };
     let stretch = least(STRETCH[0]).hypot(least(STRETCH[1])) / free.shape[SHARPNESS];
-    let doubts = [
-        (is_crowded, "hardly any star stands alone, so light from neighbours may widen the fit"),
-        (
-            stars.len() < 3,
-            "fewer than three stars could be used, so nothing shows that they are single points",
-        ),
-        (
-            shared::scatter(stars) > 0.05,
-            "the stars differ in width, so one PSF does not fit the whole image, or they are not points",
-        ),
-        (
-            width.std_error > 0.02 * width.value,
-            "the width is uncertain by over 2%; give more or brighter stars",
-        ),
-        (
-            free.misfit > 0.03,
-            "the stars have neither a Gaussian nor a Moffat profile; use the image of one as the PSF",
-        ),
-        (
-            model == StarModel::Gaussian && least(WINGS) > 0.1,
-            "the stars have wider wings than a Gaussian; try the model moffat",
-        ),
-        (
-            model == StarModel::Moffat && stretch > 0.05,
-            "the stars are elongated and the Moffat profile is round; try the model gaussian",
-        ),
-    ];
-    Ok(doubts.iter().filter(|doubt| doubt.0).map(|doubt| doubt.1.to_owned()).collect())
+    let mut findings = Vec::new();
+    let mut warn =
+        |code, cause: &str, remedy: &str| findings.push(Finding::warning(code, cause, remedy));
+    if is_crowded {
+        let cause = "hardly any star stands alone, so light from neighbours may widen the fit";
+        warn("stars-crowded", cause, "give a sparser field");
+    }
+    if stars.len() < 3 {
+        let cause =
+            "fewer than three stars could be used, so nothing shows that they are single points";
+        warn("stars-few", cause, "give a larger field");
+    }
+    if shared::scatter(stars) > 0.05 {
+        let cause = "the stars differ in width, so one PSF does not fit the whole image, or they are not points";
+        warn("stars-differ", cause, "fit a part of the image");
+    }
+    if width.std_error > 0.02 * width.value {
+        warn("stars-faint", "the width is uncertain by over 2%", "give more or brighter stars");
+    }
+    if free.misfit > 0.03 {
+        let cause = "the stars have neither a Gaussian nor a Moffat profile";
+        warn("stars-profile", cause, "use the image of one as the PSF");
+    }
+    if model == StarModel::Gaussian && least(WINGS) > 0.1 {
+        warn("stars-wings", "the stars have wider wings than a Gaussian", "try the model moffat");
+    }
+    if model == StarModel::Moffat && stretch > 0.05 {
+        let cause = "the stars are elongated and the Moffat profile is round";
+        warn("stars-elongated", cause, "try the model gaussian");
+    }
+    Ok(findings)
 }

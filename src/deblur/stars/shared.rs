@@ -6,8 +6,8 @@
 
 use super::profile::{self, SHARPNESS, Sampling};
 use super::single::{Star, median};
+use crate::base::{Error, ErrorKind, Result};
 use crate::direct::dense::{self, Dense};
-use crate::error::{Error, ErrorKind, Result};
 use crate::nonlinear::{self, Settings};
 use rayon::prelude::*;
 

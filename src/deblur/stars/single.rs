@@ -2,8 +2,8 @@
 
 use super::find::Stamp;
 use super::profile::{self, SHARPNESS, STRETCH, Sampling};
+use crate::base::robust::{self, DEVIATIONS_PER_MAD};
 use crate::nonlinear::{self, Settings};
-use crate::robust::{self, DEVIATIONS_PER_MAD};
 use rayon::prelude::*;
 
 /// After the profile's parameters come the centre, the height, and the sky's level and slopes.

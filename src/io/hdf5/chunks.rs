@@ -3,13 +3,12 @@
 
 use super::broken;
 use super::dataset::{Dataset, Findings};
-use crate::error::Result;
+use crate::base::{Result, memory};
 use crate::io::grid::{self, Grid};
 use crate::io::guard::guarded;
 use crate::io::region::{self, Region};
 use crate::io::sample::Endian;
 use crate::io::{Format, limits, missing_codec};
-use crate::memory;
 use rayon::prelude::*;
 use rust_hdf5::format::messages::filter::reverse_filters_masked_bounded;
 use rust_hdf5::{Filter, FilterPipeline};

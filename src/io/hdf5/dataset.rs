@@ -1,7 +1,7 @@
 //! One dataset, as a source.
 
 use super::{File, broken, chunks, stitched};
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 use crate::io::contents::not_numbers;
 use crate::io::disk::Input;
 use crate::io::grid::{self, Grid};

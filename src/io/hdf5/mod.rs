@@ -15,7 +15,7 @@ use super::disk::Input;
 use super::limits::Listing;
 use super::sample::Endian;
 use super::{Format, Source, damaged};
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 use rust_hdf5::{H5File, H5Group, LinkClass};
 use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};

@@ -1,9 +1,8 @@
 //! The Data Exchange and NeXus layouts of a scan.
 
 use super::{Dataset, File};
-use crate::error::{Error, Result};
+use crate::base::{Error, Result, memory};
 use crate::io::{AngleUnit, PixelSize, ScanFile, Source, first_few, region};
-use crate::memory;
 use std::path::Path;
 
 /// A scan keeps a key, an index and an angle for each frame.

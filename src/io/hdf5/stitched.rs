@@ -5,11 +5,10 @@
 
 use super::dataset::{Dataset, Findings};
 use super::{MOST_HOPS, broken};
-use crate::error::{Error, Result};
+use crate::base::{Error, Result, memory};
 use crate::io::grid::Grid;
 use crate::io::region::{self, Region};
 use crate::io::{Format, limits};
-use crate::memory;
 use rust_hdf5::Selection;
 use std::collections::{BTreeSet, HashMap};
 

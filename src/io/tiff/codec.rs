@@ -1,6 +1,6 @@
 //! Undoing the compression and the prediction of a strip or tile.
 
-use crate::error::Result;
+use crate::base::Result;
 use crate::io::guard::guarded;
 use crate::io::sample::Endian;
 use crate::io::{Format, damaged, grid, missing_codec, picture};

@@ -1,10 +1,9 @@
 //! The chain of directories, one for each page, and the values of their tags.
 
-use crate::error::Result;
+use crate::base::{Result, memory};
 use crate::io::disk::Input;
 use crate::io::sample::Endian;
 use crate::io::{Format, damaged, unicode};
-use crate::memory;
 use std::cell::Cell;
 use std::collections::HashSet;
 use std::rc::Rc;

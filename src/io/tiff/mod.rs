@@ -14,7 +14,7 @@ pub(super) use write::layout;
 use super::disk::Input;
 use super::grid::{self, Grid};
 use super::{Format, PixelSize, Sample, Source, limits, region};
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 use description::Description;
 use directory::{Directory, tag};
 use page::{Page, Photometric};

@@ -3,7 +3,7 @@
 use super::codec::{self, Codec};
 use super::directory::{Directory, tag};
 use super::unsupported;
-use crate::error::Result;
+use crate::base::Result;
 use crate::io::disk::Input;
 use crate::io::grid::{self, Grid};
 use crate::io::region::{self, Region};

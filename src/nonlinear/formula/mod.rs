@@ -5,7 +5,7 @@ mod function;
 mod parse;
 
 use super::Model;
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 use bound::{Bound, Source};
 use function::{Binary, Unary};
 use std::fmt;

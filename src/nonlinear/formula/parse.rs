@@ -4,7 +4,7 @@ use super::function::{
     self, ADD, BINARY, Binary, DIVIDE, MULTIPLY, NEGATE, POWER, SUBTRACT, UNARY,
 };
 use super::{Formula, Node, fault};
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 use std::collections::HashMap;
 
 /// Deeper nesting could overflow the stack.

@@ -3,10 +3,9 @@
 
 use super::region::Region;
 use super::{best, explore, finish};
-use crate::error::Result;
+use crate::base::{Result, norm};
 use crate::nonlinear::problem::{Problem, minus};
 use crate::nonlinear::run::{End, Run};
-use crate::real::norm;
 use rand::RngExt;
 use rand::seq::SliceRandom;
 use rand_pcg::Pcg64;

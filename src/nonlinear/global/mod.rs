@@ -13,7 +13,7 @@ use super::Stop;
 use super::marquardt::marquardt;
 use super::problem::{Point, Problem};
 use super::run::{End, MOST_ITERATIONS, Run};
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 use rayon::prelude::*;
 
 /// Enough to tell which of several minima is the deepest.

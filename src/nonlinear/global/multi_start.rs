@@ -2,11 +2,10 @@
 
 use super::region::Region;
 use super::{best, explore, finish};
-use crate::error::Result;
+use crate::base::{Result, dot};
 use crate::nonlinear::Stop;
 use crate::nonlinear::problem::{Point, Problem};
 use crate::nonlinear::run::{End, Run};
-use crate::real::dot;
 
 /// Starts that run side by side, between two reports of progress.
 const BATCH: usize = 32;

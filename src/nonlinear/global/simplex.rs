@@ -1,10 +1,9 @@
 //! Nelder-Mead, with the coefficients that Gao and Han (2012) suit to the dimension.
 
-use crate::error::Result;
+use crate::base::{Result, norm};
 use crate::nonlinear::Stop;
 use crate::nonlinear::problem::{Point, Problem, minus, plus};
 use crate::nonlinear::run::{End, Run};
-use crate::real::norm;
 use rand::RngExt;
 use rand_pcg::Pcg64;
 

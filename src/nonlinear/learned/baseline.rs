@@ -2,14 +2,13 @@
 
 use super::Training;
 use super::pairs::Pairs;
-use crate::error::Result;
+use crate::base::{Result, dot};
 use crate::nonlinear::descent::descend;
 use crate::nonlinear::newton::GaussNewton;
 use crate::nonlinear::problem::{Problem, minus};
 use crate::nonlinear::run::Run;
 use crate::nonlinear::terms::Terms;
 use crate::nonlinear::{Model, Settings};
-use crate::real::dot;
 
 /// Each trial of a weight is a nonlinear fit for every pair.
 const TUNING_PAIRS: usize = 200;

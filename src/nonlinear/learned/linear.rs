@@ -1,11 +1,9 @@
 //! The affine map of least expected error.
 
 use super::pairs::{Pair, Pairs};
+use crate::base::{Matrix, Result, dot, norm};
 use crate::direct::Spectral;
-use crate::error::Result;
-use crate::matrix::Matrix;
 use crate::nonlinear::problem::plus;
-use crate::real::{dot, norm};
 
 #[derive(Clone, Debug)]
 pub(super) struct Linear {

@@ -6,8 +6,7 @@ mod pairs;
 mod perceptron;
 
 use super::Model;
-use crate::error::{Error, Result};
-use crate::matrix::Matrix;
+use crate::base::{Error, Matrix, Result};
 use linear::Linear;
 use pairs::Pairs;
 use perceptron::Perceptron;

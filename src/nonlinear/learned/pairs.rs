@@ -1,11 +1,9 @@
 //! Parameters with the data that they give.
 
-use crate::error::{Error, Result, require_positive};
-use crate::matrix::Matrix;
+use crate::base::{Error, Matrix, Result, dot, require_positive};
 use crate::nonlinear::Model;
 use crate::nonlinear::problem::minus;
 use crate::nonlinear::terms::spread;
-use crate::real::dot;
 use rand::RngExt;
 use rand::seq::SliceRandom;
 use rand_distr::StandardNormal;

@@ -3,10 +3,8 @@
 use super::Training;
 use super::linear::Linear;
 use super::pairs::{Pairs, with_noise};
-use crate::error::Result;
-use crate::memory;
+use crate::base::{Result, dot, memory, norm};
 use crate::nonlinear::problem::minus;
-use crate::real::{dot, norm};
 use rand::RngExt;
 use rand::seq::SliceRandom;
 use rand_pcg::Pcg64;

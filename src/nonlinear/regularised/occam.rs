@@ -1,8 +1,8 @@
 //! Linearise, then regularise: Occam's inversion, of Constable, Parker and Constable (1987).
 
 use super::weight::{Search, WORTHWHILE};
+use crate::base::{Result, norm};
 use crate::direct::Spectral;
-use crate::error::Result;
 use crate::nonlinear::descent::descend;
 use crate::nonlinear::jacobian::{Derivative, Jacobian};
 use crate::nonlinear::newton::GaussNewton;
@@ -10,7 +10,6 @@ use crate::nonlinear::problem::{Point, Problem, minus, plus};
 use crate::nonlinear::run::{End, Run};
 use crate::nonlinear::{Model, Stop};
 use crate::operator::user::Operator;
-use crate::real::norm;
 
 /// The least share of a step that is tried.
 const SHORTEST: f64 = 1.0 / 256.0;

@@ -1,7 +1,7 @@
 //! Regularise, then linearise: Gauss-Newton to the end for each weight, from the last one's result.
 
 use super::weight::Search;
-use crate::error::Result;
+use crate::base::Result;
 use crate::nonlinear::Stop;
 use crate::nonlinear::descent::descend;
 use crate::nonlinear::newton::GaussNewton;

@@ -1,11 +1,10 @@
 //! The search for the largest alpha whose χ² meets the target.
 
-use crate::error::{Error, Result};
+use crate::base::{Error, Result, norm};
 use crate::nonlinear::Stop;
 use crate::nonlinear::jacobian::Jacobian;
 use crate::nonlinear::problem::{Point, Problem};
 use crate::nonlinear::run::Run;
-use crate::real::norm;
 use std::ops::RangeInclusive;
 
 /// The ratio between neighbouring weights, until the target lies between two.

@@ -1,6 +1,6 @@
 //! What a blur takes to lie beyond the edge of an image.
 
-use crate::names::named;
+use crate::base::named;
 
 named! {
     /// What lies beyond the edge of an image.

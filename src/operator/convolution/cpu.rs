@@ -6,7 +6,7 @@ use super::cpu_sweep::BlurSweep;
 use crate::backend::cpu::Cpu;
 use crate::backend::cpu::fft::{Fft, Response, Workspace};
 use crate::backend::fourier::Direction;
-use crate::error::Result;
+use crate::base::Result;
 use crate::operator::row_action::{RowRule, Sweep};
 use crate::operator::{LinearOperator, Plan};
 

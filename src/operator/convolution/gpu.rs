@@ -6,7 +6,7 @@ use crate::backend::gpu::context::{Context, LOOP_LIMIT};
 use crate::backend::gpu::fft::{ColumnPass, Fft, RowPasses};
 use crate::backend::gpu::shader::{shared_struct, wgsl};
 use crate::backend::gpu::{Binding, Gpu, Vector};
-use crate::error::{Error, Result};
+use crate::base::{Error, Result, use_the_cpu};
 use crate::operator::row_action::gpu::{ROWS_PER_GROUP, THREADS_PER_ROW};
 use crate::operator::row_action::{self, RowRule, Sweep};
 use crate::operator::{LinearOperator, Plan};
@@ -105,9 +105,10 @@ impl BlurSweep {
     fn new(gpu: &Gpu, plan: &GpuPlan, rule: RowRule, relax: f32) -> Result<Self> {
         let (context, model) = (&gpu.context, &plan.model);
         if loop_count(model) > LOOP_LIMIT {
-            return Err(Error::too_large(
-                "the PSF is too large for art and mart on a GPU; use cgls, or the CPU (--device cpu)",
-            ));
+            return Err(Error::too_large(format!(
+                "the PSF is too large for art and mart on a GPU; take cgls, or {}",
+                use_the_cpu()
+            )));
         }
         let mut members: Vec<u32> = Vec::new();
         let [along_z, along_y, along_x] = model.colours().map(|colours| {

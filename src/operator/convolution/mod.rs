@@ -15,10 +15,10 @@ pub use boundary::Boundary;
 
 use super::row_action::{FAINT_ROW, spread_order};
 use super::{Model, Plan};
-use crate::array::Layout;
 use crate::backend::cpu::Cpu;
 use crate::backend::cpu::fft::Fft;
 use crate::backend::fourier::{AxisMap, Grid, Placement};
+use crate::base::Layout;
 use num_complex::Complex32;
 use std::array::from_fn;
 use std::sync::Arc;
@@ -115,7 +115,7 @@ impl Convolution {
     }
 
     fn faint_row(&self) -> f32 {
-        (FAINT_ROW * crate::real::dot(&self.psf, &self.psf)) as f32
+        (FAINT_ROW * crate::base::dot(&self.psf, &self.psf)) as f32
     }
 
     /// The data's slices, rows and columns, each split into colours. Data pixels with the same
@@ -157,7 +157,7 @@ impl Model for Convolution {
     fn plan_gpu(
         self: Arc<Self>,
         context: &crate::backend::gpu::context::Context,
-    ) -> crate::error::Result<Arc<dyn Plan<crate::backend::gpu::Gpu>>> {
+    ) -> crate::base::Result<Arc<dyn Plan<crate::backend::gpu::Gpu>>> {
         Ok(Arc::new(gpu::GpuPlan::new(self, context)?))
     }
 }

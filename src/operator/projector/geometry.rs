@@ -1,7 +1,6 @@
 //! The geometry of a scan, as a user describes it.
 
-use crate::error::{Error, Result, require_positive};
-use crate::real::value_range;
+use crate::base::{Error, Finding, Result, option, require_positive, value_range};
 use std::ops::Range;
 
 /// The angle of each view.
@@ -36,9 +35,14 @@ impl Angles {
         &self.0
     }
 
+    /// The [finding](Angles::finding), as a sentence for a user.
+    pub fn warning(&self) -> Option<String> {
+        self.finding().as_ref().map(Finding::to_string)
+    }
+
     /// A warning if they span so little or so much that they may be in the wrong unit. A
     /// reconstruction has it among its own.
-    pub fn warning(&self) -> Option<String> {
+    pub fn finding(&self) -> Option<Finding> {
         let (low, high) = value_range(&self.0);
         let span = match high - low {
             span if span > 40.0 => format!("{:.0} turns", span / std::f64::consts::TAU),
@@ -47,9 +51,8 @@ impl Angles {
             }
             _ => return None,
         };
-        Some(format!(
-            "the angles span {span}; check whether they are degrees or radians (--radians)"
-        ))
+        let remedy = format!("check whether they are degrees or radians ({})", option("radians"));
+        Some(Finding::warning("angle-unit", format!("the angles span {span}"), remedy))
     }
 }
 

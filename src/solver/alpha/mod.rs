@@ -12,7 +12,7 @@ use super::prepare::Scales;
 use super::stopping::DEFAULT_TOLERANCE;
 use super::{Alpha, Curve, CurvePoint, Difference, Job, Method, NoiseModel, Recipe, Stop};
 use crate::backend::Backend;
-use crate::error::{Error, ErrorKind};
+use crate::base::{Error, ErrorKind, Finding};
 
 /// Rules look within this factor of the a-priori weight.
 const REACH: f64 = 1e4;
@@ -216,7 +216,7 @@ pub(super) fn search<B: Backend>(
     driver: &mut Driver<B>,
     rule: &mut Alpha,
     curve: &mut Curve,
-    warnings: &mut Vec<String>,
+    findings: &mut Vec<Finding>,
 ) -> Result<f64, Halt> {
     let problem = driver.problem;
     // Noise that grows with brightness is stronger overall than in the typical place.
@@ -247,18 +247,23 @@ pub(super) fn search<B: Backend>(
         let coarse = ours.then(|| path.by_coarse_waves()).filter(|coarse| !is_unanswered(coarse));
         match (coarse, &found) {
             (Some(coarse), _) => found = coarse,
-            (None, Ok(_)) => warnings.push(format!(
-                "the residual is far from white, so gcv may smooth too little; {}",
-                if ours { "try a larger alpha" } else { "name no rule, to allow for that" }
+            (None, Ok(_)) => findings.push(Finding::warning(
+                "residual-not-white",
+                "the residual is far from white, so gcv may smooth too little",
+                if ours { "try a larger alpha" } else { "name no rule, to allow for that" },
             )),
             (None, Err(_)) => {}
         }
     }
     path.driver.drop_twin();
     if ours && is_unanswered(&found) {
-        warnings.push(format!(
-            "the rule {} has no answer for these data, so alpha comes from the noise level",
-            rule.name()
+        findings.push(Finding::warning(
+            "rule-no-answer",
+            format!(
+                "the rule {} has no answer for these data, so alpha comes from the noise level",
+                rule.name()
+            ),
+            "check the result, or give alpha",
         ));
         *rule = Alpha::APriori(None);
         if path.driver.alpha() > FARTHEST_DESCENT * guess {

@@ -3,7 +3,7 @@
 use super::{Effort, Path};
 use crate::backend::Backend;
 use crate::backend::formula::norm_squared;
-use crate::real::sealed::Float;
+use crate::base::Float;
 use crate::solver::Alpha;
 use crate::solver::driver::Halt;
 use crate::solver::gauges::Reading;

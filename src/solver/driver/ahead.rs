@@ -3,7 +3,7 @@
 use super::Driver;
 use crate::backend::Backend;
 use crate::backend::journal::BATCH;
-use crate::error::Result;
+use crate::base::Result;
 use crate::solver::gauges::Wanted;
 use crate::solver::lookahead::{Guarded, Rule, Terms, trial};
 use crate::solver::method::Carried;

@@ -13,7 +13,7 @@ use super::{Progress, Stop};
 use crate::backend::Backend;
 use crate::backend::formula::{add_scaled, copy};
 use crate::backend::journal::NOTED;
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 use std::collections::VecDeque;
 use std::ops::ControlFlow;
 

@@ -4,7 +4,7 @@ use super::least_squares::LeastSquares;
 use super::{Carried, Carry, Solver, vectors};
 use crate::backend::Backend;
 use crate::backend::formula::{copy, fill, formula, norm_squared};
-use crate::error::Result;
+use crate::base::Result;
 use crate::solver::problem::{Problem, State};
 
 pub(super) struct Cgls<B: Backend> {

@@ -6,7 +6,7 @@ use super::least_squares::LeastSquares;
 use super::metric::greatest_eigenvalue;
 use crate::backend::Backend;
 use crate::backend::formula::{add_scaled, copy, formula, norm_squared};
-use crate::error::Result;
+use crate::base::Result;
 use crate::solver::problem::{Problem, State};
 
 pub(super) struct Descent<B: Backend> {

@@ -7,7 +7,7 @@ use super::cgls::Cgls;
 use super::{Carry, Solver, vectors};
 use crate::backend::Backend;
 use crate::backend::formula::formula;
-use crate::error::Result;
+use crate::base::Result;
 use crate::solver::NoiseModel;
 use crate::solver::problem::{Problem, State};
 

@@ -3,7 +3,7 @@
 
 use crate::backend::Backend;
 use crate::backend::formula::{add_scaled, formula, norm_squared};
-use crate::error::Result;
+use crate::base::Result;
 use crate::solver::Penalty;
 use crate::solver::penalty::{Field, Offset};
 use crate::solver::problem::{Problem, State};

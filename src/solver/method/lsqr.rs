@@ -8,7 +8,7 @@ use super::least_squares::PenaltyRows;
 use super::{Carry, Solver, vectors};
 use crate::backend::Backend;
 use crate::backend::formula::{add_scaled, copy, formula, norm_squared};
-use crate::error::Result;
+use crate::base::Result;
 use crate::solver::problem::{Problem, State};
 
 pub(super) struct Lsqr<B: Backend> {

@@ -4,7 +4,7 @@
 use crate::backend::Backend;
 use crate::backend::formula::{add_scaled, copy, formula, inner_product, norm_squared, normalise};
 use crate::backend::fourier::{Filter, Placement};
-use crate::error::Result;
+use crate::base::Result;
 use crate::operator::LinearOperator;
 use crate::solver::penalty::Field;
 use crate::solver::problem::Problem;

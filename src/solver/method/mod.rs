@@ -19,7 +19,7 @@ mod wiener;
 use super::Method;
 use super::problem::{Problem, State};
 use crate::backend::Backend;
-use crate::error::{Error, Result};
+use crate::base::{Error, Result};
 use crate::operator::needs_scan;
 use crate::operator::row_action::RowRule;
 

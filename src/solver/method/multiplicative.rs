@@ -4,7 +4,7 @@ use super::sirt::LEAST_SUM;
 use super::{Carry, Solver, vectors};
 use crate::backend::Backend;
 use crate::backend::formula::{difference, formula};
-use crate::error::Result;
+use crate::base::Result;
 use crate::solver::problem::{Problem, State};
 
 /// What an FFT leaves where the true product is zero, for data near 1.

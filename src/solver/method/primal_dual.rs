@@ -16,7 +16,7 @@ use super::metric::{Metric, SAFETY};
 use super::{Carry, Solver, vectors};
 use crate::backend::Backend;
 use crate::backend::formula::{add_scaled, copy, difference, formula, inner_product};
-use crate::error::Result;
+use crate::base::Result;
 use crate::solver::penalty::Dual;
 use crate::solver::problem::{Problem, State};
 use crate::solver::{NoiseModel, Penalty, Spectrum};

@@ -4,7 +4,7 @@
 use super::Solver;
 use crate::backend::Backend;
 use crate::backend::formula::formula;
-use crate::error::Result;
+use crate::base::Result;
 use crate::operator::row_action::{LEFT_OUT, RowRule, Sweep};
 use crate::solver::problem::State;
 

@@ -5,7 +5,7 @@
 use super::Solver;
 use crate::backend::Backend;
 use crate::backend::formula::formula;
-use crate::error::Result;
+use crate::base::Result;
 use crate::operator::row_action::spread_order;
 use crate::solver::problem::{Problem, State};
 

@@ -3,7 +3,7 @@
 
 use super::Solver;
 use crate::backend::Backend;
-use crate::error::Result;
+use crate::base::Result;
 use crate::operator::{ColumnSweep, Limits};
 use crate::solver::problem::{Problem, State};
 

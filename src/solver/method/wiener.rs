@@ -3,8 +3,7 @@
 use super::Solver;
 use crate::backend::Backend;
 use crate::backend::fourier::Filter;
-use crate::error::{Error, Result};
-use crate::real::sealed::Float;
+use crate::base::{Error, Float, Result};
 use crate::solver::DirectInverse;
 use crate::solver::problem::State;
 

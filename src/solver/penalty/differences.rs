@@ -1,10 +1,9 @@
 //! The operators `L` that penalties measure, and the passes over an image that use them.
 
 use super::parts::{CURVATURE, Gradient, GradientAndHessian, Identity, InVolume, Laplacian, Parts};
-use crate::array::Layout;
 use crate::backend::Backend;
 use crate::backend::formula::{Around, HERE, Lattice, Stencil, Value, add_scaled};
-use crate::error::Result;
+use crate::base::{Layout, Result};
 use crate::operator::LinearOperator;
 use crate::solver::problem::Problem;
 use std::marker::PhantomData;

@@ -5,7 +5,7 @@
 use super::{Field, Offset, Shape};
 use crate::backend::Backend;
 use crate::backend::formula::formula;
-use crate::error::Result;
+use crate::base::Result;
 use crate::solver::problem::Problem;
 
 pub(in crate::solver) struct Dual<B: Backend> {

@@ -13,7 +13,7 @@ use super::Penalty;
 use super::problem::Problem;
 use crate::backend::Backend;
 use crate::backend::formula::{difference, formula};
-use crate::error::Result;
+use crate::base::Result;
 
 /// The function `g` of a length `t`.
 #[derive(Clone, Copy)]

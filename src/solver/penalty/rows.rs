@@ -3,8 +3,7 @@
 use super::{Difference, Differences, Field};
 use crate::backend::double::Double;
 use crate::backend::formula::Lattice;
-use crate::error::Result;
-use crate::matrix::Matrix;
+use crate::base::{Matrix, Result};
 use crate::solver::Penalty;
 
 impl Penalty {

@@ -8,10 +8,8 @@ mod redundancy;
 use super::frames::Frames;
 use super::projector::Placements;
 use crate::backend::GpuTraffic;
+use crate::base::{Finding, Result, memory, rescale};
 use crate::device::{Device, Pass, Placed, Product};
-use crate::error::Result;
-use crate::memory;
-use crate::real::rescale;
 
 use crate::operator::projector::geometry::Geometry;
 use crate::operator::projector::memory_for;
@@ -51,8 +49,8 @@ impl Analytic {
         })
     }
 
-    pub fn warning(&self) -> Option<&String> {
-        self.redundancy.warning.as_ref()
+    pub fn finding(&self) -> Option<&Finding> {
+        self.redundancy.finding.as_ref()
     }
 
     /// The bytes that a run takes besides its input, for this many rows.

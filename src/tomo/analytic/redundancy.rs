@@ -4,6 +4,7 @@
 //! Clackdoyle and Kudo, 2002). That gives a half to every ray of a full turn, weights like
 //! Parker's to a short scan, and a smooth hand-over where the axis is far off the middle.
 
+use crate::base::Finding;
 use crate::operator::projector::geometry::Geometry;
 use crate::tomo::coverage::{Coverage, ease};
 use rayon::prelude::*;
@@ -12,7 +13,7 @@ use std::f64::consts::PI;
 pub(super) struct Redundancy {
     /// The angle that each ray stands for, as `[view, column]`.
     pub weights: Vec<f32>,
-    pub warning: Option<String>,
+    pub finding: Option<Finding>,
 }
 
 impl Redundancy {
@@ -65,13 +66,14 @@ impl Redundancy {
             },
         );
         let needed = 360.0 - turn(near.max(0.0)).to_degrees();
-        let warning = (measured(0.0).min(measured(near)) < 0.99).then(|| {
-            format!(
+        let finding = (measured(0.0).min(measured(near)) < 0.99).then(|| {
+            let cause = format!(
                 "the views cover {:.0}° and back projection needs {needed:.0}°, so edges in the \
-                 missing directions are smeared; the default method does better",
+                 missing directions are smeared",
                 coverage.total().to_degrees()
-            )
+            );
+            Finding::warning("short-arc", cause, "the default method does better")
         });
-        Self { weights, warning }
+        Self { weights, finding }
     }
 }

@@ -1,11 +1,11 @@
 //! Flats, darks and the logarithm.
 
-use crate::array::Array;
 use crate::backend::cpu::lanes::Lanes;
 use crate::backend::formula::Value;
-use crate::error::{Error, Result};
-use crate::real::all_finite;
-use crate::robust::{DEVIATIONS_PER_MAD, median, quantile};
+use crate::base::{
+    Array, Error, Result, all_finite, option,
+    robust::{DEVIATIONS_PER_MAD, median, quantile},
+};
 use crate::tomo::frames::Frames;
 use rayon::prelude::*;
 
@@ -41,9 +41,10 @@ impl OpenBeam {
         // A few hot pixels are passed over, and pixels differ in gain by a few percent.
         let brightest = quantile(&mut levels, 0.98);
         if !(brightest > 0.0 && brightest.is_finite()) {
-            return Err(Error::data(
-                "hardly any value is above zero, so these are not counts; leave out --transmission",
-            ));
+            return Err(Error::data(format!(
+                "hardly any value is above zero, so these are not counts; leave out {}",
+                option("transmission")
+            )));
         }
         let is_plateau = quantile(&mut levels, 0.95) >= 0.985 * brightest;
         let mut floor = 0.97 * brightest;

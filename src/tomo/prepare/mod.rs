@@ -7,9 +7,7 @@ mod rings;
 use super::coverage::turning_order;
 use super::frames::Frames;
 use super::gaps;
-use crate::array::Array;
-use crate::error::{Error, Result, require_positive};
-use crate::names::named;
+use crate::base::{Array, Error, Result, named, option, require_positive};
 use crate::operator::projector::geometry::Angles;
 pub use counts::OpenBeam;
 
@@ -136,10 +134,10 @@ impl Preparation {
                 Some(vec![level as f32; rows * columns])
             }
             (None, None) if dark.is_some() => {
-                return Err(Error::settings(
-                    "darks alone cannot normalise a scan; give flats, or the open beam's level \
-                     (--transmission)",
-                ));
+                return Err(Error::settings(format!(
+                    "darks alone cannot normalise a scan; give flats, or the open beam's level ({})",
+                    option("transmission")
+                )));
             }
             (None, None) => None,
         };

@@ -1,6 +1,6 @@
 //! Spots that show in one view only.
 
-use crate::robust::{DEVIATIONS_PER_MAD, median, quantile};
+use crate::base::robust::{DEVIATIONS_PER_MAD, median, quantile};
 use crate::tomo::frames::Frames;
 use rayon::prelude::*;
 

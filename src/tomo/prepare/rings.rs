@@ -4,10 +4,11 @@
 //! stands out from its neighbours at every rank, and the object only at some, so each column
 //! loses the median over the ranks of how much it stands out. That leaves the noise untouched.
 
-use crate::array::Array;
-use crate::error::Result;
-use crate::real::value_range;
-use crate::robust::{DEVIATIONS_PER_MAD, bridge_gaps, median, running_median, smoothed};
+use crate::base::{
+    Array, Result,
+    robust::{DEVIATIONS_PER_MAD, bridge_gaps, median, running_median, smoothed},
+    value_range,
+};
 use crate::tomo::frames::Frames;
 use rayon::prelude::*;
 

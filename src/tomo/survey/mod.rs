@@ -7,12 +7,12 @@ mod sinogram;
 use super::coverage::{Coverage, turning_order};
 use super::frames::Frames;
 use super::gaps;
-use crate::array::Array;
-use crate::error::Result;
+use crate::base::{
+    Array, Finding, Result, all_finite, debug_by, option,
+    robust::{DEVIATIONS_PER_MAD, median, quantile},
+    sentences,
+};
 use crate::operator::projector::geometry::Geometry;
-use crate::real::all_finite;
-use crate::robust::{DEVIATIONS_PER_MAD, median, quantile};
-use crate::setters::debug_by;
 use rayon::prelude::*;
 use sinogram::Sinogram;
 use std::borrow::Cow;
@@ -47,8 +47,21 @@ pub struct Center {
     pub column: f64,
     /// Its standard error in columns, or `None` if the data could not give it.
     pub uncertainty: Option<f64>,
-    /// Reasons to doubt it, as sentences for a user.
+    /// Reasons to doubt it.
+    pub findings: Vec<Finding>,
+    /// The findings, as sentences for a user.
     pub warnings: Vec<String>,
+}
+
+impl Center {
+    fn new(column: f64, uncertainty: Option<f64>, finding: Option<Finding>) -> Self {
+        let warnings = sentences(finding.as_slice());
+        Self { column, uncertainty, findings: finding.into_iter().collect(), warnings }
+    }
+}
+
+fn give_the_center() -> String {
+    format!("give it ({}) if you know it", option("center"))
 }
 
 /// One sinogram's answer.
@@ -130,13 +143,9 @@ impl<'a> Survey<'a> {
     }
 
     fn middle(&self, cause: &str) -> Center {
-        let warning =
-            format!("{cause}, so the middle column is used; give it (--center) if you know it");
-        Center {
-            column: (self.frames().columns - 1) as f64 / 2.0,
-            uncertainty: None,
-            warnings: vec![warning],
-        }
+        let cause = format!("{cause}, so the middle column is used");
+        let unknown = Finding::warning("center-unknown", cause, give_the_center());
+        Center::new((self.frames().columns - 1) as f64 / 2.0, None, Some(unknown))
     }
 
     fn combine(&self, found: &[Estimate]) -> Center {
@@ -155,23 +164,23 @@ impl<'a> Survey<'a> {
         let column = kept.iter().map(|e| weight(e) * e.column).sum::<f64>() / total;
         let (error, middle) = (total.powf(-0.5), (self.frames().columns - 1) as f64 / 2.0);
 
-        let mut warnings = Vec::new();
-        if kept.iter().any(|e| off(e) > 1.0) {
-            warnings.push(format!(
-                "the centre runs from {:.1} to {:.1} between rows, so the axis may be tilted; \
-                 reconstruct some rows at a time, each with its own --center",
-                kept[0].column,
-                kept[kept.len() - 1].column
-            ));
-        } else if error > 0.25 {
-            warnings.push(format!(
-                "the centre is uncertain by {error:.1} columns; give it (--center) if you know it"
-            ));
-        }
+        let finding = if kept.iter().any(|e| off(e) > 1.0) {
+            let (first, last) = (kept[0].column, kept[kept.len() - 1].column);
+            Some(Finding::warning(
+                "axis-tilted",
+                format!(
+                    "the centre runs from {first:.1} to {last:.1} between rows, so the axis may be tilted"
+                ),
+                format!("reconstruct some rows at a time, each with its own {}", option("center")),
+            ))
+        } else {
+            let cause = format!("the centre is uncertain by {error:.1} columns");
+            (error > 0.25).then(|| Finding::warning("center-uncertain", cause, give_the_center()))
+        };
         let from_noise = kept.iter().map(|e| e.error.powi(-2)).sum::<f64>().powf(-0.5);
         let is_middle = (column - middle).abs() < UNSEEN.max(4.0 * from_noise);
         let column = if is_middle { middle } else { (column * 1000.0).round() / 1000.0 };
-        Center { column, uncertainty: Some(error), warnings }
+        Center::new(column, Some(error), finding)
     }
 
     /// How far a row's values range, apart from the wildest.

@@ -2,7 +2,7 @@
 
 use super::Estimate;
 use super::sinogram::{Sinogram, refined};
-use crate::robust::smoothed;
+use crate::base::robust::smoothed;
 use crate::tomo::coverage::Coverage;
 use rayon::prelude::*;
 use std::f64::consts::{PI, TAU};

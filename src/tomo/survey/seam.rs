@@ -8,7 +8,7 @@
 use super::Estimate;
 use super::sinogram::{Sinogram, refined};
 use crate::backend::fourier::smooth_size;
-use crate::real::dot;
+use crate::base::dot;
 use crate::tomo::coverage::ease;
 use num_complex::Complex64;
 use rayon::prelude::*;

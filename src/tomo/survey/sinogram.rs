@@ -1,6 +1,6 @@
 //! One row's sinogram, in order of angle.
 
-use crate::real::{rescale, unit_scale};
+use crate::base::{rescale, unit_scale};
 use crate::tomo::coverage::Coverage;
 use crate::tomo::frames::Frames;
 

@@ -15,7 +15,7 @@ use super::scratch::{Aligned, PerThread};
 use super::simd::Isa;
 use super::strips::Strip;
 use crate::backend::fourier::{Direction, Filter, Grid, Placement};
-use crate::error::Result;
+use crate::base::Result;
 use lines::{Change, Lines};
 use moves::{Exchange, Lay, Lift, Tangle, Untangle};
 use num_complex::Complex32;

@@ -17,7 +17,7 @@ use super::outline::Outline;
 use super::{Footprint, RaySums, Subset};
 use crate::backend::cpu::Cpu;
 use crate::backend::cpu::simd::Isa;
-use crate::error::Result;
+use crate::base::Result;
 use crate::operator::row_action::{RowRule, Sweep};
 use crate::operator::{LinearOperator, Plan};
 use stack::Stack;

@@ -1,7 +1,7 @@
 //! How close an image is to a reference.
 
-use crate::array::{Array, Layout};
-use crate::error::{Error, Result, require_positive};
+use super::array::{Array, Layout};
+use super::error::{Error, Result, require_positive};
 use rayon::prelude::*;
 
 /// The side of SSIM's window.

@@ -1,6 +1,6 @@
 //! Small statistics that a few wild values do not upset.
 
-use crate::real::Real;
+use super::real::Real;
 
 /// A median absolute deviation times this is the standard deviation of Gaussian noise.
 pub(crate) const DEVIATIONS_PER_MAD: f32 = 1.4826;

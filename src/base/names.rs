@@ -31,12 +31,12 @@ macro_rules! named {
         }
 
         impl std::str::FromStr for $name {
-            type Err = $crate::error::Error;
+            type Err = $crate::base::Error;
 
-            fn from_str(word: &str) -> $crate::error::Result<Self> {
+            fn from_str(word: &str) -> $crate::base::Result<Self> {
                 match word.to_ascii_lowercase().as_str() {
                     $($word $(| $alias)* => Ok(Self::$variant),)*
-                    _ => Err($crate::error::Error::settings(format!(
+                    _ => Err($crate::base::Error::settings(format!(
                         "there is no {} '{word}'; use one of: {}",
                         $noun,
                         [$($word),*].join(", ")

@@ -1,9 +1,9 @@
 //! A matrix of `f64`, dense or sparse.
 
-use crate::array::require_finite;
-use crate::error::{Error, Result};
-use crate::memory;
-use crate::real::dot;
+use super::array::require_finite;
+use super::error::{Error, Result};
+use super::memory;
+use super::real::dot;
 use rayon::prelude::*;
 use std::borrow::Cow;
 use std::fmt;

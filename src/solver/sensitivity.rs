@@ -1,11 +1,8 @@
 //! How an image or a volume answers to a point and to noise, found by solving again.
 
-use crate::array::Array;
-use crate::error::{Error, Result};
+use super::{NoiseModel, Penalty, Settings, Solution, Summary};
+use crate::base::{Array, Error, Result, debug_by, dot};
 use crate::problems::add_noise;
-use crate::real::dot;
-use crate::setters::debug_by;
-use crate::solver::{NoiseModel, Penalty, Settings, Solution, Summary};
 
 pub(crate) type Map<'a, T> = Box<dyn Fn(&Array) -> Result<T> + Send + Sync + 'a>;
 

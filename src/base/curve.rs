@@ -1,6 +1,6 @@
 //! What a rule looked at to make its choice.
 
-use crate::choices::{Alpha, StopRule};
+use super::choices::{Alpha, StopRule};
 
 /// The scores by which a rule chose a weight or an iteration.
 #[derive(Clone, Debug)]

@@ -1,6 +1,6 @@
 //! Refusing work that cannot fit, before anything is allocated for it.
 
-use crate::error::{Error, Result};
+use super::error::{Error, Result};
 
 /// Asking the system takes longer than allocating this much.
 const ALWAYS_FITS: f64 = 16.0 * 1024.0 * 1024.0;

@@ -1,5 +1,6 @@
 //! The error that every fallible call returns.
 
+use super::mention::{Spelling, plain, spell};
 use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
@@ -73,17 +74,28 @@ impl Error {
         self.kind
     }
 
+    /// The text with its options still unspelled, for another message to repeat.
+    pub(crate) fn message(&self) -> &str {
+        &self.message
+    }
+
     /// The same error, naming the file that it concerns.
     #[must_use]
     pub fn in_file(self, path: impl AsRef<Path>) -> Self {
         let message = format!("{}: {}", path.as_ref().display(), self.message);
         Self { source: self.source, ..Self::new(self.kind, message) }
     }
+
+    /// The same error, with the options that it names written as a front end's users type them.
+    #[must_use]
+    pub fn spelled(self, spelling: Spelling) -> Self {
+        Self { message: spell(&self.message, spelling), ..self }
+    }
 }
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.message)
+        f.write_str(&plain(&self.message))
     }
 }
 

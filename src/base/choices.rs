@@ -1,8 +1,8 @@
 //! The methods, penalties and rules that a user chooses among, and their spellings.
 
-use crate::error::{Error, Result, require_positive};
-use crate::names::named;
-use crate::real::{Real, peak};
+use super::error::{Error, Result, require_positive};
+use super::names::named;
+use super::real::{Real, peak};
 use std::fmt;
 use std::str::FromStr;
 

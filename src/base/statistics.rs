@@ -1,6 +1,6 @@
 //! Quantiles of the distributions that estimates follow.
 
-use crate::error::{Error, Result};
+use super::error::{Error, Result};
 use statrs::distribution::{ContinuousCDF, Normal, StudentsT};
 
 /// Where each estimate's true value lies with this chance, by Student's distribution. The ends are

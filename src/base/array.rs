@@ -1,7 +1,7 @@
 //! The array of numbers that jobs take and return.
 
-use crate::error::{Error, Result};
-use crate::real::{Real, all_finite, value_range};
+use super::error::{Error, Result};
+use super::real::{Real, all_finite, value_range};
 use rayon::prelude::*;
 use std::borrow::Cow;
 use std::ops::Range;
@@ -165,7 +165,8 @@ impl<T: Real> Array<T> {
             (&[height, width, planes], true) => Ok(Layout { planes, height, width }),
             (shape, _) => Err(Error::data(format!(
                 "shape {shape:?} is not an image; give two axes, or mark a third as colour \
-                 (--channels-last)"
+                 ({})",
+                super::mention::option("channels_last")
             ))),
         }
     }

@@ -1,7 +1,7 @@
 //! Processes that solve one problem together.
 
-use crate::error::{Error, Result};
-use crate::robust::median;
+use super::error::{Error, Result};
+use super::robust::median;
 use std::sync::{Arc, OnceLock};
 
 /// A group of processes that can pass numbers to one another, such as the ranks of an MPI job.

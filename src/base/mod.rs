@@ -1,0 +1,38 @@
+//! What every layer shares: arrays, matrices, errors, findings, statistics, and the words for a
+//! user's choices.
+
+mod array;
+mod choices;
+mod cluster;
+mod curve;
+mod error;
+mod finding;
+mod matrix;
+pub(crate) mod memory;
+mod mention;
+mod metrics;
+mod names;
+mod real;
+pub(crate) mod robust;
+mod setters;
+pub(crate) mod statistics;
+
+pub use array::Array;
+pub(crate) use array::{Layout, require_finite};
+pub use choices::{Alpha, Filter, Method, Noise, NoiseModel, Penalty, StopRule};
+pub use cluster::Cluster;
+pub(crate) use cluster::Peers;
+pub use curve::{Curve, CurvePoint};
+pub(crate) use error::require_positive;
+pub use error::{Error, ErrorKind, Result};
+pub use finding::{Finding, Severity};
+pub(crate) use finding::{Findings, sentences};
+pub use matrix::Matrix;
+pub use mention::Spelling;
+pub(crate) use mention::{option, option_as, use_the_cpu};
+pub use metrics::{Comparison, compare};
+pub(crate) use names::named;
+pub use real::Real;
+pub(crate) use real::sealed::Float;
+pub(crate) use real::{all_finite, dot, norm, peak, rescale, unit_scale, value_range};
+pub(crate) use setters::{debug_by, setters};
