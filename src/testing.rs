@@ -11,9 +11,8 @@ pub use crate::backend::gpu::context::Limits;
 use crate::base::{Array, Layout};
 use crate::device::Placed;
 use crate::operator::convolution::Convolution;
-pub use crate::operator::projector::Comb;
+pub use crate::operator::projector::RaySet;
 use crate::operator::projector::RaySums;
-use crate::operator::projector::geometry::Beam;
 use crate::solver::{Job, Part, Recipe, Run, Shape, Spectrum};
 use crate::{Boundary, Device, Geometry, Penalty, Psf, Result, Settings};
 use std::ops::ControlFlow;
@@ -45,22 +44,23 @@ pub struct Optics {
 }
 
 pub fn optics(geometry: &Geometry) -> Optics {
-    let distances = match geometry.beam {
-        Beam::Parallel => None,
-        Beam::Fan { source_origin, source_detector } => Some([source_origin, source_detector]),
-    };
-    let (rows, center_row) = geometry.cone.map_or((1, 0.0), |cone| (cone.rows, cone.center_row));
-    Optics { distances, pixel_at_axis: geometry.pixel_at_axis(), rows, center_row }
+    let (rows, center_row) = (geometry.rows().unwrap_or(1), geometry.central_row().unwrap_or(0.0));
+    Optics {
+        distances: geometry.distances(),
+        pixel_at_axis: geometry.pixel_at_axis(),
+        rows,
+        center_row,
+    }
 }
 
 /// The sets of rays in the order of a sweep.
-pub fn combs(geometry: &Geometry) -> Result<Vec<Comb>> {
-    Ok(RaySums::new(geometry, 1)?.combs())
+pub fn ray_sets(geometry: &Geometry) -> Result<Vec<RaySet>> {
+    Ok(RaySums::new(geometry, 1)?.ray_sets())
 }
 
 /// Whether the CPU's kernels for regular scans apply.
 pub fn is_folded(geometry: &Geometry) -> Result<bool> {
-    Ok(crate::operator::projector::cpu::folded::Folded::new(&RaySums::new(geometry, 1)?).is_some())
+    Ok(crate::operator::projector::is_folded(&RaySums::new(geometry, 1)?))
 }
 
 /// How far apart the rows of a cone are that a sweep takes together.

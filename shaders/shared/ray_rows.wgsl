@@ -1,5 +1,5 @@
 // The rows of a projector's matrix, for evenly spaced rays of one view.
-@group(0) @binding(3) var<uniform> comb: Comb;
+@group(0) @binding(3) var<uniform> ray_set: RaySet;
 @group(0) @binding(4) var<storage, read> rays: array<Ray>;
 @group(0) @binding(5) var<storage, read> views: array<View>;
 
@@ -16,15 +16,15 @@ struct Row {
 }
 
 fn row_count() -> u32 {
-    return comb.count * comb.rows;
+    return ray_set.count * ray_set.rows;
 }
 
 fn matrix_row(number: u32) -> Row {
-    let column = comb.first_column + number % comb.count * comb.spacing;
-    let row = comb.first_row + number / comb.count * ROW_SPACING;
-    let ray = ray_at(comb.view_in_batch, column);
+    let column = ray_set.first_column + number % ray_set.count * ray_set.spacing;
+    let row = ray_set.first_row + number / ray_set.count * ROW_SPACING;
+    let ray = ray_at(ray_set.view_in_batch, column);
     let length = abs(ray.length) * obliquity(vec4f(f32(row)), column).x;
-    return Row((row * VIEWS + comb.view) * COLUMNS + column, ENTRIES_PER_LINE * extent(ray).x, ray, views[comb.view], f32(row), length);
+    return Row((row * VIEWS + ray_set.view) * COLUMNS + column, ENTRIES_PER_LINE * extent(ray).x, ray, views[ray_set.view], f32(row), length);
 }
 
 fn entry(row: Row, n: u32) -> Entry {

@@ -10,8 +10,11 @@ use crate::device::Product;
 use crate::operator::projector::geometry::{Angles, Geometry};
 use crate::solver::Method;
 
-const PRODUCTS: [(&str, Product); 3] =
-    [("forward", Product::Forward), ("adjoint", Product::Adjoint), ("smear", Product::Smear)];
+const PRODUCTS: [(&str, Product); 3] = [
+    ("forward", Product::Forward),
+    ("adjoint", Product::Adjoint),
+    ("smear", Product::Interpolated),
+];
 
 /// Every kernel, and then one iteration of every method on a blur and on two scans.
 ///

@@ -110,7 +110,7 @@ impl Placed {
 pub(crate) enum Product {
     Forward,
     Adjoint,
-    Smear,
+    Interpolated,
 }
 
 impl Product {
@@ -131,7 +131,7 @@ impl Product {
         match self {
             Self::Forward => operator.forward(input, output),
             Self::Adjoint => operator.adjoint(input, output),
-            Self::Smear => operator.smear(input, output)?,
+            Self::Interpolated => operator.backproject_interpolated(input, output)?,
         }
         operator.health()
     }

@@ -42,7 +42,7 @@ pub(crate) trait LinearOperator<B: Backend> {
 
     /// Back projects as analytic methods need it: each unknown takes the value interpolated where
     /// it lands in each view, over the square of its relative distance from the source.
-    fn smear(&mut self, _y: &B::Vector, _x: &mut B::Vector) -> Result<()> {
+    fn backproject_interpolated(&mut self, _y: &B::Vector, _x: &mut B::Vector) -> Result<()> {
         Err(needs_scan())
     }
 

@@ -107,15 +107,14 @@ pub fn shepp_logan_volume(shape @ [slices, height, width]: [usize; 3]) -> Result
 /// several rays across the detector's pixel, as a real detector would see it.
 pub fn shepp_logan_sinogram(geometry: &Geometry) -> Result<Array> {
     geometry.validate()?;
-    let ([views, columns], [height, width], cone) =
-        (geometry.sinogram_shape(), geometry.grid(), geometry.cone);
-    let rows = cone.map_or(1, |cone| cone.rows);
+    let ([views, columns], [height, width]) = (geometry.sinogram_shape(), geometry.grid());
+    let (rows, volume) = (geometry.rows().unwrap_or(1), geometry.volume());
     memory::require_array(&[views, rows, columns], "these projections")?;
-    let rise = cone.map_or(f64::INFINITY, |cone| cone.slices as f64 / 2.0);
+    let rise = volume.map_or(f64::INFINITY, |[slices, ..]| slices as f64 / 2.0);
     let ellipsoids =
         Ellipsoid::all(geometry.voxel() * height.min(width) as f64 / 2.0, geometry.voxel() * rise);
     let integral = |(sin, cos): (f64, f64), row: f64, column: f64| {
-        let (t, up) = (column - geometry.center(), cone.map_or(0.0, |cone| row - cone.center_row));
+        let (t, up) = (column - geometry.center(), geometry.rise(row));
         let point = [t * cos, t * sin, up];
         let along: Point =
             std::array::from_fn(|axis| [-sin, cos, 0.0][axis] + point[axis] / geometry.focus());
@@ -125,7 +124,7 @@ pub fn shepp_logan_sinogram(geometry: &Geometry) -> Result<Array> {
         );
         ellipsoids.iter().map(|e| e.tenths * e.chord(point, along)).sum::<f64>() / 10.0
     };
-    let [down, across] = if cone.is_some() { [4, 4] } else { [1, 8] };
+    let [down, across] = if volume.is_some() { [4, 4] } else { [1, 8] };
     let within = |pixel: usize, ray: usize, rays: usize| {
         pixel as f64 - 0.5 + (ray as f64 + 0.5) / rays as f64
     };
@@ -142,6 +141,6 @@ pub fn shepp_logan_sinogram(geometry: &Geometry) -> Result<Array> {
         (rays.sum::<f64>() / (down * across) as f64) as f32
     };
     let shape: Vec<_> =
-        [Some(views), cone.map(|_| rows), Some(columns)].into_iter().flatten().collect();
+        [Some(views), geometry.rows(), Some(columns)].into_iter().flatten().collect();
     Array::new(&shape, (0..views * rows * columns).into_par_iter().map(datum).collect())
 }

@@ -21,14 +21,14 @@ impl ScanJob<'_> {
 
     /// The rays of one view that pass a voxel.
     fn rays_per_voxel(&self) -> f64 {
-        self.geometry.scale().powi(if self.geometry.cone.is_some() { 2 } else { 1 })
+        self.geometry.scale().powi(if self.geometry.has_independent_rows() { 1 } else { 2 })
     }
 }
 
 impl Job for ScanJob<'_> {
     fn domain(&self) -> Layout {
         let [height, width] = self.geometry.grid();
-        Layout { planes: self.geometry.cone.map_or(self.rows, |cone| cone.slices), height, width }
+        Layout { planes: self.geometry.slices_for(self.rows), height, width }
     }
 
     fn range(&self) -> Layout {
@@ -37,7 +37,7 @@ impl Job for ScanJob<'_> {
     }
 
     fn slice_spacing(&self) -> Option<f64> {
-        self.geometry.cone.map(|_| 1.0)
+        (!self.geometry.has_independent_rows()).then_some(1.0)
     }
 
     fn shown(&self) -> Layout {

@@ -22,13 +22,8 @@ impl Margin {
         // The source must stay well outside.
         let room = (0.85 * geometry.focus() - geometry.reach()) / geometry.scale() / 2f64.sqrt();
         let across = if sideways { wanted.min(room).ceil() as usize } else { 0 };
-        let up = geometry.cone.filter(|_| tall).map_or(0.0, |cone| {
-            let rows = cone.center_row.max(cone.rows as f64 - 1.0 - cone.center_row);
-            let farthest =
-                1.0 + geometry.scale() * (longer / 2.0 + across as f64) / geometry.focus();
-            (rows * farthest / geometry.scale() - cone.center_slice).min(cone.slices as f64)
-        });
-        Self([up.ceil() as usize, across])
+        let up = if tall { geometry.slices_seen_beyond(longer / 2.0 + across as f64) } else { 0 };
+        Self([up, across])
     }
 
     /// The slices above the volume, and as many below.
@@ -43,8 +38,8 @@ impl Margin {
     pub fn around(self, geometry: &Geometry) -> Geometry {
         let Self([up, across]) = self;
         let wider = geometry.clone().with_grid(geometry.grid().map(|len| len + 2 * across));
-        match geometry.cone.filter(|_| up > 0) {
-            Some(cone) => wider.with_slices(cone.slices + 2 * up),
+        match geometry.volume().filter(|_| up > 0) {
+            Some([slices, ..]) => wider.with_slices(slices + 2 * up),
             None => wider,
         }
     }

@@ -23,17 +23,16 @@ impl Placements {
     pub fn new(geometry: &Geometry, device: &Device) -> Result<Self> {
         let placements =
             Self { geometry: geometry.clone(), device: device.clone(), planned: Mutex::default() };
-        placements.get(geometry.cone.map_or(1, |cone| cone.rows))?;
+        placements.get(geometry.rows().unwrap_or(1))?;
         Ok(placements)
     }
 
     pub fn get(&self, rows: usize) -> Result<Arc<Placed>> {
         /// A scan needs three: for one slice, for a slab, and for what is left over.
         const KEPT: usize = 4;
-        if let Some(cone) = self.geometry.cone.filter(|cone| cone.rows != rows) {
+        if let Some(fixed) = self.geometry.rows().filter(|&fixed| fixed != rows) {
             return Err(Error::data(format!(
-                "the scan has {rows} rows and the cone's detector has {}; give [view, row, column]",
-                cone.rows
+                "the scan has {rows} rows and the cone's detector has {fixed}; give [view, row, column]"
             )));
         }
         let planned = || self.planned.lock().unwrap_or_else(PoisonError::into_inner);
@@ -61,7 +60,7 @@ impl Placements {
     /// A projector that keeps its vectors on the host, and takes little of a GPU's memory.
     pub fn relayed(&self, rows: usize) -> Result<Placed> {
         const SLAB: usize = 1 << 26;
-        let slices = self.geometry.cone.map_or(rows, |cone| cone.slices);
+        let slices = self.geometry.slices_for(rows);
         let (all, longest) =
             (Holding { slices: 0..slices, rows: 0..rows }, self.device.longest_vector());
         relay::plan(&self.geometry, &[all], &Peers::default(), &self.device, longest.min(SLAB))
@@ -100,11 +99,11 @@ impl Projector {
     pub fn forward(&self, image: &Array) -> Result<Array> {
         let geometry = &self.0.geometry;
         let (outer, grid) = image.shape().split_at(image.shape().len().saturating_sub(2));
-        let rows = match (outer, geometry.cone) {
+        let rows = match (outer, geometry.rows()) {
             _ if grid != geometry.grid() || image.has_channels() => None,
             ([], None) => Some(1),
             (&[slices], None) => Some(slices),
-            (&[slices], Some(cone)) if slices == cone.slices => Some(cone.rows),
+            (&[slices], Some(rows)) if slices == geometry.slices_for(rows) => Some(rows),
             _ => None,
         };
         let rows = rows.ok_or_else(|| {
@@ -147,5 +146,6 @@ impl Projector {
 
 /// The shape of what a geometry makes of projections with this many rows, or of a sinogram.
 pub(super) fn result_shape(geometry: &Geometry, rows: Option<usize>) -> Vec<usize> {
-    geometry.cone.map(|cone| cone.slices).or(rows).into_iter().chain(geometry.grid()).collect()
+    let slices = geometry.rows().or(rows).map(|rows| geometry.slices_for(rows));
+    slices.into_iter().chain(geometry.grid()).collect()
 }

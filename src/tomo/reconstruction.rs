@@ -1,6 +1,6 @@
 //! The plan that turns projections into slices.
 
-use super::analytic::{Analytic, Smeared};
+use super::analytic::{Analytic, BackProjection};
 use super::coverage::turning_order;
 use super::frames::{Frames, misshapen, rows_of};
 use super::gaps;
@@ -11,7 +11,7 @@ use super::slices::Slices;
 use super::survey::Survey;
 use crate::base::{Array, Error, ErrorKind, Result, debug_by, peak};
 use crate::device::{Device, DeviceKind, Placed};
-use crate::operator::projector::geometry::{Cone, Geometry};
+use crate::operator::projector::geometry::Geometry;
 use crate::operator::projector::memory_for;
 use crate::solver::Sensitivity;
 use crate::solver::{
@@ -72,7 +72,7 @@ impl Reconstruction {
     pub fn new(geometry: &Geometry, settings: &Settings, device: &Device) -> Result<Self> {
         let mut recipe = plain_recipe(geometry, settings)?;
         let (margin, engine) = if recipe.method.is_analytic() {
-            recipe.method = if geometry.cone.is_some() { Method::Fdk } else { Method::Fbp };
+            recipe.method = if geometry.has_independent_rows() { Method::Fbp } else { Method::Fdk };
             (
                 Margin::NONE,
                 Engine::Analytic(Box::new(Analytic::new(geometry, recipe.window(), device)?)),
@@ -81,7 +81,7 @@ impl Reconstruction {
             let margin = Margin::of(geometry);
             let whole = margin.around(geometry);
             let projectors = Box::new(Placements::new(&whole, device)?);
-            let warms = recipe.method == Method::Admm && geometry.cone.is_none();
+            let warms = recipe.method == Method::Admm && geometry.has_independent_rows();
             let guess = warms.then(|| Analytic::new(&whole, Filter::Hann, device)).transpose()?;
             (margin, Engine::Iterative(projectors, guess.map(Box::new)))
         };
@@ -124,7 +124,7 @@ impl Reconstruction {
             forward: Box::new(|x| Projector::new(&self.geometry, &self.device)?.forward(x)),
             solve: Box::new(|projections| {
                 let total = Frames::fitting(projections, self.geometry.sinogram_shape())?.rows;
-                if total > 1 && self.geometry.cone.is_none() {
+                if total > 1 && self.geometry.has_independent_rows() {
                     return Err(Error::settings(
                         "these rows are slices of their own; ask about one",
                     ));
@@ -173,7 +173,7 @@ impl Reconstruction {
     /// Not generic, so that the solvers are compiled here and not again in every caller.
     fn run_whole(&self, projections: &Array, observer: Observer) -> Result<Solution> {
         let total = Frames::fitting(projections, self.geometry.sinogram_shape())?.rows;
-        if total == 1 || self.geometry.cone.is_some() {
+        if total == 1 || !self.geometry.has_independent_rows() {
             return self.solve(projections, Rows { held: 0..total, total }, None, observer);
         }
         if self.settings.has_noise_in_percent() {
@@ -217,14 +217,9 @@ impl Reconstruction {
 
     /// The recipe with the parts of the settings' arrays that go with these rows.
     fn recipe_for(&self, rows: &Rows) -> Result<Recipe> {
-        let ([views, columns], is_cone) =
-            (self.geometry.sinogram_shape(), self.geometry.cone.is_some());
-        let (held, slices, [all_rows, all_slices]) = match self.geometry.cone {
-            Some(Cone { first: [row, slice], rows, slices, whole, .. }) => {
-                (row..row + rows, slice..slice.saturating_add(slices), whole)
-            }
-            None => (rows.held.clone(), rows.held.clone(), [rows.total; 2]),
-        };
+        let [views, columns] = self.geometry.sinogram_shape();
+        let ([held, slices], [all_rows, all_slices]) = (self.geometry.place_in_scan())
+            .unwrap_or(([rows.held.clone(), rows.held.clone()], [rows.total; 2]));
         let of_data = |array: &Array| rows_of(array, [views, all_rows, columns], held.clone());
         let whole = [&[all_slices][..], &self.geometry.grid()].concat();
         let of_result = |array: &Array| match array.shape() {
@@ -234,8 +229,10 @@ impl Reconstruction {
         };
         let settings = self.settings.with_arrays(&of_data, &of_result)?;
         let result = result_shape(&self.geometry, Some(held.len()));
-        let (data, plane) =
-            ([held.len(), views, columns], usize::from(rows.total == 1 && !is_cone));
+        let (data, plane) = (
+            [held.len(), views, columns],
+            usize::from(rows.total == 1 && self.geometry.has_independent_rows()),
+        );
         let shapes = if settings.has_stacks() {
             (&data[..], &result[..])
         } else {
@@ -351,7 +348,7 @@ impl Reconstruction {
         let (began, mended) = (Instant::now(), self.without_gaps(projections, recipe)?);
         let projections = mended.as_ref().unwrap_or(projections);
         let frames = Frames::of(projections)?;
-        let Smeared { values, placed, traffic } = analytic.run(frames)?;
+        let BackProjection { values, placed, traffic } = analytic.run(frames)?;
         let mut solution =
             Solution::direct(Array::new(shape, values)?, recipe, placed.device.clone());
         let summary = &mut solution.summary;
@@ -391,11 +388,11 @@ pub(super) fn rows_together(
 ) -> usize {
     /// As many as the kernel for stacks takes.
     const MOST: usize = 32;
-    match geometry.cone {
-        Some(_) => rows,
-        None if recipe.method.is_analytic() || recipe.keeps_planes_apart(settings) => {
-            rows.min(MOST)
-        }
-        None => 1,
+    if !geometry.has_independent_rows() {
+        rows
+    } else if recipe.method.is_analytic() || recipe.keeps_planes_apart(settings) {
+        rows.min(MOST)
+    } else {
+        1
     }
 }

@@ -186,8 +186,8 @@ impl LinearOperator<Cpu> for Relaying {
         self.back_project(Product::Adjoint, y, x);
     }
 
-    fn smear(&mut self, y: &Vec<f32>, x: &mut Vec<f32>) -> Result<()> {
-        self.back_project(Product::Smear, y, x);
+    fn backproject_interpolated(&mut self, y: &Vec<f32>, x: &mut Vec<f32>) -> Result<()> {
+        self.back_project(Product::Interpolated, y, x);
         self.health()
     }
 

@@ -64,19 +64,18 @@ debug_by!(Share: geometry, rows, slices);
 
 /// What each of `size` members holds. The margins above and below go to the first and the last.
 fn holdings(geometry: &Geometry, size: usize) -> Result<Vec<Holding>> {
-    let (cone, above) = (geometry.cone, Margin::of(geometry).above());
-    let cone =
-        cone.ok_or_else(|| Error::settings("only a cone is solved in shares; use Slices"))?;
-    if !(1..=cone.rows.min(cone.slices / 2)).contains(&size) {
+    let rows = (geometry.rows())
+        .ok_or_else(|| Error::settings("only a cone is solved in shares; use Slices"))?;
+    let (slices, above) = (geometry.slices_for(rows), Margin::of(geometry).above());
+    if !(1..=rows.min(slices / 2)).contains(&size) {
         return Err(Error::settings(format!(
-            "{} slices and {} rows are too few for {size} processes; use fewer",
-            cone.slices, cone.rows
+            "{slices} slices and {rows} rows are too few for {size} processes; use fewer"
         )));
     }
     let slice = |rank: usize| {
-        rank * cone.slices / size + above * (usize::from(rank > 0) + usize::from(rank == size))
+        rank * slices / size + above * (usize::from(rank > 0) + usize::from(rank == size))
     };
-    let row = |rank: usize| rank * cone.rows / size;
+    let row = |rank: usize| rank * rows / size;
     Ok((0..size)
         .map(|rank| Holding {
             slices: slice(rank)..slice(rank + 1),

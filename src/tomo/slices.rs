@@ -47,7 +47,8 @@ impl Slices {
         observer: Observer,
     ) -> Result<Self> {
         let frames = Frames::fitting(sinogram, plan.geometry.sinogram_shape())?;
-        if plan.geometry.cone.is_some() || frames.rows != 1 || row.held.start >= row.total {
+        if !plan.geometry.has_independent_rows() || frames.rows != 1 || row.held.start >= row.total
+        {
             return Err(Error::settings(
                 "parameters are chosen on one row of a parallel or fan scan; give its sinogram and \
                  a row that the scan has",

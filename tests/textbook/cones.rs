@@ -161,10 +161,10 @@ fn a_sweep_over_a_cone_is_kaczmarz_one_ray_at_a_time() {
         let faint =
             1e-3 * geometry.grid()[0].min(geometry.grid()[1]) as f64 * geometry.voxel().powi(2);
         let mut x = vec![0.0; matrix.columns()];
-        for comb in testing::combs(&geometry).unwrap() {
+        for ray_set in testing::ray_sets(&geometry).unwrap() {
             for row in (0..spacing).flat_map(|first| (first..rows).step_by(spacing)) {
-                for column in (comb.first_column..columns).step_by(comb.spacing) {
-                    let ray = (comb.view * rows + row) * columns + column;
+                for column in (ray_set.first_column..columns).step_by(ray_set.spacing) {
+                    let ray = (ray_set.view * rows + row) * columns + column;
                     let (a, datum) = (&matrix.0[ray], f64::from(data.values()[ray]));
                     let gain = if dot(a, a) > faint {
                         0.5 * (datum - dot(a, &x)) / dot(a, a)

@@ -234,14 +234,14 @@ fn reconstruction_follows_the_textbook() {
             .zip(0..)
             .map(|(b, i)| (b * (1.0 + 0.02 * f64::from(i % 5))) as f32);
         let sinogram = Array::new(&geometry.sinogram_shape(), values.collect()).unwrap();
-        let combs = testing::combs(&geometry).unwrap();
-        let rows = |comb: testing::Comb| {
-            let first = comb.view * geometry.sinogram_shape()[1] + comb.first_column;
-            (first..).step_by(comb.spacing).take(comb.count)
+        let ray_sets = testing::ray_sets(&geometry).unwrap();
+        let rows = |ray_set: testing::RaySet| {
+            let first = ray_set.view * geometry.sinogram_shape()[1] + ray_set.first_column;
+            (first..).step_by(ray_set.spacing).take(ray_set.count)
         };
         let case = Case {
             data: widened(&sinogram),
-            order: combs.into_iter().flat_map(rows).collect(),
+            order: ray_sets.into_iter().flat_map(rows).collect(),
             faint_row: 1e-3 * height.min(width) as f64 * geometry.voxel().powi(2),
             start: None,
             view_len: Some(geometry.sinogram_shape()[1]),
@@ -256,8 +256,8 @@ fn reconstruction_follows_the_textbook() {
 
 #[test]
 fn a_unit_parallel_beam_takes_every_second_ray() {
-    let combs = testing::combs(&Geometry::parallel(Angles::arc(360, 180.0), 64)).unwrap();
-    assert!(combs.iter().all(|comb| comb.spacing == 2));
+    let ray_sets = testing::ray_sets(&Geometry::parallel(Angles::arc(360, 180.0), 64)).unwrap();
+    assert!(ray_sets.iter().all(|ray_set| ray_set.spacing == 2));
 }
 
 #[test]

@@ -57,21 +57,22 @@ impl Angles {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Beam {
+enum Beam {
     Parallel,
     Fan { source_origin: f64, source_detector: f64 },
 }
 
 /// What a cone has besides the fan in its middle plane.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Cone {
+pub(super) struct Cone {
     pub rows: usize,
     pub slices: usize,
     /// The row, and the slice, in the plane of the source's orbit.
     pub center_row: f64,
     pub center_slice: f64,
-    /// The first row and slice within the scan that this is a slab of, and how many that has.
+    /// If this is a slab: the index of its first row and slice in the whole scan.
     pub first: [usize; 2],
+    /// The rows and slices of the whole scan.
     pub whole: [usize; 2],
 }
 
@@ -92,11 +93,11 @@ pub(crate) struct Cone {
 /// ```
 #[derive(Clone, Debug, PartialEq)]
 pub struct Geometry {
-    pub(crate) beam: Beam,
+    beam: Beam,
     pub(crate) angles: Angles,
     pub(crate) columns: usize,
-    pub(crate) cone: Option<Cone>,
-    /// Sideways, and along the axis.
+    pub(super) cone: Option<Cone>,
+    /// Whether the object reaches past the grid sideways, and along the axis.
     pub(crate) overhang: [bool; 2],
     center: Option<f64>,
     pixel: f64,
@@ -259,6 +260,61 @@ impl Geometry {
         (Self { cone: Some(cone), ..self.clone() }, first..end)
     }
 
+    /// Whether each row of the detector sees one slice of its own, and no other.
+    pub(crate) fn has_independent_rows(&self) -> bool {
+        self.cone.is_none()
+    }
+
+    /// The detector's rows, if the geometry fixes them. Independent rows come in any number.
+    pub(crate) fn rows(&self) -> Option<usize> {
+        self.cone.map(|cone| cone.rows)
+    }
+
+    /// The slices that projections with this many rows give.
+    pub(crate) fn slices_for(&self, rows: usize) -> usize {
+        self.cone.map_or(rows, |cone| cone.slices)
+    }
+
+    /// The only row whose rays stay within one slice. With independent rows, all do.
+    pub(crate) fn central_row(&self) -> Option<f64> {
+        self.cone.map(|cone| cone.center_row)
+    }
+
+    /// How far the rays to this row rise on their way from the source, in rows.
+    pub(crate) fn rise(&self, row: f64) -> f64 {
+        self.central_row().map_or(0.0, |central| row - central)
+    }
+
+    /// Where a [slab](Geometry::slab) lies in the whole scan: its rows and slices, and the counts
+    /// of all rows and slices. Independent rows keep no record of that.
+    pub(crate) fn place_in_scan(&self) -> Option<([Range<usize>; 2], [usize; 2])> {
+        let Cone { first: [row, slice], rows, slices, whole, .. } = self.cone?;
+        Some(([row..row + rows, slice..slice.saturating_add(slices)], whole))
+    }
+
+    /// How many slices past either end of the volume the rays pass through, within `radius` voxels
+    /// of the axis. It is at most the volume's own count.
+    pub(crate) fn slices_seen_beyond(&self, radius: f64) -> usize {
+        self.cone.map_or(0, |cone| {
+            let rows = cone.center_row.max(cone.rows as f64 - 1.0 - cone.center_row);
+            let farthest = 1.0 + self.scale() * radius / self.focus();
+            let beyond = rows * farthest / self.scale() - cone.center_slice;
+            beyond.min(cone.slices as f64).ceil() as usize
+        })
+    }
+
+    /// From the source to the axis and to the detector, unless the rays are parallel.
+    pub(crate) fn distances(&self) -> Option<[f64; 2]> {
+        match self.beam {
+            Beam::Parallel => None,
+            Beam::Fan { source_origin, source_detector } => Some([source_origin, source_detector]),
+        }
+    }
+
+    pub(super) fn is_parallel(&self) -> bool {
+        self.beam == Beam::Parallel
+    }
+
     /// The same rays and grid, on a detector with more columns before and after.
     pub(crate) fn widened(&self, [before, after]: [usize; 2]) -> Self {
         Self {
@@ -276,10 +332,7 @@ impl Geometry {
 
     /// The source's distance from the axis in detector columns there: infinite for parallel rays.
     pub(crate) fn focus(&self) -> f64 {
-        match self.beam {
-            Beam::Parallel => f64::INFINITY,
-            Beam::Fan { source_detector, .. } => source_detector / self.pixel,
-        }
+        self.distances().map_or(f64::INFINITY, |[_, to_detector]| to_detector / self.pixel)
     }
 
     /// The radius that holds the grid, in detector columns at the axis. Interpolation reaches past
@@ -289,7 +342,7 @@ impl Geometry {
         self.scale() * ((height as f64).hypot(width as f64) / 2.0 + 1.5)
     }
 
-    /// How far from the centre that radius casts its shadow, in columns.
+    /// The half width of the grid's shadow on the detector, in columns.
     pub(crate) fn shadow(&self) -> f64 {
         self.reach() / (1.0 - (self.reach() / self.focus()).powi(2)).sqrt()
     }
@@ -301,13 +354,9 @@ impl Geometry {
         [1.0 - swing, 1.0 + swing]
     }
 
+    /// The width of a detector column, divided by the magnification.
     pub(crate) fn pixel_at_axis(&self) -> f64 {
-        match self.beam {
-            Beam::Parallel => self.pixel,
-            Beam::Fan { source_origin, source_detector } => {
-                self.pixel * source_origin / source_detector
-            }
-        }
+        self.distances().map_or(self.pixel, |[axis, detector]| self.pixel * axis / detector)
     }
 
     pub(crate) fn validate(&self) -> Result<()> {

@@ -1,9 +1,8 @@
 //! The projector on the GPU. Views go in batches, which bounds the work of each dispatch, the
 //! loops of each invocation, and the size of each table of rays.
 
-use super::geometry::Beam;
+use super::ray_sums::{Footprint, RaySums};
 use super::view::{self, FRACTION_BITS, ONE};
-use super::{Footprint, RaySums};
 use crate::backend::Backend;
 use crate::backend::gpu::context::{Context, LOOP_LIMIT};
 use crate::backend::gpu::shader::{Source, shared_struct, wgsl};
@@ -58,7 +57,7 @@ shared_struct! {
 }
 
 shared_struct! {
-    struct Comb {
+    struct RaySet {
         view: u32,
         view_in_batch: u32,
         first_column: u32,
@@ -93,8 +92,8 @@ impl From<&view::View> for View {
     }
 }
 
-/// One dispatch of either direction.
-struct Piece {
+/// One batch of views and one run of planes, for a product in either direction.
+struct Dispatch {
     description: Binding,
     rays: wgpu::Buffer,
     views: usize,
@@ -104,15 +103,15 @@ struct Piece {
 pub(super) struct GpuPlan {
     model: Arc<RaySums>,
     views_per_batch: usize,
-    planes_per_piece: usize,
+    planes_per_dispatch: usize,
     /// For each batch of views, one for each run of planes.
-    pieces: Vec<Vec<Piece>>,
+    dispatches: Vec<Vec<Dispatch>>,
     views: wgpu::Buffer,
 }
 
 /// A fan's rays one by one; for a parallel beam, the first ray and the step to the next.
 fn ray_table(model: &RaySums, views: &[view::View]) -> Vec<Ray> {
-    if model.geometry.beam != Beam::Parallel {
+    if !model.geometry.is_parallel() {
         return views
             .iter()
             .flat_map(|view| (0..model.columns).map(|c| view.ray(c).into()))
@@ -138,7 +137,7 @@ fn with_views(source: Source, model: &RaySums) -> Source {
         .constant("VIEWS", model.views.len())
         .constant("COLUMNS", model.columns)
         .constant("DETECTOR_ROWS", model.rows)
-        .flag("PARALLEL", geometry.beam == Beam::Parallel)
+        .flag("PARALLEL", geometry.is_parallel())
         .flag("CONE", cone.is_some())
         .real("SCALE", geometry.scale() as f32)
         .real("FOCUS", geometry.focus().min(1e15) as f32)
@@ -171,24 +170,25 @@ impl GpuPlan {
         }
         let work_per_view = (model.pixels() * loops_per_view / 4).max(model.columns * longest_side);
         let (planes, budget) = (model.slices.max(model.rows), context.limits.work_per_submission);
-        // A piece keeps several views, since each piece reads and writes its slices once.
-        let planes_per_piece = (budget / (8 * work_per_view)).clamp(1, planes).next_multiple_of(4);
+        // A dispatch keeps several views, since each dispatch reads and writes its slices once.
+        let planes_per_dispatch =
+            (budget / (8 * work_per_view)).clamp(1, planes).next_multiple_of(4);
         let views_per_batch = ((LOOP_LIMIT - 8) / loops_per_view)
-            .min(budget / (work_per_view * planes_per_piece.min(planes)))
+            .min(budget / (work_per_view * planes_per_dispatch.min(planes)))
             .min(context.limits.buffer_bytes / (size_of::<Ray>() * model.columns.max(2)))
             .max(1);
 
         let batch = |(number, views): (usize, &[view::View])| {
-            let descriptions: Vec<_> = ((0..planes).step_by(planes_per_piece))
+            let descriptions: Vec<_> = ((0..planes).step_by(planes_per_dispatch))
                 .map(|first| Batch {
                     first_view: (number * views_per_batch) as u32,
                     views: views.len() as u32,
                     first_plane: first as u32,
-                    end_plane: (first + planes_per_piece) as u32,
+                    end_plane: (first + planes_per_dispatch) as u32,
                 })
                 .collect();
             let rays = context.buffer_with(&ray_table(&model, views))?;
-            let piece = |(description, batch): (Binding, &Batch)| Piece {
+            let dispatch = |(description, batch): (Binding, &Batch)| Dispatch {
                 description,
                 rays: rays.clone(),
                 views: views.len(),
@@ -197,16 +197,16 @@ impl GpuPlan {
             Ok(Binding::uniforms(context, &descriptions)?
                 .into_iter()
                 .zip(&descriptions)
-                .map(piece)
+                .map(dispatch)
                 .collect())
         };
-        let pieces =
+        let dispatches =
             model.views.chunks(views_per_batch).enumerate().map(batch).collect::<Result<_>>()?;
         let views: Vec<_> = model.views.iter().map(View::from).collect();
         Ok(Self {
             views_per_batch,
-            planes_per_piece,
-            pieces,
+            planes_per_dispatch,
+            dispatches,
             views: context.buffer_with(&views)?,
             model,
         })
@@ -220,10 +220,13 @@ impl GpuPlan {
         self.model.grid.iter().map(|side| side.div_ceil(TILE)).product()
     }
 
-    /// Each piece that holds some of `planes`, with how many it holds.
-    fn pieces(&self, planes: usize) -> impl Iterator<Item = (&Piece, usize)> {
-        let pieces = self.pieces.iter().flatten().filter(move |piece| piece.first_plane < planes);
-        pieces.map(move |piece| (piece, self.planes_per_piece.min(planes - piece.first_plane)))
+    /// Each dispatch that holds some of `planes`, with how many it holds.
+    fn dispatches(&self, planes: usize) -> impl Iterator<Item = (&Dispatch, usize)> {
+        let dispatches =
+            self.dispatches.iter().flatten().filter(move |dispatch| dispatch.first_plane < planes);
+        dispatches.map(move |dispatch| {
+            (dispatch, self.planes_per_dispatch.min(planes - dispatch.first_plane))
+        })
     }
 }
 
@@ -264,7 +267,7 @@ impl GpuProjector {
             let (source, geometry) =
                 (plan.batched(TILE * TILE).with(wgsl!("shared/tiles")), &plan.model.geometry);
             match footprint {
-                Footprint::Joseph if geometry.beam == Beam::Parallel && geometry.scale() <= 1.0 => {
+                Footprint::Joseph if geometry.is_parallel() && geometry.scale() <= 1.0 => {
                     with_rays(source).with(wgsl!("back_project_parallel"))
                 }
                 Footprint::Joseph => with_rays(source)
@@ -276,12 +279,12 @@ impl GpuProjector {
             }
             .compile(&self.gpu.context)
         });
-        for (piece, slices) in plan.pieces(plan.model.slices) {
+        for (dispatch, slices) in plan.dispatches(plan.model.slices) {
             let mut bindings =
-                vec![piece.description.clone(), (&plan.views).into(), y.into(), x.into()];
+                vec![dispatch.description.clone(), (&plan.views).into(), y.into(), x.into()];
             bindings.push(self.subsets[self.selected].clone());
-            bindings.extend((footprint == Footprint::Joseph).then(|| (&piece.rays).into()));
-            let work = 2 * piece.views * slices * plan.model.pixels();
+            bindings.extend((footprint == Footprint::Joseph).then(|| (&dispatch.rays).into()));
+            let work = 2 * dispatch.views * slices * plan.model.pixels();
             self.gpu.dispatch(pipeline, bindings, plan.tiles() * slices.div_ceil(4), work);
         }
     }
@@ -307,13 +310,14 @@ impl LinearOperator<Gpu> for GpuProjector {
         });
         let bindings = vec![x.into(), (&self.transposed).into()];
         self.gpu.dispatch(transpose, bindings, plan.tiles() * model.slices, x.len);
-        for (piece, rows) in plan.pieces(model.rows) {
+        for (dispatch, rows) in plan.dispatches(model.rows) {
             let mut bindings =
-                vec![piece.description.clone(), (&piece.rays).into(), (&plan.views).into()];
+                vec![dispatch.description.clone(), (&dispatch.rays).into(), (&plan.views).into()];
             bindings.extend([x, &self.transposed, y].map(Binding::from));
             bindings.push(self.subsets[self.selected].clone());
-            let groups = (piece.views * model.columns).div_ceil(RAYS_PER_GROUP) * rows.div_ceil(4);
-            self.gpu.dispatch(project, bindings, groups, piece.views * rows * model.pixels());
+            let groups =
+                (dispatch.views * model.columns).div_ceil(RAYS_PER_GROUP) * rows.div_ceil(4);
+            self.gpu.dispatch(project, bindings, groups, dispatch.views * rows * model.pixels());
         }
     }
 
@@ -321,7 +325,7 @@ impl LinearOperator<Gpu> for GpuProjector {
         self.back_project(Footprint::Joseph, y, x);
     }
 
-    fn smear(&mut self, y: &Vector, x: &mut Vector) -> Result<()> {
+    fn backproject_interpolated(&mut self, y: &Vector, x: &mut Vector) -> Result<()> {
         self.back_project(Footprint::Linear, y, x);
         Ok(())
     }
@@ -342,14 +346,14 @@ impl LinearOperator<Gpu> for GpuProjector {
         let (context, plan, model) = (&self.gpu.context, &self.plan, &*self.plan.model);
         model.require_rows()?;
         let row_spacing = model.row_spacing();
-        let combs: Vec<_> = (model.combs().into_iter())
-            .flat_map(|comb| {
-                (0..row_spacing).map(move |first_row| Comb {
-                    view: comb.view as u32,
-                    view_in_batch: (comb.view % plan.views_per_batch) as u32,
-                    first_column: comb.first_column as u32,
-                    spacing: comb.spacing as u32,
-                    count: comb.count as u32,
+        let ray_sets: Vec<_> = (model.ray_sets().into_iter())
+            .flat_map(|ray_set| {
+                (0..row_spacing).map(move |first_row| RaySet {
+                    view: ray_set.view as u32,
+                    view_in_batch: (ray_set.view % plan.views_per_batch) as u32,
+                    first_column: ray_set.first_column as u32,
+                    spacing: ray_set.spacing as u32,
+                    count: ray_set.count as u32,
                     first_row: first_row as u32,
                     rows: (model.rows - first_row).div_ceil(row_spacing) as u32,
                 })
@@ -357,13 +361,17 @@ impl LinearOperator<Gpu> for GpuProjector {
             .collect();
         let source = with_rays(with_views(row_action::gpu::source(rule, model.faint_row()), model))
             .constant("ROW_SPACING", row_spacing)
-            .declare::<Comb>();
+            .declare::<RaySet>();
         Ok(Box::new(RaySweep {
             gpu: self.gpu.clone(),
             plan: plan.clone(),
             pipeline: source.with(wgsl!("shared/ray_rows")).compile(context),
             relax: context.buffer_with(&[relax])?,
-            combs: combs.iter().copied().zip(Binding::uniforms(context, &combs)?).collect(),
+            ray_sets: ray_sets
+                .iter()
+                .copied()
+                .zip(Binding::uniforms(context, &ray_sets)?)
+                .collect(),
         }))
     }
 }
@@ -373,13 +381,14 @@ struct RaySweep {
     plan: Arc<GpuPlan>,
     pipeline: wgpu::ComputePipeline,
     relax: wgpu::Buffer,
-    combs: Vec<(Comb, Binding)>,
+    ray_sets: Vec<(RaySet, Binding)>,
 }
 
 impl Sweep<Gpu> for RaySweep {
     fn run(&mut self, data: &Vector, x: &mut Vector) {
-        for (comb, description) in &self.combs {
-            let rays = &self.plan.pieces[comb.view as usize / self.plan.views_per_batch][0].rays;
+        for (ray_set, description) in &self.ray_sets {
+            let rays =
+                &self.plan.dispatches[ray_set.view as usize / self.plan.views_per_batch][0].rays;
             let bindings = vec![
                 (&*x).into(),
                 data.into(),
@@ -388,7 +397,7 @@ impl Sweep<Gpu> for RaySweep {
                 rays.into(),
                 (&self.plan.views).into(),
             ];
-            let groups = ((comb.count * comb.rows) as usize).div_ceil(ROWS_PER_GROUP);
+            let groups = ((ray_set.count * ray_set.rows) as usize).div_ceil(ROWS_PER_GROUP);
             self.gpu.dispatch(&self.pipeline, bindings, groups, 2 * x.len);
         }
     }

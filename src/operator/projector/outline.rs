@@ -15,7 +15,7 @@ pub(super) struct Outline {
 }
 
 impl Outline {
-    /// Around the values that are not zero in any plane of `support`.
+    /// Encloses the values that are not zero in any plane of `support`.
     pub fn new(support: &[f32], [height, width]: [usize; 2]) -> Self {
         let middle = [width, height].map(|len| (len as f64 - 1.0) / 2.0);
         let mut sides = from_fn(|side| {
@@ -35,7 +35,7 @@ impl Outline {
         Self { sides, middle }
     }
 
-    /// One that also holds its quarter turns and mirror images.
+    /// The outline that also encloses this one's quarter turns and mirror images.
     pub fn symmetric(&self) -> Self {
         const QUARTER: usize = SIDES / 4;
         let class = |side: usize| (side % QUARTER).min(QUARTER - side % QUARTER);
@@ -46,7 +46,7 @@ impl Outline {
         Self { sides, ..*self }
     }
 
-    /// Whether the square of pixels with this first one may hold some.
+    /// Whether the square of pixels with this top left corner may overlap the polygon.
     pub fn meets(&self, [top, left]: [usize; 2], side: usize) -> bool {
         let half = (side as f64 - 1.0) / 2.0;
         let (x, y) = (left as f64 + half - self.middle[0], top as f64 + half - self.middle[1]);
@@ -55,7 +55,7 @@ impl Outline {
         })
     }
 
-    /// Those of a ray's `lines` on which it passes within a pixel.
+    /// Those of a ray's `lines` on which it passes within a pixel of the polygon.
     pub fn clip(&self, ray: &Ray, lines: Range<usize>) -> Range<usize> {
         let (across, along) = if ray.over_columns { (0, 1) } else { (1, 0) };
         let (start, slope) = (ray.start as f64 / ONE as f64, ray.slope as f64 / ONE as f64);

@@ -1,6 +1,6 @@
 //! One view of a scan in the coordinates of the grid: `x` counts columns and `y` counts rows.
 
-use super::geometry::{Beam, Geometry};
+use super::geometry::Geometry;
 use std::ops::Range;
 
 /// Positions along a line of the grid are fixed-point numbers with this many bits of fraction.
@@ -42,7 +42,8 @@ pub(crate) struct View {
     parallel: bool,
 }
 
-/// A ray as Joseph's method walks it: over each line of the grid that it is more square to.
+/// A ray as Joseph's method walks it. It steps over the grid's rows or over its columns, whichever
+/// it crosses more steeply. Those are called lines.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Ray {
     /// Whether those lines are the grid's columns, not its rows.
@@ -66,10 +67,7 @@ impl View {
             along_y: -upwards,
         };
         let scale = geometry.scale();
-        let spread = match geometry.beam {
-            Beam::Parallel => 0.0,
-            Beam::Fan { source_origin, .. } => geometry.voxel() / source_origin,
-        };
+        let spread = geometry.distances().map_or(0.0, |[to_axis, _]| geometry.voxel() / to_axis);
         let shift = geometry.center() * spread;
         Self {
             offset: centred(
@@ -78,7 +76,7 @@ impl View {
                 scale * sin + shift * cos,
             ),
             depth: centred(1.0, -spread * sin, spread * cos),
-            parallel: geometry.beam == Beam::Parallel,
+            parallel: geometry.is_parallel(),
         }
     }
 
@@ -93,7 +91,7 @@ impl View {
     }
 
     /// The columns on either side of where the pixel lands, with the weights that interpolate
-    /// between them, over the square of its depth.
+    /// between them, divided by the square of its depth.
     #[inline(always)]
     pub fn interpolation(
         &self,
@@ -119,7 +117,8 @@ impl View {
         index(column - reach)..index(column + reach)
     }
 
-    /// A ray's length between two lines, over the steepness of its plane.
+    /// The factor that all weights of a ray share: its length between two lines, divided by the
+    /// steepness of its plane.
     pub fn gain(&self, column: usize) -> f32 {
         let plane = self.plane(column as f64);
         let norm = (plane.along_x.powi(2) + plane.along_y.powi(2)).sqrt();

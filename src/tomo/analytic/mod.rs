@@ -26,7 +26,7 @@ pub(super) struct Analytic {
     pixel: f64,
 }
 
-pub(super) struct Smeared {
+pub(super) struct BackProjection {
     /// `[slice, y, x]`
     pub values: Vec<f32>,
     pub placed: Arc<Placed>,
@@ -58,11 +58,11 @@ impl Analytic {
         memory_for(&geometry.widened(ramp::beyond(geometry)), rows)
     }
 
-    pub fn run(&self, frames: Frames) -> Result<Smeared> {
+    pub fn run(&self, frames: Frames) -> Result<BackProjection> {
         let placed = self.projectors.get(frames.rows)?;
         let filtered = self.ramp.apply(frames, &self.redundancy.weights);
-        let (mut values, traffic) = placed.execute(Pass::new(filtered, Product::Smear))?;
+        let (mut values, traffic) = placed.execute(Pass::new(filtered, Product::Interpolated))?;
         rescale(&mut values, 1.0 / self.pixel);
-        Ok(Smeared { values, placed, traffic })
+        Ok(BackProjection { values, placed, traffic })
     }
 }

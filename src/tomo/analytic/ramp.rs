@@ -87,7 +87,7 @@ impl Ramp {
         };
         let mut filtered = vec![0.0; frames.rows * frames.views * width];
         filtered.par_chunks_mut(frames.views * width).enumerate().for_each(|(row, sinogram)| {
-            let up = geometry.cone.map_or(0.0, |cone| row as f64 - cone.center_row);
+            let up = geometry.rise(row as f64);
             let cosine = |column: usize| {
                 let off_axis = (column as f64 - geometry.center()).hypot(up) / geometry.focus();
                 (1.0 / (1.0 + off_axis * off_axis).sqrt()) as f32

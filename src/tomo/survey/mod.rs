@@ -76,11 +76,11 @@ impl<'a> Survey<'a> {
     pub fn rows(geometry: &Geometry, rows: usize) -> Vec<usize> {
         const SPREAD_OUT: usize = 7;
         let last = rows.saturating_sub(1);
-        let mut chosen: Vec<_> = match geometry.cone {
+        let mut chosen: Vec<_> = match geometry.central_row() {
             // Only near the middle plane do opposite rays coincide. The ends show a tall object.
-            Some(cone) => {
-                let middle = [-1.0, 0.0, 1.0]
-                    .map(|off| ((cone.center_row + off).round() as usize).min(last));
+            Some(central) => {
+                let middle =
+                    [-1.0, 0.0, 1.0].map(|off| ((central + off).round() as usize).min(last));
                 [&[0], &middle[..], &[last]].concat()
             }
             None => (0..SPREAD_OUT).map(|i| (2 * i + 1) * rows / (2 * SPREAD_OUT)).collect(),
@@ -130,7 +130,7 @@ impl<'a> Survey<'a> {
                 seam::find(&sinogram)
             }
         };
-        let ends = usize::from(self.geometry.cone.is_some() && rows > 2);
+        let ends = usize::from(self.geometry.central_row().is_some() && rows > 2);
         let strongest = (0..rows).map(|row| self.spread(row)).fold(0.0, f32::max);
         let rows: Vec<_> =
             (ends..rows - ends).filter(|&row| self.spread(row) >= 0.25 * strongest).collect();
@@ -239,7 +239,7 @@ impl<'a> Survey<'a> {
         let peak = peaks.fold(0.0, f32::max);
         let sideways =
             (0..rows).any(|row| edges.iter().any(|edge| self.is_shaded(row, edge.clone(), peak)));
-        let tall = geometry.cone.is_some()
+        let tall = !geometry.has_independent_rows()
             && [0, rows - 1]
                 .iter()
                 .any(|&row| self.is_shaded(row, 3 * columns / 8..columns - 3 * columns / 8, peak));

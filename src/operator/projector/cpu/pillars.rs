@@ -3,7 +3,7 @@
 use crate::backend::cpu::scratch::{Aligned, LINE};
 use crate::backend::cpu::simd::Isa;
 use crate::backend::cpu::transpose::transpose;
-use crate::operator::projector::Subset;
+use crate::operator::projector::ray_sums::Subset;
 use rayon::prelude::*;
 
 /// `lines × across` pillars of `stride` values, within a border of pillars that stay zero.

@@ -1,39 +1,46 @@
 //! Parallel rays through many slices at once. A vector runs across the slices, so that each
 //! weight is computed once for all of them.
 
-use super::adjoint::split;
 use super::pillars::Pillars;
-use crate::backend::cpu::simd::{Floats, Isa, Kernel};
-use crate::operator::projector::geometry::Beam;
+use super::slice::adjoint::split;
+use crate::backend::cpu::simd::{Floats, Kernel};
+use crate::operator::projector::geometry::Geometry;
+use crate::operator::projector::kernel::{CpuKernel, ProjectorKernel, Request, StartRun, cached};
+use crate::operator::projector::ray_sums::{Footprint, RaySums, Subset};
 use crate::operator::projector::view::{FRACTION_BITS, ONE, Ray};
-use crate::operator::projector::{Footprint, RaySums, Subset};
 use fearless_simd::prelude::*;
 use rayon::prelude::*;
-use std::ops::Range;
+use std::sync::{Arc, OnceLock};
 
 /// The slices in one pass, and in the narrower pass that a short stack gets.
 const WIDE: usize = 32;
 const NARROW: usize = 16;
-/// Fewer slices are quicker one by one.
+/// With fewer slices than this, it is quicker to take them one by one.
 const FEWEST: usize = 6;
-/// The vectors in a pillar, when they are shortest.
+/// The vectors in a pillar on the narrowest instruction set, which has four lanes.
 const MOST_VECTORS: usize = WIDE / 4;
 /// Pillars of zeros beside the image and the views, for rays and pixels that miss them.
 const BORDER: usize = 2;
 
-/// The slices that go through a kernel together. A lone one takes the kernels for one slice.
-pub(super) fn groups(model: &RaySums, footprint: Footprint) -> impl Iterator<Item = Range<usize>> {
-    let two_taps = footprint == Footprint::Linear || model.geometry.scale() <= 1.0;
-    let (fits, slices) = (model.geometry.beam == Beam::Parallel && two_taps, model.slices);
-    let from = move |start: usize| {
-        let len = if fits && slices - start >= FEWEST { WIDE } else { 1 };
-        (start < slices).then(|| start..slices.min(start + len))
-    };
-    std::iter::successors(from(0), move |group| from(group.end))
+pub(crate) struct StackKernel;
+
+impl ProjectorKernel for StackKernel {
+    fn suits(&self, geometry: &Geometry) -> bool {
+        geometry.has_independent_rows()
+    }
+
+    fn scratch(&self, slices: usize, _: usize) -> [f64; 2] {
+        [planes_copied(slices) as f64; 2]
+    }
+
+    fn plan_cpu(&self, model: &RaySums) -> Option<StartRun> {
+        let rays = model.geometry.is_parallel().then(Arc::default)?;
+        Some(Box::new(move |_| Box::new(Stack { rays: Arc::clone(&rays), ..Stack::default() })))
+    }
 }
 
 /// The planes of the copy that a stack of this many slices goes through.
-pub(crate) fn planes_copied(slices: usize) -> usize {
+fn planes_copied(slices: usize) -> usize {
     match slices {
         ..FEWEST => 0,
         FEWEST..=NARROW => NARROW,
@@ -42,13 +49,13 @@ pub(crate) fn planes_copied(slices: usize) -> usize {
 }
 
 /// Each view's first ray and the step to the next, and the lines that each ray crosses.
-pub(super) struct Rays {
+struct Rays {
     views: Vec<(Ray, i64)>,
     lines: Vec<[u32; 2]>,
 }
 
 impl Rays {
-    pub fn new(model: &RaySums) -> Self {
+    fn new(model: &RaySums) -> Self {
         let lines = (0..model.rays()).into_par_iter().map(|ray| {
             let lines = model.lines(&model.views[ray / model.columns].ray(ray % model.columns));
             [lines.start as u32, lines.end as u32]
@@ -58,9 +65,10 @@ impl Rays {
     }
 }
 
-/// The image and the sinogram of one pass.
+/// The shared table of rays, and the image and the sinogram of one pass.
 #[derive(Default)]
-pub(super) struct Stack {
+struct Stack {
+    rays: Arc<OnceLock<Rays>>,
     image: Pillars,
     sinogram: Pillars,
 }
@@ -73,68 +81,52 @@ impl Stack {
             self.sinogram = Pillars::new([model.views.len(), model.columns], [0, BORDER], stride);
         }
     }
+}
 
-    pub fn project(
-        &mut self,
-        model: &RaySums,
-        isa: Isa,
-        rays: &Rays,
-        subset: Subset,
-        x: &[f32],
-        y: &mut [f32],
-    ) {
+impl CpuKernel for Stack {
+    fn takes(&self, Request { model, footprint, .. }: Request, remaining: usize) -> usize {
+        let has_two_taps = footprint == Footprint::Linear || model.geometry.scale() <= 1.0;
+        if has_two_taps && remaining >= FEWEST { remaining.min(WIDE) } else { 0 }
+    }
+
+    fn project(&mut self, Request { model, isa, subset, .. }: Request, x: &[f32], y: &mut [f32]) {
         const VIEWS_PER_TASK: usize = 16;
         self.make_room(model);
         self.image.fill(isa, x, Subset::ALL);
+        let rays = cached(&self.rays, || Rays::new(model));
         let (image, pitch) = (&self.image, self.sinogram.pitch);
         let views = VIEWS_PER_TASK * subset.count.min(1 + model.views.len() / 64);
         let tasks = self.sinogram.lines_mut().par_chunks_mut(views * pitch);
         tasks.enumerate().for_each(|(task, sums)| {
             let numbered = (task * views..).zip(sums.chunks_mut(pitch));
             let views = &mut numbered.filter(|(view, _)| subset.holds(*view));
-            isa.run(Walk { model, rays, image, views });
+            isa.run(RayWalk { model, rays, image, views });
         });
         self.sinogram.drain(isa, y, subset);
     }
 
-    pub fn back_project(
-        &mut self,
-        model: &RaySums,
-        isa: Isa,
-        footprint: Footprint,
-        subset: Subset,
-        y: &[f32],
-        x: &mut [f32],
-    ) {
+    fn back_project(&mut self, request: Request, y: &[f32], x: &mut [f32]) {
+        let Request { model, isa, footprint, subset } = request;
         self.make_room(model);
         self.sinogram.fill(isa, y, subset);
         let (sinogram, pitch) = (&self.sinogram, self.image.pitch);
-        self.image.lines_mut().par_chunks_mut(TILE * pitch).enumerate().for_each(
-            |(band, lines)| {
-                isa.run(Gather {
-                    model,
-                    footprint,
-                    subset,
-                    sinogram,
-                    top: band * TILE,
-                    lines,
-                    pitch,
-                });
-            },
-        );
+        let bands = self.image.lines_mut().par_chunks_mut(TILE * pitch);
+        bands.enumerate().for_each(|(band, lines)| {
+            isa.run(Gather { model, footprint, subset, sinogram, top: band * TILE, lines, pitch });
+        });
         self.image.drain(isa, x, Subset::ALL);
     }
 }
 
 /// Sums along the rays of a few neighbouring views, which meet much the same pixels.
-struct Walk<'a, 's> {
+struct RayWalk<'a, 's> {
     model: &'a RaySums,
     rays: &'a Rays,
     image: &'a Pillars,
     views: &'a mut dyn Iterator<Item = (usize, &'s mut [f32])>,
 }
 
-impl Kernel for Walk<'_, '_> {
+impl Kernel for RayWalk<'_, '_> {
     #[inline(always)]
     fn run<S: Simd, F: Floats<S>>(self, simd: S) {
         match self.image.stride {
@@ -144,7 +136,7 @@ impl Kernel for Walk<'_, '_> {
     }
 }
 
-impl Walk<'_, '_> {
+impl RayWalk<'_, '_> {
     #[inline(always)]
     fn walk<S: Simd, F: Floats<S>, const DEPTH: usize>(self, simd: S) {
         /// Lines and rays in a block whose pixels stay in cache from one view to the next.
@@ -222,7 +214,8 @@ struct Gather<'a> {
     pitch: usize,
 }
 
-/// For one view and one line of a tile: each pixel's first pillar, and its weight and the next's.
+/// For one view and one line of a tile: the first of the two columns that each pixel reads, and
+/// the weights of both.
 #[derive(Clone, Copy, Default)]
 #[repr(align(64))]
 struct Taps {

@@ -1,27 +1,52 @@
-//! The cone on the CPU. In each view a pillar of voxels is resampled along z, once, and shared
-//! among the few columns of the detector that it touches.
+//! A circular cone.
+//!
+//! A weight is the fan's, times a linear interpolation between slices at the height that the ray
+//! has at the voxel's distance from the source, times the ray's obliquity. That height is the same
+//! for every column. So in each view a pillar of voxels is resampled along z once, and shared among
+//! the few columns of the detector that it touches.
 
 mod resample;
-mod sight;
-pub(super) mod sweep;
+mod sweep;
+mod weights;
 
 use super::pillars::Pillars;
 use crate::backend::cpu::scratch::{Aligned, LINE, PerThread};
 use crate::backend::cpu::simd::{Floats, Isa, Kernel, prefetch};
-use crate::operator::projector::geometry::Cone;
-use crate::operator::projector::{Footprint, RaySums, Subset};
+use crate::operator::projector::geometry::{Cone, Geometry};
+use crate::operator::projector::kernel::{CpuKernel, CpuSweep, ProjectorKernel, Request, StartRun};
+use crate::operator::projector::ray_sums::{Footprint, RaySums, Subset};
+use crate::operator::row_action::RowRule;
 use bytemuck::{cast_slice, cast_slice_mut};
 use fearless_simd::prelude::*;
 use rayon::prelude::*;
 use resample::{Axis, PADDING, Resampling};
-use sight::{PILLARS, Sight, TILE, Tile};
+use std::sync::Arc;
+use weights::{PILLARS, TILE, Tile, TileWeights};
 
 const VIEWS_PER_TASK: usize = 4;
 
-pub(super) struct ConeBeam {
+pub(crate) struct ConeKernel;
+
+impl ProjectorKernel for ConeKernel {
+    fn suits(&self, geometry: &Geometry) -> bool {
+        geometry.cone.is_some()
+    }
+
+    /// A padded copy of the volume and of the data, and the tables.
+    fn scratch(&self, slices: usize, rows: usize) -> [f64; 2] {
+        [slices as f64 + 36.0, rows as f64 + 40.0]
+    }
+
+    fn plan_cpu(&self, model: &RaySums) -> Option<StartRun> {
+        let cone = model.geometry.cone?;
+        Some(Box::new(move |model| Box::new(ConeBeam::new(model, cone))))
+    }
+}
+
+struct ConeBeam {
     cone: Cone,
     volume: Pillars,
-    /// Pillars along the detector's rows.
+    /// The projections, with a pillar for each view and column.
     views: Pillars,
     /// For each column and row.
     obliquity: Vec<f32>,
@@ -29,10 +54,10 @@ pub(super) struct ConeBeam {
 }
 
 struct Scratch {
-    sight: Sight,
+    taps: TileWeights,
     resampling: Resampling,
-    /// A pillar for each place in a row of a tile. The whole row takes one step before the next, so
-    /// that no load waits for a store.
+    /// This and the next hold a pillar for each place in a row of a tile. Each stage is done for the
+    /// whole row before the next begins, so that no load has to wait for a store.
     blended: Aligned,
     resampled: Aligned,
     spare: Aligned,
@@ -42,7 +67,7 @@ struct Scratch {
 }
 
 impl ConeBeam {
-    pub fn new(model: &RaySums, cone: Cone) -> Self {
+    fn new(model: &RaySums, cone: Cone) -> Self {
         let stride = |len: usize| (len + PADDING).next_multiple_of(LINE);
         let widest = model.geometry.scale() / model.geometry.depth_range()[0];
         let margin = (PADDING + (2.0 * widest) as usize).next_multiple_of(LINE);
@@ -53,7 +78,7 @@ impl ConeBeam {
             views: Pillars::new([model.views.len(), model.columns], [0, 0], stride(cone.rows)),
             obliquity: (0..model.columns * cone.rows).map(obliquity).collect(),
             scratch: PerThread::new(|| Scratch {
-                sight: Sight::new(model),
+                taps: TileWeights::new(model),
                 resampling: Resampling::NONE,
                 blended: Aligned::new(TILE * pitch),
                 resampled: Aligned::new(TILE * pitch),
@@ -81,7 +106,19 @@ impl ConeBeam {
         });
     }
 
-    pub fn project(&mut self, model: &RaySums, isa: Isa, subset: Subset, x: &[f32], y: &mut [f32]) {
+    /// The slices, and the rows.
+    fn axes(&self) -> [Axis; 2] {
+        let Cone { slices, center_slice, rows, center_row, .. } = self.cone;
+        [Axis { len: slices, center: center_slice }, Axis { len: rows, center: center_row }]
+    }
+}
+
+impl CpuKernel for ConeBeam {
+    fn takes(&self, _: Request, remaining: usize) -> usize {
+        remaining
+    }
+
+    fn project(&mut self, Request { model, isa, subset, .. }: Request, x: &[f32], y: &mut [f32]) {
         self.volume.fill(isa, x, Subset::ALL);
         let (stride, pitch, axes) = (self.views.stride, self.views.pitch, self.axes());
         let tasks = self.views.lines_mut().par_chunks_mut(VIEWS_PER_TASK * pitch);
@@ -94,15 +131,8 @@ impl ConeBeam {
         self.views.drain(isa, y, subset);
     }
 
-    pub fn back_project(
-        &mut self,
-        model: &RaySums,
-        isa: Isa,
-        footprint: Footprint,
-        subset: Subset,
-        y: &[f32],
-        x: &mut [f32],
-    ) {
+    fn back_project(&mut self, request: Request, y: &[f32], x: &mut [f32]) {
+        let Request { model, isa, footprint, subset } = request;
         self.views.fill(isa, y, subset);
         if footprint == Footprint::Joseph {
             self.weigh_rays(model, subset);
@@ -111,26 +141,13 @@ impl ConeBeam {
         let bands = self.volume.lines_mut().par_chunks_mut(TILE * pitch);
         bands.enumerate().for_each(|(band, lines)| {
             let (scratch, views, top) = (&mut *self.scratch.get(), &self.views, band * TILE);
-            isa.run(Gather {
-                model,
-                axes,
-                footprint,
-                subset,
-                views,
-                top,
-                lines,
-                stride,
-                pitch,
-                scratch,
-            });
+            isa.run(Gather { request, axes, views, top, lines, stride, pitch, scratch });
         });
         self.volume.drain(isa, x, Subset::ALL);
     }
 
-    /// The slices, and the rows.
-    fn axes(&self) -> [Axis; 2] {
-        let Cone { slices, center_slice, rows, center_row, .. } = self.cone;
-        [Axis { len: slices, center: center_slice }, Axis { len: rows, center: center_row }]
+    fn sweep(&self, model: &Arc<RaySums>, _: Isa, rule: RowRule, relax: f32) -> Option<CpuSweep> {
+        Some(Box::new(sweep::ConeSweep::new(model.clone(), self.cone, rule, relax)))
     }
 }
 
@@ -151,7 +168,7 @@ impl Kernel for Scatter<'_> {
     #[inline(always)]
     fn run<S: Simd, F: Floats<S>>(self, simd: S) {
         let Self { model, axes, volume, subset, first, views, stride, pitch, scratch } = self;
-        let Scratch { sight, resampling, resampled, spare, pitch: room, .. } = scratch;
+        let Scratch { taps, resampling, resampled, spare, pitch: room, .. } = scratch;
         let ([height, width], per_row) = (model.grid, 1.0 / model.geometry.scale());
         let (row, spare, room) = (resampled.get_mut(), spare.get_mut(), *room);
         views.fill(0.0);
@@ -164,11 +181,11 @@ impl Kernel for Scatter<'_> {
             let tile = Tile::new([top, left], model.grid);
             for (number, columns) in (first..).zip(views.chunks_mut(pitch)) {
                 if !subset.holds(number)
-                    || !sight.look(&model.views[number], &tile, Footprint::Joseph, model.columns)
+                    || !taps.compute(&model.views[number], &tile, Footprint::Joseph, model.columns)
                 {
                     continue;
                 }
-                resampling.plan(axes, (per_row, &sight.depth, &sight.nearness), false, F::LEN);
+                resampling.plan(axes, (per_row, &taps.depth, &taps.nearness), false, F::LEN);
                 for y in 0..tile.size[0] {
                     for x in 0..tile.size[1] {
                         let (pillar, voxels) =
@@ -191,8 +208,8 @@ impl Kernel for Scatter<'_> {
                         let (pillar, span) =
                             (y * TILE + x, resampling.vectors(y * TILE + x, F::LEN));
                         let rows = &cast_slice(&row[x * room..])[span.clone()];
-                        let columns = &mut columns[sight.first[pillar] as usize * stride..];
-                        for (tap, weights) in sight.weights.iter().enumerate() {
+                        let columns = &mut columns[taps.first[pillar] as usize * stride..];
+                        for (tap, weights) in taps.weights.iter().enumerate() {
                             let sums = cast_slice_mut(&mut columns[tap * stride..][..stride]);
                             add_weighted::<S, F>(
                                 simd,
@@ -224,10 +241,8 @@ fn add_weighted<S: Simd, F: Floats<S>>(
 
 /// Fills one row of tiles.
 struct Gather<'a> {
-    model: &'a RaySums,
+    request: Request<'a>,
     axes: [Axis; 2],
-    footprint: Footprint,
-    subset: Subset,
     views: &'a Pillars,
     top: usize,
     lines: &'a mut [f32],
@@ -240,18 +255,18 @@ struct Gather<'a> {
 #[inline(always)]
 fn blend<S: Simd, F: Floats<S>>(
     simd: S,
-    (sight, pillar): (&Sight, usize),
+    (taps, pillar): (&TileWeights, usize),
     (columns, stride): (&[F::Stored], usize),
     blended: &mut [F::Stored],
 ) {
-    let (columns, len) = (&columns[sight.first[pillar] as usize * stride..], blended.len());
+    let (columns, len) = (&columns[taps.first[pillar] as usize * stride..], blended.len());
     let column = |tap: usize| &columns[tap * stride..][..len];
-    let second = sight.weights.get(1).map_or((0, 0.0), |weights| (1, weights[pillar]));
-    let (near, far) = (sight.weights[0][pillar], second.1);
+    let second = taps.weights.get(1).map_or((0, 0.0), |weights| (1, weights[pillar]));
+    let (near, far) = (taps.weights[0][pillar], second.1);
     for (sum, (first, second)) in blended.iter_mut().zip(column(0).iter().zip(column(second.0))) {
         F::get(simd, first).mul_add(near, F::get(simd, second) * far).put(sum);
     }
-    for (tap, weights) in sight.weights.iter().enumerate().skip(2) {
+    for (tap, weights) in taps.weights.iter().enumerate().skip(2) {
         add_weighted::<S, F>(simd, weights[pillar], column(tap), blended);
     }
 }
@@ -259,27 +274,11 @@ fn blend<S: Simd, F: Floats<S>>(
 impl Kernel for Gather<'_> {
     #[inline(always)]
     fn run<S: Simd, F: Floats<S>>(self, simd: S) {
-        let Self {
-            model,
-            axes: [slices, rows],
-            footprint,
-            subset,
-            views,
-            top,
-            lines,
-            stride,
-            pitch,
-            scratch,
-        } = self;
-        let &mut Scratch {
-            ref mut sight,
-            ref mut resampling,
-            ref mut blended,
-            ref mut spare,
-            resampled: _,
-            margin,
-            pitch: room,
-        } = scratch;
+        let Self { request, axes: [slices, rows], views, top, lines, stride, pitch, scratch } =
+            self;
+        let Request { model, footprint, subset, .. } = request;
+        let (margin, room) = (scratch.margin, scratch.pitch);
+        let Scratch { taps, resampling, blended, spare, .. } = scratch;
         let (blended, spare) = (blended.get_mut(), spare.get_mut());
         let (width, scale) = (model.grid[1], model.geometry.scale());
         lines.chunks_mut(pitch).for_each(|line| line[..width * stride].fill(0.0));
@@ -289,15 +288,15 @@ impl Kernel for Gather<'_> {
             }
             let tile = Tile::new([top, left], model.grid);
             for number in (subset.index..model.views.len()).step_by(subset.count) {
-                if !sight.look(&model.views[number], &tile, footprint, model.columns) {
+                if !taps.compute(&model.views[number], &tile, footprint, model.columns) {
                     continue;
                 }
-                let steps = (scale, &sight.nearness, &sight.depth);
+                let steps = (scale, &taps.nearness, &taps.depth);
                 resampling.plan([rows, slices], steps, footprint == Footprint::Joseph, F::LEN);
                 let columns =
                     (cast_slice(&views.values.get()[views.at(number, 0)..]), views.stride / F::LEN);
-                // The next view sees the tile in much the same columns.
-                let seen = sight.columns();
+                // The next view sees the tile in much the same columns, so those are prefetched.
+                let seen = taps.columns();
                 let (next_view, share) = (
                     views.at(number + subset.count, seen.start),
                     (seen.len() * views.stride).div_ceil(PILLARS),
@@ -306,7 +305,7 @@ impl Kernel for Gather<'_> {
                     for x in 0..tile.size[1] {
                         let sums =
                             &mut blended[x * room + margin..][..rows.len.next_multiple_of(F::LEN)];
-                        blend::<S, F>(simd, (sight, y * TILE + x), columns, cast_slice_mut(sums));
+                        blend::<S, F>(simd, (taps, y * TILE + x), columns, cast_slice_mut(sums));
                     }
                     for x in 0..tile.size[1] {
                         let (pillar, rows) = (y * TILE + x, (&*blended, x * room + margin));

@@ -3,10 +3,9 @@
 //! Outputs that lie about one input apart need no shuffle: a few loads, each shifted by one input,
 //! hold every lane's inputs in that lane. Other outputs pick theirs from a window.
 
-use super::sight::{PILLARS, fixed, greater, past};
+use super::weights::{PILLARS, fixed, greater, past};
 use crate::backend::cpu::simd::Floats;
 use crate::operator::projector::view::{FRACTION_BITS, ONE};
-
 use fearless_simd::prelude::*;
 use std::ops::Range;
 
@@ -26,10 +25,10 @@ pub(super) struct Axis {
 
 /// For each pillar of a tile: an output weighs the inputs around its place by a triangle.
 pub(super) struct Resampling {
-    /// The outputs that are not zero.
+    /// The range of the outputs that may not be zero.
     first: [i32; PILLARS],
     end: [i32; PILLARS],
-    /// In fixed point: one more than where the first one's triangle begins, and the way to the next.
+    /// In fixed point: where the first output's triangle begins, plus one, and the step to the next.
     position: [i64; PILLARS],
     step: [i64; PILLARS],
     /// One over the triangle's half width.
@@ -39,7 +38,7 @@ pub(super) struct Resampling {
     /// The most inputs that an output weighs, and the shifted loads that a vector would take.
     taps: usize,
     shifts: usize,
-    /// Outputs that read from one window.
+    /// How many outputs can read from one window.
     lanes: usize,
 }
 
@@ -88,7 +87,7 @@ impl Resampling {
         self.lanes = ((lanes - 1) as f64 / longest) as usize + 1;
     }
 
-    /// The vectors of outputs that hold all that is not zero.
+    /// The range of vectors that covers a pillar's outputs.
     #[inline(always)]
     pub fn vectors(&self, pillar: usize, lanes: usize) -> Range<usize> {
         let (first, end) = (self.first[pillar] as usize, self.end[pillar] as usize);
@@ -111,36 +110,36 @@ impl Resampling {
             return;
         }
         let (address, step) = (self.position[pillar] + origin as i64 * ONE, self.step[pillar]);
-        let (walk, lead) =
-            (Walk { input, address, step, slope: self.slope[pillar] }, first % F::LEN);
+        let (cursor, lead) =
+            (Cursor { input, address, step, slope: self.slope[pillar] }, first % F::LEN);
         if self.shifts > MOST_SHIFTS {
             F::splat(simd, 0.0).store_slice(&mut spare[..F::LEN]);
-            walk.pick::<S, F>(simd, self, end - first, &mut spare[lead..]);
+            cursor.pick::<S, F>(simd, self, end - first, &mut spare[lead..]);
             F::splat(simd, 0.0).store_slice(&mut spare[lead + end - first..][..F::LEN]);
             for (target, values) in targets.zip(spare.chunks_exact(F::LEN)) {
                 take(target, F::load(simd, values));
             }
             return;
         }
-        let walk = Walk { address: address - lead as i64 * step, ..walk };
+        let cursor = Cursor { address: address - lead as i64 * step, ..cursor };
         match (self.is_transpose, self.shifts) {
-            (false, ..=3) => walk.shift::<S, F, T, 3, false>(simd, targets, take),
-            (false, _) => walk.shift::<S, F, T, 4, false>(simd, targets, take),
-            (true, ..=3) => walk.shift::<S, F, T, 3, true>(simd, targets, take),
-            (true, _) => walk.shift::<S, F, T, 4, true>(simd, targets, take),
+            (false, ..=3) => cursor.shift::<S, F, T, 3, false>(simd, targets, take),
+            (false, _) => cursor.shift::<S, F, T, 4, false>(simd, targets, take),
+            (true, ..=3) => cursor.shift::<S, F, T, 3, true>(simd, targets, take),
+            (true, _) => cursor.shift::<S, F, T, 4, true>(simd, targets, take),
         }
     }
 }
 
-/// One pillar's way through its inputs.
-struct Walk<'a> {
+/// A position in one pillar's inputs, and the step from one output to the next.
+struct Cursor<'a> {
     input: &'a [f32],
     address: i64,
     step: i64,
     slope: f32,
 }
 
-impl Walk<'_> {
+impl Cursor<'_> {
     #[inline(always)]
     fn shift<S: Simd, F: Floats<S>, T, const SHIFTS: usize, const IS_TRANSPOSE: bool>(
         self,
@@ -149,7 +148,7 @@ impl Walk<'_> {
         take: impl Fn(T, F),
     ) {
         let Self { input, address, step, slope } = self;
-        // The lane that is furthest behind its own input places the window.
+        // Lanes drift away from their own inputs, so the window starts at the one that lags most.
         let (drift, advance) = (step - ONE, F::LEN as i64 * step);
         let lag = drift.min(0) * (F::LEN as i64 - 1);
         let mut address = address + lag;
@@ -173,7 +172,7 @@ impl Walk<'_> {
                     total = weight.max(zero).mul_add(F::load(simd, &window[shift..]), total);
                 }
             } else {
-                // From the second input, along the lines to its neighbours.
+                // Linear interpolation, written as the second input plus the slopes on either side of it.
                 let (place, middle) = (fraction.mul_add(UNIT, ahead), F::load(simd, &window[1..]));
                 let (before, after) = (F::load(simd, window), F::load(simd, &window[2..]));
                 total = place.min(zero).mul_add(middle - before, middle);

@@ -1,6 +1,6 @@
 //! Row-action sweeps over a cone's matrix on the CPU.
 //!
-//! The columns of a comb share no pillar of voxels, so each task takes one and goes through its
+//! The columns of a set share no pillar of voxels, so each task takes one and goes through its
 //! rows alone.
 
 use crate::backend::cpu::Cpu;
@@ -8,8 +8,8 @@ use crate::backend::cpu::lanes::Lanes;
 use crate::backend::cpu::scratch::PerThread;
 use crate::backend::formula::Value;
 use crate::operator::projector::geometry::Cone;
+use crate::operator::projector::ray_sums::{RaySet, RaySums};
 use crate::operator::projector::view::{FRACTION_BITS, ONE};
-use crate::operator::projector::{Comb, RaySums};
 use crate::operator::row_action::{RowRule, RowSums, Sweep};
 use rayon::prelude::*;
 use std::sync::Arc;
@@ -18,12 +18,12 @@ use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 /// Rows of the detector that are applied together. They are too far apart to share a voxel.
 const LANES: usize = 8;
 
-pub(crate) struct ConeSweep {
+pub(super) struct ConeSweep {
     model: Arc<RaySums>,
     cone: Cone,
     rule: RowRule,
     relax: f32,
-    combs: Vec<Comb>,
+    ray_sets: Vec<RaySet>,
     /// The bits of the unknowns, with z innermost. Relaxed atomics are plain loads and stores.
     voxels: Vec<AtomicU32>,
     scratch: PerThread<(Vec<Crossed>, Vec<Entries>)>,
@@ -33,7 +33,7 @@ pub(crate) struct ConeSweep {
 struct Crossed {
     start: usize,
     weight: f32,
-    /// The slices that the rays climb there, from one row to the next.
+    /// How many slices apart the rays of neighbouring rows are at this pillar.
     step: f32,
 }
 
@@ -49,7 +49,7 @@ impl ConeSweep {
     pub fn new(model: Arc<RaySums>, cone: Cone, rule: RowRule, relax: f32) -> Self {
         let most = 2 * model.grid[0].max(model.grid[1]);
         Self {
-            combs: model.combs(),
+            ray_sets: model.ray_sets(),
             voxels: (0..model.unknowns()).map(|_| AtomicU32::new(0)).collect(),
             scratch: PerThread::new(|| (Vec::with_capacity(most), Vec::with_capacity(2 * most))),
             model,
@@ -81,7 +81,7 @@ impl ConeSweep {
         }
     }
 
-    /// `rows` may run past the detector.
+    /// Applies the rays of one column in these rows. Rows past the detector are skipped.
     fn apply_rays(
         &self,
         (view, column): (usize, usize),
@@ -99,7 +99,7 @@ impl ConeSweep {
         let mut sums = RowSums { product: zero, norm_squared: zero, peak: zero };
         entries.clear();
         for &Crossed { start, weight, step } in crossed.iter() {
-            // Shifted by two, so that truncation rounds down wherever it matters.
+            // Adding two keeps every height near the volume positive, so truncation rounds down.
             let z = (heights * Lanes::constant(step)
                 + Lanes::constant(cone.center_slice as f32 + 2.0))
             .max(zero);
@@ -148,16 +148,16 @@ impl Sweep<Cpu> for ConeSweep {
                 .zip(values)
                 .for_each(|(voxel, value)| *voxel.get_mut() = value.to_bits());
         });
-        for comb in &self.combs {
-            (0..comb.count).into_par_iter().for_each(|tooth| {
+        for ray_set in &self.ray_sets {
+            (0..ray_set.count).into_par_iter().for_each(|index| {
                 let (column, scratch) =
-                    (comb.first_column + tooth * comb.spacing, &mut *self.scratch.get());
-                self.find_pillars(comb.view, column, &mut scratch.0);
+                    (ray_set.first_column + index * ray_set.spacing, &mut *self.scratch.get());
+                self.find_pillars(ray_set.view, column, &mut scratch.0);
                 for first in
                     (0..spacing).flat_map(|row| (row..self.cone.rows).step_by(LANES * spacing))
                 {
                     let rows = std::array::from_fn(|lane| first + lane * spacing);
-                    self.apply_rays((comb.view, column), rows, data, scratch);
+                    self.apply_rays((ray_set.view, column), rows, data, scratch);
                 }
             });
         }

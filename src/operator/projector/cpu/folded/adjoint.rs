@@ -1,13 +1,13 @@
-//! The folded back projection. The weights are those of the plain kernel, and are found for a run
+//! The folded back projection. The weights are those of the slice kernel, and are found for a run
 //! of pixels at once. Each pixel then adds two columns of all four views in one step.
 
-use super::Copies;
+use super::copies::{Copies, Quad};
 use super::orbits::{FOLDS, Orbits};
-use crate::backend::cpu::simd::{Floats, Isa, Kernel};
-use crate::operator::projector::cpu::adjoint::split;
-use crate::operator::projector::geometry::Beam;
+use crate::backend::cpu::simd::{Floats, Kernel};
+use crate::operator::projector::cpu::slice::adjoint::split;
+use crate::operator::projector::kernel::{Request, cached};
+use crate::operator::projector::ray_sums::{Footprint, RaySums};
 use crate::operator::projector::view::View;
-use crate::operator::projector::{Footprint, RaySums};
 use fearless_simd::prelude::*;
 use fearless_simd::{f32x4, f32x8, f64x4, i32x8};
 use rayon::prelude::*;
@@ -17,7 +17,7 @@ const TILE: usize = 32;
 const RUN: usize = 8;
 /// Orbits whose windows are in cache together.
 const ORBITS: usize = 10;
-/// The most columns that a tile may see. A byte then indexes them, and needs no check.
+/// The most columns that a tile may see. A byte can index them, so no bounds check is needed.
 const WINDOW: usize = 256;
 /// The most pairs of columns that a pixel may touch.
 const MOST_PAIRS: usize = 3;
@@ -36,17 +36,17 @@ pub(super) struct Tiles {
 
 /// One orbit as a tile sees it, with pixels counted from the tile's corner.
 #[derive(Clone, Copy, Default)]
-struct Sight {
+struct TileView {
     /// The column at which its window begins, and the window's length.
     first: isize,
     len: usize,
     pairs: usize,
-    /// Of the plane that is zero along the ray to that column.
+    /// The coefficients of the plane that is zero along the ray to the window's first column.
     offset: [f32; 3],
     depth: [f32; 3],
 }
 
-impl Sight {
+impl TileView {
     #[inline(always)]
     fn new(view: &View, footprint: Footprint, [x, y]: [f64; 2]) -> Self {
         let (mut low, mut high, mut nearest) = (f64::INFINITY, f64::NEG_INFINITY, f64::INFINITY);
@@ -65,7 +65,7 @@ impl Sight {
             Footprint::Joseph => ((reach - 1e-9).ceil() as usize).max(1),
             Footprint::Linear => 1,
         };
-        // A little room on each side takes up rounding.
+        // The window has a little room on each side, to allow for rounding.
         let first = (low - 0.01).floor() - (pairs as f64 - 1.0);
         let plane = view.plane(first);
         Self {
@@ -86,27 +86,26 @@ impl Tiles {
         let corners =
             || starts(model.grid[0]).flat_map(|y| starts(model.grid[1]).map(move |x| [x, y]));
         // Every tile of a parallel beam sees as much as any other.
-        let count = if model.geometry.beam == Beam::Parallel { 1 } else { usize::MAX };
+        let count = if model.geometry.is_parallel() { 1 } else { usize::MAX };
         let widest = |orbit| {
-            let sights = corners().take(count).map(|corner| {
-                Sight::new(&model.views[orbits.first(orbit)], Footprint::Joseph, corner)
+            let views = corners().take(count).map(|corner| {
+                TileView::new(&model.views[orbits.first(orbit)], Footprint::Joseph, corner)
             });
-            sights
-                .map(|sight| if sight.pairs <= MOST_PAIRS { sight.len + 2 } else { usize::MAX })
-                .max()
+            views.map(|view| if view.pairs <= MOST_PAIRS { view.len + 2 } else { usize::MAX }).max()
         };
         let margin = (0..orbits.views.len()).into_par_iter().map(widest).max()??;
         (margin <= WINDOW).then(|| Self { margin, gains: OnceLock::new() })
     }
 
+    /// Copies the sinogram into [`Pair`]s, with each ray's gain applied.
     pub fn pair_up(
         &self,
-        model: &RaySums,
+        request: Request,
         orbits: &Orbits,
-        footprint: Footprint,
         sinogram: &[f32],
         pairs: &mut Vec<Pair>,
     ) {
+        let Request { model, footprint, .. } = request;
         let (columns, stride) = (model.columns, model.columns + 2 * self.margin);
         if pairs.is_empty() {
             *pairs = bytemuck::zeroed_vec(orbits.views.len() * stride + WINDOW + 2 * MOST_PAIRS);
@@ -114,7 +113,7 @@ impl Tiles {
         let gains = (footprint == Footprint::Joseph).then(|| {
             let gain =
                 |index: usize| model.views[orbits.first(index / columns)].gain(index % columns);
-            super::super::cached(&self.gains, || {
+            cached(&self.gains, || {
                 (0..orbits.views.len() * columns).into_par_iter().map(gain).collect()
             })
         });
@@ -142,25 +141,16 @@ impl Tiles {
 
     pub fn back_project(
         &self,
-        model: &RaySums,
+        request: Request,
         orbits: &Orbits,
-        isa: Isa,
-        footprint: Footprint,
         pairs: &[Pair],
         copies: &mut Copies,
     ) {
-        let stride = copies.stride;
+        let Request { model, isa, footprint, .. } = request;
+        let (stride, margin) = (copies.stride, self.margin);
         copies.quads.par_chunks_mut(TILE * stride).enumerate().for_each(|(band, rows)| {
-            isa.run(Band {
-                model,
-                orbits,
-                footprint,
-                margin: self.margin,
-                pairs,
-                top: band * TILE,
-                rows,
-                stride,
-            });
+            let top = band * TILE;
+            isa.run(Band { model, orbits, footprint, margin, pairs, top, rows, stride });
         });
     }
 }
@@ -173,7 +163,7 @@ struct Band<'a> {
     margin: usize,
     pairs: &'a [Pair],
     top: usize,
-    rows: &'a mut [super::Quad],
+    rows: &'a mut [Quad],
     stride: usize,
 }
 
@@ -207,7 +197,7 @@ impl Taps {
     }
 }
 
-impl Sight {
+impl TileView {
     /// The column on which each pixel of a run lands, its fraction, and the pixel's depth.
     #[inline(always)]
     fn land<S: Simd, const PARALLEL: bool>(
@@ -230,7 +220,7 @@ impl Sight {
         (places, fraction, depth)
     }
 
-    /// Of the rays to these columns, which pass the pixels at these distances.
+    /// The weights of the rays to these columns, which pass the pixels at these distances.
     #[inline(always)]
     fn weight<S: Simd, const PARALLEL: bool>(
         &self,
@@ -249,7 +239,7 @@ impl Sight {
         (along_x.abs().max(along_y.abs()) - distances).max(0.0)
     }
 
-    /// Fills one of `taps` for each pair, with the runs of one row.
+    /// Computes the weights of row `y` of the tile, into one element of `taps` for each pair.
     #[inline(always)]
     fn weigh<S: Simd, const PARALLEL: bool>(
         &self,
@@ -304,29 +294,28 @@ impl Band<'_> {
             let (mut sums, runs) = ([[[0.0; FOLDS]; TILE]; TILE], (width - left).div_ceil(RUN));
             let wanted = if model.needs_square([top, left], TILE) { orbits.views.len() } else { 0 };
             for first in (0..wanted).step_by(ORBITS) {
-                let (mut sights, mut windows) =
-                    ([Sight::default(); ORBITS], [nothing; ORBITS * MOST_PAIRS]);
+                let (mut views, mut windows) =
+                    ([TileView::default(); ORBITS], [nothing; ORBITS * MOST_PAIRS]);
                 let (mut seen, mut count) = (0, 0);
                 for orbit in first..orbits.views.len().min(first + ORBITS) {
-                    let sight = Sight::new(
+                    let view = TileView::new(
                         &model.views[orbits.first(orbit)],
                         footprint,
                         [left as f64, top as f64],
                     );
-                    if sight.first < model.columns as isize && sight.first + sight.len as isize > 0
-                    {
+                    if view.first < model.columns as isize && view.first + view.len as isize > 0 {
                         let start = (orbit * (model.columns + 2 * margin) + margin)
-                            .wrapping_add_signed(sight.first);
-                        windows[count..][..sight.pairs]
+                            .wrapping_add_signed(view.first);
+                        windows[count..][..view.pairs]
                             .fill(pairs[start..].first_chunk().unwrap_or(nothing));
-                        (sights[seen], seen, count) = (sight, seen + 1, count + sight.pairs);
+                        (views[seen], seen, count) = (view, seen + 1, count + view.pairs);
                     }
                 }
                 for (y, sums) in sums[..rows.len() / stride].iter_mut().enumerate() {
                     let mut next = 0;
-                    for &sight in &sights[..seen] {
-                        sight.weigh::<S, PARALLEL>(simd, footprint, y as f32, &mut taps[next..]);
-                        next += sight.pairs;
+                    for &view in &views[..seen] {
+                        view.weigh::<S, PARALLEL>(simd, footprint, y as f32, &mut taps[next..]);
+                        next += view.pairs;
                     }
                     for (run, sums) in
                         sums.as_chunks_mut::<RUN>().0.iter_mut().enumerate().take(runs)
@@ -349,7 +338,7 @@ fn gather<S: Simd>(
     taps: &[[Taps; RUNS]],
     run: usize,
     windows: &[&[Pair; WINDOW]],
-    sums: &mut [super::Quad; RUN],
+    sums: &mut [Quad; RUN],
 ) {
     let mut totals = [f32x8::splat(simd, 0.0); RUN];
     for (taps, window) in taps.iter().map(|row| &row[run]).zip(windows) {
@@ -372,7 +361,7 @@ fn gather<S: Simd>(
 impl Kernel for Band<'_> {
     #[inline(always)]
     fn run<S: Simd, F: Floats<S>>(self, simd: S) {
-        if self.model.geometry.beam == Beam::Parallel {
+        if self.model.geometry.is_parallel() {
             self.fill::<S, true>(simd)
         } else {
             self.fill::<S, false>(simd)

@@ -1,7 +1,7 @@
 //! The folded forward projection: one ray after another walks the lines of the copies.
 
+use super::copies::{Copies, Quad};
 use super::orbits::{FOLDS, Orbits};
-use super::{Copies, Quad};
 use crate::backend::cpu::simd::{Floats, Isa, Kernel};
 use crate::operator::projector::RaySums;
 use crate::operator::projector::view::{FRACTION_BITS, ONE};
@@ -20,8 +20,8 @@ pub(super) struct Rays {
     rays: Vec<Ray>,
     columns: usize,
     longest_side: usize,
-    /// The place of each view's first ray, and its fold.
-    homes: Vec<(usize, usize)>,
+    /// For each view: the index of its first ray, and which of the four copies gives it.
+    places: Vec<(usize, usize)>,
     /// Whether any ray crosses rows, and whether any crosses columns.
     pub cross: [bool; 2],
 }
@@ -56,16 +56,16 @@ impl Rays {
         };
         let rays: Vec<_> =
             (0..count.next_multiple_of(ORBITS) * columns).into_par_iter().map(ray).collect();
-        let mut homes = vec![(0, 0); model.views.len()];
+        let mut places = vec![(0, 0); model.views.len()];
         for (orbit, views) in orbits.views.iter().enumerate() {
             for (fold, view) in (0..).zip(views).filter_map(|(fold, view)| Some((fold, (*view)?))) {
-                homes[view] = (orbit / ORBITS * columns * ORBITS + orbit % ORBITS, fold);
+                places[view] = (orbit / ORBITS * columns * ORBITS + orbit % ORBITS, fold);
             }
         }
         let cross = [false, true].map(|side| {
             rays.iter().any(|ray| ray.over_columns == side && ray.lines[0] < ray.lines[1])
         });
-        Self { rays, columns, longest_side: model.grid[0].max(model.grid[1]), homes, cross }
+        Self { rays, columns, longest_side: model.grid[0].max(model.grid[1]), places, cross }
     }
 
     pub fn project(
@@ -82,7 +82,7 @@ impl Rays {
                 sums.par_chunks_mut(COLUMNS * ORBITS).zip(self.rays.par_chunks(COLUMNS * ORBITS));
             tasks.for_each(|(sums, rays)| isa.run(Crossing { images, rays, top, sums }));
         }
-        sinogram.par_chunks_mut(self.columns).zip(&self.homes).for_each(
+        sinogram.par_chunks_mut(self.columns).zip(&self.places).for_each(
             |(view, &(first, fold))| {
                 view.iter_mut()
                     .zip(sums[first..].iter().step_by(ORBITS))
@@ -123,7 +123,7 @@ fn walk<S: Simd>(simd: S, ray: &Ray, copies: &Copies, first: usize, count: usize
     const CHAINS: usize = 4;
     let step = i64::from(ray.slope) + copies.stride as i64 * ONE;
     let mut address = ray.start + first as i64 * step;
-    // The complement of a fraction is one less the fraction.
+    // Flipping the bits of a fraction `f` gives `1 − f`, the weight of the pixel before the ray.
     let flip = i32x8::from_slice(simd, &[-1, -1, -1, -1, 0, 0, 0, 0]);
     let mut shares = i32x8::splat(simd, address as i32) ^ flip;
     let slopes = (i32x8::splat(simd, ray.slope) ^ flip) - flip;

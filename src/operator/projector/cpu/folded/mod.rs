@@ -1,107 +1,67 @@
-//! One slice of a regular scan, folded four times.
+//! One slice of a regular scan, with each weight shared among four views.
 //!
-//! A view of the turned or mirrored image is another view of the image. So four such copies lie
-//! interleaved, and each weight serves four views. A vector holds two neighbours of all four, which
-//! makes an interpolation one load and one multiplication, with no shuffle.
+//! A view of the turned or mirrored image equals another view of the image itself. Four views that
+//! are related in this way form an orbit. The kernel interleaves four such copies of the image, and
+//! computes one view of all four. A vector holds two neighbouring pixels of each copy, so an
+//! interpolation is one load and one multiplication, with no shuffle.
 
 mod adjoint;
+mod copies;
 mod forward;
 mod orbits;
 
-use crate::backend::cpu::simd::Isa;
-use crate::operator::projector::{Footprint, RaySums};
-use orbits::{FOLDS, Orbits, Symmetry};
-use rayon::prelude::*;
-use std::sync::OnceLock;
+use crate::operator::projector::RaySums;
+use crate::operator::projector::geometry::Geometry;
+use crate::operator::projector::kernel::{CpuKernel, ProjectorKernel, Request, StartRun, cached};
+use copies::{Copies, IndexMap, Quad, fill_lines};
+use orbits::Orbits;
+use std::sync::{Arc, OnceLock};
 
-/// One value of each copy.
-type Quad = [f32; FOLDS];
-
-/// With more orbits for each view than this, the plain kernels are as quick.
+/// With more orbits for each view than this, the kernel for single slices is as quick.
 const MOST_ORBITS: f64 = 0.36;
-/// The side of the squares in which an image is copied, so that a turned one stays in cache.
-const SQUARE: usize = 16;
 
-pub(crate) struct Folded {
+pub(crate) struct FoldedKernel;
+
+impl ProjectorKernel for FoldedKernel {
+    fn suits(&self, geometry: &Geometry) -> bool {
+        geometry.has_independent_rows()
+    }
+
+    fn scratch(&self, _: usize, _: usize) -> [f64; 2] {
+        [6.0, 2.0]
+    }
+
+    fn plan_cpu(&self, model: &RaySums) -> Option<StartRun> {
+        let tables = Arc::new(Tables::new(model)?);
+        Some(Box::new(move |_| {
+            let (images, sums, pairs) = Default::default();
+            Box::new(Folded { tables: tables.clone(), images, sums, pairs })
+        }))
+    }
+}
+
+#[cfg(feature = "_testing")]
+pub(crate) fn is_folded(model: &RaySums) -> bool {
+    Tables::new(model).is_some()
+}
+
+struct Tables {
     orbits: Orbits,
     forward: OnceLock<forward::Rays>,
     adjoint: adjoint::Tiles,
 }
 
-#[derive(Default)]
-pub(super) struct Workspace {
+struct Folded {
+    tables: Arc<Tables>,
     /// By rows, and by columns.
     images: [Copies; 2],
     sums: Vec<Quad>,
     pairs: Vec<adjoint::Pair>,
 }
 
-/// The copies of an image line by line, with a zero before and after each line.
-#[derive(Default)]
-struct Copies {
-    quads: Vec<Quad>,
-    stride: usize,
-}
-
-impl Copies {
-    /// An odd count of cache lines, so that a walk across lines uses every set of the cache.
-    fn stride(pixels: usize) -> usize {
-        ((pixels + 2).div_ceil(4) | 1) * 4
-    }
-
-    fn shape(&mut self, [lines, pixels]: [usize; 2]) {
-        self.stride = Self::stride(pixels);
-        if self.quads.is_empty() {
-            self.quads = bytemuck::zeroed_vec(lines * self.stride);
-        }
-    }
-}
-
-/// The index of a pixel as `start + line × across + pixel × along`.
-#[derive(Clone, Copy)]
-struct Walk {
-    start: isize,
-    across: isize,
-    along: isize,
-}
-
-impl Walk {
-    fn new(symmetry: Symmetry, grid: [usize; 2], stride: usize, by_columns: bool) -> Self {
-        let index = |place| {
-            let [row, column] = symmetry.place(place, grid);
-            row * stride as isize + column
-        };
-        let (start, down, right) = (index([0, 0]), index([1, 0]), index([0, 1]));
-        let (across, along) = if by_columns { (right, down) } else { (down, right) };
-        Self { start, across: across - start, along: along - start }
-    }
-
-    #[inline(always)]
-    fn at(self, line: usize, pixel: usize) -> usize {
-        (self.start + line as isize * self.across + pixel as isize * self.along) as usize
-    }
-}
-
-/// Sets each of the first `pixels` of every line, after `skipped` others, square by square.
-fn fill_lines<T: Send>(
-    lines: &mut [T],
-    stride: usize,
-    [skipped, pixels]: [usize; 2],
-    value: impl Fn(usize, usize) -> T + Sync,
-) {
-    lines.par_chunks_mut(SQUARE * stride).enumerate().for_each(|(band, lines)| {
-        for left in (0..pixels).step_by(SQUARE) {
-            for (line, values) in (band * SQUARE..).zip(lines.chunks_mut(stride)) {
-                let values = &mut values[skipped + left..skipped + pixels.min(left + SQUARE)];
-                (left..).zip(values).for_each(|(pixel, slot)| *slot = value(line, pixel));
-            }
-        }
-    });
-}
-
-impl Folded {
+impl Tables {
     /// `None` if too few views have partners, or if a pixel touches too many columns.
-    pub fn new(model: &RaySums) -> Option<Self> {
+    fn new(model: &RaySums) -> Option<Self> {
         let orbits = Orbits::new(&model.geometry)?;
         if orbits.views.len() as f64 > MOST_ORBITS * model.views.len() as f64 {
             return None;
@@ -112,27 +72,27 @@ impl Folded {
             forward: OnceLock::new(),
         })
     }
+}
 
-    pub(super) fn project(
-        &self,
-        model: &RaySums,
-        isa: Isa,
-        work: &mut Workspace,
-        image: &[f32],
-        sinogram: &mut [f32],
-    ) {
-        let (rays, [height, width]) =
-            (super::cached(&self.forward, || forward::Rays::new(model, &self.orbits)), model.grid);
+impl CpuKernel for Folded {
+    /// A subset of the views would break up the orbits.
+    fn takes(&self, request: Request, _: usize) -> usize {
+        usize::from(request.subset.count == 1)
+    }
+
+    fn needs_symmetric_outline(&self) -> bool {
+        true
+    }
+
+    fn project(&mut self, Request { model, isa, .. }: Request, image: &[f32], y: &mut [f32]) {
+        let (Tables { orbits, forward, .. }, [height, width]) = (&*self.tables, model.grid);
+        let rays = cached(forward, || forward::Rays::new(model, orbits));
         for by_columns in [false, true].into_iter().filter(|&side| rays.cross[usize::from(side)]) {
-            let (copies, size) = (
-                &mut work.images[usize::from(by_columns)],
-                if by_columns { [width, height] } else { model.grid },
-            );
+            let copies = &mut self.images[usize::from(by_columns)];
+            let size = if by_columns { [width, height] } else { model.grid };
             copies.shape(size);
-            let [a, b, c, d] = self
-                .orbits
-                .symmetries
-                .map(|symmetry| Walk::new(symmetry, model.grid, width, by_columns));
+            let [a, b, c, d] = (orbits.symmetries)
+                .map(|symmetry| IndexMap::new(symmetry, model.grid, width, by_columns));
             let quad = |line, pixel| {
                 [
                     image[a.at(line, pixel)],
@@ -143,26 +103,17 @@ impl Folded {
             };
             fill_lines(&mut copies.quads, copies.stride, [1, size[1]], quad);
         }
-        rays.project(isa, &work.images, &mut work.sums, sinogram);
+        rays.project(isa, &self.images, &mut self.sums, y);
     }
 
-    pub(super) fn back_project(
-        &self,
-        model: &RaySums,
-        isa: Isa,
-        footprint: Footprint,
-        work: &mut Workspace,
-        sinogram: &[f32],
-        image: &mut [f32],
-    ) {
-        let (Workspace { images: [copies, _], pairs, .. }, width) = (work, model.grid[1]);
+    fn back_project(&mut self, request: Request, y: &[f32], image: &mut [f32]) {
+        let (Tables { orbits, adjoint, .. }, model) = (&*self.tables, request.model);
+        let (copies, width) = (&mut self.images[0], model.grid[1]);
         copies.shape(model.grid);
-        self.adjoint.pair_up(model, &self.orbits, footprint, sinogram, pairs);
-        self.adjoint.back_project(model, &self.orbits, isa, footprint, pairs, copies);
-        let [a, b, c, d] = self
-            .orbits
-            .symmetries
-            .map(|symmetry| Walk::new(symmetry.inverse(), model.grid, copies.stride, false));
+        adjoint.pair_up(request, orbits, y, &mut self.pairs);
+        adjoint.back_project(request, orbits, &self.pairs, copies);
+        let [a, b, c, d] = (orbits.symmetries)
+            .map(|symmetry| IndexMap::new(symmetry.inverse(), model.grid, copies.stride, false));
         let quads = &copies.quads[1..];
         fill_lines(image, width, [0, width], |row, column| {
             (quads[a.at(row, column)][0] + quads[b.at(row, column)][1])

@@ -1,9 +1,9 @@
 //! Finding the views that a turn or a mirroring of the grid makes into one another.
 
-use crate::operator::projector::geometry::{Beam, Geometry};
+use crate::operator::projector::geometry::Geometry;
 use std::f64::consts::{FRAC_PI_2, TAU};
 
-/// Views that share their weights.
+/// How many views share their weights.
 pub(super) const FOLDS: usize = 4;
 /// How far apart in pixels the rays of two views that count as the same may lie.
 const TOLERANCE: f64 = 2e-6;
@@ -38,7 +38,7 @@ impl Symmetry {
 }
 
 pub(super) struct Orbits {
-    /// The first changes nothing.
+    /// The first is the identity.
     pub symmetries: [Symmetry; FOLDS],
     /// For each orbit, the view that each symmetry makes of its first, if the scan has that.
     pub views: Vec<[Option<usize>; FOLDS]>,
@@ -52,7 +52,7 @@ impl Orbits {
         let all = (1..8).map(|index| Symmetry { mirrors: index >= 4, turns: index % 4 }).filter(
             |symmetry| {
                 (symmetry.turns % 2 == 0 || height == width)
-                    && (!symmetry.mirrors || geometry.beam == Beam::Parallel)
+                    && (!symmetry.mirrors || geometry.is_parallel())
             },
         );
         let all: Vec<_> = all.collect();

@@ -4,10 +4,10 @@
 //! column `j`, where `n` is the steepness of that ray's plane and `L` is its step length. This is
 //! the forward weight, rearranged. Coordinates are relative to a tile, so `f32` is enough.
 
-use crate::backend::cpu::simd::{Floats, Isa, Kernel};
-use crate::operator::projector::geometry::Beam;
+use crate::backend::cpu::simd::{Floats, Kernel};
+use crate::operator::projector::kernel::Request;
+use crate::operator::projector::ray_sums::{Footprint, RaySums, Subset};
 use crate::operator::projector::view::{Plane, View};
-use crate::operator::projector::{Footprint, RaySums, Subset};
 use fearless_simd::prelude::*;
 use rayon::prelude::*;
 use std::ops::Range;
@@ -28,11 +28,6 @@ pub(super) struct Tables {
     steepness: Vec<f32>,
 }
 
-/// Room for a sinogram with margins.
-pub(super) fn padded_sinogram(model: &RaySums) -> Vec<f32> {
-    vec![0.0; model.views.len() * (model.columns + 2 * MARGIN)]
-}
-
 impl Tables {
     pub fn new(model: &RaySums, footprint: Footprint) -> Self {
         let (columns, stride) = (model.columns, model.columns + 2 * MARGIN);
@@ -41,7 +36,7 @@ impl Tables {
         gains.par_chunks_mut(columns).zip(views).for_each(|(gains, view)| {
             gains.iter_mut().enumerate().for_each(|(column, gain)| *gain = view.gain(column));
         });
-        let views = if model.geometry.beam == Beam::Parallel { &[] } else { views };
+        let views = if model.geometry.is_parallel() { &[] } else { views };
         let steepness = (views.iter())
             .flat_map(|view| {
                 (0..stride).map(|c| view.plane(c as f64 - MARGIN as f64).steepness() as f32)
@@ -50,15 +45,16 @@ impl Tables {
         Self { footprint, stride, gains, steepness }
     }
 
+    /// `padded` is working memory for the sinogram with its margins.
     pub fn back_project(
         &self,
-        model: &RaySums,
-        isa: Isa,
-        subset: Subset,
+        request: Request,
         sinogram: &[f32],
-        padded: &mut [f32],
+        padded: &mut Vec<f32>,
         image: &mut [f32],
     ) {
+        let Request { model, isa, subset, .. } = request;
+        padded.resize(model.views.len() * self.stride, 0.0);
         let views = padded.par_chunks_mut(self.stride).zip(sinogram.par_chunks(model.columns));
         views.enumerate().filter(|(view, _)| subset.holds(*view)).for_each(
             |(view, (padded, row))| {
@@ -103,12 +99,12 @@ const fn pixel_at(index: usize, lanes: usize) -> (usize, usize) {
     (block % (TILE / width) * width + lane % width, block / (TILE / width) * height + lane / width)
 }
 
-/// Where pixels lie, as the kernels need it.
+/// The coordinates of the pixels within a tile, block by block.
 struct Blocks<F> {
-    /// Each lane from the middle of its block.
+    /// Each lane's offset from the middle of its block.
     lane_x: F,
     lane_y: F,
-    /// The middle of each block from the middle of the tile.
+    /// The offset of each block's middle from the middle of the tile.
     middle_x: [f32; MAX_BLOCKS],
     middle_y: [f32; MAX_BLOCKS],
 }
@@ -116,7 +112,7 @@ struct Blocks<F> {
 const MAX_BLOCKS: usize = TILE_PIXELS / 4;
 const TILE_RADIUS: f64 = (TILE as f64 - 1.0) / 2.0;
 
-/// For one view: each block's window, and what its middle sees relative to that window.
+/// For one view: where each block's window of columns starts, and where its middle lands in it.
 struct Windows {
     start: [i32; MAX_BLOCKS],
     offset: [f32; MAX_BLOCKS],
@@ -131,7 +127,7 @@ struct TileView {
     depth: [f32; 3],
     /// The most columns that a pixel touches.
     taps: usize,
-    /// The most that a pixel lands from the middle of its block.
+    /// The most columns between where a pixel lands and where its block's middle does.
     spread: f32,
 }
 
@@ -179,7 +175,7 @@ impl TileView {
         })
     }
 
-    /// A pixel's first tap is at the floor of its column less this.
+    /// A pixel that lands on column `t` has its first tap at `floor(t − lead)`.
     #[inline(always)]
     fn lead(&self) -> f32 {
         self.taps as f32 / 2.0 - 1.0
@@ -311,7 +307,7 @@ impl TileView {
 
 /// The whole part and the fraction of numbers that are not negative.
 #[inline(always)]
-pub(super) fn split<S: Simd, F: Floats<S>>(numbers: F) -> (F::Ints, F) {
+pub(crate) fn split<S: Simd, F: Floats<S>>(numbers: F) -> (F::Ints, F) {
     let whole = F::Ints::truncate_from(numbers);
     (whole, numbers - F::float_from(whole))
 }
@@ -347,8 +343,8 @@ impl Kernel for Band<'_> {
     #[inline(always)]
     fn run<S: Simd, F: Floats<S>>(self, simd: S) {
         let Self { model, tables, subset, padded, top, rows } = self;
-        let (width, parallel) = (model.grid[1], model.geometry.beam == Beam::Parallel);
-        let linear = tables.footprint == Footprint::Linear;
+        let (width, parallel) = (model.grid[1], model.geometry.is_parallel());
+        let (columns, linear) = (model.columns, tables.footprint == Footprint::Linear);
         let (block_width, block_height) = block_size(F::LEN);
         let (half_x, half_y) = ((block_width - 1) as f32 / 2.0, (block_height - 1) as f32 / 2.0);
         let corner = |block: usize| pixel_at(block * F::LEN, F::LEN);
@@ -371,44 +367,26 @@ impl Kernel for Band<'_> {
                     (&model.views[number], &padded[number * tables.stride..][..tables.stride]);
                 match TileView::new(view, parallel, tables.footprint, [x, y], F::LEN) {
                     Some(seen) if parallel => {
-                        seen.place_windows::<S, F, true>(
-                            simd,
-                            &blocks,
-                            model.columns,
-                            &mut windows,
-                        );
+                        seen.place_windows::<S, F, true>(simd, &blocks, columns, &mut windows);
+                        let placed = (&blocks, &windows);
                         if linear {
-                            seen.add_interpolated::<S, F, true>(
-                                simd,
-                                (&blocks, &windows),
-                                values,
-                                &mut sums,
-                            );
+                            seen.add_interpolated::<S, F, true>(simd, placed, values, &mut sums);
                         } else {
                             seen.add_parallel(simd, &blocks, &windows, values, &mut sums);
                         }
                     }
                     Some(seen) => {
-                        seen.place_windows::<S, F, false>(
-                            simd,
-                            &blocks,
-                            model.columns,
-                            &mut windows,
-                        );
+                        seen.place_windows::<S, F, false>(simd, &blocks, columns, &mut windows);
+                        let placed = (&blocks, &windows);
                         if linear {
-                            seen.add_interpolated::<S, F, false>(
-                                simd,
-                                (&blocks, &windows),
-                                values,
-                                &mut sums,
-                            );
+                            seen.add_interpolated::<S, F, false>(simd, placed, values, &mut sums);
                             continue;
                         }
                         let rays = (values, &tables.steepness[number * tables.stride..]);
                         match seen.taps {
-                            2 => seen.add_fan(simd, (&blocks, &windows), rays, 2, &mut sums),
-                            3 => seen.add_fan(simd, (&blocks, &windows), rays, 3, &mut sums),
-                            taps => seen.add_fan(simd, (&blocks, &windows), rays, taps, &mut sums),
+                            2 => seen.add_fan(simd, placed, rays, 2, &mut sums),
+                            3 => seen.add_fan(simd, placed, rays, 3, &mut sums),
+                            taps => seen.add_fan(simd, placed, rays, taps, &mut sums),
                         }
                     }
                     None => {

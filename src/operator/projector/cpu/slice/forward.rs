@@ -3,8 +3,8 @@
 
 use crate::backend::cpu::simd::{Floats, Isa, Kernel};
 use crate::backend::cpu::transpose::transpose;
+use crate::operator::projector::ray_sums::{RaySums, Subset};
 use crate::operator::projector::view::{FRACTION_BITS, ONE, Ray, View};
-use crate::operator::projector::{RaySums, Subset};
 use fearless_simd::prelude::*;
 use rayon::prelude::*;
 use std::ops::Range;
@@ -76,7 +76,7 @@ struct Bundle {
     count: u8,
     over_columns: bool,
     lines: Range<u32>,
-    /// The start and slope of the ray that crosses each line first, and so places the window.
+    /// The start and slope of the lead ray: the one at the lowest position, where the window starts.
     start: i64,
     slope: i32,
 }
@@ -192,7 +192,7 @@ impl Kernel for CrossBand<'_> {
             let starts = F::Ints::from_slice(simd, &view.starts[column..][..F::LEN]);
             let mut positions = starts + slopes * first as i32;
 
-            // The lead ray's position, twice: as an address, and in every lane.
+            // The lead ray's position is kept as an address for the load, and in every lane for the shuffle.
             let step = i64::from(bundle.slope) + *stride as i64 * ONE;
             let mut address = bundle.start + MARGIN as i64 * ONE + first as i64 * step;
             let lead_slope = F::Ints::splat(simd, bundle.slope);

@@ -1,8 +1,8 @@
-//! What one view sees of a tile of pillars. The loops are over whole arrays, so that they are
-//! vectorised, and no kernel waits for a division.
+//! The weights of a tile of pillars in one view. They are computed ahead, in loops over whole
+//! arrays that the compiler vectorises, so that the inner loops never wait for a division.
 
+use crate::operator::projector::ray_sums::{Footprint, RaySums};
 use crate::operator::projector::view::View;
-use crate::operator::projector::{Footprint, RaySums};
 use std::ops::Range;
 
 /// The side of a tile of pillars, whose columns stay in cache.
@@ -13,7 +13,7 @@ pub(super) const PILLARS: usize = TILE * TILE;
 pub(super) struct Tile {
     x: [f64; PILLARS],
     y: [f64; PILLARS],
-    /// Of the part within the grid.
+    /// The height and width of the part within the grid.
     pub size: [usize; 2],
 }
 
@@ -28,9 +28,9 @@ impl Tile {
     }
 }
 
-pub(super) struct Sight {
+pub(super) struct TileWeights {
     pub depth: [f64; PILLARS],
-    /// One over that.
+    /// The reciprocal of the depth.
     pub nearness: [f64; PILLARS],
     /// The first column of each pillar.
     pub first: [i32; PILLARS],
@@ -62,13 +62,13 @@ pub(super) fn past(place: f64, count: usize) -> i32 {
     (fixed(within(place + 1.0, 0.0, count as f64), 32) >> 32) as i32
 }
 
-impl Sight {
+impl TileWeights {
     pub fn new(model: &RaySums) -> Self {
         let weights = Vec::with_capacity(model.columns);
         Self { depth: [0.0; PILLARS], nearness: [0.0; PILLARS], first: [0; PILLARS], weights }
     }
 
-    /// Those that the tile touches.
+    /// The columns that the tile touches.
     #[inline(always)]
     pub fn columns(&self) -> Range<usize> {
         let (low, high) = self
@@ -78,9 +78,15 @@ impl Sight {
         low as usize..high as usize + self.weights.len()
     }
 
-    /// Returns whether the view sees any of the tile. The weights are over [`View::gain`].
+    /// Returns whether the view sees any of the tile. The weights leave out [`View::gain`].
     #[inline(always)]
-    pub fn look(&mut self, view: &View, tile: &Tile, footprint: Footprint, columns: usize) -> bool {
+    pub fn compute(
+        &mut self,
+        view: &View,
+        tile: &Tile,
+        footprint: Footprint,
+        columns: usize,
+    ) -> bool {
         let (view, mut offsets, mut taps) = (*view, [0.0; PILLARS], 0);
         let (tilt, is_linear) = (view.depth.steepness(), footprint == Footprint::Linear);
         for (pillar, (&x, &y)) in tile.x.iter().zip(&tile.y).enumerate() {

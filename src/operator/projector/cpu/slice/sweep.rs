@@ -1,6 +1,6 @@
 //! Row-action sweeps over a projector's matrix on the CPU.
 //!
-//! A task walks a few rays of one comb side by side, so that they share cache lines and their
+//! A task walks a few rays of one set side by side, so that they share cache lines and their
 //! arithmetic fills a vector.
 
 use crate::backend::cpu::Cpu;
@@ -8,8 +8,8 @@ use crate::backend::cpu::lanes::Lanes;
 use crate::backend::cpu::scratch::PerThread;
 use crate::backend::cpu::simd::Isa;
 use crate::backend::formula::Value;
+use crate::operator::projector::ray_sums::{RaySet, RaySums};
 use crate::operator::projector::view::{FRACTION_BITS, ONE};
-use crate::operator::projector::{Comb, RaySums};
 use crate::operator::row_action::{RowRule, RowSums, Sweep};
 use rayon::prelude::*;
 use std::sync::Arc;
@@ -22,8 +22,8 @@ pub(super) struct RaySweep {
     isa: Isa,
     rule: RowRule,
     relax: f32,
-    combs: Vec<Comb>,
-    /// The bits of the unknowns. Rays of a comb never meet in a pixel, but the compiler cannot
+    ray_sets: Vec<RaySet>,
+    /// The bits of the unknowns. Rays of a set never meet in a pixel, but the compiler cannot
     /// know that; relaxed atomics are plain loads and stores.
     pixels: Vec<AtomicU32>,
     stride: usize,
@@ -44,7 +44,7 @@ impl RaySweep {
         // An odd count of cache lines, so that a walk down the rows uses every set of the cache.
         let stride = (width.div_ceil(16) | 1) * 16;
         Self {
-            combs: model.combs(),
+            ray_sets: model.ray_sets(),
             pixels: (0..height * stride).map(|_| AtomicU32::new(0)).collect(),
             entries: PerThread::new(|| Vec::with_capacity(2 * height.max(width))),
             model,
@@ -56,21 +56,21 @@ impl RaySweep {
     }
 
     #[inline(always)]
-    fn apply_rays(&self, comb: &Comb, first: usize, data: &[f32], entries: &mut Vec<Entries>) {
+    fn apply_rays(&self, ray_set: &RaySet, first: usize, data: &[f32], entries: &mut Vec<Entries>) {
         let (mut datum, mut lengths) = (Lanes::zero(), Lanes::zero());
         let (mut starts, mut slopes) = ([0i64; LANES], [0i64; LANES]);
         let [mut line_counts, mut pixel_counts, mut line_strides, mut pixel_strides] =
             [[0u32; LANES]; 4];
         let (mut top, mut end) = (usize::MAX, 0);
-        for lane in 0..LANES.min(comb.count - first) {
-            let column = comb.first_column + (first + lane) * comb.spacing;
-            let ray = self.model.views[comb.view].ray(column);
+        for lane in 0..LANES.min(ray_set.count - first) {
+            let column = ray_set.first_column + (first + lane) * ray_set.spacing;
+            let ray = self.model.views[ray_set.view].ray(column);
             let lines = ray.lines(self.model.grid);
             if lines.is_empty() {
                 continue;
             }
             (top, end) = (top.min(lines.start), end.max(lines.end));
-            datum.0[lane] = data[comb.view * self.model.columns + column];
+            datum.0[lane] = data[ray_set.view * self.model.columns + column];
             (starts[lane], slopes[lane], lengths.0[lane]) = (ray.start, ray.slope, ray.length);
             let (lines, pixels) = ray.extent(self.model.grid);
             (line_counts[lane], pixel_counts[lane]) = (lines as u32, pixels as u32);
@@ -130,7 +130,7 @@ impl RaySweep {
         for entry in entries.iter() {
             let updated = self.rule.update(entry.values, entry.weights, gain);
             for lane in 0..LANES {
-                // An entry of zero may name a pixel that another ray is changing.
+                // An entry with no weight is not stored, since another ray may own its pixel.
                 if entry.weights.0[lane] != 0.0 {
                     self.pixels[entry.pixels[lane] as usize]
                         .store(updated.0[lane].to_bits(), Relaxed);
@@ -146,12 +146,12 @@ impl Sweep<Cpu> for RaySweep {
         for (row, pixels) in x.chunks(width).zip(self.pixels.chunks_mut(self.stride)) {
             row.iter().zip(pixels).for_each(|(value, pixel)| *pixel.get_mut() = value.to_bits());
         }
-        for comb in &self.combs {
-            (0..comb.count.div_ceil(LANES)).into_par_iter().for_each(|task| {
+        for ray_set in &self.ray_sets {
+            (0..ray_set.count.div_ceil(LANES)).into_par_iter().for_each(|task| {
                 let entries = &mut *self.entries.get();
                 self.isa.vectorize(
                     #[inline(always)]
-                    || self.apply_rays(comb, task * LANES, data, entries),
+                    || self.apply_rays(ray_set, task * LANES, data, entries),
                 );
             });
         }
