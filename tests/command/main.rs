@@ -9,7 +9,6 @@ mod formats;
 mod interface;
 mod jobs;
 mod large;
-mod layers;
 mod linear;
 mod manual;
 #[path = "../common/needs.rs"]
