@@ -4,7 +4,7 @@ use super::grid::{self, Grid};
 use super::region::{self, Region, Runs};
 use super::sample::Endian;
 use super::{Format, Sample, damaged, unreadable};
-use crate::base::Result;
+use crate::base::{Finding, Result};
 use rayon::prelude::*;
 use std::fs::File;
 use std::io;
@@ -114,10 +114,12 @@ impl Input {
 
     /// A warning if the file goes on after an array that should end it, as it does when its header
     /// has the wrong shape or type.
-    pub fn surplus(&self, offset: u64, array: &Grid) -> Option<String> {
+    pub fn surplus(&self, offset: u64, array: &Grid) -> Option<Finding> {
         let len = array.shape.iter().product::<usize>() * array.sample.size();
         let surplus = self.len.checked_sub(offset + len as u64).filter(|&surplus| surplus > 0)?;
-        Some(format!("it has {surplus} bytes more than its header describes, which were left out"))
+        let cause =
+            format!("it has {surplus} bytes more than its header describes, which were left out");
+        Some(Finding::warning("surplus-bytes", cause, "check the shape and type in its header"))
     }
 
     /// Reads a region of a row-major array that begins at `offset`.

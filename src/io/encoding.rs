@@ -2,7 +2,7 @@
 
 use super::sample::BATCH;
 use super::{Format, Loaded, Metadata, PixelSize, Sample, Source};
-use crate::base::{Error, Result};
+use crate::base::{Error, Finding, Findings, Result};
 use rayon::prelude::*;
 
 /// How an array is written: the type and scale of its numbers, and what goes with them.
@@ -46,6 +46,8 @@ pub struct Written {
     pub clipped: usize,
     /// Whatever else was lost or changed.
     pub warnings: Vec<String>,
+    /// The same, each with a code, a severity and a remedy.
+    pub findings: Vec<Finding>,
 }
 
 fn unit_window([low, high]: [f64; 2]) -> Option<[f64; 2]> {
@@ -143,7 +145,7 @@ impl Encoding {
         Ok(metadata)
     }
 
-    pub(super) fn levels(&self, format: Format, warnings: &mut Vec<String>) -> Result<Levels> {
+    pub(super) fn levels(&self, format: Format, findings: &mut Findings) -> Result<Levels> {
         let origin = self.origin.as_ref().map(|&(sample, _)| sample);
         let (sample, as_they_are) = match (self.sample, origin.filter(|_| self.keeps_sample)) {
             // Going from 8 bits to 16 is a change of a picture's depth, in which white stays white.
@@ -158,7 +160,8 @@ impl Encoding {
                 let sample = exact.or_else(|| choices.find(|sample| sample.holds(origin)));
                 let sample = sample.unwrap_or(Sample::F32);
                 if sample != origin {
-                    warnings.push(format!("{format} has no {origin}, so it holds {sample}"));
+                    let cause = format!("{format} has no {origin}, so it holds {sample}");
+                    findings.push(Finding::note("sample-changed", cause, "write .npy to keep it"));
                 }
                 (sample, true)
             }

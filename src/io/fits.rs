@@ -6,7 +6,7 @@ use super::grid::Grid;
 use super::layout::{Header, Layout, ascii};
 use super::sample::{Endian, Kind};
 use super::{Format, PixelSize, Sample, Source, damaged, first_few, limits, missing_codec, region};
-use crate::base::Result;
+use crate::base::{Finding, Findings, Result};
 use std::collections::{HashMap, HashSet};
 
 const BLOCK: usize = 2880;
@@ -199,13 +199,13 @@ pub(super) fn entries(input: &Input) -> Result<Vec<Entry>> {
 }
 
 pub(super) fn open(input: &Input, name: Option<&str>) -> Result<Source> {
-    let (units, mut warnings) = (units(input)?, Vec::new());
+    let (units, mut findings) = (units(input)?, Findings::default());
     let images = images(&units);
     let name = match name {
         Some(name) => name,
         None if units[0].is_image() && images.len() > 1 => {
-            let others = first_few(&images[1..]);
-            warnings.push(format!("its primary image was read; FILE:NAME reads one of: {others}"));
+            let remedy = format!("FILE:NAME reads one of: {}", first_few(&images[1..]));
+            findings.push(Finding::note("other-arrays", "its primary image was read", remedy));
             "0"
         }
         None => contents::only(&images)?,
@@ -236,7 +236,7 @@ pub(super) fn open(input: &Input, name: Option<&str>) -> Result<Source> {
     let inherited = units[0].cards.iter().filter(|card| inherits && !own.contains(keyword(card)));
     source.metadata.fits_cards =
         inherited.chain(&unit.cards).filter(|c| !is_storage(c)).cloned().collect();
-    Ok(Source { warnings, ..source })
+    Ok(Source { findings, ..source })
 }
 
 pub(super) fn layout(header: &Header) -> Layout {

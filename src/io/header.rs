@@ -1,7 +1,7 @@
 //! Finding where a table's rows begin, and what its columns are called.
 
 use super::text::{self, GAPS, is_blank, is_heading, is_number, split, without_comment};
-use crate::base::{Error, Result};
+use crate::base::{Error, Findings, Result};
 
 /// A comma comes late because it may mark decimals, and blanks last because they may pad any.
 const SEPARATORS: [char; 5] = [';', '|', '\t', ',', ' '];
@@ -24,7 +24,7 @@ pub(super) struct Found<'a> {
     pub decimal: char,
 }
 
-pub(super) fn find<'a>(lines: &[Line<'a>], warnings: &mut Vec<String>) -> Result<Found<'a>> {
+pub(super) fn find<'a>(lines: &[Line<'a>], findings: &mut Findings) -> Result<Found<'a>> {
     // NIST's files have pages of prose and numbers above this line.
     let is_label = |line: &Line| line.raw.starts_with("Data:") && names(line.raw, ' ').is_some();
     let is_nist = lines[0].text.trim().starts_with("NIST");
@@ -45,13 +45,13 @@ pub(super) fn find<'a>(lines: &[Line<'a>], warnings: &mut Vec<String>) -> Result
         ));
     }
     if let Some((separator, (_, names))) = titled {
-        let (_, decimal) = text::decimal_mark(&bare, separator, None, warnings)?;
+        let (_, decimal) = text::decimal_mark(&bare, separator, None, findings)?;
         return Ok(Found { names: Some(names), rows, separator, decimal });
     }
     let above = || lines.iter().take_while(|line| line.number < rows[0].0).map(|line| line.raw);
     let heading = above().filter(|line| line.contains(char::is_alphabetic)).last();
     let (separator, decimal) =
-        text::decimal_mark(&bare, text::separator(&bare), heading, warnings)?;
+        text::decimal_mark(&bare, text::separator(&bare), heading, findings)?;
     let count = split(bare[0].1.trim_end().trim_end_matches(';'), separator).len();
     let fitting = |line: &str| {
         let line = line.trim_start().trim_start_matches(['#', '%', '/']);
@@ -64,11 +64,7 @@ pub(super) fn find<'a>(lines: &[Line<'a>], warnings: &mut Vec<String>) -> Result
     let has_digits = |line: &Line| line.text.contains(|c: char| c.is_ascii_digit());
     for line in filled[..first].iter().filter(|line| fitting(line.raw).is_none()) {
         if names.is_none() || has_digits(line) {
-            warnings.push(format!(
-                "line {}, '{:.40}', was taken for a title",
-                line.number,
-                line.raw.trim()
-            ));
+            findings.push(text::taken_for_title(line.number, line.raw));
         }
     }
     Ok(Found { names, rows, separator, decimal })

@@ -6,7 +6,7 @@ use super::grid::{self, Grid};
 use super::limits::{self, Listing};
 use super::sample::Endian;
 use super::{Format, Sample, Source, damaged, hdf5, region};
-use crate::base::{Error, Matrix, Result, memory};
+use crate::base::{Error, Findings, Matrix, Result, memory};
 use flate2::bufread::ZlibDecoder;
 use std::io::Read;
 use std::path::Path;
@@ -309,13 +309,13 @@ pub(super) fn open(path: &Path, input: &Input, name: Option<&str>) -> Result<Sou
         let (file, group) = (hdf5::File::open(path)?, group_of(&name));
         if let Some(shape) = sparse_shape(&file, &group) {
             // A matrix of zeros has neither rows nor entries.
-            let mut warnings = Vec::new();
+            let mut findings = Findings::default();
             let mut part = |part: &str| {
                 file.dataset(&format!("{group}/{part}"))?
-                    .map_or(Ok(Vec::new()), |part| part.values(&mut warnings))
+                    .map_or(Ok(Vec::new()), |part| part.values(&mut findings))
             };
             let source = sparse(&shape, [part("ir")?, part("jc")?, part("data")?])?;
-            found = Some(Source { warnings, ..source });
+            found = Some(Source { findings, ..source });
         } else if let Some(dataset) = dataset(&file, &name)? {
             let source = dataset.source()?.viewed(Grid::transposed);
             let is_logical = dataset.text("MATLAB_class").is_some_and(|class| class == "logical");

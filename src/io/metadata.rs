@@ -1,6 +1,7 @@
 //! What a file says about its numbers.
 
 use super::grid::Grid;
+use crate::base::Finding;
 use std::fmt;
 
 /// The distance between neighbouring samples.
@@ -110,6 +111,13 @@ pub(super) struct Alpha {
     pub plane: Grid,
     /// Whether the colours are already multiplied by it.
     pub premultiplied: bool,
+}
+
+impl Alpha {
+    pub fn left_out(way: &str) -> Finding {
+        let remedy = format!("{way} to keep it");
+        Finding::note("opacity-left-out", "the alpha channel was left out", remedy)
+    }
 }
 
 impl fmt::Debug for Alpha {

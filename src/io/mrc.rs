@@ -4,7 +4,7 @@ use super::disk::{self, Input};
 use super::layout::{Header, Layout};
 use super::sample::{BATCH, Endian};
 use super::{Format, PixelSize, Sample, Source, damaged};
-use crate::base::{Error, Result};
+use crate::base::{Error, Finding, Findings, Result};
 use rayon::prelude::*;
 use std::fs::File;
 
@@ -47,7 +47,7 @@ impl Fields {
     }
 
     /// Mode 0 was unsigned in much software before the standard made it signed.
-    fn byte_type(&self, warnings: &mut Vec<String>) -> Sample {
+    fn byte_type(&self, findings: &mut Findings) -> Sample {
         if self.int(IMOD_STAMP) == 1_146_047_817 {
             return if self.int(IMOD_STAMP + 1) & 1 == 1 { Sample::I8 } else { Sample::U8 };
         }
@@ -56,8 +56,12 @@ impl Fields {
             return Sample::U8;
         }
         if min >= max && self.int(VERSION) < 20140 {
-            warnings
-                .push("it does not say whether its bytes are signed, and they were read so".into());
+            let cause = "it does not say whether its bytes are signed, and they were read so";
+            findings.push(Finding::warning(
+                "sign-guessed",
+                cause,
+                "if in doubt, save it in mode 2",
+            ));
         }
         Sample::I8
     }
@@ -69,11 +73,11 @@ pub(super) fn open(input: &Input) -> Result<Source> {
     if (fields.int(MODE) | fields.int(AXIS_ORDER)) as u32 > 0xffff {
         fields.order = Endian::Big;
     }
-    let (mode, mut warnings) = (fields.int(MODE), Vec::new());
+    let (mode, mut findings) = (fields.int(MODE), Findings::default());
     let unsupported =
         |what| Error::file(format!("it holds {what} (mode {mode}); save it in mode 2"));
     let sample = match MODES.iter().find(|known| known.0 == mode) {
-        Some((0, _)) => fields.byte_type(&mut warnings),
+        Some((0, _)) => fields.byte_type(&mut findings),
         Some(&(_, sample)) => sample,
         None if matches!(mode, 3 | 4) => return Err(unsupported("complex numbers")),
         None if mode == 16 => return Err(unsupported("colour")),
@@ -91,7 +95,7 @@ pub(super) fn open(input: &Input) -> Result<Source> {
     };
     let offset = (HEADER_LEN + count(EXTENDED_LEN)?) as u64;
     let mut source = Source::new(Format::Mrc, input.grid(offset, &shape, sample, fields.order)?);
-    warnings.extend(input.surplus(offset, &source.grid));
+    findings.extend(input.surplus(offset, &source.grid));
 
     // The axes of space along which columns, rows and sections run.
     let mut axes = [0, 1, 2].map(|axis| (fields.int(AXIS_ORDER + axis) as usize).wrapping_sub(1));
@@ -100,7 +104,12 @@ pub(super) fn open(input: &Input) -> Result<Source> {
     }
     if axes != [0, 1, 2] {
         let letters: String = axes.iter().rev().map(|&axis| ['X', 'Y', 'Z'][axis]).collect();
-        warnings.push(format!("its axes are stored as {letters}, not ZYX, and were left so"));
+        let cause = format!("its axes are stored as {letters}, not ZYX, and were left so");
+        findings.push(Finding::warning(
+            "axes-as-stored",
+            cause,
+            "save it as ZYX if the order matters",
+        ));
         source.metadata.axes = (shape.len() == 3).then_some(letters);
     }
     let [x, y, z] =
@@ -110,7 +119,7 @@ pub(super) fn open(input: &Input) -> Result<Source> {
         source.metadata.pixel_size =
             PixelSize::stated(x, y, (shape.len() > 2).then_some(z), "angstrom");
     }
-    Ok(Source { warnings, ..source })
+    Ok(Source { findings, ..source })
 }
 
 fn set<const N: usize>(head: &mut [u8], word: usize, words: [[u8; 4]; N]) {

@@ -6,7 +6,7 @@ use super::grid::{self, Grid};
 use super::layout::{Header, Layout};
 use super::sample::{Endian, Kind};
 use super::{Format, Sample, Source, damaged, limits, missing_codec, region};
-use crate::base::{Error, Result};
+use crate::base::{Error, Finding, Findings, Result};
 use npyz::{DType, Endianness, NpyHeader, Order, TypeChar};
 use std::fs::File;
 use std::io::{BufReader, Read};
@@ -114,13 +114,13 @@ fn long_doubles(bytes: Grid) -> Grid {
 pub(super) fn open(input: &Input) -> Result<Source> {
     let stored =
         Stored::parse(BufReader::new(input.file()), Format::Npy)?.ok_or_else(holds_records)?;
-    let mut warnings = Vec::new();
+    let mut findings = Findings::default();
     let grid = stored.grid(|shape, sample, order| {
         let plain = input.grid(stored.offset, shape, sample, order)?;
-        warnings.extend(input.surplus(stored.offset, &plain));
+        findings.extend(input.surplus(stored.offset, &plain));
         Ok(plain)
     })?;
-    Ok(Source { warnings, ..Source::new(Format::Npy, grid) })
+    Ok(Source { findings, ..Source::new(Format::Npy, grid) })
 }
 
 fn broken(error: ZipError) -> Error {
@@ -155,10 +155,10 @@ pub(super) fn open_archive(input: &Input, name: Option<&str>) -> Result<Source> 
     let entries = entries(input)?;
     let (is_chosen, mut archive) = (name.is_some(), archive(input)?);
     let name = name.map_or_else(|| contents::only(&entries), Ok)?;
-    let mut warnings = Vec::new();
+    let mut findings = Findings::default();
     if !is_chosen && archive.len() > entries.len() {
-        warnings
-            .push(format!("'{name}' was read, and members that are no arrays were passed over"));
+        let cause = format!("'{name}' was read, and members that are no arrays were passed over");
+        findings.push(Finding::note("other-arrays", cause, "confirm the choice with FILE:NAME"));
     }
     let mut member = archive.by_name(&format!("{name}.npy")).map_err(|error| match error {
         ZipError::FileNotFound => contents::not_found(name, &entries),
@@ -182,7 +182,7 @@ pub(super) fn open_archive(input: &Input, name: Option<&str>) -> Result<Source> 
         order.swap(&mut bytes, sample.size());
         Ok(Grid::in_memory(shape, sample, bytes))
     })?;
-    Ok(Source { warnings, ..Source::new(Format::Npz, grid) })
+    Ok(Source { findings, ..Source::new(Format::Npz, grid) })
 }
 
 pub(super) fn layout(Header { shape, sample, .. }: &Header) -> Layout {

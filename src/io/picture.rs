@@ -6,7 +6,7 @@ use super::guard::guarded;
 use super::layout::Header;
 use super::sample::Endian;
 use super::{Format, PixelSize, Sample, Source, damaged, region, unwritable};
-use crate::base::{Result, memory};
+use crate::base::{Finding, Findings, Result, memory};
 use image::codecs::jpeg::{JpegEncoder, PixelDensity, PixelDensityUnit};
 use image::metadata::Orientation;
 use image::{DynamicImage, ExtendedColorType, ImageDecoder, ImageEncoder, ImageFormat};
@@ -55,16 +55,16 @@ pub(super) fn open(input: &Input) -> Result<Source> {
     }
     let is_narrow = colour.bytes_per_pixel() == colour.channel_count();
     let sample = if is_narrow { Sample::U8 } else { Sample::U16 };
-    let late_warning = Arc::new(OnceLock::new());
-    let warning = late_warning.clone();
+    let late_finding = Arc::new(OnceLock::new());
+    let found = late_finding.clone();
     let grid = Grid::deferred(&shape, sample, move || {
         memory::require(3.0 * region::volume(&shape) * sample.size() as f64, "decoding it")?;
         guarded(format, || {
             let mut picture =
                 DynamicImage::from_decoder(decoder(&bytes, format)?).map_err(broken)?;
             if format == Format::Jpeg && jpeg_runs_out(&bytes, &picture) {
-                warning
-                    .get_or_init(|| "its data end early, so part of the picture is made up".into());
+                let cause = "its data end early, so part of the picture is made up";
+                found.get_or_init(|| Finding::warning("file-cut-off", cause, "copy it again"));
             }
             picture.apply_orientation(orientation);
             Ok(picture.into_bytes())
@@ -74,7 +74,7 @@ pub(super) fn open(input: &Input) -> Result<Source> {
     // A CMYK profile does not describe the RGB that the decoder gives.
     source.metadata.icc_profile = icc_profile.filter(|icc| icc.get(16..20) != Some(b"CMYK"));
     source.metadata.pixel_size = pixel_size;
-    Ok(Source { late_warning, ..source })
+    Ok(Source { late_finding, ..source })
 }
 
 fn pixel_size(bytes: &[u8], format: Format) -> Option<PixelSize> {
@@ -174,7 +174,7 @@ pub(crate) fn preview(array: &crate::base::Array, [black, white]: [f64; 2]) -> R
     let (shape, has_channels) = (array.shape().to_vec(), array.has_channels());
     Format::Png.require_shape(&shape, has_channels)?;
     let encoding = super::Encoding::window(black, white).eight_bit();
-    let levels = encoding.levels(Format::Png, &mut Vec::new())?;
+    let levels = encoding.levels(Format::Png, &mut Findings::default())?;
     let (samples, _) = levels.encode(Sample::F32, bytemuck::cast_slice(array.values()));
     let (metadata, history) = (super::Metadata::default(), encoding.full_history());
     let header = Header { shape, has_channels, sample: levels.sample, metadata, history };

@@ -33,7 +33,8 @@ pub struct ScanFile {
 }
 
 impl ScanFile {
-    pub(super) fn new(projections: Source) -> Self {
+    /// A scan of these projections, with no flats, darks or angles until its fields are set.
+    pub fn new(projections: Source) -> Self {
         Self { projections, flats: None, darks: None, angles: None, angle_unit: None }
     }
 

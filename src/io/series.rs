@@ -2,9 +2,10 @@
 
 use super::atomic::folder_of;
 use super::grid::Grid;
+use super::metadata::Alpha;
 use super::numbered::Pattern;
 use super::{Format, ScanFile, Source, first_few, locate, unreadable};
-use crate::base::{Error, Result};
+use crate::base::{Error, Finding, Findings, Result};
 use rayon::prelude::*;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -89,7 +90,7 @@ fn grouped(files: &[PathBuf], key: impl Fn(&Path) -> String) -> Vec<(String, Vec
 fn without_strays(
     files: Vec<PathBuf>,
     is_folder: bool,
-    warnings: &mut Vec<String>,
+    findings: &mut Findings,
 ) -> Result<Vec<PathBuf>> {
     let mut families = grouped(&files, |file| split_numbers(file).0);
     let is_numbered = families.first().is_some_and(|(_, files)| files.len() > 1);
@@ -101,7 +102,8 @@ fn without_strays(
     };
     if !is_folder {
         if is_numbered && families.len() > 1 {
-            warnings.push(format!("it joins files with different names: {}", names(&families)));
+            let cause = format!("it joins files with different names: {}", names(&families));
+            findings.push(Finding::warning("series-mixed", cause, "check the pattern"));
         }
         return Ok(files);
     }
@@ -117,14 +119,15 @@ fn without_strays(
             return Err(Error::file(format!("it holds several series; {remedy}")));
         }
         [_, strays @ ..] => {
-            warnings.push(format!("other images were passed over: {}", names(strays)))
+            let cause = format!("other images were passed over: {}", names(strays));
+            findings.push(Finding::note("images-passed-over", cause, "a pattern can name them"));
         }
     }
     Ok(families.swap_remove(0).1)
 }
 
 /// The indices that absent files would have had, going by the first number that varies.
-fn missing_frames(files: &[PathBuf], warnings: &mut Vec<String>) -> Option<Vec<usize>> {
+fn missing_frames(files: &[PathBuf], findings: &mut Findings) -> Option<Vec<usize>> {
     let names: Vec<_> = files.iter().map(|file| split_numbers(file)).collect();
     let (family, first) = names.first()?;
     if names.iter().any(|name| name.0 != *family || name.1.len() != first.len()) {
@@ -137,9 +140,8 @@ fn missing_frames(files: &[PathBuf], warnings: &mut Vec<String>) -> Option<Vec<u
     let step = *gaps.iter().min().filter(|&&step| step > 0)?;
     let len = (numbers.last()? - numbers[0]) / step;
     if gaps.iter().any(|gap| gap % step != 0) || len > 100 * files.len() as u64 {
-        warnings.push(
-            "the numbers in its names are unevenly spaced; check that none is missing".into(),
-        );
+        let cause = "the numbers in its names are unevenly spaced";
+        findings.push(Finding::warning("series-uneven", cause, "check that none is missing"));
         return None;
     }
     let number = |index: usize| numbers[0] + index as u64 * step;
@@ -155,14 +157,15 @@ fn missing_frames(files: &[PathBuf], warnings: &mut Vec<String>) -> Option<Vec<u
         pieces.map(|(text, digits)| format!("{text}{digits}")).collect::<String>()
     };
     if !missing.is_empty() {
-        warnings.push(format!("missing from the series: {}", first_few(missing.iter().map(name))));
+        let cause = format!("missing from the series: {}", first_few(missing.iter().map(name)));
+        findings.push(Finding::warning("frames-missing", cause, "restore those files if you can"));
     }
     Some(missing)
 }
 
 /// Stacks files along a new axis. With `joins_stacks`, files that are stacks already are joined
 /// along their first axis instead.
-fn stack(files: &[PathBuf], joins_stacks: bool, mut warnings: Vec<String>) -> Result<Source> {
+fn stack(files: &[PathBuf], joins_stacks: bool, mut findings: Findings) -> Result<Source> {
     let open =
         |file: &Path| locate::open_file(file, None).map_err(|error| error.in_file(name_of(file)));
     let frames_of = move |source: &Source| match source.shape() {
@@ -173,7 +176,7 @@ fn stack(files: &[PathBuf], joins_stacks: bool, mut warnings: Vec<String>) -> Re
         || Error::file("there are no images there; check the path, or give a pattern like *.h5");
     let first = open(files.first().ok_or_else(none)?)?;
     let frame = frames_of(&first)[1..].to_vec();
-    let late_warning = Arc::new(OnceLock::new());
+    let late_finding = Arc::new(OnceLock::new());
     // A file is opened again for each read, as a process may hold only so many open.
     let member = |file: &PathBuf| {
         let source = open(file)?;
@@ -185,7 +188,7 @@ fn stack(files: &[PathBuf], joins_stacks: bool, mut warnings: Vec<String>) -> Re
             let cause = format!("{} but {}", describe(file, &source), describe(&files[0], &first));
             return Err(Error::file(format!("{cause}; move it away, or give a narrower pattern")));
         }
-        let (file, expected, warning) = (file.clone(), shape.clone(), late_warning.clone());
+        let (file, expected, found) = (file.clone(), shape.clone(), late_finding.clone());
         let grid = Grid::new(&shape, sample, move |region, out| {
             let now = open(&file)?;
             if frames_of(&now) != expected || now.sample() != sample {
@@ -195,33 +198,33 @@ fn stack(files: &[PathBuf], joins_stacks: bool, mut warnings: Vec<String>) -> Re
                 .reshaped(&expected)
                 .fill(region, out)
                 .map_err(|e| e.in_file(name_of(&file)))?;
-            if let Some(late) = now.late_warning.get().filter(|late| !now.warnings.contains(late)) {
-                warning.get_or_init(|| format!("{}: {late}", name_of(&file)));
+            if let Some(late) = now.late_finding.get().filter(|late| !now.findings.contains(late)) {
+                found.get_or_init(|| late.about(name_of(&file)));
             }
             Ok(())
         });
-        Ok((grid, source.files, source.warnings))
+        Ok((grid, source.files, source.findings))
     };
     let (mut grids, mut read) = (Vec::new(), Vec::new());
     for member in files.par_iter().map(member).collect::<Vec<_>>() {
         let (grid, files, own) = member?;
         grids.push(grid);
         read.extend(files);
-        own.into_iter().for_each(|w| warnings.extend((!warnings.contains(&w)).then_some(w)));
+        findings.extend(own.iter().cloned());
     }
     let mut source = Source::new(first.format, Grid::joined(grids));
-    warnings.extend(first.metadata.alpha.map(|_| "the alpha channel was left out".to_owned()));
+    findings.extend(first.metadata.alpha.map(|_| Alpha::left_out("read each file alone")));
     source.metadata.pixel_size = first.metadata.pixel_size;
     source.metadata.axes = first.has_channels.then(|| "IYXS".to_owned());
-    Ok(Source { warnings, late_warning, files: read, ..source })
+    Ok(Source { findings, late_finding, files: read, ..source })
 }
 
 /// The series among these files, with its strays and gaps reported.
 fn checked_stack(files: Vec<PathBuf>, is_folder: bool, joins_stacks: bool) -> Result<Source> {
-    let mut warnings = Vec::new();
-    let files = without_strays(files, is_folder, &mut warnings)?;
-    let missing = missing_frames(&files, &mut warnings).unwrap_or_default();
-    let source = stack(&files, joins_stacks, warnings)?;
+    let mut findings = Findings::default();
+    let files = without_strays(files, is_folder, &mut findings)?;
+    let missing = missing_frames(&files, &mut findings).unwrap_or_default();
+    let source = stack(&files, joins_stacks, findings)?;
     // A missing stack is taken to be as long as the others.
     let each = source.shape()[0].div_ceil(files.len());
     let missing_frames = missing.into_iter().flat_map(|at| at * each..(at + 1) * each).collect();
@@ -258,7 +261,7 @@ pub(super) fn open_scan(path: &Path) -> Result<ScanFile> {
         let [others, flat_folders, dark_folders] = by_role(folders);
         for (files, folders) in [(&mut flats, flat_folders), (&mut darks, dark_folders)] {
             for folder in folders {
-                files.extend(without_strays(images(&folder)?, true, &mut Vec::new())?);
+                files.extend(without_strays(images(&folder)?, true, &mut Findings::default())?);
             }
         }
         if projections.is_empty() {
@@ -283,7 +286,7 @@ pub(super) fn open_scan(path: &Path) -> Result<ScanFile> {
         if files.iter().any(is_alike) {
             files.retain(is_alike);
         }
-        (!files.is_empty()).then(|| stack(&files, true, Vec::new())).transpose()
+        (!files.is_empty()).then(|| stack(&files, true, Findings::default())).transpose()
     };
     (scan.flats, scan.darks) = (references(flats)?, references(darks)?);
     Ok(scan)

@@ -4,7 +4,7 @@ use super::atomic::{self, Part, folder_of};
 use super::layout::{Header, Layout};
 use super::numbered::Pattern;
 use super::{Format, disk, first_few, fits, hdf5, mrc, npy, picture, text, tiff, unwritable};
-use crate::base::{Error, Result, memory};
+use crate::base::{Error, Finding, Findings, Result, memory};
 use rayon::prelude::*;
 use std::fs::File;
 use std::path::{Path, PathBuf};
@@ -116,7 +116,7 @@ impl Series {
         })
     }
 
-    fn finish(self, warnings: &mut Vec<String>) -> Result<()> {
+    fn finish(self, findings: &mut Findings) -> Result<()> {
         let names: Vec<_> = (0..self.count).map(|number| self.pattern.name(number)).collect();
         if let Some(absent) = names.iter().find(|name| !self.part.path.join(name).is_file()) {
             return Err(Error::file(format!("{absent} was never written; start afresh")));
@@ -129,7 +129,8 @@ impl Series {
         stale.sort_unstable();
         if !stale.is_empty() {
             let names = first_few(stale.iter().map(|&number| self.pattern.name(number)));
-            warnings.push(format!("files of an earlier, longer series are still there: {names}"));
+            let cause = format!("files of an earlier, longer series are still there: {names}");
+            findings.push(Finding::warning("stale-files", cause, "remove them"));
         }
         Ok(())
     }
@@ -220,10 +221,10 @@ impl Sink {
         }
     }
 
-    pub fn finish(self, warnings: &mut Vec<String>) -> Result<()> {
+    pub fn finish(self, findings: &mut Findings) -> Result<()> {
         match self {
             Self::Single(file) => file.finish(false),
-            Self::Series(series) => series.finish(warnings),
+            Self::Series(series) => series.finish(findings),
         }
     }
 }

@@ -1,11 +1,11 @@
-//! An array in a file, opened for reading.
+//! An array that is read a region at a time, from a file or from the caller.
 
 use super::grid::{self, Grid};
 use super::metadata::Alpha;
 use super::region::{self, Region};
 use super::sample::BATCH;
 use super::{Format, Metadata, Sample};
-use crate::base::{Array, Error, Matrix, Result, memory};
+use crate::base::{Array, Error, Finding, Findings, Matrix, Result, memory};
 use rayon::prelude::*;
 use std::fmt;
 use std::ops::Range;
@@ -26,9 +26,12 @@ pub struct Loaded {
     pub metadata: Metadata,
     /// Whatever was left out, changed or guessed.
     pub warnings: Vec<String>,
+    /// The same, each with a code, a severity and a remedy.
+    pub findings: Vec<Finding>,
 }
 
-/// An array that is still in its file, or files. [`open`](super::open) gives one.
+/// An array that is read a region at a time. [`open`](super::open) gives one for a file or a series,
+/// and [`Source::from_fn`] and [`Source::from_array`] for data of your own.
 ///
 /// ```
 /// use resolvent::{Array, io};
@@ -47,38 +50,80 @@ pub struct Source {
     pub(super) has_channels: bool,
     pub(super) format: Format,
     pub(super) metadata: Metadata,
-    pub(super) warnings: Vec<String>,
-    /// For a warning that only reading can bring to light.
-    pub(super) late_warning: Arc<OnceLock<String>>,
+    pub(super) findings: Findings,
+    /// What a later read finds, such as a chunk that was never written.
+    pub(super) late_finding: Arc<OnceLock<Finding>>,
     pub(super) files: Vec<PathBuf>,
     pub(super) missing_frames: Vec<usize>,
     /// The same numbers, if they came as a matrix that may be too large to hold whole.
     pub(super) matrix: Option<Matrix>,
     pub(super) size_line: Option<usize>,
-    /// What errors call it.
-    pub(super) name: PathBuf,
+    /// What errors call it, if it is in a file.
+    pub(super) name: Option<PathBuf>,
 }
 
 impl fmt::Debug for Source {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "Source({:?}, {}, {:?})", self.name, self.sample(), self.shape())
+        let name = self.name.clone().unwrap_or_default();
+        write!(f, "Source({name:?}, {}, {:?})", self.sample(), self.shape())
     }
 }
 
 impl Source {
+    /// An array of this shape that `read` supplies on demand.
+    ///
+    /// `read` is given one range for each axis, in bounds and not empty, and fills its buffer with
+    /// that box in row-major order. It may be called from several threads at once, and for the same
+    /// values again. It can fail with [`Error::other`].
+    ///
+    /// ```
+    /// let mut ramp = resolvent::io::Source::from_fn(&[1000], |ranges, values| {
+    ///     values.iter_mut().zip(ranges[0].clone()).for_each(|(value, at)| *value = at as f32);
+    ///     Ok(())
+    /// })?;
+    /// assert_eq!(ramp.read_region(&[7..9])?.values(), [7.0, 8.0]);
+    /// # Ok::<(), resolvent::Error>(())
+    /// ```
+    pub fn from_fn(
+        shape: &[usize],
+        read: impl Fn(&[Range<usize>], &mut [f32]) -> Result<()> + Send + Sync + 'static,
+    ) -> Result<Self> {
+        let refusal = format!("shape {shape:?} is empty or too large; give the data's own");
+        grid::require_sound(shape).map_err(|_| Error::data(refusal))?;
+        let grid = Grid::new(shape, Sample::F32, move |region, out| {
+            if let Ok(values) = bytemuck::try_cast_slice_mut(out) {
+                return read(region, values);
+            }
+            // A buffer of bytes need not be aligned for floats.
+            let mut values = vec![0.0; out.len() / size_of::<f32>()];
+            read(region, &mut values).map(|()| out.copy_from_slice(bytemuck::cast_slice(&values)))
+        });
+        Ok(Self::new(Format::Npy, grid))
+    }
+
+    /// An array that is in memory already. It is not copied until it is read.
+    pub fn from_array(array: Array) -> Self {
+        let (shape, has_channels) = (array.shape().to_vec(), array.has_channels());
+        let grid = Grid::new(&shape, Sample::F32, move |region, out| {
+            region::extract(bytemuck::cast_slice(array.values()), array.shape(), region, out);
+            Ok(())
+        });
+        Self { has_channels, ..Self::new(Format::Npy, grid) }
+    }
+
     pub(super) fn new(format: Format, grid: Grid) -> Self {
         Self {
             grid,
             has_channels: false,
             format,
             metadata: Metadata::default(),
-            warnings: Vec::new(),
-            late_warning: Arc::default(),
+            findings: Findings::default(),
+            late_finding: Arc::default(),
             files: Vec::new(),
             missing_frames: Vec::new(),
             matrix: None,
             size_line: None,
-            name: PathBuf::new(),
+            name: None,
         }
     }
 
@@ -114,7 +159,7 @@ impl Source {
     }
 
     pub(super) fn named(self, name: &Path) -> Self {
-        Self { name: name.to_owned(), ..self }
+        Self { name: Some(name.to_owned()), ..self }
     }
 
     /// The length of each axis, slowest first.
@@ -127,7 +172,8 @@ impl Source {
         self.has_channels
     }
 
-    /// The file's format.
+    /// The file's format. Data of your own count as [`Format::Npy`], a bare array, and have no
+    /// [`files`](Self::files).
     pub fn format(&self) -> Format {
         self.format
     }
@@ -145,7 +191,12 @@ impl Source {
     /// Whatever was left out, changed or guessed. Reading may add to these, as when it meets a part
     /// of an HDF5 dataset that was never written.
     pub fn warnings(&self) -> &[String] {
-        &self.warnings
+        self.findings.sentences()
+    }
+
+    /// The same, each with a code, a severity and a remedy.
+    pub fn findings(&self) -> &[Finding] {
+        &self.findings
     }
 
     /// Every file that it reads from.
@@ -172,7 +223,7 @@ impl Source {
         if ranges.len() > region.len() || !ranges.iter().zip(&region).all(fits) {
             let cause = format!("the region {ranges:?} is not within shape {:?}", self.shape());
             let remedy = "give ranges that lie inside it and are not empty";
-            return Err(Error::settings(format!("{cause}; {remedy}")).in_file(&self.name));
+            return self.conclude(Err(Error::settings(format!("{cause}; {remedy}"))));
         }
         region[..ranges.len()].clone_from_slice(ranges);
         let values = self.floats(&region);
@@ -225,20 +276,20 @@ impl Source {
     pub fn load(mut self) -> Result<Loaded> {
         let array = self.read()?;
         // The result must not depend on the file any more.
-        if let Some(Alpha { plane, .. }) = &mut self.metadata.alpha {
-            let bytes = plane.all_bytes().map_err(|error| error.in_file(&self.name))?;
-            *plane = Grid::in_memory(&plane.shape, plane.sample, bytes);
+        if let Some(Alpha { plane, premultiplied }) = self.metadata.alpha.take() {
+            let plane =
+                Grid::in_memory(&plane.shape, plane.sample, self.conclude(plane.all_bytes())?);
+            self.metadata.alpha = Some(Alpha { plane, premultiplied });
         }
-        let Self { format, metadata, warnings, grid, .. } = self;
-        Ok(Loaded { array, format, sample: grid.sample, metadata, warnings })
+        let Self { format, metadata, findings, grid, .. } = self;
+        let (warnings, findings) = (findings.sentences().to_vec(), findings.to_vec());
+        Ok(Loaded { array, format, sample: grid.sample, metadata, warnings, findings })
     }
 
-    /// Ends a read: takes up what it found, and names the file in its error.
+    /// Ends a read by recording its finding, if any, and naming the file in its error.
     pub(super) fn conclude<T>(&mut self, outcome: Result<T>) -> Result<T> {
-        if let Some(warning) = self.late_warning.get().filter(|w| !self.warnings.contains(w)) {
-            self.warnings.push(warning.clone());
-        }
-        outcome.map_err(|error| error.in_file(&self.name))
+        self.findings.extend(self.late_finding.get().cloned());
+        outcome.map_err(|error| self.name.iter().fold(error, Error::in_file))
     }
 
     fn floats(&self, region: &Region) -> Result<Vec<f32>> {
@@ -270,7 +321,8 @@ impl Source {
             return Err(Error::data(format!("its values, {beyond}; rescale them")));
         }
         if vanishes {
-            self.late_warning.get_or_init(|| format!("the values of one part, {beyond}"));
+            let cause = format!("the values of one part, {beyond}");
+            self.late_finding.get_or_init(|| Finding::warning("underflow", cause, "rescale them"));
         }
         Ok(())
     }

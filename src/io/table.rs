@@ -3,7 +3,7 @@
 use super::header::{self, Line};
 use super::text::{self, number, plain, split, without_comment};
 use super::{first_few, unreadable};
-use crate::base::{Error, Result};
+use crate::base::{Error, Finding, Findings, Result};
 use std::fs::File;
 use std::path::{Path, PathBuf};
 
@@ -32,7 +32,7 @@ pub struct Table {
     /// The numbers, or else the line and the text of the first cell that holds none.
     columns: Vec<Result<Vec<f64>, (usize, String)>>,
     lines: Vec<usize>,
-    warnings: Vec<String>,
+    findings: Findings,
 }
 
 impl Table {
@@ -63,15 +63,15 @@ impl Table {
             records.iter().map(|(_, raw)| raw.chars().map(plain).collect()).collect();
         let both = records.iter().zip(&cleaned);
         let lines: Vec<_> = both.map(|(&(number, raw), text)| Line { number, raw, text }).collect();
-        let mut warnings = Vec::new();
+        let mut findings = Findings::default();
         let header::Found { names, rows, separator, decimal } =
-            header::find(&lines, &mut warnings)?;
+            header::find(&lines, &mut findings)?;
 
         let first = cells(rows[0].1, separator, 0);
         let count = names.as_ref().map_or(first.len(), Vec::len);
         let names = match (given.len(), names) {
             (0, Some(names)) => names,
-            (0, None) => unnamed(count, &mut warnings),
+            (0, None) => unnamed(count, &mut findings),
             (len, _) if len == count => given.to_vec(),
             (len, _) => {
                 return Err(Error::settings(format!(
@@ -104,12 +104,12 @@ impl Table {
                 }
             }
         }
-        warnings.extend(
+        findings.extend(
             rows.last()
                 .and_then(|&(line, row)| summary_row(line, cells(row, separator, count).first()?)),
         );
         let lines = rows.iter().map(|row| row.0).collect();
-        Ok(Self { path: path.to_owned(), names, columns, lines, warnings })
+        Ok(Self { path: path.to_owned(), names, columns, lines, findings })
     }
 
     /// The names of the columns, from the left.
@@ -125,7 +125,12 @@ impl Table {
 
     /// What was guessed in reading it.
     pub fn warnings(&self) -> &[String] {
-        &self.warnings
+        self.findings.sentences()
+    }
+
+    /// The same, each with a code, a severity and a remedy.
+    pub fn findings(&self) -> &[Finding] {
+        &self.findings
     }
 
     /// The values of a column, which must all be finite numbers.
@@ -173,12 +178,11 @@ fn records(text: &str) -> Vec<(usize, &str)> {
     records
 }
 
-fn summary_row(line: usize, label: &str) -> Option<String> {
+fn summary_row(line: usize, label: &str) -> Option<Finding> {
     let is_summary =
         ["total", "totals", "sum", "mean", "average"].contains(&&*label.to_lowercase());
-    is_summary.then(|| {
-        format!("line {line}, '{label}', was read as data; start it with # if it is a summary")
-    })
+    let cause = format!("line {line}, '{label}', was read as data");
+    is_summary.then(|| Finding::warning("row-as-data", cause, "start it with # if it is a summary"))
 }
 
 /// A mark of a comment that would cut a row short is part of its text, as in `sample #3`.
@@ -187,14 +191,13 @@ fn cells(row: &str, separator: char, count: usize) -> Vec<&str> {
     if cut.len() < count && separator != ' ' { split(row, separator) } else { cut }
 }
 
-fn unnamed(count: usize, warnings: &mut Vec<String>) -> Vec<String> {
+fn unnamed(count: usize, findings: &mut Findings) -> Vec<String> {
     match count {
         1 => vec!["y".to_owned()],
         2 => {
-            warnings.push(
-                "its columns have no names, so the first was taken as x and the second as y"
-                    .to_owned(),
-            );
+            let cause =
+                "its columns have no names, so the first was taken as x and the second as y";
+            findings.push(Finding::note("columns-unnamed", cause, "name them in a header"));
             vec!["x".to_owned(), "y".to_owned()]
         }
         _ => (1..=count).map(|place| format!("c{place}")).collect(),

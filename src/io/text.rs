@@ -5,7 +5,7 @@ use super::grid::Grid;
 use super::layout::Header;
 use super::unicode::decode;
 use super::{Format, Sample, Source, unreadable};
-use crate::base::{Error, Result, memory};
+use crate::base::{Error, Finding, Findings, Result, memory};
 use std::fs::File;
 use std::io::Read;
 use std::ops::Range;
@@ -126,6 +126,11 @@ pub(super) fn is_heading(line: &str) -> bool {
         || cells.iter().all(is_date)
 }
 
+pub(super) fn taken_for_title(line: usize, text: &str) -> Finding {
+    let cause = format!("line {line}, '{:.40}', was taken for a title", text.trim());
+    Finding::warning("row-as-title", cause, "correct it if it is data, or else start it with #")
+}
+
 /// Whether a cell is a number with either decimal mark.
 pub(super) fn is_number(cell: &str) -> bool {
     ['.', ','].into_iter().any(|decimal| number(cell.trim_end_matches(';'), decimal).is_some())
@@ -169,7 +174,7 @@ pub(super) fn decimal_mark(
     rows: &[(usize, &str)],
     separator: char,
     heading: Option<&str>,
-    warnings: &mut Vec<String>,
+    findings: &mut Findings,
 ) -> Result<(char, char)> {
     let holding = |mark: char| {
         cells(rows, separator).filter(move |(_, cell)| cell.contains(mark) && is_number(cell))
@@ -204,7 +209,12 @@ pub(super) fn decimal_mark(
         )));
     }
     if may_be_pairs && !with_comma.iter().any(|(_, cell)| is_padded(cell)) {
-        warnings.push(format!("'{example}' was read as one number with a decimal comma, not two"));
+        let cause = format!("'{example}' was read as one number with a decimal comma, not two");
+        findings.push(Finding::warning(
+            "decimal-comma",
+            cause,
+            "if they are two, part them with a blank",
+        ));
     }
     Ok((separator, ','))
 }
@@ -239,7 +249,7 @@ fn check_edges(
     heading: Option<&str>,
     separator: char,
     filled: Range<usize>,
-    warnings: &mut Vec<String>,
+    findings: &mut Findings,
 ) -> Result<()> {
     let (line, first) = rows[0];
     let ends_all =
@@ -264,8 +274,12 @@ fn check_edges(
         ))),
         None => {
             if closing == Some(separator) && separator != '\t' && !is_header {
-                warnings.push(format!(
-                    "every row ends in '{mark}', which was not taken for an empty column"
+                let cause =
+                    format!("every row ends in '{mark}', which was not taken for an empty column");
+                findings.push(Finding::note(
+                    "trailing-separator",
+                    cause,
+                    "fill that column, or remove the marks",
                 ));
             }
             Ok(())
@@ -274,7 +288,7 @@ fn check_edges(
 }
 
 /// The rows and columns, the values in row-major order, and the number of the last line.
-fn parse(text: &str, warnings: &mut Vec<String>) -> Result<([usize; 2], Vec<f64>, usize)> {
+fn parse(text: &str, findings: &mut Findings) -> Result<([usize; 2], Vec<f64>, usize)> {
     let text: String = text.chars().map(plain).collect();
     let mut rows: Vec<_> = (1..).zip(text.split(['\n', '\r']).map(without_comment)).collect();
     rows.retain(|(_, line)| !is_blank(line));
@@ -289,7 +303,7 @@ fn parse(text: &str, warnings: &mut Vec<String>) -> Result<([usize; 2], Vec<f64>
             "the table is empty: no line holds numbers alone; remove any columns of text",
         ));
     }
-    let (separator, decimal) = decimal_mark(&rows, separator(&rows), heading, warnings)?;
+    let (separator, decimal) = decimal_mark(&rows, separator(&rows), heading, findings)?;
     let table: Vec<_> = rows
         .iter()
         .map(|&(at, line)| (at, split(line.trim_end().trim_end_matches(';'), separator)))
@@ -329,15 +343,16 @@ fn parse(text: &str, warnings: &mut Vec<String>) -> Result<([usize; 2], Vec<f64>
         && !has_numeric_heading
         && counts_from(0, &mut table[0].1.iter().copied())
     {
-        warnings.push("its first row counts from 0 like a header, but was read as numbers".into());
+        let cause = "its first row counts from 0 like a header, but was read as numbers";
+        findings.push(Finding::warning("row-as-data", cause, "start it with # if it is one"));
     }
     if !has_numeric_heading {
-        check_edges(&rows, heading, separator, skipped..columns, warnings)?;
+        check_edges(&rows, heading, separator, skipped..columns, findings)?;
     }
     if let Some((line, text)) = last_heading {
         let words = split(text, separator).into_iter().flat_map(str::split_whitespace);
         if words.filter(|word| number(word, decimal).is_some()).count() >= columns {
-            warnings.push(format!("line {line}, '{:.40}', was taken for a title", text.trim()));
+            findings.push(taken_for_title(line, text));
         }
     }
     for (line, cells) in table {
@@ -359,10 +374,10 @@ fn parse(text: &str, warnings: &mut Vec<String>) -> Result<([usize; 2], Vec<f64>
 }
 
 pub(super) fn open(input: &Input) -> Result<Source> {
-    let (text, mut warnings) = (read(input.file())?, Vec::new());
-    let (shape, values, last_line) = parse(&text, &mut warnings)?;
+    let (text, mut findings) = (read(input.file())?, Findings::default());
+    let (shape, values, last_line) = parse(&text, &mut findings)?;
     let grid = Grid::in_memory(&shape, Sample::F64, bytemuck::cast_slice(&values).to_vec());
-    Ok(Source { warnings, size_line: Some(last_line), ..Source::new(Format::Text, grid) })
+    Ok(Source { findings, size_line: Some(last_line), ..Source::new(Format::Text, grid) })
 }
 
 /// Writes each number in the fewest digits that give it back exactly.

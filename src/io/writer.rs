@@ -6,7 +6,7 @@ use super::metadata::Alpha;
 use super::sample::BATCH;
 use super::sink::{self, Sink};
 use super::{Encoding, Format, Sample, Source, Written, grid, region};
-use crate::base::{Array, Error, Real, Result};
+use crate::base::{Array, Error, Finding, Findings, Real, Result};
 use std::fmt;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -41,7 +41,7 @@ pub struct Writer {
     waiting: Vec<(usize, Sample, Vec<u8>)>,
     done: Vec<bool>,
     losses: Losses,
-    warnings: Vec<String>,
+    findings: Findings,
 }
 
 impl fmt::Debug for Writer {
@@ -111,8 +111,8 @@ impl Writer {
                     "no file holds shape {shape:?}; give another"
                 )));
             }
-            let mut warnings = Vec::new();
-            let levels = encoding.levels(format, &mut warnings)?;
+            let mut findings = Findings::default();
+            let levels = encoding.levels(format, &mut findings)?;
             if levels.window.is_none() {
                 if part.is_some() {
                     return Err(sink::not_in_pieces("integers whose window depends on the data"));
@@ -139,7 +139,7 @@ impl Writer {
             let (sink, done) =
                 (Sink::create(path, part, format, header)?, grid::allocate(&shape[..1], 1)?);
             let (path, waiting, losses) = (path.to_owned(), Vec::new(), Losses::default());
-            Ok(Self { path, shape, levels, sink, alpha, waiting, done, losses, warnings })
+            Ok(Self { path, shape, levels, sink, alpha, waiting, done, losses, findings })
         };
         build().map_err(|error| error.in_file(path))
     }
@@ -208,12 +208,18 @@ impl Writer {
                 .iter()
                 .try_for_each(|(start, sample, bytes)| self.accept(*start, *sample, bytes))?;
         }
-        let Self { levels, sink, losses, mut warnings, .. } = self;
+        let Self { levels, sink, losses, mut findings, .. } = self;
         if losses.rounded > 0 {
-            warnings.push(format!("{} values lost digits in {}", losses.rounded, levels.sample));
+            let cause = format!("{} values lost digits in {}", losses.rounded, levels.sample);
+            findings.push(Finding::note(
+                "values-rounded",
+                cause,
+                "write a wider type to keep them",
+            ));
         }
-        sink.finish(&mut warnings)?;
-        Ok(Written { window: levels.rescaling(), clipped: losses.clipped, warnings })
+        sink.finish(&mut findings)?;
+        let (warnings, findings) = (findings.sentences().to_vec(), findings.to_vec());
+        Ok(Written { window: levels.rescaling(), clipped: losses.clipped, warnings, findings })
     }
 
     fn row_len(&self) -> usize {
@@ -264,7 +270,7 @@ impl Writer {
         let mut alpha = from.doubles(&plane.bytes(&[rows, 0..plane.shape[1]])?);
         if !fits {
             if alpha.iter().any(|&value| value != opaque(from)) {
-                self.warnings.push("the alpha channel was left out; write .tif to keep it".into());
+                self.findings.push(Alpha::left_out("write .tif"));
                 self.alpha = None;
             }
             return Ok(None);

@@ -11,7 +11,7 @@ use super::regularised::{occam, penalised};
 use super::run::{End, MOST_ITERATIONS, Run};
 use super::terms::Terms;
 use super::{Fit, Method, Model, Settings, Stop, Uncertainty, doubts};
-use crate::base::{Error, Result};
+use crate::base::{Error, Finding, Result, sentences};
 use crate::solver::Progress;
 use std::ops::ControlFlow;
 use std::sync::atomic::Ordering;
@@ -96,15 +96,17 @@ fn observed(
         stop,
         iterations: run.history.len(),
         evaluations: 0,
-        warnings: run.warnings,
+        warnings: Vec::new(),
+        findings: run.findings,
     };
     if point.cost.is_finite() && stop != Stop::Interrupted {
         judge(&Local::new(Jacobian::new(problem, &point)?, point, &[])?, &mut found)?;
     }
     if !found.stop.is_converged() {
-        found.warnings.insert(0, format!("the fit did not converge: {}", found.stop.reason()));
+        found.findings.insert(0, doubts::of_stop(found.stop));
     }
-    Ok(Fit { evaluations: terms.evaluations.load(Ordering::Relaxed), ..found })
+    let evaluations = terms.evaluations.load(Ordering::Relaxed);
+    Ok(Fit { evaluations, warnings: sentences(&found.findings), ..found })
 }
 
 fn choose(terms: &Terms) -> Result<Method> {
@@ -143,17 +145,16 @@ fn judge(local: &Local, found: &mut Fit) -> Result<()> {
         found.stop = Stop::Plateau;
     }
     if found.stop == Stop::Plateau {
-        found
-            .warnings
-            .push(format!("the model does not change with {} here", terms.list(&local.idle())));
+        let cause = format!("the model does not change with {} here", terms.list(&local.idle()));
+        found.findings.push(Finding::warning("parameter-no-effect", cause, "try another start"));
     }
-    found.warnings.extend(doubts::of_derivatives(local));
+    found.findings.extend(doubts::of_derivatives(local));
     if found.stop == Stop::Converged {
-        found.warnings.extend(doubts::of_slope(local));
+        found.findings.extend(doubts::of_slope(local));
     }
     if found.stop.is_converged() && !terms.is_matrix_free {
         let errors = Uncertainty::new(local, &found.at_bounds)?;
-        found.warnings.extend(doubts::of_errors(terms, &errors, &found.at_bounds, found.stop));
+        found.findings.extend(doubts::of_errors(terms, &errors, &found.at_bounds, found.stop));
         if has_run_away(local, &errors) {
             found.stop = Stop::Runaway;
         } else {

@@ -1,7 +1,7 @@
 //! What a fit returns.
 
 use super::{Method, Uncertainty};
-use crate::base::named;
+use crate::base::{Finding, named};
 
 named! {
     /// Why a fit ended.
@@ -89,4 +89,6 @@ pub struct Fit {
     pub evaluations: usize,
     /// Reasons to doubt the result, as sentences for a user.
     pub warnings: Vec<String>,
+    /// The same, each with a code, a severity and a remedy.
+    pub findings: Vec<Finding>,
 }

@@ -2,6 +2,7 @@
 
 use super::Stop;
 use super::problem::{Point, Problem};
+use crate::base::Finding;
 use crate::solver::Progress;
 use std::ops::ControlFlow;
 
@@ -14,7 +15,7 @@ pub(super) struct Run<'a> {
     pub limit: usize,
     /// The misfit after each iteration.
     pub history: Vec<f64>,
-    pub warnings: Vec<String>,
+    pub findings: Vec<Finding>,
     /// The weight of the latest iteration, if there is a penalty.
     pub alpha: Option<f64>,
     is_interrupted: bool,
@@ -32,7 +33,7 @@ impl<'a> Run<'a> {
             observer,
             limit,
             history: Vec::new(),
-            warnings: Vec::new(),
+            findings: Vec::new(),
             alpha: None,
             is_interrupted: false,
         }

@@ -2,8 +2,8 @@
 //! that a chunk which was never written does not pass for data.
 
 use super::broken;
-use super::dataset::{Dataset, Findings};
-use crate::base::{Result, memory};
+use super::dataset::{Dataset, OpenState};
+use crate::base::{Finding, Result, memory};
 use crate::io::grid::{self, Grid};
 use crate::io::guard::guarded;
 use crate::io::region::{self, Region};
@@ -24,7 +24,7 @@ struct Chunks {
     pipeline: FilterPipeline,
     order: Endian,
     fill_value: Vec<u8>,
-    warning: Arc<OnceLock<String>>,
+    late_finding: Arc<OnceLock<Finding>>,
     /// The unfiltered chunks that have been looked up already.
     checked: Mutex<HashSet<Vec<usize>>>,
 }
@@ -47,7 +47,7 @@ fn require_supported(filter: &Filter) -> Result<()> {
     Err(missing_codec(format!("{name} (HDF5 filter {})", filter.id), "save it with gzip or LZF"))
 }
 
-pub(super) fn grid(dataset: &Dataset, findings: &Findings) -> Result<Grid> {
+pub(super) fn grid(dataset: &Dataset, state: &OpenState) -> Result<Grid> {
     let (shape, (sample, order)) = (dataset.shape(), dataset.element()?);
     let chunk = dataset.inner.chunk_dims().filter(|chunk| chunk.len() == shape.len());
     let chunk = chunk.ok_or_else(|| broken("its chunks do not fit its shape"))?;
@@ -68,7 +68,7 @@ pub(super) fn grid(dataset: &Dataset, findings: &Findings) -> Result<Grid> {
         pipeline: FilterPipeline { filters },
         order,
         fill_value: dataset.fill_value()?,
-        warning: findings.warning.clone(),
+        late_finding: state.late_finding.clone(),
         checked: Mutex::default(),
     };
     // A scan that was stopped early lacks its last chunk, and that should be known at once.
@@ -83,8 +83,7 @@ impl Chunks {
             Ok(stored) => Ok(Some(stored)),
             // The crate has no other way to tell.
             Err(error) if error.to_string().contains("has not been written") => {
-                let warning = self.dataset.unwritten_warning()?;
-                self.warning.get_or_init(|| warning);
+                let _ = self.late_finding.set(self.dataset.unwritten_finding()?);
                 Ok(None)
             }
             Err(error) => Err(broken(error)),
@@ -131,7 +130,7 @@ impl Chunks {
                     (0..part.len()).map(|i| (part[i].start - corner[i]) * steps[i]).sum();
                 let mut checked = self.checked.lock().unwrap_or_else(PoisonError::into_inner);
                 if out[first * size..][..size] == self.fill_value
-                    && self.warning.get().is_none()
+                    && self.late_finding.get().is_none()
                     && checked.insert(index.clone())
                 {
                     self.stored(&index)?;

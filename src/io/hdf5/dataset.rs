@@ -1,7 +1,7 @@
 //! One dataset, as a source.
 
 use super::{File, broken, chunks, stitched};
-use crate::base::{Error, Result};
+use crate::base::{Error, Finding, Findings, Result};
 use crate::io::contents::not_numbers;
 use crate::io::disk::Input;
 use crate::io::grid::{self, Grid};
@@ -23,13 +23,17 @@ pub(in crate::io) struct Dataset {
     passed: Vec<PathBuf>,
 }
 
-/// What opening a dataset brings to light, in it or in those that it is stitched from.
+/// What is gathered while opening a dataset and, if it is virtual, those that it refers to.
 #[derive(Default)]
-pub(super) struct Findings {
+pub(super) struct OpenState {
     pub files: Vec<PathBuf>,
-    pub warning: Arc<OnceLock<String>>,
+    pub late_finding: Arc<OnceLock<Finding>>,
     /// The sources that are open already. Opening each anew would multiply with every level.
     pub sources: HashMap<(PathBuf, String), Grid>,
+}
+
+fn unwritten(cause: String) -> Finding {
+    Finding::warning("never-written", cause, "check that the program that wrote it finished")
 }
 
 fn endian(order: ByteOrder) -> Endian {
@@ -115,9 +119,9 @@ impl Dataset {
         Ok(bytes)
     }
 
-    pub(super) fn unwritten_warning(&self) -> Result<String> {
+    pub(super) fn unwritten_finding(&self) -> Result<Finding> {
         let value = self.sample()?.doubles(&self.fill_value()?)[0];
-        Ok(format!("parts of {} were never written, and read as {value}", self.name))
+        Ok(unwritten(format!("parts of {} were never written, and read as {value}", self.name)))
     }
 
     /// Reads as far as the first other value.
@@ -142,13 +146,12 @@ impl Dataset {
     }
 
     pub fn source(&self) -> Result<Source> {
-        let mut findings = Findings::default();
-        let mut source =
-            Source::new(Format::Hdf5, self.grid(&mut findings, 0)?.with_plain_truths());
-        findings.files.sort();
-        findings.files.dedup();
-        (source.files, source.late_warning) = (findings.files, findings.warning);
-        source.warnings.extend(source.late_warning.get().cloned());
+        let mut state = OpenState::default();
+        let mut source = Source::new(Format::Hdf5, self.grid(&mut state, 0)?.with_plain_truths());
+        state.files.sort();
+        state.files.dedup();
+        (source.files, source.late_finding) = (state.files, state.late_finding);
+        source.findings.extend(source.late_finding.get().cloned());
         let axes = self.text("axis_order").filter(|axes| axes.len() == source.shape().len());
         source.has_channels = axes.as_deref() == Some("YXS");
         source.metadata.axes = axes.filter(|_| !source.has_channels);
@@ -157,10 +160,10 @@ impl Dataset {
     }
 
     /// All its numbers, for a dataset that only accompanies another.
-    pub fn values(&self, warnings: &mut Vec<String>) -> Result<Vec<f64>> {
+    pub fn values(&self, findings: &mut Findings) -> Result<Vec<f64>> {
         let source = self.source()?;
         let values = source.grid.doubles()?;
-        warnings.extend(source.late_warning.get().cloned());
+        findings.extend(source.late_finding.get().cloned());
         Ok(values)
     }
 
@@ -175,16 +178,16 @@ impl Dataset {
     }
 
     /// `depth` counts the virtual datasets that led here.
-    pub(super) fn grid(&self, findings: &mut Findings, depth: usize) -> Result<Grid> {
+    pub(super) fn grid(&self, state: &mut OpenState, depth: usize) -> Result<Grid> {
         let (shape, (sample, order)) = (self.shape(), self.element()?);
         grid::require_sound(&shape)?;
-        findings.files.extend(self.passed.iter().chain([&self.file.path]).cloned());
+        state.files.extend(self.passed.iter().chain([&self.file.path]).cloned());
         match (
             self.inner.storage_layout().map_err(broken)?,
             &self.inner.external_files().map_err(broken)?[..],
         ) {
-            (StorageLayout::Virtual, _) => stitched::grid(self, findings, depth),
-            (StorageLayout::Chunked, _) => chunks::grid(self, findings),
+            (StorageLayout::Virtual, _) => stitched::grid(self, state, depth),
+            (StorageLayout::Chunked, _) => chunks::grid(self, state),
             (_, []) if region::volume(&shape) * sample.size() as f64 > self.file.len as f64 => {
                 Err(broken(format!("it is too short for {} of shape {shape:?}", self.name)))
             }
@@ -192,16 +195,16 @@ impl Dataset {
                 // The crate cannot say whether it was written. A list may well be all zeros.
                 if shape.len() > 1 && self.holds_only_its_fill_value()? {
                     let (name, value) = (&self.name, sample.doubles(&self.fill_value()?)[0]);
-                    findings.warning.get_or_init(|| {
-                        format!("{name} holds only {value}, as it would if it was never written")
-                    });
+                    let cause =
+                        format!("{name} holds only {value}, as it would if it was never written");
+                    let _ = state.late_finding.set(unwritten(cause));
                 }
                 let dataset = self.clone();
                 Ok(Grid::new(&shape, sample, move |region, out| dataset.fill(region, out)))
             }
             (_, [raw]) => {
                 let path = self.file.neighbour(&raw.name)?;
-                findings.files.push(path.clone());
+                state.files.push(path.clone());
                 let grid =
                     Input::open(&path, Format::Hdf5)?.grid(raw.offset, &shape, sample, order);
                 grid.map_err(|error| error.in_file(path))

@@ -1,7 +1,7 @@
 //! The Data Exchange and NeXus layouts of a scan.
 
 use super::{Dataset, File};
-use crate::base::{Error, Result, memory};
+use crate::base::{Error, Finding, Findings, Result, memory};
 use crate::io::{AngleUnit, PixelSize, ScanFile, Source, first_few, region};
 use std::path::Path;
 
@@ -34,6 +34,10 @@ fn len(dataset: &Dataset) -> usize {
 
 fn unit(dataset: &Dataset) -> Option<String> {
     dataset.text("units").or_else(|| dataset.text("unit"))
+}
+
+fn unusable_angles(cause: String) -> Finding {
+    Finding::warning("angles-unusable", cause, "give the angles yourself")
 }
 
 fn angle_unit(dataset: &Dataset) -> Option<AngleUnit> {
@@ -169,12 +173,17 @@ pub(super) fn all_frames(file: &File) -> Result<Option<Source>> {
     let Some(frames) = Frames::find(file, "")? else { return Ok(None) };
     let (_, mut source) = frames.data(file)?;
     if let Frames::Nexus { keys: Some(keys), .. } = &frames {
-        let others = image_keys(file, keys, source.shape()[0], &mut source.warnings)?
+        let others = image_keys(file, keys, source.shape()[0], &mut source.findings)?
             .into_iter()
             .filter(|&key| key != 0.0)
             .count();
         if others > 0 {
-            source.warnings.push(format!("{others} of its frames are flats, darks or left out"));
+            let cause = format!("{others} of its frames are flats, darks or left out");
+            source.findings.push(Finding::warning(
+                "frames-mixed",
+                cause,
+                "read it as a scan to sort them",
+            ));
         }
     }
     Ok(Some(source))
@@ -204,7 +213,8 @@ fn by_view(axes: Option<&str>, mut source: Source) -> Source {
     {
         return source.viewed(|grid| grid.permuted(&order));
     }
-    source.warnings.push(format!("its axes '{axes}' are not understood, and were left as stored"));
+    let cause = format!("its axes '{axes}' are not understood, and were left as stored");
+    source.findings.push(Finding::warning("axes-as-stored", cause, "name them like theta:y:x"));
     source
 }
 
@@ -223,27 +233,22 @@ fn exchange(file: &File, group: &str, data: &Dataset, source: Source) -> Result<
     if let Some(theta) = member("theta")?.filter(|theta| !theta.shape().contains(&0)) {
         let (count, views) = (len(&theta), scan.projections.shape()[0]);
         if count == views {
-            let angles = theta.values(&mut scan.projections.warnings)?;
+            let angles = theta.values(&mut scan.projections.findings)?;
             (scan.angles, scan.angle_unit) = (Some(angles), angle_unit(&theta));
             scan.projections.files.extend(theta.source()?.files);
         } else {
-            let warning =
+            let cause =
                 format!("its {count} angles do not fit its {views} views, and were left out");
-            scan.projections.warnings.push(warning);
+            scan.projections.findings.push(unusable_angles(cause));
         }
     }
     Ok(scan)
 }
 
 /// The key of each frame, with 3 for those that are to be left out.
-fn image_keys(
-    file: &File,
-    name: &str,
-    frames: usize,
-    warnings: &mut Vec<String>,
-) -> Result<Vec<f64>> {
+fn image_keys(file: &File, name: &str, frames: usize, findings: &mut Findings) -> Result<Vec<f64>> {
     let mut keys = match file.dataset(name)? {
-        Some(keys) if len(&keys) == frames => keys.values(warnings)?,
+        Some(keys) if len(&keys) == frames => keys.values(findings)?,
         other => {
             let cause =
                 format!("it has {} image keys for {frames} frames", other.as_ref().map_or(0, len));
@@ -251,11 +256,12 @@ fn image_keys(
         }
     };
     if let Some(odd) = keys.iter().find(|key| ![-1.0, 0.0, 1.0, 2.0, 3.0].contains(*key)) {
-        warnings.push(format!("{name} has the unknown key {odd}, which marks no kind of frame"));
+        let cause = format!("{name} has the unknown key {odd}, which marks no kind of frame");
+        findings.push(Finding::warning("image-key-unknown", cause, "use the keys 0 to 3"));
     }
     // Frames taken to check the alignment have -1 here, and count as projections in `image_key`.
     let control = file.dataset(&format!("{name}_control"))?.filter(|own| len(own) == frames);
-    let control = control.map(|control| control.values(warnings)).transpose()?;
+    let control = control.map(|control| control.values(findings)).transpose()?;
     for (key, control) in keys.iter_mut().zip(control.unwrap_or_default()) {
         *key = if control == -1.0 { 3.0 } else { *key };
     }
@@ -269,7 +275,7 @@ fn nexus(file: &File, data: &str, keys: Option<&str>, mut all: Source) -> Result
     }
     memory::require(40.0 * count as f64, "sorting its frames")?;
     let keys = match keys {
-        Some(keys) => image_keys(file, keys, count, &mut all.warnings)?,
+        Some(keys) => image_keys(file, keys, count, &mut all.findings)?,
         None => vec![0.0; count],
     };
     let marked = |key: f64| -> Vec<_> { (0..count).filter(|&frame| keys[frame] == key).collect() };
@@ -282,7 +288,7 @@ fn nexus(file: &File, data: &str, keys: Option<&str>, mut all: Source) -> Result
     let mut scan = ScanFile::new(frames(0.0).ok_or_else(none)?);
     (scan.flats, scan.darks) = (frames(1.0), frames(2.0));
     if let Some((dataset, angles)) =
-        rotation(file, data, count, &marked(0.0), &mut scan.projections.warnings)
+        rotation(file, data, count, &marked(0.0), &mut scan.projections.findings)
     {
         (scan.angles, scan.angle_unit) = (Some(angles), angle_unit(&dataset));
         scan.projections.files.extend(dataset.source()?.files);
@@ -297,7 +303,7 @@ fn rotation(
     data: &str,
     frames: usize,
     views: &[usize],
-    warnings: &mut Vec<String>,
+    findings: &mut Findings,
 ) -> Option<(Dataset, Vec<f64>)> {
     let is_standard = |name: &str| leaf(name) == "rotation_angle";
     let is_motor = |name: &str| {
@@ -313,7 +319,7 @@ fn rotation(
     });
     let mut usable = names.iter().filter_map(|name| {
         let dataset = file.dataset(name).ok()??;
-        let (len, mut gaps) = (len(&dataset), Vec::new());
+        let (len, mut gaps) = (len(&dataset), Findings::default());
         let all =
             [frames, views.len()].contains(&len).then(|| dataset.values(&mut gaps).ok())??;
         let angles =
@@ -323,15 +329,20 @@ fn rotation(
         (is_standard(name) || span > 0.01).then_some((name, dataset, angles, gaps))
     });
     let Some((name, dataset, angles, gaps)) = usable.next() else {
-        let unusable = names.iter().find(|name| is_standard(name));
-        warnings.extend(unusable.map(|name| format!("{name} gives no angle for each frame")));
+        let name = names.iter().find(|name| is_standard(name))?;
+        findings.push(unusable_angles(format!("{name} gives no angle for each frame")));
         return None;
     };
-    warnings.extend(gaps);
+    findings.extend(gaps.iter().cloned());
     let differs = |other: &[f64]| other.iter().zip(&angles).any(|(a, b)| (a - b).abs() > 0.5);
     if let Some((rival, ..)) = usable.find(|(_, _, other, _)| !is_standard(name) && differs(other))
     {
-        warnings.push(format!("the angles were taken from {name}, and {rival} differs from it"));
+        let cause = format!("the angles were taken from {name}, and {rival} differs from it");
+        findings.push(Finding::warning(
+            "angles-ambiguous",
+            cause,
+            "if that is wrong, give the angles yourself",
+        ));
     }
     Some((dataset, angles))
 }

@@ -3,7 +3,7 @@
 //! The HDF5 crate would build the whole of one for every region, and would fill in a missing source
 //! without a word.
 
-use super::dataset::{Dataset, Findings};
+use super::dataset::{Dataset, OpenState};
 use super::{MOST_HOPS, broken};
 use crate::base::{Error, Result, memory};
 use crate::io::grid::Grid;
@@ -66,7 +66,7 @@ fn lengths(lists: &[Vec<usize>]) -> Vec<usize> {
     lists.iter().map(Vec::len).collect()
 }
 
-pub(super) fn grid(dataset: &Dataset, findings: &mut Findings, depth: usize) -> Result<Grid> {
+pub(super) fn grid(dataset: &Dataset, state: &mut OpenState, depth: usize) -> Result<Grid> {
     if depth > MOST_HOPS {
         return Err(broken("its virtual datasets form a loop"));
     }
@@ -83,11 +83,11 @@ pub(super) fn grid(dataset: &Dataset, findings: &mut Findings, depth: usize) -> 
         let source = home.dataset(name)?.ok_or_else(|| {
             Error::file(format!("its data are at {name} in {file}, which lacks that; restore it"))
         })?;
-        let mut grid = match findings.sources.get(&source.identity()) {
+        let mut grid = match state.sources.get(&source.identity()) {
             Some(grid) => grid.clone(),
-            None => source.grid(findings, depth + 1)?,
+            None => source.grid(state, depth + 1)?,
         };
-        findings.sources.insert(source.identity(), grid.clone());
+        state.sources.insert(source.identity(), grid.clone());
         for (axis, kept) in indices(&mapping.source_selection, &grid.shape)?.into_iter().enumerate()
         {
             grid = if kept.len() == grid.shape[axis] { grid } else { grid.picked(axis, kept) };
@@ -113,8 +113,7 @@ pub(super) fn grid(dataset: &Dataset, findings: &mut Findings, depth: usize) -> 
         let gaps = (region::volume(&shape) - covered) * sample.size() as f64;
         let stored = homes.values().map(|home| home.len).sum();
         limits::require_plausible(Format::Hdf5, gaps, stored)?;
-        let warning = dataset.unwritten_warning()?;
-        findings.warning.get_or_init(|| warning);
+        let _ = state.late_finding.set(dataset.unwritten_finding()?);
     }
     let fill_value = dataset.fill_value()?;
     Ok(Grid::new(&shape, sample, move |region, out| {

@@ -14,7 +14,7 @@ pub(super) use write::layout;
 use super::disk::Input;
 use super::grid::{self, Grid};
 use super::{Format, PixelSize, Sample, Source, limits, region};
-use crate::base::{Error, Result};
+use crate::base::{Error, Finding, Findings, Result};
 use description::Description;
 use directory::{Directory, tag};
 use page::{Page, Photometric};
@@ -26,8 +26,8 @@ fn unsupported(feature: impl std::fmt::Display) -> Error {
 }
 
 pub(super) fn open(input: &Input) -> Result<Source> {
-    let mut warnings = Vec::new();
-    let directories = full_size(directory::read_all(input)?, &mut warnings)?;
+    let mut findings = Findings::default();
+    let directories = full_size(directory::read_all(input)?, &mut findings)?;
     let first = &directories[0];
     let description = Description::parse(&first.text(tag::DESCRIPTION)?);
     let pages: Vec<_> = directories.iter().map(Page::new).collect::<Result<_>>()?;
@@ -53,18 +53,23 @@ pub(super) fn open(input: &Input) -> Result<Source> {
         let cause = format!("cut off: it has {} of {} pages", stack.shape[0], description.frames);
         return Err(super::damaged(Format::Tiff, cause));
     }
-    let stack = as_seen(stack, &page, first, &description, &mut warnings)?;
-    let mut source = arrange(stack, &page, &description, &mut warnings);
+    let stack = as_seen(stack, &page, first, &description, &mut findings)?;
+    let mut source = arrange(stack, &page, &description, &mut findings);
     source.metadata.pixel_size = pixel_size(first, &description)?;
     source.metadata.icc_profile = first.bytes(tag::ICC_PROFILE)?;
     if let Some(turn @ 2..=8) = first.number(tag::ORIENTATION)? {
-        warnings.push(format!("its orientation tag ({turn}) was not applied"));
+        let cause = format!("its orientation tag ({turn}) was not applied");
+        findings.push(Finding::warning(
+            "axes-as-stored",
+            cause,
+            "turn the image yourself if that matters",
+        ));
     }
-    Ok(Source { warnings, ..source })
+    Ok(Source { findings, ..source })
 }
 
 /// Leaves out thumbnails, the lower levels of a pyramid, and masks.
-fn full_size(all: Vec<Directory>, warnings: &mut Vec<String>) -> Result<Vec<Directory>> {
+fn full_size(all: Vec<Directory>, findings: &mut Findings) -> Result<Vec<Directory>> {
     let size = |page: &Directory| Ok([page.number(tag::WIDTH)?, page.number(tag::HEIGHT)?]);
     let (mut kept, mut marked) = (Vec::new(), Vec::new());
     for page in all {
@@ -80,7 +85,8 @@ fn full_size(all: Vec<Directory>, warnings: &mut Vec<String>) -> Result<Vec<Dire
     let small = sizes[1..].iter().rev().take_while(|size| is_small(size)).count();
     kept.truncate(kept.len() - small);
     if small + marked.len() > 0 {
-        warnings.push(format!("{} smaller pages or masks were left out", small + marked.len()));
+        let cause = format!("{} smaller pages or masks were left out", small + marked.len());
+        findings.push(Finding::note("other-arrays", cause, "save them alone to read them"));
     }
     Ok(kept)
 }
@@ -91,17 +97,23 @@ fn as_seen(
     page: &Page,
     directory: &Directory,
     description: &Description,
-    warnings: &mut Vec<String>,
+    findings: &mut Findings,
 ) -> Result<Grid> {
     let is_levels = stack.sample.white().is_some() && stack.shape[3] == 1;
     match page.photometric {
         Photometric::WhiteIsZero if is_levels && !description.is_imagej => {
             let (white, sample) = (2f64.powi(page.bits as i32) - 1.0, stack.sample);
-            warnings.push(format!("it stores white as 0, so each value v was read as {white} - v"));
+            let cause = format!("it stores white as 0, so each value v was read as {white} - v");
+            findings.push(Finding::note(
+                "white-is-zero",
+                cause,
+                "invert it if you need the stored numbers",
+            ));
             return Ok(stack.mapped(sample, move |value| white - value));
         }
         Photometric::WhiteIsZero => {
-            warnings.push("it is meant to be shown inverted; its numbers were kept".to_owned());
+            let cause = "it is meant to be shown inverted; its numbers were kept";
+            findings.push(Finding::note("white-is-zero", cause, "invert them to match"));
         }
         // In ImageJ a table only tints the display, and the numbers are the measurement.
         Photometric::Palette if !description.is_imagej => {
@@ -109,7 +121,12 @@ fn as_seen(
             if !is_levels || table.len() != 3 << page.bits {
                 return Err(super::damaged(Format::Tiff, "its palette does not fit its pixels"));
             }
-            warnings.push("its pixels index a palette, and were read as its colours".to_owned());
+            let cause = "its pixels index a palette, and were read as its colours";
+            findings.push(Finding::note(
+                "palette-applied",
+                cause,
+                "save it as grey to read the indices",
+            ));
             return Ok(coloured(stack, table));
         }
         _ => {}
@@ -142,12 +159,7 @@ fn coloured(indices: Grid, mut table: Vec<u64>) -> Grid {
 }
 
 /// Gives `[page, y, x, sample]` the axes that tifffile would, except that colour is always last.
-fn arrange(
-    stack: Grid,
-    page: &Page,
-    description: &Description,
-    warnings: &mut Vec<String>,
-) -> Source {
+fn arrange(stack: Grid, page: &Page, description: &Description, findings: &mut Findings) -> Source {
     let (pages, samples) = (stack.shape[0], stack.shape[3]);
     let plane = [stack.shape[1], stack.shape[2]];
     let shaped = description
@@ -186,7 +198,12 @@ fn arrange(
         (stack.unfolded(&sides), Some(letters + pixel_letters))
     } else {
         if !sides.is_empty() {
-            warnings.push(format!("its axes {letters} {sides:?} do not fit its {frames} pages"));
+            let cause = format!("its axes {letters} {sides:?} do not fit its {frames} pages");
+            findings.push(Finding::warning(
+                "axes-as-stored",
+                cause,
+                "check that no page is missing",
+            ));
         }
         (stack, (pixel.len() == 3).then(|| "IYXS".to_owned()))
     };

@@ -2,7 +2,7 @@
 
 use super::region::Region;
 use super::{best, explore, finish};
-use crate::base::{Result, dot};
+use crate::base::{Finding, Result, dot};
 use crate::nonlinear::Stop;
 use crate::nonlinear::problem::{Point, Problem};
 use crate::nonlinear::run::{End, Run};
@@ -49,12 +49,13 @@ pub(in crate::nonlinear) fn multi_start(problem: Problem, run: &mut Run) -> Resu
     }
     let leader = best(&leaders)?;
     if hits(&costs, &leader) < CONFIRMATIONS {
-        run.warnings.push(format!(
-            "only {} of {} starts led to this minimum, so a deeper one may have been missed; raise \
-             the population, or narrow the bounds",
+        let cause = format!(
+            "only {} of {} starts led to this minimum, so a deeper one may have been missed",
             hits(&costs, &leader),
             run.limit
-        ));
+        );
+        let remedy = "raise the population, or narrow the bounds";
+        run.findings.push(Finding::warning("minimum-unconfirmed", cause, remedy));
     }
     finish(problem, leader, terms.settings.max_iterations)
 }

@@ -1,5 +1,6 @@
 //! The box in which a global search looks, as a unit cube.
 
+use crate::base::Finding;
 use crate::nonlinear::run::Run;
 use crate::nonlinear::terms::Terms;
 use rand::RngExt;
@@ -16,10 +17,9 @@ impl Region {
         let is_open = |&at: &usize| !(terms.max[at] - terms.min[at]).is_finite();
         let open: Vec<_> = (0..terms.start.len()).filter(is_open).collect();
         if !open.is_empty() {
-            run.warnings.push(format!(
-                "the search for {} began only near the start; give both bounds to set its range",
-                terms.list(&open)
-            ));
+            let cause = format!("the search for {} began only near the start", terms.list(&open));
+            let remedy = "give both bounds to set its range";
+            run.findings.push(Finding::warning("search-unbounded", cause, remedy));
         }
         let side = |(at, &start): (usize, &f64)| {
             let near = if start == 0.0 { [-1.0, 1.0] } else { [start / REACH, start * REACH] };

@@ -1,6 +1,6 @@
 //! The search for the largest alpha whose χ² meets the target.
 
-use crate::base::{Error, Result, norm};
+use crate::base::{Error, Finding, Result, norm};
 use crate::nonlinear::Stop;
 use crate::nonlinear::jacobian::Jacobian;
 use crate::nonlinear::problem::{Point, Problem};
@@ -130,11 +130,9 @@ impl Search {
             // χ² leaps across the target here.
             return Stop::Stalled;
         }
-        run.warnings.push(
-            "χ² is below its target however large alpha is, so the penalty alone shapes the result; \
-             check the deviations"
-                .to_owned(),
-        );
+        let cause =
+            "χ² is below its target however large alpha is, so the penalty alone shapes the result";
+        run.findings.push(Finding::warning("penalty-dominates", cause, "check the deviations"));
         Stop::Converged
     }
 }

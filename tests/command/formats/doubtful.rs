@@ -4,6 +4,7 @@ use super::crafted::{self, fits, mat, mat_element, mat_variable, npy, words};
 use super::{assert_says, ramp, save};
 use crate::Desk;
 use resolvent::io::{self, Loaded};
+use resolvent::{Array, Finding, Severity};
 
 fn read(name: &str, bytes: impl AsRef<[u8]>) -> resolvent::Result<Loaded> {
     let desk = Desk::new();
@@ -89,4 +90,31 @@ fn a_checksum_behind_the_padding_of_a_tile() {
     assert_eq!(read("a.tif", tiff(&tile)).unwrap().array.values(), [7.0; 2]);
     *tile.last_mut().unwrap() ^= 1;
     assert_says(read("a.tif", tiff(&tile)).unwrap_err(), &["a.tif", "cannot be decoded"]);
+}
+
+#[test]
+fn each_warning_has_its_finding() {
+    #[track_caller]
+    fn check(findings: &[Finding], warnings: &[String], code: &str, severity: Severity) {
+        let [finding] = findings else { panic!("{findings:?}") };
+        assert_eq!((finding.code(), finding.severity()), (code, severity));
+        assert_eq!(warnings, [format!("{}; {}", finding.cause(), finding.remedy())]);
+    }
+    let loaded = read("a.npy", npy("'|u1'", "(2,)", &[1, 2, 3])).unwrap();
+    check(&loaded.findings, &loaded.warnings, "surplus-bytes", Severity::Warning);
+
+    let desk = Desk::new();
+    desk.write("a.txt", "1e-50 2e-50\n3 4\n");
+    let table = io::Table::read(desk.path("a.txt")).unwrap();
+    check(table.findings(), table.warnings(), "columns-unnamed", Severity::Note);
+    let mut source = io::open(desk.path("a.txt")).unwrap();
+    assert!(source.findings().is_empty());
+    for _ in 0..2 {
+        source.read_region(&[0..1, 0..2]).unwrap();
+        check(source.findings(), source.warnings(), "underflow", Severity::Warning);
+    }
+
+    let tenth = Array::new(&[1], vec![0.1f64]).unwrap();
+    let written = io::write(desk.path("b.npy"), &tenth, Default::default()).unwrap();
+    check(&written.findings, &written.warnings, "values-rounded", Severity::Note);
 }

@@ -9,6 +9,7 @@ mod numbers;
 pub mod peers;
 mod reading;
 mod series;
+mod supplied;
 mod tables;
 mod writing;
 

@@ -125,6 +125,8 @@ fn a_run_that_is_stuck_or_cut_short_says_so() {
             lost.stop
         );
         assert!(lost.warnings[0].contains("not converge") && lost.warnings[1].contains("x[1]"));
+        let kinds: Vec<_> = lost.findings.iter().map(|f| (f.code(), f.severity().name())).collect();
+        assert_eq!(kinds[..2], [("not-converged", "error"), ("parameter-no-effect", "warning")]);
     }
     let cut =
         fit_with(&peak, &data, &[0.0, 3.0], &Settings::new(), |_| ControlFlow::Break(())).unwrap();
