@@ -6,7 +6,7 @@ use super::job::BlurJob;
 use crate::base::{Array, Layout, Result};
 use crate::device::Device;
 use crate::operator::convolution::Boundary;
-use crate::solver::{Observer, Part, Recipe, Run, Summary};
+use crate::solver::{Observer, Part, Recipe, Run, Summary, by_spread};
 use rayon::prelude::*;
 use std::array::from_fn;
 
@@ -90,12 +90,8 @@ impl Pieces {
                 / (depth * height * width) as f64;
             tile(corner).map(|&value| (f64::from(value) - mean).powi(2)).sum::<f64>()
         };
-        let mut ranked: Vec<_> =
-            corners.into_par_iter().map(|corner| (spread(corner), corner)).collect();
-        ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
-        // A tile with no variation, such as a border of zeros, says nothing.
-        let ranked = &ranked[ranked.partition_point(|tile| tile.0 == 0.0).min(ranked.len() - 1)..];
-        let chosen = (0..count).map(|piece| ranked[(2 * piece + 1) * ranked.len() / (2 * count)].1);
+        let ranked = by_spread(corners.into_par_iter().map(|at| (spread(at), at)).collect());
+        let chosen = (0..count).map(|piece| ranked[(2 * piece + 1) * ranked.len() / (2 * count)]);
         let planar = chosen.flat_map(tile).copied().collect();
         Array::new(&[count * depth, height, width], planar)
     }

@@ -1,12 +1,14 @@
 //! Deblurring an image or a stack that is too large to solve at once.
 
+use super::deblurring::{Deblur, QUICK_ITERATIONS};
+use super::psf::Psf;
 use super::tiling::Tiling;
-use super::{Deblur, Psf};
 use crate::base::{Array, Error, Finding, Layout, Result, debug_by, option, value_range};
 use crate::device::Device;
 use crate::operator::convolution::{Boundary, Convolution};
 use crate::solver::{
-    Job, Method, Observer, Part, Penalty, Progress, Recipe, Settings, Shape, Solution, Summary,
+    Job, Method, Observer, Penalty, Pilot, Progress, Recipe, Settings, Shape, Solution, Summary,
+    by_spread, solve_in_turn,
 };
 use std::ops::{ControlFlow, Range};
 
@@ -247,46 +249,41 @@ impl Tiles {
                 ranked.push((own.spread(), window));
             }
         }
-        ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let flat = ranked.partition_point(|tile| tile.0 == 0.0).min(ranked.len() - 1);
-        let window = &ranked[flat + (ranked.len() - flat) * 3 / 4].1;
+        let ranked = by_spread(ranked);
+        let window = &ranked[ranked.len() * 3 / 4];
         let tile = window.tile_in(&read(window.tile[0].clone())?, window.tile[0].start)?;
         let mean = whole.positive_sum / whole.count;
         self.level =
             ((mean - self.settings.background.unwrap_or(0.0)) / self.plan.job.gain()) as f32;
         let settings = self.settings_within(&window.tile)?.for_part(whole.peak.into());
-        let mut summary = self.plan.solve_as(&self.recipe(settings)?, &tile, observer)?.summary;
+        let recipe = self.recipe(settings)?;
+        let mut summary = self.plan.solve(&recipe, &tile, Pilot::None, observer)?.summary;
         summary.stand_for(whole.peak, mean, whole.spread());
-        if matches!(summary.method, Method::Cgls | Method::Lsqr | Method::SteepestDescent)
-            && summary.alpha.is_none()
-        {
-            summary.prepend([Finding::warning(
-                "tile-seams",
-                format!(
-                    "{} takes its own steps in each tile, so faint seams may show",
-                    summary.method
-                ),
-                "add a penalty, or use landweber or the default",
-            )]);
-        }
-        if summary.method.steps_by_norm() && self.settings.weights.is_some() {
-            summary.prepend([Finding::warning(
-                "tile-seams",
-                format!(
-                    "with weights, {} takes its own steps in each tile, so seams may show",
-                    summary.method
-                ),
-                "use the default method",
-            )]);
-        }
-        if self.tiling.is_narrow {
-            summary.prepend([Finding::warning(
-                "tile-seams",
-                "the tiles overlap little, so faint seams may show",
-                format!("allow more memory ({})", option("memory")),
-            )]);
-        }
+        summary.prepend(self.seam_warnings(&summary));
         Ok(self.pilot.insert(summary))
+    }
+
+    /// The reasons why tiles that follow this pilot may not quite agree where they meet.
+    fn seam_warnings(&self, &Summary { method, alpha, .. }: &Summary) -> Vec<Finding> {
+        let mut findings = Vec::new();
+        let mut warn = |cause: &str, remedy: &str| {
+            findings.push(Finding::warning("tile-seams", cause, remedy));
+        };
+        if self.tiling.is_narrow {
+            let remedy = format!("allow more memory ({})", option("memory"));
+            warn("the tiles overlap little, so faint seams may show", &remedy);
+        }
+        let own_steps = format!("{method} takes its own steps in each tile");
+        if method.steps_by_norm() && self.settings.weights.is_some() {
+            let cause = format!("with weights, {own_steps}, so seams may show");
+            warn(&cause, "use the default method");
+        }
+        let is_krylov = matches!(method, Method::Cgls | Method::Lsqr | Method::SteepestDescent);
+        if is_krylov && alpha.is_none() {
+            let cause = format!("{own_steps}, so faint seams may show");
+            warn(&cause, "add a penalty, or use landweber or the default");
+        }
+        findings
     }
 
     /// With the arrays cut to a range of each leading axis.
@@ -337,17 +334,13 @@ impl Tiles {
     ) -> Result<Solution> {
         let mut summary = self.choose(&mut |band| image.region(&[band]), &mut observer)?.clone();
         let mut x = image.clone();
-        for band in self.tiling.cores(0) {
-            if summary.is_cut_short() {
-                break;
-            }
-            let part = self.solve(
-                band.clone(),
-                &image.region(&[self.reads(band.clone())])?,
-                &mut observer,
-            )?;
-            x.paste(std::slice::from_ref(&band), &part.x);
-            if band.start == 0 { summary = part.summary } else { summary.add(&part.summary) }
+        if !summary.is_cut_short() {
+            summary = solve_in_turn(self.tiling.cores(0), |band| {
+                let input = image.region(&[self.reads(band.clone())])?;
+                let part = self.solve(band.clone(), &input, &mut observer)?;
+                x.paste(&[band], &part.x);
+                Ok(part.summary)
+            })?;
         }
         Ok(Solution { x, residual: None, summary })
     }
@@ -370,24 +363,14 @@ impl Tiles {
         let shape = [&[band.len()], &sides[1..]].concat();
         let x = Array::new(&shape, vec![0.0; shape.iter().product()])?;
         let mut x = if input.has_channels() { x.channels_last()? } else { x };
-        let mut total: Option<Summary> = None;
-        for window in self.tiling.windows(band.clone()) {
-            let recipe = self
-                .recipe(self.settings_within(&window.tile)?)?
-                .pinned(pilot, super::QUICK_ITERATIONS);
-            let Solution { x: tile, mut summary, .. } = self.plan.run_part(
-                &recipe,
-                &window.tile_in(input, reads.start)?,
-                Part::Whole,
-                observer,
-            )?;
-            window.place_core(&tile, &mut x, band.start)?;
-            summary.credit(pilot);
-            total.iter_mut().for_each(|total| total.add(&summary));
-            if total.get_or_insert(summary).is_cut_short() {
-                break;
-            }
-        }
-        Ok(Solution { x, residual: None, summary: total.unwrap_or_else(|| pilot.clone()) })
+        let pilot = Pilot::All(pilot, QUICK_ITERATIONS);
+        let summary = solve_in_turn(self.tiling.windows(band.clone()), |window| {
+            let recipe = self.recipe(self.settings_within(&window.tile)?)?;
+            let tile = window.tile_in(input, reads.start)?;
+            let part = self.plan.solve(&recipe, &tile, pilot, observer)?;
+            window.place_core(&part.x, &mut x, band.start)?;
+            Ok(part.summary)
+        })?;
+        Ok(Solution { x, residual: None, summary })
     }
 }

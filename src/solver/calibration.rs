@@ -1,25 +1,83 @@
-//! Solving the parts of a large problem with the parameters that were chosen on one of them.
+//! Calibrating on a sample of the data, and applying the result to the rest.
+//!
+//! A job takes a sample, such as one row of a scan or a tile from [`by_spread`], and solves it. That
+//! run is the [`Pilot`]. The job's parts then go through [`Pilot::apply`], one after another in
+//! [`solve_in_turn`].
 
-use super::{Alpha, Method, Penalty, Recipe, Settings, Stop, StopRule, Summary};
-use crate::base::{Finding, Severity, sentences};
+use super::{Alpha, Method, Part, Penalty, Recipe, Settings, Solution, Stop, StopRule, Summary};
+use crate::base::{Finding, Result, Severity, sentences};
 
-/// What a run measured in its data, and a method's inner constants follow from.
+/// What a run measured in its data. A method derives its inner constants from these.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Calibration {
     /// What the data are divided by. The rest is in that unit.
     pub scale: f64,
+    /// The mean of the data, with negative values counted as zero.
     pub level: f64,
-    /// After weighting, but before the weights are divided by their greatest.
+    /// The noise after weighting, but before the weights are divided by their greatest.
     pub noise: f64,
     pub contrast: f64,
     /// Whether the recipe may keep the result positive.
     pub positive: bool,
 }
 
+/// The run on a sample, and how much of its choices another run takes over.
+#[derive(Clone, Copy)]
+pub(crate) enum Pilot<'a> {
+    /// There was none, so the run chooses for itself.
+    None,
+    /// Only the penalty's weight, from a run with [`Part::Search`].
+    Weight(&'a Summary),
+    /// Every parameter, so that all parts are treated alike. The count of iterations is the
+    /// pilot's, or this one if the pilot's own went into a search for the weight.
+    All(&'a Summary, usize),
+}
+
+impl Pilot<'_> {
+    /// Calls `solve` with the recipe and the kind of run that follow the pilot.
+    pub fn apply(
+        self,
+        recipe: &Recipe,
+        solve: impl FnOnce(&Recipe, Part) -> Result<Solution>,
+    ) -> Result<Solution> {
+        match self {
+            Self::None => solve(recipe, Part::Whole),
+            Self::Weight(search) => solve(recipe, Part::After(Box::new(search.clone()))),
+            Self::All(pilot, quick) => {
+                let mut solution = solve(&recipe.clone().pinned(pilot, quick), Part::Whole)?;
+                solution.summary.credit(pilot);
+                Ok(solution)
+            }
+        }
+    }
+}
+
+/// Orders candidates for a sample by how much their values vary. Flat ones, such as a border of
+/// zeros, tell nothing and are dropped, but one candidate always remains.
+pub(crate) fn by_spread<T>(mut candidates: Vec<(f64, T)>) -> Vec<T> {
+    candidates.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let flat = candidates.partition_point(|part| part.0 == 0.0).min(candidates.len() - 1);
+    candidates.into_iter().skip(flat).map(|part| part.1).collect()
+}
+
+/// Solves one or more parts until one is cut short, and pools their summaries.
+pub(crate) fn solve_in_turn<P>(
+    parts: impl IntoIterator<Item = P>,
+    solve: impl FnMut(P) -> Result<Summary>,
+) -> Result<Summary> {
+    let mut summaries = parts.into_iter().map(solve);
+    let mut total = summaries.next().expect("a job has at least one part")?;
+    while !total.is_cut_short()
+        && let Some(summary) = summaries.next()
+    {
+        total.add(&summary?);
+    }
+    Ok(total)
+}
+
 impl Recipe {
     /// The recipe that treats any data as `pilot` treated its own, for a fixed count of iterations.
-    /// That count is `quick` where the pilot's came with a search for the weight.
-    pub fn pinned(self, pilot: &Summary, quick: usize) -> Self {
+    fn pinned(self, pilot: &Summary, quick: usize) -> Self {
         let chosen = if self.is_quick() { quick.min(self.limit) } else { pilot.iterations };
         let limit = self.settings.iterations.unwrap_or(chosen);
         Self {
@@ -38,9 +96,9 @@ impl Recipe {
         }
     }
 
-    /// Whether, once pinned, it does to each plane of a problem what it would do to that plane
-    /// alone. A Krylov method does not, since its steps come from sums over all of them. Weights
-    /// are scaled by the greatest of them all. `given` has the arrays.
+    /// Whether planes that are solved together after a pilot come out as each would alone. With a
+    /// Krylov method they do not, since its steps come from sums over all planes; nor with weights,
+    /// which are divided by the greatest in any plane. `given` holds the settings' arrays.
     pub fn keeps_planes_apart(&self, given: &Settings) -> bool {
         use Method::*;
         let has_level = self.penalty == Penalty::Entropy || self.settings.background.is_some();
@@ -59,8 +117,8 @@ impl Method {
 }
 
 impl Summary {
-    /// Says that the parameters came from `pilot`, and why they were chosen there.
-    pub(crate) fn credit(&mut self, pilot: &Self) {
+    /// Reports the rule, the reason to stop and the findings of `pilot`, which chose the parameters.
+    fn credit(&mut self, pilot: &Self) {
         (self.method, self.alpha_rule, self.curve) =
             (pilot.method, pilot.alpha_rule, pilot.curve.clone());
         if self.stop == Stop::Iterations {

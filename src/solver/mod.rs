@@ -31,7 +31,7 @@ mod user;
 
 pub use crate::base::{Alpha, Filter, Method, Noise, NoiseModel, Penalty, StopRule};
 pub use crate::base::{Curve, CurvePoint};
-pub(crate) use calibration::Calibration;
+pub(crate) use calibration::{Calibration, Pilot, by_spread, solve_in_turn};
 pub(crate) use driver::Observer;
 pub(crate) use given::Given;
 pub(crate) use job::{DirectInverse, Job, Spectrum};

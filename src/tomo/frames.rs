@@ -1,6 +1,7 @@
 //! Projections as a detector records them: `[view, row, column]`.
 
 use crate::base::{Array, Error, Result};
+use crate::solver::Settings;
 use std::ops::Range;
 
 /// A view of projections. A sinogram, `[view, column]`, has one row.
@@ -80,7 +81,23 @@ pub(super) fn rows_of(
     }
 }
 
-pub(super) fn misshapen(array: &Array, wanted: &[usize]) -> Error {
+/// The settings with their arrays cut to a part of a scan. `whole` has the shapes of all the
+/// projections and of the volume, and `of_volume` cuts an array of the latter shape.
+pub(super) fn cut_arrays(
+    settings: &Settings,
+    [data, volume]: [[usize; 3]; 2],
+    rows: Range<usize>,
+    of_volume: &dyn Fn(&Array) -> Result<Array>,
+) -> Result<Settings> {
+    let of_result = |array: &Array| match array.shape() {
+        shape if shape == volume => of_volume(array),
+        [_, _, _] => Err(misshapen(array, &volume)),
+        _ => Ok(array.clone()),
+    };
+    settings.with_arrays(&|array| rows_of(array, data, rows.clone()), &of_result)
+}
+
+fn misshapen(array: &Array, wanted: &[usize]) -> Error {
     Error::settings(format!(
         "an array in the settings has shape {:?}; give it the shape {wanted:?}, or one plane",
         array.shape()

@@ -3,9 +3,10 @@
 use super::coverage::turning_order;
 use super::margin::Margin;
 use crate::backend::fourier::Grid;
-use crate::base::{Layout, dot};
+use crate::base::{Array, Layout, Result, dot};
+use crate::device::Placed;
 use crate::operator::projector::geometry::Geometry;
-use crate::solver::{Alpha, Job, Method, Spectrum, noise};
+use crate::solver::{Alpha, Job, Method, Observer, Part, Recipe, Run, Solution, Spectrum, noise};
 
 pub(super) struct ScanJob<'a> {
     /// Its grid includes the margin.
@@ -15,6 +16,29 @@ pub(super) struct ScanJob<'a> {
 }
 
 impl ScanJob<'_> {
+    /// Runs a solver. A scan comes as `[view, row, column]`, and the projector takes rows first.
+    pub fn solve(
+        &self,
+        placed: &Placed,
+        recipe: &Recipe,
+        projections: &Array,
+        assemble: &(dyn Fn(Vec<f32>) -> Result<Array> + Sync),
+        part: Part,
+        observer: Observer,
+    ) -> Result<Solution> {
+        let is_stack = projections.shape().len() == 3;
+        let sinograms = is_stack.then(|| projections.transposed()).transpose()?;
+        let (data, device) = (sinograms.as_ref().unwrap_or(projections), placed.device.clone());
+        let mut findings = placed.findings.clone();
+        findings.extend(self.geometry.angles.finding());
+        let run = Run { job: self, recipe, data, assemble, device, findings, observer, part };
+        let mut solution = placed.execute(run)?;
+        if is_stack && let Some(residual) = &mut solution.residual {
+            *residual = residual.transposed()?;
+        }
+        Ok(solution)
+    }
+
     fn side(&self) -> f64 {
         (self.domain().pixels() as f64).sqrt()
     }

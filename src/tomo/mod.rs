@@ -11,6 +11,7 @@ mod prepare;
 mod projector;
 mod reconstruction;
 mod relay;
+mod scan_solver;
 mod share;
 mod slices;
 mod survey;

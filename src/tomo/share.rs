@@ -1,15 +1,15 @@
 //! One process's share of a cone that several solve together.
 
-use super::frames::{Frames, misshapen, rows_of};
+use super::frames::{Frames, cut_arrays};
 use super::job::ScanJob;
 use super::margin::Margin;
-use super::reconstruction::plain_recipe;
 use super::relay::{self, Holding};
+use super::scan_solver::{plain_recipe, recipe_of_part};
 use crate::base::{Array, Cluster, Error, Peers, Result, debug_by};
 use crate::device::{Device, Placed};
 use crate::operator::projector::geometry::Geometry;
 use crate::operator::projector::memory_for;
-use crate::solver::{Observer, Part, Penalty, Progress, Recipe, Run, Settings, Shape, Solution};
+use crate::solver::{Observer, Part, Progress, Recipe, Settings, Solution};
 use std::ops::{ControlFlow, Range};
 use std::sync::Arc;
 
@@ -107,23 +107,12 @@ impl Share {
         let slices = nearest(solved.start)..nearest(solved.end - 1) + 1;
         let first = slices.start + margin.above() - solved.start;
 
-        let of_data = |array: &Array| rows_of(array, [views, all_rows, columns], rows.clone());
-        let of_result = |array: &Array| match array.shape() {
-            shape if shape == volume => {
-                array.select(0, &solved.clone().map(nearest).collect::<Vec<_>>())
-            }
-            [_, _, _] => Err(misshapen(array, &volume)),
-            _ => Ok(array.clone()),
-        };
-        let settings = settings.with_arrays(&of_data, &of_result)?;
+        let sources: Vec<_> = solved.clone().map(nearest).collect();
+        let shapes = [[views, all_rows, columns], volume];
+        let settings = cut_arrays(settings, shapes, rows.clone(), &|all| all.select(0, &sources))?;
         let (data, result) = ([rows.len(), views, columns], [solved.len(), volume[1], volume[2]]);
         Ok(Self {
-            recipe: Recipe::of_part(
-                &settings,
-                Some(Penalty::Tv),
-                Shape::Stack(&data),
-                Shape::Stack(&result),
-            )?,
+            recipe: recipe_of_part(&settings, &data, &result)?,
             placed: relay::plan(&whole, &holdings, &peers, device, device.longest_vector())?,
             geometry: whole.slab(solved).0,
             margin: margin.sideways(),
@@ -186,24 +175,8 @@ impl Share {
             Array::new(&[shown.planes, shown.height, shown.width], x)?
                 .select(0, &Vec::from_iter(self.shown.clone()))
         };
-        let outcome = self.placed.execute(Run {
-            job: &job,
-            recipe: &self.recipe,
-            data: &projections.transposed()?,
-            assemble: &assemble,
-            device: self.placed.device.clone(),
-            findings: self
-                .placed
-                .findings
-                .iter()
-                .cloned()
-                .chain(self.geometry.angles.finding())
-                .collect(),
-            observer,
-            part: Part::Whole,
-        });
-        let mut solution = self.peers.health().and(outcome)?;
-        solution.residual = solution.residual.map(|residual| residual.transposed()).transpose()?;
-        Ok(solution)
+        let Self { placed, recipe, peers, .. } = self;
+        let outcome = job.solve(placed, recipe, projections, &assemble, Part::Whole, observer);
+        peers.health().and(outcome)
     }
 }

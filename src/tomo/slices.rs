@@ -1,9 +1,9 @@
 //! A scan of many rows, each of which is a slice of its own.
 
 use super::frames::Frames;
-use super::reconstruction::{Reconstruction, Rows, rows_together};
+use super::scan_solver::{Rows, ScanSolver, rows_together};
 use crate::base::{Array, Error, Finding, Result, debug_by};
-use crate::solver::{Observer, Progress, Solution};
+use crate::solver::{Observer, Progress, Solution, solve_in_turn};
 use std::ops::ControlFlow;
 
 /// A row this many times stronger than the pilot's shows that the pilot missed the object.
@@ -11,7 +11,7 @@ const FAR_STRONGER: f64 = 8.0;
 /// Up to this many times, a percentage of either row's greatest value is much the same noise.
 const SLIGHTLY_STRONGER: f64 = 1.05;
 
-/// A [`Reconstruction`] whose parameters were chosen once, on one row of a scan. A slice comes
+/// A [`Reconstruction`](super::Reconstruction) whose parameters were chosen once, on one row of a scan. A slice comes
 /// out the same, to rounding, whichever other rows are in its slab. A row that is far stronger than
 /// that one gets parameters of its own, with a warning.
 ///
@@ -30,7 +30,7 @@ const SLIGHTLY_STRONGER: f64 = 1.05;
 /// # Ok::<(), resolvent::Error>(())
 /// ```
 pub struct Slices {
-    plan: Reconstruction,
+    plan: ScanSolver,
     rows: usize,
     pilot: Option<Solution>,
     /// The greatest magnitude in the pilot's row.
@@ -41,7 +41,7 @@ debug_by!(Slices: plan, rows);
 
 impl Slices {
     pub(super) fn new(
-        plan: &Reconstruction,
+        plan: &ScanSolver,
         sinogram: &Array,
         row: Rows,
         observer: Observer,
@@ -109,8 +109,8 @@ impl Slices {
         let most = if stronger.contains(&true) { 1 } else { rows };
         let together =
             rows_together(&self.plan.geometry, &self.plan.recipe, &self.plan.settings, most);
-        let mut parts = Vec::new();
-        for first in (0..rows).step_by(together) {
+        let (mut slices, mut residuals) = (Vec::new(), Vec::new());
+        let mut summary = solve_in_turn((0..rows).step_by(together), |first| {
             let held = first..rows.min(first + together);
             let cut = (held.len() < rows)
                 .then(|| slab.select(1, &Vec::from_iter(held.clone())))
@@ -126,46 +126,34 @@ impl Slices {
                 part.summary.prepend([Finding::warning("rows-differ", cause, remedy)]);
                 self.pilot.iter().for_each(|pilot| part.summary.quote(&pilot.summary));
             }
-            pilot.into_iter().for_each(|pilot| part.summary.credit(pilot));
-            let halted = part.summary.is_cut_short();
-            parts.push(part);
-            if halted {
-                break;
-            }
-        }
-        let mut solution = join(parts, rows)?;
+            slices.push(part.x);
+            residuals.extend(part.residual);
+            Ok(part.summary)
+        })?;
         if self.plan.settings.has_noise_in_percent()
             && peaks.iter().any(|&peak| peak > SLIGHTLY_STRONGER * self.peak)
         {
             let cause = "the noise in percent was taken of one row's greatest value, and other \
                          rows have greater ones";
             let remedy = "give the noise in the data's units";
-            solution.summary.prepend([Finding::warning("noise-percent-of-row", cause, remedy)]);
+            summary.prepend([Finding::warning("noise-percent-of-row", cause, remedy)]);
         }
-        Ok(solution)
+        if together < rows && !residuals.is_empty() {
+            let by_rows = residuals.into_iter().map(|part| part.transposed());
+            residuals = vec![joined(by_rows.collect::<Result<_>>()?, rows)?.transposed()?];
+        }
+        Ok(Solution { x: joined(slices, rows)?, residual: residuals.pop(), summary })
     }
 }
 
-fn join(mut parts: Vec<Solution>, rows: usize) -> Result<Solution> {
-    if parts[0].x.shape()[0] == rows {
+/// Joins parts along their first axis, and pads it to `len` with zeros for those never begun.
+fn joined(mut parts: Vec<Array>, len: usize) -> Result<Array> {
+    let shape = [len, parts[0].shape()[1], parts[0].shape()[2]];
+    if parts[0].shape() == shape {
         return Ok(parts.swap_remove(0));
     }
-    let stacked = |planes: Vec<Array>| {
-        let shape = [rows, planes[0].shape()[1], planes[0].shape()[2]];
-        let mut values = Vec::with_capacity(shape.iter().product());
-        planes.into_iter().for_each(|planes| values.extend(planes.values()));
-        values.resize(shape.iter().product(), 0.0);
-        Array::new(&shape, values)
-    };
-    let (mut summary, mut slices, mut residuals) =
-        (parts[0].summary.clone(), Vec::new(), Vec::new());
-    for (number, part) in parts.into_iter().enumerate() {
-        if number > 0 {
-            summary.add(&part.summary);
-        }
-        slices.push(part.x);
-        residuals.extend(part.residual.map(|residual| residual.transposed()).transpose()?);
-    }
-    let residual = (!residuals.is_empty()).then(|| stacked(residuals)?.transposed()).transpose()?;
-    Ok(Solution { x: stacked(slices)?, residual, summary })
+    let mut values = Vec::with_capacity(shape.iter().product());
+    parts.into_iter().for_each(|part| values.extend(part.values()));
+    values.resize(shape.iter().product(), 0.0);
+    Array::new(&shape, values)
 }

@@ -1,0 +1,214 @@
+//! The plan that deblurs images or stacks of one shape.
+
+use super::blur::{Planned, layout_of};
+use super::job::BlurJob;
+use super::pieces::Pieces;
+use super::psf::Psf;
+use crate::backend::fourier::Direction;
+use crate::base::{Array, Error, Finding, Layout, Result, debug_by};
+use crate::device::Device;
+use crate::operator::convolution::Boundary;
+use crate::solver::{
+    Job, Observer, Penalty, Pilot, Progress, Recipe, Run, Sensitivity, Settings, Shape, Solution,
+};
+use std::ops::ControlFlow;
+
+/// The iterations of the default method where every parameter comes from a pilot.
+pub(super) const QUICK_ITERATIONS: usize = 45;
+
+/// A plan for deblurring images or stacks of one shape. Build it once, and run it on many frames,
+/// from several threads if you like. The channels of a colour image are solved as one problem.
+///
+/// ```
+/// use resolvent::{Blur, Boundary, Deblur, Device, Method, Psf, Settings, problems};
+///
+/// let (device, psf) = (Device::cpu()?, Psf::disk(2.0)?);
+/// let photo = Blur::new(&psf, Boundary::Zero, &device).forward(&problems::scene([48, 64])?)?;
+/// let settings = Settings::new().method(Method::Mlem).iterations(20);
+/// let found = Deblur::new(photo.shape(), &psf, Boundary::Zero, &settings, &device)?.run(&photo)?;
+/// assert!(found.summary.residual_rms < 0.1 * found.summary.residual_history[0]);
+/// # Ok::<(), resolvent::Error>(())
+/// ```
+pub struct Deblur {
+    plan: Planned,
+    shape: Vec<usize>,
+    is_stack: bool,
+    pub(super) job: BlurJob,
+    recipe: Recipe,
+    pieces: Option<Pieces>,
+}
+
+debug_by!(Deblur: shape);
+
+impl Deblur {
+    /// Plans for images of shape `[y, x]` or `[y, x, channel]`. [`Boundary::Unknown`] suits
+    /// photographs, whose edges are blurred with light from outside the frame.
+    pub fn new(
+        shape: &[usize],
+        psf: &Psf,
+        boundary: Boundary,
+        settings: &Settings,
+        device: &Device,
+    ) -> Result<Self> {
+        let layout = match *shape {
+            [height @ (1..), width @ (1..)] => Layout::single(height, width),
+            [height @ (1..), width @ (1..), planes @ (1..)] => Layout { planes, height, width },
+            _ => {
+                return Err(Error::data(format!(
+                    "shape {shape:?} is not an image; give [y, x] or [y, x, channel]"
+                )));
+            }
+        };
+        psf.require_flat()?;
+        Self::plan(Shape::Image(shape), layout, None, psf, boundary, settings, device)
+    }
+
+    /// Plans for stacks of shape `[z, y, x]`, whose slices are `spacing` pixels apart.
+    ///
+    /// With a PSF that has three axes, the blur and the penalties are three-dimensional. With one
+    /// that has two, each slice is deblurred alone, but all with the same parameters.
+    pub fn stack(
+        shape: [usize; 3],
+        spacing: f64,
+        psf: &Psf,
+        boundary: Boundary,
+        settings: &Settings,
+        device: &Device,
+    ) -> Result<Self> {
+        let [planes @ (1..), height @ (1..), width @ (1..)] = shape else {
+            return Err(Error::data(format!("shape {shape:?} is empty; give a stack [z, y, x]")));
+        };
+        if !(1e-3..=1e3).contains(&spacing) {
+            return Err(Error::settings(format!(
+                "the slices are {spacing} pixels apart; give all sides of the voxel in one unit"
+            )));
+        }
+        let (layout, spacing) =
+            (Layout { planes, height, width }, (psf.size()[0] > 1).then_some(spacing));
+        Self::plan(Shape::Stack(&shape), layout, spacing, psf, boundary, settings, device)
+    }
+
+    fn plan(
+        shape: Shape,
+        layout: Layout,
+        slice_spacing: Option<f64>,
+        psf: &Psf,
+        boundary: Boundary,
+        settings: &Settings,
+        device: &Device,
+    ) -> Result<Self> {
+        crate::base::memory::require_array(
+            &[layout.planes, layout.height, layout.width],
+            "data of this shape",
+        )?;
+        let recipe = Recipe::new(settings, Some(Penalty::Tv2), shape, shape)?;
+        let method = recipe.method;
+        let clip = method.needs_positive_operator() && psf.weights().range().0 < 0.0;
+        let psf = if clip { &psf.without_negatives()? } else { psf };
+        let mut plan = Planned::new(psf, layout, 1, boundary, device)?;
+        if clip {
+            plan.placed.findings.push(Finding::warning(
+                "psf-clipped",
+                format!("{method} needs a positive PSF, so its negative values were set to zero"),
+                "use the default method to keep them",
+            ));
+        }
+        let pieces = Pieces::plan(psf, layout, slice_spacing, &recipe, device)?;
+        let (Shape::Image(sides) | Shape::Stack(sides)) = shape;
+        Ok(Self {
+            pieces,
+            job: BlurJob::new(plan.model.clone(), boundary, slice_spacing),
+            plan,
+            shape: sides.to_vec(),
+            is_stack: matches!(shape, Shape::Stack(_)),
+            recipe,
+        })
+    }
+
+    /// Deblurs an image or a stack. The result has the same shape and units.
+    pub fn run(&self, image: &Array) -> Result<Solution> {
+        self.run_with(image, |_| ControlFlow::Continue(()))
+    }
+
+    /// Like [`Deblur::run`], calling `observer` after each iteration. If it breaks, the current
+    /// iterate is the result.
+    pub fn run_with(
+        &self,
+        image: &Array,
+        mut observer: impl FnMut(&Progress) -> ControlFlow<()> + Send,
+    ) -> Result<Solution> {
+        self.solve(&self.recipe, image, Pilot::None, &mut observer)
+    }
+
+    /// For asking how sharp and how noisy this plan's solution for this image is.
+    pub fn sensitivity<'a>(&'a self, image: &'a Array, solution: &'a Solution) -> Sensitivity<'a> {
+        let (Planned { model, placed }, summary) = (&self.plan, &solution.summary);
+        Sensitivity {
+            data: image,
+            peak: Box::new(|| {
+                let mut counted = image.clone();
+                self.recipe.settings().hide_left_out(&mut counted);
+                crate::base::peak(counted.values())
+            }),
+            solution,
+            settings: self.recipe.settings(),
+            forward: Box::new(move |x| {
+                if x.values().len() != model.data.len() || image.shape() != x.shape() {
+                    return Err(Error::data(
+                        "the solution is of another problem; give this plan's",
+                    ));
+                }
+                let planes = if x.has_channels() { x.planar() } else { x.values().into() };
+                let blurred = placed.apply(
+                    self.job.extend(planes.into_owned()),
+                    Direction::Forward,
+                    self.job.gain(),
+                )?;
+                x.with_planes(model.data, blurred)
+            }),
+            solve: Box::new(move |image| {
+                let pilot = Pilot::All(summary, QUICK_ITERATIONS);
+                self.solve(&self.recipe, image, pilot, &mut |_| ControlFlow::Continue(()))
+            }),
+        }
+    }
+
+    /// Not generic, so that the solvers are compiled here and not again in every caller.
+    pub(super) fn solve(
+        &self,
+        recipe: &Recipe,
+        image: &Array,
+        pilot: Pilot,
+        observer: Observer,
+    ) -> Result<Solution> {
+        let Planned { model, placed } = &self.plan;
+        let layout = if self.is_stack { layout_of(image)?.0 } else { image.layout()? };
+        if layout != model.data || (self.is_stack && image.has_channels()) {
+            return Err(Error::data(format!(
+                "the image has shape {:?} and the plan is for {:?}; make a plan for each shape",
+                image.shape(),
+                self.shape
+            )));
+        }
+        let search = match (pilot, &self.pieces) {
+            (Pilot::None, Some(pieces)) if recipe.for_pieces().is_some() => {
+                Some(pieces.search(image, observer)?)
+            }
+            _ => None,
+        };
+        search.as_ref().map_or(pilot, Pilot::Weight).apply(recipe, |recipe, part| {
+            let (job, assemble) = (&self.job, &|x| image.with_planes(model.data, x));
+            let (device, findings) = (placed.device.clone(), placed.findings.clone());
+            placed.execute(Run {
+                job,
+                recipe,
+                data: image,
+                assemble,
+                device,
+                findings,
+                observer,
+                part,
+            })
+        })
+    }
+}
