@@ -9,7 +9,7 @@ use crate::backend::fourier::Grid;
 #[cfg(feature = "gpu")]
 pub use crate::backend::gpu::context::Limits;
 use crate::base::{Array, Layout};
-use crate::device::Placed;
+use crate::device::DeviceOperator;
 use crate::operator::convolution::Convolution;
 pub use crate::operator::projector::RaySet;
 use crate::operator::projector::RaySums;
@@ -91,13 +91,13 @@ pub fn denoise(stack: &Array, spacing: f64, settings: &Settings) -> Result<Array
     let (size, shape) = (stack.shape(), Shape::Stack(stack.shape()));
     let layout = Layout { planes: size[0], height: size[1], width: size[2] };
     let model = Arc::new(Convolution::new(vec![1.0], [1; 3], layout, Boundary::Zero));
-    let placed = Placed::new(model, &Device::cpu()?)?;
-    let solution = placed.execute(Run {
+    let operator = DeviceOperator::new(model, &Device::cpu()?)?;
+    let solution = operator.execute(Run {
         job: &Denoising(layout, spacing),
         recipe: &Recipe::new(settings, Some(Penalty::Tv), shape, shape)?,
         data: stack,
         assemble: &|x| Array::new(size, x),
-        device: placed.device.clone(),
+        device: operator.device.clone(),
         findings: Vec::new(),
         observer: &mut |_| ControlFlow::Continue(()),
         part: Part::Whole,

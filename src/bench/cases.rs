@@ -2,14 +2,75 @@
 
 use super::iteration::Iteration;
 use super::kernel::Kernel;
-use super::{Case, Scale, Unit, Work};
+use super::measurement::Measurement;
 use crate::backend::peak;
-use crate::base::Layout;
+use crate::base::{Layout, Result, named};
 use crate::deblur::Psf;
-use crate::device::Product;
+use crate::device::{Device, Product};
 use crate::operator::projector::geometry::{Angles, Geometry};
 use crate::solver::Method;
 
+/// The sizes of the problems.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Scale {
+    /// Those of real work.
+    Full,
+    /// An eighth of each side, for a quick check or a software adapter.
+    Small,
+}
+
+named! {
+    /// How a rate is counted.
+    pub enum Unit ("unit") {
+        /// Billions of bytes that must be read and written in a second.
+        Bytes = "GB/s",
+        /// Billions of floating-point operations in a second.
+        Operations = "GFLOP/s",
+        /// Billions of unknowns times views in a second.
+        Updates = "GUPS",
+    }
+}
+
+/// A kernel, or one iteration of a method, on a problem of a fixed size.
+pub struct Case {
+    name: String,
+    size: String,
+    amount: Option<(f64, Unit)>,
+    work: Work,
+}
+
+enum Work {
+    Kernel(Kernel),
+    Iteration(Iteration),
+}
+
+impl Case {
+    /// Such as `fan forward` or `blur cgls`.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The problem's size, in words.
+    pub fn size(&self) -> &str {
+        &self.size
+    }
+
+    /// The billions of bytes, operations or updates in one repeat of a kernel. An iteration has none.
+    pub fn amount(&self) -> Option<(f64, Unit)> {
+        self.amount
+    }
+
+    /// Times this many repeats, after one that may compile shaders.
+    pub fn measure(&self, device: &Device, repeats: usize) -> Result<Measurement> {
+        match &self.work {
+            Work::Kernel(kernel) => kernel.measure(device, repeats.max(1)),
+            Work::Iteration(iteration) => iteration.measure(device, repeats.max(1)),
+        }
+    }
+}
+
+/// The names are part of the command's output, so they stay as they were released.
 const PRODUCTS: [(&str, Product); 3] = [
     ("forward", Product::Forward),
     ("adjoint", Product::Adjoint),

@@ -1,6 +1,6 @@
 //! Timing a method between its reports of progress, so that no set-up is counted.
 
-use super::Measurement;
+use super::measurement::Measurement;
 use crate::base::Result;
 use crate::deblur::{Blur, Deblur, Psf};
 use crate::device::{Device, DeviceKind};

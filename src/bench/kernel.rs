@@ -1,11 +1,11 @@
 //! Repeating one kernel on vectors that stay on the device.
 
-use super::Measurement;
+use super::measurement::Measurement;
 use crate::backend::Backend;
 use crate::backend::formula::{copy, norm_squared};
 use crate::base::{Layout, Result};
 use crate::deblur::Psf;
-use crate::device::{Device, Placed, Product, Task};
+use crate::device::{Device, DeviceOperator, Product, Task};
 use crate::operator::convolution::{Boundary, Convolution};
 use crate::operator::projector::RaySums;
 use crate::operator::projector::geometry::Geometry;
@@ -34,7 +34,7 @@ impl Kernel {
             // These need only the back end that a plan brings.
             _ => blur(&[1.0], [1; 3], Layout::single(8, 8)),
         };
-        Placed::new(model, device)?.execute(Repeat { kernel: self, repeats })
+        DeviceOperator::new(model, device)?.execute(Repeat { kernel: self, repeats })
     }
 }
 

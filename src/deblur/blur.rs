@@ -1,9 +1,9 @@
 //! Applying a blur.
 
-use super::Psf;
+use super::psf::Psf;
 use crate::backend::fourier::Direction;
 use crate::base::{Array, Error, Layout, Result, debug_by, memory};
-use crate::device::{Device, DeviceInfo, Placed};
+use crate::device::{Device, DeviceInfo, DeviceOperator};
 use crate::operator::convolution::{Boundary, Convolution};
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -26,18 +26,18 @@ pub struct Blur {
     psf: Psf,
     boundary: Boundary,
     device: Device,
-    latest: Mutex<Option<Arc<Planned>>>,
+    latest: Mutex<Option<Arc<BlurOperator>>>,
 }
 
 debug_by!(Blur: boundary, device);
 
 /// A blur planned for data of one layout.
-pub(super) struct Planned {
+pub(super) struct BlurOperator {
     pub model: Arc<Convolution>,
-    pub placed: Placed,
+    pub operator: DeviceOperator,
 }
 
-impl Planned {
+impl BlurOperator {
     /// For `times` sets of data with this layout, end to end.
     pub fn new(
         psf: &Psf,
@@ -54,7 +54,16 @@ impl Planned {
         memory::require(times as f64 * Convolution::memory_for(psf.size(), data), &what)?;
         let model = Convolution::new(psf.weights().values().to_vec(), psf.size(), data, boundary);
         let model = Arc::new(model.repeated(times));
-        Ok(Self { placed: Placed::new(model.clone(), device)?, model })
+        Ok(Self { operator: DeviceOperator::new(model.clone(), device)?, model })
+    }
+}
+
+/// The sizes of a shape with two or three axes. In an image, a third axis is the channels.
+pub(super) fn shape_layout(shape: &[usize], is_stack: bool) -> Layout {
+    match *shape {
+        [planes, height, width] if is_stack => Layout { planes, height, width },
+        [height, width, planes] => Layout { planes, height, width },
+        _ => Layout::single(shape[0], shape[1]),
     }
 }
 
@@ -102,7 +111,7 @@ impl Blur {
     /// its GPU to the CPU.
     pub fn device(&self) -> DeviceInfo {
         let latest = self.latest.lock().unwrap_or_else(PoisonError::into_inner);
-        latest.as_ref().map_or_else(|| self.device.info(), |plan| plan.placed.device.clone())
+        latest.as_ref().map_or_else(|| self.device.info(), |plan| plan.operator.device.clone())
     }
 
     fn layout_of(&self, array: &Array) -> Result<Layout> {
@@ -120,10 +129,10 @@ impl Blur {
         let kept = latest().clone().filter(|plan| plan.model.data == data);
         let plan = match kept {
             Some(plan) => plan,
-            None => Arc::new(Planned::new(&self.psf, data, 1, self.boundary, &self.device)?),
+            None => Arc::new(BlurOperator::new(&self.psf, data, 1, self.boundary, &self.device)?),
         };
         *latest() = Some(plan.clone());
-        let values = plan.placed.apply(input.planar().into_owned(), direction, 1.0)?;
+        let values = plan.operator.apply(input.planar().into_owned(), direction, 1.0)?;
         let result = direction.order(plan.model.scene, data).1;
         if layout_of(input)?.1 {
             return Array::new(&[result.planes, result.height, result.width], values);

@@ -1,11 +1,11 @@
 //! The plan that deblurs images or stacks of one shape.
 
-use super::blur::{Planned, layout_of};
+use super::blur::{BlurOperator, layout_of, shape_layout};
 use super::job::BlurJob;
-use super::pieces::Pieces;
 use super::psf::Psf;
+use super::weight_search::WeightSearch;
 use crate::backend::fourier::Direction;
-use crate::base::{Array, Error, Finding, Layout, Result, debug_by};
+use crate::base::{Array, Error, Finding, Result, debug_by, memory};
 use crate::device::Device;
 use crate::operator::convolution::Boundary;
 use crate::solver::{
@@ -30,12 +30,12 @@ pub(super) const QUICK_ITERATIONS: usize = 45;
 /// # Ok::<(), resolvent::Error>(())
 /// ```
 pub struct Deblur {
-    plan: Planned,
+    blur: BlurOperator,
     shape: Vec<usize>,
     is_stack: bool,
     pub(super) job: BlurJob,
     recipe: Recipe,
-    pieces: Option<Pieces>,
+    weight_search: Option<WeightSearch>,
 }
 
 debug_by!(Deblur: shape);
@@ -50,17 +50,13 @@ impl Deblur {
         settings: &Settings,
         device: &Device,
     ) -> Result<Self> {
-        let layout = match *shape {
-            [height @ (1..), width @ (1..)] => Layout::single(height, width),
-            [height @ (1..), width @ (1..), planes @ (1..)] => Layout { planes, height, width },
-            _ => {
-                return Err(Error::data(format!(
-                    "shape {shape:?} is not an image; give [y, x] or [y, x, channel]"
-                )));
-            }
-        };
+        if !(2..=3).contains(&shape.len()) || shape.contains(&0) {
+            return Err(Error::data(format!(
+                "shape {shape:?} is not an image; give [y, x] or [y, x, channel]"
+            )));
+        }
         psf.require_flat()?;
-        Self::plan(Shape::Image(shape), layout, None, psf, boundary, settings, device)
+        Self::plan(Shape::Image(shape), None, psf, boundary, settings, device)
     }
 
     /// Plans for stacks of shape `[z, y, x]`, whose slices are `spacing` pixels apart.
@@ -75,54 +71,45 @@ impl Deblur {
         settings: &Settings,
         device: &Device,
     ) -> Result<Self> {
-        let [planes @ (1..), height @ (1..), width @ (1..)] = shape else {
+        if shape.contains(&0) {
             return Err(Error::data(format!("shape {shape:?} is empty; give a stack [z, y, x]")));
-        };
+        }
         if !(1e-3..=1e3).contains(&spacing) {
             return Err(Error::settings(format!(
                 "the slices are {spacing} pixels apart; give all sides of the voxel in one unit"
             )));
         }
-        let (layout, spacing) =
-            (Layout { planes, height, width }, (psf.size()[0] > 1).then_some(spacing));
-        Self::plan(Shape::Stack(&shape), layout, spacing, psf, boundary, settings, device)
+        let spacing = (psf.size()[0] > 1).then_some(spacing);
+        Self::plan(Shape::Stack(&shape), spacing, psf, boundary, settings, device)
     }
 
     fn plan(
         shape: Shape,
-        layout: Layout,
         slice_spacing: Option<f64>,
         psf: &Psf,
         boundary: Boundary,
         settings: &Settings,
         device: &Device,
     ) -> Result<Self> {
-        crate::base::memory::require_array(
-            &[layout.planes, layout.height, layout.width],
-            "data of this shape",
-        )?;
+        let (Shape::Image(sides) | Shape::Stack(sides)) = shape;
+        let is_stack = matches!(shape, Shape::Stack(_));
+        let layout = shape_layout(sides, is_stack);
+        memory::require_array(&[layout.planes, layout.height, layout.width], "data of this shape")?;
         let recipe = Recipe::new(settings, Some(Penalty::Tv2), shape, shape)?;
         let method = recipe.method;
         let clip = method.needs_positive_operator() && psf.weights().range().0 < 0.0;
         let psf = if clip { &psf.without_negatives()? } else { psf };
-        let mut plan = Planned::new(psf, layout, 1, boundary, device)?;
+        let mut blur = BlurOperator::new(psf, layout, 1, boundary, device)?;
         if clip {
-            plan.placed.findings.push(Finding::warning(
+            blur.operator.findings.push(Finding::warning(
                 "psf-clipped",
                 format!("{method} needs a positive PSF, so its negative values were set to zero"),
                 "use the default method to keep them",
             ));
         }
-        let pieces = Pieces::plan(psf, layout, slice_spacing, &recipe, device)?;
-        let (Shape::Image(sides) | Shape::Stack(sides)) = shape;
-        Ok(Self {
-            pieces,
-            job: BlurJob::new(plan.model.clone(), boundary, slice_spacing),
-            plan,
-            shape: sides.to_vec(),
-            is_stack: matches!(shape, Shape::Stack(_)),
-            recipe,
-        })
+        let weight_search = WeightSearch::plan(psf, layout, slice_spacing, &recipe, device)?;
+        let job = BlurJob::new(blur.model.clone(), boundary, slice_spacing);
+        Ok(Self { blur, shape: sides.to_vec(), is_stack, job, recipe, weight_search })
     }
 
     /// Deblurs an image or a stack. The result has the same shape and units.
@@ -142,7 +129,7 @@ impl Deblur {
 
     /// For asking how sharp and how noisy this plan's solution for this image is.
     pub fn sensitivity<'a>(&'a self, image: &'a Array, solution: &'a Solution) -> Sensitivity<'a> {
-        let (Planned { model, placed }, summary) = (&self.plan, &solution.summary);
+        let (BlurOperator { model, operator }, summary) = (&self.blur, &solution.summary);
         Sensitivity {
             data: image,
             peak: Box::new(|| {
@@ -159,11 +146,8 @@ impl Deblur {
                     ));
                 }
                 let planes = if x.has_channels() { x.planar() } else { x.values().into() };
-                let blurred = placed.apply(
-                    self.job.extend(planes.into_owned()),
-                    Direction::Forward,
-                    self.job.gain(),
-                )?;
+                let scene = self.job.extend(planes.into_owned());
+                let blurred = operator.apply(scene, Direction::Forward, self.job.gain())?;
                 x.with_planes(model.data, blurred)
             }),
             solve: Box::new(move |image| {
@@ -181,7 +165,7 @@ impl Deblur {
         pilot: Pilot,
         observer: Observer,
     ) -> Result<Solution> {
-        let Planned { model, placed } = &self.plan;
+        let BlurOperator { model, operator } = &self.blur;
         let layout = if self.is_stack { layout_of(image)?.0 } else { image.layout()? };
         if layout != model.data || (self.is_stack && image.has_channels()) {
             return Err(Error::data(format!(
@@ -190,16 +174,16 @@ impl Deblur {
                 self.shape
             )));
         }
-        let search = match (pilot, &self.pieces) {
-            (Pilot::None, Some(pieces)) if recipe.for_pieces().is_some() => {
-                Some(pieces.search(image, observer)?)
+        let search = match (pilot, &self.weight_search) {
+            (Pilot::None, Some(weight_search)) if recipe.for_pieces().is_some() => {
+                Some(weight_search.search(image, observer)?)
             }
             _ => None,
         };
         search.as_ref().map_or(pilot, Pilot::Weight).apply(recipe, |recipe, part| {
             let (job, assemble) = (&self.job, &|x| image.with_planes(model.data, x));
-            let (device, findings) = (placed.device.clone(), placed.findings.clone());
-            placed.execute(Run {
+            let (device, findings) = (operator.device.clone(), operator.findings.clone());
+            operator.execute(Run {
                 job,
                 recipe,
                 data: image,

@@ -95,7 +95,8 @@ impl Job for BlurJob {
         Some(Box::new(PeriodicBlur::new(&self.model, self.boundary, self.lattice(), data)))
     }
 
-    /// From zero, the margin that the data barely see would stay dark and ring into the image.
+    /// The data barely constrain an unknown margin. Started from zero, it would stay dark and cause
+    /// ringing in the image.
     fn start(&self, data: &[f32]) -> Option<Vec<f32>> {
         (self.boundary == Boundary::Unknown).then(|| self.extend(data.to_vec()))
     }
@@ -110,7 +111,7 @@ impl Job for BlurJob {
         visible
     }
 
-    /// By mirroring.
+    /// The margin is filled with a mirror image.
     fn extend(&self, image: Vec<f32>) -> Vec<f32> {
         let (size, corner) = (self.model.data_size(), self.model.data_corner());
         let [slices, rows, columns] = std::array::from_fn(|axis| {

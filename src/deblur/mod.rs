@@ -6,12 +6,12 @@ mod deblurring;
 pub(crate) mod estimate;
 mod gamma;
 mod job;
-mod pieces;
 mod plane;
 mod psf;
 mod stars;
+mod tile_layout;
 mod tiles;
-mod tiling;
+mod weight_search;
 mod wiener;
 
 pub use blur::Blur;

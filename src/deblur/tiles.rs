@@ -1,9 +1,10 @@
 //! Deblurring an image or a stack that is too large to solve at once.
 
+use super::blur::shape_layout;
 use super::deblurring::{Deblur, QUICK_ITERATIONS};
 use super::psf::Psf;
-use super::tiling::Tiling;
-use crate::base::{Array, Error, Finding, Layout, Result, debug_by, option, value_range};
+use super::tile_layout::TileLayout;
+use crate::base::{Array, Error, Finding, Result, debug_by, option};
 use crate::device::Device;
 use crate::operator::convolution::{Boundary, Convolution};
 use crate::solver::{
@@ -35,10 +36,10 @@ use std::ops::{ControlFlow, Range};
 /// # Ok::<(), resolvent::Error>(())
 /// ```
 pub struct Tiles {
-    tiling: Tiling,
+    layout: TileLayout,
     is_stack: bool,
     settings: Settings,
-    /// For one tile.
+    /// The plan for the shape of one tile.
     plan: Deblur,
     pilot: Option<Summary>,
     /// The constant that fits the whole image, once there is a pilot.
@@ -73,7 +74,7 @@ impl TileOptions {
     }
 }
 
-/// The sums over an image that a method's inner constants follow from.
+/// The statistics of an image's finite values, from which a method derives its inner constants.
 #[derive(Default)]
 struct Moments {
     count: f64,
@@ -85,17 +86,14 @@ struct Moments {
 
 impl Moments {
     fn add(&mut self, values: &[f32]) {
-        for value in values.iter().filter(|value| value.is_finite()).map(|&value| f64::from(value))
-        {
-            (self.count, self.sum) = (self.count + 1.0, self.sum + value);
-            (self.positive_sum, self.squares) =
-                (self.positive_sum + value.max(0.0), self.squares + value * value);
+        for &value in values.iter().filter(|value| value.is_finite()) {
+            self.peak = self.peak.max(value.abs());
+            let value = f64::from(value);
+            self.count += 1.0;
+            self.sum += value;
+            self.positive_sum += value.max(0.0);
+            self.squares += value * value;
         }
-        let (low, high) = value_range(values);
-        self.peak = [low.abs(), high.abs()]
-            .into_iter()
-            .filter(|size| size.is_finite())
-            .fold(self.peak, f32::max);
     }
 
     fn spread(&self) -> f64 {
@@ -105,24 +103,12 @@ impl Moments {
 
 /// Roughly the bytes of solving data of this shape at once.
 fn solving_memory(shape: &[usize], is_stack: bool, psf: &Psf, recipe: &Recipe) -> f64 {
-    let (data, taps) = (layout(shape, is_stack), psf.size());
-    let scene: f64 = [data.planes, data.height, data.width]
-        .iter()
-        .zip(taps)
-        .map(|(&len, taps)| (len + taps - 1) as f64)
-        .product();
+    let (data, taps) = (shape_layout(shape, is_stack), psf.size());
+    let sides = [data.planes, data.height, data.width];
+    let scene: f64 = (0..3).map(|axis| (sides[axis] + taps[axis] - 1) as f64).product();
     // The operator holds a spectrum and a response, and so does a method's own filter.
     let transforms = Convolution::memory_for(taps, data) / 2.0;
     transforms + recipe.memory_of_blur(scene, data.len() as f64, taps[0] > 1)
-}
-
-fn layout(shape: &[usize], is_stack: bool) -> Layout {
-    match *shape {
-        [planes, height, width] if is_stack => Layout { planes, height, width },
-        _ => {
-            Layout { planes: shape.get(2).copied().unwrap_or(1), height: shape[0], width: shape[1] }
-        }
-    }
 }
 
 impl Tiles {
@@ -147,12 +133,9 @@ impl Tiles {
         let taps = psf.size();
         let taps = if is_stack { taps } else { [taps[1], taps[2], 1] };
         let fits_device = |tile: &[usize]| {
-            let padded: f64 = tile
-                .iter()
-                .zip(taps)
-                .map(|(&len, taps)| 1.15 * (len + 2 * taps - 2) as f64)
-                .product();
-            padded <= device.longest_vector() as f64
+            let padded =
+                tile.iter().zip(taps).map(|(len, taps)| 1.15 * (len + 2 * taps - 2) as f64);
+            padded.product::<f64>() <= device.longest_vector() as f64
         };
         let held = |tile: &[usize]| 4.0 * tile.iter().map(|&len| len as f64).product::<f64>();
         let at_once = solving_memory(shape, is_stack, psf, &recipe) + 2.0 * held(shape);
@@ -164,12 +147,12 @@ impl Tiles {
                 + 3.5 * held(&[&tile[..1], &shape[1..]].concat())
         };
         let axes = if is_stack { 3 } else { 2 };
-        let tiling = Tiling::new(shape, &taps[..axes], boundary, bands, &|tile| {
+        let layout = TileLayout::new(shape, &taps[..axes], boundary, bands, &|tile| {
             needed(tile) <= bytes as f64 && fits_device(tile)
         });
-        let tiling = match tiling {
-            Ok(tiling) if tiling.tile == shape => return Ok(None),
-            Ok(tiling) => tiling,
+        let layout = match layout {
+            Ok(layout) if layout.tile == shape => return Ok(None),
+            Ok(layout) => layout,
             Err(_) if at_once <= bytes as f64 => return Ok(None),
             Err(least) => {
                 let [needed, allowed] = [needed(&least).min(at_once), bytes as f64]
@@ -185,36 +168,30 @@ impl Tiles {
                 )));
             }
         };
-        let (tile, plain) = (&tiling.tile, settings.without_arrays());
+        let (tile, plain) = (&layout.tile, settings.without_arrays());
         let plan = match spacing {
             Some(spacing) => {
                 Deblur::stack([tile[0], tile[1], tile[2]], spacing, psf, boundary, &plain, device)
             }
             None => Deblur::new(tile, psf, boundary, &plain, device),
         };
-        Ok(Some(Self {
-            plan: plan?,
-            tiling,
-            is_stack,
-            settings: settings.clone(),
-            pilot: None,
-            level: 0.0,
-        }))
+        let (plan, settings) = (plan?, settings.clone());
+        Ok(Some(Self { layout, is_stack, settings, plan, pilot: None, level: 0.0 }))
     }
 
     /// The shape of a tile, with its overlap.
     pub fn tile(&self) -> &[usize] {
-        &self.tiling.tile
+        &self.layout.tile
     }
 
     /// The most that a band may span. Bands start at its multiples unless some are done already.
     pub fn step(&self) -> usize {
-        self.tiling.core[0]
+        self.layout.core[0]
     }
 
     /// The part of the first axis that must be read to make this band.
     pub fn reads(&self, band: Range<usize>) -> Range<usize> {
-        self.tiling.around(0, band)
+        self.layout.around(0, band)
     }
 
     /// Chooses the parameters on a tile that is busier than most. `read` returns a range of the
@@ -233,7 +210,7 @@ impl Tiles {
         observer: Observer,
     ) -> Result<&Summary> {
         let (mut whole, mut ranked) = (Moments::default(), Vec::new());
-        for band in self.tiling.cores(0) {
+        for band in self.layout.cores(0) {
             let mut values = read(band.clone())?;
             if self.settings.leaves_data_out() {
                 self.settings_within(std::slice::from_ref(&band))?.hide_left_out(&mut values);
@@ -243,7 +220,7 @@ impl Tiles {
                 })?;
             }
             whole.add(values.values());
-            for window in self.tiling.windows(band.clone()) {
+            for window in self.layout.windows(band.clone()) {
                 let mut own = Moments::default();
                 own.add(window.core_in(&values, band.start)?.values());
                 ranked.push((own.spread(), window));
@@ -269,7 +246,7 @@ impl Tiles {
         let mut warn = |cause: &str, remedy: &str| {
             findings.push(Finding::warning("tile-seams", cause, remedy));
         };
-        if self.tiling.is_narrow {
+        if self.layout.is_narrow {
             let remedy = format!("allow more memory ({})", option("memory"));
             warn("the tiles overlap little, so faint seams may show", &remedy);
         }
@@ -286,7 +263,7 @@ impl Tiles {
         findings
     }
 
-    /// With the arrays cut to a range of each leading axis.
+    /// The settings, with their arrays cut to a range of each leading axis.
     fn settings_within(&self, ranges: &[Range<usize>]) -> Result<Settings> {
         let cut = |array: &Array| {
             // One plane serves every colour or slice.
@@ -297,7 +274,7 @@ impl Tiles {
     }
 
     fn recipe(&self, mut settings: Settings) -> Result<Recipe> {
-        // Left alone, each tile would pull towards a level of its own.
+        // Without a common prior, entropy would pull each tile towards its own mean.
         if settings.penalty == Some(Penalty::Entropy)
             && settings.prior.is_none()
             && self.level > 0.0
@@ -335,7 +312,7 @@ impl Tiles {
         let mut summary = self.choose(&mut |band| image.region(&[band]), &mut observer)?.clone();
         let mut x = image.clone();
         if !summary.is_cut_short() {
-            summary = solve_in_turn(self.tiling.cores(0), |band| {
+            summary = solve_in_turn(self.layout.cores(0), |band| {
                 let input = image.region(&[self.reads(band.clone())])?;
                 let part = self.solve(band.clone(), &input, &mut observer)?;
                 x.paste(&[band], &part.x);
@@ -349,7 +326,7 @@ impl Tiles {
         let pilot = self.pilot.as_ref().ok_or_else(|| {
             Error::settings("the tiles have no parameters yet; calibrate them first")
         })?;
-        let (reads, sides) = (self.reads(band.clone()), &self.tiling.shape);
+        let (reads, sides) = (self.reads(band.clone()), &self.layout.shape);
         if band.is_empty()
             || band.len() > self.step()
             || band.end > sides[0]
@@ -364,7 +341,7 @@ impl Tiles {
         let x = Array::new(&shape, vec![0.0; shape.iter().product()])?;
         let mut x = if input.has_channels() { x.channels_last()? } else { x };
         let pilot = Pilot::All(pilot, QUICK_ITERATIONS);
-        let summary = solve_in_turn(self.tiling.windows(band.clone()), |window| {
+        let summary = solve_in_turn(self.layout.windows(band.clone()), |window| {
             let recipe = self.recipe(self.settings_within(&window.tile)?)?;
             let tile = window.tile_in(input, reads.start)?;
             let part = self.plan.solve(&recipe, &tile, pilot, observer)?;

@@ -19,7 +19,7 @@ pub(super) struct PeriodicBlur {
     period: [usize; 3],
     scene: [usize; 3],
     slices_per_pixel: f32,
-    /// One period of each image or volume, with the data where the scene has them.
+    /// One period of each image or volume. The data lie at their place in the scene.
     data: Vec<f32>,
     /// The PSF's spectrum over one period, with z fastest and x slowest.
     transfer: Vec<Complex32>,

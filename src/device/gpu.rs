@@ -1,6 +1,7 @@
 //! Opening a GPU, and checking that it computes what the CPU does.
 
-use super::{Device, DeviceInfo, DeviceKind, Placed, Task, no_such_gpu};
+use super::handle::{Device, DeviceInfo, DeviceKind, OpenGpu, no_such_gpu};
+use super::operator::{DeviceOperator, Task};
 use crate::backend::Backend;
 use crate::backend::formula::norm_squared;
 use crate::backend::gpu::context::{self, Context, Limits};
@@ -10,12 +11,6 @@ use crate::operator::projector::RaySums;
 use crate::operator::projector::geometry::{Angles, Geometry};
 use crate::operator::{LinearOperator, Model};
 use std::sync::Arc;
-
-#[derive(Clone)]
-pub(super) struct OpenGpu {
-    pub context: Arc<Context>,
-    pub info: DeviceInfo,
-}
 
 fn describe(adapter: &wgpu::Adapter) -> DeviceInfo {
     let info = adapter.get_info();
@@ -88,8 +83,8 @@ fn self_check(device: &Device) -> Result<()> {
     let models: [Arc<dyn Model>; 2] = [Arc::new(blur), Arc::new(scan)];
     let cpu = Device::with_isa(device.cpu.isa);
     for model in models {
-        let expected = Placed::new(model.clone(), &cpu)?.execute(RoundTrip)?;
-        let found = Placed::new(model, device)?.execute(RoundTrip)?;
+        let expected = DeviceOperator::new(model.clone(), &cpu)?.execute(RoundTrip)?;
+        let found = DeviceOperator::new(model, device)?.execute(RoundTrip)?;
         let close = |(found, expected): (&f32, &f32)| (found - expected).abs() <= 1e-3 * expected;
         if !found.iter().zip(&expected).all(close) {
             return Err(Error::device(format!(

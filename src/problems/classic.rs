@@ -1,6 +1,6 @@
 //! Small ill-posed problems with known answers.
 
-use super::{Quadrature, fredholm};
+use super::fredholm::{Quadrature, fredholm};
 use crate::base::{Array, Error, Matrix, Result, named};
 use std::f64::consts::{FRAC_PI_2, PI};
 

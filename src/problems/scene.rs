@@ -23,7 +23,7 @@ const TITLE: [[u8; 7]; 9] = {
 /// stars, rough hills, sharp buildings, lettering, a spoke chart and bars of falling width.
 pub fn scene(shape: [usize; 2]) -> Result<Array> {
     let unit = (shape[0] as f64).min(0.75 * shape[1] as f64);
-    super::render(shape, 3, |x, y| shade(x / unit, y / unit).clamp(0.0, 1.0))
+    super::render::render(shape, 3, |x, y| shade(x / unit, y / unit).clamp(0.0, 1.0))
 }
 
 /// The picture spans at least ±2/3 in x and ±1/2 in y, and carries on beyond that.

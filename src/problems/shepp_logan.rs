@@ -79,7 +79,9 @@ fn value(ellipsoids: &[Ellipsoid], point: Point) -> f64 {
 pub fn shepp_logan(shape: [usize; 2]) -> Result<Array> {
     let side = shape[0].min(shape[1]);
     let ellipses = Ellipsoid::all(side as f64 / 2.0, f64::INFINITY);
-    super::render(shape, if side > 1024 { 4 } else { 8 }, |x, y| value(&ellipses, [x, y, 0.0]))
+    super::render::render(shape, if side > 1024 { 4 } else { 8 }, |x, y| {
+        value(&ellipses, [x, y, 0.0])
+    })
 }
 
 /// The same in a volume of shape `[slices, height, width]`, stretched to fill the slices.
@@ -97,7 +99,7 @@ pub fn shepp_logan_volume(shape @ [slices, height, width]: [usize; 3]) -> Result
         let shade =
             |x, y| ellipsoids.iter().map(|e| e.tenths * filled(e, x, y)).sum::<f64>() / 10.0;
         let samples = if height.min(width) > 256 { 2 } else { 5 };
-        values.extend(super::render([height, width], samples, shade)?.values());
+        values.extend(super::render::render([height, width], samples, shade)?.values());
     }
     Array::new(&shape, values)
 }
@@ -118,10 +120,8 @@ pub fn shepp_logan_sinogram(geometry: &Geometry) -> Result<Array> {
         let point = [t * cos, t * sin, up];
         let along: Point =
             std::array::from_fn(|axis| [-sin, cos, 0.0][axis] + point[axis] / geometry.focus());
-        let (point, along) = (
-            point.map(|p| p * geometry.pixel_at_axis()),
-            along.map(|a| a / dot(along, along).sqrt()),
-        );
+        let point = point.map(|p| p * geometry.pixel_at_axis());
+        let along = along.map(|a| a / dot(along, along).sqrt());
         ellipsoids.iter().map(|e| e.tenths * e.chord(point, along)).sum::<f64>() / 10.0
     };
     let [down, across] = if volume.is_some() { [4, 4] } else { [1, 8] };
@@ -132,11 +132,8 @@ pub fn shepp_logan_sinogram(geometry: &Geometry) -> Result<Array> {
         let direction = geometry.angles.as_radians()[index / columns / rows].sin_cos();
         let (row, column) = (index / columns % rows, index % columns);
         let rays = (0..down * across).map(|ray| {
-            integral(
-                direction,
-                within(row, ray / across, down),
-                within(column, ray % across, across),
-            )
+            let row = within(row, ray / across, down);
+            integral(direction, row, within(column, ray % across, across))
         });
         (rays.sum::<f64>() / (down * across) as f64) as f32
     };

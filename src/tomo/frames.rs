@@ -52,7 +52,7 @@ impl<'a> Frames<'a> {
     /// A few thousand of a row's values, from all over its sinogram.
     pub fn sample(&self, row: usize) -> Vec<f32> {
         let len = self.views * self.columns;
-        // A prime does not fall in step with the columns.
+        // A prime stride keeps the sample from hitting the same few columns in every view.
         let stride = [1, 7, 61, 251, 1021].into_iter().find(|p| len / p < 8000).unwrap_or(4093);
         (0..len)
             .step_by(stride)

@@ -4,7 +4,7 @@ use super::coverage::turning_order;
 use super::margin::Margin;
 use crate::backend::fourier::Grid;
 use crate::base::{Array, Layout, Result, dot};
-use crate::device::Placed;
+use crate::device::DeviceOperator;
 use crate::operator::projector::geometry::Geometry;
 use crate::solver::{Alpha, Job, Method, Observer, Part, Recipe, Run, Solution, Spectrum, noise};
 
@@ -19,7 +19,7 @@ impl ScanJob<'_> {
     /// Runs a solver. A scan comes as `[view, row, column]`, and the projector takes rows first.
     pub fn solve(
         &self,
-        placed: &Placed,
+        operator: &DeviceOperator,
         recipe: &Recipe,
         projections: &Array,
         assemble: &(dyn Fn(Vec<f32>) -> Result<Array> + Sync),
@@ -28,11 +28,11 @@ impl ScanJob<'_> {
     ) -> Result<Solution> {
         let is_stack = projections.shape().len() == 3;
         let sinograms = is_stack.then(|| projections.transposed()).transpose()?;
-        let (data, device) = (sinograms.as_ref().unwrap_or(projections), placed.device.clone());
-        let mut findings = placed.findings.clone();
+        let (data, device) = (sinograms.as_ref().unwrap_or(projections), operator.device.clone());
+        let mut findings = operator.findings.clone();
         findings.extend(self.geometry.angles.finding());
         let run = Run { job: self, recipe, data, assemble, device, findings, observer, part };
-        let mut solution = placed.execute(run)?;
+        let mut solution = operator.execute(run)?;
         if is_stack && let Some(residual) = &mut solution.residual {
             *residual = residual.transposed()?;
         }
@@ -106,19 +106,19 @@ impl Job for ScanJob<'_> {
         (dot(data, data) / data.len() as f64).sqrt() / (0.5 * self.side())
     }
 
-    /// Streaks call for more smoothing than noise alone would. Voxels model an edge only to about
-    /// one of themselves.
+    /// Streaks call for more smoothing than noise alone would. The grid can place an edge only to
+    /// about a voxel, which sets a floor on the noise.
     fn a_priori_terms(&self) -> (f64, f64) {
         (6.0, 0.75 / self.side().max(64.0))
     }
 
-    /// Cross-validation cannot see streaks, which fit the data as well as anything.
+    /// Cross-validation does not penalise streaks, since a streaky slice fits the data just as well.
     fn best_rule(&self) -> Alpha {
         Alpha::Whiteness
     }
 
-    /// A sweep with relaxation `λ` resolves about `λ × views / π` waves across the grid. This makes
-    /// it a small share of those that the detector has, so that a run can stop close to the noise.
+    /// A sweep with relaxation `λ` resolves about `λ × views / π` waves across the grid. This keeps
+    /// that to a small share of what the detector resolves, so that a run can stop close to the noise.
     fn row_relax(&self, _: Method) -> f64 {
         (0.1 * self.range().width as f64 / self.range().height as f64).min(0.25)
     }

@@ -11,8 +11,8 @@ impl Margin {
     pub const NONE: Self = Self([0; 2]);
 
     pub fn of(geometry: &Geometry) -> Self {
-        /// How far past the detector's field the unknowns go. What lies further out is gathered
-        /// at their edge, too far away to matter.
+        /// How far past the detector's field the unknowns go. Anything further out shows up
+        /// at their edge, where it no longer disturbs the grid.
         const PAST_THE_FIELD: f64 = 1.4;
         let ([sideways, tall], [height, width]) = (geometry.overhang, geometry.grid());
         let (shorter, longer) = (height.min(width) as f64, height.max(width) as f64);
@@ -50,21 +50,21 @@ impl Margin {
         Layout { planes: planes - 2 * up, height: height - 2 * across, width: width - 2 * across }
     }
 
-    /// One where the unknowns are shown, and zero in the margin.
-    pub fn inside(self, whole: Layout) -> Vec<f32> {
-        let Self([up, across]) = self;
-        let within = |index: usize, margin: usize, len: usize| {
-            (margin..len - margin).contains(&(index % len))
-        };
-        let is_shown = |i: usize| {
-            within(i / whole.pixels(), up, whole.planes)
-                && within(i / whole.width, across, whole.height)
-                && within(i, across, whole.width)
-        };
-        (0..whole.len()).map(|i| is_shown(i).into()).collect()
+    /// Where each line of the part that is shown starts among the unknowns.
+    fn shown_lines(self, whole: Layout) -> impl Iterator<Item = usize> {
+        let (Self([up, across]), Layout { planes, height, .. }) = (self, self.within(whole));
+        let line = move |index| (index / height + up) * whole.height + index % height + across;
+        (0..planes * height).map(move |index| line(index) * whole.width + across)
     }
 
-    /// Repeats the outermost values.
+    /// One where the unknowns are shown, and zero in the margin.
+    pub fn inside(self, whole: Layout) -> Vec<f32> {
+        let (mut inside, width) = (vec![0.0; whole.len()], self.within(whole).width);
+        self.shown_lines(whole).for_each(|start| inside[start..][..width].fill(1.0));
+        inside
+    }
+
+    /// Fills the margin by repeating the outermost values.
     pub fn extend(self, shown: Vec<f32>, whole: Layout) -> Vec<f32> {
         if self == Self::NONE {
             return shown;
@@ -82,13 +82,9 @@ impl Margin {
     }
 
     pub fn crop(self, mut values: Vec<f32>, whole: Layout) -> Vec<f32> {
-        let (Self([up, across]), inner) = (self, self.within(whole));
-        for line in (0..inner.planes * inner.height).filter(|_| self != Self::NONE) {
-            let from = (line / inner.height + up) * whole.height + line % inner.height + across;
-            values.copy_within(
-                from * whole.width + across..(from + 1) * whole.width - across,
-                line * inner.width,
-            );
+        let inner = self.within(whole);
+        for (line, start) in self.shown_lines(whole).enumerate().filter(|_| self != Self::NONE) {
+            values.copy_within(start..start + inner.width, line * inner.width);
         }
         values.truncate(inner.len());
         values

@@ -10,10 +10,10 @@ mod margin;
 mod prepare;
 mod projector;
 mod reconstruction;
-mod relay;
 mod scan_solver;
 mod share;
 mod slices;
+mod streamed;
 mod survey;
 
 pub use crate::base::Cluster;

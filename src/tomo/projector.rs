@@ -1,33 +1,33 @@
 //! Applying a projector.
 
 use super::frames::Frames;
-use super::relay::{self, Holding};
+use super::streamed::{self, Partition};
 use crate::backend::fourier::Direction;
 use crate::base::{Array, Error, Peers, Result, debug_by};
-use crate::device::{Device, DeviceInfo, Placed};
+use crate::device::{Device, DeviceInfo, DeviceOperator};
 use crate::operator::projector::RaySums;
 use crate::operator::projector::geometry::Geometry;
 use std::sync::{Arc, Mutex, PoisonError};
 
 /// The projectors of one geometry, planned as they are needed for each count of rows.
-pub(super) struct Placements {
+pub(super) struct ProjectorCache {
     pub geometry: Geometry,
     device: Device,
-    /// The latest is last.
-    planned: Mutex<Vec<(usize, Arc<Placed>)>>,
+    /// Each with its count of rows. The one that was used last comes last.
+    planned: Mutex<Vec<(usize, Arc<DeviceOperator>)>>,
 }
 
-debug_by!(Placements: geometry, device);
+debug_by!(ProjectorCache: geometry, device);
 
-impl Placements {
+impl ProjectorCache {
     pub fn new(geometry: &Geometry, device: &Device) -> Result<Self> {
-        let placements =
+        let cache =
             Self { geometry: geometry.clone(), device: device.clone(), planned: Mutex::default() };
-        placements.get(geometry.rows().unwrap_or(1))?;
-        Ok(placements)
+        cache.get(geometry.rows().unwrap_or(1))?;
+        Ok(cache)
     }
 
-    pub fn get(&self, rows: usize) -> Result<Arc<Placed>> {
+    pub fn get(&self, rows: usize) -> Result<Arc<DeviceOperator>> {
         /// A scan needs three: for one slice, for a slab, and for what is left over.
         const KEPT: usize = 4;
         if let Some(fixed) = self.geometry.rows().filter(|&fixed| fixed != rows) {
@@ -37,15 +37,15 @@ impl Placements {
         }
         let planned = || self.planned.lock().unwrap_or_else(PoisonError::into_inner);
         let known = planned().iter().find(|plan| plan.0 == rows).map(|plan| plan.1.clone());
-        let placed = match known {
-            Some(placed) => placed,
+        let operator = match known {
+            Some(operator) => operator,
             None => {
                 let model = RaySums::new(&self.geometry, rows)?;
                 let is_too_long = model.longest_vector() > self.device.longest_vector();
                 Arc::new(if is_too_long && rows > 1 {
-                    self.relayed(rows)
+                    self.streamed(rows)
                 } else {
-                    Placed::new(Arc::new(model), &self.device)
+                    DeviceOperator::new(Arc::new(model), &self.device)
                 }?)
             }
         };
@@ -53,17 +53,17 @@ impl Placements {
         planned.retain(|plan| plan.0 != rows);
         let surplus = planned.len().saturating_sub(KEPT - 1);
         planned.drain(..surplus);
-        planned.push((rows, placed.clone()));
-        Ok(placed)
+        planned.push((rows, operator.clone()));
+        Ok(operator)
     }
 
     /// A projector that keeps its vectors on the host, and takes little of a GPU's memory.
-    pub fn relayed(&self, rows: usize) -> Result<Placed> {
+    pub fn streamed(&self, rows: usize) -> Result<DeviceOperator> {
         const SLAB: usize = 1 << 26;
         let slices = self.geometry.slices_for(rows);
         let (all, longest) =
-            (Holding { slices: 0..slices, rows: 0..rows }, self.device.longest_vector());
-        relay::plan(&self.geometry, &[all], &Peers::default(), &self.device, longest.min(SLAB))
+            (Partition { slices: 0..slices, rows: 0..rows }, self.device.longest_vector());
+        streamed::plan(&self.geometry, &[all], &Peers::default(), &self.device, longest.min(SLAB))
     }
 
     fn latest(&self) -> DeviceInfo {
@@ -87,12 +87,12 @@ impl Placements {
 /// # Ok::<(), resolvent::Error>(())
 /// ```
 #[derive(Debug)]
-pub struct Projector(pub(super) Placements);
+pub struct Projector(ProjectorCache);
 
 impl Projector {
     /// Plans the projector of this geometry.
     pub fn new(geometry: &Geometry, device: &Device) -> Result<Self> {
-        Placements::new(geometry, device).map(Self)
+        ProjectorCache::new(geometry, device).map(Self)
     }
 
     /// The sinogram of an image, or the projections of a volume.
@@ -115,11 +115,8 @@ impl Projector {
         })?;
         image.require_finite()?;
         let [views, columns] = geometry.sinogram_shape();
-        let data = self.0.get(rows)?.apply(
-            image.values().to_vec(),
-            Direction::Forward,
-            geometry.voxel(),
-        )?;
+        let values = image.values().to_vec();
+        let data = self.0.get(rows)?.apply(values, Direction::Forward, geometry.voxel())?;
         match outer {
             [] => Array::new(&[views, columns], data),
             _ => Array::new(&[rows, views, columns], data)?.transposed(),

@@ -6,9 +6,9 @@ use super::frames::{Frames, cut_arrays};
 use super::gaps;
 use super::job::ScanJob;
 use super::margin::Margin;
-use super::projector::{Placements, Projector, result_shape};
+use super::projector::{Projector, ProjectorCache, result_shape};
 use crate::base::{Array, Error, ErrorKind, Result, debug_by, peak};
-use crate::device::{Device, DeviceKind, Placed};
+use crate::device::{Device, DeviceKind, DeviceOperator};
 use crate::operator::projector::geometry::Geometry;
 use crate::solver::{
     Filter, Job, Method, Observer, Part, Penalty, Pilot, Recipe, Settings, Shape, Solution, Summary,
@@ -37,7 +37,7 @@ debug_by!(ScanSolver: geometry, device);
 pub(super) enum Engine {
     Analytic(Box<Analytic>),
     /// The second field back projects the data, for methods that start from that.
-    Iterative(Box<Placements>, Option<Box<Analytic>>),
+    Iterative(Box<ProjectorCache>, Option<Box<Analytic>>),
 }
 
 /// Which rows of a scan some projections hold.
@@ -57,7 +57,7 @@ impl ScanSolver {
         } else {
             let margin = Margin::of(geometry);
             let whole = margin.around(geometry);
-            let projectors = Box::new(Placements::new(&whole, device)?);
+            let projectors = Box::new(ProjectorCache::new(&whole, device)?);
             let warms = recipe.method == Method::Admm && geometry.has_independent_rows();
             let guess = warms.then(|| Analytic::new(&whole, Filter::Hann, device)).transpose()?;
             (margin, Engine::Iterative(projectors, guess.map(Box::new)))
@@ -102,11 +102,9 @@ impl ScanSolver {
         let of_volume = |array: &Array| array.region(std::slice::from_ref(&slices));
         let settings = cut_arrays(&self.settings, whole, held.clone(), &of_volume)?;
         let result = result_shape(&self.geometry, Some(held.len()));
-        let (data, plane) = (
-            [held.len(), views, columns],
-            usize::from(rows.total == 1 && self.geometry.has_independent_rows()),
-        );
-        let skip = if settings.has_stacks() { 0 } else { plane };
+        let data = [held.len(), views, columns];
+        let is_sinogram = rows.total == 1 && self.geometry.has_independent_rows();
+        let skip = usize::from(is_sinogram && !settings.has_stacks());
         let mut recipe = recipe_of_part(&settings, &data[skip..], &result[skip..])?;
         recipe.method = self.recipe.method;
         Ok(recipe)
@@ -138,7 +136,7 @@ impl ScanSolver {
                 return follow.apply(&recipe, run);
             }
         };
-        let placed = projectors.get(count)?;
+        let operator = projectors.get(count)?;
         if pilot.is_none() && recipe.require_support().is_err() {
             return Err(Error::settings(format!(
                 "the support is empty in slice {}, where the parameters are chosen; make it cover the object there",
@@ -155,16 +153,16 @@ impl ScanSolver {
         }
         let job = ScanJob { geometry: &projectors.geometry, rows: count, margin: self.margin };
         follow.apply(&recipe, |recipe, _| {
-            let mut run = |placed: &Placed, start: Option<Vec<f32>>| {
+            let mut run = |operator: &DeviceOperator, start: Option<Vec<f32>>| {
                 let part = start.map_or(Part::Whole, Part::From);
-                job.solve(placed, recipe, projections, &|x| Array::new(&shape, x), part, observer)
+                job.solve(operator, recipe, projections, &|x| Array::new(&shape, x), part, observer)
             };
-            let on_gpu = placed.device.kind != DeviceKind::Cpu;
+            let on_gpu = operator.device.kind != DeviceKind::Cpu;
             let spare = start.as_ref().filter(|_| on_gpu).cloned();
-            match run(&placed, start) {
+            match run(&operator, start) {
                 // Every vector may fit a buffer while together they exceed the GPU's memory.
                 Err(error) if on_gpu && error.kind() == ErrorKind::TooLarge => {
-                    run(&projectors.relayed(count)?, spare)
+                    run(&projectors.streamed(count)?, spare)
                 }
                 outcome => outcome,
             }
@@ -197,12 +195,12 @@ impl ScanSolver {
         let (began, mended) = (Instant::now(), self.without_gaps(projections, recipe)?);
         let projections = mended.as_ref().unwrap_or(projections);
         let frames = Frames::of(projections)?;
-        let BackProjection { values, placed, traffic } = analytic.run(frames)?;
+        let BackProjection { values, operator, traffic } = analytic.run(frames)?;
         let mut solution =
-            Solution::direct(Array::new(shape, values)?, recipe, placed.device.clone());
+            Solution::direct(Array::new(shape, values)?, recipe, operator.device.clone());
         let summary = &mut solution.summary;
         (summary.gpu, summary.solve_seconds) = (traffic, began.elapsed().as_secs_f64());
-        let doubts = placed.findings.iter().chain(analytic.finding()).cloned();
+        let doubts = operator.findings.iter().chain(analytic.finding()).cloned();
         summary.prepend(self.geometry.angles.finding().into_iter().chain(doubts));
         if recipe.keeps_residual() && !summary.stop.is_failure() {
             let fitted = Projector::new(&self.geometry, &self.device)?.forward(&solution.x)?;

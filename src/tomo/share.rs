@@ -3,10 +3,10 @@
 use super::frames::{Frames, cut_arrays};
 use super::job::ScanJob;
 use super::margin::Margin;
-use super::relay::{self, Holding};
 use super::scan_solver::{plain_recipe, recipe_of_part};
+use super::streamed::{self, Partition};
 use crate::base::{Array, Cluster, Error, Peers, Result, debug_by};
-use crate::device::{Device, Placed};
+use crate::device::{Device, DeviceOperator};
 use crate::operator::projector::geometry::Geometry;
 use crate::operator::projector::memory_for;
 use crate::solver::{Observer, Part, Progress, Recipe, Settings, Solution};
@@ -48,7 +48,7 @@ use std::sync::Arc;
 /// # Ok::<(), resolvent::Error>(())
 /// ```
 pub struct Share {
-    /// Of this member's slices, with any margin.
+    /// The geometry of this member's slices, with any margin.
     geometry: Geometry,
     margin: Margin,
     rows: Range<usize>,
@@ -56,14 +56,14 @@ pub struct Share {
     /// Where those slices lie among the ones that are solved for.
     shown: Range<usize>,
     recipe: Recipe,
-    placed: Placed,
+    operator: DeviceOperator,
     peers: Peers,
 }
 
 debug_by!(Share: geometry, rows, slices);
 
 /// What each of `size` members holds. The margins above and below go to the first and the last.
-fn holdings(geometry: &Geometry, size: usize) -> Result<Vec<Holding>> {
+fn partitions(geometry: &Geometry, size: usize) -> Result<Vec<Partition>> {
     let rows = (geometry.rows())
         .ok_or_else(|| Error::settings("only a cone is solved in shares; use Slices"))?;
     let (slices, above) = (geometry.slices_for(rows), Margin::of(geometry).above());
@@ -76,12 +76,9 @@ fn holdings(geometry: &Geometry, size: usize) -> Result<Vec<Holding>> {
         rank * slices / size + above * (usize::from(rank > 0) + usize::from(rank == size))
     };
     let row = |rank: usize| rank * rows / size;
-    Ok((0..size)
-        .map(|rank| Holding {
-            slices: slice(rank)..slice(rank + 1),
-            rows: row(rank)..row(rank + 1),
-        })
-        .collect())
+    let held =
+        |rank| Partition { slices: slice(rank)..slice(rank + 1), rows: row(rank)..row(rank + 1) };
+    Ok((0..size).map(held).collect())
 }
 
 impl Share {
@@ -98,11 +95,11 @@ impl Share {
             ));
         }
         let (peers, margin) = (Peers::new(cluster)?, Margin::of(geometry));
-        let (holdings, whole) = (holdings(geometry, peers.size())?, margin.around(geometry));
-        let (Holding { slices: solved, rows }, volume) =
-            (holdings[peers.rank()].clone(), geometry.volume().unwrap_or_default());
+        let (partitions, whole) = (partitions(geometry, peers.size())?, margin.around(geometry));
+        let (Partition { slices: solved, rows }, volume) =
+            (partitions[peers.rank()].clone(), geometry.volume().unwrap_or_default());
         let ([views, columns], all_rows) =
-            (geometry.sinogram_shape(), holdings[peers.size() - 1].rows.end);
+            (geometry.sinogram_shape(), partitions[peers.size() - 1].rows.end);
         let nearest = |slice: usize| slice.saturating_sub(margin.above()).min(volume[0] - 1);
         let slices = nearest(solved.start)..nearest(solved.end - 1) + 1;
         let first = slices.start + margin.above() - solved.start;
@@ -113,7 +110,7 @@ impl Share {
         let (data, result) = ([rows.len(), views, columns], [solved.len(), volume[1], volume[2]]);
         Ok(Self {
             recipe: recipe_of_part(&settings, &data, &result)?,
-            placed: relay::plan(&whole, &holdings, &peers, device, device.longest_vector())?,
+            operator: streamed::plan(&whole, &partitions, &peers, device, device.longest_vector())?,
             geometry: whole.slab(solved).0,
             margin: margin.sideways(),
             shown: first..first + slices.len(),
@@ -126,13 +123,13 @@ impl Share {
     /// Roughly the most bytes that one of this many members needs besides its projections.
     pub fn memory(geometry: &Geometry, settings: &Settings, members: usize) -> Result<u64> {
         let (recipe, margin) = (plain_recipe(geometry, settings)?, Margin::of(geometry));
-        let bytes = |Holding { slices, rows }: Holding| {
+        let bytes = |Partition { slices, rows }: Partition| {
             let (slab, seen) = margin.around(geometry).slab(slices);
             let job = ScanJob { geometry: &slab, rows: rows.len(), margin: margin.sideways() };
-            // What is traded is held on both sides of the exchange.
+            // The factor two is for the rows in transit, of which sender and receiver hold a copy.
             (2.0 * memory_for(&slab, seen.len()) + recipe.memory(&job)) as u64
         };
-        Ok(holdings(geometry, members)?.into_iter().map(bytes).max().unwrap_or(0))
+        Ok(partitions(geometry, members)?.into_iter().map(bytes).max().unwrap_or(0))
     }
 
     /// The rows of the detector that this member must be given.
@@ -175,8 +172,8 @@ impl Share {
             Array::new(&[shown.planes, shown.height, shown.width], x)?
                 .select(0, &Vec::from_iter(self.shown.clone()))
         };
-        let Self { placed, recipe, peers, .. } = self;
-        let outcome = job.solve(placed, recipe, projections, &assemble, Part::Whole, observer);
+        let Self { operator, recipe, peers, .. } = self;
+        let outcome = job.solve(operator, recipe, projections, &assemble, Part::Whole, observer);
         peers.health().and(outcome)
     }
 }

@@ -12,9 +12,9 @@ use std::f64::consts::{FRAC_1_SQRT_2, TAU};
 
 const MOST_TRIED: usize = 300;
 const FEWEST_CLEAN: usize = 8;
-/// What a clean edge may leave over besides noise, as a share of its height.
+/// The largest residual of a clean edge beyond the noise, as a share of its height.
 const MOST_MISFIT: f64 = 0.012;
-/// The largest standard error of one edge's width, as a share of that.
+/// The largest standard error of one edge's width, as a share of the width.
 const MOST_ERROR: f64 = 0.06;
 /// A wide edge is sampled at about this many pixels.
 const SAMPLES: usize = 300;
@@ -86,7 +86,7 @@ impl Step {
             .then(|| (guess * width / tilt.hypot(1.0)) as f32)
     }
 
-    /// In widths from the middle of the step.
+    /// How far a place is from the middle of the step, in units of the step's width.
     fn distance(x: &[f64], [across, along]: [f64; 2]) -> f64 {
         (across + x[3] + (x[4] + x[5] * along) * along) / x[2]
     }

@@ -4,7 +4,8 @@ use super::fit::Fit;
 use super::model::{Model, Noise};
 use super::spectrum::Cell;
 use super::transfer::LARGEST;
-use super::{BlurFamily, edges, search};
+use super::{edges, search};
+use crate::base::named;
 use crate::deblur::plane::{Plane, rounded};
 
 /// Coarser waves, in cycles a pixel, are left out of the fits.
@@ -13,7 +14,7 @@ const LOWEST: f64 = 0.012;
 const FEWEST_WAVES: f64 = 40.0;
 /// The fall in deviance from a Gaussian's that shows a blur's zeros to be real.
 const PLAIN_ZEROS: f64 = 40.0;
-/// How far plain zeros may be filled in, and how far those of a guess.
+/// How far the spectrum's zeros may be filled in for a blur to count as found, and as a guess.
 const DEEP: f64 = 0.2;
 const SHALLOW: f64 = 0.45;
 /// A smaller variance, in square pixels, is within the softness of a sharp photograph.
@@ -26,10 +27,22 @@ const MOST_MISFIT: f64 = 1.55;
 const ROUND: f64 = 0.3;
 /// The largest standard error of a size that is found, as a share of it.
 const MOST_ERROR: f64 = 0.035;
-/// A Gaussian below this many pixels is upset by the scene's own softness.
+/// Below this many pixels, the scene's own softness biases a Gaussian's width.
 const SLIGHT: f64 = 1.5;
 
 const NOISE_OR_SCENE: &str = "what was taken for coloured noise may be a part of the scene";
+
+named! {
+    /// A kind of blur whose size [`estimate_blur`](crate::deblur::estimate_blur) can find.
+    pub enum BlurFamily ("blur family") {
+        /// [`Psf::gaussian`](crate::Psf::gaussian)
+        Gaussian = "gaussian",
+        /// [`Psf::disk`](crate::Psf::disk)
+        Disk = "disk",
+        /// [`Psf::motion`](crate::Psf::motion)
+        Motion = "motion",
+    }
+}
 
 pub(super) enum Conclusion {
     Found(String),
@@ -65,7 +78,7 @@ impl<'a> Evidence<'a> {
         if matches!(white, Conclusion::Found(_)) {
             return white;
         }
-        // Much of a scene can pass for coloured noise, so a guess that needs it is a last resort.
+        // Much of a scene can pass for coloured noise, so that model is a last resort.
         match (Self::weigh_with(Noise::Coloured, cells, tile, family), &white) {
             (found @ Conclusion::Found(_), _) => found,
             (guess @ Conclusion::Doubtful(_, NOISE_OR_SCENE), Conclusion::Unclear(_)) => guess,
@@ -193,7 +206,7 @@ impl Candidate {
         self.lead > PLAIN_ZEROS && self.fit.fill() < DEEP && self.is_large()
     }
 
-    /// A smaller one is within the softness of a sharp photograph.
+    /// Whether the blur is larger than the softness of a sharp photograph.
     fn is_large(&self) -> bool {
         self.fit.size() > if self.family == BlurFamily::Disk { 2.8 } else { 3.5 }
     }

@@ -1,4 +1,4 @@
-//! The parameters of a spectrum's model: what they mean, what is expected of them, and a step.
+//! The parameters of a spectrum's model: their meaning, their priors, and Newton's step.
 
 use super::transfer::{LARGEST, Outline, Transfer};
 use crate::direct::dense::{self, Dense};
@@ -19,7 +19,7 @@ pub(super) const COUNT: usize = FILL + 1;
 pub(super) struct Fit {
     pub outline: Option<Outline>,
     pub parameters: [f64; COUNT],
-    /// Twice the negative log likelihood, from that of a perfect fit.
+    /// Twice the negative log likelihood, relative to a perfect fit.
     pub deviance: f64,
 }
 
@@ -69,7 +69,7 @@ impl Fit {
         Some(Transfer::new(self.outline?, self.size(), self.radians(), self.fill()))
     }
 
-    /// What is known before the image is seen.
+    /// The terms that the priors add to the deviance.
     pub fn priors(&self, is_noise_white: bool) -> Expansion {
         let mut sums =
             Expansion { deviance: 0.0, descent: [0.0; COUNT], curvature: [[0.0; COUNT]; COUNT] };

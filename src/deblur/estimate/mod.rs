@@ -8,10 +8,11 @@ mod search;
 mod spectrum;
 mod transfer;
 
-use super::Psf;
 use super::plane::Plane;
+use super::psf::Psf;
 use crate::base::{Array, Error, Finding, Result, named, sentences};
 use crate::solver::Settings;
+pub use evidence::BlurFamily;
 use evidence::{Conclusion, Evidence};
 use spectrum::Periodogram;
 use std::ops::Range;
@@ -21,18 +22,6 @@ const SMALLEST_SIDE: usize = 48;
 /// A large image is sampled in tiles of this side, and at most this many along each axis.
 const TILE: usize = 1024;
 const MOST_TILES: usize = 3;
-
-named! {
-    /// A kind of blur whose size [`estimate_blur`] can find.
-    pub enum BlurFamily ("blur family") {
-        /// [`Psf::gaussian`]
-        Gaussian = "gaussian",
-        /// [`Psf::disk`]
-        Disk = "disk",
-        /// [`Psf::motion`]
-        Motion = "motion",
-    }
-}
 
 named! {
     /// How far an estimate of a blur can be trusted.

@@ -10,9 +10,9 @@ use super::spectrum::Cell;
 use super::transfer::{Gain, Outline, Transfer};
 use std::f64::consts::PI;
 
-/// A cell's deviance counts ever less beyond this, so that a regular pattern does not steer the fit.
+/// Above this a cell's deviance grows only slowly, so that a regular pattern cannot steer the fit.
 const OUTLIER: f64 = 10.0;
-/// A fall in deviance too small to go on for.
+/// The fit stops once a step lowers the deviance by less than this.
 const SETTLED: f64 = 0.05;
 
 /// What the noise is taken to be.
@@ -30,7 +30,7 @@ impl Noise {
     }
 }
 
-/// A cell, with what the parameters are multiplied by there.
+/// A cell, with the coefficient of each parameter in it.
 struct Row<'a> {
     cell: &'a Cell,
     weight: f64,
@@ -51,7 +51,7 @@ impl<'a> Model<'a> {
         let row = |cell: &'a Cell| {
             let [x, y] = cell.frequency;
             let turn = (y.atan2(x) / PI + 1.0) * DIRECTIONS as f64;
-            // Differences between pixels, not frequencies, are what a scene's edges spread evenly.
+            // A sampled scene follows a power law in a pixel difference's gain, not in frequency.
             let difference = (PI * x).sin().hypot((PI * y).sin());
             let fall = -4.0 * PI * PI;
             Row {

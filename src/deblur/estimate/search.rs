@@ -8,7 +8,7 @@ use super::transfer::Outline;
 use rayon::prelude::*;
 use std::f64::consts::PI;
 
-/// The steps that tell a good start from a bad one, and those that finish a fit.
+/// How many steps it takes to rank the starts, and how many to finish a fit.
 const TRIAL_STEPS: usize = 4;
 const FINAL_STEPS: usize = 25;
 const TRIAL_CELLS: usize = 1500;
@@ -22,8 +22,8 @@ pub(super) fn smooth(model: &Model) -> Fit {
     if second.deviance < first.deviance { second } else { first }
 }
 
-/// The same from only those waves that the blur weakens, since a scene keeps closest to a power
-/// law over a short range. The standard error of its variance follows it.
+/// That Gaussian, fitted only to the waves that the blur weakens, since a scene keeps closest to a power
+/// law over a short range. It also returns the standard error of the variance.
 pub(super) fn gaussian(cells: &[Cell], noise: Noise, smooth: &Fit) -> (Fit, f64) {
     let model = Model::new(cells, 0.055 / smooth.softness().max(1.0).sqrt(), noise);
     let fit = model.refine(smooth.clone(), FINAL_STEPS);
@@ -79,10 +79,10 @@ fn ladder(first: f64, last: f64, ratio: f64) -> impl Iterator<Item = f64> {
         .take_while(move |&size| size <= last)
 }
 
-/// The lengths and directions of the deepest troughs in the cepstrum of what a fit leaves over.
+/// The lengths and directions of the deepest troughs in the cepstrum of a fit's residual.
 fn ripples(model: &Model, fit: &Fit, largest: f64) -> Vec<(f64, f64)> {
     const DIRECTIONS: usize = 180;
-    /// To a cycle a pixel.
+    /// The bins that span one cycle a pixel.
     const BINS: f64 = 512.0;
     const TROUGHS: usize = 8;
     let left_over = |(cell, signal, noise): (&Cell, f64, f64)| {

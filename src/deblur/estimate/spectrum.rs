@@ -4,7 +4,7 @@ use crate::backend::cpu::fft::Fft;
 use crate::backend::fourier::{Grid, Placement};
 use std::f64::consts::PI;
 
-/// Coarser waves, in cycles a pixel, tell of the window more than of the scene.
+/// Coarser waves, in cycles a pixel, come more from the window than from the scene.
 const LOWEST: f64 = 0.008;
 /// A cell's side, as a share of its frequency.
 const CELL: f64 = 1.0 / 32.0;
@@ -27,7 +27,7 @@ pub(super) struct Cell {
     pub spread: f64,
     /// In units of the image's variance.
     pub power: f64,
-    /// The independent waves that `power` is worth.
+    /// The effective number of independent waves in `power`.
     pub weight: f64,
 }
 

@@ -67,7 +67,7 @@ impl Transfer {
     }
 }
 
-/// Against the cycles that fit in the blur's size: the gain, and its trend without the zeros.
+/// The gain, and its trend without the zeros, indexed by frequency times the blur's size.
 fn table(outline: Outline) -> Vec<[f64; 2]> {
     let entry = |step: usize| {
         let phase = (PI * step as f64 / STEPS).max(1e-9);

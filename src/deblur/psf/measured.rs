@@ -1,6 +1,6 @@
 //! Finding and mending the usual faults of a measured PSF: a background, and a misplaced centre.
 
-use super::Psf;
+use super::weights::Psf;
 use crate::base::{Error, Finding, Result, option, sentences};
 use std::array::from_fn;
 

@@ -1,6 +1,6 @@
 //! PSFs that a formula gives, and the words that describe them.
 
-use super::Psf;
+use super::weights::Psf;
 use crate::base::{Error, Result, memory, require_positive};
 use std::str::FromStr;
 

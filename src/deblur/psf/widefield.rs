@@ -1,7 +1,7 @@
 //! The PSF of a widefield fluorescence microscope.
 
-use super::Psf;
 use super::shapes::{FIRST_DARK_RING, split_spec};
+use super::weights::Psf;
 use crate::base::{Error, Result, memory, require_positive};
 use num_complex::Complex64;
 use rayon::prelude::*;

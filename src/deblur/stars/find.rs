@@ -1,11 +1,11 @@
 //! Finding the stars that stand alone, whole and unsaturated.
 
-use super::Rejections;
 use crate::base::{
     Array, Result,
     robust::{self, DEVIATIONS_PER_MAD},
 };
 use crate::deblur::plane::Plane;
+use std::fmt;
 
 /// The sky is the median over this many pixels each way.
 const SKY_REACH: usize = 48;
@@ -14,12 +14,39 @@ const DETECTED: f64 = 5.0;
 const BRIGHT: f64 = 12.0;
 /// A neighbour below this share of a star's height does not disturb it.
 const HARMLESS: f64 = 0.01;
-/// The brightest this many are enough.
+/// Only this many of the brightest stars are fitted.
 const MOST_STARS: usize = 100;
-/// With fewer that stand alone, closer neighbours are allowed.
+/// If fewer stars than this stand alone, closer neighbours are allowed.
 const FEWEST_STARS: usize = 3;
 /// The least noise, as a share of the brightest star. No model of a star is more exact.
 const QUIETEST: f64 = 1e-4;
+
+/// The counts of what [`fit_stars`](crate::deblur::fit_stars) left out, by reason.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Rejections {
+    /// Stars with clipped or missing pixels.
+    pub saturated: usize,
+    /// Stars too near the image's edge.
+    pub at_edge: usize,
+    /// Stars too near another.
+    pub crowded: usize,
+    /// Peaks unlike most others, such as galaxies and close pairs.
+    pub misshapen: usize,
+    /// Single bright pixels.
+    pub hot_pixels: usize,
+}
+
+impl fmt::Display for Rejections {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { saturated, at_edge, crowded, misshapen, hot_pixels } = self;
+        write!(
+            f,
+            "{saturated} saturated, {at_edge} at the edge, {crowded} crowded, {misshapen} misshapen, \
+             {hot_pixels} hot pixels"
+        )
+    }
+}
 
 /// The pixels around a star, in units of the sky's noise.
 pub(super) struct Stamp {

@@ -5,13 +5,13 @@ mod profile;
 mod shared;
 mod single;
 
-use super::Psf;
 use super::plane::rounded;
+use super::psf::Psf;
 use crate::base::{Array, Error, ErrorKind, Finding, Result, named, sentences};
+pub use find::Rejections;
 use profile::{SHARPNESS, STRETCH, Sampling, WINGS};
 use shared::Shared;
 use std::f64::consts::{FRAC_PI_2, FRAC_PI_4, LN_2};
-use std::fmt;
 
 /// A Moffat profile with a larger β is a Gaussian to within a thousandth of its height.
 const LARGEST_BETA: f64 = 200.0;
@@ -36,33 +36,6 @@ pub struct StarParameter {
     pub value: f64,
     /// Its standard error. It is infinite if the stars leave the parameter open.
     pub std_error: f64,
-}
-
-/// The counts of what [`fit_stars`] left out, by reason.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Rejections {
-    /// Stars with clipped or missing pixels.
-    pub saturated: usize,
-    /// Stars too near the image's edge.
-    pub at_edge: usize,
-    /// Stars too near another.
-    pub crowded: usize,
-    /// Peaks unlike most others, such as galaxies and close pairs.
-    pub misshapen: usize,
-    /// Single bright pixels.
-    pub hot_pixels: usize,
-}
-
-impl fmt::Display for Rejections {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { saturated, at_edge, crowded, misshapen, hot_pixels } = self;
-        write!(
-            f,
-            "{saturated} saturated, {at_edge} at the edge, {crowded} crowded, {misshapen} misshapen, \
-             {hot_pixels} hot pixels"
-        )
-    }
 }
 
 /// The shape that the stars of an image share.

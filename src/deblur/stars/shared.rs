@@ -15,7 +15,7 @@ pub(super) struct Shared {
     pub shape: Vec<f64>,
     /// Zero for the parameters that are held, or that ended on a bound.
     covariance: [[f64; 4]; 4],
-    /// What the profile leaves over in the stars' cores besides noise, as a share of their height.
+    /// The residual in the stars' cores beyond the noise, as a share of their height.
     pub misfit: f64,
 }
 
@@ -76,7 +76,7 @@ fn widened(
     let shifts = |star: &Star| -> [f64; 4] {
         let fitted = best_match(star, shape, sampling);
         std::array::from_fn(|index| {
-            // The others follow a parameter as their covariance says.
+            // Step along one parameter, and move the others with it according to their covariance.
             let step = 1e-3 / formal[index][index].sqrt();
             let moved: Vec<_> =
                 shape.iter().zip(formal[index]).map(|(x, by)| x + step * by).collect();
@@ -91,7 +91,7 @@ fn widened(
         })
     };
     let shifts: Vec<_> = stars.par_iter().map(shifts).collect();
-    // A held parameter has no shift, and its NaN gives way to the 1.
+    // For a held parameter the ratio is NaN, which `max` replaces by 1.
     let factors: [f64; 4] = std::array::from_fn(|index| {
         shifts.iter().map(|shift| shift[index].powi(2)).sum::<f64>().sqrt().max(1.0)
     });

@@ -69,7 +69,7 @@ impl<'a> Star<'a> {
     fn gain(&self) -> f32 {
         let pixels = light(self.stamp, &self.parameters).zip(&self.residuals);
         let core: Vec<_> = pixels.filter(|pixel| pixel.0 > 0.05 * self.height()).collect();
-        // The fit takes up some of the noise, nearly all of it in the core.
+        // The fit absorbs part of the noise in the core, so the residuals there are too small.
         let kept = (1.0 - 8.0 / core.len() as f64).max(0.3);
         let excess: f64 = core.iter().map(|pixel| pixel.1.powi(2) / kept - 1.0).sum();
         (excess / core.iter().map(|pixel| pixel.0).sum::<f64>()) as f32

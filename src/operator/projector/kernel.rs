@@ -13,8 +13,11 @@ use std::sync::{Arc, OnceLock};
 
 /// One way to compute a scan's products.
 pub(super) trait ProjectorKernel {
-    /// Whether it may serve this scan. This is asked before anything is allocated.
-    fn suits(&self, geometry: &Geometry) -> bool;
+    /// Whether it may serve this scan. This is asked before anything is allocated. By default a
+    /// kernel works on slices that each have a row of their own.
+    fn suits(&self, geometry: &Geometry) -> bool {
+        geometry.has_independent_rows()
+    }
 
     /// How many images and how many sinograms its working memory amounts to.
     fn scratch(&self, slices: usize, rows: usize) -> [f64; 2];

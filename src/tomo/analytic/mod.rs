@@ -6,10 +6,10 @@ mod ramp;
 mod redundancy;
 
 use super::frames::Frames;
-use super::projector::Placements;
+use super::projector::ProjectorCache;
 use crate::backend::GpuTraffic;
 use crate::base::{Finding, Result, memory, rescale};
-use crate::device::{Device, Pass, Placed, Product};
+use crate::device::{Device, DeviceOperator, Pass, Product};
 
 use crate::operator::projector::geometry::Geometry;
 use crate::operator::projector::memory_for;
@@ -22,14 +22,14 @@ pub(super) struct Analytic {
     ramp: Ramp,
     redundancy: Redundancy,
     /// On a detector that is wide enough to see the whole grid.
-    projectors: Placements,
+    projectors: ProjectorCache,
     pixel: f64,
 }
 
 pub(super) struct BackProjection {
     /// `[slice, y, x]`
     pub values: Vec<f32>,
-    pub placed: Arc<Placed>,
+    pub operator: Arc<DeviceOperator>,
     pub traffic: Option<GpuTraffic>,
 }
 
@@ -42,7 +42,7 @@ impl Analytic {
         )?;
         let ramp = Ramp::new(geometry, window);
         Ok(Self {
-            projectors: Placements::new(&geometry.widened(ramp::beyond(geometry)), device)?,
+            projectors: ProjectorCache::new(&geometry.widened(ramp::beyond(geometry)), device)?,
             ramp,
             redundancy: Redundancy::new(geometry),
             pixel: geometry.pixel_at_axis(),
@@ -59,10 +59,10 @@ impl Analytic {
     }
 
     pub fn run(&self, frames: Frames) -> Result<BackProjection> {
-        let placed = self.projectors.get(frames.rows)?;
+        let operator = self.projectors.get(frames.rows)?;
         let filtered = self.ramp.apply(frames, &self.redundancy.weights);
-        let (mut values, traffic) = placed.execute(Pass::new(filtered, Product::Interpolated))?;
+        let (mut values, traffic) = operator.execute(Pass::new(filtered, Product::Interpolated))?;
         rescale(&mut values, 1.0 / self.pixel);
-        Ok(BackProjection { values, placed, traffic })
+        Ok(BackProjection { values, operator, traffic })
     }
 }

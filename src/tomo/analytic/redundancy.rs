@@ -22,7 +22,7 @@ impl Redundancy {
         let coverage = Coverage::new(angles);
         let (before, after) = (geometry.center() + 0.5, columns as f64 - 0.5 - geometry.center());
         let (near, far) = (before.min(after), before.max(after));
-        // It must not reach zero, since in half a turn no other ray can take over.
+        // This window stays above zero, since in half a turn no other ray measures the line.
         let detector = |t: f64| {
             let from_near_edge = if before < after { before + t } else { after - t };
             let lopsided = far - near > 0.1 * columns as f64;
@@ -52,19 +52,17 @@ impl Redundancy {
         let gain = 1.0 / measured(0.0);
 
         let mut weights = vec![0.0; angles.len() * columns];
-        weights.par_chunks_mut(columns).zip(angles).zip(&coverage.shares).for_each(
-            |((weights, &angle), share)| {
-                let own = coverage.window(angle);
-                let mut opposite = (f64::NAN, 0.0);
-                for (weight, &[here, there, turn]) in weights.iter_mut().zip(&rays) {
-                    if turn != opposite.0 {
-                        opposite = (turn, coverage.window(angle + turn));
-                    }
-                    *weight =
-                        (gain * share * own * here / (own * here + opposite.1 * there)) as f32;
+        let lines = weights.par_chunks_mut(columns).zip(angles).zip(&coverage.shares);
+        lines.for_each(|((weights, &angle), share)| {
+            let own = coverage.window(angle);
+            let mut opposite = (f64::NAN, 0.0);
+            for (weight, &[here, there, turn]) in weights.iter_mut().zip(&rays) {
+                if turn != opposite.0 {
+                    opposite = (turn, coverage.window(angle + turn));
                 }
-            },
-        );
+                *weight = (gain * share * own * here / (own * here + opposite.1 * there)) as f32;
+            }
+        });
         let needed = 360.0 - turn(near.max(0.0)).to_degrees();
         let finding = (measured(0.0).min(measured(near)) < 0.99).then(|| {
             let cause = format!(

@@ -26,7 +26,7 @@ impl OpenBeam {
         let frames = Frames::of(counts)?;
         let dark = darks.map(|darks| mean_frame(darks, "darks", [frames.rows, frames.columns]));
         let (dark, pixels) = (dark.transpose()?, frames.rows * frames.columns);
-        // Of each pixel over the views: the median, the scatter, and the change between views.
+        // Over the views, find each pixel's median, the scatter, and the change between views.
         let describe = |pixel: usize| {
             let dark = dark.as_ref().map_or(0.0, |dark| dark[pixel]);
             let values = frames.values[pixel..].iter().step_by(pixels).map(|count| count - dark);
@@ -49,7 +49,7 @@ impl OpenBeam {
         let is_plateau = quantile(&mut levels, 0.95) >= 0.985 * brightest;
         let mut floor = 0.97 * brightest;
         let mut level = brightest;
-        // Closing in leaves out the columns that the object only just shades.
+        // Each round narrows the selection, to drop columns that the object shades slightly.
         for _ in 0..4 {
             levels.retain(|&level| level >= floor);
             level = median(&mut levels);

@@ -27,7 +27,7 @@ pub(super) fn find(frames: Frames, dark_too: bool) -> Vec<(usize, f32)> {
             (before.min(*after) - own > least) | (dark_too & (own - before.max(*after) > least))
         };
         let triples = own.iter().zip(before.iter().zip(after));
-        // Most lines have none, and this first look runs on whole vectors.
+        // Most lines have no outlier, so a vectorised test rules them out first.
         let suspects = triples.clone().fold(false, |any, triple| any | stands_out(triple));
         let mend = move |(column, _)| {
             let near = |reach: usize| {

@@ -117,7 +117,7 @@ fn offsets(profiles: &[Vec<f32>], widest: usize) -> Vec<f32> {
             band[1][near.clone()].iter().all(|edge| edge.abs() <= EDGE * typical)
         };
         let mut clear: Vec<_> = bands.iter().filter(is_clear).map(|band| band[0][column]).collect();
-        // An edge at every rank is a circle around the axis. Only a lone spike is no part of it.
+        // An edge at every rank is a real circle about the axis, so only a lone spike is removed.
         if 4 * clear.len() < bands.len() { over_bands(2, column) } else { median(&mut clear) }
     };
     (0..columns).map(offset).collect()

@@ -14,7 +14,7 @@ use crate::base::{
 };
 use crate::operator::projector::geometry::Geometry;
 use rayon::prelude::*;
-use sinogram::Sinogram;
+use sinogram::{Estimate, Sinogram};
 use std::borrow::Cow;
 use std::f64::consts::PI;
 
@@ -64,20 +64,14 @@ fn give_the_center() -> String {
     format!("give it ({}) if you know it", option("center"))
 }
 
-/// One sinogram's answer.
-#[derive(Clone, Copy)]
-struct Estimate {
-    column: f64,
-    error: f64,
-}
-
 impl<'a> Survey<'a> {
     /// The rows to survey on a detector that has this many.
     pub fn rows(geometry: &Geometry, rows: usize) -> Vec<usize> {
         const SPREAD_OUT: usize = 7;
         let last = rows.saturating_sub(1);
         let mut chosen: Vec<_> = match geometry.central_row() {
-            // Only near the middle plane do opposite rays coincide. The ends show a tall object.
+            // Opposite rays coincide only near the central row. The first and last rows show
+            // whether the object is taller than the detector.
             Some(central) => {
                 let middle =
                     [-1.0, 0.0, 1.0].map(|off| ((central + off).round() as usize).min(last));

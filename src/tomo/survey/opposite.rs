@@ -1,7 +1,6 @@
 //! The centre of a scan that measures some lines twice: a full turn, or a fan's half turn.
 
-use super::Estimate;
-use super::sinogram::{Sinogram, refined};
+use super::sinogram::{Estimate, Sinogram, refined};
 use crate::base::robust::smoothed;
 use crate::tomo::coverage::Coverage;
 use rayon::prelude::*;
@@ -23,7 +22,7 @@ struct Traces {
 #[derive(Clone, Copy)]
 struct Mismatch {
     mean_square: f64,
-    /// The same over what unrelated rays would give.
+    /// The difference, divided by what unrelated rays would give.
     relative: f64,
     pairs: f64,
 }
@@ -56,7 +55,7 @@ impl Traces {
         Self { values, views, columns: *columns, focus, variance: mean(2) - mean(1).powi(2) }
     }
 
-    /// At a centre of `doubled / 2`, where columns face each other exactly.
+    /// The mismatch for a centre of `doubled / 2`, where columns face each other exactly.
     fn mismatch(&self, doubled: usize) -> Mismatch {
         const LANES: usize = 8;
         let padded = |run: &[f32]| -> [f32; LANES] {

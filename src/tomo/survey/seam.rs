@@ -5,8 +5,7 @@
 //! polynomial; about any other column it has a step. The centre leaves the least step in all
 //! waves together. Vo, Drakopoulos, Atwood and Reinhard (2014) use the same smoothness.
 
-use super::Estimate;
-use super::sinogram::{Sinogram, refined};
+use super::sinogram::{Estimate, Sinogram, refined};
 use crate::backend::fourier::smooth_size;
 use crate::base::dot;
 use crate::tomo::coverage::ease;
@@ -63,7 +62,7 @@ impl Misfit {
     }
 }
 
-/// By Gram-Schmidt on each polynomial times the place.
+/// Polynomials up to `degree` that are orthonormal over `places`, by Gram-Schmidt.
 fn polynomials(places: &[f32], degree: usize) -> Vec<Vec<f32>> {
     let mut basis: Vec<Vec<f32>> = Vec::new();
     let mut next = vec![1.0; places.len()];
@@ -120,7 +119,7 @@ impl<'a> Seam<'a> {
             |column: usize| ease((half - (column as f64 + 0.5 - around).abs()) / (0.15 * half));
         let window: Vec<_> = (0..columns - 1).map(|column| window(column) as f32).collect();
         let (mut line, mut spectrum) = (self.fft.make_input_vec(), self.fft.make_output_vec());
-        // Slopes have no pedestal, so the window's own edges add nothing to compare.
+        // Taking slopes removes any constant level, which would show the window's own edges.
         let transform = |&(view, _): &(usize, bool)| {
             let slopes = self.sinogram.values[view * columns..][..columns].windows(2).zip(&window);
             line.fill(0.0);
@@ -196,7 +195,8 @@ fn evidence(misfits: &[Misfit], center: f64) -> f64 {
 }
 
 pub(super) fn find(sinogram: &Sinogram) -> Option<Estimate> {
-    /// An object that runs off the detector matches only in a window near the true centre.
+    /// Several starts are tried, since an object that runs off the detector matches only near the
+    /// true centre.
     const STARTS: usize = 9;
     /// The least mean cosine between the waves' phases and those that the centre predicts.
     const IN_STEP: f64 = 0.8;
@@ -217,7 +217,7 @@ pub(super) fn find(sinogram: &Sinogram) -> Option<Estimate> {
     let agreement: f64 =
         misfits.iter().map(|m| step_size(m).powi(2) * m.agreement(m.turn(column))).sum();
     let most: f64 = misfits.iter().map(|misfit| step_size(misfit).powi(3)).sum();
-    // The scatter between waves shows errors that no one wave does. Neighbouring waves are alike.
+    // The scatter between waves gives the variance. It is doubled, as neighbours are correlated.
     let step = 0.05;
     let (mut scatter, mut curvature) = (0.0, 0.0);
     for misfit in &misfits {

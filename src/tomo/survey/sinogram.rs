@@ -10,6 +10,13 @@ const MOST_VIEWS: usize = 1440;
 /// The first search for the centre takes at most this many columns.
 const COARSE_COLUMNS: usize = 256;
 
+/// The centre that one sinogram gives, and its standard error.
+#[derive(Clone, Copy)]
+pub(super) struct Estimate {
+    pub column: f64,
+    pub error: f64,
+}
+
 pub(super) struct Sinogram {
     /// Rising, within one turn.
     pub angles: Vec<f64>,

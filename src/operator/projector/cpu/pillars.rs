@@ -43,14 +43,8 @@ impl Pillars {
         let numbered = self.lines_mut().par_chunks_mut(pitch).enumerate();
         numbered.filter(|(line, _)| lines.holds(*line)).for_each(|(line, pillars)| {
             let pillars = &mut pillars[..across * stride];
-            transpose(
-                isa,
-                &planes[line * across..],
-                count * across,
-                pillars,
-                stride,
-                [depth, across],
-            );
+            let (values, size) = (&planes[line * across..], [depth, across]);
+            transpose(isa, values, count * across, pillars, stride, size);
             if depth < stride {
                 pillars.chunks_mut(stride).for_each(|pillar| pillar[depth..].fill(0.0));
             }
@@ -64,14 +58,8 @@ impl Pillars {
             let size = [across, planes.len() / (count * across)];
             for line in (lines.index..count).step_by(lines.count) {
                 let pillars = &self.values.get()[self.at(line, 0) + group * LINE..];
-                transpose(
-                    isa,
-                    pillars,
-                    self.stride,
-                    &mut planes[line * across..],
-                    count * across,
-                    size,
-                );
+                let values = &mut planes[line * across..];
+                transpose(isa, pillars, self.stride, values, count * across, size);
             }
         });
     }

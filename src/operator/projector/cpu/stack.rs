@@ -4,7 +4,6 @@
 use super::pillars::Pillars;
 use super::slice::adjoint::split;
 use crate::backend::cpu::simd::{Floats, Kernel};
-use crate::operator::projector::geometry::Geometry;
 use crate::operator::projector::kernel::{CpuKernel, ProjectorKernel, Request, StartRun, cached};
 use crate::operator::projector::ray_sums::{Footprint, RaySums, Subset};
 use crate::operator::projector::view::{FRACTION_BITS, ONE, Ray};
@@ -25,10 +24,6 @@ const BORDER: usize = 2;
 pub(crate) struct StackKernel;
 
 impl ProjectorKernel for StackKernel {
-    fn suits(&self, geometry: &Geometry) -> bool {
-        geometry.has_independent_rows()
-    }
-
     fn scratch(&self, slices: usize, _: usize) -> [f64; 2] {
         [planes_copied(slices) as f64; 2]
     }

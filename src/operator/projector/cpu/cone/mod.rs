@@ -297,10 +297,8 @@ impl Kernel for Gather<'_> {
                     (cast_slice(&views.values.get()[views.at(number, 0)..]), views.stride / F::LEN);
                 // The next view sees the tile in much the same columns, so those are prefetched.
                 let seen = taps.columns();
-                let (next_view, share) = (
-                    views.at(number + subset.count, seen.start),
-                    (seen.len() * views.stride).div_ceil(PILLARS),
-                );
+                let next_view = views.at(number + subset.count, seen.start);
+                let share = (seen.len() * views.stride).div_ceil(PILLARS);
                 for (y, line) in lines.chunks_mut(pitch).enumerate() {
                     for x in 0..tile.size[1] {
                         let sums =

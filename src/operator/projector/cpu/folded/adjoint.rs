@@ -117,26 +117,23 @@ impl Tiles {
                 (0..orbits.views.len() * columns).into_par_iter().map(gain).collect()
             })
         });
-        pairs.par_chunks_mut(stride).zip(&orbits.views).enumerate().for_each(
-            |(orbit, (pairs, views))| {
-                let views =
-                    views.map(|view| view.map(|view| &sinogram[view * columns..][..columns]));
-                let mut before = [0.0; FOLDS];
-                for (column, Pair(pair)) in
-                    pairs[self.margin - 1..][..columns + 1].iter_mut().enumerate()
-                {
-                    let gain =
-                        gains.and_then(|gains| gains.get(orbit * columns + column)).unwrap_or(&1.0);
-                    for fold in 0..FOLDS {
-                        let here = views[fold]
-                            .and_then(|view| view.get(column))
-                            .map_or(0.0, |datum| gain * datum);
-                        (pair[2 * fold], pair[2 * fold + 1], before[fold]) =
-                            (before[fold], here, here);
-                    }
+        let tasks = pairs.par_chunks_mut(stride).zip(&orbits.views).enumerate();
+        tasks.for_each(|(orbit, (pairs, views))| {
+            let views = views.map(|view| view.map(|view| &sinogram[view * columns..][..columns]));
+            let mut before = [0.0; FOLDS];
+            for (column, Pair(pair)) in
+                pairs[self.margin - 1..][..columns + 1].iter_mut().enumerate()
+            {
+                let gain =
+                    gains.and_then(|gains| gains.get(orbit * columns + column)).unwrap_or(&1.0);
+                for fold in 0..FOLDS {
+                    let here = views[fold]
+                        .and_then(|view| view.get(column))
+                        .map_or(0.0, |datum| gain * datum);
+                    (pair[2 * fold], pair[2 * fold + 1], before[fold]) = (before[fold], here, here);
                 }
-            },
-        );
+            }
+        });
     }
 
     pub fn back_project(
@@ -208,10 +205,8 @@ impl TileView {
     ) -> (i32x8<S>, f32x8<S>, f32x8<S>) {
         let (x, y) =
             (f32x8::from_slice(simd, &ALONG_ROW[run * RUN..][..RUN]), f32x8::splat(simd, y));
-        let (mut column, mut depth) = (
-            x.mul_add(self.offset[1], y.mul_add(self.offset[2], self.offset[0])),
-            f32x8::splat(simd, 1.0),
-        );
+        let mut column = x.mul_add(self.offset[1], y.mul_add(self.offset[2], self.offset[0]));
+        let mut depth = f32x8::splat(simd, 1.0);
         if !PARALLEL {
             depth = x.mul_add(self.depth[1], y.mul_add(self.depth[2], self.depth[0]));
             column /= depth;

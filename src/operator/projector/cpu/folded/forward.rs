@@ -82,13 +82,12 @@ impl Rays {
                 sums.par_chunks_mut(COLUMNS * ORBITS).zip(self.rays.par_chunks(COLUMNS * ORBITS));
             tasks.for_each(|(sums, rays)| isa.run(Crossing { images, rays, top, sums }));
         }
-        sinogram.par_chunks_mut(self.columns).zip(&self.places).for_each(
-            |(view, &(first, fold))| {
-                view.iter_mut()
-                    .zip(sums[first..].iter().step_by(ORBITS))
-                    .for_each(|(datum, sum)| *datum = sum[fold]);
-            },
-        );
+        let views = sinogram.par_chunks_mut(self.columns).zip(&self.places);
+        views.for_each(|(view, &(first, fold))| {
+            view.iter_mut()
+                .zip(sums[first..].iter().step_by(ORBITS))
+                .for_each(|(datum, sum)| *datum = sum[fold]);
+        });
     }
 }
 

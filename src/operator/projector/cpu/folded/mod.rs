@@ -11,7 +11,6 @@ mod forward;
 mod orbits;
 
 use crate::operator::projector::RaySums;
-use crate::operator::projector::geometry::Geometry;
 use crate::operator::projector::kernel::{CpuKernel, ProjectorKernel, Request, StartRun, cached};
 use copies::{Copies, IndexMap, Quad, fill_lines};
 use orbits::Orbits;
@@ -23,10 +22,6 @@ const MOST_ORBITS: f64 = 0.36;
 pub(crate) struct FoldedKernel;
 
 impl ProjectorKernel for FoldedKernel {
-    fn suits(&self, geometry: &Geometry) -> bool {
-        geometry.has_independent_rows()
-    }
-
     fn scratch(&self, _: usize, _: usize) -> [f64; 2] {
         [6.0, 2.0]
     }

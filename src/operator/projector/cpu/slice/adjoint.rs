@@ -56,14 +56,13 @@ impl Tables {
         let Request { model, isa, subset, .. } = request;
         padded.resize(model.views.len() * self.stride, 0.0);
         let views = padded.par_chunks_mut(self.stride).zip(sinogram.par_chunks(model.columns));
-        views.enumerate().filter(|(view, _)| subset.holds(*view)).for_each(
-            |(view, (padded, row))| {
-                let weighted = &mut padded[MARGIN..][..row.len()];
-                weighted.copy_from_slice(row);
-                let gains = self.gains.get(view * row.len()..).unwrap_or_default();
-                weighted.iter_mut().zip(gains).for_each(|(value, gain)| *value *= gain);
-            },
-        );
+        let views = views.enumerate().filter(|(view, _)| subset.holds(*view));
+        views.for_each(|(view, (padded, row))| {
+            let weighted = &mut padded[MARGIN..][..row.len()];
+            weighted.copy_from_slice(row);
+            let gains = self.gains.get(view * row.len()..).unwrap_or_default();
+            weighted.iter_mut().zip(gains).for_each(|(value, gain)| *value *= gain);
+        });
         let padded = &*padded;
         image.par_chunks_mut(TILE * model.grid[1]).enumerate().for_each(|(band, rows)| {
             isa.run(Band { model, tables: self, subset, padded, top: band * TILE, rows });
@@ -190,10 +189,8 @@ impl TileView {
         windows: &mut Windows,
     ) {
         for block in (0..TILE_PIXELS / F::LEN).step_by(F::LEN) {
-            let (x, y) = (
-                F::load(simd, &blocks.middle_x[block..]),
-                F::load(simd, &blocks.middle_y[block..]),
-            );
+            let x = F::load(simd, &blocks.middle_x[block..]);
+            let y = F::load(simd, &blocks.middle_y[block..]);
             let span = block..block + F::LEN;
             let offset = x.mul_add(self.offset[1], y.mul_add(self.offset[2], self.offset[0]));
             let mut column = offset;

@@ -145,24 +145,23 @@ impl Tables {
 
     pub fn project(&self, isa: Isa, image: &PaddedImage, subset: Subset, sinogram: &mut [f32]) {
         let tasks = sinogram.par_chunks_mut(VIEWS_PER_TASK * self.columns);
-        tasks.zip(self.views.par_chunks(VIEWS_PER_TASK)).enumerate().for_each(
-            |(task, (sums, views))| {
-                let mut each_view = |work: &dyn Fn(&mut [f32], &ViewTable)| {
-                    let numbered =
-                        (task * VIEWS_PER_TASK..).zip(sums.chunks_mut(self.columns).zip(views));
-                    numbered
-                        .filter(|(view, _)| subset.holds(*view))
-                        .for_each(|(_, (sums, view))| work(sums, view));
-                };
-                each_view(&|sums, _| sums.fill(0.0));
-                for top in (0..self.longest_side).step_by(BAND) {
-                    each_view(&|sums, view| isa.run(CrossBand { image, view, top, sums }));
-                }
-                each_view(&|sums, view| {
-                    sums.iter_mut().zip(&view.lengths).for_each(|(sum, length)| *sum *= length)
-                });
-            },
-        );
+        let tasks = tasks.zip(self.views.par_chunks(VIEWS_PER_TASK)).enumerate();
+        tasks.for_each(|(task, (sums, views))| {
+            let mut each_view = |work: &dyn Fn(&mut [f32], &ViewTable)| {
+                let numbered =
+                    (task * VIEWS_PER_TASK..).zip(sums.chunks_mut(self.columns).zip(views));
+                numbered
+                    .filter(|(view, _)| subset.holds(*view))
+                    .for_each(|(_, (sums, view))| work(sums, view));
+            };
+            each_view(&|sums, _| sums.fill(0.0));
+            for top in (0..self.longest_side).step_by(BAND) {
+                each_view(&|sums, view| isa.run(CrossBand { image, view, top, sums }));
+            }
+            each_view(&|sums, view| {
+                sums.iter_mut().zip(&view.lengths).for_each(|(sum, length)| *sum *= length)
+            });
+        });
     }
 }
 

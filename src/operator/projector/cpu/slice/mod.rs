@@ -6,7 +6,6 @@ mod sweep;
 
 use crate::backend::cpu::simd::Isa;
 use crate::operator::projector::RaySums;
-use crate::operator::projector::geometry::Geometry;
 use crate::operator::projector::kernel::{
     CpuKernel, CpuSweep, ProjectorKernel, Request, StartRun, cached,
 };
@@ -16,10 +15,6 @@ use std::sync::{Arc, OnceLock};
 pub(crate) struct SliceKernel;
 
 impl ProjectorKernel for SliceKernel {
-    fn suits(&self, geometry: &Geometry) -> bool {
-        geometry.has_independent_rows()
-    }
-
     fn scratch(&self, _: usize, _: usize) -> [f64; 2] {
         [2.0, 4.0]
     }

@@ -1,8 +1,8 @@
-//! Choosing the penalty's weight for a large image on a few pieces of it, which is much quicker.
+//! Choosing the penalty's weight for a large image on a few patches of it, which is much quicker.
 
-use super::Psf;
-use super::blur::{Planned, layout_of};
+use super::blur::{BlurOperator, layout_of};
 use super::job::BlurJob;
+use super::psf::Psf;
 use crate::base::{Array, Layout, Result};
 use crate::device::Device;
 use crate::operator::convolution::Boundary;
@@ -10,22 +10,22 @@ use crate::solver::{Observer, Part, Recipe, Run, Summary, by_spread};
 use rayon::prelude::*;
 use std::array::from_fn;
 
-/// How many pieces an image gives, and their least side.
+/// How many patches an image gives, and their least side.
 const IN_IMAGE: (usize, usize) = (8, 120);
-/// A piece of an image is at least this many PSFs wide, so that most of it is seen whole.
+/// A patch of an image is at least this many PSFs wide, so that most of it is seen whole.
 const PSFS_ACROSS: usize = 4;
-/// How many pieces a volume gives, and their sides. A microscope's PSF is mostly faint haze, which
-/// the unknown margin takes up, so these need not grow with it.
+/// How many patches a volume gives, and their sides. They need not grow with the PSF: a
+/// microscope's is mostly faint haze, and the unknown margin accounts for that.
 const IN_VOLUME: (usize, [usize; 3]) = (4, [32, 64, 64]);
 
-pub(super) struct Pieces {
-    /// The pieces lie end to end in one problem.
-    plan: Planned,
+pub(super) struct WeightSearch {
+    /// The patches lie end to end in one problem.
+    blur: BlurOperator,
     job: BlurJob,
     recipe: Recipe,
 }
 
-impl Pieces {
+impl WeightSearch {
     /// `None` if the whole image should be used.
     pub fn plan(
         psf: &Psf,
@@ -46,53 +46,58 @@ impl Pieces {
         };
         let saves_time = work(whole) >= 2.0 * count as f64 * work(size);
         let Some(recipe) = recipe.for_pieces().filter(|_| saves_time) else { return Ok(None) };
-        let plan =
-            Planned::new(psf, Layout { planes, height, width }, count, Boundary::Unknown, device)?;
-        let job = BlurJob::new(plan.model.clone(), Boundary::Unknown, slice_spacing);
-        Ok(Some(Self { job, plan, recipe }))
+        let blur = BlurOperator::new(
+            psf,
+            Layout { planes, height, width },
+            count,
+            Boundary::Unknown,
+            device,
+        )?;
+        let job = BlurJob::new(blur.model.clone(), Boundary::Unknown, slice_spacing);
+        Ok(Some(Self { job, blur, recipe }))
     }
 
     pub fn search(&self, image: &Array, observer: Observer) -> Result<Summary> {
         image.require_finite()?;
-        let pieces = self.cut(&image.planar(), layout_of(image)?.0);
+        let patches = self.cut(&image.planar(), layout_of(image)?.0);
         let run = Run {
             job: &self.job,
             recipe: &self.recipe,
-            data: &pieces?,
+            data: &patches?,
             assemble: &|x| Array::new(&[x.len()], x),
-            device: self.plan.placed.device.clone(),
+            device: self.blur.operator.device.clone(),
             findings: Vec::new(),
             observer,
             part: Part::Search,
         };
-        Ok(self.plan.placed.execute(run)?.summary)
+        Ok(self.blur.operator.execute(run)?.summary)
     }
 
-    /// Ranks the image's tiles by how much they vary, and takes them at even steps through the
-    /// ranks, so that busy and empty parts have their share.
+    /// Ranks all patches of the image by how much they vary, and takes some at even steps through
+    /// the ranks, so that both busy and quiet parts are sampled.
     fn cut(&self, values: &[f32], image: Layout) -> Result<Array> {
         let ([depth, height, width], count) =
-            (self.plan.model.data_size(), self.plan.model.count());
+            (self.blur.model.data_size(), self.blur.model.count());
         let starts = |len: usize, side: usize| {
-            (0..len.div_ceil(side)).map(move |tile| (tile * side).min(len - side))
+            (0..len.div_ceil(side)).map(move |patch| (patch * side).min(len - side))
         };
         let corners: Vec<_> = starts(image.planes, depth)
             .flat_map(|plane| starts(image.height, height).map(move |y| plane * image.height + y))
             .flat_map(|row| starts(image.width, width).map(move |x| row * image.width + x))
             .collect();
-        let tile = |corner: usize| {
+        let patch = |corner: usize| {
             let slices = values[corner..].chunks(image.pixels()).take(depth);
             let rows = slices.flat_map(move |slice| slice.chunks(image.width).take(height));
             rows.flat_map(move |row| &row[..width])
         };
         let spread = |corner: usize| {
-            let mean = tile(corner).map(|&value| f64::from(value)).sum::<f64>()
+            let mean = patch(corner).map(|&value| f64::from(value)).sum::<f64>()
                 / (depth * height * width) as f64;
-            tile(corner).map(|&value| (f64::from(value) - mean).powi(2)).sum::<f64>()
+            patch(corner).map(|&value| (f64::from(value) - mean).powi(2)).sum::<f64>()
         };
         let ranked = by_spread(corners.into_par_iter().map(|at| (spread(at), at)).collect());
-        let chosen = (0..count).map(|piece| ranked[(2 * piece + 1) * ranked.len() / (2 * count)]);
-        let planar = chosen.flat_map(tile).copied().collect();
+        let chosen = (0..count).map(|patch| ranked[(2 * patch + 1) * ranked.len() / (2 * count)]);
+        let planar = chosen.flat_map(patch).copied().collect();
         Array::new(&[count * depth, height, width], planar)
     }
 }

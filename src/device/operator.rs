@@ -1,11 +1,13 @@
 //! An operator planned on a device: the one place where a back end is chosen at run time.
 
-use super::{Device, DeviceInfo};
+use super::handle::{Device, DeviceInfo};
 use crate::backend::cpu::Cpu;
 use crate::backend::fourier::Direction;
 #[cfg(feature = "gpu")]
 use crate::backend::gpu::{Gpu, context::Context};
 use crate::backend::{Backend, GpuTraffic};
+#[cfg(feature = "gpu")]
+use crate::base::ErrorKind;
 use crate::base::{Error, Finding, Peers, Result, rescale, unit_scale};
 use crate::operator::{LinearOperator, Model, Plan};
 use std::sync::Arc;
@@ -21,7 +23,8 @@ pub(crate) trait Task: Send {
     ) -> Result<Self::Output>;
 }
 
-pub(crate) struct Placed {
+/// An operator that is ready to run on a device. Runs share it.
+pub(crate) struct DeviceOperator {
     plan: DevicePlan,
     pub device: DeviceInfo,
     pub findings: Vec<Finding>,
@@ -33,7 +36,7 @@ enum DevicePlan {
     Gpu(Arc<Context>, Arc<dyn Plan<Gpu>>),
 }
 
-impl Placed {
+impl DeviceOperator {
     pub fn new(model: Arc<dyn Model>, device: &Device) -> Result<Self> {
         #[cfg_attr(not(feature = "gpu"), allow(unused_mut))]
         let mut findings = device.findings.to_vec();
@@ -45,15 +48,10 @@ impl Placed {
                     let plan = DevicePlan::Gpu(gpu.context.clone(), plan);
                     return Ok(Self { plan, device: gpu.info.clone(), findings });
                 }
-                Err(error)
-                    if device.automatic && error.kind() == crate::base::ErrorKind::TooLarge =>
-                {
+                Err(error) if device.automatic && error.kind() == ErrorKind::TooLarge => {
                     let cause = format!("running on the CPU: too large for {}", gpu.info);
-                    findings.push(Finding::note(
-                        "cpu-fallback",
-                        cause,
-                        "a smaller size would run on the GPU",
-                    ));
+                    let remedy = "a smaller size would run on the GPU";
+                    findings.push(Finding::note("cpu-fallback", cause, remedy));
                 }
                 Err(error) => return Err(error),
             }
@@ -62,25 +60,16 @@ impl Placed {
         Ok(Self { plan, device: device.cpu_info(), findings })
     }
 
-    /// A plan whose vectors are on the host, perhaps shared with peers, and whose products run on
-    /// the device that `info` describes.
-    pub fn on_host(
-        plan: Arc<dyn Plan<Cpu>>,
-        device: &Device,
-        peers: Peers,
-        info: DeviceInfo,
-        findings: Vec<Finding>,
-    ) -> Self {
-        Self {
-            plan: DevicePlan::Cpu(Cpu { peers, isa: device.cpu.isa }, plan),
-            device: info,
-            findings,
-        }
+    /// An operator whose vectors are on the host, perhaps shared with peers. It reports the device
+    /// and the findings of `inner`, which stands for the operators that compute its products.
+    pub fn on_host(plan: Arc<dyn Plan<Cpu>>, device: &Device, peers: Peers, inner: &Self) -> Self {
+        let plan = DevicePlan::Cpu(Cpu { peers, isa: device.cpu.isa }, plan);
+        Self { plan, device: inner.device.clone(), findings: inner.findings.clone() }
     }
 
     pub fn execute<T: Task>(&self, task: T) -> Result<T::Output> {
         match &self.plan {
-            // On a thread of the pool, each parallel step starts without a hand-over.
+            // Running on a thread of the pool saves waking one for each parallel step.
             DevicePlan::Cpu(cpu, plan) => {
                 rayon::scope(|_| task.run(cpu, &mut *plan.clone().start(cpu)?))
             }
@@ -110,6 +99,7 @@ impl Placed {
 pub(crate) enum Product {
     Forward,
     Adjoint,
+    /// The back projection of analytic methods.
     Interpolated,
 }
 
@@ -141,7 +131,7 @@ impl Product {
 pub(crate) struct Pass {
     pub input: Vec<f32>,
     pub product: Product,
-    /// The one subset of the views to take, and the count of them.
+    /// Which subset of the views to take, and how many subsets there are.
     pub subset: Option<(usize, usize)>,
 }
 

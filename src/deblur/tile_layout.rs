@@ -4,14 +4,15 @@ use crate::base::{Array, Result};
 use crate::operator::convolution::Boundary;
 use std::ops::Range;
 
-pub(super) struct Tiling {
+pub(super) struct TileLayout {
     pub shape: Vec<usize>,
-    /// With the overlap.
+    /// The shape of a tile, with its overlap.
     pub tile: Vec<usize>,
     /// The part of a tile that is kept, along each axis that is cut.
     pub core: Vec<usize>,
+    /// The overlap on each side of a core.
     halo: Vec<usize>,
-    /// Whether the overlap is the least that may do.
+    /// Whether there was room only for the smallest overlap, with which seams may show.
     pub is_narrow: bool,
 }
 
@@ -21,9 +22,10 @@ pub(super) struct Window {
     core: Vec<Range<usize>>,
 }
 
-impl Tiling {
-    /// The largest tiles that `fit`, in at least `bands` bands where they are not much wasted.
-    /// `taps` has the PSF's size along each axis that may be cut. The error is the smallest tile.
+impl TileLayout {
+    /// The largest tiles that `fit`, in at least `bands` bands if the overlap leaves room for that.
+    /// `taps` has the PSF's size along each axis that may be cut. If nothing fits, the error is the
+    /// shape of the smallest tile.
     pub fn new(
         shape: &[usize],
         taps: &[usize],
@@ -31,8 +33,8 @@ impl Tiling {
         bands: usize,
         fits: &dyn Fn(&[usize]) -> bool,
     ) -> Result<Self, Vec<usize>> {
-        // Deblurring carries a wrong edge many PSFs inwards, and a stated boundary is more wrong at
-        // a cut than an unknown one. A volume's PSF is mostly faint haze.
+        // The error at a cut spreads several PSF widths inwards, and further if the boundary
+        // assumes values there. A volume's PSF is mostly faint haze, so it needs a third as much.
         let widths = if boundary == Boundary::Unknown { 3 } else { 5 };
         let least: Vec<_> = match taps {
             &[1, down, across] => vec![0, widths * down + 24, widths * across + 24],
@@ -40,13 +42,8 @@ impl Tiling {
             _ => taps.iter().map(|taps| widths * taps + 24).collect(),
         };
         let with = |times: usize| {
-            Self::with_halo(
-                shape,
-                least.iter().map(|halo| times * halo).collect(),
-                boundary,
-                bands,
-                fits,
-            )
+            let halo = least.iter().map(|halo| times * halo).collect();
+            Self::with_halo(shape, halo, boundary, bands, fits)
         };
         let narrow = with(1)?;
         // A wider overlap is taken where it costs no more than this many times the work.
@@ -73,34 +70,29 @@ impl Tiling {
         fits: &dyn Fn(&[usize]) -> bool,
     ) -> Result<Self, Vec<usize>> {
         let axes = halo.len();
-        let mut tiling = Self {
-            shape: shape.to_vec(),
-            tile: shape.to_vec(),
-            core: shape[..axes].to_vec(),
-            halo,
-            is_narrow: false,
-        };
-        let can_cut = |tiling: &Self, axis: usize| {
-            let is_apart = tiling.halo[axis] == 0;
-            tiling.core[axis] > tiling.halo[axis].max(1)
+        let (tile, core) = (shape.to_vec(), shape[..axes].to_vec());
+        let mut layout = Self { shape: shape.to_vec(), tile, core, halo, is_narrow: false };
+        let can_cut = |layout: &Self, axis: usize| {
+            let is_apart = layout.halo[axis] == 0;
+            layout.core[axis] > layout.halo[axis].max(1)
                 && (boundary != Boundary::Periodic || is_apart)
         };
-        while tiling.cores(0).count() < bands && can_cut(&tiling, 0) {
-            tiling.cut(0);
+        while layout.cores(0).count() < bands && can_cut(&layout, 0) {
+            layout.cut(0);
         }
-        while !fits(&tiling.tile) {
-            // The cut that wastes least goes across the most halos.
+        while !fits(&layout.tile) {
+            // Cutting the axis whose core is longest relative to its halo adds the least overlap.
             let halos = |&axis: &usize| {
-                (1024 * tiling.core[axis]).checked_div(tiling.halo[axis]).unwrap_or(usize::MAX)
+                (1024 * layout.core[axis]).checked_div(layout.halo[axis]).unwrap_or(usize::MAX)
             };
-            let axis = (0..axes).filter(|&axis| can_cut(&tiling, axis)).rev().max_by_key(halos);
-            tiling.cut(axis.ok_or_else(|| tiling.tile.clone())?);
+            let axis = (0..axes).filter(|&axis| can_cut(&layout, axis)).rev().max_by_key(halos);
+            layout.cut(axis.ok_or_else(|| layout.tile.clone())?);
         }
         // Where the overlap would make a tile span the axis, one tile does.
-        for axis in (0..axes).filter(|&axis| tiling.tile[axis] == shape[axis]).collect::<Vec<_>>() {
-            tiling.core[axis] = shape[axis];
+        for axis in (0..axes).filter(|&axis| layout.tile[axis] == shape[axis]).collect::<Vec<_>>() {
+            layout.core[axis] = shape[axis];
         }
-        Ok(tiling)
+        Ok(layout)
     }
 
     /// Makes the tiles along an axis a step smaller.
@@ -130,13 +122,9 @@ impl Tiling {
             };
             cores = cores.into_iter().flat_map(extend).collect();
         }
-        let window = |core: Vec<Range<usize>>| Window {
-            tile: core
-                .iter()
-                .enumerate()
-                .map(|(axis, core)| self.around(axis, core.clone()))
-                .collect(),
-            core,
+        let window = |core: Vec<Range<usize>>| {
+            let tile = (0..core.len()).map(|axis| self.around(axis, core[axis].clone())).collect();
+            Window { tile, core }
         };
         cores.into_iter().map(window).collect()
     }
@@ -160,10 +148,7 @@ impl Window {
     }
 
     pub fn place_core(&self, tile: &Array, band: &mut Array, first: usize) -> Result<()> {
-        let within = self
-            .core
-            .iter()
-            .zip(&self.tile)
+        let within = (self.core.iter().zip(&self.tile))
             .map(|(core, tile)| core.start - tile.start..core.end - tile.start);
         band.paste(&counted_from(&self.core, first), &tile.region(&within.collect::<Vec<_>>())?);
         Ok(())

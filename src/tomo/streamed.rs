@@ -7,7 +7,7 @@
 use crate::backend::GpuTraffic;
 use crate::backend::cpu::Cpu;
 use crate::base::{Error, Peers, Result, use_the_cpu};
-use crate::device::{Device, Pass, Placed, Product};
+use crate::device::{Device, DeviceOperator, Pass, Product};
 use crate::operator::projector::RaySums;
 use crate::operator::projector::geometry::Geometry;
 use crate::operator::row_action::{RowRule, Sweep};
@@ -15,82 +15,83 @@ use crate::operator::{LinearOperator, Plan};
 use std::ops::Range;
 use std::sync::Arc;
 
-/// What one process holds.
+/// The slices and the rows of the detector that one process holds.
 #[derive(Clone)]
-pub(super) struct Holding {
+pub(super) struct Partition {
     pub slices: Range<usize>,
     pub rows: Range<usize>,
 }
 
 struct Slab {
     slices: Range<usize>,
+    /// The rows that see those slices.
     rows: Range<usize>,
-    placed: Placed,
+    operator: DeviceOperator,
 }
 
-struct Relay {
-    slabs: Vec<Slab>,
+/// A clone shares the slabs, and has its own state of a run.
+#[derive(Clone)]
+struct StreamedProjector {
+    slabs: Arc<[Slab]>,
     /// For each process: what it holds, and the rows that its slices see.
-    members: Vec<(Holding, Range<usize>)>,
+    members: Vec<(Partition, Range<usize>)>,
     peers: Peers,
     pixels: usize,
     views: usize,
     columns: usize,
+    subsets: usize,
+    subset: Option<usize>,
+    failure: Option<Error>,
+    traffic: Option<GpuTraffic>,
 }
 
-/// Plans for this process's holding, with no vector on the device longer than `longest`.
+/// Plans for this process's partition, with no vector on the device longer than `longest`.
 pub(super) fn plan(
     geometry: &Geometry,
-    holdings: &[Holding],
+    partitions: &[Partition],
     peers: &Peers,
     device: &Device,
     longest: usize,
-) -> Result<Placed> {
-    let (own, [views, columns]) = (&holdings[peers.rank()].slices, geometry.sinogram_shape());
+) -> Result<DeviceOperator> {
+    let (own, [views, columns]) = (&partitions[peers.rank()].slices, geometry.sinogram_shape());
     let pixels: usize = geometry.grid().iter().product();
+    let seen = |slices: &Range<usize>| geometry.slab(slices.clone()).1;
     let cut =
         |step: usize| own.clone().step_by(step).map(move |start| start..own.end.min(start + step));
     let fits = |slices: Range<usize>| {
-        (slices.len() * pixels).max(geometry.slab(slices).1.len() * views * columns) <= longest
+        (slices.len() * pixels).max(seen(&slices).len() * views * columns) <= longest
     };
     let mut steps = (1..=own.len()).map(|count| own.len().div_ceil(count));
     let step = steps.find(|&step| cut(step).all(fits)).unwrap_or(1);
     let slab = |slices: Range<usize>| {
         let (part, rows) = geometry.slab(slices.clone());
-        Ok(Slab {
-            placed: Placed::new(Arc::new(RaySums::new(&part, rows.len())?), device)?,
-            slices,
-            rows,
-        })
+        let operator = DeviceOperator::new(Arc::new(RaySums::new(&part, rows.len())?), device)?;
+        Ok(Slab { slices, rows, operator })
     };
-    let slabs = cut(step).map(slab).collect::<Result<Vec<_>>>()?;
-    let (info, findings) = (slabs[0].placed.device.clone(), slabs[0].placed.findings.clone());
-    let members = holdings
-        .iter()
-        .map(|holding| (holding.clone(), geometry.slab(holding.slices.clone()).1))
-        .collect();
-    let relay = Relay { slabs, members, peers: peers.clone(), pixels, views, columns };
-    Ok(Placed::on_host(Arc::new(relay), device, peers.clone(), info, findings))
+    let projector = Arc::new(StreamedProjector {
+        slabs: cut(step).map(slab).collect::<Result<_>>()?,
+        members: partitions.iter().map(|held| (held.clone(), seen(&held.slices))).collect(),
+        peers: peers.clone(),
+        pixels,
+        views,
+        columns,
+        subsets: 1,
+        subset: None,
+        failure: None,
+        traffic: None,
+    });
+    Ok(DeviceOperator::on_host(
+        projector.clone(),
+        device,
+        peers.clone(),
+        &projector.slabs[0].operator,
+    ))
 }
 
-impl Plan<Cpu> for Relay {
+impl Plan<Cpu> for StreamedProjector {
     fn start(self: Arc<Self>, _: &Cpu) -> Result<Box<dyn LinearOperator<Cpu>>> {
-        Ok(Box::new(Relaying {
-            relay: self,
-            subsets: 1,
-            subset: None,
-            failure: None,
-            traffic: None,
-        }))
+        Ok(Box::new(Arc::unwrap_or_clone(self)))
     }
-}
-
-struct Relaying {
-    relay: Arc<Relay>,
-    subsets: usize,
-    subset: Option<usize>,
-    failure: Option<Error>,
-    traffic: Option<GpuTraffic>,
 }
 
 /// Where the planes that `wanted` and `held` share lie in a vector of the planes `held`.
@@ -103,12 +104,12 @@ fn add(terms: &[f32], sums: &mut [f32]) {
     sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
 }
 
-impl Relaying {
-    /// After a failure it gives nothing, and the run hears of it at its next reading.
+impl StreamedProjector {
+    /// One product of one slab. After a failure it returns nothing, and `health` reports the error.
     fn pass(&mut self, slab: &Slab, product: Product, input: &[f32]) -> Vec<f32> {
         let subset = self.subset.map(|subset| (subset, self.subsets));
         let pass = Pass { input: input.to_vec(), product, subset };
-        match self.failure.take().map_or_else(|| slab.placed.execute(pass), Err) {
+        match self.failure.take().map_or_else(|| slab.operator.execute(pass), Err) {
             Ok((output, traffic)) => {
                 self.traffic =
                     traffic.map(|traffic| traffic.plus(self.traffic.unwrap_or_default()));
@@ -122,64 +123,53 @@ impl Relaying {
     }
 
     fn back_project(&mut self, product: Product, y: &[f32], x: &mut [f32]) {
-        let relay = self.relay.clone();
-        let ((own, seen), rays) = (&relay.members[relay.peers.rank()], relay.views * relay.columns);
+        let ((own, seen), rays) = (self.members[self.peers.rank()].clone(), self.rays());
         let outgoing =
-            relay.members.iter().map(|(_, seen)| y[common(seen, &own.rows, rays)].to_vec());
-        let len = |rank: usize| common(seen, &relay.members[rank].0.rows, rays).len();
+            self.members.iter().map(|(_, seen)| y[common(seen, &own.rows, rays)].to_vec());
+        let len = |rank: usize| common(&seen, &self.members[rank].0.rows, rays).len();
         // Ranks hold the rows in order, so their parts join up.
-        let window = relay.peers.exchange(outgoing.collect(), len).concat();
+        let window = self.peers.exchange(outgoing.collect(), len).concat();
         x.fill(0.0);
-        for slab in &relay.slabs {
-            let image = self.pass(slab, product, &window[common(&slab.rows, seen, rays)]);
-            add(&image, &mut x[common(&slab.slices, &own.slices, relay.pixels)]);
+        for slab in &*self.slabs.clone() {
+            let image = self.pass(slab, product, &window[common(&slab.rows, &seen, rays)]);
+            add(&image, &mut x[common(&slab.slices, &own.slices, self.pixels)]);
         }
+    }
+
+    fn rays(&self) -> usize {
+        self.views * self.columns
     }
 }
 
-impl LinearOperator<Cpu> for Relaying {
+impl LinearOperator<Cpu> for StreamedProjector {
     fn domain_len(&self) -> usize {
-        self.relay.members[self.relay.peers.rank()].0.slices.len() * self.relay.pixels
+        self.members[self.peers.rank()].0.slices.len() * self.pixels
     }
 
     fn range_len(&self) -> usize {
-        self.relay.members[self.relay.peers.rank()].0.rows.len()
-            * self.relay.views
-            * self.relay.columns
+        self.members[self.peers.rank()].0.rows.len() * self.rays()
     }
 
     fn forward(&mut self, x: &Vec<f32>, y: &mut Vec<f32>) {
-        let relay = self.relay.clone();
-        let ((own, seen), rays) = (&relay.members[relay.peers.rank()], relay.views * relay.columns);
+        let ((own, seen), rays) = (self.members[self.peers.rank()].clone(), self.rays());
         let mut window = vec![0.0; seen.len() * rays];
-        for slab in &relay.slabs {
-            let sums = self.pass(
-                slab,
-                Product::Forward,
-                &x[common(&slab.slices, &own.slices, relay.pixels)],
-            );
-            add(&sums, &mut window[common(&slab.rows, seen, rays)]);
+        for slab in &*self.slabs.clone() {
+            let slices = &x[common(&slab.slices, &own.slices, self.pixels)];
+            let sums = self.pass(slab, Product::Forward, slices);
+            add(&sums, &mut window[common(&slab.rows, &seen, rays)]);
         }
-        let outgoing: Vec<_> = relay
-            .members
-            .iter()
-            .map(|(holding, _)| window[common(&holding.rows, seen, rays)].to_vec())
-            .collect();
+        let part = |(held, _): &(Partition, _)| window[common(&held.rows, &seen, rays)].to_vec();
+        let outgoing = self.members.iter().map(part).collect();
         drop(window);
-        // The views that are not selected arrive as zeros, and so stay as they were.
-        let is_selected = |line: usize| {
-            self.subset.is_none_or(|subset| line % relay.views % self.subsets == subset)
-        };
-        y.chunks_mut(relay.columns)
-            .enumerate()
-            .filter(|(line, _)| is_selected(*line))
-            .for_each(|(_, line)| line.fill(0.0));
-        let place = |rank: usize| common(&relay.members[rank].1, &own.rows, rays);
-        for (rank, sums) in
-            relay.peers.exchange(outgoing, |rank| place(rank).len()).iter().enumerate()
-        {
-            add(sums, &mut y[place(rank)]);
+        // Only the selected views are cleared. The others arrive as zeros, and stay as they were.
+        for (line, sums) in y.chunks_mut(self.columns).enumerate() {
+            if self.subset.is_none_or(|subset| line % self.views % self.subsets == subset) {
+                sums.fill(0.0);
+            }
         }
+        let place = |rank: usize| common(&self.members[rank].1, &own.rows, rays);
+        let incoming = self.peers.exchange(outgoing, |rank| place(rank).len());
+        incoming.iter().enumerate().for_each(|(rank, sums)| add(sums, &mut y[place(rank)]));
     }
 
     fn adjoint(&mut self, y: &Vec<f32>, x: &mut Vec<f32>) {
@@ -208,7 +198,7 @@ impl LinearOperator<Cpu> for Relaying {
     }
 
     fn health(&self) -> Result<()> {
-        self.failure.clone().map_or_else(|| self.relay.peers.health(), Err)
+        self.failure.clone().map_or_else(|| self.peers.health(), Err)
     }
 
     fn traffic(&self) -> Option<GpuTraffic> {
