@@ -73,7 +73,7 @@ def write_dictionary(target: str, patterns: str) -> None:
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as name:
-        folder, maker = Path(name), ROOT / "tests/command/formats/peers/make.py"
+        folder, maker = Path(name), ROOT / "tests/common/peers/make.py"
         subprocess.run([sys.executable, "-B", maker, folder], check=True, stdout=subprocess.DEVNULL)
         split_datasets(folder / "earliest.h5")
         split_datasets(folder / "latest.h5")

@@ -1,9 +1,9 @@
 //! `resolvent fit`
 
-use crate::nonlinear::assert_near;
+use crate::common::compare::assert_near;
 use crate::real_data::desk_with;
 use crate::{Desk, has_warning, number};
-use resolvent::io::{self, Table};
+use resolvent::io;
 use serde_json::Value;
 
 const LINE: &str = "x,y,s\n0,1,2\n1,3,2\n2,2,2\n3,5,2\n4,4,2\n";
@@ -148,36 +148,5 @@ fn bad_input_gets_one_line_with_its_place() {
             "{table} {flags}: {message}"
         );
         assert_eq!(output.status.code(), Some(code), "{message}");
-    }
-}
-
-#[test]
-fn every_spelling_gives_the_same_columns() {
-    let desk = Desk::new();
-    for text in [
-        "x,y\n1,0.5\n2,1500",
-        "\u{feff}\"y\";\"x\"\r\n0,5;1\r\n1.500,0;2\r\n",
-        "# a run\n# y x\n0.5 1\n1500 2",
-        "# x (s)  y (m)\n# -----\n1\t0,5\n2\t1500",
-        "# x, y\n1,0.5\n2,1500",
-        "1 0.5\n2 1500",
-        "Run 3 of 2024\n\nx [s]  y [m / s]\n1 0.5\n2 1500",
-        "x,y\n(s),(m)\n1,0.5\n2,1500",
-        "x,y\ns,mg/l\n1,0.5\n2,1500",
-        "note,x,y\n\"two\nlines\",1,0.5\none,2,1500",
-        "gain,5\noffset,2\nx,y\n1,0.5\n2,1500",
-        "name,x,y (%),note\n\"Smith, J\",1,0.5,dry; cold\nsample #2,2,1500,",
-        "site name\tx\ty\nnorth field\t1\t0.5\nsouth field\t2\t1500",
-        "day;x;y\n01.02.2024;1;0,500\n02.02.2024;2;1500",
-        "id x y\na 1 0.5\nb 2 1500 # again",
-        ",x,y\n0,1,0.5\n1,2,1500",
-        "\"x\" \"y\"\n\"1\" 1 0.5\n\"2\" 2 1500",
-        "NIST/ITL StRD\nData:  1 Response\n b1 = 1 2\n 3 4\nData:  y  x\n .5E0 1\n 1.5E3 2",
-    ] {
-        desk.write("t.csv", text);
-        let table = Table::read(desk.path("t.csv")).expect(text);
-        let columns = ["x", "y"].map(|name| table.column(name).expect(text));
-        assert_eq!(columns, [[1.0, 2.0], [0.5, 1500.0]], "{text}");
-        assert_eq!(table.warnings().is_empty(), text.contains('x'), "{text}");
     }
 }

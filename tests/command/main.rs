@@ -4,6 +4,8 @@ mod awkward;
 mod bad_input;
 mod bench;
 mod blind;
+#[path = "../common/mod.rs"]
+mod common;
 mod fit;
 mod formats;
 mod interface;
@@ -11,9 +13,6 @@ mod jobs;
 mod large;
 mod linear;
 mod manual;
-#[path = "../common/needs.rs"]
-mod needs;
-mod nonlinear;
 mod photographs;
 mod real_data;
 mod report;
@@ -21,9 +20,11 @@ mod scans;
 mod stacks;
 mod stored;
 
-use resolvent::{Array, Device, io};
+use common::compare::number;
+use common::files::Desk;
+use common::needs;
+use resolvent::Device;
 use serde_json::Value;
-use std::path::PathBuf;
 use std::process::{Command, Output};
 
 /// For a container with few cores and no network.
@@ -37,18 +38,7 @@ const OPEN_MPI_SETTINGS: [(&str, &str); 6] = [
     ("OMPI_MCA_pml", "ob1"),
 ];
 
-/// A folder to run commands in.
-struct Desk(tempfile::TempDir);
-
 impl Desk {
-    fn new() -> Self {
-        Self(tempfile::tempdir().unwrap())
-    }
-
-    fn path(&self, name: &str) -> PathBuf {
-        self.0.path().join(name)
-    }
-
     /// The arguments are split at spaces.
     fn command(&self, arguments: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_resolvent"));
@@ -76,23 +66,6 @@ impl Desk {
         self.run(&format!("compare {files}"))[key].as_f64().unwrap()
     }
 
-    fn save(&self, name: &str, shape: &[usize], value: impl FnMut(usize) -> f32) {
-        let array = Array::new(shape, (0..shape.iter().product()).map(value).collect()).unwrap();
-        io::write(self.path(name), &array, io::Encoding::default()).unwrap();
-    }
-
-    fn load(&self, name: &str) -> Array {
-        io::read(self.path(name)).unwrap().array
-    }
-
-    fn write(&self, name: &str, contents: impl AsRef<[u8]>) {
-        std::fs::write(self.path(name), contents).unwrap();
-    }
-
-    fn bytes(&self, name: &str) -> Vec<u8> {
-        std::fs::read(self.path(name)).unwrap()
-    }
-
     /// A desk with `sharp.npy`, its blurred `photo.npy`, `head.npy` and its `scan.npy`.
     fn with_data() -> Self {
         let desk = Self::new();
@@ -113,10 +86,6 @@ fn devices() -> Vec<&'static str> {
         needs::skip("there is no GPU adapter, so only the CPU was tested");
     }
     vec!["cpu"]
-}
-
-fn number(value: &Value) -> f64 {
-    value.as_f64().unwrap()
 }
 
 fn has_warning(summary: &Value, words: &str) -> bool {

@@ -1,6 +1,12 @@
-//! What the library's tests share.
+//! What the tests share.
+#![allow(dead_code, reason = "each test binary uses only a part")]
 
-mod needs;
+pub mod compare;
+pub mod crafted;
+pub mod files;
+pub mod needs;
+pub mod peers;
+pub mod scenes;
 
 use resolvent::Device;
 

@@ -1,14 +1,12 @@
 //! Small files that ask for endless time or memory. The command meets each with little of either.
 #![cfg(target_os = "linux")]
 
-use super::assert_says;
-use super::crafted::{self, mat, mat_element, mat_struct, mat_variable, npy, tiff, words};
 use crate::Desk;
-use resolvent::io::Table;
+use crate::common::compare::assert_says;
+use crate::common::crafted::{self, mat, mat_element, mat_struct, mat_variable, npy, tiff, words};
 use resolvent::nonlinear::Formula;
 use rust_hdf5::Selection;
 use std::process::{Command, Output};
-use std::time::{Duration, Instant};
 
 /// Runs a command that writes `out.npy`, within 1 GB of memory and ten seconds of processor time.
 fn capped(desk: &Desk, words: &[&str]) -> Output {
@@ -125,17 +123,6 @@ fn text_that_outgrows_the_memory() {
     let desk = Desk::new();
     std::fs::File::create(desk.path("a.txt")).unwrap().set_len((1 << 30) + 1).unwrap();
     assert_says(String::from_utf8_lossy(&convert(&desk, "a.txt").stderr), &["a.txt", "1 GiB"]);
-}
-
-#[test]
-fn tables_take_time_in_proportion_to_their_length() {
-    let (desk, count) = (Desk::new(), 50_000);
-    desk.write("titles.txt", "title\n".repeat(count) + &"1 ".repeat(count));
-    desk.write("gaps.csv", "a,".repeat(count) + "b\n" + &"1.5,2\n".repeat(count));
-    let start = Instant::now();
-    assert_eq!(Table::read(desk.path("titles.txt")).unwrap().lines(), [count + 1]);
-    assert_says(Table::read(desk.path("gaps.csv")).unwrap().column("b").unwrap_err(), &["empty"]);
-    assert!(start.elapsed() < Duration::from_secs(30));
 }
 
 #[test]

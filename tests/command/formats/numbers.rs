@@ -4,20 +4,6 @@ use crate::{Desk, has_warning, number};
 use resolvent::{Array, io};
 
 #[test]
-fn float_formats_keep_every_bit() {
-    let desk = Desk::new();
-    for name in ["a.npy", "a.tif"] {
-        for shape in [&[5, 7][..], &[3, 5, 7]] {
-            let value = |i: usize| (i as f32 - 9.3).powi(7) * 1e-20;
-            desk.save(name, shape, value);
-            let read = desk.load(name);
-            assert_eq!(read.shape(), shape);
-            assert!(read.values().iter().enumerate().all(|(i, &found)| found == value(i)));
-        }
-    }
-}
-
-#[test]
 fn npy_in_another_byte_and_memory_order() {
     let desk = Desk::new();
     let header = "{'descr': '>i2', 'fortran_order': True, 'shape': (2, 3), }\n";

@@ -1,22 +1,9 @@
 //! Folders and patterns of images.
 
-use super::{assert_says, names, ramp, save};
 use crate::bad_input::refused;
+use crate::common::files::{frames, names, ramp, save, values};
 use crate::{Desk, has_warning};
-use resolvent::io::{self, Source};
-
-/// Saves each image filled with its own value.
-fn frames<'a>(desk: &Desk, files: impl IntoIterator<Item = (&'a str, u8)>) {
-    for (name, value) in files {
-        std::fs::create_dir_all(desk.path(name).parent().unwrap()).unwrap();
-        desk.save(name, &[2, 3], |_| value.into());
-    }
-}
-
-fn values(source: &mut Source) -> Vec<u8> {
-    assert_eq!(source.shape()[1..], [2, 3]);
-    source.read().unwrap().values().iter().step_by(6).map(|&value| value as u8).collect()
-}
+use resolvent::io;
 
 #[test]
 fn natural_order_past_stray_files() {
@@ -48,30 +35,6 @@ fn a_missing_projection_is_reported() {
     assert!(has_warning(&desk.run("info s"), "a7_007.tif, a7_009.tif, a7_010.tif"));
     frames(&desk, [("even/0.tif", 0), ("even/2.tif", 1), ("even/4.tif", 2), ("even/8.tif", 4)]);
     assert_eq!(io::open(desk.path("even")).unwrap().missing_frames(), [3]);
-}
-
-#[test]
-fn flats_and_darks_are_told_by_their_names() {
-    let desk = Desk::new();
-    let layouts = [
-        ["a/proj_0.tif", "a/proj_1.tif", "a/flat_after.tif", "a/Flat_0.tif", "a/dark.tif"],
-        [
-            "b/dark_rock0.tif",
-            "b/dark_rock1.tif",
-            "b/dark_rock_ob0.tif",
-            "b/dark_rock_ob5.tif",
-            "b/dark_rock_dc.tif",
-        ],
-        ["c/tomo/0.tif", "c/tomo/1.tif", "c/white/0.tif", "c/white/1.tif", "c/darks/0.tif"],
-    ];
-    for files in layouts {
-        frames(&desk, files.into_iter().zip([1, 2, 9, 9, 0]));
-        let scan = io::open_scan(desk.path(&files[0][..1])).unwrap();
-        assert!(scan.sources().all(|source| source.warnings().is_empty()));
-        let found: Vec<_> = scan.sources().map(|source| values(&mut source.clone())).collect();
-        assert_eq!(found, [vec![1, 2], vec![9, 9], vec![0]]);
-    }
-    assert_says(io::open(desk.path("b")).unwrap_err(), &["several series", "dark_rock*.tif"]);
 }
 
 #[test]

@@ -64,7 +64,7 @@ pub fn mat(variable: &[u8]) -> Vec<u8> {
 }
 
 pub fn hdf5(fill: impl FnOnce(&H5File) -> rust_hdf5::Result<()>) -> Vec<u8> {
-    let desk = crate::Desk::new();
+    let desk = super::files::Desk::new();
     let file = H5File::create(desk.path("a.h5")).unwrap();
     fill(&file).unwrap();
     file.close().unwrap();

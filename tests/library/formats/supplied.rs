@@ -1,7 +1,6 @@
 //! Data that the caller supplies in place of a file.
 
-use super::{assert_says, ramp};
-use crate::Desk;
+use super::{Desk, assert_says, ramp};
 use resolvent::io::{self, ScanFile, Source, Writer};
 use resolvent::{Error, ErrorKind};
 use std::error::Error as _;

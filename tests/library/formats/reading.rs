@@ -1,7 +1,6 @@
 //! Reading what the formats' usual Python libraries wrote, and real files.
 
-use super::{assert_says, peers};
-use crate::{Desk, needs, number};
+use super::{Desk, assert_says, needs, number, peers};
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg32;
 use resolvent::io::{self, Source};
@@ -115,22 +114,6 @@ fn real_files_read_as_in_python() {
     let cases = cases.as_array().unwrap();
     assert!(cases.len() > 40);
     check_all(cases, desk.0.path());
-}
-
-#[test]
-fn info_lists_arrays_and_describes_scans() {
-    let Some((folder, _)) = peers::samples() else { return };
-    let desk = Desk::new();
-    for name in ["two.npz", "tomo.nx", "hyper.tif"] {
-        std::fs::copy(folder.join(name), desk.path(name)).unwrap();
-    }
-    assert_eq!(desk.run("info two.npz")["arrays"][1], json!({"name": "b", "shape": [6, 7]}));
-    assert_eq!(desk.run("info two.npz:a")["dtype"], "int32");
-    let scan =
-        json!({"views": 6, "flats": 3, "darks": 1, "angles": [0.0, 3.0], "angle_unit": "radians"});
-    assert_eq!(desk.run("info tomo.nx")["scan"], scan);
-    let stack = desk.run("info hyper.tif");
-    assert_eq!((&stack["axes"], &stack["pixel_size"]["z"]), (&json!("TZCYX"), &json!(3.0)));
 }
 
 #[test]

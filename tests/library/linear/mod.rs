@@ -1,10 +1,10 @@
 //! Problems that are given as a matrix, and the diagnostics.
 
-mod command;
+mod diagnostics;
 mod factors;
 mod iterations;
-mod trust;
 
+use crate::common::compare::{dot, error};
 use rand::{RngExt, SeedableRng};
 use resolvent::linear::Inversion;
 use resolvent::problems::{Classic, TestProblem, add_noise};
@@ -19,10 +19,6 @@ fn rows(matrix: &Matrix) -> Vec<Vec<f64>> {
     matrix.to_dense().unwrap().chunks(matrix.shape()[1]).map(<[f64]>::to_vec).collect()
 }
 
-fn dot(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
-}
-
 /// `a diag(middle) bᵀ`
 fn product(a: &Matrix, middle: &[f64], b: &Matrix) -> Matrix {
     let (a, b) = (rows(a), rows(b));
@@ -32,12 +28,6 @@ fn product(a: &Matrix, middle: &[f64], b: &Matrix) -> Matrix {
 
 fn vector(values: &[f64]) -> Array<f64> {
     Array::new(&[values.len()], values.to_vec()).unwrap()
-}
-
-fn error(found: &[f64], expected: &[f64]) -> f64 {
-    assert_eq!(found.len(), expected.len());
-    let gaps: Vec<_> = found.iter().zip(expected).map(|(a, b)| a - b).collect();
-    (dot(&gaps, &gaps) / dot(expected, expected)).sqrt()
 }
 
 fn noisy(name: Classic, size: usize, noise: f64, seed: u64) -> TestProblem {

@@ -6,15 +6,9 @@ mod learned;
 mod local;
 mod regularised;
 
+use crate::common::compare::assert_near;
 use rand::{RngExt, SeedableRng};
 use resolvent::nonlinear::Model;
-
-#[track_caller]
-pub fn assert_near(found: &[f64], expected: &[f64], share: f64) {
-    let is_near = |(a, b): (&f64, &f64)| (a - b).abs() <= share * b.abs();
-    let is_alike = found.len() == expected.len() && found.iter().zip(expected).all(is_near);
-    assert!(is_alike, "{found:?} is not {expected:?}");
-}
 
 /// What the model predicts, with Gaussian noise.
 fn simulate(model: &dyn Model, x: &[f64], noise: f64) -> Vec<f64> {

@@ -1,8 +1,7 @@
 //! Files that could be read as wrong numbers, and must be read rightly, warned of or refused.
 
 use super::crafted::{self, fits, mat, mat_element, mat_variable, npy, words};
-use super::{assert_says, ramp, save};
-use crate::Desk;
+use super::{Desk, assert_says, ramp, save};
 use resolvent::io::{self, Loaded};
 use resolvent::{Array, Finding, Severity};
 

@@ -1,8 +1,8 @@
 //! Tables of numbers as people save them.
 
-use super::assert_says;
-use crate::Desk;
-use resolvent::io;
+use super::{Desk, assert_says};
+use resolvent::io::{self, Table};
+use std::time::{Duration, Instant};
 
 fn read(bytes: impl AsRef<[u8]>) -> resolvent::Result<(Vec<usize>, Vec<f64>, Vec<String>)> {
     let desk = Desk::new();
@@ -87,4 +87,46 @@ fn an_empty_column_at_an_edge_is_not_dropped_in_silence() {
     for margin in ["a,b,\n1.5,2,\n3,4,", "Run 3,,\n,1.5,2\n,3,4", "1.5\t2\t\n3\t4\t"] {
         assert_eq!(read(margin).unwrap(), (vec![2, 2], vec![1.5, 2.0, 3.0, 4.0], vec![]));
     }
+}
+
+#[test]
+fn every_spelling_gives_the_same_columns() {
+    let desk = Desk::new();
+    for text in [
+        "x,y\n1,0.5\n2,1500",
+        "\u{feff}\"y\";\"x\"\r\n0,5;1\r\n1.500,0;2\r\n",
+        "# a run\n# y x\n0.5 1\n1500 2",
+        "# x (s)  y (m)\n# -----\n1\t0,5\n2\t1500",
+        "# x, y\n1,0.5\n2,1500",
+        "1 0.5\n2 1500",
+        "Run 3 of 2024\n\nx [s]  y [m / s]\n1 0.5\n2 1500",
+        "x,y\n(s),(m)\n1,0.5\n2,1500",
+        "x,y\ns,mg/l\n1,0.5\n2,1500",
+        "note,x,y\n\"two\nlines\",1,0.5\none,2,1500",
+        "gain,5\noffset,2\nx,y\n1,0.5\n2,1500",
+        "name,x,y (%),note\n\"Smith, J\",1,0.5,dry; cold\nsample #2,2,1500,",
+        "site name\tx\ty\nnorth field\t1\t0.5\nsouth field\t2\t1500",
+        "day;x;y\n01.02.2024;1;0,500\n02.02.2024;2;1500",
+        "id x y\na 1 0.5\nb 2 1500 # again",
+        ",x,y\n0,1,0.5\n1,2,1500",
+        "\"x\" \"y\"\n\"1\" 1 0.5\n\"2\" 2 1500",
+        "NIST/ITL StRD\nData:  1 Response\n b1 = 1 2\n 3 4\nData:  y  x\n .5E0 1\n 1.5E3 2",
+    ] {
+        desk.write("t.csv", text);
+        let table = Table::read(desk.path("t.csv")).expect(text);
+        let columns = ["x", "y"].map(|name| table.column(name).expect(text));
+        assert_eq!(columns, [[1.0, 2.0], [0.5, 1500.0]], "{text}");
+        assert_eq!(table.warnings().is_empty(), text.contains('x'), "{text}");
+    }
+}
+
+#[test]
+fn tables_take_time_in_proportion_to_their_length() {
+    let (desk, count) = (Desk::new(), 50_000);
+    desk.write("titles.txt", "title\n".repeat(count) + &"1 ".repeat(count));
+    desk.write("gaps.csv", "a,".repeat(count) + "b\n" + &"1.5,2\n".repeat(count));
+    let start = Instant::now();
+    assert_eq!(Table::read(desk.path("titles.txt")).unwrap().lines(), [count + 1]);
+    assert_says(Table::read(desk.path("gaps.csv")).unwrap().column("b").unwrap_err(), &["empty"]);
+    assert!(start.elapsed() < Duration::from_secs(30));
 }

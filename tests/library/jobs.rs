@@ -1,8 +1,6 @@
-//! The library through its public interface, against closed forms.
+//! Deblurring and reconstruction, against closed forms.
 
-mod common;
-
-use common::{cpu, devices};
+use crate::common::{cpu, devices};
 use resolvent::problems::{add_noise, scene, shepp_logan, shepp_logan_sinogram};
 use resolvent::*;
 

@@ -1,8 +1,6 @@
 //! Files that are cut off, corrupted, or claim more than they hold.
 
-use super::{assert_says, peers, ramp, save};
-use crate::Desk;
-use crate::bad_input::refused;
+use super::{Desk, assert_says, peers};
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg32;
 use resolvent::io;
@@ -59,36 +57,6 @@ fn a_corrupted_file_never_panics() {
             }
         }
     });
-}
-
-#[test]
-fn absurd_sizes_are_refused_from_the_header_alone() {
-    let desk = Desk::new();
-    let (height, width) = (37u8, 53u8);
-    let little = |side: u8, rest: &[u8]| [&[side, 0, 0, 0], rest].concat();
-    let vast = [0x7f; 4];
-    let both = [vast, vast].concat();
-    let changes: [(&str, Vec<u8>, Vec<u8>); 6] = [
-        ("a.tif", [&[1, 0, 0, 0], &little(width, &[])[..]].concat(), [[1, 0, 0, 0], vast].concat()),
-        ("a.mrc", little(width, &little(height, &[])), both),
-        ("a.fits", b"          37".to_vec(), b"999999999999".to_vec()),
-        ("a.npy", b"(37, 53, )}          ".to_vec(), b"(9999999, 99999999)} ".to_vec()),
-        ("a.jpg", vec![0, height, 0, width], vec![0xf0; 4]),
-        ("a.h5", little(height, &[0; 4]), [vast, [0; 4]].concat()),
-    ];
-    for (name, old, new) in changes {
-        save(&desk, name, &ramp(&[height.into(), width.into()]));
-        let mut bytes = desk.bytes(name);
-        let at = bytes.windows(old.len()).position(|window| window == old).expect(name);
-        bytes[at..at + old.len()].copy_from_slice(&new);
-        desk.write(name, bytes);
-        assert_says(io::open(desk.path(name)).unwrap_err(), &[name]);
-        refused(&desk, &format!("convert {name} -o out.npy"), 1, &[name]);
-    }
-    let Some((folder, _)) = peers::samples() else { return };
-    for name in ["vast.png", "vast.mat", "vast.npz"] {
-        assert_says(io::open(folder.join(name)).unwrap_err(), &[name, "bytes"]);
-    }
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! Running the Python scripts of this folder, which use each format's usual library.
 
-use crate::needs;
+use super::needs;
 use serde_json::Value;
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -9,8 +9,7 @@ use std::sync::OnceLock;
 /// Runs a script and returns what it printed. It fails only if Python or a library is missing.
 fn run(script: &str, arguments: &[&Path]) -> Result<String, String> {
     let python = std::env::var_os("RESOLVENT_PYTHON").unwrap_or("python3".into());
-    let script =
-        Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/command/formats/peers").join(script);
+    let script = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/common/peers").join(script);
     let output = Command::new(python).arg("-B").arg(&script).args(arguments).output();
     let output = output.map_err(|error| format!("Python does not start: {error}"))?;
     let messages = String::from_utf8_lossy(&output.stderr);
@@ -36,7 +35,8 @@ pub fn python(script: &str, arguments: &[&Path]) -> Option<Value> {
 pub fn samples() -> Option<&'static (PathBuf, Vec<Value>)> {
     static MADE: OnceLock<Result<(PathBuf, Vec<Value>), String>> = OnceLock::new();
     let made = MADE.get_or_init(|| {
-        let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join("format-samples");
+        let name = concat!("format-samples-", env!("CARGO_CRATE_NAME"));
+        let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join(name);
         let _ = std::fs::remove_dir_all(&folder);
         std::fs::create_dir_all(&folder).unwrap();
         let cases = serde_json::from_str(&run("make.py", &[&folder])?).unwrap();

@@ -1,7 +1,6 @@
 //! Matrix Market files as editors save them.
 
-use super::assert_says;
-use crate::Desk;
+use super::{Desk, assert_says};
 use flate2::write::GzEncoder;
 use resolvent::io;
 use std::io::Write;

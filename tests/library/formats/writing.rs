@@ -1,11 +1,9 @@
-//! Writing: what the Python libraries make of it, slabs in any order, and `convert`.
+//! Writing: what the Python libraries make of it, and slabs in any order.
 
 use super::reading::assert_same_size;
-use super::{assert_says, names, peers, ramp, save};
-use crate::bad_input::refused;
-use crate::{Desk, has_warning, number};
+use super::{Desk, assert_says, names, number, peers, ramp, save};
 use resolvent::Array;
-use resolvent::io::{self, Encoding, Format, PixelSize, Sample, Writer};
+use resolvent::io::{self, Encoding, Format, PixelSize, Writer};
 use serde_json::{Value, json};
 
 const STREAMED: [&str; 5] = ["tif", "npy", "h5", "mrc", "fits"];
@@ -192,42 +190,15 @@ fn a_tiff_of_over_four_gigabytes_is_a_bigtiff() {
 }
 
 #[test]
-fn convert_keeps_the_type_or_says_what_it_lost() {
+fn float_formats_keep_every_bit() {
     let desk = Desk::new();
-    desk.write("fine.txt", "0.1 0.2\n0.5 16777217\n");
-    assert_eq!(desk.run("convert fine.txt -o fine.h5")["warnings"], json!([]));
-    assert_eq!(
-        io::open(desk.path("fine.h5")).unwrap().read_doubles().unwrap(),
-        [0.1, 0.2, 0.5, 16777217.0]
-    );
-    let narrowed = desk.run("convert fine.h5 -o fine.mrc");
-    assert!(has_warning(&narrowed, "no float64") && has_warning(&narrowed, "3 values lost digits"));
-
-    let bytes = Encoding::window(0.0, 255.0).sample(Sample::U8);
-    io::write(desk.path("bytes.png"), &ramp(&[5, 7]), bytes).unwrap();
-    for (output, dtype) in
-        [("b.fits", "uint8"), ("b.mrc", "uint16"), ("b.tif --depth 32", "float32")]
-    {
-        desk.run(&format!("convert bytes.png -o {output}"));
-        let loaded = io::read(desk.path(output.split(' ').next().unwrap())).unwrap();
-        assert_eq!((loaded.sample.name(), loaded.array), (dtype, ramp(&[5, 7])));
+    for name in ["a.npy", "a.tif"] {
+        for shape in [&[5, 7][..], &[3, 5, 7]] {
+            let value = |i: usize| (i as f32 - 9.3).powi(7) * 1e-20;
+            desk.save(name, shape, value);
+            let read = desk.load(name);
+            assert_eq!(read.shape(), shape);
+            assert!(read.values().iter().enumerate().all(|(i, &found)| found == value(i)));
+        }
     }
-    assert_eq!(desk.run("convert b.tif --depth int16 -o wide.h5")["window"], json!([0.0, 34.0]));
-    assert_eq!(desk.load("wide.h5").range(), (-32768.0, 32767.0));
-    refused(&desk, "convert b.tif --depth 8 -o c.mrc", 2, &["c.mrc", "uint8"]);
-    refused(&desk, "convert fine.h5:/data -o fine.h5", 1, &["replace this input"]);
-    desk.write("gap.txt", "1 nan\n");
-    refused(&desk, "convert gap.txt -o gap.png", 1, &["gap.png", "NaN"]);
-}
-
-#[test]
-fn the_history_holds_the_settings_and_nothing_that_varies() {
-    let desk = Desk::new();
-    save(&desk, "in.npy", &ramp(&[5, 7]));
-    desk.run("convert in.npy --depth 64 -o a.tif");
-    assert!(
-        desk.output("--threads 1 convert in.npy --output=b.tif -q --depth 64").status.success()
-    );
-    assert!(desk.bytes("a.tif") == desk.bytes("b.tif"));
-    assert_says(String::from_utf8_lossy(&desk.bytes("a.tif")), &[": convert in.npy --depth 64\0"]);
 }

@@ -1,8 +1,8 @@
-//! `resolvent solve` and `resolvent problem`.
+//! `resolvent solve` and `resolvent problem`, and the flags that measure resolution and noise.
 
-use super::error;
 use crate::bad_input::refused;
-use crate::formats::peers::python;
+use crate::common::compare::error;
+use crate::common::peers::python;
 use crate::real_data::desk_with;
 use crate::{Desk, has_warning, number};
 use serde_json::Value;
@@ -125,4 +125,31 @@ fn bad_tables_and_matrices_are_refused_with_their_line() {
     refused(&desk, "solve large.mtx large.npy --method tsvd -o x.csv", 1, &["large.mtx", "lsqr"]);
     let summary = desk.run("solve large.mtx large.npy -o x.npy");
     assert!(number(&summary["residual_norm"]) < 1e-9 && has_warning(&summary, "noise is unknown"));
+}
+
+#[test]
+fn the_command_measures_sharpness_and_noise() {
+    let desk = Desk::with_data();
+    let flags = "--resolution k.npy --resolution-at 20,30 --noise-map n.npy --repeats 3 --report r.html --device cpu -o x.npy";
+    let [sharp, soft] = ["ramp", "hann"]
+        .map(|filter| desk.run(&format!("recon scan.npy --method fbp --filter {filter} {flags}")));
+    assert!(
+        number(&sharp["resolution"]["widths"][0]) < 0.8 * number(&soft["resolution"]["widths"][0])
+    );
+    assert!(number(&sharp["noise_map"]["rms"]) > 1.5 * number(&soft["noise_map"]["rms"]));
+    let kernel = desk.load("k.npy");
+    assert_eq!(kernel.values()[30 * 64 + 20], kernel.range().1);
+    let restored = desk.run(&format!("deblur photo.npy --psf motion:7,30 {flags}"));
+    assert!(
+        (0.002..0.03).contains(&number(&restored["noise_map"]["rms"])),
+        "{}",
+        restored["noise_map"]
+    );
+    assert!(String::from_utf8(desk.bytes("r.html")).unwrap().contains("Resolution kernel"));
+    refused(
+        &desk,
+        "deblur photo.npy --psf disk:2 --noise-map photo.npy -o y.npy",
+        1,
+        &["photo.npy"],
+    );
 }

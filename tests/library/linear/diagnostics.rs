@@ -2,8 +2,6 @@
 
 use super::iterations::matrix_of;
 use super::*;
-use crate::bad_input::refused;
-use crate::{Desk, number};
 use resolvent::problems::scene;
 use resolvent::*;
 
@@ -87,32 +85,5 @@ fn a_kernel_and_a_noise_map_match_the_matrices() {
         matrix_of([10; 2], |x| projector.forward(x)),
         &sinogram,
         plan.sensitivity(&sinogram, &plan.run(&sinogram).unwrap()),
-    );
-}
-
-#[test]
-fn the_command_measures_sharpness_and_noise() {
-    let desk = Desk::with_data();
-    let flags = "--resolution k.npy --resolution-at 20,30 --noise-map n.npy --repeats 3 --report r.html --device cpu -o x.npy";
-    let [sharp, soft] = ["ramp", "hann"]
-        .map(|filter| desk.run(&format!("recon scan.npy --method fbp --filter {filter} {flags}")));
-    assert!(
-        number(&sharp["resolution"]["widths"][0]) < 0.8 * number(&soft["resolution"]["widths"][0])
-    );
-    assert!(number(&sharp["noise_map"]["rms"]) > 1.5 * number(&soft["noise_map"]["rms"]));
-    let kernel = desk.load("k.npy");
-    assert_eq!(kernel.values()[30 * 64 + 20], kernel.range().1);
-    let restored = desk.run(&format!("deblur photo.npy --psf motion:7,30 {flags}"));
-    assert!(
-        (0.002..0.03).contains(&number(&restored["noise_map"]["rms"])),
-        "{}",
-        restored["noise_map"]
-    );
-    assert!(String::from_utf8(desk.bytes("r.html")).unwrap().contains("Resolution kernel"));
-    refused(
-        &desk,
-        "deblur photo.npy --psf disk:2 --noise-map photo.npy -o y.npy",
-        1,
-        &["photo.npy"],
     );
 }
