@@ -181,18 +181,9 @@ impl Deblur {
             _ => None,
         };
         search.as_ref().map_or(pilot, Pilot::Weight).apply(recipe, |recipe, part| {
-            let (job, assemble) = (&self.job, &|x| image.with_planes(model.data, x));
+            let (job, data, assemble) = (&self.job, image, &|x| image.with_planes(model.data, x));
             let (device, findings) = (operator.device.clone(), operator.findings.clone());
-            operator.execute(Run {
-                job,
-                recipe,
-                data: image,
-                assemble,
-                device,
-                findings,
-                observer,
-                part,
-            })
+            operator.execute(Run { job, recipe, data, assemble, device, findings, observer, part })
         })
     }
 }

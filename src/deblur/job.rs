@@ -101,7 +101,7 @@ impl Job for BlurJob {
         (self.boundary == Boundary::Unknown).then(|| self.extend(data.to_vec()))
     }
 
-    fn likeness(&self, data: &[f32]) -> Option<Vec<f32>> {
+    fn data_as_image(&self, data: &[f32]) -> Option<Vec<f32>> {
         (self.boundary != Boundary::Zero).then(|| self.extend(data.to_vec()))
     }
 

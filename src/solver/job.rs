@@ -109,7 +109,7 @@ pub(crate) trait Job: Sync {
     }
 
     /// The data as a picture of the unknowns, if they are one.
-    fn likeness(&self, _data: &[f32]) -> Option<Vec<f32>> {
+    fn data_as_image(&self, _data: &[f32]) -> Option<Vec<f32>> {
         None
     }
 

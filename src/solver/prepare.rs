@@ -201,7 +201,7 @@ pub(super) fn prepare<T: Real>(
             let is_ours = recipe.automatic || recipe.is_quick() && settings.method.is_none();
             let data = T::singles(&data);
             is_ours
-                .then(|| job.likeness(&data))
+                .then(|| job.data_as_image(&data))
                 .flatten()
                 .or_else(|| job.start(&data))
                 .map(T::from_singles)

@@ -26,7 +26,7 @@ impl OpenBeam {
         let frames = Frames::of(counts)?;
         let dark = darks.map(|darks| mean_frame(darks, "darks", [frames.rows, frames.columns]));
         let (dark, pixels) = (dark.transpose()?, frames.rows * frames.columns);
-        // Over the views, find each pixel's median, the scatter, and the change between views.
+        // Over the views, find each pixel's median, its scatter, and its change between views.
         let describe = |pixel: usize| {
             let dark = dark.as_ref().map_or(0.0, |dark| dark[pixel]);
             let values = frames.values[pixel..].iter().step_by(pixels).map(|count| count - dark);
