@@ -78,39 +78,6 @@ named! {
     }
 }
 
-impl Method {
-    /// Whether it inverts a scan by a formula, with no iterations.
-    pub fn is_analytic(self) -> bool {
-        matches!(self, Self::Fbp | Self::Fdk)
-    }
-
-    /// Whether it needs the entries of a matrix, and so suits no blur or scan.
-    pub fn needs_matrix(self) -> bool {
-        self.is_direct() || matches!(self, Self::Sor | Self::Cimmino)
-    }
-
-    /// Whether it factors a matrix, with no iterations.
-    pub(crate) fn is_direct(self) -> bool {
-        use Method::*;
-        matches!(self, Svd | Tsvd | Tgsvd | Tikhonov | Bvls | BackusGilbert)
-    }
-
-    /// Whether it builds its iterates from products with the residual, by exact steps.
-    pub(crate) fn is_krylov(self) -> bool {
-        matches!(self, Self::Cgls | Self::Lsqr | Self::HybridLsqr)
-    }
-
-    /// Whether it multiplies, and so needs positive weights and a positive start.
-    pub(crate) fn is_multiplicative(self) -> bool {
-        matches!(self, Self::Mart | Self::Isra | Self::Mlem)
-    }
-
-    /// Whether it assumes that no entry of the matrix is negative.
-    pub(crate) fn needs_positive_operator(self) -> bool {
-        self.is_multiplicative() || matches!(self, Self::Sirt | Self::Sart)
-    }
-}
-
 named! {
     /// When to stop iterating.
     pub enum StopRule ("stopping rule") {

@@ -1,28 +1,27 @@
 //! Exact solutions within bounds or of a form, with any quadratic penalty.
 
-use super::factored::Choice;
+use super::choice::Choice;
 use super::system::{Reduced, System};
-use crate::base::{Error, Matrix, Result, norm, require_positive};
+use crate::base::{Alpha, Error, Matrix, Result, norm, require_positive};
 use crate::direct::dense::{self, Dense};
 use crate::direct::{Constraints, Expansion, no_answer, root};
-use crate::solver::Alpha;
 
 /// The solutions for one weight after another, each started from the one before.
-struct Path<'a> {
+struct BoundedPath<'a> {
     reduced: &'a Reduced,
     constraints: Constraints,
     matrix: Dense,
     penalty: Matrix,
-    /// With the image of the prior.
+    /// The weighted data, from which the image of the prior has not been taken.
     data: Vec<f64>,
     x: Option<Vec<f64>>,
 }
 
-impl Path<'_> {
+impl BoundedPath<'_> {
     fn solve(&mut self, expansion: &Expansion, alpha: f64) -> Result<&[f64]> {
         let prior = &self.reduced.prior;
         let start = self.x.take().unwrap_or_else(|| {
-            // Without a penalty, the free solution may be wild.
+            // The start is slightly regularised, since the unconstrained solution may be huge.
             let factors =
                 expansion.spectral.tikhonov(alpha.max(1e-8 * expansion.span(1.0)[1].exp()));
             expansion
@@ -89,7 +88,7 @@ pub(super) fn solve(choice: &mut Choice, has_penalty: bool) -> Result<(Vec<f64>,
     let image = reduced.matrix.times(&reduced.prior)?;
     let data: Vec<_> = choice.data.iter().zip(image).map(|(rest, image)| rest + image).collect();
     let (constraints, matrix) = (system.constraints(), dense::of(&reduced.matrix, 1.0));
-    let mut path = Path {
+    let mut path = BoundedPath {
         reduced,
         constraints,
         matrix,

@@ -1,11 +1,12 @@
 //! How far to trust a solution.
 
-use super::factored::{Choice, averages};
+use super::choice::Choice;
+use super::factored::averages;
 use super::system::System;
-use crate::base::{Error, Matrix, Result, dot, memory, norm, statistics};
+use crate::base::{Error, Matrix, Method, NoiseModel, Result, dot, memory, norm, statistics};
 use crate::direct::Spectral;
 use crate::direct::dense::{self, Dense, product};
-use crate::solver::{Method, NoiseModel, Penalty, Solution, Stop, Summary};
+use crate::solver::{Needs, Solution, Stop, Summary};
 use faer::Mat;
 
 /// The spectrum of a problem, and what a solution took from it. Rows and data are weighted.
@@ -52,7 +53,7 @@ pub struct Uncertainty {
     pub is_approximate: bool,
     x: Vec<f64>,
     noise: f64,
-    /// Of the noise's estimate.
+    /// The degrees of freedom of the noise's estimate.
     freedom: f64,
     inverse: Dense,
     matrix: Dense,
@@ -63,15 +64,12 @@ fn known_factors(system: &System, spectral: &Spectral, summary: &Summary) -> Opt
     let (alpha, is_standard) =
         (summary.alpha.unwrap_or(0.0), system.penalty_rows().ok()?.is_none());
     let is_cold = system.settings.start.is_none() && system.settings.prior.is_none();
+    let method = summary.method.description();
+    let has_converged = summary.stop == Stop::Change && (alpha > 0.0 || method.is_krylov);
     match (summary.method, summary.rank) {
         (Method::BackusGilbert, _) => None,
         (_, Some(rank)) => Some(spectral.truncation(spectral.free() + rank)),
-        (method, _)
-            if method.is_direct()
-                || summary.stop == Stop::Change && (alpha > 0.0 || method.is_krylov()) =>
-        {
-            Some(spectral.tikhonov(alpha))
-        }
+        _ if method.needs == Needs::Factors || has_converged => Some(spectral.tikhonov(alpha)),
         (Method::Landweber, _)
             if is_standard
                 && is_cold
@@ -102,7 +100,7 @@ impl Diagnostics {
         let (plain, spectral) = (reduced.plain()?, expansion.spectral);
         let is_linear = system.constraints().are_none()
             && summary.noise_model == NoiseModel::Gaussian
-            && (summary.penalty == Penalty::None || summary.penalty.is_quadratic());
+            && summary.penalty.is_least_squares();
         let known = known_factors(system, spectral, summary).filter(|_| is_linear);
         let filter_factors = match &known {
             Some(factors) => factors.clone(),
@@ -124,7 +122,7 @@ impl Diagnostics {
                 fitted[..spectral.rank].iter().zip(&expansion.coefficients).map(share).collect()
             }
         };
-        let is_polynomial = (summary.method.is_krylov()
+        let is_polynomial = (summary.method.description().is_krylov
             || summary.method == Method::SteepestDescent)
             && is_linear
             && reduced.penalty.is_none()

@@ -2,12 +2,10 @@
 
 use super::job::MatrixJob;
 use super::system::System;
+use crate::base::{Alpha, Method, Noise, NoiseModel, Penalty, StopRule};
 use crate::base::{Array, Error, Finding, Float, Layout, Result, norm};
 use crate::direct;
-use crate::solver::{
-    Alpha, Method, Noise, NoiseModel, Observer, Part, Penalty, Recipe, Run, Settings,
-};
-use crate::solver::{Shape, Solution, StopRule, noise};
+use crate::solver::{Needs, Observer, Part, Recipe, Run, Settings, Shape, Solution, noise};
 
 /// The most work, as [`direct::work`] counts it, to spend on learning the noise from the SVD.
 const QUICK_TO_SURVEY: f64 = 5e8;
@@ -15,20 +13,20 @@ const QUICK_TO_SURVEY: f64 = 5e8;
 const QUICK_TO_INVERT: usize = 1500;
 
 /// What is known of the noise before iterating.
-struct Outlook {
+struct NoiseSurvey {
     noise: Option<f64>,
     /// Whether to stop at the noise level, short of the least-squares solution.
     stops_early: bool,
     is_surveyed: bool,
 }
 
-impl Outlook {
+impl NoiseSurvey {
     fn new(system: &System, data: &[f64]) -> Result<Self> {
         if let Some(noise) = system.given_noise(data) {
             return Ok(Self { noise: Some(noise), stops_early: noise > 0.0, is_surveyed: true });
         }
         if direct::work(system.matrix.shape()) > QUICK_TO_SURVEY {
-            let noise = roughness(&Vec::from_iter(
+            let noise = noise_of_smooth_data(&Vec::from_iter(
                 data.iter().enumerate().map(|(row, b)| b * system.weight(row)),
             ));
             return Ok(Self { noise, stops_early: noise.is_some(), is_surveyed: false });
@@ -42,7 +40,7 @@ impl Outlook {
 }
 
 /// The noise, if the data are a smooth sequence but for noise that is much the same throughout.
-fn roughness(data: &[f64]) -> Option<f64> {
+fn noise_of_smooth_data(data: &[f64]) -> Option<f64> {
     let unit = crate::base::unit_scale(data);
     let scaled: Vec<_> = data.iter().map(|datum| datum / unit).collect();
     let typical = noise::white(&f64::singles(&scaled), Layout::single(1, data.len()));
@@ -54,24 +52,25 @@ fn roughness(data: &[f64]) -> Option<f64> {
         .then_some(typical * unit)
 }
 
-fn recipe(system: &System, outlook: &Outlook) -> Result<Recipe> {
+fn recipe(system: &System, survey: &NoiseSurvey) -> Result<Recipe> {
     let ([rows, columns], given) = (system.matrix.shape(), &system.settings);
     let is_plain = system.is_quadratic() && system.constraints().are_none();
     let method = given.method.or(is_plain.then_some(Method::Lsqr));
-    // The second differences of a sequence have become its own L.
+    // A sequence's Laplacian has been made an `L`, which the plain `l2` then measures.
     let penalty = match given.penalty {
         Some(Penalty::Laplacian) if system.options.penalty_matrix.is_some() => Penalty::L2,
         penalty => penalty.unwrap_or(Penalty::None),
     };
     let settles = penalty != Penalty::None
         || given.noise_model == Some(NoiseModel::Laplace)
-        || !outlook.stops_early;
+        || !survey.stops_early;
     let stop = given.stop.unwrap_or(if settles || given.tolerance.is_some() {
         StopRule::Change
     } else {
         StopRule::Discrepancy
     });
-    let tolerance = if method.is_some_and(Method::is_krylov) { 1e-11 } else { 1e-8 };
+    let about = method.map(Method::description);
+    let tolerance = if about.is_some_and(|about| about.is_krylov) { 1e-11 } else { 1e-8 };
     let settings = Settings {
         method,
         penalty: Some(penalty),
@@ -81,27 +80,25 @@ fn recipe(system: &System, outlook: &Outlook) -> Result<Recipe> {
         max_iterations: given
             .max_iterations
             .or(Some((30 * rows.min(columns)).clamp(10_000, 30_000))),
-        noise: Some(Noise::Sigma(outlook.noise.unwrap_or(0.0))),
+        noise: Some(Noise::Sigma(survey.noise.unwrap_or(0.0))),
         tau: Some(system.tau()),
         ..given.clone()
     };
-    if method == Some(Method::Admm) {
+    let must_invert = about.is_some_and(|about| about.needs == Needs::NormalInverse);
+    if must_invert {
         direct::require_small([rows.max(columns), columns])?;
     }
-    let can_invert = method == Some(Method::Admm)
-        || columns <= QUICK_TO_INVERT && direct::require_small([rows, columns]).is_ok();
-    Recipe::new(
-        &settings,
-        can_invert.then_some(Penalty::L2),
-        Shape::Image(&[rows]),
-        Shape::Image(&[columns]),
-    )
+    let can_invert =
+        must_invert || columns <= QUICK_TO_INVERT && direct::require_small([rows, columns]).is_ok();
+    let best_penalty = can_invert.then_some(Penalty::L2);
+    Recipe::new(&settings, best_penalty, Shape::Image(&[rows]), Shape::Image(&[columns]))
 }
 
 pub(super) fn solve(system: &System, data: &[f64], observer: Observer) -> Result<Solution<f64>> {
     let given = &system.settings;
-    if let Some(method) =
-        given.method.filter(|method| method.is_analytic() || *method == Method::Wiener)
+    if let Some(method) = given
+        .method
+        .filter(|method| matches!(method.description().needs, Needs::Blur | Needs::Scan))
     {
         return Err(Error::settings(format!(
             "{method} inverts only a blur or a scan; use tikhonov"
@@ -111,35 +108,33 @@ pub(super) fn solve(system: &System, data: &[f64], observer: Observer) -> Result
             "a rank, a radius and a form need a direct method; leave the method out",
         ));
     }
-    let outlook = Outlook::new(system, data)?;
-    let recipe = recipe(system, &outlook)?;
+    let survey = NoiseSurvey::new(system, data)?;
+    let recipe = recipe(system, &survey)?;
     let method = recipe.method;
     if method.is_multiplicative() && system.matrix.values().iter().any(|&entry| entry < 0.0) {
         return Err(Error::settings(format!(
             "{method} needs a matrix with no negative entry; use bvls with a lower bound of 0"
         )));
     }
-    let needs_noise = method == Method::HybridLsqr
+    let needs_noise = method.description().hybrid_of.is_some()
         || matches!(given.alpha, Some(Alpha::Discrepancy | Alpha::ModelFunction))
         || given.stop == Some(StopRule::Discrepancy);
-    if needs_noise && outlook.noise.is_none_or(|noise| noise == 0.0) {
+    if needs_noise && survey.noise.is_none_or(|noise| noise == 0.0) {
         return Err(Error::settings(
             "discrepancy needs a noise level above zero, which these data do not show; give it",
         ));
     }
     let is_plain =
         given.penalty.is_none_or(|penalty| penalty == Penalty::None) && given.iterations.is_none();
-    let warning =
-        (is_plain && !outlook.is_surveyed && !outlook.stops_early && given.stop.is_none()).then(
-            || {
-                let cause = "the noise is unknown, so this is plain least squares";
-                Finding::warning(
-                    "noise-unknown",
-                    cause,
-                    "if the problem is ill-posed, give the noise level",
-                )
-            },
-        );
+    let is_unknown = !survey.is_surveyed && !survey.stops_early;
+    let warning = (is_plain && is_unknown && given.stop.is_none()).then(|| {
+        let cause = "the noise is unknown, so this is plain least squares";
+        Finding::warning(
+            "noise-unknown",
+            cause,
+            "if the problem is ill-posed, give the noise level",
+        )
+    });
     let job = MatrixJob::new(system, method)?;
     let run = Run {
         job: &job,
@@ -153,11 +148,11 @@ pub(super) fn solve(system: &System, data: &[f64], observer: Observer) -> Result
     };
     let mut solution = run.on(&system.backend, &mut job.products.clone())?;
     if let Some(residual) = &mut solution.residual {
-        // A method keeps its own up to date by steps, which drift.
+        // Methods update their residual step by step, so it drifts by rounding.
         *residual = Array::new(&[data.len()], system.residual(data, solution.x.values())?)?;
     }
     let summary = &mut solution.summary;
-    summary.noise = outlook.noise.unwrap_or(f64::NAN);
+    summary.noise = survey.noise.unwrap_or(f64::NAN);
     summary.noise_estimated = system.given_noise(data).is_none();
     if given.penalty == Some(Penalty::Laplacian) {
         summary.penalty = Penalty::Laplacian;

@@ -3,9 +3,9 @@
 use super::products::Products;
 use super::system::System;
 use crate::backend::formula::Lattice;
-use crate::base::{Float, Layout, Matrix, Result, dot, norm, peak, unit_scale};
+use crate::base::{Float, Layout, Matrix, Method, Result, dot, norm, peak, unit_scale};
 use crate::operator::LinearOperator;
-use crate::solver::{Job, Method, noise};
+use crate::solver::{Job, Needs, noise};
 
 pub(super) struct MatrixJob {
     pub products: Products,
@@ -26,7 +26,7 @@ impl MatrixJob {
     pub fn new(system: &System, method: Method) -> Result<Self> {
         let mut products = scaled(&system.matrix);
         products.penalty = system.options.penalty_matrix.as_ref().map(|l| Box::new(scaled(l)));
-        if method == Method::Admm {
+        if method.description().needs == Needs::NormalInverse {
             let rows = system
                 .penalty_rows()?
                 .map_or_else(|| Matrix::differences(products.domain_len(), 0), Ok)?;

@@ -15,6 +15,7 @@
 //! ```
 
 mod bounded;
+mod choice;
 mod diagnostics;
 mod factored;
 mod iterative;
@@ -30,7 +31,7 @@ use crate::solver::{Observer, Progress, Settings, Solution};
 use std::ops::ControlFlow;
 use std::sync::OnceLock;
 use std::time::Instant;
-use system::System;
+use system::{Options, System, cached};
 
 /// A plan for solving `A x ≈ b`. It factors the matrix at most once, however many data it is given.
 ///
@@ -62,17 +63,6 @@ pub struct Inversion {
 }
 
 debug_by!(Inversion: matrix);
-
-/// What only a matrix can be asked for.
-#[derive(Clone, Default)]
-struct Options {
-    shape: Option<Vec<usize>>,
-    deviations: Option<Vec<f64>>,
-    penalty_matrix: Option<Matrix>,
-    rank: Option<usize>,
-    radius: Option<f64>,
-    form: Option<Form>,
-}
 
 impl Inversion {
     /// The arrays in the settings may have any shape that holds the right count of values. They
@@ -171,13 +161,6 @@ impl Inversion {
     }
 
     fn system(&self) -> Result<&System> {
-        kept(&self.system, || System::new(&self.matrix, &self.settings, &self.options))
+        cached(&self.system, || System::new(&self.matrix, &self.settings, &self.options))
     }
-}
-
-/// The outcome of work that need be done only once. Threads that race may each do it, since to wait
-/// for one that is in the same pool could wait for ever.
-fn kept<T>(cell: &OnceLock<Result<T>>, work: impl FnOnce() -> Result<T>) -> Result<&T> {
-    let fresh = cell.get().is_none().then(work);
-    cell.get_or_init(|| fresh.expect("the cell was empty")).as_ref().map_err(Error::clone)
 }

@@ -112,7 +112,7 @@ impl LinearOperator<Double> for Products {
     fn normal_inverse(&self, rho: [f64; 3]) -> Option<Box<dyn LinearOperator<Double>>> {
         let ([data, penalty], len) = (self.normal.as_ref()?, self.domain_len());
         let sum = |i, j| rho[0] * data[(i, j)] + rho[1] * penalty[(i, j)];
-        // A little more on the diagonal only shortens the steps that nothing holds.
+        // The floor keeps the matrix invertible, and only shortens steps in its null space.
         let floor = rho[2].max(1e-12 * (0..len).map(|i| sum(i, i)).sum::<f64>());
         let metric = Mat::from_fn(len, len, |i, j| sum(i, j) + if i == j { floor } else { 0.0 });
         let inverse = dense::solve_positive(metric.as_ref(), Mat::identity(len, len).as_ref())?;

@@ -1,20 +1,30 @@
 //! A matrix with its checked settings, and the plain problem that is left of them for factoring.
 
-use super::{Options, kept};
 use crate::backend::cpu::Cpu;
 use crate::backend::cpu::simd::Isa;
 use crate::backend::double::Double;
 use crate::backend::formula::Lattice;
 use crate::base::{Array, Error, Layout, Matrix, Result, require_finite, require_positive};
+use crate::base::{Method, Noise, NoiseModel, Penalty};
 use crate::device::{Device, DeviceInfo};
-use crate::direct::{self, Constraints, Spectral};
-use crate::solver::{Difference, Given, Method, Noise, NoiseModel, Penalty, Settings, Shape};
-use crate::solver::{check_arrays, check_numbers};
+use crate::direct::{self, Constraints, Form, Spectral};
+use crate::solver::{Difference, Given, Needs, Settings, Shape, check_arrays, check_numbers};
 use std::sync::OnceLock;
 
-/// The most work, as [`direct::work`] counts it, that is factored unasked: some seconds' worth.
+/// A matrix is factored by default up to this much [`direct::work`], which takes a few seconds.
 const QUICK_TO_FACTOR: f64 = 1e10;
 const QUICK_WITH_BOUNDS: f64 = 1e9;
+
+/// What only a matrix can be asked for.
+#[derive(Clone, Default)]
+pub(super) struct Options {
+    pub shape: Option<Vec<usize>>,
+    pub deviations: Option<Vec<f64>>,
+    pub penalty_matrix: Option<Matrix>,
+    pub rank: Option<usize>,
+    pub radius: Option<f64>,
+    pub form: Option<Form>,
+}
 
 pub(super) struct System {
     /// Each row is divided by its deviation.
@@ -38,6 +48,16 @@ pub(super) struct Reduced {
     pub columns: Vec<usize>,
     pub prior: Vec<f64>,
     spectra: [OnceLock<Result<Spectral>>; 2],
+}
+
+/// The outcome of work that need be done only once. Threads that race may each do it, because waiting
+/// for a thread of the same rayon pool could deadlock.
+pub(super) fn cached<T>(
+    cell: &OnceLock<Result<T>>,
+    work: impl FnOnce() -> Result<T>,
+) -> Result<&T> {
+    let fresh = cell.get().is_none().then(work);
+    cell.get_or_init(|| fresh.expect("the cell was empty")).as_ref().map_err(Error::clone)
 }
 
 fn require_count(name: &str, found: usize, wanted: usize, of: &str) -> Result<()> {
@@ -81,14 +101,10 @@ impl System {
         }
         check_numbers(&settings)?;
         settings.require_support()?;
-        check_arrays(
-            &settings,
-            settings.method.unwrap_or(Method::Svd),
-            Shape::Image(&[rows]),
-            Shape::Image(&[columns]),
-        )?;
+        let method = settings.method.unwrap_or(Method::Svd);
+        check_arrays(&settings, method, Shape::Image(&[rows]), Shape::Image(&[columns]))?;
         options.radius.map_or(Ok(()), |radius| require_positive("the radius", radius))?;
-        settle_penalty(&mut settings, &mut options, &shape)?;
+        complete_penalty(&mut settings, &mut options, &shape)?;
 
         let mut matrix = matrix.clone();
         if let Some(deviations) = &options.deviations {
@@ -134,16 +150,12 @@ impl System {
     }
 
     pub fn constraints(&self) -> Constraints {
-        let Settings { min, max, .. } = self.settings;
-        let bounds = [min.unwrap_or(f64::NEG_INFINITY), max.unwrap_or(f64::INFINITY)];
-        Constraints { bounds, form: self.options.form }
+        Constraints { bounds: self.settings.bounds(), form: self.options.form }
     }
 
     /// Whether the objective is a sum of squares.
     pub fn is_quadratic(&self) -> bool {
-        self.settings
-            .penalty
-            .is_none_or(|penalty| penalty == Penalty::None || penalty.is_quadratic())
+        self.settings.penalty.is_none_or(Penalty::is_least_squares)
             && self.settings.noise_model.is_none_or(|model| model == NoiseModel::Gaussian)
     }
 
@@ -166,7 +178,7 @@ impl System {
         let suits =
             self.is_quadratic() && !self.asks_for_iterations() && self.settings.stop.is_none();
         let unasked = self.asks_for_factors() || suits && direct::work(self.matrix.shape()) <= most;
-        self.settings.method.map_or(unasked, Method::is_direct)
+        self.settings.method.map_or(unasked, |method| method.description().needs == Needs::Factors)
     }
 
     /// The data over their deviations. Those that are left out may be anything.
@@ -210,12 +222,12 @@ impl System {
     }
 
     pub fn reduced(&self) -> Result<&Reduced> {
-        kept(&self.reduced, || Reduced::new(self))
+        cached(&self.reduced, || Reduced::new(self))
     }
 }
 
-/// Names the penalty that the other settings imply, and gives a sequence its second differences.
-fn settle_penalty(settings: &mut Settings, options: &mut Options, shape: &[usize]) -> Result<()> {
+/// Sets the penalty that the other settings imply. A sequence's Laplacian becomes an `L` of its own.
+fn complete_penalty(settings: &mut Settings, options: &mut Options, shape: &[usize]) -> Result<()> {
     let (columns, is_sequence) =
         (shape.iter().product(), shape.iter().filter(|&&side| side > 1).count() <= 1);
     let is_implied = options.penalty_matrix.is_some()
@@ -286,13 +298,13 @@ impl Reduced {
 
     /// The SVD.
     pub fn plain(&self) -> Result<&Spectral> {
-        kept(&self.spectra[0], || Spectral::new(&self.matrix, None))
+        cached(&self.spectra[0], || Spectral::new(&self.matrix, None))
     }
 
     /// The GSVD with any `L`, and else the SVD.
     pub fn spectral(&self) -> Result<&Spectral> {
         let Some(l) = &self.penalty else { return self.plain() };
-        kept(&self.spectra[1], || Spectral::new(&self.matrix, Some(l)))
+        cached(&self.spectra[1], || Spectral::new(&self.matrix, Some(l)))
     }
 
     /// All the unknowns, from those inside the support.

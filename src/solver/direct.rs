@@ -1,9 +1,10 @@
 //! The solution of a method that has no iterations, and so never meets the driver.
 
-use super::{
-    Calibration, Given, Method, NoiseModel, Penalty, Recipe, Settings, Solution, Stop, Summary,
-};
-use crate::base::{Array, Finding, Real, all_finite, sentences};
+use super::given::Given;
+use super::recipe::Recipe;
+use super::settings::Settings;
+use super::summary::{Solution, Stop, Summary};
+use crate::base::{Array, Finding, Method, Real, all_finite, sentences};
 use crate::device::DeviceInfo;
 
 fn rms(values: impl ExactSizeIterator<Item = f64>) -> f64 {
@@ -29,34 +30,14 @@ impl Summary {
             Finding::error("non-finite", cause, "scale the data down")
         });
         Self {
-            device,
-            method,
-            penalty: Penalty::None,
-            alpha: None,
-            alpha_rule: None,
-            rank: None,
-            condition: None,
             min,
             max,
-            noise_model: NoiseModel::Gaussian,
-            relax: None,
-            step: None,
-            iterations: 0,
-            extra_iterations: 0,
             stop: if finite { Stop::Direct } else { Stop::NonFinite },
-            noise: f64::NAN,
-            noise_estimated: true,
-            tau: f64::NAN,
-            residual_rms: f64::NAN,
-            residual_history: Vec::new(),
             error_history: settings.truth.iter().map(error).collect(),
-            curve: None,
-            solve_seconds: 0.0,
-            gpu: None,
             warnings: sentences(overflow.as_slice()),
             findings: overflow.into_iter().collect(),
-            calibration: Calibration::default(),
             data: x.values().len(),
+            ..Self::blank(method, device)
         }
     }
 }
@@ -65,13 +46,9 @@ impl Solution {
     /// Clips `x` to the recipe's bounds and support. The residual and the noise are not known.
     pub(crate) fn direct(mut x: Array, recipe: &Recipe, device: DeviceInfo) -> Self {
         let settings = &recipe.settings;
-
-        let [min, max] =
-            [settings.min, settings.max].map(|bound| bound.filter(|bound| bound.is_finite()));
         // Clipping would hide an infinity.
-        if min.or(max).is_some() && all_finite(x.values()) {
-            let (low, high) =
-                (min.map_or(f32::MIN, |min| min as f32), max.map_or(f32::MAX, |max| max as f32));
+        if settings.is_bounded() && all_finite(x.values()) {
+            let [low, high] = settings.bounds().map(|bound| bound as f32);
             x.values_mut().iter_mut().for_each(|value| *value = value.clamp(low, high));
         }
         if let Some(support) = settings.support.as_ref().map(Given::to::<f32>) {

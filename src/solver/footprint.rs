@@ -1,6 +1,8 @@
 //! How much memory a run takes.
 
-use super::{Alpha, Job, Method, Penalty, Recipe, StopRule};
+use super::job::Job;
+use super::recipe::Recipe;
+use crate::base::{Alpha, Penalty, StopRule};
 
 impl Recipe {
     /// Roughly the bytes of the vectors that a run holds.
@@ -10,7 +12,7 @@ impl Recipe {
 
     /// The same without the second run that GCV keeps alongside.
     pub(super) fn memory_of_one(&self, job: &dyn Job) -> f64 {
-        let keeps_basis = self.method.is_krylov() && job.has_dominant_modes();
+        let keeps_basis = self.method.description().is_krylov && job.has_dominant_modes();
         let (unknowns, data) = (job.domain().len() as f64, job.range().len() as f64);
         let basis = if keeps_basis { 32.0 * unknowns } else { 0.0 };
         basis + self.vectors(unknowns, data, job.slice_spacing().is_some())
@@ -28,16 +30,11 @@ impl Recipe {
     }
 
     fn vectors(&self, unknowns: f64, data: f64, is_volume: bool) -> f64 {
-        let parts = match self.penalty {
-            Penalty::None => 0.0,
-            penalty => penalty.difference().parts(is_volume).max(2) as f64,
+        let [images, sets] = match self.penalty {
+            Penalty::None => self.method.description().vectors,
+            // A penalty brings duals or weights, a search for its weight, and a filter.
+            penalty => [12 + penalty.difference().parts(is_volume).max(2), 8],
         };
-        // A penalty brings duals or weights, a search for its weight, and a filter.
-        let (images, sets) = if parts == 0.0 && self.method != Method::Admm {
-            (6.0, 6.0)
-        } else {
-            (12.0 + parts, 8.0)
-        };
-        4.0 * (images * unknowns + sets * data)
+        4.0 * (images as f64 * unknowns + sets as f64 * data)
     }
 }

@@ -1,16 +1,15 @@
 //! Measuring an iterate on the device, so that one small transfer tells the host all it needs.
 
 use super::method::{Carry, vectors};
-use super::penalty::Meter;
-use super::prepare::COUNT_OFFSET;
+use super::penalty::PenaltyValue;
 use super::probe::Probe;
-use super::problem::{Problem, State};
-use super::{NoiseModel, Penalty};
+use super::problem::{ScaledProblem, State};
+use super::scales::COUNT_OFFSET;
 use crate::backend::Backend;
 use crate::backend::formula::{Value, copy, formula, inner_product, norm_squared};
 use crate::backend::fourier::{Filter, Grid, Placement};
 use crate::backend::journal::NOTED;
-use crate::base::{Float, Result};
+use crate::base::{Float, NoiseModel, Penalty, Result};
 
 /// What is measured besides the residual.
 #[derive(Clone, Copy, Default)]
@@ -21,7 +20,7 @@ pub(super) struct Wanted {
     pub gcv: bool,
 }
 
-/// What is not wanted holds no meaning.
+/// The measurements of one iterate. Those that were not wanted are meaningless.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Reading<V = f64> {
     /// The rms residual. For Poisson and Laplace noise it is first made to resemble Gaussian noise.
@@ -49,6 +48,7 @@ impl<V: Value> Reading<V> {
     pub fn of(noted: [V; NOTED], [count, unknowns, shown, planes, probe]: Sizes<V>) -> Self {
         let [misfit, change, size, whiteness, penalty, response, error, first, second] = noted;
         Self {
+            // The second term is zero, unless it passes on a NaN or an infinity in `x`.
             residual: (misfit / count).sqrt() + V::zero() * size,
             change: change.if_above(V::zero(), (change / size).sqrt(), change),
             step: (change / unknowns).sqrt(),
@@ -63,19 +63,19 @@ impl<V: Value> Reading<V> {
 
 pub(super) struct Gauges<B: Backend> {
     previous: Option<B::Vector>,
-    /// A residual with an even spread, and the level that goes into making it.
-    steadied: Option<[B::Vector; 2]>,
+    /// The residual made to resemble Gaussian noise, and the mean count or the clipping level.
+    stabilised: Option<[B::Vector; 2]>,
     autocorrelation: Option<(Box<dyn Filter<B>>, B::Vector)>,
     /// A slight blur for GCV, and room for its result.
     coarse: Option<(Box<dyn Filter<B>>, B::Vector)>,
-    meter: Option<Meter<B>>,
+    penalty_value: Option<PenaltyValue<B>>,
     /// The true image, and where it counts.
     truth: Option<[B::Vector; 2]>,
     sums: [B::Vector; 7],
 }
 
 /// A run on data moved by the probe, whose residual shows how much of a datum is fitted.
-pub(super) struct Twin<'a, B: Backend> {
+pub(super) struct Perturbed<'a, B: Backend> {
     pub probe: &'a Probe<B>,
     pub residual: &'a B::Vector,
 }
@@ -87,18 +87,18 @@ formula! {
     }
 
     /// Anscombe's square root, in the units of the data at their mean level.
-    fn steady_counts(given [level] read [data, background, residual] update [steadied] sum [total]) {
+    fn anscombe(given [level] read [data, background, residual] update [stabilised] sum [total]) {
         let offset = V::constant(COUNT_OFFSET) * level;
         let (counts, fitted) = (data + background, data + background - residual);
         let roots = (counts.max(V::zero()) + offset).sqrt() - (fitted.max(V::zero()) + offset).sqrt();
-        steadied = V::constant(2.0) * level.sqrt() * roots;
-        total = steadied * steadied;
+        stabilised = V::constant(2.0) * level.sqrt() * roots;
+        total = stabilised * stabilised;
     }
 
     /// Clipping at twice the noise takes 4% off the rms of Gaussian noise; that is put back.
-    fn clip_outliers(given [limit] read [residual] update [steadied] sum [total]) {
-        steadied = V::constant(1.042) * residual.max(-limit).min(limit);
-        total = steadied * steadied;
+    fn clip_outliers(given [limit] read [residual] update [stabilised] sum [total]) {
+        stabilised = V::constant(1.042) * residual.max(-limit).min(limit);
+        total = stabilised * stabilised;
     }
 
     fn relative_norm(given [misfit] read [x] sum [total]) {
@@ -121,9 +121,13 @@ fn gcv_score<V: Value>(misfit: V, whole: V, unfitted: V) -> V {
 }
 
 impl<B: Backend> Gauges<B> {
-    pub fn new(problem: &Problem<B>, wanted: Wanted, truth: Option<Vec<B::Real>>) -> Result<Self> {
+    pub fn new(
+        problem: &ScaledProblem<B>,
+        wanted: Wanted,
+        truth: Option<Vec<B::Real>>,
+    ) -> Result<Self> {
         let (backend, range, scales) = (problem.backend, problem.job.range(), &problem.scales);
-        let steadying = match problem.recipe.noise_model {
+        let stabilising_level = match problem.scales.noise_model {
             NoiseModel::Gaussian => None,
             NoiseModel::Poisson => Some(scales.level),
             NoiseModel::Laplace => Some(2.0 * scales.effective_noise),
@@ -132,43 +136,38 @@ impl<B: Backend> Gauges<B> {
             let grid = Grid::covering(range.height, range.width);
             let image = Placement::padded(grid, [range.height, range.width], [0, 0]);
             let whole = Placement::padded(grid, [grid.height, grid.width], [0, 0]);
-            Ok((
-                backend.filter(grid, range.planes, image, whole)?,
-                backend.zeros(range.planes * grid.len())?,
-            ))
+            let filter = backend.filter(grid, range.planes, image, whole)?;
+            Ok((filter, backend.zeros(range.planes * grid.len())?))
         };
         // Without a penalty, the L-curve takes the size of the iterate.
-        let penalty = if scales.penalty == Penalty::None { Penalty::L2 } else { scales.penalty };
+        let penalty = if problem.has_penalty() { scales.penalty } else { Penalty::L2 };
+        let visible = || backend.upload(B::Real::from_singles(problem.job.visible()));
         Ok(Self {
             previous: wanted.change.then(|| problem.unknowns()).transpose()?,
-            steadied: steadying
+            stabilised: stabilising_level
                 .map(|level| Ok([problem.data()?, backend.scalar(level)?]))
                 .transpose()?,
             autocorrelation: wanted.whiteness.then(autocorrelation).transpose()?,
             coarse: None,
-            meter: wanted.penalty.then(|| Meter::new(problem, penalty)).transpose()?,
-            truth: truth
-                .map(|truth| {
-                    Ok([
-                        backend.upload(truth)?,
-                        backend.upload(B::Real::from_singles(problem.job.visible()))?,
-                    ])
-                })
+            penalty_value: wanted
+                .penalty
+                .then(|| PenaltyValue::new(problem, penalty))
                 .transpose()?,
+            truth: truth.map(|truth| Ok([backend.upload(truth)?, visible()?])).transpose()?,
             sums: problem.scalars([0.0; 7])?,
         })
     }
 
     /// From now on, GCV sees the residual through a slight blur. Noise that neighbouring pixels
-    /// share is weak in the finest waves, and nearly white in the others.
-    pub fn overlook_fine_waves(&mut self, problem: &Problem<B>) -> Result<()> {
+    /// share is weak at the highest frequencies, and nearly white at the others.
+    pub fn ignore_high_frequencies(&mut self, problem: &ScaledProblem<B>) -> Result<()> {
         /// The blur's standard deviation in pixels. Demosaicing and resampling reach about as far.
         const WIDTH: f32 = 1.5;
         let range = problem.job.range();
         let grid = Grid::covering(range.height, range.width);
         let image = Placement::padded(grid, [range.height, range.width], [0, 0]);
         let mut filter = problem.backend.filter(grid, range.planes, image.clone(), image)?;
-        // The filter stands for the blur on both sides of an inner product.
+        // The response is the blur's squared, so that `⟨r, filtered r⟩` is the blurred `‖r‖²`.
         let [along_y, along_x] = grid.frequencies().map(|axis| {
             let power =
                 |frequency: &f32| (-(std::f32::consts::TAU * WIDTH * frequency).powi(2)).exp();
@@ -180,16 +179,16 @@ impl<B: Backend> Gauges<B> {
         Ok(())
     }
 
-    /// GCV's score for the blurred residual, if fine waves are overlooked.
-    pub fn coarse_score(&mut self, state: &State<B>, twin: &Twin<B>) -> Result<Option<f64>> {
+    /// GCV's score for the blurred residual, if high frequencies are ignored.
+    pub fn coarse_score(&mut self, state: &State<B>, run: &Perturbed<B>) -> Result<Option<f64>> {
         let Some((filter, blurred)) = &mut self.coarse else { return Ok(None) };
-        let (backend, probe) = (state.problem.backend, twin.probe);
+        let (backend, probe) = (state.problem.backend, run.probe);
         let [mut misfit, mut whole, mut response] = state.problem.scalars([0.0; 3])?;
         filter.apply(&state.residual, blurred);
         inner_product(backend, &state.residual, blurred, &mut misfit);
         filter.apply(&probe.pattern, blurred);
         inner_product(backend, &probe.pattern, blurred, &mut whole);
-        response_to(backend, blurred, &state.residual, twin.residual, &mut response);
+        response_to(backend, blurred, &state.residual, run.residual, &mut response);
         let [misfit, whole, response] = backend.read([&misfit, &whole, &response])?;
         Ok(Some(gcv_score(misfit, whole, response / probe.size)))
     }
@@ -216,31 +215,24 @@ impl<B: Backend> Gauges<B> {
         &'a mut self,
         state: &'a State<B>,
         wanted: Wanted,
-        twin: Option<&Twin<B>>,
+        perturbed: Option<&Perturbed<B>>,
         coefficients: Option<[&'a B::Vector; 2]>,
     ) -> [&'a B::Vector; NOTED] {
         let (problem, backend) = (state.problem, state.problem.backend);
-        let [steadied_misfit, change, size, whiteness, penalty, response, error] = &mut self.sums;
+        let [stabilised_misfit, change, size, whiteness, penalty, response, error] = &mut self.sums;
         let (mut residual, mut misfit) = (&state.residual, &state.misfit);
-        if let Some([steadied, level]) = &mut self.steadied {
+        if let Some([stabilised, level]) = &mut self.stabilised {
+            let (data, total) = (&state.data, stabilised_misfit);
             match &problem.background {
-                Some(background) => steady_counts(
-                    backend,
-                    level,
-                    &state.data,
-                    background,
-                    residual,
-                    steadied,
-                    steadied_misfit,
-                ),
-                None => clip_outliers(backend, level, residual, steadied, steadied_misfit),
+                Some(sky) => anscombe(backend, level, data, sky, residual, stabilised, total),
+                None => clip_outliers(backend, level, residual, stabilised, total),
             }
-            (residual, misfit) = (steadied, steadied_misfit);
+            (residual, misfit) = (stabilised, total);
         }
         match self.previous.as_mut().filter(|_| wanted.change) {
             Some(previous) => moved(backend, &state.x, previous, change, size),
             // A clipped residual would hide a NaN or a blow-up.
-            None if problem.recipe.noise_model != NoiseModel::Gaussian => {
+            None if problem.scales.noise_model != NoiseModel::Gaussian => {
                 norm_squared(backend, &state.x, size)
             }
             None => {}
@@ -249,11 +241,11 @@ impl<B: Backend> Gauges<B> {
             filter.autocorrelate(residual, lags);
             relative_norm(backend, misfit, lags, whiteness);
         }
-        if let Some(meter) = self.meter.as_mut().filter(|_| wanted.penalty) {
-            meter.measure(problem, &state.x, penalty);
+        if let Some(value) = self.penalty_value.as_mut().filter(|_| wanted.penalty) {
+            value.measure(problem, &state.x, penalty);
         }
-        if let Some(twin) = twin.filter(|_| wanted.gcv) {
-            response_to(backend, &twin.probe.pattern, &state.residual, twin.residual, response);
+        if let Some(run) = perturbed.filter(|_| wanted.gcv) {
+            response_to(backend, &run.probe.pattern, &state.residual, run.residual, response);
         }
         if let Some([truth, visible]) = &self.truth {
             error_against(backend, &state.x, truth, visible, error);

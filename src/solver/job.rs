@@ -1,9 +1,9 @@
 //! What a solver needs to know about a job, besides the products with its operator.
 
-use super::{Alpha, Difference, Method};
+use super::penalty::Difference;
 use crate::backend::formula::Lattice;
 use crate::backend::fourier::{Grid, Placement};
-use crate::base::Layout;
+use crate::base::{Alpha, Layout, Method};
 use num_complex::Complex32;
 
 /// Sizes here are in the operator's own units, without [`Job::gain`].

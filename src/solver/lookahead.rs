@@ -8,7 +8,7 @@ use crate::backend::formula::Value;
 use crate::backend::journal::{NOTED, Pause, Recall, TERMS, Trial};
 use std::marker::PhantomData;
 
-/// A little more than one.
+/// The factor by which a device's tests lean towards pausing.
 pub(super) const SLACK: f32 = 1.0001;
 const RULE_TERMS: usize = 6;
 
@@ -17,15 +17,11 @@ pub(super) trait Rule: 'static {
     fn judge<V: Value>(now: &Reading<V>, recalled: [V; 2], terms: [V; RULE_TERMS]) -> (V, V);
 }
 
-/// What a rule is given after one iteration.
+/// What a rule is given after one iteration: two earlier measures, and its own constants.
 pub(super) type Terms = ([Recall; 2], [f64; RULE_TERMS]);
 
-/// Only the count ends a batch.
+/// Never pauses, so that only the count of iterations ends a batch.
 pub(super) struct Count;
-
-impl Count {
-    pub const TERMS: Terms = ([Recall::Known(0.0); 2], [0.0; RULE_TERMS]);
-}
 
 impl Rule for Count {
     fn judge<V: Value>(_: &Reading<V>, _: [V; 2], _: [V; RULE_TERMS]) -> (V, V) {
@@ -43,44 +39,67 @@ pub(super) fn previous(step: usize, known: f64) -> [Recall; 2] {
     [step.checked_sub(1).map_or(Recall::Known(known), Recall::Queued); 2]
 }
 
-/// When an iterate has stopped moving.
+/// How little an iterate must move in one step to count as settled.
 #[derive(Clone, Copy)]
-pub(super) enum Calm {
+pub(super) enum Tolerance {
     /// At most this [`Reading::change`].
-    Change(f64),
+    Relative(f64),
     /// At most this [`Reading::step`].
-    Step(f64),
+    Absolute(f64),
 }
 
-impl Calm {
+impl Tolerance {
     pub fn holds(self, reading: &Reading) -> bool {
         match self {
-            Self::Change(most) => reading.change <= most,
-            Self::Step(most) => reading.step <= most,
+            Self::Relative(most) => reading.change <= most,
+            Self::Absolute(most) => reading.step <= most,
         }
     }
 
-    pub fn terms(self, step: usize, was_calm: bool) -> Terms {
-        let (Self::Change(most) | Self::Step(most)) = self;
-        let is_step = f64::from(matches!(self, Self::Step(_)));
-        (previous(step, f64::from(was_calm)), [is_step, most, 0.0, 0.0, 0.0, 0.0])
+    pub fn terms(self, step: usize, was_met: bool) -> Terms {
+        let (Self::Relative(most) | Self::Absolute(most)) = self;
+        let is_step = f64::from(matches!(self, Self::Absolute(_)));
+        (previous(step, f64::from(was_met)), [is_step, most, 0.0, 0.0, 0.0, 0.0])
     }
 }
 
-/// It must hold twice running.
-impl Rule for Calm {
+/// It must be met twice in a row.
+impl Rule for Tolerance {
     fn judge<V: Value>(
         now: &Reading<V>,
-        [was_calm, _]: [V; 2],
+        [was_met, _]: [V; 2],
         [is_step, most, ..]: [V; RULE_TERMS],
     ) -> (V, V) {
         let moved = is_step.if_above(V::zero(), now.step, now.change);
-        let is_calm = V::constant(1.0) - is_below(V::constant(SLACK) * most, moved);
-        (is_calm, is_calm * was_calm)
+        let is_met = V::constant(1.0) - is_below(V::constant(SLACK) * most, moved);
+        (is_met, is_met * was_met)
     }
 }
 
-/// A rule on what the gauges note, which also pauses at a residual that has gone astray.
+/// The score of whiteness, GCV or the L-curve, which stop at a minimum. Two flags say which.
+pub(super) struct Score;
+
+impl Score {
+    pub fn of<V: Value>(reading: &Reading<V>, [is_whiteness, is_gcv]: [V; 2]) -> V {
+        let other = is_gcv.if_above(V::zero(), reading.gcv, reading.residual * reading.penalty);
+        is_whiteness.if_above(V::zero(), reading.whiteness, other)
+    }
+}
+
+/// A batch ends when the scores cease to improve, or begin to.
+impl Rule for Score {
+    fn judge<V: Value>(now: &Reading<V>, [bar, _]: [V; 2], [a, b, improves, ..]: [V; 6]) -> (V, V) {
+        let (score, slack) = (Self::of(now, [a, b]), V::constant(SLACK));
+        let goes_on = improves.if_above(
+            V::zero(),
+            is_below(slack * score, bar),
+            is_below(slack * bar, score),
+        );
+        (score, V::constant(1.0) - goes_on)
+    }
+}
+
+/// A rule on what the gauges note, which also pauses if the residual diverges.
 pub(super) struct Guarded<R>(PhantomData<R>);
 
 pub(super) fn trial((recalled, terms): Terms, sizes: Sizes<f64>, ceiling: f64) -> Trial {

@@ -1,11 +1,12 @@
 //! Iterative methods, penalties, and the rules that choose a weight or a moment to stop.
 //!
-//! A run goes through the files in this order: `settings` are completed into a `recipe`; `run`
-//! scales the `job`'s data into a `problem`; the `driver` steps a `method`, reads its `gauges`,
-//! and is told when to end by `stopping` or by a search for `alpha`.
+//! `settings` are completed into a `recipe`, and checked against the method's `description`. A `run`
+//! has the `job`'s data scaled by `prepare`, and uploads them as a `problem`. The `driver` steps the
+//! `method` and reads its `gauges`, until `stopping` or a search for `alpha` has an `outcome`.
 
 mod alpha;
 mod calibration;
+mod description;
 mod direct;
 mod driver;
 mod footprint;
@@ -15,6 +16,7 @@ mod job;
 mod lookahead;
 mod method;
 pub(crate) mod noise;
+mod outcome;
 mod penalty;
 mod pilot;
 mod prepare;
@@ -22,24 +24,25 @@ mod probe;
 mod problem;
 mod recipe;
 mod run;
+mod scales;
 mod sensitivity;
 mod settings;
-mod snapshot;
 mod stall;
 mod stopping;
 mod summary;
 mod user;
 
-pub use crate::base::{Alpha, Filter, Method, Noise, NoiseModel, Penalty, StopRule};
+pub use crate::base::{Alpha, Filter, Method, Noise, Penalty, StopRule};
 pub use crate::base::{Curve, CurvePoint};
-pub(crate) use calibration::Calibration;
+pub(crate) use description::Needs;
 pub(crate) use driver::Observer;
 pub(crate) use given::Given;
 pub(crate) use job::{DirectInverse, Job, Spectrum};
+pub(crate) use outcome::Part;
 pub(crate) use penalty::Difference;
 pub(crate) use pilot::{Pilot, by_spread, solve_in_turn};
 pub(crate) use recipe::{Recipe, Shape, check_arrays, check_numbers};
-pub(crate) use run::{Part, Run};
+pub(crate) use run::Run;
 pub use sensitivity::{Resolution, Sensitivity};
 pub use settings::Settings;
 pub use summary::{Progress, Solution, Stop, Summary};

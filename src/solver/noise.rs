@@ -10,7 +10,7 @@ const SIDE: usize = 8;
 /// More blocks than this add nothing to the estimate's precision.
 const MOST_BLOCKS: usize = 1 << 14;
 
-/// The squared coefficients of a block: `[wave along y][wave along x]`.
+/// The squared coefficients of a block: `[frequency along y][frequency along x]`.
 type Powers = [[f64; SIDE]; SIDE];
 
 struct Blocks {

@@ -5,8 +5,11 @@
 //! [`solve_in_turn`].
 
 use super::calibration::Calibration;
-use super::{Alpha, Method, Part, Penalty, Recipe, Settings, Solution, Stop, StopRule, Summary};
-use crate::base::{Finding, Result, Severity, sentences};
+use super::outcome::Part;
+use super::recipe::Recipe;
+use super::settings::Settings;
+use super::summary::{Solution, Stop, Summary};
+use crate::base::{Alpha, Finding, Penalty, Result, Severity, StopRule, sentences};
 
 /// The run on a sample, and how much of its choices another run takes over.
 #[derive(Clone, Copy)]
@@ -68,7 +71,7 @@ impl Recipe {
         let chosen = if self.is_quick() { quick.min(self.limit) } else { pilot.iterations };
         let limit = self.settings.iterations.unwrap_or(chosen);
         Self {
-            method: if self.method == Method::HybridLsqr { Method::Lsqr } else { self.method },
+            method: self.method.description().hybrid_of.unwrap_or(self.method),
             alpha: pilot.alpha.map(Alpha::Fixed),
             stop: StopRule::Discrepancy,
             limit,
@@ -87,19 +90,11 @@ impl Recipe {
     /// Krylov method they do not, since its steps come from sums over all planes; nor with weights,
     /// which are divided by the greatest in any plane. `given` holds the settings' arrays.
     pub fn keeps_planes_apart(&self, given: &Settings) -> bool {
-        use Method::*;
         let has_level = self.penalty == Penalty::Entropy || self.settings.background.is_some();
-        matches!(self.method, Landweber | Sirt | Sart | Isra | Mlem | Admm | PrimalDual)
+        self.method.description().keeps_planes_apart
             && !has_level
             && given.weights.is_none()
             && !(given.mask.is_some() && self.method.steps_by_norm())
-    }
-}
-
-impl Method {
-    /// Whether its step comes from the norm of the operator with the mask and the weights in it.
-    pub(crate) fn steps_by_norm(self) -> bool {
-        matches!(self, Self::Landweber | Self::PrimalDual)
     }
 }
 

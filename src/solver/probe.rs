@@ -3,22 +3,22 @@
 //! It must be strong where the noise is. An even probe would take a bright object's photon noise
 //! for detail, since the quiet sky around it sets the level.
 
-use super::problem::Problem;
+use super::problem::ScaledProblem;
 use crate::backend::Backend;
 use crate::backend::formula::multiply;
-use crate::base::{Float, Result, dot, rescale, robust::bridge_gaps};
+use crate::base::{Float, Noise, Result, dot, rescale, robust::bridge_gaps};
 
 pub(super) struct Probe<B: Backend> {
     /// Random signs, with an rms of 1 over the data that are used.
     pub pattern: B::Vector,
     /// The data are moved by this times the pattern.
     pub size: f64,
-    /// The rms of the noise in the data's finest waves.
+    /// The rms of the noise at the data's highest frequencies.
     pub noise: f64,
 }
 
 impl<B: Backend> Probe<B> {
-    pub fn new(problem: &Problem<B>, data: &B::Vector) -> Result<Self> {
+    pub fn new(problem: &ScaledProblem<B>, data: &B::Vector) -> Result<Self> {
         let (backend, job) = (problem.backend, problem.job);
         let singles = |vector| Ok(B::Real::singles(&backend.download(vector)?).into_owned());
         let row_scale: Option<Result<Vec<f32>>> =
@@ -27,11 +27,11 @@ impl<B: Backend> Probe<B> {
         if let Some(row_scale) = &row_scale {
             bridge_gaps(&mut data, |index, _| row_scale[index] == 0.0);
         }
-        // Weights are there to make the noise even.
-        let levels = problem.recipe.settings.weights.is_none().then(|| job.uneven_noise(&data));
+        // If there are weights, they have made the noise even already.
+        let levels = problem.settings.weights.is_none().then(|| job.uneven_noise(&data));
         let (mut levels, unit) = match levels.flatten() {
             Some(levels) => (levels, 1.0),
-            None if problem.recipe.settings.noise.unwrap_or_default() == super::Noise::Auto => {
+            None if problem.settings.noise.unwrap_or_default() == Noise::Auto => {
                 (vec![1.0; data.len()], problem.scales.noise)
             }
             None => (vec![1.0; data.len()], backend.peers().median(job.estimate_noise(&data))),

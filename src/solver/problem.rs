@@ -1,34 +1,37 @@
 //! A problem on a device, and the iterate that a method advances.
 
-use super::prepare::Scales;
-use super::{Job, Recipe};
+use super::description::Description;
+use super::job::Job;
+use super::scales::Scales;
+use super::settings::Settings;
 use crate::backend::Backend;
 use crate::backend::formula::{formula, multiply};
-use crate::base::{Float, Result};
+use crate::base::{Float, Penalty, Result};
 use crate::operator::LinearOperator;
 use rand::{RngExt, SeedableRng};
 use std::cell::RefCell;
 
 /// What stays the same throughout a run. GCV runs two iterates on one problem.
-pub(super) struct Problem<'a, B: Backend> {
+pub(super) struct ScaledProblem<'a, B: Backend> {
     pub backend: &'a B,
     pub job: &'a dyn Job,
-    pub recipe: &'a Recipe,
+    pub method: &'a Description,
+    pub settings: &'a Settings,
     pub scales: Scales,
     pub operator: RefCell<&'a mut dyn LinearOperator<B>>,
     /// The factor on each row, and room for data times those factors.
     pub row_scale: Option<(B::Vector, RefCell<B::Vector>)>,
     pub background: Option<B::Vector>,
-    pub prior: Option<B::Vector>,
+    pub prior_image: Option<B::Vector>,
     pub support: Option<B::Vector>,
     /// The lower and the upper bound, unless both are infinite.
     pub bounds: Option<[B::Vector; 2]>,
-    /// Whether the start is a real guess at the result.
+    /// Whether the caller gave the start, which is then near the result.
     pub is_warm: bool,
 }
 
 pub(super) struct State<'a, B: Backend> {
-    pub problem: &'a Problem<'a, B>,
+    pub problem: &'a ScaledProblem<'a, B>,
     pub data: B::Vector,
     pub x: B::Vector,
     /// `b − A x`
@@ -63,7 +66,7 @@ formula! {
     }
 }
 
-impl<B: Backend> Problem<'_, B> {
+impl<B: Backend> ScaledProblem<'_, B> {
     pub fn forward(&self, x: &B::Vector, y: &mut B::Vector) {
         self.operator.borrow_mut().forward(x, y);
         if let Some((scale, _)) = &self.row_scale {
@@ -87,6 +90,15 @@ impl<B: Backend> Problem<'_, B> {
         }
     }
 
+    /// Lets the products skip the unknowns outside the support. A splitting method's iterates leave
+    /// the support, and so does the power iteration of a method that steps by the norm.
+    pub fn confine_operator(&self) {
+        let stays_inside = !self.method.is_splitting && !self.method.steps_by_norm;
+        if let Some(support) = self.support.as_ref().filter(|_| stays_inside) {
+            self.operator.borrow_mut().confine(support);
+        }
+    }
+
     /// Moves `x` to the nearest point within the bounds and the support.
     pub fn project(&self, x: &mut B::Vector) {
         if let Some([low, high]) = &self.bounds {
@@ -95,17 +107,20 @@ impl<B: Backend> Problem<'_, B> {
         self.confine(x);
     }
 
-    /// The `‖Aᵀr‖² / ‖r‖²` that rounding alone gives. Past it, a Krylov method would wander into the
-    /// null space. Blurs and scans never get there.
-    pub fn least_slope(&self) -> f64 {
+    /// The `‖Aᵀr‖² / ‖r‖²` that rounding alone gives. A Krylov method must stop moving below it, or
+    /// it would drift into the null space. Only problems in `f64` converge that far.
+    pub fn rounding_floor(&self) -> f64 {
         let size = self.scales.column_norm.powi(2) * self.scales.unknowns as f64;
         if B::Real::IS_DOUBLE { 4.0 * f64::EPSILON.powi(2) * size } else { 0.0 }
     }
 
-    /// Whether its planes are to come out alike in any company. No random number, step or start
-    /// may then come from the others.
-    pub fn is_any_slab(&self) -> bool {
-        self.recipe.calibration.is_some() && self.job.slice_spacing().is_none()
+    /// The relaxation, which is 1 for a method that takes none.
+    pub fn relax(&self) -> f64 {
+        self.scales.relax.unwrap_or(1.0)
+    }
+
+    pub fn has_penalty(&self) -> bool {
+        self.scales.penalty != Penalty::None
     }
 
     pub fn is_constrained(&self) -> bool {
@@ -121,46 +136,40 @@ impl<B: Backend> Problem<'_, B> {
     }
 
     pub fn scalars<const N: usize>(&self, values: [f64; N]) -> Result<[B::Vector; N]> {
-        let scalars = values.map(|value| self.backend.scalar(value));
-        let mut scalars = scalars.into_iter().collect::<Result<Vec<_>>>()?.into_iter();
-        Ok(std::array::from_fn(|_| scalars.next().expect("one for each value")))
+        Ok(self.scalar_list(&values)?.try_into().ok().expect("one for each value"))
+    }
+
+    /// Apart from [`Self::scalars`], so that it is not compiled again for each count.
+    #[inline(never)]
+    fn scalar_list(&self, values: &[f64]) -> Result<Vec<B::Vector>> {
+        values.iter().map(|&value| self.backend.scalar(value)).collect()
     }
 
     /// A vector of `value(u)`, with each `u` drawn evenly from -1 to 1.
-    pub fn random(&self, len: usize, value: impl Fn(f32) -> f32) -> Result<B::Vector> {
-        // Not the stream that simulated noise takes from the same seed.
-        let mut random = rand_pcg::Pcg64::seed_from_u64(!self.recipe.settings.seed.unwrap_or(0));
+    pub fn random(&self, len: usize, value: fn(f32) -> f32) -> Result<B::Vector> {
+        // The seed is inverted, so that the probe is independent of noise simulated with that seed.
+        let mut random = rand_pcg::Pcg64::seed_from_u64(!self.settings.seed.unwrap_or(0));
         random.advance(self.backend.peers().preceding(len) as u128);
-        let planes = if self.is_any_slab() { self.job.domain().planes } else { 1 };
+        let planes = if self.scales.has_independent_planes { self.job.domain().planes } else { 1 };
         let plane: Vec<B::Real> =
             (0..len / planes).map(|_| value(random.random_range(-1.0..1.0)).into()).collect();
         self.backend.upload(if planes > 1 { plane.repeat(planes) } else { plane })
     }
 
-    /// The positive constant whose image has the same total as the positive data.
-    pub fn level_image(&self, data: &B::Vector) -> Result<B::Vector> {
+    /// The positive constant whose image has the same total as the positive data. With no data, it
+    /// matches the calibrated level, whatever the mask and the support.
+    pub fn level_image(&self, data: Option<&B::Vector>) -> Result<B::Vector> {
         let (mut x, mut image) = (self.backend.filled(self.job.domain().len(), 1.0)?, self.data()?);
-        self.confine(&mut x);
-        self.forward(&x, &mut image);
-        self.fill_to_match(x, &image, data)
-    }
-
-    /// The same for the level that was pinned, whatever the data, the mask and the support.
-    fn pinned_level_image(&self) -> Result<B::Vector> {
-        let (x, mut image) = (self.backend.filled(self.job.domain().len(), 1.0)?, self.data()?);
-        self.operator.borrow_mut().forward(&x, &mut image);
-        let data = self.backend.filled(self.job.range().len(), self.scales.level)?;
-        self.fill_to_match(x, &image, &data)
-    }
-
-    fn fill_to_match(
-        &self,
-        mut x: B::Vector,
-        image: &B::Vector,
-        data: &B::Vector,
-    ) -> Result<B::Vector> {
         let [mut data_total, mut image_total] = self.scalars([0.0; 2])?;
-        totals(self.backend, data, image, &mut data_total, &mut image_total);
+        let data = if let Some(data) = data {
+            self.confine(&mut x);
+            self.forward(&x, &mut image);
+            data
+        } else {
+            self.operator.borrow_mut().forward(&x, &mut image);
+            &self.backend.filled(self.job.range().len(), self.scales.level)?
+        };
+        totals(self.backend, data, &image, &mut data_total, &mut image_total);
         fill_with_ratio(self.backend, &data_total, &image_total, &mut x);
         Ok(x)
     }
@@ -169,7 +178,7 @@ impl<B: Backend> Problem<'_, B> {
 impl<'a, B: Backend> State<'a, B> {
     /// The state at `start`, or at the default start.
     pub fn new(
-        problem: &'a Problem<'a, B>,
+        problem: &'a ScaledProblem<'a, B>,
         data: B::Vector,
         start: Option<&[B::Real]>,
     ) -> Result<Self> {
@@ -184,17 +193,16 @@ impl<'a, B: Backend> State<'a, B> {
         let problem = self.problem;
         self.x = match start {
             Some(start) => problem.backend.upload(start.to_vec())?,
-            None if problem.recipe.method.is_multiplicative() => {
-                // Without a background, the level lasts only in the unknowns that no datum sees.
-                if problem.is_any_slab() && problem.recipe.settings.background.is_none() {
-                    problem.pinned_level_image()?
-                } else {
-                    problem.level_image(&self.data)?
-                }
+            None if problem.method.is_multiplicative => {
+                // The start must not depend on which planes share a slab. Without a background, the
+                // first step cancels its level wherever a datum sees, so the pinned level serves.
+                let is_pinned =
+                    problem.scales.has_independent_planes && problem.settings.background.is_none();
+                problem.level_image((!is_pinned).then_some(&self.data))?
             }
             None if problem.is_constrained() => problem.unknowns()?,
             None => {
-                // Zero needs no product.
+                // The image of zero is zero, so no product is needed.
                 (self.x, self.residual) = (problem.unknowns()?, problem.data()?);
                 subtract_from(problem.backend, &self.data, &mut self.residual, &mut self.misfit);
                 return Ok(());

@@ -1,7 +1,10 @@
 //! Completing the settings, and refusing those that do not go together.
 
-use super::{Alpha, Calibration, Filter, Method, NoiseModel, Penalty, Settings, StopRule};
-
+use super::calibration::Calibration;
+use super::description::Needs;
+use super::penalty::Difference;
+use super::settings::Settings;
+use crate::base::{Alpha, Filter, Method, NoiseModel, Penalty, StopRule};
 use crate::base::{Error, Result, require_positive};
 
 const DEFAULT_MAX_ITERATIONS: usize = 1000;
@@ -19,7 +22,7 @@ pub(crate) struct Recipe {
     pub(super) limit: usize,
     /// Whether the user named neither a method nor a penalty.
     pub(super) automatic: bool,
-    /// What to take from another run, and not from the data.
+    /// Another run's measurements, to use in place of this run's own.
     pub(super) calibration: Option<Calibration>,
 }
 
@@ -38,7 +41,7 @@ impl<'a> Shape<'a> {
         shape
     }
 
-    /// One plane serves every colour or slice.
+    /// An array may have the whole shape, or be one plane that serves every colour or slice.
     fn admits(self, shape: &[usize]) -> bool {
         match self {
             Self::Image([plane @ .., _]) | Self::Stack([_, plane @ ..]) if plane.len() == 2 => {
@@ -73,18 +76,15 @@ impl Recipe {
         result: Shape,
     ) -> Result<Self> {
         let noise_model = settings.noise_model.unwrap_or(NoiseModel::Gaussian);
-        // A rule that stops early stands in for a penalty.
+        // Stopping early regularises, so a user who asks for that gets no default penalty.
         let stops_early = settings.stop.is_some_and(|rule| rule != StopRule::Change);
         let automatic = settings.method.is_none() && settings.penalty.is_none();
         let automatic =
             automatic && best_penalty.is_some() && !(stops_early && settings.alpha.is_none());
-        let penalty = match (settings.penalty, settings.method) {
-            (Some(penalty), _) => penalty.validated()?,
-            (None, Some(Method::Wiener)) => Penalty::Gradient,
-            (None, Some(Method::HybridLsqr)) => Penalty::L2,
-            (None, _) => best_penalty.filter(|_| automatic).unwrap_or(Penalty::None),
-        };
-        let (bounded, gaussian) = (is_bounded(settings), noise_model == NoiseModel::Gaussian);
+        let implied = settings.method.and_then(|method| method.description().default_penalty);
+        let penalty = settings.penalty.or(implied).or(best_penalty.filter(|_| automatic));
+        let penalty = penalty.unwrap_or(Penalty::None).validated()?;
+        let (bounded, gaussian) = (settings.is_bounded(), noise_model == NoiseModel::Gaussian);
         let method = settings.method.unwrap_or(match penalty {
             Penalty::None if noise_model == NoiseModel::Poisson => Method::Mlem,
             Penalty::None if gaussian && bounded => Method::Landweber,
@@ -94,31 +94,22 @@ impl Recipe {
             _ => Method::PrimalDual,
         });
         let settles = penalty != Penalty::None || noise_model == NoiseModel::Laplace;
+        let default_stop = if settles { StopRule::Change } else { StopRule::Discrepancy };
+        let limit = settings.iterations.or(settings.max_iterations);
         let recipe = Self {
             method,
             penalty,
             alpha: settings.alpha.map(Alpha::validated).transpose()?,
-            stop: settings.stop.unwrap_or(if settles {
-                StopRule::Change
-            } else {
-                StopRule::Discrepancy
-            }),
+            stop: settings.stop.unwrap_or(default_stop),
             noise_model,
-            limit: settings
-                .iterations
-                .or(settings.max_iterations)
-                .unwrap_or(DEFAULT_MAX_ITERATIONS),
+            limit: limit.unwrap_or(DEFAULT_MAX_ITERATIONS),
             automatic,
             calibration: None,
             settings: settings.clone(),
         };
         check_numbers(settings)?;
         check_arrays(settings, method, data, result)?;
-        recipe.check_method(if best_penalty.is_some() {
-            Method::Admm
-        } else {
-            Method::PrimalDual
-        })?;
+        recipe.check_method(best_penalty.is_some())?;
         recipe.check_rules()?;
         Ok(recipe)
     }
@@ -147,7 +138,7 @@ impl Recipe {
         self.settings.leaves_data_out()
     }
 
-    /// For a datum of a stack, counted plane by plane.
+    /// Whether a datum of a stack is masked or has no weight. The index counts plane by plane.
     pub fn is_left_out(&self, index: usize) -> bool {
         self.settings.mask.as_ref().is_some_and(|mask| mask.at(index) != 0.0)
             || self.settings.weights.as_ref().is_some_and(|weights| weights.at(index) == 0.0)
@@ -158,9 +149,9 @@ impl Recipe {
         self.settings.max_iterations.unwrap_or(DEFAULT_MAX_ITERATIONS)
     }
 
-    /// Whether the user left both the weight and the accuracy to us.
+    /// Whether solves are capped at a few dozen iterations: the user set no weight and no tolerance.
     pub(super) fn is_quick(&self) -> bool {
-        self.method == Method::Admm
+        self.method.description().has_quick_solve
             && self.penalty != Penalty::None
             && self.alpha.is_none()
             && self.settings.tolerance.is_none()
@@ -181,89 +172,46 @@ impl Recipe {
             .then(|| Self { settings: settings(), ..self.clone() })
     }
 
-    /// `general` is the method that takes everything.
-    fn check_method(&self, general: Method) -> Result<()> {
-        use Method::*;
-        let (method, penalty, settings) = (self.method, self.penalty, &self.settings);
-        let takes_penalty = match method {
-            Admm | PrimalDual => true,
-            Irls => penalty != Penalty::Entropy,
-            Cgls | Lsqr | Landweber | SteepestDescent => {
-                penalty == Penalty::None || penalty.is_quadratic()
-            }
-            Wiener => penalty.is_quadratic(),
-            HybridLsqr => penalty == Penalty::L2,
-            Sirt | Sart | Cimmino | Sor | Art | Mart | Isra | Mlem | Fbp | Fdk => {
-                penalty == Penalty::None
-            }
-            Svd | Tsvd | Tikhonov | Tgsvd | Bvls | BackusGilbert => {
-                return refuse(format!(
-                    "{method} factors a matrix, and this problem has none; use cgls"
-                ));
-            }
-        };
-        let takes_noise = match self.noise_model {
-            NoiseModel::Gaussian => true,
-            NoiseModel::Poisson => matches!(method, Mlem | Admm | PrimalDual),
-            NoiseModel::Laplace => matches!(method, Irls | Admm | PrimalDual),
-        };
-        let unbounded = matches!(method, Cgls | Lsqr | HybridLsqr | Irls | Wiener);
-        let extras = [
-            &settings.support,
-            &settings.mask,
-            &settings.weights,
-            &settings.prior,
-            &settings.start,
+    /// Holds the settings against the method's description. ADMM runs only if the job `can_invert`.
+    fn check_method(&self, can_invert: bool) -> Result<()> {
+        let Self { method, penalty, noise_model, ref settings, .. } = *self;
+        let about = method.description();
+        if about.needs == Needs::Factors {
+            return refuse(format!(
+                "{method} factors a matrix, and this problem has none; use cgls"
+            ));
+        }
+        let takes_noise =
+            noise_model == NoiseModel::Gaussian || about.noise_models.contains(&noise_model);
+        let takes_denoiser = about.is_splitting && penalty.difference() == Difference::Identity;
+        let unfit = [
+            (!(about.takes_penalty)(penalty)).then(|| format!("the penalty {penalty}")),
+            (!takes_noise).then(|| format!("{noise_model} noise")),
+            (settings.is_bounded() && !about.takes_bounds).then(|| "bounds".into()),
+            (settings.denoiser.is_some() && !takes_denoiser).then(|| "a denoiser here".into()),
+            (about.refuses)(settings).map(String::from),
         ];
-        let lacks = [
-            (!takes_penalty, format!("the penalty {penalty}")),
-            (!takes_noise, format!("{} noise", self.noise_model)),
-            (unbounded && is_bounded(settings), "bounds".into()),
-            (
-                method == Wiener && extras.iter().any(|extra| extra.is_some()),
-                "a support, mask, weights, prior or start".into(),
-            ),
-            (matches!(method, Art | Mart) && settings.weights.is_some(), "weights".into()),
-            (method == HybridLsqr && settings.start.is_some(), "a start".into()),
-            (
-                method.is_analytic()
-                    && (settings.start.is_some()
-                        || settings.weights.is_some()
-                        || settings.background.is_some()),
-                "a start, weights or a background".into(),
-            ),
-        ];
-        if let Some((_, what)) = lacks.iter().find(|(lacking, _)| *lacking) {
-            return refuse(format!(
-                "{method} cannot take {what}; use the method {general}, or leave the method out"
-            ));
-        }
-        let counts = settings.iterations.or(settings.max_iterations).is_some();
-        if method.is_analytic() && (counts || settings.stop.is_some() || settings.relax.is_some()) {
-            return refuse(format!(
-                "{method} has no iterations; leave out their count, rule and relaxation"
-            ));
-        }
-        if settings.filter.is_some() && !method.is_analytic() {
-            return refuse(format!("{method} has no filter; leave it out, or use fbp"));
-        }
-        if method == Admm && general != Admm {
-            return refuse("admm needs a blur, a scan or a matrix; use primal-dual");
-        }
-        if settings.relax.is_some()
-            && (unbounded || matches!(method, SteepestDescent | Isra | Mlem))
-        {
-            return refuse(format!(
-                "{method} finds its own step lengths; leave out the relaxation, or use landweber, sirt or art"
-            ));
-        }
-        if method == Sor && settings.relax.is_some_and(|relax| relax >= 2.0) {
-            return refuse("sor diverges with a relaxation of 2 or more; give less");
-        }
-        if settings.subsets.is_some() && method != Sart {
-            return refuse(format!("{method} has no subsets; leave them out, or use sart"));
-        }
-        Ok(())
+        let has_count = settings.iterations.or(settings.max_iterations).is_some();
+        let iterates = has_count || settings.stop.is_some() || settings.relax.is_some();
+        let fault = if let Some(what) = unfit.into_iter().flatten().next() {
+            let general = if can_invert { Method::Admm } else { Method::PrimalDual };
+            &format!("cannot take {what}; use the method {general}, or leave the method out")
+        } else if method.is_analytic() && iterates {
+            "has no iterations; leave out their count, rule and relaxation"
+        } else if settings.filter.is_some() && !method.is_analytic() {
+            "has no filter; leave it out, or use fbp"
+        } else if about.needs == Needs::NormalInverse && !can_invert {
+            "needs a blur, a scan or a matrix; use primal-dual"
+        } else if settings.relax.is_some() && about.relax.is_none() {
+            "finds its own step lengths; leave out the relaxation, or use landweber, sirt or art"
+        } else if settings.relax.is_some_and(|relax| relax >= about.relax_limit) {
+            &format!("diverges with a relaxation of {} or more; give less", about.relax_limit)
+        } else if settings.subsets.is_some() && !about.takes_subsets {
+            "has no subsets; leave them out, or use sart"
+        } else {
+            return Ok(());
+        };
+        refuse(format!("{method} {fault}"))
     }
 
     fn check_rules(&self) -> Result<()> {
@@ -280,12 +228,13 @@ impl Recipe {
                 self.stop
             ));
         }
-        if self.method == Method::HybridLsqr
+        if let Some(plain) = self.method.description().hybrid_of
             && self.alpha.is_some_and(|rule| rule != Alpha::Discrepancy)
         {
-            return refuse(
-                "hybrid-lsqr chooses alpha by discrepancy; use lsqr for another rule or a number",
-            );
+            return refuse(format!(
+                "{} chooses alpha by discrepancy; use {plain} for another rule or a number",
+                self.method
+            ));
         }
         let needs_squares =
             matches!(self.alpha, Some(Alpha::Gcv | Alpha::ModelFunction | Alpha::Balancing(_)));
@@ -305,10 +254,6 @@ impl Recipe {
     }
 }
 
-fn is_bounded(settings: &Settings) -> bool {
-    [settings.min, settings.max].into_iter().flatten().any(f64::is_finite)
-}
-
 pub(crate) fn check_numbers(settings: &Settings) -> Result<()> {
     settings.noise.unwrap_or_default().validated()?;
     let subsets = settings.subsets.map(|count| count as f64);
@@ -320,8 +265,7 @@ pub(crate) fn check_numbers(settings: &Settings) -> Result<()> {
     ] {
         value.map_or(Ok(()), |value| require_positive(name, value))?;
     }
-    let (min, max) =
-        (settings.min.unwrap_or(f64::NEG_INFINITY), settings.max.unwrap_or(f64::INFINITY));
+    let [min, max] = settings.bounds();
     if min >= max || min.is_nan() || max.is_nan() {
         return refuse(format!(
             "nothing lies between the bounds {min} and {max}; put min below max"
@@ -341,14 +285,10 @@ pub(crate) fn check_arrays(
 ) -> Result<()> {
     let anything = f64::NEG_INFINITY;
     let above_zero_if = |needed| if needed { f64::MIN_POSITIVE } else { anything };
+    let is_entropy = settings.penalty == Some(Penalty::Entropy);
     let arrays = [
         ("start", &settings.start, result, above_zero_if(method.is_multiplicative())),
-        (
-            "prior",
-            &settings.prior,
-            result,
-            above_zero_if(settings.penalty == Some(Penalty::Entropy)),
-        ),
+        ("prior", &settings.prior, result, above_zero_if(is_entropy)),
         ("support", &settings.support, result, anything),
         ("truth", &settings.truth, result, anything),
         ("mask", &settings.mask, data, anything),
@@ -366,12 +306,10 @@ pub(crate) fn check_arrays(
                 shape.whole()
             ));
         }
-        if array.range().0 < least {
+        let (lowest, _) = array.range();
+        if lowest < least {
             let wanted = if least > 0.0 { "above zero" } else { "zero or more" };
-            return refuse(format!(
-                "the {name} goes down to {}; make every value {wanted}",
-                array.range().0
-            ));
+            return refuse(format!("the {name} goes down to {lowest}; make every value {wanted}"));
         }
     }
     Ok(())

@@ -1,7 +1,8 @@
 //! How an image or a volume answers to a point and to noise, found by solving again.
 
-use super::{NoiseModel, Penalty, Settings, Solution, Summary};
-use crate::base::{Array, Error, Result, debug_by, dot};
+use super::settings::Settings;
+use super::summary::{Solution, Summary};
+use crate::base::{Array, Error, NoiseModel, Result, debug_by, dot};
 use crate::problems::add_noise;
 
 pub(crate) type Map<'a, T> = Box<dyn Fn(&Array) -> Result<T> + Send + Sync + 'a>;
@@ -85,10 +86,10 @@ impl Sensitivity<'_> {
                 "no datum sees the point {point:?}; choose another"
             )));
         }
-        // It must stand above rounding too, and can stand far above where the method is linear.
+        // The point must also outweigh rounding. A linear method answers alike to any strength, so
+        // there it can be much stronger.
         let Summary { penalty, min, max, .. } = self.solution.summary;
-        let is_linear =
-            (penalty == Penalty::None || penalty.is_quadratic()) && min.or(max).is_none();
+        let is_linear = penalty.is_least_squares() && min.or(max).is_none();
         let floor = if is_linear { 0.1 } else { 3e-3 } * (self.peak)();
         let strength = (3.0 * self.noise().unwrap_or(0.0)).max(floor) / size;
         let strength = if strength > 0.0 { strength } else { 1.0 };
@@ -136,21 +137,16 @@ impl Sensitivity<'_> {
         for repeat in 0..repeats as u64 {
             let mut data = self.data.clone();
             data.values_mut().fill(0.0);
-            // Not the streams that simulated noise takes from small seeds.
+            // The seed is scrambled, so that this noise is independent of any simulated in the data.
             add_noise(&mut data, noise, (!seed).wrapping_mul(0x9e37_79b9).wrapping_add(repeat))?;
             for (datum, &fit) in data.values_mut().iter_mut().zip(fitted.values()) {
-                *datum = fit
-                    + *datum
-                        * if is_counted {
-                            (f64::from(fit.max(0.0)) / level).sqrt() as f32
-                        } else {
-                            1.0
-                        };
+                let variance = if is_counted { f64::from(fit.max(0.0)) / level } else { 1.0 };
+                *datum = fit + *datum * variance.sqrt() as f32;
             }
             for ([mean, squares], &value) in moments.iter_mut().zip(self.result(&data)?.values()) {
-                let surprise = f64::from(value) - *mean;
-                *mean += surprise / (repeat + 1) as f64;
-                *squares += surprise * (f64::from(value) - *mean);
+                let deviation = f64::from(value) - *mean;
+                *mean += deviation / (repeat + 1) as f64;
+                *squares += deviation * (f64::from(value) - *mean);
             }
         }
         let deviations = moments.iter().map(|[_, squares]| (squares / (repeats - 1) as f64).sqrt());

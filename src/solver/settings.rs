@@ -1,9 +1,11 @@
 //! What a user can choose about a run.
 
 use super::given::Given;
-use super::{Alpha, Filter, Method, Noise, NoiseModel, Penalty, StopRule};
+use crate::base::{Alpha, Filter, Method, Noise, NoiseModel, Penalty, StopRule};
 use crate::base::{Array, Error, Real, Result, setters};
+use std::panic::RefUnwindSafe;
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::Duration;
 
 /// How to solve. Whatever is left unset is chosen from the data.
@@ -44,6 +46,15 @@ pub struct Settings {
     pub(crate) truth: Option<Given>,
     pub(crate) keep_residual: Option<bool>,
     pub(crate) checkpoint: Option<(PathBuf, Duration)>,
+    /// Replaces the proximal step of a penalty that takes no differences, such as `l1`.
+    pub(crate) denoiser: Option<Arc<dyn Denoiser>>,
+}
+
+/// A prior `R` that is known only by its proximal step.
+pub trait Denoiser: std::fmt::Debug + Send + Sync + RefUnwindSafe {
+    /// Replaces `image`, of shape `[planes, height, width]` and in the units of the result, by the
+    /// `v` that minimises `weight × R(v) + ½‖v − image‖²`.
+    fn denoise(&self, image: &mut [f32], shape: [usize; 3], weight: f64) -> Result<()>;
 }
 
 type Cut<'a> = &'a dyn Fn(&Array) -> Result<Array>;
@@ -70,8 +81,8 @@ impl Settings {
         Self { checkpoint: Some((path.into(), every)), ..self }
     }
 
-    /// What a checkpoint must have been made with. Only options that are set count, so that a new
-    /// one leaves stored checkpoints valid.
+    /// A hash of the settings and the data, which a checkpoint must match. Only options that are
+    /// set count, so that adding an option leaves stored checkpoints valid.
     pub(crate) fn fingerprint<T: Real>(&self, data: &Array<T>) -> u64 {
         macro_rules! those_set {
             ($($name:ident),*; $($passed_over:ident),*) => {{
@@ -82,18 +93,29 @@ impl Settings {
         let set = those_set!(
             method, relax, subsets, filter, min, max, penalty, alpha, iterations, max_iterations,
             stop, tolerance, noise, noise_model, background, tau, seed;
-            start, support, mask, weights, prior, truth, keep_residual, checkpoint
+            start, support, mask, weights, prior, truth, keep_residual, checkpoint, denoiser
         );
         let plain: String = set.into_iter().flatten().collect();
         let given = self.arrays().flat_map(|array| (0..array.len()).map(|index| array.at(index)));
         let numbers = given.chain(data.values().iter().map(|&value| value.into()));
         let words = numbers.map(|number| (number.to_bits() ^ (number.to_bits() >> 32)) as u32);
-        super::snapshot::fingerprint(plain.bytes().map(u32::from).chain(words))
+        // FNV-1a, because the standard library's hash may change from build to build.
+        let mix = |hash: u64, word: u32| (hash ^ u64::from(word)).wrapping_mul(0x100_0000_01b3);
+        plain.bytes().map(u32::from).chain(words).fold(0xcbf2_9ce4_8422_2325, mix)
     }
 
     fn arrays(&self) -> impl Iterator<Item = &Given> {
         let Self { mask, weights, start, support, prior, truth, .. } = self;
         [mask, weights, start, support, prior, truth].into_iter().flatten()
+    }
+
+    /// The lower and the upper bound, which are infinite unless they are set.
+    pub(crate) fn bounds(&self) -> [f64; 2] {
+        [self.min.unwrap_or(f64::NEG_INFINITY), self.max.unwrap_or(f64::INFINITY)]
+    }
+
+    pub(crate) fn is_bounded(&self) -> bool {
+        self.bounds().into_iter().any(f64::is_finite)
     }
 
     pub(crate) fn leaves_data_out(&self) -> bool {
@@ -124,7 +146,7 @@ impl Settings {
         matches!(self.noise, Some(Noise::Percent(_)))
     }
 
-    /// The same for a part of data whose greatest magnitude is `peak`.
+    /// Turns a noise in percent into a number, from the `peak` of the whole data, for use on a part.
     pub(crate) fn for_part(self, peak: f64) -> Self {
         Self { noise: self.noise.and_then(|noise| noise.sigma(&[peak])).map(Noise::Sigma), ..self }
     }
@@ -142,8 +164,7 @@ impl Settings {
             support: cut(&self.support, of_result)?,
             prior: cut(&self.prior, of_result)?,
             truth: cut(&self.truth, of_result)?,
-            checkpoint: self.checkpoint.clone(),
-            ..*self
+            ..self.clone()
         })
     }
 
@@ -155,8 +176,7 @@ impl Settings {
             support: None,
             prior: None,
             truth: None,
-            checkpoint: self.checkpoint.clone(),
-            ..*self
+            ..self.clone()
         }
     }
 

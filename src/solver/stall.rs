@@ -1,11 +1,14 @@
 //! The test of the discrepancy rule, with its watch for a target that cannot be reached.
 
+use super::description::Description;
 use super::gauges::Reading;
+use super::job::Job;
 use super::lookahead::{Rule, SLACK, Terms, is_below};
-use super::stopping::SHORTEST_TREND;
-use super::{Job, Method, Recipe};
 use crate::backend::formula::Value;
 use crate::backend::journal::Recall;
+
+/// Fewer iterations than this say too little about a trend.
+pub(super) const SHORTEST_TREND: usize = 3;
 
 /// Notices that the residual has levelled off above its target.
 pub(super) struct Stall {
@@ -13,34 +16,29 @@ pub(super) struct Stall {
     /// The power of the iteration count that measures how much regularisation has been undone:
     /// `k` steps of conjugate gradients go about as far as `k²` fixed ones.
     order: f64,
-    /// The first iteration at which it may be noticed.
+    /// The first iteration at which a stall may be declared.
     earliest: usize,
     /// The pace towards zero below which the residual counts as level.
     level: f64,
 }
 
 impl Stall {
-    /// Paces, as [`pace`] defines them. Below this, the run is getting nowhere.
+    /// A [`pace`] towards the target below this is a stall, unless it is still rising.
     const STANDSTILL: f32 = 0.1;
-    /// The residual has levelled off if its pace towards zero is below this, and its pace towards
-    /// the target is modest and has fallen to the given share of what it was.
+    /// It is also a stall if the pace towards zero is below `LEVEL`, and the pace towards the
+    /// target is below both `MODEST` and `FALLEN` times what it was.
     const LEVEL: f64 = 0.35;
-    /// The first of those for a scan, whose signal is fitted at a pace above 1 to the end.
+    /// `LEVEL` for a scan, which keeps a pace above 1 for as long as it is fitting signal.
     const LEVEL_AFTER_DOMINANT_MODES: f64 = 0.6;
     const MODEST: f32 = 1.2;
     const FALLEN: f32 = 0.7;
-    /// The iterations that a method is given if its residual may rise on its way down.
-    const GRACE: usize = 29;
 
-    pub fn new(job: &dyn Job, recipe: &Recipe, target: f64) -> Self {
-        let order = if recipe.method.is_krylov() { 2.0 } else { 1.0 };
+    pub fn new(job: &dyn Job, method: &Description, target: f64) -> Self {
+        let order = if method.is_krylov { 2.0 } else { 1.0 };
         let level =
             if job.has_dominant_modes() { Self::LEVEL_AFTER_DOMINANT_MODES } else { Self::LEVEL };
-        let earliest = match recipe.method {
-            _ if !job.is_imaging() => usize::MAX,
-            Method::Admm | Method::PrimalDual => Self::GRACE,
-            _ => 0,
-        };
+        // A matrix may have gaps in its spectrum, at which the residual rests and then falls again.
+        let earliest = if job.is_imaging() { method.stall_grace } else { usize::MAX };
         Self { target, order, level, earliest }
     }
 
@@ -51,7 +49,7 @@ impl Stall {
         Self::holds(history[now], earlier.map(|iteration| history[iteration]), terms, 0.0) > 0.0
     }
 
-    /// For a step of the batch that follows `history`.
+    /// What a device's test needs for one step of the batch that follows `history`.
     pub fn terms(&self, history: &[f64], step: usize) -> Terms {
         let (earlier, terms) = self.at(history.len() + step);
         let recall = |iteration: usize| match history.get(iteration) {

@@ -1,19 +1,15 @@
 //! The rules that end an iteration.
 
-use super::driver::{Driver, Halt};
+use super::driver::{Batch, Driver, Halt, Test};
 use super::gauges::{Reading, Wanted};
-use super::lookahead::{Calm, Count, Rule, SLACK, is_below, previous};
-use super::stall::Stall;
-use super::{Curve, CurvePoint, Stop, StopRule};
-use crate::backend::Backend;
-use crate::backend::formula::Value;
+use super::lookahead::{Score, Tolerance, previous};
+use super::stall::{SHORTEST_TREND, Stall};
+use super::summary::Stop;
 use crate::backend::journal::Recall;
+use crate::base::{Curve, CurvePoint, StopRule};
 
 /// The relative change in an iteration below which a solve has settled.
 pub(super) const DEFAULT_TOLERANCE: f64 = 1e-5;
-
-/// Fewer iterations than this say too little about a trend.
-pub(super) const SHORTEST_TREND: usize = 3;
 
 pub(super) fn wanted_by(rule: StopRule) -> Wanted {
     Wanted {
@@ -25,31 +21,25 @@ pub(super) fn wanted_by(rule: StopRule) -> Wanted {
 }
 
 /// Iterates until the recipe's rule or count says to stop.
-pub(super) fn iterate<B: Backend>(
-    driver: &mut Driver<B>,
-    curve: &mut Option<Curve>,
-) -> Result<Stop, Halt> {
-    let recipe = driver.problem.recipe;
+pub(super) fn iterate(driver: &mut Driver, curve: &mut Option<Curve>) -> Result<Stop, Halt> {
+    let recipe = driver.recipe;
     let stop = match recipe.stop {
         _ if recipe.settings.iterations.is_some() => {
             for done in 0..recipe.limit {
-                driver.run_ahead::<Count>(recipe.limit - done, Default::default(), |_| {
-                    Count::TERMS
-                })?;
-                driver.step(Wanted::default())?;
+                driver.step_unwatched(recipe.limit - done)?;
             }
             Stop::Iterations
         }
         StopRule::Change => {
             let tolerance = recipe.settings.tolerance.unwrap_or(DEFAULT_TOLERANCE);
-            let settled = driver.settle(recipe.limit, Calm::Change(tolerance))?;
+            let settled = driver.settle(recipe.limit, Tolerance::Relative(tolerance))?;
             if settled { Stop::Change } else { Stop::MaxIterations }
         }
         StopRule::Discrepancy => to_discrepancy(driver)?,
         rule => to_least_score(driver, rule, curve.insert(Curve::over_iterations(rule)))?,
     };
     // A penalty may rightly raise the residual above that of the start.
-    let growing = driver.alpha() == 0.0 && is_growing(&driver.history);
+    let growing = driver.log.alpha == 0.0 && is_growing(&driver.log.history);
     Ok(if growing { Stop::Diverged } else { stop })
 }
 
@@ -59,12 +49,12 @@ fn is_growing(history: &[Reading]) -> bool {
         && trend[SHORTEST_TREND].residual > 1.5 * history[0].residual.max(1e-4)
 }
 
-fn to_discrepancy<B: Backend>(driver: &mut Driver<B>) -> Result<Stop, Halt> {
-    let (recipe, scales) = (driver.problem.recipe, driver.problem.scales);
-    let stall = Stall::new(driver.problem.job, recipe, scales.tau * scales.noise);
-    driver.goal.1 = Some(stall.target);
-    let mut residuals = Vec::with_capacity(driver.history.capacity());
-    residuals.push(driver.history[0].residual);
+fn to_discrepancy(driver: &mut Driver) -> Result<Stop, Halt> {
+    let (recipe, scales) = (driver.recipe, driver.scales);
+    let stall = Stall::new(driver.job, recipe.method.description(), scales.tau * scales.noise);
+    driver.log.target = Some(stall.target);
+    let mut residuals = Vec::with_capacity(driver.log.history.capacity());
+    residuals.push(driver.log.history[0].residual);
     loop {
         if residuals[residuals.len() - 1] <= stall.target {
             return Ok(Stop::Discrepancy);
@@ -73,50 +63,42 @@ fn to_discrepancy<B: Backend>(driver: &mut Driver<B>) -> Result<Stop, Halt> {
         } else if residuals.len() > recipe.limit {
             return Ok(Stop::MaxIterations);
         }
-        let most = recipe.limit - (residuals.len() - 1);
-        driver
-            .run_ahead::<Stall>(most, Default::default(), |step| stall.terms(&residuals, step))?;
-        residuals.push(driver.step(Wanted::default())?.residual);
+        let (most, wanted) = (recipe.limit - (residuals.len() - 1), Wanted::default());
+        let terms = &|step| stall.terms(&residuals, step);
+        let reading =
+            driver.step(Batch { test: Test::Stall, most, wanted, keeps: false, terms })?;
+        residuals.push(reading.residual);
     }
 }
 
 /// Goes on until the score has clearly passed a minimum, and returns to the iterate that had it.
-fn to_least_score<B: Backend>(
-    driver: &mut Driver<B>,
-    rule: StopRule,
-    curve: &mut Curve,
-) -> Result<Stop, Halt> {
-    let (problem, units) = (driver.problem, driver.units);
+fn to_least_score(driver: &mut Driver, rule: StopRule, curve: &mut Curve) -> Result<Stop, Halt> {
+    let (limit, units) = (driver.recipe.limit, driver.scales.units);
     let (mut best, mut highest) = (None::<(usize, f64)>, 0.0);
     let kind = [StopRule::Whiteness, StopRule::Gcv].map(|kind| f64::from(rule == kind));
-    let unit = match rule {
-        StopRule::Whiteness => 1.0,
-        StopRule::Gcv => units.residual.powi(2),
-        _ => 2.0 * units.residual * units.x * units.x,
+    let (stop, unit) = match rule {
+        StopRule::Whiteness => (Stop::Whiteness, 1.0),
+        StopRule::Gcv => (Stop::Gcv, units.residual.powi(2)),
+        _ => (Stop::Lcurve, 2.0 * units.residual * units.x * units.x),
     };
+    // The iteration at which a minimum is accepted, if no lower score has come.
     let end = |at: usize| at + SHORTEST_TREND.max(at / 3);
-    for iteration in 1..=problem.recipe.limit {
+    for iteration in 1..=limit {
+        // A device runs ahead while the scores go on improving, or go on failing to. `bar` is the
+        // score that each must beat.
         let improves = best.map_or(rule != StopRule::Lcurve, |(at, _)| at + 1 == iteration);
-        let last = best
-            .filter(|_| !improves)
-            .map_or(usize::MAX, |(at, _)| end(at))
-            .min(problem.recipe.limit);
+        let last = best.filter(|_| !improves).map_or(usize::MAX, |(at, _)| end(at)).min(limit);
         let bar = |step| match best {
             Some((_, least)) if improves => previous(step, least),
             Some((_, least)) => [Recall::Known(least); 2],
             None => previous(step, if improves { f64::INFINITY } else { highest }),
         };
-        let terms = |step| (bar(step), [kind[0], kind[1], f64::from(improves), 0.0, 0.0, 0.0]);
-        driver.run_ahead::<Score>(last + 1 - iteration, (wanted_by(rule), improves), terms)?;
-        let reading = driver.step(wanted_by(rule))?;
-        let score = Score::of(&reading, kind);
-        curve.points.push(CurvePoint::new(
-            iteration as f64,
-            unit * score,
-            &reading,
-            &units,
-            units.x * units.x,
-        ));
+        let terms = &|step| (bar(step), [kind[0], kind[1], f64::from(improves), 0.0, 0.0, 0.0]);
+        let (most, wanted) = (last + 1 - iteration, wanted_by(rule));
+        let reading =
+            driver.step(Batch { test: Test::Score, most, wanted, keeps: improves, terms })?;
+        let (score, at) = (Score::of(&reading, kind), iteration as f64);
+        curve.points.push(CurvePoint::new(at, unit * score, &reading, &units, units.x * units.x));
         // From a blank start the L-curve's score first rises; a minimum counts only after a fall.
         highest = f64::max(highest, score);
         let fallen = score < highest || rule != StopRule::Lcurve;
@@ -125,39 +107,12 @@ fn to_least_score<B: Backend>(
             driver.keep_iterate()?;
         }
         if let Some((at, _)) = best.filter(|(at, _)| iteration >= end(*at)) {
-            driver.return_to_kept();
-            driver.discarded += iteration - at;
-            driver.history.truncate(at + 1);
+            driver.stepper.return_to_kept();
+            driver.log.discarded += iteration - at;
+            driver.log.history.truncate(at + 1);
             curve.chosen = Some(at as f64);
-            return Ok(match rule {
-                StopRule::Whiteness => Stop::Whiteness,
-                StopRule::Gcv => Stop::Gcv,
-                _ => Stop::Lcurve,
-            });
+            return Ok(stop);
         }
     }
     Ok(Stop::MaxIterations)
-}
-
-/// The score of a rule that looks for a minimum. Its terms say which.
-struct Score;
-
-impl Score {
-    fn of<V: Value>(reading: &Reading<V>, [is_whiteness, is_gcv]: [V; 2]) -> V {
-        let other = is_gcv.if_above(V::zero(), reading.gcv, reading.residual * reading.penalty);
-        is_whiteness.if_above(V::zero(), reading.whiteness, other)
-    }
-}
-
-/// A batch ends when the scores cease to improve, or begin to.
-impl Rule for Score {
-    fn judge<V: Value>(now: &Reading<V>, [bar, _]: [V; 2], [a, b, improves, ..]: [V; 6]) -> (V, V) {
-        let (score, slack) = (Self::of(now, [a, b]), V::constant(SLACK));
-        let goes_on = improves.if_above(
-            V::zero(),
-            is_below(slack * score, bar),
-            is_below(slack * bar, score),
-        );
-        (score, V::constant(1.0) - goes_on)
-    }
 }

@@ -1,10 +1,10 @@
 //! What a run reports while it works, and when it ends.
 
+use super::calibration::Calibration;
 use super::gauges::Reading;
-use super::prepare::Units;
-use super::{Alpha, Calibration, Curve, CurvePoint, Method, NoiseModel, Penalty};
+use super::scales::Units;
 use crate::backend::GpuTraffic;
-use crate::base::{Array, Finding, named};
+use crate::base::{Alpha, Array, Curve, CurvePoint, Finding, Method, NoiseModel, Penalty, named};
 use crate::device::DeviceInfo;
 
 named! {
@@ -122,6 +122,42 @@ pub struct Summary {
     pub(crate) calibration: Calibration,
     /// How much of a larger job this is, in any unit that its other parts share.
     pub(crate) data: usize,
+}
+
+impl Summary {
+    /// With nothing run and nothing known.
+    pub(super) fn blank(method: Method, device: DeviceInfo) -> Self {
+        Self {
+            device,
+            method,
+            penalty: Penalty::None,
+            alpha: None,
+            alpha_rule: None,
+            rank: None,
+            condition: None,
+            min: None,
+            max: None,
+            noise_model: NoiseModel::Gaussian,
+            relax: None,
+            step: None,
+            iterations: 0,
+            extra_iterations: 0,
+            stop: Stop::Direct,
+            noise: f64::NAN,
+            noise_estimated: true,
+            tau: f64::NAN,
+            residual_rms: f64::NAN,
+            residual_history: Vec::new(),
+            error_history: Vec::new(),
+            curve: None,
+            solve_seconds: 0.0,
+            gpu: None,
+            warnings: Vec::new(),
+            findings: Vec::new(),
+            calibration: Calibration::default(),
+            data: 0,
+        }
+    }
 }
 
 /// A result, and how it was reached.

@@ -1,6 +1,13 @@
 //! Solving with an operator that a user brings.
 
-use super::{Job, Observer, Part, Progress, Recipe, Run, Settings, Shape, Solution, noise};
+use super::driver::Observer;
+use super::job::Job;
+use super::noise;
+use super::outcome::Part;
+use super::recipe::{Recipe, Shape};
+use super::run::Run;
+use super::settings::Settings;
+use super::summary::{Progress, Solution};
 use crate::backend::Backend;
 use crate::backend::cpu::Cpu;
 use crate::backend::cpu::simd::Isa;
@@ -56,20 +63,20 @@ pub fn solve_with<T: Real>(
     settings: &Settings,
     mut observer: impl FnMut(&Progress) -> ControlFlow<()> + Send,
 ) -> Result<Solution<T>> {
-    fn same<A: Real, B: Real>(Solution { x, residual, summary }: Solution<A>) -> Solution<B> {
+    fn cast<A: Real, B: Real>(Solution { x, residual, summary }: Solution<A>) -> Solution<B> {
         Solution { x: x.cast(), residual: residual.as_ref().map(Array::cast), summary }
     }
     if T::IS_DOUBLE {
-        solve_doubles(&Same(operator), &data.cast(), settings, &mut observer).map(same)
+        solve_doubles(&Cast(operator), &data.cast(), settings, &mut observer).map(cast)
     } else {
-        solve_singles(&Same(operator), &data.cast(), settings, &mut observer).map(same)
+        solve_singles(&Cast(operator), &data.cast(), settings, &mut observer).map(cast)
     }
 }
 
-/// An operator whose type of number is known to be the one that is asked for.
-struct Same<'a, T>(&'a dyn Operator<T>);
+/// Presents an `Operator<T>` as an `Operator<U>`, where `T` and `U` are known to be the same type.
+struct Cast<'a, T>(&'a dyn Operator<T>);
 
-impl<T: Real, U: Real> Operator<U> for Same<'_, T> {
+impl<T: Real, U: Real> Operator<U> for Cast<'_, T> {
     fn shape(&self) -> [usize; 2] {
         self.0.shape()
     }

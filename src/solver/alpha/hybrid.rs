@@ -2,12 +2,9 @@
 //! matrix of `k` columns, on which the discrepancy rule costs nothing. The steps go on until its
 //! answer settles. The basis is not stored; LSQR is run again with that weight.
 
-use super::Path;
-use crate::backend::Backend;
-use crate::solver::CurvePoint;
-use crate::solver::driver::Halt;
-use crate::solver::gauges::Wanted;
-use crate::solver::lookahead::Count;
+use super::search::Search;
+use crate::base::CurvePoint;
+use crate::solver::driver::{Driver, Halt};
 
 /// The relative change in the weight below which it has settled.
 const SETTLED: f64 = 2e-3;
@@ -50,38 +47,30 @@ fn discrepancy(entries: &[[f64; 2]], misfit: f64, least: f64) -> Option<f64> {
     })
 }
 
-pub(super) fn search<B: Backend>(path: &mut Path<B>) -> Result<f64, Halt> {
-    let (problem, units) = (path.driver.problem, path.driver.units);
-    let misfit = problem.scales.count as f64 * (problem.scales.tau * problem.scales.noise).powi(2);
-    path.driver.set_alpha(0.0)?;
-    let mut entries = vec![path.driver.history[0].coefficients.map(f64::sqrt)];
-    let (mut latest, mut calm) = (None::<f64>, 0);
-    let least = if problem.job.is_imaging() { 1e-10 } else { 1e-22 };
-    let limit = problem.recipe.max_iterations();
-    for done in 0..if entries[0][1].powi(2) > misfit { limit } else { 0 } {
-        // Steps past the answer do no harm, since the run starts again.
-        path.driver.run_ahead::<Count>(limit - done, Default::default(), |_| Count::TERMS)?;
-        let reading = path.driver.step(Wanted::default())?;
+pub(super) fn find(search: &mut Search) -> Result<f64, Halt> {
+    let Driver { job, recipe, scales, .. } = *search.driver;
+    let (misfit, units) = (scales.count as f64 * (scales.tau * scales.noise).powi(2), scales.units);
+    search.driver.set_alpha(0.0)?;
+    let mut entries = vec![search.driver.log.history[0].coefficients.map(f64::sqrt)];
+    let (mut latest, mut settled_steps) = (None::<f64>, 0);
+    let least = if job.is_imaging() { 1e-10 } else { 1e-22 };
+    let limit = if entries[0][1].powi(2) > misfit { recipe.max_iterations() } else { 0 };
+    for done in 0..limit {
+        // A device may run past the answer, which does no harm, since the run starts again.
+        let reading = search.driver.step_unwatched(limit - done)?;
         entries.push(reading.coefficients.map(f64::sqrt));
         let Some(alpha) = discrepancy(&entries, misfit, least) else { continue };
-        let point = CurvePoint::new(
-            alpha * units.alpha,
-            (entries.len() - 1) as f64,
-            &reading,
-            &units,
-            f64::NAN,
-        );
-        path.curve.points.push(CurvePoint { error_rms: None, ..point });
-        calm = if latest.replace(alpha).is_some_and(|old| (alpha / old - 1.0).abs() < SETTLED) {
-            calm + 1
-        } else {
-            0
-        };
-        if calm == 3 {
-            path.curve.score = "iteration at which it was chosen";
-            path.driver.start_again(alpha)?;
+        let iteration = (done + 1) as f64;
+        let point = CurvePoint::new(alpha * units.alpha, iteration, &reading, &units, f64::NAN);
+        search.curve.points.push(CurvePoint { error_rms: None, ..point });
+        let is_settled =
+            latest.replace(alpha).is_some_and(|old| (alpha / old - 1.0).abs() < SETTLED);
+        settled_steps = if is_settled { settled_steps + 1 } else { 0 };
+        if settled_steps == 3 {
+            search.curve.score = "iteration at which it was chosen";
+            search.driver.start_again(alpha)?;
             return Ok(alpha);
         }
     }
-    Err(path.no_answer("no weight puts the residual at the noise level"))
+    Err(search.no_answer("no weight puts the residual at the noise level"))
 }

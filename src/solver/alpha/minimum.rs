@@ -1,9 +1,7 @@
 //! Rules that take the weight at which a score is least.
 
-use super::{Effort, Path};
-use crate::backend::Backend;
-use crate::backend::formula::{copy, difference, norm_squared};
-use crate::solver::Alpha;
+use super::search::{Effort, Search};
+use crate::base::Alpha;
 use crate::solver::driver::Halt;
 use crate::solver::gauges::Reading;
 
@@ -21,27 +19,27 @@ fn vertex([before, middle, after]: [f64; 3]) -> f64 {
 }
 
 /// Whiteness and GCV: walks downhill from `top` until the score rises again.
-pub(super) fn descend<B: Backend>(path: &mut Path<B>, top: f64) -> Result<f64, Halt> {
-    let (rule, unit) = (path.rule, path.driver.units.residual.powi(2));
+pub(super) fn descend(search: &mut Search, top: f64) -> Result<f64, Halt> {
+    let (rule, unit) = (search.rule, search.driver.scales.units.residual.powi(2));
     let score =
         |reading: &Reading| if rule == Alpha::Gcv { reading.gcv * unit } else { reading.whiteness };
-    let visit = |path: &mut Path<B>, alpha: f64| {
-        Ok::<_, Halt>((alpha, score(&path.visit(alpha, Effort::Trial, score)?).ln()))
+    let visit = |search: &mut Search, alpha: f64| {
+        Ok::<_, Halt>((alpha, score(&search.visit(alpha, Effort::Trial, &score)?).ln()))
     };
 
-    let (mut behind, mut best) = (visit(path, top)?, visit(path, top / STEP)?);
+    let (mut behind, mut best) = (visit(search, top)?, visit(search, top / STEP)?);
     if best.1 > behind.1 {
         std::mem::swap(&mut behind, &mut best);
     }
     let step = best.0 / behind.0;
-    while path.reaches(best.0 * step) && best.1.is_finite() {
-        let next = visit(path, best.0 * step)?;
+    while search.reaches(best.0 * step) && best.1.is_finite() {
+        let next = visit(search, best.0 * step)?;
         if next.1 > best.1 {
             return Ok(best.0 * step.powf(vertex([behind.1, best.1, next.1])));
         }
         (behind, best) = (best, next);
     }
-    Err(path.no_answer("its score has no minimum there"))
+    Err(search.no_answer("its score has no minimum there"))
 }
 
 /// The least of the scores that are lower than both their neighbours, as a weight.
@@ -52,19 +50,19 @@ fn deepest_dip(weights: &[f64], scores: &[f64]) -> Option<f64> {
     Some(alpha * STEP.powf(-vertex(*scores)))
 }
 
-fn sweep_weights<B: Backend>(path: &Path<B>) -> Vec<f64> {
-    let sweep = if path.driver.problem.job.is_imaging() { SWEEP } else { MATRIX_SWEEP };
-    sweep.rev().map(|power| path.guess * STEP.powi(power)).collect()
+fn sweep_weights(search: &Search) -> Vec<f64> {
+    let sweep = if search.driver.job.is_imaging() { SWEEP } else { MATRIX_SWEEP };
+    sweep.rev().map(|power| search.guess * STEP.powi(power)).collect()
 }
 
 /// The L-curve: the greatest curvature of `(ln ‖r‖², ln R)`.
-pub(super) fn sharpest_corner<B: Backend>(path: &mut Path<B>) -> Result<f64, Halt> {
+pub(super) fn sharpest_corner(search: &mut Search) -> Result<f64, Halt> {
     /// Points closer than this on the logarithmic axes differ by little more than solver error.
     const SHORTEST_SIDE: f64 = 0.01;
-    let weights = sweep_weights(path);
+    let weights = sweep_weights(search);
     let mut points = Vec::new();
     for &alpha in &weights {
-        let reading = path.visit(alpha, Effort::Trial, |_| f64::NAN)?;
+        let reading = search.visit(alpha, Effort::Trial, &|_| f64::NAN)?;
         points.push([2.0 * reading.residual.ln(), reading.penalty.ln()]);
     }
     let curvature = |[a, b, c]: &[[f64; 2]; 3]| {
@@ -75,34 +73,26 @@ pub(super) fn sharpest_corner<B: Backend>(path: &mut Path<B>) -> Result<f64, Hal
         2.0 * turn / (side(a, b) * side(b, c) * side(a, c))
     };
     let curvatures: Vec<_> = points.array_windows().map(curvature).collect();
-    path.curve.points[1..]
+    search.curve.points[1..]
         .iter_mut()
         .zip(&curvatures)
         .for_each(|(point, &curvature)| point.score = curvature);
     // A bend the other way is no corner.
     let scores: Vec<_> = curvatures.iter().map(|curvature| -curvature.max(0.0)).collect();
-    deepest_dip(&weights[1..], &scores).ok_or_else(|| path.no_answer("the curve has no corner"))
+    deepest_dip(&weights[1..], &scores).ok_or_else(|| search.no_answer("the curve has no corner"))
 }
 
 /// Quasi-optimality: the least change of the solution from one weight to the next.
-pub(super) fn least_change<B: Backend>(path: &mut Path<B>) -> Result<f64, Halt> {
-    let (problem, weights) = (path.driver.problem, sweep_weights(path));
-    let (mut previous, mut change, mut size) =
-        (problem.unknowns()?, problem.unknowns()?, problem.backend.scalar(0.0)?);
-    let mut scores = Vec::new();
+pub(super) fn least_change(search: &mut Search) -> Result<f64, Halt> {
+    let (weights, mut scores) = (sweep_weights(search), Vec::new());
     for (index, &alpha) in weights.iter().enumerate() {
-        path.visit(alpha, Effort::Trial, |_| f64::NAN)?;
-        let x = &path.driver.state().x;
-        difference(problem.backend, x, &previous, &mut change);
-        norm_squared(problem.backend, &change, &mut size);
-        copy(problem.backend, x, &mut previous);
-        if index > 0 {
-            let moved = problem.backend.read([&size])?[0].sqrt();
-            path.curve.points[index].score = moved * path.driver.units.x;
+        search.visit(alpha, Effort::Trial, &|_| f64::NAN)?;
+        if let Some(moved) = search.driver.stepper.distance_moved()? {
+            search.curve.points[index].score = moved * search.driver.scales.units.x;
             scores.push(moved.ln());
         }
     }
     // A change belongs midway between its two weights.
     let found = deepest_dip(&weights[1..], &scores).map(|alpha| alpha * STEP.sqrt());
-    found.ok_or_else(|| path.no_answer("the change of the solution has no minimum there"))
+    found.ok_or_else(|| search.no_answer("the change of the solution has no minimum there"))
 }

@@ -1,10 +1,7 @@
 //! Rules that solve an equation for the weight: discrepancy, the model function, and balancing.
 
-use super::{Effort, Path};
-use crate::backend::Backend;
-use crate::backend::formula::norm_squared;
-use crate::base::Float;
-use crate::solver::Alpha;
+use super::search::{Effort, Search};
+use crate::base::Alpha;
 use crate::solver::driver::Halt;
 use crate::solver::gauges::Reading;
 
@@ -17,32 +14,27 @@ const TOLERANCE: f64 = 5e-4;
 /// `ln α`, and the logarithm of the ratio of the equation's sides, which rises through the root.
 type Trial = (f64, f64);
 
-pub(super) fn search<B: Backend>(path: &mut Path<B>) -> Result<f64, Halt> {
-    let (rule, problem) = (path.rule, path.driver.problem);
-    let half_misfit = |rms: f64| 0.5 * problem.scales.count as f64 * rms * rms;
-    let target = problem.scales.tau * problem.scales.noise;
+pub(super) fn find(search: &mut Search) -> Result<f64, Halt> {
+    let (rule, scales) = (search.rule, search.driver.scales);
+    let half_misfit = |rms: f64| 0.5 * scales.count as f64 * rms * rms;
+    let target = scales.tau * scales.noise;
     let ratio = |alpha: f64, reading: &Reading| match rule {
         Alpha::Balancing(gamma) => gamma * alpha * reading.penalty / half_misfit(reading.residual),
         _ => reading.residual / target,
     };
-    let mut size = problem.backend.scalar(0.0)?;
-    norm_squared(problem.backend, &path.driver.state().data, &mut size);
-    let ceiling = 0.5 * problem.backend.read([&size])?[0];
+    let ceiling = 0.5 * search.driver.stepper.data_norm_squared()?;
 
-    let sharpness = if B::Real::IS_DOUBLE { 1e-3 } else { 1.0 };
-    let (mut at, mut last) = (path.guess.ln(), None::<Trial>);
+    let sharpness = if scales.is_double { 1e-3 } else { 1.0 };
+    let (mut at, mut last) = (search.guess.ln(), None::<Trial>);
     let mut bracket = [f64::NEG_INFINITY, f64::INFINITY];
     for _ in 0..MOST_TRIALS {
         let alpha = at.exp();
-        if !path.reaches(alpha) {
+        if !search.reaches(alpha) {
             break;
         }
-        let effort = if last.is_some_and(|(_, gap)| gap.abs() < 0.02) {
-            Effort::Full
-        } else {
-            Effort::Trial
-        };
-        let reading = path.visit(alpha, effort, |reading| ratio(alpha, reading))?;
+        let is_close = last.is_some_and(|(_, gap)| gap.abs() < 0.02);
+        let effort = if is_close { Effort::Full } else { Effort::Trial };
+        let reading = search.visit(alpha, effort, &|reading| ratio(alpha, reading))?;
         let gap = ratio(alpha, &reading).ln();
         bracket[usize::from(gap > 0.0)] = at;
         if gap.abs() < sharpness * TOLERANCE || bracket[1] - bracket[0] < sharpness * 1e-3 {
@@ -53,14 +45,10 @@ pub(super) fn search<B: Backend>(path: &mut Path<B>) -> Result<f64, Halt> {
         let by_secant = by_secant.map(|slope| at - gap / slope);
         let own = match rule {
             Alpha::Balancing(_) => Some(at - gap),
-            Alpha::ModelFunction => model_step(
-                alpha,
-                half_misfit(reading.residual),
-                reading.penalty,
-                ceiling,
-                half_misfit(target),
-            )
-            .map(f64::ln),
+            Alpha::ModelFunction => {
+                let [now, goal] = [reading.residual, target].map(half_misfit);
+                model_step(alpha, now, reading.penalty, ceiling, goal).map(f64::ln)
+            }
             _ => None,
         };
         // A rule's own step is kept for as long as it halves the gap.
@@ -74,7 +62,7 @@ pub(super) fn search<B: Backend>(path: &mut Path<B>) -> Result<f64, Halt> {
             .unwrap_or(0.5 * (bracket[0] + bracket[1]))
             .clamp(at - LONGEST_STEP, at + LONGEST_STEP);
     }
-    Err(path.no_answer(match (rule, last.is_some_and(|(_, gap)| gap > 0.0)) {
+    Err(search.no_answer(match (rule, last.is_some_and(|(_, gap)| gap > 0.0)) {
         (Alpha::Balancing(_), _) => "the data term and the penalty never balance",
         (_, true) => "the residual stays above the noise level",
         (_, false) => "the residual stays below the noise level",

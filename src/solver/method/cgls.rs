@@ -1,11 +1,23 @@
 //! Conjugate gradients for least squares (Hestenes and Stiefel, 1952).
 
 use super::least_squares::LeastSquares;
-use super::{Carried, Carry, Solver, vectors};
+use super::solver::{Carried, Carry, SetUp, Solver, vectors};
 use crate::backend::Backend;
 use crate::backend::formula::{copy, fill, formula, norm_squared};
-use crate::base::Result;
-use crate::solver::problem::{Problem, State};
+use crate::base::{Penalty, Result};
+use crate::solver::description::Description;
+use crate::solver::problem::{ScaledProblem, State};
+
+pub(super) const CGLS: Description = Description {
+    takes_penalty: Penalty::is_least_squares,
+    takes_bounds: false,
+    is_krylov: true,
+    ..Description::PLAIN
+};
+
+pub(super) fn set_up<B: Backend>(state: &State<B>) -> SetUp<B> {
+    Ok(Box::new(Cgls::new(state.problem, state.problem.job.has_dominant_modes())?))
+}
 
 pub(super) struct Cgls<B: Backend> {
     pub objective: LeastSquares<B>,
@@ -13,16 +25,16 @@ pub(super) struct Cgls<B: Backend> {
     gradient: B::Vector,
     /// `p`
     direction: B::Vector,
-    /// `‖s‖²`, of this iteration and the last in turn, and which is the newer.
+    /// `‖s‖²` of the last two iterations. They take turns, and `newer` is the index of the latest.
     gamma: [B::Vector; 2],
     newer: usize,
     /// `⟨p, s⟩`. It equals `‖s‖²` in exact arithmetic, and keeps the objective falling in `f32`.
     slope: B::Vector,
     /// `‖A p‖²`
     curvature: B::Vector,
-    least_slope: B::Vector,
+    rounding_floor: B::Vector,
     zero: B::Vector,
-    first_gradients: Option<FirstVectors<B>>,
+    reorthogonaliser: Option<Reorthogonaliser<B>>,
 }
 
 formula! {
@@ -33,7 +45,7 @@ formula! {
 }
 
 impl<B: Backend> Cgls<B> {
-    pub fn new(problem: &Problem<B>, reorthogonalise: bool) -> Result<Self> {
+    pub fn new(problem: &ScaledProblem<B>, reorthogonalise: bool) -> Result<Self> {
         let [gamma, last_gamma, slope, curvature, zero] = problem.scalars([0.0; 5])?;
         Ok(Self {
             objective: LeastSquares::new(problem)?,
@@ -43,34 +55,36 @@ impl<B: Backend> Cgls<B> {
             newer: 0,
             slope,
             curvature,
-            least_slope: problem.backend.scalar(problem.least_slope())?,
+            rounding_floor: problem.backend.scalar(problem.rounding_floor())?,
             zero,
-            first_gradients: reorthogonalise.then(|| FirstVectors::new(problem)).transpose()?,
+            reorthogonaliser: reorthogonalise
+                .then(|| Reorthogonaliser::new(problem))
+                .transpose()?,
         })
     }
 
     /// Makes the next step a steepest descent.
-    pub fn forget(&mut self, backend: &B) {
+    pub fn reset_direction(&mut self, backend: &B) {
         copy(backend, &self.zero, &mut self.gamma[self.newer]);
-        if let Some(first) = &mut self.first_gradients {
-            first.clear(backend);
+        if let Some(basis) = &mut self.reorthogonaliser {
+            basis.clear(backend);
         }
     }
 }
 
 impl<B: Backend> Solver<B> for Cgls<B> {
     fn restart(&mut self, state: &mut State<B>) -> Result<()> {
-        self.forget(state.problem.backend);
+        self.reset_direction(state.problem.backend);
         Ok(())
     }
 
     fn carry(&mut self, visit: Carry<B>) {
         visit(Carried::Count(&mut self.newer, 1));
         vectors(visit, self.gamma.iter_mut().chain([&mut self.direction]));
-        self.first_gradients.iter_mut().for_each(|first| first.carry(visit));
+        self.reorthogonaliser.iter_mut().for_each(|basis| basis.carry(visit));
     }
 
-    fn step(&mut self, state: &mut State<B>) {
+    fn step(&mut self, state: &mut State<B>) -> Result<()> {
         self.newer ^= 1;
         let Self { objective, gradient, direction, gamma: [even, odd], slope, curvature, .. } =
             self;
@@ -78,30 +92,23 @@ impl<B: Backend> Solver<B> for Cgls<B> {
         let backend = state.problem.backend;
         objective.downhill(state, gradient, slope);
 
-        match &mut self.first_gradients {
-            Some(first) => first.orthogonalise(backend, gradient, gamma),
+        match &mut self.reorthogonaliser {
+            Some(basis) => basis.orthogonalise(backend, gradient, gamma),
             None => norm_squared(backend, gradient, gamma),
         }
-        conjugate(
-            backend,
-            gamma,
-            last_gamma,
-            &self.least_slope,
-            &state.misfit,
-            gradient,
-            direction,
-            slope,
-        );
+        let floor = &self.rounding_floor;
+        conjugate(backend, gamma, last_gamma, floor, &state.misfit, gradient, direction, slope);
         objective.curvature(state, direction, curvature);
         objective.descend(state, direction, slope, curvature);
+        Ok(())
     }
 }
 
 /// The first vectors of a Krylov basis, against which later ones are kept orthogonal.
 ///
-/// They span the dominant singular vectors. Without this, rounding brings those back tenfold in
-/// each iteration of a scan, which costs iterations and makes devices disagree.
-pub(super) struct FirstVectors<B: Backend> {
+/// They span the dominant singular vectors. In a scan, rounding errors along those would grow
+/// tenfold in each iteration, which costs iterations and makes devices disagree.
+pub(super) struct Reorthogonaliser<B: Backend> {
     basis: Vec<B::Vector>,
     kept: usize,
     shares: [B::Vector; 4],
@@ -123,10 +130,10 @@ formula! {
     }
 }
 
-impl<B: Backend> FirstVectors<B> {
+impl<B: Backend> Reorthogonaliser<B> {
     const COUNT: usize = 8;
 
-    pub fn new(problem: &Problem<B>) -> Result<Self> {
+    pub fn new(problem: &ScaledProblem<B>) -> Result<Self> {
         // A basis that spanned every unknown would stop the method from refining its answer.
         let count = Self::COUNT * usize::from(problem.job.domain().len() > 8 * Self::COUNT);
         let basis = (0..count).map(|_| problem.unknowns()).collect::<Result<_>>()?;

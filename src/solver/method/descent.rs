@@ -1,15 +1,26 @@
 //! Gradient descent: with the fixed step `relax / ‖A‖²` (Landweber, 1951), or with the best step
 //! each time (Cauchy, 1847). Bounds are kept by projection.
 
-use super::Solver;
 use super::least_squares::LeastSquares;
 use super::metric::greatest_eigenvalue;
+use super::solver::{SetUp, Solver};
 use crate::backend::Backend;
 use crate::backend::formula::{add_scaled, copy, formula, norm_squared};
-use crate::base::Result;
-use crate::solver::problem::{Problem, State};
+use crate::base::{Penalty, Result};
+use crate::solver::description::Description;
+use crate::solver::problem::State;
 
-pub(super) struct Descent<B: Backend> {
+pub(super) const STEEPEST_DESCENT: Description =
+    Description { takes_penalty: Penalty::is_least_squares, ..Description::PLAIN };
+
+pub(super) const LANDWEBER: Description = Description {
+    relax: Some(|_| 1.0),
+    steps_by_norm: true,
+    keeps_planes_apart: true,
+    ..STEEPEST_DESCENT
+};
+
+struct Descent<B: Backend> {
     objective: LeastSquares<B>,
     gradient: B::Vector,
     slope: B::Vector,
@@ -29,55 +40,50 @@ formula! {
         step = relax.over(norm + penalty_norm);
     }
 
-    /// Drops the parts that push against a bound which already holds them.
+    /// Zeroes the gradient wherever it points out of a bound that `x` has reached.
     fn free_part(given [low, high] read [x] update [gradient]) {
         let (down, up) = (gradient.min(V::zero()), gradient.max(V::zero()));
         gradient = x.if_above(low, down, V::zero()) + high.if_above(x, up, V::zero());
     }
 }
 
-impl<B: Backend> Descent<B> {
-    /// With no relaxation, this is steepest descent.
-    pub fn new(problem: &Problem<B>, relax: Option<f64>) -> Result<Self> {
-        let (mut objective, [slope, curvature, step]) =
-            (LeastSquares::new(problem)?, problem.scalars([0.0; 3])?);
-        let mut fixed = None;
-        if let Some(relax) = relax {
-            // Blurs and ray sums respond most to a constant. The random part finds any other leader.
-            let probe = problem.random(problem.job.domain().len(), |u| 1.0 + 0.5 * u)?;
-            let normal = |x: &B::Vector, result: &mut B::Vector| {
-                problem.forward(x, &mut objective.image);
-                problem.adjoint(&objective.image, result);
-            };
-            let norm =
-                greatest_eigenvalue(problem, probe, normal, |x, y| copy(problem.backend, x, y))?;
-            fixed = Some(FixedStep { relax, norm, step });
-        }
-        Ok(Self { objective, gradient: problem.unknowns()?, slope, curvature, fixed })
+/// With no relaxation, this is steepest descent.
+pub(super) fn set_up<B: Backend>(State { problem, .. }: &State<B>) -> SetUp<B> {
+    let mut objective = LeastSquares::new(problem)?;
+    let ([slope, curvature, step], mut fixed) = (problem.scalars([0.0; 3])?, None);
+    if let Some(relax) = problem.scales.relax {
+        // A blur's or a scan's top singular vector is nearly constant. The random part finds others.
+        let probe = problem.random(problem.job.domain().len(), |u| 1.0 + 0.5 * u)?;
+        let normal = |x: &B::Vector, result: &mut B::Vector| {
+            problem.forward(x, &mut objective.image);
+            problem.adjoint(&objective.image, result);
+        };
+        let norm = greatest_eigenvalue(problem, probe, normal, |x, y| copy(problem.backend, x, y))?;
+        fixed = Some(FixedStep { relax, norm, step });
     }
+    Ok(Box::new(Descent { objective, gradient: problem.unknowns()?, slope, curvature, fixed }))
 }
 
 impl<B: Backend> Solver<B> for Descent<B> {
     fn restart(&mut self, state: &mut State<B>) -> Result<()> {
         if let Some(FixedStep { relax, norm, step }) = &mut self.fixed {
-            let difference = state.problem.scales.penalty.difference();
-            let job = state.problem.job;
-            let penalty_norm =
-                job.penalty_norm().unwrap_or(difference.greatest_gain(job.lattice()));
-            let [relax, penalty_norm] =
-                state.problem.scalars([*relax, state.alpha.0 * penalty_norm])?;
-            step_length(state.problem.backend, &relax, norm, &penalty_norm, step);
+            let (problem, difference) = (state.problem, state.problem.scales.penalty.difference());
+            let bound = difference.greatest_gain(problem.job.lattice());
+            let penalty_norm = state.alpha.0 * problem.job.penalty_norm().unwrap_or(bound);
+            let [relax, penalty_norm] = problem.scalars([*relax, penalty_norm])?;
+            step_length(problem.backend, &relax, norm, &penalty_norm, step);
         }
         Ok(())
     }
 
-    fn step(&mut self, state: &mut State<B>) {
+    fn step(&mut self, state: &mut State<B>) -> Result<()> {
         let Self { objective, gradient, slope, curvature, fixed } = self;
         let problem = state.problem;
         objective.downhill(state, gradient, slope);
         if let Some(FixedStep { step, .. }) = fixed {
             add_scaled(problem.backend, step, gradient, &mut state.x);
-            return state.project_and_refresh();
+            state.project_and_refresh();
+            return Ok(());
         }
         if let Some([low, high]) = &problem.bounds {
             free_part(problem.backend, low, high, &state.x, gradient);
@@ -88,6 +94,7 @@ impl<B: Backend> Solver<B> for Descent<B> {
         if problem.bounds.is_some() {
             state.project_and_refresh();
         }
+        Ok(())
     }
 
     fn coefficients(&self) -> Option<[&B::Vector; 2]> {

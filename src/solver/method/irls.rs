@@ -4,19 +4,29 @@
 //! A length `t` is smoothed to `√(t² + ε²)`, with `ε` falling from one iteration to the next.
 
 use super::cgls::Cgls;
-use super::{Carry, Solver, vectors};
+use super::solver::{Carry, SetUp, Solver, vectors};
 use crate::backend::Backend;
 use crate::backend::formula::formula;
-use crate::base::Result;
-use crate::solver::NoiseModel;
-use crate::solver::problem::{Problem, State};
+use crate::base::{NoiseModel, Penalty, Result};
+use crate::solver::description::Description;
+use crate::solver::problem::State;
+
+pub(super) const IRLS: Description = Description {
+    takes_penalty: |penalty| {
+        use Penalty::*;
+        penalty.is_least_squares() || matches!(penalty, Tv | Tv2 | L1 | Lp(_) | Elastic(_))
+    },
+    noise_models: &[NoiseModel::Laplace],
+    takes_bounds: false,
+    ..Description::PLAIN
+};
 
 const INNER_STEPS: usize = 12;
 
 /// `ε` as a share of the typical length: at first, and at last.
 const SMOOTHING: [f64; 2] = [0.1, 1e-4];
 
-pub(super) struct Irls<B: Backend> {
+struct Irls<B: Backend> {
     inner: Cgls<B>,
     /// `ε` as a share, and its floor.
     smoothing: [B::Vector; 2],
@@ -41,26 +51,24 @@ formula! {
     }
 }
 
-impl<B: Backend> Irls<B> {
-    pub fn new(problem: &Problem<B>) -> Result<Self> {
-        let (mut inner, scales) = (Cgls::new(problem, false)?, &problem.scales);
-        if let Some(rows) = &mut inner.objective.rows {
-            rows.weights = Some(rows.field.differences.zeros()?);
-        }
-        if problem.recipe.noise_model == NoiseModel::Laplace {
-            inner.objective.data_weights = Some([problem.data()?, problem.data()?]);
-        }
-        Ok(Self {
-            inner,
-            smoothing: problem.scalars(SMOOTHING)?,
-            typical: problem.scalars([scales.contrast, 1.0])?,
-            slope_terms: problem.scalars(scales.penalty.shape().slope_terms())?,
-        })
+pub(super) fn set_up<B: Backend>(State { problem, .. }: &State<B>) -> SetUp<B> {
+    let (mut inner, scales) = (Cgls::new(problem, false)?, &problem.scales);
+    if let Some(rows) = &mut inner.objective.rows {
+        rows.weights = Some(rows.field.differences.zeros()?);
     }
+    if scales.noise_model == NoiseModel::Laplace {
+        inner.objective.data_weights = Some([problem.data()?, problem.data()?]);
+    }
+    Ok(Box::new(Irls {
+        inner,
+        smoothing: problem.scalars(SMOOTHING)?,
+        typical: problem.scalars([scales.contrast, 1.0])?,
+        slope_terms: problem.scalars(scales.penalty.potential().slope_terms())?,
+    }))
 }
 
 impl<B: Backend> Solver<B> for Irls<B> {
-    /// Lengths that have reached zero have huge weights, and need smoothing again to leave it.
+    /// The smoothing starts afresh, or the huge weights of lengths near zero would pin them there.
     fn restart(&mut self, state: &mut State<B>) -> Result<()> {
         self.smoothing = state.problem.scalars(SMOOTHING)?;
         Ok(())
@@ -70,7 +78,7 @@ impl<B: Backend> Solver<B> for Irls<B> {
         vectors(visit, &mut self.smoothing);
     }
 
-    fn step(&mut self, state: &mut State<B>) {
+    fn step(&mut self, state: &mut State<B>) -> Result<()> {
         let Self { inner, smoothing: [share, floor], typical, slope_terms: [linear, factor, p] } =
             self;
         let (problem, backend) = (state.problem, state.problem.backend);
@@ -85,7 +93,7 @@ impl<B: Backend> Solver<B> for Irls<B> {
             data_weight(backend, share, &typical[1], &state.residual, weights);
         }
         sharpen(backend, floor, share);
-        inner.forget(backend);
-        (0..INNER_STEPS).for_each(|_| inner.step(state));
+        inner.reset_direction(backend);
+        (0..INNER_STEPS).try_for_each(|_| inner.step(state))
     }
 }

@@ -4,9 +4,8 @@
 use crate::backend::Backend;
 use crate::backend::formula::{add_scaled, formula, norm_squared};
 use crate::base::Result;
-use crate::solver::Penalty;
 use crate::solver::penalty::{Field, Offset};
-use crate::solver::problem::{Problem, State};
+use crate::solver::problem::{ScaledProblem, State};
 
 pub(super) struct LeastSquares<B: Backend> {
     pub rows: Option<PenaltyRows<B>>,
@@ -38,24 +37,17 @@ formula! {
 }
 
 impl<B: Backend> PenaltyRows<B> {
-    pub fn new(problem: &Problem<B>) -> Result<Option<Self>> {
-        if problem.scales.penalty == Penalty::None {
+    pub fn new(problem: &ScaledProblem<B>) -> Result<Option<Self>> {
+        if !problem.has_penalty() {
             return Ok(None);
         }
-        let field = Field::new(problem)?;
+        let (field, offset) = (Field::new(problem)?, Offset::new(problem)?);
         let [size, minus_alpha, zero] = problem.scalars([0.0; 3])?;
-        Ok(Some(Self {
-            field,
-            offset: Offset::new(problem)?,
-            weights: None,
-            size,
-            minus_alpha,
-            zero,
-        }))
+        Ok(Some(Self { field, offset, weights: None, size, minus_alpha, zero }))
     }
 
     /// Sets the field to `L z`, where `z` is `x` less the prior if `is_iterate`, and else `x`.
-    pub fn apply(&mut self, problem: &Problem<B>, x: &B::Vector, is_iterate: bool) {
+    pub fn apply(&mut self, problem: &ScaledProblem<B>, x: &B::Vector, is_iterate: bool) {
         let z = if is_iterate { self.offset.of(problem, x) } else { x };
         match &self.weights {
             Some(weights) => self.field.weigh(z, weights, &mut self.size),
@@ -65,7 +57,7 @@ impl<B: Backend> PenaltyRows<B> {
 }
 
 impl<B: Backend> LeastSquares<B> {
-    pub fn new(problem: &Problem<B>) -> Result<Self> {
+    pub fn new(problem: &ScaledProblem<B>) -> Result<Self> {
         Ok(Self { rows: PenaltyRows::new(problem)?, data_weights: None, image: problem.data()? })
     }
 
@@ -108,7 +100,7 @@ impl<B: Backend> LeastSquares<B> {
         }
     }
 
-    /// Moves the iterate to the least point along the direction last given to [`Self::curvature`].
+    /// Moves the iterate to the minimum along the direction last given to [`Self::curvature`].
     pub fn descend(
         &self,
         state: &mut State<B>,
@@ -116,15 +108,9 @@ impl<B: Backend> LeastSquares<B> {
         slope: &B::Vector,
         curvature: &B::Vector,
     ) {
-        advance(state.problem.backend, slope, curvature, direction, &mut state.x);
-        reduce(
-            state.problem.backend,
-            slope,
-            curvature,
-            &self.image,
-            &mut state.residual,
-            &mut state.misfit,
-        );
+        let State { problem, x, residual, misfit, .. } = state;
+        advance(problem.backend, slope, curvature, direction, x);
+        reduce(problem.backend, slope, curvature, &self.image, residual, misfit);
     }
 }
 

@@ -3,17 +3,28 @@
 //! The left vector `u` has a block for the data and one for the penalty's rows. Both are stored
 //! times `β`, and the second also divided by `√α`.
 
-use super::cgls::FirstVectors;
+use super::cgls::{CGLS, Reorthogonaliser};
 use super::least_squares::PenaltyRows;
-use super::{Carry, Solver, vectors};
+use super::solver::{Carry, SetUp, Solver, vectors};
 use crate::backend::Backend;
 use crate::backend::formula::{add_scaled, copy, formula, norm_squared};
-use crate::base::Result;
-use crate::solver::problem::{Problem, State};
+use crate::base::{Method, Penalty, Result};
+use crate::solver::description::Description;
+use crate::solver::problem::State;
 
-pub(super) struct Lsqr<B: Backend> {
+pub(super) const LSQR: Description = CGLS;
+
+pub(super) const HYBRID_LSQR: Description = Description {
+    takes_penalty: |penalty| penalty == Penalty::L2,
+    default_penalty: Some(Penalty::L2),
+    refuses: |given| given.start.is_some().then_some("a start"),
+    hybrid_of: Some(Method::Lsqr),
+    ..LSQR
+};
+
+struct Lsqr<B: Backend> {
     rows: Option<PenaltyRows<B>>,
-    first_vectors: Option<FirstVectors<B>>,
+    reorthogonaliser: Option<Reorthogonaliser<B>>,
     u: B::Vector,
     v: B::Vector,
     w: B::Vector,
@@ -28,7 +39,7 @@ pub(super) struct Lsqr<B: Backend> {
     factors: [B::Vector; 3],
     /// `ρ̄`, `φ̄`, and the last rotation's cosine and `sine / ρ`.
     rotation: [B::Vector; 4],
-    least_slope: B::Vector,
+    rounding_floor: B::Vector,
 }
 
 formula! {
@@ -77,29 +88,26 @@ formula! {
     }
 }
 
-impl<B: Backend> Lsqr<B> {
-    pub fn new(problem: &Problem<B>) -> Result<Self> {
-        let [diagonal, below] = problem.scalars([0.0; 2])?;
-        Ok(Self {
-            rows: PenaltyRows::new(problem)?,
-            first_vectors: problem
-                .job
-                .has_dominant_modes()
-                .then(|| FirstVectors::new(problem))
-                .transpose()?,
-            u: problem.data()?,
-            v: problem.unknowns()?,
-            w: problem.unknowns()?,
-            images: [problem.data()?, problem.data()?],
-            back: problem.unknowns()?,
-            diagonal,
-            below,
-            factors: problem.scalars([0.0; 3])?,
-            rotation: problem.scalars([0.0; 4])?,
-            least_slope: problem.backend.scalar(problem.least_slope())?,
-        })
-    }
+pub(super) fn set_up<B: Backend>(State { problem, .. }: &State<B>) -> SetUp<B> {
+    let [diagonal, below] = problem.scalars([0.0; 2])?;
+    let reorthogonaliser = problem.job.has_dominant_modes().then(|| Reorthogonaliser::new(problem));
+    Ok(Box::new(Lsqr {
+        rows: PenaltyRows::new(problem)?,
+        reorthogonaliser: reorthogonaliser.transpose()?,
+        u: problem.data()?,
+        v: problem.unknowns()?,
+        w: problem.unknowns()?,
+        images: [problem.data()?, problem.data()?],
+        back: problem.unknowns()?,
+        diagonal,
+        below,
+        factors: problem.scalars([0.0; 3])?,
+        rotation: problem.scalars([0.0; 4])?,
+        rounding_floor: problem.backend.scalar(problem.rounding_floor())?,
+    }))
+}
 
+impl<B: Backend> Lsqr<B> {
     /// From a new `u`: the next `v`, its diagonal entry, and the next `w`.
     fn extend_basis(&mut self, state: &State<B>) {
         let Self { v, w, back, diagonal, below, factors: [keep, _, lag], .. } = self;
@@ -110,8 +118,8 @@ impl<B: Backend> Lsqr<B> {
         }
         problem.confine(back);
         next_v(problem.backend, below, back, v);
-        match &mut self.first_vectors {
-            Some(first) => first.orthogonalise(problem.backend, v, diagonal),
+        match &mut self.reorthogonaliser {
+            Some(basis) => basis.orthogonalise(problem.backend, v, diagonal),
             None => norm_squared(problem.backend, v, diagonal),
         }
         next_factors(problem.backend, diagonal, below, cosine, sine_over_rho, rho_bar, keep, lag);
@@ -130,39 +138,39 @@ impl<B: Backend> Solver<B> for Lsqr<B> {
         }
         begin(problem.backend, &self.below, phi_bar, cosine, sine_over_rho);
         copy(problem.backend, &problem.unknowns()?, &mut self.v);
-        if let Some(first) = &mut self.first_vectors {
-            first.clear(problem.backend);
+        if let Some(basis) = &mut self.reorthogonaliser {
+            basis.clear(problem.backend);
         }
         self.extend_basis(state);
         Ok(())
     }
 
-    fn step(&mut self, state: &mut State<B>) {
+    fn step(&mut self, state: &mut State<B>) -> Result<()> {
         let Self { u, v, w, images: [image_v, image_w], below, factors: [keep, step, lag], .. } =
             self;
         let ([rho_bar, phi_bar, cosine, sine_over_rho], backend) =
             (&mut self.rotation, state.problem.backend);
         state.problem.forward(v, image_v);
         next_u(backend, keep, lag, image_v, u, image_w, below);
-        // With no weight to hold them, these rows would grow until they overflowed.
+        // With α = 0 the penalty's block of `u` is never normalised, and would overflow.
         if let Some(rows) = self.rows.as_mut().filter(|_| state.alpha.0 > 0.0) {
             rows.field.accumulate(v, keep, &mut rows.size);
             add_scaled(backend, &state.alpha.1, &rows.size, below);
         }
-        rotate(backend, below, rho_bar, &self.least_slope, phi_bar, cosine, sine_over_rho, step);
+        let floor = &self.rounding_floor;
+        rotate(backend, below, rho_bar, floor, phi_bar, cosine, sine_over_rho, step);
         add_scaled(backend, step, w, &mut state.x);
         reduce(backend, step, image_w, &mut state.residual, &mut state.misfit);
         self.extend_basis(state);
+        Ok(())
     }
 
     fn carry(&mut self, visit: Carry<B>) {
         let Self { u, v, w, images: [_, image_w], diagonal, below, factors, rotation, .. } = self;
-        vectors(
-            visit,
-            [u, v, w, image_w, diagonal, below].into_iter().chain(factors).chain(rotation),
-        );
+        vectors(visit, [u, v, w, image_w, diagonal, below]);
+        vectors(visit, factors.iter_mut().chain(rotation));
         vectors(visit, self.rows.iter_mut().flat_map(|rows| &mut rows.field.parts));
-        self.first_vectors.iter_mut().for_each(|first| first.carry(visit));
+        self.reorthogonaliser.iter_mut().for_each(|basis| basis.carry(visit));
     }
 
     fn coefficients(&self) -> Option<[&B::Vector; 2]> {

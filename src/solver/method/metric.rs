@@ -6,12 +6,13 @@ use crate::backend::formula::{add_scaled, copy, formula, inner_product, norm_squ
 use crate::backend::fourier::{Filter, Placement};
 use crate::base::Result;
 use crate::operator::LinearOperator;
-use crate::solver::penalty::Field;
-use crate::solver::problem::Problem;
-use crate::solver::{Difference, Penalty, Spectrum};
+use crate::solver::job::Spectrum;
+use crate::solver::penalty::{Difference, Field};
+use crate::solver::problem::ScaledProblem;
+use num_complex::Complex32;
 use rayon::prelude::*;
 
-/// The estimate is from below. The methods allow for that, so few suffice.
+/// Power iteration underestimates. The methods allow for that, so a few iterations suffice.
 const POWER_ITERATIONS: usize = 12;
 pub(super) const SAFETY: f64 = 1.15;
 
@@ -34,9 +35,9 @@ formula! {
     }
 }
 
-/// Of `P G`, for positive matrices that `apply` and `precondition` multiply by.
+/// The greatest eigenvalue of `P G`, for positive matrices that `apply` and `precondition` multiply by.
 pub(super) fn greatest_eigenvalue<B: Backend>(
-    problem: &Problem<B>,
+    problem: &ScaledProblem<B>,
     mut probe: B::Vector,
     mut apply: impl FnMut(&B::Vector, &mut B::Vector),
     mut precondition: impl FnMut(&B::Vector, &mut B::Vector),
@@ -56,18 +57,43 @@ pub(super) fn greatest_eigenvalue<B: Backend>(
     Ok(after)
 }
 
+/// One over the gain of `ρ₁AᵀA + ρ₂LᵀL + ρ₃I` at each frequency.
+fn inverse_response(
+    Spectrum { grid, power, .. }: &Spectrum,
+    difference: Difference,
+    slices_per_pixel: f32,
+    rho: [f64; 3],
+) -> Vec<Complex32> {
+    let waves = |axis: Vec<f32>| axis.into_iter().map(Difference::wave).collect::<Vec<_>>();
+    let [along_y, along_x] = grid.frequencies().map(waves);
+    // A filter of single planes must allow for the highest frequency along z.
+    let along_z = waves(if grid.depth == 1 { vec![0.5] } else { grid.frequencies_along_z() });
+    let scale = slices_per_pixel.powi(2);
+    let sheet: Vec<_> =
+        along_y.iter().flat_map(|y| along_z.iter().map(move |z| y + scale * z)).collect();
+    let [data, penalty, bounds] = rho.map(|rho| rho as f32);
+    // Beyond this ratio of gains, rounding in the FFT would outweigh the step.
+    let floor = bounds.max(1e-6 * data * power[0]);
+    let mut response = vec![0f32.into(); power.len()];
+    let sheets = response.par_chunks_mut(sheet.len()).zip(power.par_chunks(sheet.len()));
+    sheets.zip(along_x).for_each(|((gains, powers), x)| {
+        for ((gain, power), yz) in gains.iter_mut().zip(powers).zip(&sheet) {
+            *gain = (1.0 / (data * power + penalty * difference.gain(x + yz) + floor)).into();
+        }
+    });
+    response
+}
+
 impl<B: Backend> Metric<B> {
-    pub fn new(problem: &Problem<B>, spectrum: Option<Spectrum>) -> Result<Self> {
+    pub fn new(problem: &ScaledProblem<B>, spectrum: Option<Spectrum>) -> Result<Self> {
         let domain = problem.job.domain();
         let filter = spectrum.map(|spectrum| {
             let depth = if spectrum.grid.depth > 1 { problem.job.volume_depth() } else { 1 };
             let size = [depth, domain.height, domain.width];
             let placement = Placement::padded_volume(spectrum.grid, size, [0; 3]);
             let count = domain.planes / depth;
-            Ok((
-                problem.backend.filter(spectrum.grid, count, placement.clone(), placement)?,
-                spectrum,
-            ))
+            let filter = problem.backend.filter(spectrum.grid, count, placement.clone(), placement);
+            filter.map(|filter| (filter, spectrum))
         });
         Ok(Self {
             filter: filter.transpose()?,
@@ -81,7 +107,7 @@ impl<B: Backend> Metric<B> {
         self.filter.is_some()
     }
 
-    pub fn set_weights(&mut self, problem: &Problem<B>, rho: [f64; 3]) -> Result<()> {
+    pub fn set_weights(&mut self, problem: &ScaledProblem<B>, rho: [f64; 3]) -> Result<()> {
         let (backend, difference) = (problem.backend, problem.scales.penalty.difference());
         self.inverse = problem.operator.borrow().normal_inverse(rho);
         if self.inverse.is_some() {
@@ -89,48 +115,27 @@ impl<B: Backend> Metric<B> {
             return Ok(());
         }
         if let Some((filter, spectrum)) = &mut self.filter {
-            let [along_y, along_x] = spectrum
-                .grid
-                .frequencies()
-                .map(|axis| axis.into_iter().map(Difference::wave).collect::<Vec<_>>());
-            let [data, penalty, bounds] = rho.map(|rho| rho as f32);
-            // Beyond this ratio of gains, rounding in the FFT would outweigh the step.
-            let floor = bounds.max(1e-6 * data * spectrum.power[0]);
-            let mut response = vec![0f32.into(); spectrum.power.len()];
-            // A filter of single planes must allow for the finest wave along z.
-            let along_z = match spectrum.grid.depth {
-                1 => vec![0.5],
-                _ => spectrum.grid.frequencies_along_z(),
-            };
-            let scale = problem.job.lattice().slices_per_pixel.powi(2);
-            let along_z: Vec<_> =
-                along_z.into_iter().map(|z| scale * Difference::wave(z)).collect();
-            let sheet: Vec<_> =
-                along_y.iter().flat_map(|y| along_z.iter().map(move |z| y + z)).collect();
-            let sheets =
-                response.par_chunks_mut(sheet.len()).zip(spectrum.power.par_chunks(sheet.len()));
-            sheets.zip(along_x).for_each(|((gains, powers), x)| {
-                for ((gain, power), yz) in gains.iter_mut().zip(powers).zip(&sheet) {
-                    *gain =
-                        (1.0 / (data * power + penalty * difference.gain(x + yz) + floor)).into();
-                }
-            });
-            filter.set_response(response)?;
-            // The Laplacian's rows at the edge are the only ones that a filter does not have.
+            let slices_per_pixel = problem.job.lattice().slices_per_pixel;
+            filter.set_response(inverse_response(spectrum, difference, slices_per_pixel, rho))?;
+            // The filter bounds every `LᵀL` but the Laplacian's, whose rows differ at the edge.
             if spectrum.is_bound && difference != Difference::Laplacian {
                 return Ok(());
             }
         }
+        self.estimate_step(problem, rho)
+    }
 
+    /// Finds by power iteration the factor that makes `M` large enough.
+    fn estimate_step(&mut self, problem: &ScaledProblem<B>, rho: [f64; 3]) -> Result<()> {
+        let backend = problem.backend;
         let [data, penalty, bounds, zero, mut size, mut step] =
             problem.scalars([rho[0], rho[1], rho[2], 0.0, 0.0, 1.0 / SAFETY])?;
-        let mut field =
-            (problem.scales.penalty != Penalty::None).then(|| Field::new(problem)).transpose()?;
+        let mut field = problem.has_penalty().then(|| Field::new(problem)).transpose()?;
         let mut image = problem.data()?;
         // A mask only lowers the norm, so the step without it suits every plane of a slab.
-        let skips_mask = problem.is_any_slab()
-            && problem.recipe.settings.weights.is_none()
-            && !problem.recipe.method.steps_by_norm();
+        let skips_mask = problem.scales.has_independent_planes
+            && problem.settings.weights.is_none()
+            && !problem.method.steps_by_norm;
         let apply = |x: &B::Vector, result: &mut B::Vector| {
             if skips_mask {
                 let operator = &mut *problem.operator.borrow_mut();
@@ -148,9 +153,8 @@ impl<B: Backend> Metric<B> {
             }
         };
         let probe = problem.random(problem.job.domain().len(), |u| u + 0.2)?;
-        let greatest = greatest_eigenvalue(problem, probe, apply, |x, result| {
-            self.divide(backend, x, result)
-        })?;
+        let greatest =
+            greatest_eigenvalue(problem, probe, apply, |x, y| self.divide(backend, x, y))?;
         divide_by(backend, &greatest, &mut step);
         (self.step, self.is_estimated) = (step, true);
         Ok(())

@@ -1,11 +1,21 @@
 //! Methods that multiply every unknown by a ratio at once, and so keep it positive.
 
 use super::sirt::LEAST_SUM;
-use super::{Carry, Solver, vectors};
+use super::solver::{Carry, SetUp, Solver, vectors};
 use crate::backend::Backend;
 use crate::backend::formula::{difference, formula};
-use crate::base::Result;
-use crate::solver::problem::{Problem, State};
+use crate::base::{NoiseModel, Result};
+use crate::solver::description::Description;
+use crate::solver::problem::State;
+
+pub(super) const ISRA: Description = Description {
+    needs_positive_operator: true,
+    is_multiplicative: true,
+    keeps_planes_apart: true,
+    ..Description::PLAIN
+};
+
+pub(super) const MLEM: Description = Description { noise_models: &[NoiseModel::Poisson], ..ISRA };
 
 /// What an FFT leaves where the true product is zero, for data near 1.
 const ROUNDING: f32 = 2e-7;
@@ -13,7 +23,7 @@ const ROUNDING: f32 = 2e-7;
 const LEAST_UNKNOWN: f32 = 1e-20;
 
 /// `x ← x · Aᵀ(b / Ax) / Aᵀ1` (Richardson, 1972; Lucy, 1974; Shepp and Vardi, 1982)
-pub(super) struct Mlem<B: Backend> {
+struct Mlem<B: Backend> {
     sensitivity: B::Vector,
     ratio: B::Vector,
     back: B::Vector,
@@ -39,28 +49,11 @@ formula! {
     }
 }
 
-impl<B: Backend> Mlem<B> {
-    pub fn new(problem: &Problem<B>) -> Result<Self> {
-        let (ratio, mut sensitivity) =
-            (problem.backend.filled(problem.job.range().len(), 1.0)?, problem.unknowns()?);
-        problem.adjoint(&ratio, &mut sensitivity);
-        Ok(Self { sensitivity, ratio, back: problem.unknowns()?, image: problem.data()? })
-    }
-
-    fn compare(&mut self, state: &mut State<B>) {
-        let problem = state.problem;
-        problem.forward(&state.x, &mut self.image);
-        let background = problem.background.as_ref().expect("it is prepared for this method");
-        compare(
-            problem.backend,
-            &state.data,
-            background,
-            &self.image,
-            &mut self.ratio,
-            &mut state.residual,
-            &mut state.misfit,
-        );
-    }
+pub(super) fn set_up_mlem<B: Backend>(State { problem, .. }: &State<B>) -> SetUp<B> {
+    let ratio = problem.backend.filled(problem.job.range().len(), 1.0)?;
+    let mut sensitivity = problem.unknowns()?;
+    problem.adjoint(&ratio, &mut sensitivity);
+    Ok(Box::new(Mlem { sensitivity, ratio, back: problem.unknowns()?, image: problem.data()? }))
 }
 
 impl<B: Backend> Solver<B> for Mlem<B> {
@@ -69,35 +62,37 @@ impl<B: Backend> Solver<B> for Mlem<B> {
     }
 
     fn restart(&mut self, state: &mut State<B>) -> Result<()> {
-        self.compare(state);
+        let State { problem, data, x, residual, misfit, .. } = state;
+        let Self { image, ratio, .. } = self;
+        problem.forward(x, image);
+        let background = problem.background.as_ref().expect("it is prepared for this method");
+        compare(problem.backend, data, background, image, ratio, residual, misfit);
         Ok(())
     }
 
-    fn step(&mut self, state: &mut State<B>) {
+    fn step(&mut self, state: &mut State<B>) -> Result<()> {
         let problem = state.problem;
         problem.adjoint(&self.ratio, &mut self.back);
         reweigh(problem.backend, &self.back, &self.sensitivity, &mut state.x);
-        // The update keeps x positive.
+        // The update keeps x positive, so a lower bound of zero needs no pass of its own.
         if problem.support.is_some() || problem.scales.bounds != [0.0, f64::INFINITY] {
             problem.project(&mut state.x);
         }
-        self.compare(state);
+        self.restart(state)
     }
 }
 
 /// `x ← x · Aᵀb / AᵀAx` (Daube-Witherspoon and Muehllehner, 1986)
-pub(super) struct Isra<B: Backend> {
+struct Isra<B: Backend> {
     numerator: B::Vector,
     denominator: B::Vector,
     image: B::Vector,
 }
 
-impl<B: Backend> Isra<B> {
-    pub fn new(state: &State<B>) -> Result<Self> {
-        let (problem, mut numerator) = (state.problem, state.problem.unknowns()?);
-        problem.adjoint(&state.data, &mut numerator);
-        Ok(Self { numerator, denominator: problem.unknowns()?, image: problem.data()? })
-    }
+pub(super) fn set_up_isra<B: Backend>(State { problem, data, .. }: &State<B>) -> SetUp<B> {
+    let mut numerator = problem.unknowns()?;
+    problem.adjoint(data, &mut numerator);
+    Ok(Box::new(Isra { numerator, denominator: problem.unknowns()?, image: problem.data()? }))
 }
 
 impl<B: Backend> Solver<B> for Isra<B> {
@@ -105,11 +100,12 @@ impl<B: Backend> Solver<B> for Isra<B> {
         vectors(visit, [&mut self.image]);
     }
 
-    fn step(&mut self, state: &mut State<B>) {
+    fn step(&mut self, state: &mut State<B>) -> Result<()> {
         let problem = state.problem;
         difference(problem.backend, &state.data, &state.residual, &mut self.image);
         problem.adjoint(&self.image, &mut self.denominator);
         multiply_by_ratio(problem.backend, &self.numerator, &self.denominator, &mut state.x);
         state.project_and_refresh();
+        Ok(())
     }
 }

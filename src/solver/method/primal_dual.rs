@@ -13,15 +13,34 @@
 
 use super::cgls::Cgls;
 use super::metric::{Metric, SAFETY};
-use super::{Carry, Solver, vectors};
+use super::solver::{Carry, SetUp, Solver, vectors};
 use crate::backend::Backend;
 use crate::backend::formula::{add_scaled, copy, difference, formula, inner_product};
-use crate::base::Result;
-use crate::solver::penalty::Dual;
-use crate::solver::problem::{Problem, State};
-use crate::solver::{NoiseModel, Penalty, Spectrum};
+use crate::base::{NoiseModel, Penalty, Result};
+use crate::solver::description::{Description, Needs};
+use crate::solver::penalty::{Dual, ascend_by_prox};
+use crate::solver::problem::{ScaledProblem, State};
 
-pub(super) struct PrimalDual<B: Backend> {
+pub(super) const PRIMAL_DUAL: Description = Description {
+    takes_penalty: |_| true,
+    noise_models: &[NoiseModel::Poisson, NoiseModel::Laplace],
+    relax: Some(|_| 1.7),
+    is_splitting: true,
+    steps_by_norm: true,
+    keeps_planes_apart: true,
+    stall_grace: 29,
+    ..Description::PLAIN
+};
+
+pub(super) const ADMM: Description = Description {
+    needs: Needs::NormalInverse,
+    steps_by_norm: false,
+    has_quick_solve: true,
+    vectors: [12, 8],
+    ..PRIMAL_DUAL
+};
+
+struct PrimalDual<B: Backend> {
     metric: Metric<B>,
     data_dual: B::Vector,
     penalty_dual: Option<Dual<B>>,
@@ -32,7 +51,6 @@ pub(super) struct PrimalDual<B: Backend> {
     ahead: B::Vector,
     /// `A x̄`
     image: B::Vector,
-    relax: f64,
     rho: [f64; 3],
     /// `ρ₁`, `ρ₃`, `γ` and 1.
     scalars: [B::Vector; 4],
@@ -70,7 +88,7 @@ formula! {
         let image_of_step = V::constant(0.5) * (data - image - residual);
         residual = residual + relax * image_of_step;
         misfit = residual * residual;
-        // Less what rounding alone would give, so that a step of nearly zero proves nothing.
+        // Rounding error is taken off, so that `shorten` does not react to a step of nearly zero.
         let seen = (image_of_step.abs() - V::constant(1e-5)).max(V::zero());
         stride = seen * seen;
     }
@@ -85,45 +103,35 @@ formula! {
     fn ascend_between(given [rho, relax, low, high] read [ahead] update [dual]) {
         dual = dual + relax * rho * (ahead - (ahead + dual / rho).max(low).min(high));
     }
+}
 
-    fn trial_point(given [rho] read [dual, ahead] update [point]) {
-        point = ahead + dual / rho;
-    }
-
-    fn ascend_bounds(given [rho, relax] read [ahead, nearest] update [dual]) {
-        dual = dual + relax * rho * (ahead - nearest);
-    }
+pub(super) fn set_up<B: Backend>(State { problem, .. }: &State<B>) -> SetUp<B> {
+    let spectrum = (problem.method.needs == Needs::NormalInverse).then(|| problem.job.spectrum());
+    Ok(Box::new(PrimalDual {
+        metric: Metric::new(problem, spectrum.flatten())?,
+        data_dual: problem.data()?,
+        penalty_dual: problem.has_penalty().then(|| Dual::new(problem)).transpose()?,
+        bounds_dual: problem.is_constrained().then(|| problem.unknowns()).transpose()?,
+        gradient: problem.unknowns()?,
+        ahead: problem.unknowns()?,
+        image: problem.data()?,
+        rho: [0.0; 3],
+        scalars: problem.scalars([0.0; 4])?,
+        sizes: problem.scalars([0.0; 2])?,
+    }))
 }
 
 impl<B: Backend> PrimalDual<B> {
-    pub fn new(problem: &Problem<B>, relax: f64, spectrum: Option<Spectrum>) -> Result<Self> {
-        Ok(Self {
-            metric: Metric::new(problem, spectrum)?,
-            data_dual: problem.data()?,
-            penalty_dual: (problem.scales.penalty != Penalty::None)
-                .then(|| Dual::new(problem))
-                .transpose()?,
-            bounds_dual: problem.is_constrained().then(|| problem.unknowns()).transpose()?,
-            gradient: problem.unknowns()?,
-            ahead: problem.unknowns()?,
-            image: problem.data()?,
-            relax,
-            rho: [0.0; 3],
-            scalars: problem.scalars([0.0; 4])?,
-            sizes: problem.scalars([0.0; 2])?,
-        })
-    }
-
     /// Any positive weights converge. These make each `ρ` about the curvature of its term, which
     /// is fastest; the factors were found by trial on blurs and scans.
-    fn balanced_weights(&self, problem: &Problem<B>, alpha: f64) -> [f64; 3] {
+    fn balanced_weights(&self, problem: &ScaledProblem<B>, alpha: f64) -> [f64; 3] {
         let scales = &problem.scales;
-        let stiffness = scales.data_curvature(problem.recipe.noise_model);
+        let stiffness = scales.data_curvature();
         let column = stiffness * scales.column_norm.powi(2);
         let length = 0.7 * scales.contrast;
         let penalty = match scales.penalty {
             Penalty::None => 1e-2 * column,
-            penalty => (alpha * penalty.shape().slope(length) / length).max(1e-7 * column),
+            penalty => (alpha * penalty.potential().slope(length) / length).max(1e-7 * column),
         };
         let share = if self.metric.is_filter() { 0.2 } else { 0.1 };
         let data = stiffness * (share * (penalty / column).sqrt()).min(1.0);
@@ -135,10 +143,12 @@ impl<B: Backend> PrimalDual<B> {
         ]
     }
 
-    fn ascend(&mut self, state: &State<B>) {
+    /// Updates the three dual variables from `x̄`.
+    fn ascend(&mut self, state: &State<B>) -> Result<()> {
         let (problem, backend) = (state.problem, state.problem.backend);
-        let Self { data_dual, ahead, image, scalars: [rho, bounds_rho, relax, _], .. } = self;
-        match (problem.recipe.noise_model, &problem.background) {
+        let Self { data_dual, gradient, ahead, image, scalars, .. } = self;
+        let [rho, bounds_rho, relax, _] = &*scalars;
+        match (problem.scales.noise_model, &problem.background) {
             (NoiseModel::Poisson, Some(background)) => {
                 ascend_poisson(backend, rho, relax, image, &state.data, background, data_dual)
             }
@@ -148,20 +158,22 @@ impl<B: Backend> PrimalDual<B> {
             _ => ascend_gaussian(backend, rho, relax, image, &state.data, data_dual),
         }
         if let Some(dual) = &mut self.penalty_dual {
-            dual.ascend(problem, ahead);
+            dual.ascend(problem, ahead)?;
         }
         match (&mut self.bounds_dual, &problem.bounds, &problem.support) {
             (Some(dual), Some([low, high]), None) => {
                 ascend_between(backend, bounds_rho, relax, low, high, ahead, dual)
             }
-            // The gradient has served, so it holds the nearest point.
             (Some(dual), ..) => {
-                trial_point(backend, bounds_rho, dual, ahead, &mut self.gradient);
-                problem.project(&mut self.gradient);
-                ascend_bounds(backend, bounds_rho, relax, ahead, &self.gradient, dual);
+                // The gradient is not needed again in this step, so it serves as scratch.
+                ascend_by_prox(backend, [bounds_rho, relax], ahead, dual, gradient, &mut |point| {
+                    problem.project(point);
+                    Ok(())
+                })?
             }
             _ => {}
         }
+        Ok(())
     }
 }
 
@@ -171,13 +183,12 @@ fn fit_dominant_modes<B: Backend>(state: &mut State<B>) -> Result<()> {
     const STEPS: usize = 10;
     let mut cgls = Cgls::new(state.problem, false)?;
     cgls.objective.rows = None;
-    (0..STEPS).for_each(|_| cgls.step(state));
-    Ok(())
+    (0..STEPS).try_for_each(|_| cgls.step(state))
 }
 
 impl<B: Backend> Solver<B> for PrimalDual<B> {
     fn restart(&mut self, state: &mut State<B>) -> Result<()> {
-        /// New weights need a new filter and perhaps a power iteration, so near ones are kept.
+        /// New weights cost a filter and perhaps a power iteration, so those within this factor stay.
         const NEAR: f64 = 4.5;
         let (problem, wanted) =
             (state.problem, self.balanced_weights(state.problem, state.alpha.0));
@@ -185,10 +196,10 @@ impl<B: Backend> Solver<B> for PrimalDual<B> {
         if wanted.iter().zip(self.rho).any(|(new, old)| new.max(old) > NEAR * new.min(old)) {
             self.rho = wanted;
             self.metric.set_weights(problem, wanted)?;
-            self.scalars = problem.scalars([wanted[0], wanted[2], self.relax, 1.0])?;
+            self.scalars = problem.scalars([wanted[0], wanted[2], problem.relax(), 1.0])?;
         }
         if let Some(dual) = &mut self.penalty_dual {
-            dual.set_weights(problem, state.alpha.0, self.rho[1], self.relax)?;
+            dual.prior.set_weights(problem, state.alpha.0, self.rho[1])?;
         }
         if first {
             if self.metric.is_filter() && problem.job.has_dominant_modes() && !problem.is_warm {
@@ -197,7 +208,7 @@ impl<B: Backend> Solver<B> for PrimalDual<B> {
             // With duals of zero, the first step would not move.
             copy(problem.backend, &state.x, &mut self.ahead);
             difference(problem.backend, &state.data, &state.residual, &mut self.image);
-            self.ascend(state);
+            self.ascend(state)?;
         }
         Ok(())
     }
@@ -208,16 +219,10 @@ impl<B: Backend> Solver<B> for PrimalDual<B> {
         vectors(visit, &mut self.bounds_dual);
     }
 
-    fn step(&mut self, state: &mut State<B>) {
+    fn step(&mut self, state: &mut State<B>) -> Result<()> {
         let (problem, backend) = (state.problem, state.problem.backend);
-        let Self {
-            gradient,
-            ahead,
-            image,
-            scalars: [rho, _, relax, one],
-            sizes: [allowed, stride],
-            ..
-        } = self;
+        let Self { gradient, ahead, image, sizes: [allowed, stride], .. } = self;
+        let [rho, _, relax, one] = &self.scalars;
         problem.adjoint(&self.data_dual, gradient);
         if let Some(dual) = &mut self.penalty_dual {
             dual.field.add_transpose(one, gradient);
@@ -235,6 +240,10 @@ impl<B: Backend> Solver<B> for PrimalDual<B> {
         if self.metric.is_estimated {
             shorten(backend, rho, allowed, stride, &mut self.metric.step);
         }
-        self.ascend(state);
+        self.ascend(state)
+    }
+
+    fn reads_back(&self) -> bool {
+        self.penalty_dual.as_ref().is_some_and(|dual| dual.prior.reads_back())
     }
 }

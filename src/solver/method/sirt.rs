@@ -2,19 +2,35 @@
 //! rows and of the columns. SART (Andersen and Kak, 1984) does that with one subset of the views
 //! after another. Cimmino's method (1938) divides by `m` times the squared norms of the `m` rows.
 
-use super::Solver;
+use super::solver::{SetUp, Solver};
 use crate::backend::Backend;
 use crate::backend::formula::formula;
-use crate::base::Result;
+use crate::base::{Method, Result};
 use crate::operator::row_action::spread_order;
-use crate::solver::problem::{Problem, State};
+use crate::solver::description::{Description, Needs};
+use crate::solver::problem::{ScaledProblem, State};
+
+pub(super) const SIRT: Description = Description {
+    needs_positive_operator: true,
+    relax: Some(|_| 1.0),
+    keeps_planes_apart: true,
+    ..Description::PLAIN
+};
+
+pub(super) const SART: Description = Description { takes_subsets: true, ..SIRT };
+
+pub(super) const CIMMINO: Description = Description {
+    needs: Needs::Entries,
+    relax: Some(|job| job.row_relax(Method::Cimmino)),
+    ..Description::PLAIN
+};
 
 const DEFAULT_SUBSETS: usize = 16;
 
-/// A row or a column that sums to less is rounding, or barely touched, and is left alone.
+/// Rows and columns with a smaller sum are skipped: dividing by it would amplify noise.
 pub(super) const LEAST_SUM: f32 = 1e-4;
 
-pub(super) struct Sirt<B: Backend> {
+struct Sirt<B: Backend> {
     relax: B::Vector,
     ones: B::Vector,
     row_sums: B::Vector,
@@ -35,30 +51,29 @@ formula! {
     }
 }
 
-fn on_magnitudes<B: Backend>(problem: &Problem<B>, products: impl FnOnce()) {
+fn on_magnitudes<B: Backend>(problem: &ScaledProblem<B>, products: impl FnOnce()) {
     problem.operator.borrow_mut().take_magnitudes(true);
     products();
     problem.operator.borrow_mut().take_magnitudes(false);
 }
 
-impl<B: Backend> Sirt<B> {
-    pub fn cimmino(problem: &Problem<B>, relax: f64) -> Result<Self> {
-        let (backend, sizes) = (problem.backend, problem.operator.borrow().row_sizes()?);
-        let column_sums = backend.filled(problem.job.domain().len(), sizes.len() as f64)?;
-        Ok(Self {
-            row_sums: backend.upload(sizes)?,
-            column_sums,
-            ..Self::new(problem, relax, false)?
-        })
-    }
+pub(super) fn set_up<B: Backend>(state: &State<B>) -> SetUp<B> {
+    Ok(Box::new(Sirt::new(state.problem)?))
+}
 
-    pub fn new(problem: &Problem<B>, relax: f64, in_subsets: bool) -> Result<Self> {
+pub(super) fn set_up_cimmino<B: Backend>(State { problem, .. }: &State<B>) -> SetUp<B> {
+    let (backend, sizes) = (problem.backend, problem.operator.borrow().row_sizes()?);
+    let column_sums = backend.filled(problem.job.domain().len(), sizes.len() as f64)?;
+    Ok(Box::new(Sirt { row_sums: backend.upload(sizes)?, column_sums, ..Sirt::new(problem)? }))
+}
+
+impl<B: Backend> Sirt<B> {
+    fn new(problem: &ScaledProblem<B>) -> Result<Self> {
         let (backend, range) = (problem.backend, problem.job.range());
         let mut order = Vec::new();
-        if in_subsets {
-            order = spread_order(
-                problem.recipe.settings.subsets.unwrap_or(DEFAULT_SUBSETS).min(problem.job.views()),
-            );
+        if problem.method.takes_subsets {
+            let count = problem.settings.subsets.unwrap_or(DEFAULT_SUBSETS);
+            order = spread_order(count.min(problem.job.views()));
             problem.operator.borrow_mut().split(order.len())?;
         }
         let (mut row_sums, mut column_sums) = (problem.data()?, problem.unknowns()?);
@@ -70,7 +85,7 @@ impl<B: Backend> Sirt<B> {
             problem.adjoint(&ones, &mut column_sums);
         });
         Ok(Self {
-            relax: backend.scalar(relax)?,
+            relax: backend.scalar(problem.relax())?,
             ones,
             row_sums,
             column_sums,
@@ -90,19 +105,20 @@ impl<B: Backend> Sirt<B> {
 }
 
 impl<B: Backend> Solver<B> for Sirt<B> {
-    fn step(&mut self, state: &mut State<B>) {
+    fn step(&mut self, state: &mut State<B>) -> Result<()> {
         let problem = state.problem;
         if self.order.is_empty() {
             self.correct(state);
         }
         for turn in 0..self.order.len() {
             problem.operator.borrow_mut().select(Some(self.order[turn]));
-            // Summing the columns again costs a product, and saves an image for each subset.
+            // Summing the columns afresh costs a product, but storing them costs an image a subset.
             on_magnitudes(problem, || problem.adjoint(&self.ones, &mut self.column_sums));
             state.refresh();
             self.correct(state);
             problem.operator.borrow_mut().select(None);
         }
         state.refresh();
+        Ok(())
     }
 }

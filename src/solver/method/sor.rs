@@ -1,22 +1,28 @@
 //! Successive over-relaxation on the normal equations, which with a relaxation of 1 is the method
 //! of Gauss and Seidel. An iteration fits each unknown in turn (Björck and Elfving, 1979).
 
-use super::Solver;
+use super::solver::{SetUp, Solver};
 use crate::backend::Backend;
 use crate::base::Result;
 use crate::operator::{ColumnSweep, Limits};
-use crate::solver::problem::{Problem, State};
+use crate::solver::description::{Description, Needs};
+use crate::solver::problem::State;
 
-pub(super) struct Sor<B: Backend>(Box<dyn ColumnSweep<B>>);
+pub(super) const SOR: Description = Description {
+    needs: Needs::Entries,
+    relax: Some(|_| 1.0),
+    relax_limit: 2.0,
+    ..Description::PLAIN
+};
 
-impl<B: Backend> Sor<B> {
-    pub fn new(problem: &Problem<B>, relax: f64) -> Result<Self> {
-        problem.operator.borrow().column_sweep(relax).map(Self)
-    }
+struct Sor<B: Backend>(Box<dyn ColumnSweep<B>>);
+
+pub(super) fn set_up<B: Backend>(State { problem, .. }: &State<B>) -> SetUp<B> {
+    Ok(Box::new(Sor(problem.operator.borrow().column_sweep(problem.relax())?)))
 }
 
 impl<B: Backend> Solver<B> for Sor<B> {
-    fn step(&mut self, state: &mut State<B>) {
+    fn step(&mut self, state: &mut State<B>) -> Result<()> {
         let problem = state.problem;
         let limits = Limits {
             row_scale: problem.row_scale.as_ref().map(|(scale, _)| scale),
@@ -25,5 +31,6 @@ impl<B: Backend> Solver<B> for Sor<B> {
         };
         self.0.run(limits, &mut state.x, &mut state.residual);
         state.refresh();
+        Ok(())
     }
 }

@@ -1,29 +1,40 @@
 //! The Tikhonov solution of a blur in one FFT division (Wiener, 1949; Hunt, 1973).
 
-use super::Solver;
+use super::solver::{SetUp, Solver};
 use crate::backend::Backend;
 use crate::backend::fourier::Filter;
-use crate::base::{Error, Float, Result};
-use crate::solver::DirectInverse;
+use crate::base::{Error, Float, Penalty, Result};
+use crate::solver::description::{Description, Needs};
+use crate::solver::job::DirectInverse;
 use crate::solver::problem::State;
 
-pub(super) struct Wiener<B: Backend> {
+pub(super) const WIENER: Description = Description {
+    needs: Needs::Blur,
+    takes_penalty: Penalty::is_quadratic,
+    default_penalty: Some(Penalty::Gradient),
+    takes_bounds: false,
+    refuses: |given| {
+        let arrays = [&given.support, &given.mask, &given.weights, &given.prior, &given.start];
+        arrays.into_iter().flatten().next().and(Some("a support, mask, weights, prior or start"))
+    },
+    ..Description::PLAIN
+};
+
+struct Wiener<B: Backend> {
     inverse: Box<dyn DirectInverse>,
     filter: Box<dyn Filter<B>>,
     input: B::Vector,
 }
 
-impl<B: Backend> Wiener<B> {
-    pub fn new(state: &State<B>) -> Result<Self> {
-        let (job, backend) = (state.problem.job, state.problem.backend);
-        let inverse =
-            job.direct_inverse(&B::Real::singles(&backend.download(&state.data)?)).ok_or_else(
-                || Error::settings("wiener inverts only a blur; use cgls with the same penalty"),
-            )?;
-        let (grid, from, to) = inverse.placements();
-        let filter = backend.filter(grid, job.domain().planes / to.slices.len, from, to)?;
-        Ok(Self { input: backend.upload(B::Real::from_singles(inverse.input()))?, inverse, filter })
-    }
+pub(super) fn set_up<B: Backend>(state: &State<B>) -> SetUp<B> {
+    let (job, backend) = (state.problem.job, state.problem.backend);
+    let inverse = job.direct_inverse(&B::Real::singles(&backend.download(&state.data)?));
+    let refusal = || Error::settings("wiener inverts only a blur; use cgls with the same penalty");
+    let inverse = inverse.ok_or_else(refusal)?;
+    let (grid, from, to) = inverse.placements();
+    let filter = backend.filter(grid, job.domain().planes / to.slices.len, from, to)?;
+    let input = backend.upload(B::Real::from_singles(inverse.input()))?;
+    Ok(Box::new(Wiener { inverse, filter, input }))
 }
 
 impl<B: Backend> Solver<B> for Wiener<B> {
@@ -37,8 +48,9 @@ impl<B: Backend> Solver<B> for Wiener<B> {
         true
     }
 
-    fn step(&mut self, state: &mut State<B>) {
+    fn step(&mut self, state: &mut State<B>) -> Result<()> {
         self.filter.apply(&self.input, &mut state.x);
         state.refresh();
+        Ok(())
     }
 }

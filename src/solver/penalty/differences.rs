@@ -2,10 +2,10 @@
 
 use super::parts::{CURVATURE, Gradient, GradientAndHessian, Identity, InVolume, Laplacian, Parts};
 use crate::backend::Backend;
-use crate::backend::formula::{Around, HERE, Lattice, Stencil, Value, add_scaled};
-use crate::base::{Layout, Result};
+use crate::backend::formula::{Around, HERE, Lattice, Stencil, Value, add_scaled, difference};
+use crate::base::{Layout, Penalty, Result};
 use crate::operator::LinearOperator;
-use crate::solver::problem::Problem;
+use crate::solver::problem::ScaledProblem;
 use std::marker::PhantomData;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -112,7 +112,7 @@ macro_rules! with_parts {
 }
 
 impl Difference {
-    /// The gain of `LᵀL` on a wave on which the negative Laplacian has the gain `wave`.
+    /// The gain of `LᵀL` at a frequency at which the negative Laplacian has the gain `wave`.
     pub fn gain(self, wave: f32) -> f32 {
         match self {
             Self::Identity => 1.0,
@@ -127,7 +127,7 @@ impl Difference {
         self.gain((2.0 + lattice.slices_per_pixel.powi(2)) * Self::wave(0.5)).into()
     }
 
-    /// The share of one axis in that `wave`, at a frequency in cycles a pixel.
+    /// The gain of the negative second difference along one axis, at a frequency in cycles a pixel.
     pub fn wave(frequency: f32) -> f32 {
         (2.0 * (std::f32::consts::PI * frequency).sin()).powi(2)
     }
@@ -154,7 +154,7 @@ struct OwnRows<B: Backend> {
     back: B::Vector,
 }
 
-/// What the passes take in place of `z`.
+/// What the passes take: `z`, or its product with the operator's own `L`.
 fn argument<'a, B: Backend>(own: &'a mut Option<OwnRows<B>>, z: &'a B::Vector) -> &'a B::Vector {
     let Some(OwnRows { rows, image, .. }) = own else { return z };
     rows.forward(z, image);
@@ -162,7 +162,7 @@ fn argument<'a, B: Backend>(own: &'a mut Option<OwnRows<B>>, z: &'a B::Vector) -
 }
 
 impl<B: Backend> Differences<B> {
-    pub fn new(problem: &Problem<B>, difference: Difference) -> Result<Self> {
+    pub fn new(problem: &ScaledProblem<B>, difference: Difference) -> Result<Self> {
         let plain = Self::plain(problem.backend, difference, problem.job.lattice());
         let Some(rows) = problem.operator.borrow().penalty_rows() else { return Ok(plain) };
         let lattice = Lattice::flat(Layout::single(1, rows.range_len()));
@@ -203,7 +203,7 @@ fn each<T, const N: usize>(parts: &mut [T]) -> [&mut T; N] {
 }
 
 impl<B: Backend> Field<B> {
-    pub fn new(problem: &Problem<B>) -> Result<Self> {
+    pub fn new(problem: &ScaledProblem<B>) -> Result<Self> {
         Self::of(Differences::new(problem, problem.scales.penalty.difference())?)
     }
 
@@ -247,5 +247,21 @@ impl<B: Backend> Field<B> {
         let Self { differences: Differences { backend, difference, lattice, own }, parts } = self;
         let z = argument(own, z);
         with_parts!(difference, lattice, L, N => backend.stencil::<Ascend<L>, 4, 1, N, 0>(*lattice, scalars, [z], each(parts), []));
+    }
+}
+
+/// Gives `z`: the iterate less the prior image, if the penalty subtracts one.
+pub(in crate::solver) struct Offset<B: Backend>(Option<B::Vector>);
+
+impl<B: Backend> Offset<B> {
+    pub fn new(problem: &ScaledProblem<B>) -> Result<Self> {
+        let subtracts = problem.prior_image.is_some() && problem.scales.penalty != Penalty::Entropy;
+        subtracts.then(|| problem.unknowns()).transpose().map(Self)
+    }
+
+    pub fn of<'a>(&'a mut self, problem: &ScaledProblem<B>, x: &'a B::Vector) -> &'a B::Vector {
+        let (Some(shifted), Some(prior)) = (&mut self.0, &problem.prior_image) else { return x };
+        difference(problem.backend, x, prior, shifted);
+        shifted
     }
 }

@@ -4,7 +4,7 @@ use crate::backend::formula::{Around, HERE, Step, Value};
 
 /// The weight of the second differences in `tv2`.
 pub(super) const CURVATURE: f32 = 0.7;
-/// A mixed difference stands twice in the Hessian.
+/// The Hessian holds each mixed difference twice, hence the √2.
 const MIXED: f32 = CURVATURE * std::f32::consts::SQRT_2;
 
 const Z: Step = [1, 0, 0];
@@ -13,10 +13,10 @@ const X: Step = [0, 0, 1];
 
 /// An operator that gives `N` parts at each pixel. A part that would cross the edge is zero.
 pub(super) trait Parts<const N: usize>: 'static {
-    /// Of input 0.
+    /// `L z`, where `z` is input 0.
     fn apply<V: Value>(z: &impl Around<V>) -> [V; N];
 
-    /// Of inputs `0..N`, which are zero wherever `apply` gives zero.
+    /// `Lᵀ` of inputs `0..N`, which must be zero wherever a part would cross the edge.
     fn transpose<V: Value>(parts: &impl Around<V>) -> V;
 }
 
@@ -39,33 +39,33 @@ fn both(a: Step, b: Step) -> Step {
 }
 
 #[inline(always)]
-fn step<V: Value>(z: &impl Around<V>, way: Step) -> V {
-    z.inside(way) * (z.at(0, way) - z.at(0, HERE))
+fn step<V: Value>(z: &impl Around<V>, axis: Step) -> V {
+    z.inside(axis) * (z.at(0, axis) - z.at(0, HERE))
 }
 
 #[inline(always)]
-fn step_transpose<V: Value>(parts: &impl Around<V>, part: usize, way: Step) -> V {
-    parts.at(part, back(way)) - parts.at(part, HERE)
+fn step_transpose<V: Value>(parts: &impl Around<V>, part: usize, axis: Step) -> V {
+    parts.at(part, back(axis)) - parts.at(part, HERE)
 }
 
 #[inline(always)]
-fn bend<V: Value>(z: &impl Around<V>, way: Step) -> V {
-    V::constant(CURVATURE) * (z.inside(way) * z.inside(back(way))) * second(z, 0, way)
+fn curvature<V: Value>(z: &impl Around<V>, axis: Step) -> V {
+    V::constant(CURVATURE) * (z.inside(axis) * z.inside(back(axis))) * second(z, 0, axis)
 }
 
-/// Its own transpose.
+/// The second difference, which is its own transpose.
 #[inline(always)]
-fn second<V: Value>(around: &impl Around<V>, input: usize, way: Step) -> V {
+fn second<V: Value>(around: &impl Around<V>, input: usize, axis: Step) -> V {
     let middle = around.at(input, HERE);
-    (around.at(input, way) - middle) + (around.at(input, back(way)) - middle)
+    (around.at(input, axis) - middle) + (around.at(input, back(axis)) - middle)
 }
 
 #[inline(always)]
-fn twist<V: Value>(z: &impl Around<V>, a: Step, b: Step) -> V {
+fn cross_curvature<V: Value>(z: &impl Around<V>, a: Step, b: Step) -> V {
     V::constant(MIXED) * z.inside(both(a, b)) * mixed(z, 0, a, b)
 }
 
-/// Its transpose goes back along both ways.
+/// The mixed difference. Its transpose steps backwards along both axes.
 #[inline(always)]
 fn mixed<V: Value>(around: &impl Around<V>, input: usize, a: Step, b: Step) -> V {
     (around.at(input, both(a, b)) - around.at(input, a))
@@ -136,7 +136,7 @@ impl Parts<1> for InVolume<Laplacian> {
 impl Parts<5> for GradientAndHessian {
     #[inline(always)]
     fn apply<V: Value>(z: &impl Around<V>) -> [V; 5] {
-        [step(z, Y), step(z, X), bend(z, Y), bend(z, X), twist(z, Y, X)]
+        [step(z, Y), step(z, X), curvature(z, Y), curvature(z, X), cross_curvature(z, Y, X)]
     }
 
     #[inline(always)]
@@ -151,17 +151,18 @@ impl Parts<9> for InVolume<GradientAndHessian> {
     #[inline(always)]
     fn apply<V: Value>(z: &impl Around<V>) -> [V; 9] {
         let ([y, x, yy, xx, yx], scale) = (GradientAndHessian::apply(z), z.slices_per_pixel());
-        let (zz, zy, zx) = (scale * bend(z, Z), twist(z, Z, Y), twist(z, Z, X));
+        let (zz, zy, zx) =
+            (scale * curvature(z, Z), cross_curvature(z, Z, Y), cross_curvature(z, Z, X));
         [y, x, yy, xx, yx, scale * step(z, Z), scale * zz, scale * zy, scale * zx]
     }
 
     #[inline(always)]
     fn transpose<V: Value>(parts: &impl Around<V>) -> V {
         let scale = parts.slices_per_pixel();
-        let twists = mixed(parts, 7, back(Z), back(Y)) + mixed(parts, 8, back(Z), back(X));
+        let cross = mixed(parts, 7, back(Z), back(Y)) + mixed(parts, 8, back(Z), back(X));
         let along_z = step_transpose(parts, 5, Z)
             + V::constant(CURVATURE) * scale * second(parts, 6, Z)
-            + V::constant(MIXED) * twists;
+            + V::constant(MIXED) * cross;
         GradientAndHessian::transpose(parts) + scale * along_z
     }
 }

@@ -1,10 +1,9 @@
 //! A penalty's differences as a matrix, for the methods that factor it.
 
-use super::{Difference, Differences, Field};
+use super::differences::{Difference, Differences, Field};
 use crate::backend::double::Double;
 use crate::backend::formula::Lattice;
-use crate::base::{Matrix, Result};
-use crate::solver::Penalty;
+use crate::base::{Matrix, Penalty, Result};
 
 impl Penalty {
     /// `L`, or `None` if that is the identity. Rows that would cross the edge are left out.
@@ -15,12 +14,13 @@ impl Penalty {
         let (layout, len) = (lattice.layout, lattice.layout.len());
         let mut field = Field::of(Differences::plain(backend, self.difference(), lattice))?;
         let mut entries = Vec::new();
-        // A row reaches one pixel each way, so it meets every third pixel at most once.
+        // A row reaches one pixel each way. So in an image with a one at every third pixel along
+        // each axis it meets at most one, and 27 such images reveal every entry.
         for class in 0..27 {
             let class = [class / 9, class / 3 % 3, class % 3];
-            let comb =
+            let ones =
                 (0..len).map(|index| f64::from(lattice.place(index).map(|at| at % 3) == class));
-            field.accumulate(&comb.collect(), &vec![0.0], &mut vec![0.0]);
+            field.accumulate(&ones.collect(), &vec![0.0], &mut vec![0.0]);
             let rows = field.parts.iter().flatten().enumerate();
             entries.extend(rows.filter(|(_, value)| **value != 0.0).map(|(row, &value)| {
                 let (place, strides) =

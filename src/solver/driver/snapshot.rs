@@ -7,11 +7,11 @@
 //! A file holds little-endian words: `RSLVSNAP`, the version, the problem's fingerprint, the count
 //! of readings, the readings, and then each carried vector or count after its length.
 
-use super::gauges::Reading;
-use super::method::{Carried, Carry};
 use crate::backend::Backend;
 use crate::backend::formula::copy;
-use crate::base::{Error, Float, Result};
+use crate::base::{Error, Float, Peers, Result};
+use crate::solver::gauges::Reading;
+use crate::solver::method::Carried;
 use std::fs::File;
 use std::io::{self, BufReader, BufWriter, Read, Write};
 use std::path::PathBuf;
@@ -20,7 +20,7 @@ use std::time::{Duration, Instant};
 const MAGIC: u64 = u64::from_le_bytes(*b"RSLVSNAP");
 const VERSION: u64 = 1;
 
-pub(super) struct Snapshots {
+pub(in crate::solver) struct Snapshots {
     path: PathBuf,
     every: Duration,
     fingerprint: u64,
@@ -28,13 +28,6 @@ pub(super) struct Snapshots {
     /// While there are readings to replay: how many have been, and the rest of the file.
     replay: Option<(usize, BufReader<File>)>,
     latest: Instant,
-}
-
-/// FNV-1a over 32-bit words, which is the same in every build.
-pub(super) fn fingerprint(words: impl Iterator<Item = u32>) -> u64 {
-    words.fold(0xcbf2_9ce4_8422_2325, |hash, word| {
-        (hash ^ u64::from(word)).wrapping_mul(0x100_0000_01b3)
-    })
 }
 
 fn word(file: &mut impl Read) -> io::Result<u64> {
@@ -56,46 +49,31 @@ impl Reading {
             .iter_mut()
             .try_for_each(|number| word(file).map(|bits| *number = f64::from_bits(bits)))?;
         let [residual, change, step, whiteness, penalty, gcv, error, a, b] = numbers;
-        Ok(Self {
-            residual,
-            change,
-            step,
-            whiteness,
-            penalty,
-            gcv,
-            error: (error != -1.0).then_some(error),
-            coefficients: [a, b],
-        })
+        let (error, coefficients) = ((error != -1.0).then_some(error), [a, b]);
+        Ok(Self { residual, change, step, whiteness, penalty, gcv, error, coefficients })
     }
 }
 
 impl Snapshots {
     /// Takes up the file at `path` if there is one.
-    pub fn open<B: Backend>(
-        backend: &B,
+    pub fn open(
+        peers: &Peers,
         mut path: PathBuf,
         every: Duration,
         fingerprint: u64,
     ) -> Result<Self> {
-        let peers = backend.peers();
         if peers.size() > 1 {
             path.as_mut_os_string().push(format!("-{}-of-{}", peers.rank(), peers.size()));
         }
-        let mut snapshots = Self {
-            path,
-            every,
-            fingerprint,
-            readings: Vec::new(),
-            replay: None,
-            latest: Instant::now(),
-        };
+        let (readings, latest) = (Vec::new(), Instant::now());
+        let mut snapshots = Self { path, every, fingerprint, readings, replay: None, latest };
         if let Ok(file) = File::open(&snapshots.path) {
             let mut file = BufReader::new(file);
             snapshots.readings =
                 snapshots.read_readings(&mut file).map_err(|error| snapshots.unusable(error))?;
             snapshots.replay = Some((0, file));
         }
-        // A kill can fall between the saves of two processes.
+        // If the processes were killed between their saves, the files disagree, and all start afresh.
         let count = snapshots.readings.len() as f64;
         if peers.any(peers.max(count) != count) {
             (snapshots.readings, snapshots.replay) = (Vec::new(), None);
@@ -138,16 +116,11 @@ impl Snapshots {
     }
 
     /// After a step: loads the vectors if the replay ends here, or saves them if that is due.
-    pub fn after_step<B: Backend>(
-        &mut self,
-        backend: &B,
-        carry: &mut dyn FnMut(Carry<B>),
-    ) -> Result<()> {
+    pub fn after_step(&mut self, peers: &Peers, carry: Carrier) -> Result<()> {
         if let Some((_, mut file)) = self.replay.take_if(|(done, _)| *done >= self.readings.len()) {
-            each(carry, |carried| load(backend, &mut file, carried))
-                .map_err(|error| self.unusable(error))?;
-        } else if !self.is_replaying() && backend.peers().any(self.latest.elapsed() >= self.every) {
-            self.save(backend, carry).map_err(|error| {
+            carry(Transfer::Load(&mut file)).map_err(|error| self.unusable(error))?;
+        } else if !self.is_replaying() && peers.any(self.latest.elapsed() >= self.every) {
+            self.save(carry).map_err(|error| {
                 Error::file(format!("cannot be written: {error}; make room on the disk"))
                     .in_file(&self.path)
             })?;
@@ -158,15 +131,15 @@ impl Snapshots {
         Ok(())
     }
 
-    /// The last good file stays until the new one is whole.
-    fn save<B: Backend>(&self, backend: &B, carry: &mut dyn FnMut(Carry<B>)) -> io::Result<()> {
+    /// Writes a draft and renames it, so that a kill never leaves half a file.
+    fn save(&self, carry: Carrier) -> io::Result<()> {
         let mut draft = self.path.clone();
         draft.as_mut_os_string().push(".draft");
         let mut file = BufWriter::new(File::create(&draft)?);
         let head = [MAGIC, VERSION, self.fingerprint, self.readings.len() as u64].into_iter();
         let mut words = head.chain(self.readings.iter().flat_map(|reading| reading.to_words()));
         let written = (words.try_for_each(|word| file.write_all(&word.to_le_bytes())))
-            .and_then(|()| each(carry, |carried| store(backend, &mut file, carried)))
+            .and_then(|()| carry(Transfer::Store(&mut file)))
             .and_then(|()| file.into_inner()?.sync_data());
         written
             .and_then(|()| std::fs::rename(&draft, &self.path))
@@ -174,17 +147,21 @@ impl Snapshots {
     }
 }
 
-fn each<B: Backend>(
-    carry: &mut dyn FnMut(Carry<B>),
-    mut visit: impl FnMut(Carried<B>) -> io::Result<()>,
-) -> io::Result<()> {
-    let mut outcome = Ok(());
-    carry(&mut |carried| {
-        if outcome.is_ok() {
-            outcome = visit(carried);
+/// The file that the carried vectors go to or come from.
+pub(in crate::solver) enum Transfer<'a> {
+    Store(&'a mut dyn Write),
+    Load(&'a mut dyn Read),
+}
+
+type Carrier<'a> = &'a mut dyn FnMut(Transfer) -> io::Result<()>;
+
+impl Transfer<'_> {
+    pub fn apply<B: Backend>(&mut self, backend: &B, carried: Carried<B>) -> io::Result<()> {
+        match self {
+            Self::Store(file) => store(backend, file, carried),
+            Self::Load(file) => load(backend, file, carried),
         }
-    });
-    outcome
+    }
 }
 
 fn store<B: Backend>(backend: &B, file: &mut impl Write, carried: Carried<B>) -> io::Result<()> {

@@ -1,19 +1,18 @@
-//! The dual variable of a penalty, and its proximal step.
+//! The proximal steps of the built-in penalties. Each is fused with `L` and the update of the dual,
+//! so that it takes one pass over the image.
 //!
 //! For `s = y + ρ L z`, the new `y` is `s − ρ v`, where `v` solves `α g′(v) + ρ v = s`.
 
-use super::{Field, Offset, Shape};
+use super::differences::Field;
+use super::potential::Potential;
+use super::prior::Prior;
 use crate::backend::Backend;
 use crate::backend::formula::formula;
 use crate::base::Result;
-use crate::solver::problem::Problem;
+use crate::solver::problem::ScaledProblem;
 
-pub(in crate::solver) struct Dual<B: Backend> {
-    pub field: Field<B>,
-    offset: Offset<B>,
-    /// `ρ`, two numbers that depend on the shape, and the relaxation.
-    scalars: [B::Vector; 4],
-}
+/// `ρ`, two numbers that depend on the potential, and the relaxation.
+pub(super) struct Fused<B: Backend>(pub [B::Vector; 4]);
 
 formula! {
     /// Newton's method on `ln v`, from above, where it cannot overshoot.
@@ -45,53 +44,31 @@ formula! {
     }
 }
 
-impl<B: Backend> Dual<B> {
-    pub fn new(problem: &Problem<B>) -> Result<Self> {
-        Ok(Self {
-            field: Field::new(problem)?,
-            offset: Offset::new(problem)?,
-            scalars: problem.scalars([0.0; 4])?,
-        })
-    }
-
-    pub fn set_weights(
-        &mut self,
-        problem: &Problem<B>,
-        alpha: f64,
-        rho: f64,
-        relax: f64,
-    ) -> Result<()> {
-        let [first, second] = match problem.scales.penalty.shape() {
-            Shape::Polynomial { linear, square } => {
+impl<B: Backend> Prior<B> for Fused<B> {
+    fn set_weights(&mut self, problem: &ScaledProblem<B>, alpha: f64, rho: f64) -> Result<()> {
+        let [first, second] = match problem.scales.penalty.potential() {
+            Potential::Polynomial { linear, square } => {
                 [linear * rho, square].map(|term| alpha * term / (rho + alpha * square))
             }
-            Shape::Power(p) => [alpha.max(1e-12 * rho), p - 1.0],
-            Shape::Entropy => [alpha.max(1e-12 * rho), 0.0],
+            Potential::Power(p) => [alpha.max(1e-12 * rho), p - 1.0],
+            Potential::Entropy => [alpha.max(1e-12 * rho), 0.0],
         };
-        self.scalars = problem.scalars([rho, first, second, relax])?;
+        self.0 = problem.scalars([rho, first, second, problem.relax()])?;
         Ok(())
     }
 
-    pub fn ascend(&mut self, problem: &Problem<B>, x: &B::Vector) {
-        let (z, [rho, first, second, relax]) = (self.offset.of(problem, x), &self.scalars);
-        let backend = problem.backend;
-        match (problem.scales.penalty.shape(), &problem.prior) {
-            (Shape::Power(_), _) => {
-                let Field { differences, parts } = &mut self.field;
-                ascend_power(
-                    backend,
-                    rho,
-                    first,
-                    second,
-                    relax,
-                    differences.single(z),
-                    &mut parts[0],
-                )
+    fn ascend(&mut self, on: &ScaledProblem<B>, z: &B::Vector, y: &mut Field<B>) -> Result<()> {
+        let (backend, [rho, first, second, relax]) = (on.backend, &self.0);
+        match (on.scales.penalty.potential(), &on.prior_image) {
+            (Potential::Power(_), _) => {
+                let z = y.differences.single(z);
+                ascend_power(backend, rho, first, second, relax, z, &mut y.parts[0])
             }
-            (Shape::Entropy, Some(prior)) => {
-                ascend_entropy(backend, rho, first, relax, x, prior, &mut self.field.parts[0])
+            (Potential::Entropy, Some(prior)) => {
+                ascend_entropy(backend, rho, first, relax, z, prior, &mut y.parts[0])
             }
-            _ => self.field.ascend(z, [rho, first, second, relax]),
+            _ => y.ascend(z, [rho, first, second, relax]),
         }
+        Ok(())
     }
 }

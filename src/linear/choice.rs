@@ -1,0 +1,156 @@
+//! Choosing a weight or a rank from the factors of a matrix, for one set of data.
+
+use super::system::{Reduced, System};
+use crate::base::{Alpha, Curve, Error, ErrorKind, Finding, Result, norm};
+use crate::direct::{Aim, Evidence, Expansion};
+
+/// The default rule stays above this share of the likeliest weight, since GCV has false minima below.
+const BELOW_LIKELIEST: f64 = 0.1;
+/// Noise that makes up this share of a result earns a warning.
+const MOSTLY_NOISE: f64 = 0.5;
+
+type Finder<'a, T> = &'a mut dyn FnMut(&Expansion, Aim) -> Result<(T, Option<Curve>)>;
+
+pub(super) struct Choice<'a> {
+    pub system: &'a System,
+    pub reduced: &'a Reduced,
+    /// Less the image of the prior.
+    pub data: Vec<f64>,
+    pub expansion: Expansion<'a>,
+    evidence: Option<Evidence>,
+    pub noise: Option<f64>,
+    pub is_noise_given: bool,
+    pub rule: Option<Alpha>,
+    pub curve: Option<Curve>,
+    pub findings: Vec<Finding>,
+}
+
+impl<'a> Choice<'a> {
+    pub fn new(system: &'a System, data: &[f64]) -> Result<Self> {
+        let (reduced, given) = (system.reduced()?, system.given_noise(data));
+        let data = reduced.residual(system, data, &reduced.prior)?;
+        let expansion = reduced.spectral()?.expand(&data);
+        let evidence = expansion.evidence();
+        let noise = given.or(evidence.map(|evidence| evidence.noise));
+        let (is_noise_given, findings) = (given.is_some(), Vec::new());
+        Ok(Self {
+            system,
+            reduced,
+            data,
+            expansion,
+            evidence,
+            noise,
+            is_noise_given,
+            rule: None,
+            curve: None,
+            findings,
+        })
+    }
+
+    /// Follows the settings' rule, or else ours: discrepancy if the noise is given, and else robust GCV.
+    pub fn by_rule<T>(&mut self, find: Finder<T>) -> Result<T> {
+        let settings = &self.system.settings;
+        let aim = |rule, least| Aim {
+            rule,
+            noise: self.noise.unwrap_or(0.0),
+            tau: self.system.tau(),
+            least,
+        };
+        let named = settings.alpha.or(settings.stop.and_then(|rule| rule.name().parse().ok()));
+        if let (
+            Some(rule @ (Alpha::Discrepancy | Alpha::ModelFunction | Alpha::APriori(_))),
+            None,
+        ) = (named, self.noise)
+        {
+            return Err(Error::settings(format!(
+                "the rule {} needs the noise level, which these data do not show; give it",
+                rule.name()
+            )));
+        }
+        let is_noisy = self.noise.is_some_and(|noise| noise > 0.0);
+        let guarded =
+            self.evidence.map(|evidence| aim(Alpha::Gcv, BELOW_LIKELIEST * evidence.alpha));
+        let aims = match named {
+            Some(rule) => vec![aim(rule, 0.0)],
+            None => ((self.is_noise_given && is_noisy)
+                .then(|| aim(Alpha::Discrepancy, 0.0))
+                .into_iter())
+            .chain(guarded.filter(|_| is_noisy))
+            .chain([aim(Alpha::APriori(None), 0.0)])
+            .collect(),
+        };
+        for (aim, next) in aims.iter().zip(aims.iter().skip(1).map(Some).chain([None])) {
+            match (find(&self.expansion, *aim), next) {
+                (Err(error), Some(next)) if error.kind() == ErrorKind::NoAnswer => {
+                    let cause = error.message().split(';').next().unwrap_or_default();
+                    let instead = format!("the rule {} was used instead", next.rule.name());
+                    self.findings.push(Finding::warning("rule-no-answer", cause, instead));
+                }
+                (found, _) => {
+                    let (found, curve) = found?;
+                    (self.rule, self.curve) = (Some(aim.rule), curve);
+                    return Ok(found);
+                }
+            }
+        }
+        unreachable!("the last aim returns")
+    }
+
+    pub fn weight(&mut self) -> Result<f64> {
+        match self.system.options.radius {
+            Some(radius) => self.expansion.weight_for_radius(radius),
+            None => self.by_rule(&mut |expansion, aim| expansion.weight(aim)),
+        }
+    }
+
+    pub fn kept(&mut self) -> Result<usize> {
+        let spectral = self.expansion.spectral;
+        let Some(rank) = self.system.options.rank else {
+            return self.by_rule(&mut |expansion, aim| expansion.kept(aim));
+        };
+        let most = spectral.rank.saturating_sub(spectral.free());
+        if rank > most {
+            let cause =
+                format!("only {most} singular values are above rounding, so the rank is that");
+            self.findings.push(Finding::warning("rank-lowered", cause, "ask for no more"));
+        }
+        Ok(spectral.free() + rank.min(most))
+    }
+
+    /// By default, the weight at which a kernel's spread and the noise cost about as much, for a
+    /// solution of the size that Tikhonov's has.
+    pub fn averaging_weight(&mut self) -> Result<f64> {
+        self.rule = Some(self.system.settings.alpha.unwrap_or(Alpha::APriori(None)));
+        match self.rule {
+            Some(Alpha::Fixed(alpha)) => Ok(alpha),
+            Some(Alpha::APriori(None)) => {
+                let (noise, count) = (self.noise.unwrap_or(0.0), self.reduced.columns.len() as f64);
+                let aim = Aim { rule: Alpha::APriori(None), noise, tau: 1.0, least: 0.0 };
+                let factors = self.expansion.spectral.tikhonov(self.expansion.weight(aim)?.0);
+                let size = self.expansion.size(&factors);
+                Ok(if size > 0.0 { (noise * count).powi(2) / size } else { 0.0 })
+            }
+            _ => Err(Error::settings(
+                "backus-gilbert does not fit the data, so no rule suits it; give alpha as a number, \
+                 or leave it out",
+            )),
+        }
+    }
+
+    /// Warns if the result is mostly noise, or may be.
+    pub fn warn_of_noise(&mut self, amplification: f64, change: &[f64], is_plain: bool) {
+        let share = self.noise.unwrap_or(0.0) * amplification / norm(change);
+        let [low, high] = self.expansion.span(1.0);
+        let condition = (0.5 * (high - low)).exp();
+        if share > MOSTLY_NOISE && share.is_finite() {
+            let remedy = if is_plain { "use tikhonov or tsvd" } else { "regularise more" };
+            let cause = "the result is mostly amplified noise, unless the data are that weak";
+            self.findings.push(Finding::warning("noise-amplified", cause, remedy));
+        } else if self.noise.is_none() && condition > 1e6 {
+            let cause = format!(
+                "the data show no noise, and any that they hold may grow {condition:.0e} times or more"
+            );
+            self.findings.push(Finding::warning("noise-unknown", cause, "give its level"));
+        }
+    }
+}

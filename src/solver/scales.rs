@@ -1,0 +1,58 @@
+//! The numbers that describe a problem once it is scaled, and the units that scale it back.
+
+use super::calibration::Calibration;
+use crate::base::{NoiseModel, Penalty};
+
+/// Keeps the square root of a Poisson count away from its kink at zero, as a share of the mean.
+pub(super) const COUNT_OFFSET: f32 = 0.01;
+
+/// The size of 1 inside a solver, in the user's units.
+#[derive(Clone, Copy)]
+pub(super) struct Units {
+    /// Of the data, after weighting.
+    pub residual: f64,
+    pub x: f64,
+    pub alpha: f64,
+    pub penalty: f64,
+}
+
+/// The numbers that describe a problem, in the solver's units.
+#[derive(Clone, Copy)]
+pub(super) struct Scales {
+    pub units: Units,
+    pub calibration: Calibration,
+    pub is_double: bool,
+    /// The count of data that are not left out.
+    pub count: usize,
+    /// The counts of the unknowns, of those that are shown, and of the planes of data. All the
+    /// numbers here include what other processes hold.
+    pub unknowns: usize,
+    pub shown: usize,
+    pub planes: usize,
+    pub noise_model: NoiseModel,
+    pub noise: f64,
+    /// The noise, but never less than the operator's own error.
+    pub effective_noise: f64,
+    pub tau: f64,
+    pub contrast: f64,
+    pub column_norm: f64,
+    /// The mean of the positive data, with their background.
+    pub level: f64,
+    pub penalty: Penalty,
+    pub bounds: [f64; 2],
+    pub relax: Option<f64>,
+    /// Whether each plane must come out the same whichever others share its slab. No random number,
+    /// step length or start may then depend on the others.
+    pub has_independent_planes: bool,
+}
+
+impl Scales {
+    /// The second derivative of the data term, at a residual the size of the noise.
+    pub fn data_curvature(&self) -> f64 {
+        match self.noise_model {
+            NoiseModel::Gaussian => 1.0,
+            NoiseModel::Poisson => 1.0 / self.level,
+            NoiseModel::Laplace => 1.0 / self.effective_noise.clamp(1e-3, 0.05),
+        }
+    }
+}
