@@ -7,7 +7,7 @@
 //! | measure an unknown blur | [`deblur::estimate_blur`] and [`deblur::fit_stars`] |
 //! | reconstruct a scan | [`Reconstruction`], and [`tomo`] to prepare it |
 //! | invert a matrix, and judge the result | [`Matrix`] and [`linear`] |
-//! | invert your own operator | [`Operator`] and [`solve`] |
+//! | invert your own operator | [`Operator`], [`algebra`] and [`solve`] |
 //! | fit a nonlinear model | [`nonlinear`] |
 //! | simulate data | [`Blur`], [`Projector`] and [`problems`] |
 //! | read and write files | [`io`] |
@@ -55,6 +55,7 @@ pub use base::{
 };
 pub use deblur::{Blur, Deblur, Psf};
 pub use device::{Device, DeviceInfo, DeviceKind};
+pub use operator::algebra;
 pub use operator::convolution::Boundary;
 pub use operator::projector::geometry::{Angles, Geometry};
 pub use operator::user::{Operator, adjoint_error};

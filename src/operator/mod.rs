@@ -1,5 +1,6 @@
 //! Linear operators: the forward models that solvers invert.
 
+pub mod algebra;
 pub(crate) mod convolution;
 pub(crate) mod projector;
 pub(crate) mod row_action;

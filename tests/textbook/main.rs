@@ -1,6 +1,7 @@
 //! Operators, methods and penalties against their definitions, on every instruction set and on GPUs
 //! with shrunken limits.
 
+mod algebra;
 mod cones;
 mod dense;
 mod methods;
