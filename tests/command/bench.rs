@@ -4,14 +4,14 @@ use super::{Desk, devices, number};
 use serde_json::Value;
 
 #[test]
-fn rows_are_timed_and_a_gpu_agrees_with_the_cpu() {
+fn every_row_is_timed_and_a_gpu_agrees_with_the_cpu() {
     let desk = Desk::new();
     for device in devices() {
-        let words = if device == "cpu" { "" } else { "sum forward cgls" };
-        let found = desk.run(&format!("bench {words} --quick --device {device}"));
+        let found = desk.run(&format!("bench --quick --device {device}"));
         let rows = found["devices"][0]["rows"].as_array().unwrap();
         let row = |name: &str| rows.iter().find(|row| row["name"] == name).expect(name);
-        for name in ["sum", "blur forward", "cone forward", "blur cgls", "fan cgls"] {
+        for name in ["sum", "blur adjoint", "cone forward", "blur admm", "fan cgls", "parallel art"]
+        {
             assert!(number(&row(name)["seconds"]) > 0.0);
         }
         let fan = row("fan forward");

@@ -99,9 +99,7 @@ fn every_method_shows_the_tooth() {
         share(0.0065..0.0085) > 0.1 && share(0.004..0.0055) > 0.05 && share(-0.001..0.001) > 0.6
     );
     for device in devices() {
-        let methods = [("cgls", 8), ("landweber", 40), ("art", 2), ("mart", 2)];
-        // The others' iterates are checked on the GPU against dense matrices.
-        for (method, count) in methods.into_iter().take(if device == "cpu" { 4 } else { 1 }) {
+        for (method, count) in [("cgls", 8), ("landweber", 40), ("art", 2), ("mart", 2)] {
             desk.run(&format!(
                 "{recon} --method {method} --iterations {count} --device {device} -o out.npy"
             ));

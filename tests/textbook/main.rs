@@ -58,11 +58,6 @@ fn gpus() -> Vec<Device> {
     Vec::new()
 }
 
-/// One of the two, in turn. Each size costs a GPU new shaders, which is most of the tests' time.
-fn a_gpu(turn: usize) -> Vec<Device> {
-    gpus().into_iter().skip(turn % 2).take(1).collect()
-}
-
 fn relative_error(found: &[f32], expected: impl IntoIterator<Item = f64>) -> f64 {
     let expected: Vec<_> = expected.into_iter().collect();
     assert_eq!(found.len(), expected.len());

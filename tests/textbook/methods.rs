@@ -1,7 +1,7 @@
 //! Each method's iterates against a textbook version on a dense matrix.
 
 use super::dense::{Matrix, dot};
-use super::{a_gpu, cpus, gpus, random_array, relative_error, seeded, widened};
+use super::{cpus, gpus, random_array, relative_error, seeded, widened};
 use resolvent::testing;
 use resolvent::{
     Angles, Array, Boundary, Deblur, Device, Geometry, Method, Psf, Reconstruction, Settings,
@@ -127,8 +127,8 @@ impl Case {
         dot(&v, &v).sqrt()
     }
 
-    fn check(&self, turn: usize, label: &str, solve: impl Fn(&Settings, &Device) -> Solution) {
-        self.check_on([cpus(), a_gpu(turn)].concat(), label, &solve);
+    fn check(&self, label: &str, solve: impl Fn(&Settings, &Device) -> Solution) {
+        self.check_on([cpus(), gpus()].concat(), label, &solve);
     }
 
     pub fn check_on(
@@ -209,7 +209,7 @@ fn deblurring_follows_the_textbook() {
             matrix,
             data,
         };
-        case.check(boundary as usize, boundary.name(), |settings, device| {
+        case.check(boundary.name(), |settings, device| {
             Deblur::new(&size, &psf, boundary, settings, device).unwrap().run(&image).unwrap()
         });
     }
@@ -224,7 +224,7 @@ fn reconstruction_follows_the_textbook() {
         ("fine", Geometry::parallel(angles(), 9).with_grid([16, 16]).with_voxel(0.45)),
         ("fan", Geometry::fan(angles(), 26, 9.0, 20.0).with_grid([15, 12]).with_center(13.1)),
     ];
-    for (turn, (label, geometry)) in geometries.into_iter().enumerate() {
+    for (label, geometry) in geometries {
         let matrix = Matrix::projector(&geometry);
         let [height, width] = geometry.grid();
         let truth = widened(&random_array(&mut seeded(8), &[height, width], 0.1..2.0));
@@ -248,7 +248,7 @@ fn reconstruction_follows_the_textbook() {
             shown: (0..height * width).collect(),
             matrix,
         };
-        case.check(turn, label, |settings, device| {
+        case.check(label, |settings, device| {
             Reconstruction::new(&geometry, settings, device).unwrap().run(&sinogram).unwrap()
         });
     }

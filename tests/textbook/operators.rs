@@ -1,7 +1,7 @@
 //! Each operator on each back end, against its dense matrix and against its own transpose.
 
 use super::dense::{Matrix, dot};
-use super::{Random, a_gpu, cpus, gpus, random_array, relative_error, seeded, widened};
+use super::{Random, cpus, gpus, random_array, relative_error, seeded, widened};
 use rand::RngExt;
 use resolvent::testing;
 use resolvent::{Angles, Array, Blur, Boundary, Device, Geometry, Projector, Psf, Result};
@@ -137,8 +137,8 @@ fn blur_matches_its_dense_matrix_entry_by_entry() {
         ([5, 6], [9, 8]),
         ([3, 3], [6, 12]),
     ];
-    for (turn, (data, taps)) in sizes.into_iter().enumerate() {
-        let devices = [vec![Device::cpu().unwrap()], a_gpu(turn)].concat();
+    let devices = [vec![Device::cpu().unwrap()], gpus()].concat();
+    for (data, taps) in sizes {
         let psf = random_psf(random, taps);
         for &boundary in Boundary::ALL {
             let (matrix, _) = Matrix::blur(&psf, data, boundary);
@@ -151,9 +151,8 @@ fn blur_matches_its_dense_matrix_entry_by_entry() {
 
 #[test]
 fn projectors_match_their_dense_matrices_entry_by_entry() {
-    let random = &mut seeded(2);
+    let (random, devices) = (&mut seeded(2), [cpus(), gpus()].concat());
     for case in 0..16 {
-        let devices = [cpus(), a_gpu(case / 2)].concat();
         let geometry = random_geometry(random, case % 2 == 1, 10, 5);
         let matrix = Matrix::projector(&geometry);
         for device in &devices {
@@ -243,8 +242,7 @@ fn random_blurs_pass_the_dot_test_and_agree() {
         data.extend((case % 3 == 0).then_some(3));
         let (psf, boundary) = (random_psf(random, taps), Boundary::ALL[case as usize % 5]);
         let expected = Pair::blur(&psf, &data, boundary, &devices[0]).products(case);
-        // Each size costs a GPU new shaders, and ten cases hold every boundary twice.
-        for device in &devices[..if case < 10 { devices.len() } else { 1 }] {
+        for device in &devices {
             Pair::blur(&psf, &data, boundary, device).check_against(&expected, case);
         }
     }
@@ -252,9 +250,8 @@ fn random_blurs_pass_the_dot_test_and_agree() {
 
 #[test]
 fn random_projectors_pass_the_dot_test_and_agree() {
-    let random = &mut seeded(5);
+    let (random, devices) = (&mut seeded(5), [cpus(), gpus()].concat());
     for case in 0..24 {
-        let devices = [cpus(), a_gpu(case as usize / 2)].concat();
         let views = random.random_range(1..40);
         let geometry = random_geometry(random, case % 2 == 1, 140, views);
         let expected = Pair::projector(&geometry, &devices[0]).products(case);

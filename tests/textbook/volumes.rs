@@ -19,9 +19,9 @@ fn random_psf(taps: [usize; 3]) -> Psf {
     Psf::new(&weights).unwrap()
 }
 
-/// The CPU, and the GPU with ordinary or with shrunken limits.
-fn cpu_and_gpu(turn: usize) -> Vec<Device> {
-    [Device::cpu().unwrap()].into_iter().chain(gpus().into_iter().nth(turn % 2)).collect()
+/// The CPU, and the GPU with ordinary and with shrunken limits.
+fn cpu_and_gpus() -> Vec<Device> {
+    [vec![Device::cpu().unwrap()], gpus()].concat()
 }
 
 #[test]
@@ -33,12 +33,12 @@ fn blur_and_its_adjoint_match_the_dense_matrix() {
         ([1, 3, 5], [3, 2, 2]),
         ([3, 4, 5], [1, 2, 3]),
     ];
-    for (turn, (size, taps)) in sizes.into_iter().enumerate() {
-        for (offset, &boundary) in Boundary::ALL.iter().enumerate() {
+    for (size, taps) in sizes {
+        for &boundary in Boundary::ALL {
             let psf = random_psf(taps);
             let (matrix, scene) = Matrix::blur_volume(&psf, size, boundary);
             let (x, y) = (random_stack(2, scene, -1.0..1.0), random_stack(3, size, -1.0..1.0));
-            for device in cpu_and_gpu(turn + offset) {
+            for device in cpu_and_gpus() {
                 let blur = Blur::new(&psf, boundary, &device);
                 let (ax, aty) = (blur.forward(&x).unwrap(), blur.adjoint(&y).unwrap());
                 assert_eq!((ax.shape(), aty.shape()), (&size[..], &scene[..]));
@@ -63,7 +63,7 @@ fn methods_follow_the_textbook() {
     streak.values_mut()[14..16].copy_from_slice(&[37.0, 40.0]);
     let (psf, stack) = (Psf::new(&streak).unwrap(), random_stack(4, size, 3.0..9.0));
     let (data, weights) = (widened(&stack), widened(psf.weights()));
-    for (turn, &boundary) in Boundary::ALL.iter().enumerate() {
+    for &boundary in Boundary::ALL {
         let (matrix, scene) = Matrix::blur_volume(&psf, size, boundary);
         let colours = testing::colours(&psf, size, boundary);
         let colour = |i: usize| {
@@ -98,7 +98,7 @@ fn methods_follow_the_textbook() {
             matrix,
             data: data.clone(),
         };
-        case.check_on(cpu_and_gpu(turn), boundary.name(), &|settings, device| {
+        case.check_on(cpu_and_gpus(), boundary.name(), &|settings, device| {
             Deblur::stack(size, 1.0, &psf, boundary, settings, device).unwrap().run(&stack).unwrap()
         });
     }
@@ -201,7 +201,7 @@ fn wiener_is_the_periodic_tikhonov_solution() {
         let matrix = Matrix::blur_volume(&psf, size, Boundary::Periodic).0;
         let (expected, settings) =
             (minimiser(matrix, &stack, penalty, true), exactly(Method::Wiener, penalty));
-        for device in cpu_and_gpu(0) {
+        for device in cpu_and_gpus() {
             let plan = Deblur::stack(size, SPACING, &psf, Boundary::Periodic, &settings, &device);
             let error =
                 relative_error(plan.unwrap().run(&stack).unwrap().x.values(), expected.clone());
