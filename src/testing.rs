@@ -13,7 +13,8 @@ use crate::device::DeviceOperator;
 use crate::operator::convolution::Convolution;
 pub use crate::operator::projector::RaySet;
 use crate::operator::projector::RaySums;
-use crate::solver::{Job, Part, Recipe, Run, Shape, Spectrum};
+pub use crate::solver::Denoiser;
+use crate::solver::{Job, Part, Recipe, Run, Shape, Spectrum, Tuning};
 use crate::{Boundary, Device, Geometry, Penalty, Psf, Result, Settings};
 use std::ops::ControlFlow;
 use std::sync::Arc;
@@ -86,6 +87,11 @@ pub fn subset_order(count: usize) -> Vec<usize> {
     crate::operator::row_action::spread_order(count)
 }
 
+/// Settings whose prior is this denoiser. `l1` gives the scale of its weight.
+pub fn with_denoiser(settings: Settings, denoiser: impl Denoiser + 'static) -> Settings {
+    Settings { denoiser: Some(Arc::new(denoiser)), ..settings.penalty(Penalty::L1) }
+}
+
 /// Denoises a volume with a spectrum that filters each slice alone, as a scan's does.
 pub fn denoise(stack: &Array, spacing: f64, settings: &Settings) -> Result<Array> {
     let (size, shape) = (stack.shape(), Shape::Stack(stack.shape()));
@@ -120,16 +126,12 @@ impl Job for Denoising {
         Some(self.1)
     }
 
-    fn gain(&self) -> f64 {
-        1.0
+    fn tuning(&self) -> Tuning {
+        Tuning::PLAIN
     }
 
     fn estimate_noise(&self, _: &[f32]) -> f64 {
         0.1
-    }
-
-    fn column_norm(&self) -> f64 {
-        1.0
     }
 
     fn contrast(&self, _: &[f32]) -> f64 {

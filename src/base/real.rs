@@ -43,14 +43,6 @@ pub(crate) mod sealed {
         fn singles(values: &[Self]) -> Cow<'_, [f32]>;
 
         fn from_singles(values: Vec<f32>) -> Vec<Self>;
-
-        /// Passes values through work that knows only `f32`.
-        fn via_singles(values: Vec<Self>, work: impl FnOnce(Vec<f32>) -> Vec<f32>) -> Vec<Self> {
-            let singles = bytemuck::try_cast_vec(values);
-            Self::from_singles(work(
-                singles.unwrap_or_else(|(_, values)| Self::singles(&values).into()),
-            ))
-        }
     }
 }
 

@@ -4,11 +4,10 @@ use super::iteration::Iteration;
 use super::kernel::Kernel;
 use super::measurement::Measurement;
 use crate::backend::peak;
-use crate::base::{Layout, Result, named};
+use crate::base::{Layout, Method, Result, named};
 use crate::deblur::Psf;
 use crate::device::{Device, Product};
 use crate::operator::projector::geometry::{Angles, Geometry};
-use crate::solver::Method;
 
 /// The sizes of the problems.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,13 +1,13 @@
 //! Timing a method between its reports of progress, so that no set-up is counted.
 
 use super::measurement::Measurement;
-use crate::base::Result;
+use crate::base::{Alpha, Method, Penalty, Result};
 use crate::deblur::{Blur, Deblur, Psf};
 use crate::device::{Device, DeviceKind};
 use crate::operator::convolution::Boundary;
 use crate::operator::projector::geometry::Geometry;
 use crate::problems;
-use crate::solver::{Alpha, Method, Penalty, Progress, Settings, Solution};
+use crate::solver::{Progress, Settings, Solution};
 use crate::tomo::Reconstruction;
 use std::ops::ControlFlow;
 use std::time::Instant;

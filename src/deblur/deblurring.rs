@@ -5,11 +5,11 @@ use super::job::BlurJob;
 use super::psf::Psf;
 use super::weight_search::WeightSearch;
 use crate::backend::fourier::Direction;
-use crate::base::{Array, Error, Finding, Result, debug_by, memory};
+use crate::base::{Array, Error, Finding, Penalty, Result, debug_by, memory};
 use crate::device::Device;
 use crate::operator::convolution::Boundary;
 use crate::solver::{
-    Job, Observer, Penalty, Pilot, Progress, Recipe, Run, Sensitivity, Settings, Shape, Solution,
+    Job, Observer, Pilot, Progress, Recipe, Run, Sensitivity, Settings, Shape, Solution,
 };
 use std::ops::ControlFlow;
 
@@ -146,8 +146,8 @@ impl Deblur {
                     ));
                 }
                 let planes = if x.has_channels() { x.planar() } else { x.values().into() };
-                let scene = self.job.extend(planes.into_owned());
-                let blurred = operator.apply(scene, Direction::Forward, self.job.gain())?;
+                let scene = self.job.window().extend(planes.into_owned());
+                let blurred = operator.apply(scene, Direction::Forward, 1.0)?;
                 x.with_planes(model.data, blurred)
             }),
             solve: Box::new(move |image| {
@@ -175,7 +175,7 @@ impl Deblur {
             )));
         }
         let search = match (pilot, &self.weight_search) {
-            (Pilot::None, Some(weight_search)) if recipe.for_pieces().is_some() => {
+            (Pilot::None, Some(weight_search)) if recipe.for_patches().is_some() => {
                 Some(weight_search.search(image, observer)?)
             }
             _ => None,

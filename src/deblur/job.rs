@@ -1,9 +1,9 @@
 //! What solvers need to know about a blur.
 
 use super::wiener::PeriodicBlur;
-use crate::base::{Layout, dot, value_range};
+use crate::base::{Layout, Method, dot, value_range};
 use crate::operator::convolution::{Boundary, Convolution};
-use crate::solver::{DirectInverse, Job, Method, Spectrum, noise};
+use crate::solver::{Blurred, DirectInverse, Job, Spectrum, Tuning, Window, noise};
 use std::sync::Arc;
 
 pub(super) struct BlurJob {
@@ -15,16 +15,6 @@ pub(super) struct BlurJob {
 impl BlurJob {
     pub fn new(model: Arc<Convolution>, boundary: Boundary, slice_spacing: Option<f64>) -> Self {
         Self { model, boundary, slice_spacing }
-    }
-
-    /// Where each row of the data starts in the scene.
-    fn data_rows(&self) -> impl Iterator<Item = usize> {
-        let (scene, [front, top, left]) = (self.model.scene, self.model.data_corner());
-        let ([depth, height, _], slices) = (self.model.data_size(), self.volume_depth());
-        (0..self.model.data.planes).flat_map(move |plane| {
-            let slice = plane / depth * slices + front + plane % depth;
-            (top..top + height).map(move |y| (slice * scene.height + y) * scene.width + left)
-        })
     }
 }
 
@@ -41,28 +31,21 @@ impl Job for BlurJob {
         self.slice_spacing
     }
 
-    fn volume_depth(&self) -> usize {
-        self.model.scene_size()[0]
+    /// The margin is filled with a mirror image.
+    fn window(&self) -> Window {
+        let (whole, size) = (self.model.scene_size(), self.model.data_size());
+        let source = |place, len| Boundary::Reflect.source(place, len).unwrap_or(0);
+        let volumes = self.model.data.planes / size[0];
+        Window { volumes, whole, size, corner: self.model.data_corner(), source }
     }
 
-    fn shown(&self) -> Layout {
-        self.model.data
-    }
-
-    fn gain(&self) -> f64 {
-        1.0
+    fn tuning(&self) -> Tuning {
+        let column_norm = dot(&self.model.psf, &self.model.psf).sqrt();
+        Tuning { column_norm, has_dominant_modes: false, ..Tuning::PLAIN }
     }
 
     fn estimate_noise(&self, data: &[f32]) -> f64 {
         noise::white(data, self.model.data)
-    }
-
-    fn uneven_noise(&self, data: &[f32]) -> Option<Vec<f32>> {
-        noise::growing_with_brightness(data, self.model.data)
-    }
-
-    fn column_norm(&self) -> f64 {
-        dot(&self.model.psf, &self.model.psf).sqrt()
     }
 
     fn contrast(&self, data: &[f32]) -> f64 {
@@ -79,10 +62,6 @@ impl Job for BlurJob {
         (12.0 * spread).min(0.25)
     }
 
-    fn has_dominant_modes(&self) -> bool {
-        false
-    }
-
     fn spectrum(&self) -> Option<Spectrum> {
         let grid = self.model.grid;
         let response = self.model.spectrum();
@@ -91,52 +70,23 @@ impl Job for BlurJob {
         Some(Spectrum { grid, power, is_bound: self.boundary == Boundary::Unknown })
     }
 
-    fn direct_inverse(&self, data: &[f32]) -> Option<Box<dyn DirectInverse>> {
-        Some(Box::new(PeriodicBlur::new(&self.model, self.boundary, self.lattice(), data)))
+    fn as_blur(&self) -> Option<&dyn Blurred> {
+        Some(self)
+    }
+}
+
+impl Blurred for BlurJob {
+    fn uneven_noise(&self, data: &[f32]) -> Option<Vec<f32>> {
+        noise::growing_with_brightness(data, self.model.data)
     }
 
-    /// The data barely constrain an unknown margin. Started from zero, it would stay dark and cause
-    /// ringing in the image.
-    fn start(&self, data: &[f32]) -> Option<Vec<f32>> {
-        (self.boundary == Boundary::Unknown).then(|| self.extend(data.to_vec()))
+    fn direct_inverse(&self, data: &[f32]) -> Box<dyn DirectInverse> {
+        Box::new(PeriodicBlur::new(&self.model, self.boundary, <dyn Job>::lattice(self), data))
     }
 
-    fn data_as_image(&self, data: &[f32]) -> Option<Vec<f32>> {
-        (self.boundary != Boundary::Zero).then(|| self.extend(data.to_vec()))
-    }
-
-    fn visible(&self) -> Vec<f32> {
-        let mut visible = vec![0.0; self.model.scene.len()];
-        self.data_rows().for_each(|start| visible[start..][..self.model.data.width].fill(1.0));
-        visible
-    }
-
-    /// The margin is filled with a mirror image.
-    fn extend(&self, image: Vec<f32>) -> Vec<f32> {
-        let (size, corner) = (self.model.data_size(), self.model.data_corner());
-        let [slices, rows, columns] = std::array::from_fn(|axis| {
-            let source = |index: usize| {
-                let place = index as isize - corner[axis] as isize;
-                Boundary::Reflect.source(place, size[axis]).unwrap_or(0)
-            };
-            (0..self.model.scene_size()[axis]).map(source).collect::<Vec<_>>()
-        });
-        let mut extended = Vec::with_capacity(self.model.scene.len());
-        for volume in image.chunks(size.iter().product()) {
-            for row in slices.iter().flat_map(|z| rows.iter().map(move |y| z * size[1] + y)) {
-                extended.extend(columns.iter().map(|&x| volume[row * size[2] + x]));
-            }
-        }
-        extended
-    }
-
-    fn crop(&self, mut scene: Vec<f32>) -> Vec<f32> {
-        let data = self.model.data;
-        for (row, start) in self.data_rows().enumerate() {
-            scene.copy_within(start..start + data.width, row * data.width);
-        }
-        scene.truncate(data.len());
-        scene.shrink_to_fit();
-        scene
+    /// A start of zero causes ringing, which the few dozen iterations of a short solve cannot
+    /// remove. An unknown margin, which the data barely constrain, would stay dark in any solve.
+    fn starts_from_data(&self, is_short: bool) -> bool {
+        self.boundary == Boundary::Unknown || is_short && self.boundary != Boundary::Zero
     }
 }

@@ -4,12 +4,11 @@ use super::blur::shape_layout;
 use super::deblurring::{Deblur, QUICK_ITERATIONS};
 use super::psf::Psf;
 use super::tile_layout::TileLayout;
-use crate::base::{Array, Error, Finding, Result, debug_by, option};
+use crate::base::{Array, Error, Finding, Method, Penalty, Result, debug_by, option};
 use crate::device::Device;
 use crate::operator::convolution::{Boundary, Convolution};
 use crate::solver::{
-    Job, Method, Observer, Penalty, Pilot, Progress, Recipe, Settings, Shape, Solution, Summary,
-    by_spread, solve_in_turn,
+    Observer, Pilot, Progress, Recipe, Settings, Shape, Solution, Summary, by_spread, solve_in_turn,
 };
 use std::ops::{ControlFlow, Range};
 
@@ -230,8 +229,7 @@ impl Tiles {
         let window = &ranked[ranked.len() * 3 / 4];
         let tile = window.tile_in(&read(window.tile[0].clone())?, window.tile[0].start)?;
         let mean = whole.positive_sum / whole.count;
-        self.level =
-            ((mean - self.settings.background.unwrap_or(0.0)) / self.plan.job.gain()) as f32;
+        self.level = (mean - self.settings.background.unwrap_or(0.0)) as f32;
         let settings = self.settings_within(&window.tile)?.for_part(whole.peak.into());
         let recipe = self.recipe(settings)?;
         let mut summary = self.plan.solve(&recipe, &tile, Pilot::None, observer)?.summary;

@@ -45,7 +45,7 @@ impl WeightSearch {
             (0..3).map(|axis| (size[axis] + margin(axis)) as f64).product::<f64>()
         };
         let saves_time = work(whole) >= 2.0 * count as f64 * work(size);
-        let Some(recipe) = recipe.for_pieces().filter(|_| saves_time) else { return Ok(None) };
+        let Some(recipe) = recipe.for_patches().filter(|_| saves_time) else { return Ok(None) };
         let blur = BlurOperator::new(
             psf,
             Layout { planes, height, width },

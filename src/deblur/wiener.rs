@@ -8,6 +8,7 @@ use crate::backend::cpu::simd::Isa;
 use crate::backend::cpu::transpose::transpose;
 use crate::backend::formula::Lattice;
 use crate::backend::fourier::{AxisMap, Grid, Placement};
+use crate::base::Penalty;
 use crate::operator::convolution::{Boundary, Convolution};
 use crate::solver::{Difference, DirectInverse};
 use num_complex::Complex32;
@@ -132,12 +133,12 @@ impl DirectInverse for PeriodicBlur {
         self.data.clone()
     }
 
-    fn response(&self, difference: Difference, alpha: f64) -> Vec<Complex32> {
+    fn response(&self, penalty: Penalty, alpha: f64) -> Vec<Complex32> {
         let ([depth, height, width], grid) = (self.period, self.grid());
         let [along_z, along_y, along_x] = self.period.map(|len| {
             (0..len).map(|k| Difference::wave(k as f32 / len as f32)).collect::<Vec<_>>()
         });
-        let scale = self.slices_per_pixel.powi(2);
+        let (scale, difference) = (self.slices_per_pixel.powi(2), penalty.difference());
         let sheet: Vec<_> =
             along_y.iter().flat_map(|y| along_z.iter().map(move |z| y + scale * z)).collect();
         let waves = along_x.iter().flat_map(|x| sheet.iter().map(move |yz| x + yz));

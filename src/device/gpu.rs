@@ -112,8 +112,9 @@ impl Task for RoundTrip {
         backend: &B,
         operator: &mut dyn LinearOperator<B>,
     ) -> Result<Vec<f32>> {
-        let mut x = backend.upload(pattern(operator.domain_len()))?;
-        let (mut y, mut total) = (backend.zeros(operator.range_len())?, backend.scalar(0.0)?);
+        let [rows, columns] = operator.shape();
+        let mut x = backend.upload(pattern(columns))?;
+        let (mut y, mut total) = (backend.zeros(rows)?, backend.scalar(0.0)?);
         operator.forward(&x, &mut y);
         operator.adjoint(&y, &mut x);
         norm_squared(backend, &x, &mut total);

@@ -9,7 +9,7 @@ use crate::backend::{Backend, GpuTraffic};
 #[cfg(feature = "gpu")]
 use crate::base::ErrorKind;
 use crate::base::{Error, Finding, Peers, Result, rescale, unit_scale};
-use crate::operator::{LinearOperator, Model, Plan};
+use crate::operator::{LinearOperator, Model, Plan, Subset};
 use std::sync::Arc;
 
 /// Work that can run on any back end.
@@ -106,10 +106,8 @@ pub(crate) enum Product {
 impl Product {
     /// The lengths of its input and its output.
     pub fn lens<B: Backend>(self, operator: &dyn LinearOperator<B>) -> (usize, usize) {
-        match self {
-            Self::Forward => (operator.domain_len(), operator.range_len()),
-            _ => (operator.range_len(), operator.domain_len()),
-        }
+        let [rows, columns] = operator.shape();
+        if matches!(self, Self::Forward) { (columns, rows) } else { (rows, columns) }
     }
 
     pub fn apply<B: Backend>(
@@ -123,7 +121,7 @@ impl Product {
             Self::Adjoint => operator.adjoint(input, output),
             Self::Interpolated => operator.backproject_interpolated(input, output)?,
         }
-        operator.health()
+        operator.status().map(drop)
     }
 }
 
@@ -131,13 +129,12 @@ impl Product {
 pub(crate) struct Pass {
     pub input: Vec<f32>,
     pub product: Product,
-    /// Which subset of the views to take, and how many subsets there are.
-    pub subset: Option<(usize, usize)>,
+    pub subset: Subset,
 }
 
 impl Pass {
     pub fn new(input: Vec<f32>, product: Product) -> Self {
-        Self { input, product, subset: None }
+        Self { input, product, subset: Subset::ALL }
     }
 }
 
@@ -149,13 +146,12 @@ impl Task for Pass {
         backend: &B,
         operator: &mut dyn LinearOperator<B>,
     ) -> Result<Self::Output> {
-        if let Some((subset, count)) = self.subset {
-            operator.split(count)?;
-            operator.select(Some(subset));
+        if self.subset != Subset::ALL {
+            operator.select(self.subset)?;
         }
         let (_, len) = self.product.lens(operator);
         let (input, mut output) = (backend.upload(self.input)?, backend.zeros(len)?);
         self.product.apply(operator, &input, &mut output)?;
-        Ok((backend.take(output)?, backend.traffic().or(operator.traffic())))
+        Ok((backend.take(output)?, backend.traffic().or(operator.status()?)))
     }
 }

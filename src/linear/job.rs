@@ -2,14 +2,13 @@
 
 use super::products::Products;
 use super::system::System;
-use crate::backend::formula::Lattice;
 use crate::base::{Float, Layout, Matrix, Method, Result, dot, norm, peak, unit_scale};
-use crate::operator::LinearOperator;
-use crate::solver::{Job, Needs, noise};
+use crate::operator::{Entries, LinearOperator};
+use crate::solver::{Job, Needs, Tuning, noise};
 
 pub(super) struct MatrixJob {
     pub products: Products,
-    lattice: Lattice,
+    layout: Layout,
 }
 
 /// The greatest sum of the magnitudes in a row.
@@ -29,17 +28,17 @@ impl MatrixJob {
         if method.description().needs == Needs::NormalInverse {
             let rows = system
                 .penalty_rows()?
-                .map_or_else(|| Matrix::differences(products.domain_len(), 0), Ok)?;
+                .map_or_else(|| Matrix::differences(products.shape()[1], 0), Ok)?;
             let gain = products.penalty.as_ref().map_or(1.0, |own| own.gain);
             products.normal = Some([products.gram(), Products::new(rows, gain).gram()]);
         }
-        Ok(Self { products, lattice: system.lattice() })
+        Ok(Self { products, layout: system.lattice().layout })
     }
 
     /// `Aᵀy`, and `A` times that.
     fn round_trip(&self, y: &Vec<f64>) -> [Vec<f64>; 2] {
         let mut products = Products::new(self.products.matrix.clone(), self.products.gain);
-        let (mut x, mut image) = (vec![0.0; products.domain_len()], vec![0.0; y.len()]);
+        let (mut x, mut image) = (vec![0.0; products.shape()[1]], vec![0.0; y.len()]);
         products.adjoint(y, &mut x);
         products.forward(&x, &mut image);
         [x, image]
@@ -48,54 +47,37 @@ impl MatrixJob {
 
 impl Job for MatrixJob {
     fn domain(&self) -> Layout {
-        self.lattice.layout
+        self.layout
     }
 
     fn range(&self) -> Layout {
-        Layout::single(1, self.views())
+        Layout::single(1, self.products.shape()[0])
     }
 
-    fn lattice(&self) -> Lattice {
-        self.lattice
+    fn tuning(&self) -> Tuning {
+        let Products { matrix, gain, penalty, .. } = &self.products;
+        let squared_norm = |Products { matrix, gain, .. }: &Products| {
+            row_sum(matrix) / gain * (row_sum(matrix.transposed()) / gain)
+        };
+        Tuning {
+            gain: *gain,
+            column_norm: norm(matrix.values()) / gain / (self.layout.len() as f64).sqrt(),
+            penalty_gain: penalty.as_ref().map_or(1.0, |own| own.gain),
+            penalty_norm: penalty.as_deref().map(squared_norm),
+            views: Some(matrix.shape()[0]),
+            is_imaging: false,
+            has_dominant_modes: false,
+            least_noise: 1e-9,
+            ..Tuning::PLAIN
+        }
     }
 
-    fn views(&self) -> usize {
-        self.products.range_len()
-    }
-
-    fn gain(&self) -> f64 {
-        self.products.gain
-    }
-
-    fn penalty_gain(&self) -> f64 {
-        self.products.penalty.as_ref().map_or(1.0, |own| own.gain)
-    }
-
-    fn penalty_norm(&self) -> Option<f64> {
-        let Products { matrix, gain, .. } = &**self.products.penalty.as_ref()?;
-        Some(row_sum(matrix) / gain * (row_sum(matrix.transposed()) / gain))
-    }
-
-    fn is_imaging(&self) -> bool {
-        false
-    }
-
-    fn has_dominant_modes(&self) -> bool {
-        false
+    fn slice_spacing(&self) -> Option<f64> {
+        (self.layout.planes > 1).then_some(1.0)
     }
 
     fn estimate_noise(&self, data: &[f32]) -> f64 {
         noise::white(data, self.range())
-    }
-
-    fn a_priori_terms(&self) -> (f64, f64) {
-        (1.0, 1e-9)
-    }
-
-    fn column_norm(&self) -> f64 {
-        norm(self.products.matrix.values())
-            / self.products.gain
-            / (self.domain().len() as f64).sqrt()
     }
 
     /// The rms of the first iterate of steepest descent.
@@ -107,7 +89,8 @@ impl Job for MatrixJob {
     /// The mean of Cimmino's steps is very short, so by default it is stretched to `1 / ‖A‖²` for
     /// rows of unit length.
     fn row_relax(&self, method: Method) -> f64 {
-        let (Method::Cimmino, Ok(sizes)) = (method, self.products.row_sizes()) else { return 1.0 };
+        let Method::Cimmino = method else { return 1.0 };
+        let sizes = self.products.row_sizes();
         let over_sizes = |y: &[f64]| {
             Vec::from_iter(
                 y.iter().zip(&sizes).map(|(y, &size)| if size > 0.0 { y / size } else { 0.0 }),

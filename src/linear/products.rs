@@ -4,7 +4,7 @@ use crate::backend::double::Double;
 use crate::base::{Matrix, Result, dot, rescale};
 use crate::direct::dense::{self, Dense, product};
 use crate::operator::row_action::{RowRule, RowSums, Sweep};
-use crate::operator::{ColumnSweep, Limits, LinearOperator};
+use crate::operator::{ColumnSweep, Entries, Limits, LinearOperator, Subset};
 use faer::Mat;
 
 #[derive(Clone)]
@@ -15,8 +15,7 @@ pub(super) struct Products {
     pub penalty: Option<Box<Products>>,
     /// `AᵀA` and `LᵀL`, for ADMM.
     pub normal: Option<[Dense; 2]>,
-    subsets: usize,
-    subset: Option<usize>,
+    subset: Subset,
     on_magnitudes: bool,
 }
 
@@ -27,8 +26,7 @@ impl Products {
             gain,
             penalty: None,
             normal: None,
-            subsets: 1,
-            subset: None,
+            subset: Subset::ALL,
             on_magnitudes: false,
         }
     }
@@ -39,12 +37,11 @@ impl Products {
     }
 
     fn is_plain(&self) -> bool {
-        self.subset.is_none() && !self.on_magnitudes
+        self.subset == Subset::ALL && !self.on_magnitudes
     }
 
     fn rows(&self) -> impl Iterator<Item = usize> {
-        let (first, step) = self.subset.map_or((0, 1), |subset| (subset, self.subsets));
-        (first..self.range_len()).step_by(step)
+        (self.subset.index..self.shape()[0]).step_by(self.subset.count)
     }
 
     fn row(&self, index: usize) -> impl Iterator<Item = (usize, f64)> {
@@ -55,12 +52,8 @@ impl Products {
 }
 
 impl LinearOperator<Double> for Products {
-    fn domain_len(&self) -> usize {
-        self.matrix.shape()[1]
-    }
-
-    fn range_len(&self) -> usize {
-        self.matrix.shape()[0]
+    fn shape(&self) -> [usize; 2] {
+        self.matrix.shape()
     }
 
     fn forward(&mut self, x: &Vec<f64>, y: &mut Vec<f64>) {
@@ -80,29 +73,31 @@ impl LinearOperator<Double> for Products {
         self.rows().for_each(|row| self.row(row).for_each(|(column, a)| x[column] += a * y[row]));
     }
 
-    fn split(&mut self, count: usize) -> Result<()> {
-        self.subsets = count;
-        Ok(())
-    }
-
-    fn select(&mut self, subset: Option<usize>) {
+    fn select(&mut self, subset: Subset) -> Result<()> {
         self.subset = subset;
-    }
-
-    fn take_magnitudes(&mut self, wanted: bool) {
-        self.on_magnitudes = wanted;
-    }
-
-    fn row_sizes(&self) -> Result<Vec<f64>> {
-        Ok((0..self.range_len()).map(|row| self.row(row).map(|(_, a)| a * a).sum()).collect())
+        Ok(())
     }
 
     fn sweep(&self, rule: RowRule, relax: f64) -> Result<Box<dyn Sweep<Double>>> {
         Ok(Box::new(ByRows(Self::new(self.matrix.clone(), self.gain), rule, relax)))
     }
 
-    fn column_sweep(&self, relax: f64) -> Result<Box<dyn ColumnSweep<Double>>> {
-        Ok(Box::new(ByColumns(Self::new(self.matrix.transposed().clone(), self.gain), relax)))
+    fn entries(&mut self) -> Option<&mut dyn Entries<Double>> {
+        Some(self)
+    }
+}
+
+impl Entries<Double> for Products {
+    fn take_magnitudes(&mut self, wanted: bool) {
+        self.on_magnitudes = wanted;
+    }
+
+    fn row_sizes(&self) -> Vec<f64> {
+        (0..self.shape()[0]).map(|row| self.row(row).map(|(_, a)| a * a).sum()).collect()
+    }
+
+    fn column_sweep(&self, relax: f64) -> Box<dyn ColumnSweep<Double>> {
+        Box::new(ByColumns(Self::new(self.matrix.transposed().clone(), self.gain), relax))
     }
 
     fn penalty_rows(&self) -> Option<Box<dyn LinearOperator<Double>>> {
@@ -110,7 +105,7 @@ impl LinearOperator<Double> for Products {
     }
 
     fn normal_inverse(&self, rho: [f64; 3]) -> Option<Box<dyn LinearOperator<Double>>> {
-        let ([data, penalty], len) = (self.normal.as_ref()?, self.domain_len());
+        let ([data, penalty], len) = (self.normal.as_ref()?, self.shape()[1]);
         let sum = |i, j| rho[0] * data[(i, j)] + rho[1] * penalty[(i, j)];
         // The floor keeps the matrix invertible, and only shortens steps in its null space.
         let floor = rho[2].max(1e-12 * (0..len).map(|i| sum(i, i)).sum::<f64>());

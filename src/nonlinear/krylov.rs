@@ -1,9 +1,9 @@
 //! The matrix-free step: CGLS on the scaled Jacobian, with the damping as more rows.
 
 use super::local::Local;
-use crate::base::{Array, Error, Result};
+use crate::base::{Array, Error, Method, Noise, Result, StopRule};
 use crate::operator::user::Operator;
-use crate::solver::{Method, Noise, Settings, StopRule, solve};
+use crate::solver::{Settings, solve};
 
 /// A step need not be exact, since the next one corrects it.
 const MOST_ITERATIONS: usize = 100;

@@ -13,12 +13,11 @@ use row_action::{RowRule, Sweep};
 use std::sync::Arc;
 
 /// A matrix known by its products, with the working memory of one run.
+///
+/// The first three methods are all that most solvers need. Each of the others is optional.
 pub(crate) trait LinearOperator<B: Backend> {
-    /// The number of unknowns.
-    fn domain_len(&self) -> usize;
-
-    /// The number of data.
-    fn range_len(&self) -> usize;
+    /// The number of data, and the number of unknowns.
+    fn shape(&self) -> [usize; 2];
 
     /// `y = A x`
     fn forward(&mut self, x: &B::Vector, y: &mut B::Vector);
@@ -26,20 +25,21 @@ pub(crate) trait LinearOperator<B: Backend> {
     /// `x = Aᵀ y`
     fn adjoint(&mut self, y: &B::Vector, x: &mut B::Vector);
 
-    /// Promises that from now on `x` is zero wherever `support` is, and that nothing depends on
-    /// `Aᵀy` there. The products may then skip those unknowns.
-    fn confine(&mut self, _support: &B::Vector) {}
+    /// Prepares to visit the matrix row by row.
+    fn sweep(&self, _rule: RowRule, _relax: f64) -> Result<Box<dyn Sweep<B>>> {
+        Err(Error::settings(
+            "art and mart need the rows of the matrix, which this operator does not give; \
+             use cgls or landweber",
+        ))
+    }
 
-    /// Prepares for [`LinearOperator::select`] with the views dealt into `count` subsets.
-    fn split(&mut self, _count: usize) -> Result<()> {
+    /// Restricts both products to a subset of the views. The forward product leaves the data of
+    /// other views as they were.
+    fn select(&mut self, _subset: Subset) -> Result<()> {
         Err(Error::settings(
             "sart takes the views of a scan in groups, and this problem has none; use sirt",
         ))
     }
-
-    /// Confines both products to one subset, or frees them. The forward product leaves the data of
-    /// other views as they were.
-    fn select(&mut self, _subset: Option<usize>) {}
 
     /// Back projects as analytic methods need it: each unknown takes the value interpolated where
     /// it lands in each view, over the square of its relative distance from the source.
@@ -47,45 +47,50 @@ pub(crate) trait LinearOperator<B: Backend> {
         Err(needs_scan())
     }
 
-    /// Fails if a product has. Only an operator that runs a device of its own can.
-    fn health(&self) -> Result<()> {
-        Ok(())
-    }
-
-    /// What such an operator has asked of a GPU.
-    fn traffic(&self) -> Option<GpuTraffic> {
+    fn entries(&mut self) -> Option<&mut dyn Entries<B>> {
         None
     }
 
-    /// Makes both products take the magnitudes of the entries, or the entries again. Only a matrix
-    /// can have negative ones where that matters.
-    fn take_magnitudes(&mut self, _wanted: bool) {}
+    /// Promises that from now on `x` is zero wherever `support` is, and that nothing depends on
+    /// `Aᵀy` there. The products may then skip those unknowns.
+    fn confine(&mut self, _support: &B::Vector) {}
+
+    /// For an operator that runs a device of its own: what it has asked of a GPU, or the error of
+    /// a product that failed.
+    fn status(&self) -> Result<Option<GpuTraffic>> {
+        Ok(None)
+    }
+}
+
+/// What only an operator that stores its entries can do.
+pub(crate) trait Entries<B: Backend> {
+    /// Makes both products take the magnitudes of the entries, or the entries again.
+    fn take_magnitudes(&mut self, wanted: bool);
 
     /// The squared norm of each row.
-    fn row_sizes(&self) -> Result<Vec<B::Real>> {
-        Err(needs_matrix("cimmino", "sirt or landweber"))
-    }
+    fn row_sizes(&self) -> Vec<B::Real>;
 
-    fn column_sweep(&self, _relax: f64) -> Result<Box<dyn ColumnSweep<B>>> {
-        Err(needs_matrix("sor", "cgls"))
-    }
+    fn column_sweep(&self, relax: f64) -> Box<dyn ColumnSweep<B>>;
 
-    /// The `L` that penalties measure, if it is not their own.
-    fn penalty_rows(&self) -> Option<Box<dyn LinearOperator<B>>> {
-        None
-    }
+    /// The `L` that penalties measure, if the user gave one.
+    fn penalty_rows(&self) -> Option<Box<dyn LinearOperator<B>>>;
 
     /// `(ρ₁AᵀA + ρ₂LᵀL + ρ₃I)⁻¹`, if that can be formed.
-    fn normal_inverse(&self, _rho: [f64; 3]) -> Option<Box<dyn LinearOperator<B>>> {
-        None
-    }
+    fn normal_inverse(&self, rho: [f64; 3]) -> Option<Box<dyn LinearOperator<B>>>;
+}
 
-    /// Prepares to visit the matrix row by row.
-    fn sweep(&self, _rule: RowRule, _relax: f64) -> Result<Box<dyn Sweep<B>>> {
-        Err(Error::settings(
-            "art and mart need the rows of the matrix, which this operator does not give; \
-             use cgls or landweber",
-        ))
+/// The views whose number leaves the remainder `index` when divided by `count`.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct Subset {
+    pub index: usize,
+    pub count: usize,
+}
+
+impl Subset {
+    pub const ALL: Self = Self { index: 0, count: 1 };
+
+    pub fn holds(self, view: usize) -> bool {
+        view % self.count == self.index
     }
 }
 
@@ -105,7 +110,7 @@ pub(crate) fn needs_scan() -> Error {
     Error::settings("only a scan can be back projected; use another method")
 }
 
-fn needs_matrix(method: &str, instead: &str) -> Error {
+pub(crate) fn needs_matrix(method: &str, instead: &str) -> Error {
     Error::settings(format!("{method} needs the entries of a matrix; use {instead}"))
 }
 

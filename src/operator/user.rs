@@ -64,12 +64,8 @@ pub(crate) struct Scaled<'a, T> {
 }
 
 impl<T: Real, B: Backend<Vector = Vec<T>>> LinearOperator<B> for Scaled<'_, T> {
-    fn domain_len(&self) -> usize {
-        self.operator.shape()[1]
-    }
-
-    fn range_len(&self) -> usize {
-        self.operator.shape()[0]
+    fn shape(&self) -> [usize; 2] {
+        self.operator.shape()
     }
 
     fn forward(&mut self, x: &Vec<T>, y: &mut Vec<T>) {

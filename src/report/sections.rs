@@ -3,8 +3,8 @@
 use super::number;
 use super::picture::{show, window};
 use super::plot::{Axis, Plot, numbered};
-use crate::base::{Array, Result};
-use crate::solver::{Alpha, Curve, CurvePoint, Solution, Stop, Summary};
+use crate::base::{Alpha, Array, Curve, CurvePoint, Result};
+use crate::solver::{Solution, Stop, Summary};
 
 /// The run in a few sentences.
 pub(super) fn account(summary: &Summary) -> String {

@@ -141,7 +141,7 @@ impl<B: Backend> Gauges<B> {
         };
         // Without a penalty, the L-curve takes the size of the iterate.
         let penalty = if problem.has_penalty() { scales.penalty } else { Penalty::L2 };
-        let visible = || backend.upload(B::Real::from_singles(problem.job.visible()));
+        let visible = || backend.upload(B::Real::from_singles(problem.job.window().flags()));
         Ok(Self {
             previous: wanted.change.then(|| problem.unknowns()).transpose()?,
             stabilised: stabilising_level

@@ -1,12 +1,13 @@
 //! What a solver needs to know about a job, besides the products with its operator.
 
-use super::penalty::Difference;
+use super::window::Window;
 use crate::backend::formula::Lattice;
 use crate::backend::fourier::{Grid, Placement};
-use crate::base::{Alpha, Layout, Method};
+use crate::base::{Alpha, Layout, Method, Penalty};
 use num_complex::Complex32;
 
-/// Sizes here are in the operator's own units, without [`Job::gain`].
+/// Sizes here are in the operator's own units, without [`Tuning::gain`]. The first five methods are
+/// all that most solvers need. Each of the others is optional.
 pub(crate) trait Job: Sync {
     /// The layout of the unknowns.
     fn domain(&self) -> Layout;
@@ -14,84 +15,26 @@ pub(crate) trait Job: Sync {
     /// The layout of the data.
     fn range(&self) -> Layout;
 
-    /// If the planes of the unknowns are the slices of one volume, which penalties then couple:
-    /// the distance between two slices, in pixels.
-    fn slice_spacing(&self) -> Option<f64> {
-        None
-    }
-
-    /// The slices in one volume, if the unknowns are several of them end to end.
-    fn volume_depth(&self) -> usize {
-        self.domain().planes
-    }
-
-    /// The unknowns as penalties see them.
-    fn lattice(&self) -> Lattice {
-        let (layout, depth) = (self.domain(), self.volume_depth());
-        match self.slice_spacing() {
-            Some(spacing) if depth > 1 => {
-                Lattice { layout, depth, slices_per_pixel: spacing.recip() as f32 }
-            }
-            _ => Lattice::flat(layout),
-        }
-    }
-
-    /// The true forward model is this times the operator.
-    fn gain(&self) -> f64;
-
-    /// The true `L` is this times the one that penalties apply.
-    fn penalty_gain(&self) -> f64 {
-        1.0
-    }
-
-    /// A bound on `‖L‖²` for the operator's own `L`, if it has one.
-    fn penalty_norm(&self) -> Option<f64> {
-        None
-    }
-
-    /// Whether it is a blur or a scan, or like one: neighbouring data are alike, the spectrum has
-    /// no gaps, and the best weight is near the a-priori one. A matrix promises none of that.
-    fn is_imaging(&self) -> bool {
-        true
-    }
-
-    /// The count of the groups of data that SART can deal into subsets.
-    fn views(&self) -> usize {
-        self.range().height
-    }
+    fn tuning(&self) -> Tuning;
 
     fn estimate_noise(&self, data: &[f32]) -> f64;
-
-    /// The noise's standard deviation at each datum, if it plainly differs from place to place.
-    fn uneven_noise(&self, _data: &[f32]) -> Option<Vec<f32>> {
-        None
-    }
-
-    /// The typical norm of a column of the matrix.
-    fn column_norm(&self) -> f64;
 
     /// The typical difference between unknowns that gave these data.
     fn contrast(&self, data: &[f32]) -> f64;
 
+    /// If the planes of the unknowns are slices of a volume, which penalties then couple: the
+    /// distance between two slices, in pixels.
+    fn slice_spacing(&self) -> Option<f64> {
+        None
+    }
+
+    fn window(&self) -> Window {
+        Window::centred(self.domain(), [0; 3])
+    }
+
     /// The relaxation of ART, MART or Cimmino's method, if the settings give none.
     fn row_relax(&self, _method: Method) -> f64 {
         1.0
-    }
-
-    /// Whether a few singular values stand far above the rest.
-    fn has_dominant_modes(&self) -> bool {
-        true
-    }
-
-    /// What the a-priori weight is multiplied by, and the noise below which the operator's own
-    /// error matters more, for data near 1.
-    fn a_priori_terms(&self) -> (f64, f64) {
-        (1.0, 2e-5)
-    }
-
-    /// The rule that chooses the weight best, if the user names none.
-    fn best_rule(&self) -> Alpha {
-        Alpha::Gcv
     }
 
     /// A filter that resembles `AᵀA`.
@@ -99,39 +42,73 @@ pub(crate) trait Job: Sync {
         None
     }
 
-    fn direct_inverse(&self, _data: &[f32]) -> Option<Box<dyn DirectInverse>> {
+    fn as_blur(&self) -> Option<&dyn Blurred> {
         None
     }
+}
 
-    /// A better start than zero.
-    fn start(&self, _data: &[f32]) -> Option<Vec<f32>> {
-        None
+impl dyn Job + '_ {
+    /// The unknowns as penalties see them.
+    pub fn lattice(&self) -> Lattice {
+        let (layout, depth) = (self.domain(), self.window().whole[0]);
+        match self.slice_spacing().filter(|_| depth > 1) {
+            Some(spacing) => Lattice { layout, depth, slices_per_pixel: spacing.recip() as f32 },
+            None => Lattice::flat(layout),
+        }
     }
+}
 
-    /// The data as a picture of the unknowns, if they are one.
-    fn data_as_image(&self, _data: &[f32]) -> Option<Vec<f32>> {
-        None
-    }
+/// The numbers from which the solver's constants and defaults follow.
+#[derive(Clone, Copy)]
+pub(crate) struct Tuning {
+    /// The true forward model is this times the operator.
+    pub gain: f64,
+    /// The typical norm of a column of the matrix.
+    pub column_norm: f64,
+    /// The true `L` is this times the one that penalties apply.
+    pub penalty_gain: f64,
+    /// A bound on `‖L‖²`, if the user gave `L`.
+    pub penalty_norm: Option<f64>,
+    /// The groups of data that SART deals into subsets, unless they are the rows of each plane.
+    pub views: Option<usize>,
+    /// Whether it is a blur or a scan, or like one: neighbouring data are alike, the spectrum has
+    /// no gaps, and the best weight is near the a-priori one. A matrix promises none of that.
+    pub is_imaging: bool,
+    /// Whether a few singular values stand far above the rest.
+    pub has_dominant_modes: bool,
+    /// What the a-priori weight is multiplied by.
+    pub a_priori_factor: f64,
+    /// The noise below which the operator's own error matters more, for data near 1.
+    pub least_noise: f64,
+    /// The rule that chooses the weight best, if the user names none.
+    pub best_rule: Alpha,
+}
 
-    /// The layout of the result, which may show only a part of the unknowns.
-    fn shown(&self) -> Layout {
-        self.domain()
-    }
+impl Tuning {
+    /// A job states how it differs from this.
+    pub const PLAIN: Self = Self {
+        gain: 1.0,
+        column_norm: 1.0,
+        penalty_gain: 1.0,
+        penalty_norm: None,
+        views: None,
+        is_imaging: true,
+        has_dominant_modes: true,
+        a_priori_factor: 1.0,
+        least_noise: 2e-5,
+        best_rule: Alpha::Gcv,
+    };
+}
 
-    /// Extends an image of the result's layout to all the unknowns.
-    fn extend(&self, image: Vec<f32>) -> Vec<f32> {
-        image
-    }
+/// What a job can do if its data are a blurred picture of its unknowns.
+pub(crate) trait Blurred {
+    /// The noise's standard deviation at each datum, if it plainly differs from place to place.
+    fn uneven_noise(&self, data: &[f32]) -> Option<Vec<f32>>;
 
-    /// The inverse of [`Job::extend`].
-    fn crop(&self, unknowns: Vec<f32>) -> Vec<f32> {
-        unknowns
-    }
+    fn direct_inverse(&self, data: &[f32]) -> Box<dyn DirectInverse>;
 
-    /// One for each unknown that the result shows, and zero for the others.
-    fn visible(&self) -> Vec<f32> {
-        vec![1.0; self.domain().len()]
-    }
+    /// Whether the data are a better start than zero, for a solve that is cut short or is not.
+    fn starts_from_data(&self, is_short: bool) -> bool;
 }
 
 pub(crate) struct Spectrum {
@@ -151,5 +128,5 @@ pub(crate) trait DirectInverse {
     /// The filter's input, made from the data.
     fn input(&self) -> Vec<f32>;
 
-    fn response(&self, difference: Difference, alpha: f64) -> Vec<Complex32>;
+    fn response(&self, penalty: Penalty, alpha: f64) -> Vec<Complex32>;
 }

@@ -5,7 +5,6 @@
 //! `method` and reads its `gauges`, until `stopping` or a search for `alpha` has an `outcome`.
 
 mod alpha;
-mod calibration;
 mod description;
 mod direct;
 mod driver;
@@ -31,19 +30,21 @@ mod stall;
 mod stopping;
 mod summary;
 mod user;
+mod window;
 
-pub use crate::base::{Alpha, Filter, Method, Noise, Penalty, StopRule};
-pub use crate::base::{Curve, CurvePoint};
 pub(crate) use description::Needs;
 pub(crate) use driver::Observer;
 pub(crate) use given::Given;
-pub(crate) use job::{DirectInverse, Job, Spectrum};
+pub(crate) use job::{Blurred, DirectInverse, Job, Spectrum, Tuning};
 pub(crate) use outcome::Part;
 pub(crate) use penalty::Difference;
 pub(crate) use pilot::{Pilot, by_spread, solve_in_turn};
 pub(crate) use recipe::{Recipe, Shape, check_arrays, check_numbers};
 pub(crate) use run::Run;
 pub use sensitivity::{Resolution, Sensitivity};
+#[cfg(feature = "_testing")]
+pub use settings::Denoiser;
 pub use settings::Settings;
 pub use summary::{Progress, Solution, Stop, Summary};
 pub use user::{solve, solve_with};
+pub(crate) use window::Window;

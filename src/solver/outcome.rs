@@ -26,7 +26,7 @@ pub(super) fn drive(
     device: DeviceInfo,
     findings: Vec<Finding>,
 ) -> Result<Summary> {
-    let alpha_rule = alpha::rule(driver.job, driver.recipe, &driver.scales);
+    let alpha_rule = alpha::rule(driver.recipe, &driver.scales);
     let blank = Summary::blank(driver.recipe.method, device);
     let mut summary = Summary { alpha_rule, findings, ..blank };
     let outcome = iterate(driver, part, &mut summary);

@@ -4,9 +4,9 @@
 //! run is the [`Pilot`]. The job's parts then go through [`Pilot::apply`], one after another in
 //! [`solve_in_turn`].
 
-use super::calibration::Calibration;
 use super::outcome::Part;
 use super::recipe::Recipe;
+use super::scales::Calibration;
 use super::settings::Settings;
 use super::summary::{Solution, Stop, Summary};
 use crate::base::{Alpha, Finding, Penalty, Result, Severity, StopRule, sentences};

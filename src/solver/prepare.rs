@@ -1,11 +1,10 @@
 //! Bringing the data and the settings into units in which everything is near 1.
 
-use super::calibration::Calibration;
 use super::given::Given;
-use super::job::Job;
+use super::job::{Job, Tuning};
 use super::noise;
 use super::recipe::Recipe;
-use super::scales::{COUNT_OFFSET, Scales, Units};
+use super::scales::{COUNT_OFFSET, Calibration, Scales, Units};
 use crate::base::robust::{bridge_gaps, median};
 use crate::base::{Array, Error, Finding, Layout, NoiseModel, Peers, Penalty, Real, Result};
 use crate::base::{option_as, peak, require_finite, rescale, unit_scale};
@@ -37,6 +36,7 @@ fn planes_of<T: Real>(array: &Array<T>, layout: Layout, input: &Array<T>) -> Vec
 /// What the steps of preparation share.
 pub(super) struct Preparation<'a, T> {
     pub job: &'a dyn Job,
+    pub tuning: Tuning,
     pub recipe: &'a Recipe,
     pub input: &'a Array<T>,
     pub peers: &'a Peers,
@@ -162,7 +162,7 @@ impl<T: Real> Preparation<'_, T> {
             return pinned.contrast;
         }
         let mean_square = self.peers.mean(self.job.contrast(data).powi(2), data.len());
-        mean_square.sqrt().max(1e-6 / self.job.column_norm())
+        mean_square.sqrt().max(1e-6 / self.tuning.column_norm)
     }
 
     /// Whether the default recipe adds `x ≥ 0`. It warns where negative data meet a positive result.
@@ -192,25 +192,26 @@ impl<T: Real> Preparation<'_, T> {
     }
 
     fn scales(&self, calibration: Calibration, noise: f64, count: usize, rows: [f64; 2]) -> Scales {
-        let Self { job, recipe: recipe @ Recipe { settings, .. }, peers, .. } = *self;
+        let Self { job, tuning, recipe: recipe @ Recipe { settings, .. }, peers, .. } = *self;
         let ([heaviest, typical], count) = (rows, peers.count(count).max(1));
-        let (penalty, units) = penalty_and_units(job, recipe, &calibration, heaviest);
+        let (penalty, units) = penalty_and_units(&tuning, recipe, &calibration, heaviest);
         let default_relax = recipe.method.description().relax;
         Scales {
             units,
             calibration,
+            tuning,
             is_double: T::IS_DOUBLE,
             count,
             unknowns: peers.count(job.domain().len()),
-            shown: peers.count(job.shown().len()),
+            shown: peers.count(job.window().shown().len()),
             planes: peers.count(job.range().planes),
             noise_model: recipe.noise_model,
             noise,
-            effective_noise: noise.max(job.a_priori_terms().1),
+            effective_noise: noise.max(tuning.least_noise),
             // The noise's norm scatters in a small problem, so the target is two deviations higher.
             tau: settings.tau.unwrap_or((1.0 + (2.0 / count as f64).sqrt()).max(1.01)),
             contrast: calibration.contrast,
-            column_norm: job.column_norm() * typical,
+            column_norm: tuning.column_norm * typical,
             level: (calibration.level * typical).max(1e-6),
             penalty,
             bounds: bounds(recipe, calibration.positive).map(|bound| bound / units.x),
@@ -221,10 +222,9 @@ impl<T: Real> Preparation<'_, T> {
 
     /// An array of the result's shape, extended to all the unknowns and divided by `unit`.
     fn unknowns(&self, array: &Option<Given>, unit: f64) -> Option<Vec<T>> {
-        let mut values = planes_of(&array.as_ref()?.to(), self.job.shown(), self.input);
-        if self.job.shown() != self.job.domain() {
-            values = T::via_singles(values, |shown| self.job.extend(shown));
-        }
+        let window = self.job.window();
+        let mut values =
+            window.extend(planes_of(&array.as_ref()?.to(), window.shown(), self.input));
         rescale(&mut values, 1.0 / unit);
         Some(values)
     }
@@ -237,12 +237,8 @@ impl<T: Real> Preparation<'_, T> {
         if given.is_some() || method.hybrid_of.is_some() || method.is_multiplicative {
             return self.unknowns(given, unit);
         }
-        // The default solve is capped at a few dozen iterations, too few to remove the ringing that
-        // a start of zero causes. So it starts from the blurred image.
-        let is_default = recipe.automatic || recipe.is_quick() && settings.method.is_none();
-        let data = T::singles(data);
-        let blurred = is_default.then(|| job.data_as_image(&data)).flatten();
-        blurred.or_else(|| job.start(&data)).map(T::from_singles)
+        let is_short = recipe.automatic || recipe.is_quick() && settings.method.is_none();
+        job.as_blur()?.starts_from_data(is_short).then(|| job.window().extend(data.to_vec()))
     }
 }
 
@@ -258,13 +254,13 @@ fn estimate_noise(job: &dyn Job, model: NoiseModel, data: &[f32], level: f32) ->
 
 /// The penalty in the solver's units, and those units. The rows were divided by `heaviest`.
 fn penalty_and_units(
-    job: &dyn Job,
+    tuning: &Tuning,
     recipe: &Recipe,
     &Calibration { scale, contrast, .. }: &Calibration,
     heaviest: f64,
 ) -> (Penalty, Units) {
-    let (residual, x) = (scale * heaviest, scale / job.gain());
-    let length = x * job.penalty_gain();
+    let (residual, x) = (scale * heaviest, scale / tuning.gain);
+    let length = x * tuning.penalty_gain;
     let penalty = match recipe.penalty {
         Penalty::Lp(1.0) => Penalty::L1,
         Penalty::Lp(2.0) => Penalty::L2,

@@ -28,8 +28,8 @@ impl<B: Backend> Probe<B> {
             bridge_gaps(&mut data, |index, _| row_scale[index] == 0.0);
         }
         // If there are weights, they have made the noise even already.
-        let levels = problem.settings.weights.is_none().then(|| job.uneven_noise(&data));
-        let (mut levels, unit) = match levels.flatten() {
+        let blur = job.as_blur().filter(|_| problem.settings.weights.is_none());
+        let (mut levels, unit) = match blur.and_then(|blur| blur.uneven_noise(&data)) {
             Some(levels) => (levels, 1.0),
             None if problem.settings.noise.unwrap_or_default() == Noise::Auto => {
                 (vec![1.0; data.len()], problem.scales.noise)

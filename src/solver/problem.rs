@@ -7,7 +7,7 @@ use super::settings::Settings;
 use crate::backend::Backend;
 use crate::backend::formula::{formula, multiply};
 use crate::base::{Float, Penalty, Result};
-use crate::operator::LinearOperator;
+use crate::operator::{Entries, LinearOperator};
 use rand::{RngExt, SeedableRng};
 use std::cell::RefCell;
 
@@ -81,6 +81,11 @@ impl<B: Backend> ScaledProblem<'_, B> {
         let scaled = &mut *scaled.borrow_mut();
         product(self.backend, scale, y, scaled);
         self.operator.borrow_mut().adjoint(scaled, x);
+    }
+
+    /// Calls `work` if the operator stores its entries.
+    pub fn with_entries<R>(&self, work: impl FnOnce(&mut dyn Entries<B>) -> R) -> Option<R> {
+        self.operator.borrow_mut().entries().map(work)
     }
 
     /// Sets a vector of unknowns to zero outside the support.

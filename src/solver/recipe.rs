@@ -1,8 +1,8 @@
 //! Completing the settings, and refusing those that do not go together.
 
-use super::calibration::Calibration;
 use super::description::Needs;
 use super::penalty::Difference;
+use super::scales::Calibration;
 use super::settings::Settings;
 use crate::base::{Alpha, Filter, Method, NoiseModel, Penalty, StopRule};
 use crate::base::{Error, Result, require_positive};
@@ -157,8 +157,8 @@ impl Recipe {
             && self.settings.tolerance.is_none()
     }
 
-    /// The recipe for choosing the weight on pieces of the data, if they can stand for the whole.
-    pub fn for_pieces(&self) -> Option<Self> {
+    /// The recipe for choosing the weight on patches of the data, if they can stand for the whole.
+    pub fn for_patches(&self) -> Option<Self> {
         let Settings { support, mask, weights, prior, .. } = &self.settings;
         let uniform = [support, mask, weights, prior].iter().all(|array| array.is_none());
         let settings = || Settings {

@@ -51,7 +51,9 @@ impl<'a, T: Real> Run<'a, T> {
         let (began, peers) = (Instant::now(), backend.peers());
         let Self { job, recipe, data: input, .. } = self;
         let findings = &mut self.findings;
-        let mut prepared = Preparation { job, recipe, input, peers: &peers, findings }.run()?;
+        let mut prepared =
+            Preparation { job, tuning: job.tuning(), recipe, input, peers: &peers, findings }
+                .run()?;
         let scales = prepared.scales;
         let wanted = self.wanted(&scales)?;
         let (problem, data) = self.upload(backend, operator, &mut prepared)?;
@@ -63,7 +65,6 @@ impl<'a, T: Real> Run<'a, T> {
             Snapshots::open(&peers, path, every, recipe.settings.fingerprint(input))
         });
         let driver = &mut Driver {
-            job,
             recipe,
             scales,
             stepper: &mut stepper,
@@ -77,13 +78,13 @@ impl<'a, T: Real> Run<'a, T> {
         let State { x, residual, .. } = stepper.state();
         let x = backend.download(x)?;
         let residual = recipe.keeps_residual().then(|| backend.download(residual)).transpose()?;
-        summary.gpu = backend.traffic().or(problem.operator.borrow().traffic());
+        summary.gpu = backend.traffic().or(problem.operator.borrow().status()?);
         self.solution(x, residual, summary, &scales, began)
     }
 
     /// What the rules will measure. It fails if the run would not then fit in memory.
     fn wanted(&self, scales: &Scales) -> Result<Wanted> {
-        let rule = alpha::rule(self.job, self.recipe, scales);
+        let rule = alpha::rule(self.recipe, scales);
         let search =
             rule.filter(|rule| rule.needs_search() && !matches!(self.part, Part::After(_)));
         let wanted = search.map_or(stopping::wanted_by(self.recipe.stop), alpha::wanted_by);
@@ -145,9 +146,7 @@ impl<'a, T: Real> Run<'a, T> {
     ) -> Result<Solution<T>> {
         let Self { job, recipe, data, .. } = self;
         rescale(&mut x, scales.units.x);
-        if job.shown() != job.domain() {
-            x = T::via_singles(x, |unknowns| job.crop(unknowns));
-        }
+        let mut x = job.window().crop(x);
         if scales.calibration.level == 0.0 && is_blank(data, recipe) {
             // The answer is zero, which methods that keep the unknowns positive never quite reach.
             x.fill(T::ZERO);

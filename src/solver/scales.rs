@@ -1,10 +1,24 @@
 //! The numbers that describe a problem once it is scaled, and the units that scale it back.
 
-use super::calibration::Calibration;
+use super::job::Tuning;
 use crate::base::{NoiseModel, Penalty};
 
 /// Keeps the square root of a Poisson count away from its kink at zero, as a share of the mean.
 pub(super) const COUNT_OFFSET: f32 = 0.01;
+
+/// What a run measured in its data. A method derives its inner constants from these.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Calibration {
+    /// What the data are divided by. The rest is in that unit.
+    pub scale: f64,
+    /// The mean of the data, with negative values counted as zero.
+    pub level: f64,
+    /// The noise after weighting, but before the weights are divided by their greatest.
+    pub noise: f64,
+    pub contrast: f64,
+    /// Whether the recipe may keep the result positive.
+    pub positive: bool,
+}
 
 /// The size of 1 inside a solver, in the user's units.
 #[derive(Clone, Copy)]
@@ -21,6 +35,7 @@ pub(super) struct Units {
 pub(super) struct Scales {
     pub units: Units,
     pub calibration: Calibration,
+    pub tuning: Tuning,
     pub is_double: bool,
     /// The count of data that are not left out.
     pub count: usize,

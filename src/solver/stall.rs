@@ -2,7 +2,7 @@
 
 use super::description::Description;
 use super::gauges::Reading;
-use super::job::Job;
+use super::job::Tuning;
 use super::lookahead::{Rule, SLACK, Terms, is_below};
 use crate::backend::formula::Value;
 use crate::backend::journal::Recall;
@@ -33,12 +33,12 @@ impl Stall {
     const MODEST: f32 = 1.2;
     const FALLEN: f32 = 0.7;
 
-    pub fn new(job: &dyn Job, method: &Description, target: f64) -> Self {
+    pub fn new(job: &Tuning, method: &Description, target: f64) -> Self {
         let order = if method.is_krylov { 2.0 } else { 1.0 };
         let level =
-            if job.has_dominant_modes() { Self::LEVEL_AFTER_DOMINANT_MODES } else { Self::LEVEL };
+            if job.has_dominant_modes { Self::LEVEL_AFTER_DOMINANT_MODES } else { Self::LEVEL };
         // A matrix may have gaps in its spectrum, at which the residual rests and then falls again.
-        let earliest = if job.is_imaging() { method.stall_grace } else { usize::MAX };
+        let earliest = if job.is_imaging { method.stall_grace } else { usize::MAX };
         Self { target, order, level, earliest }
     }
 

@@ -51,7 +51,7 @@ fn is_growing(history: &[Reading]) -> bool {
 
 fn to_discrepancy(driver: &mut Driver) -> Result<Stop, Halt> {
     let (recipe, scales) = (driver.recipe, driver.scales);
-    let stall = Stall::new(driver.job, recipe.method.description(), scales.tau * scales.noise);
+    let stall = Stall::new(&scales.tuning, recipe.method.description(), scales.tau * scales.noise);
     driver.log.target = Some(stall.target);
     let mut residuals = Vec::with_capacity(driver.log.history.capacity());
     residuals.push(driver.log.history[0].residual);

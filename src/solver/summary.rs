@@ -1,8 +1,7 @@
 //! What a run reports while it works, and when it ends.
 
-use super::calibration::Calibration;
 use super::gauges::Reading;
-use super::scales::Units;
+use super::scales::{Calibration, Units};
 use crate::backend::GpuTraffic;
 use crate::base::{Alpha, Array, Curve, CurvePoint, Finding, Method, NoiseModel, Penalty, named};
 use crate::device::DeviceInfo;

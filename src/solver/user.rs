@@ -1,7 +1,7 @@
 //! Solving with an operator that a user brings.
 
 use super::driver::Observer;
-use super::job::Job;
+use super::job::{Job, Tuning};
 use super::noise;
 use super::outcome::Part;
 use super::recipe::{Recipe, Shape};
@@ -189,16 +189,12 @@ impl Job for UserJob {
         self.range
     }
 
-    fn gain(&self) -> f64 {
-        self.gain
+    fn tuning(&self) -> Tuning {
+        Tuning { gain: self.gain, column_norm: self.column_norm, ..Tuning::PLAIN }
     }
 
     fn estimate_noise(&self, data: &[f32]) -> f64 {
         noise::white(data, self.range)
-    }
-
-    fn column_norm(&self) -> f64 {
-        self.column_norm
     }
 
     fn contrast(&self, data: &[f32]) -> f64 {

@@ -3,10 +3,10 @@
 use super::coverage::turning_order;
 use super::margin::Margin;
 use crate::backend::fourier::Grid;
-use crate::base::{Array, Layout, Result, dot};
+use crate::base::{Alpha, Array, Layout, Method, Result, dot};
 use crate::device::DeviceOperator;
 use crate::operator::projector::geometry::Geometry;
-use crate::solver::{Alpha, Job, Method, Observer, Part, Recipe, Run, Solution, Spectrum, noise};
+use crate::solver::{Job, Observer, Part, Recipe, Run, Solution, Spectrum, Tuning, Window, noise};
 
 pub(super) struct ScanJob<'a> {
     /// Its grid includes the margin.
@@ -64,24 +64,23 @@ impl Job for ScanJob<'_> {
         (!self.geometry.has_independent_rows()).then_some(1.0)
     }
 
-    fn shown(&self) -> Layout {
-        self.margin.within(self.domain())
+    fn window(&self) -> Window {
+        self.margin.window(self.domain())
     }
 
-    fn extend(&self, image: Vec<f32>) -> Vec<f32> {
-        self.margin.extend(image, self.domain())
-    }
-
-    fn crop(&self, unknowns: Vec<f32>) -> Vec<f32> {
-        self.margin.crop(unknowns, self.domain())
-    }
-
-    fn visible(&self) -> Vec<f32> {
-        self.margin.inside(self.domain())
-    }
-
-    fn gain(&self) -> f64 {
-        self.geometry.voxel()
+    fn tuning(&self) -> Tuning {
+        Tuning {
+            gain: self.geometry.voxel(),
+            // The squares of a ray's two weights on a line sum to three quarters on average.
+            column_norm: (0.75 * self.rays_per_voxel() * self.range().height as f64).sqrt(),
+            // Streaks call for more smoothing than noise alone would.
+            a_priori_factor: 6.0,
+            // The grid can place an edge only to about a voxel.
+            least_noise: 0.75 / self.side().max(64.0),
+            // Cross-validation does not penalise streaks, since a streaky slice fits as well.
+            best_rule: Alpha::Whiteness,
+            ..Tuning::PLAIN
+        }
     }
 
     fn estimate_noise(&self, data: &[f32]) -> f64 {
@@ -96,25 +95,9 @@ impl Job for ScanJob<'_> {
         noise::correlated_along_rows(&lines.collect::<Vec<_>>().concat(), range)
     }
 
-    /// The squares of a ray's two weights on a line sum to three quarters on average.
-    fn column_norm(&self) -> f64 {
-        (0.75 * self.rays_per_voxel() * self.range().height as f64).sqrt()
-    }
-
     /// A typical ray runs through about half the grid.
     fn contrast(&self, data: &[f32]) -> f64 {
         (dot(data, data) / data.len() as f64).sqrt() / (0.5 * self.side())
-    }
-
-    /// Streaks call for more smoothing than noise alone would. The grid can place an edge only to
-    /// about a voxel, which sets a floor on the noise.
-    fn a_priori_terms(&self) -> (f64, f64) {
-        (6.0, 0.75 / self.side().max(64.0))
-    }
-
-    /// Cross-validation does not penalise streaks, since a streaky slice fits the data just as well.
-    fn best_rule(&self) -> Alpha {
-        Alpha::Whiteness
     }
 
     /// A sweep with relaxation `λ` resolves about `λ × views / π` waves across the grid. This keeps

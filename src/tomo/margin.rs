@@ -2,6 +2,7 @@
 
 use crate::base::Layout;
 use crate::operator::projector::geometry::Geometry;
+use crate::solver::Window;
 
 /// Cells on each side: in z, and in y and x.
 #[derive(Clone, Copy, PartialEq)]
@@ -44,49 +45,8 @@ impl Margin {
         }
     }
 
-    /// The part of the unknowns that is shown.
-    pub fn within(self, Layout { planes, height, width }: Layout) -> Layout {
+    pub fn window(self, whole: Layout) -> Window {
         let Self([up, across]) = self;
-        Layout { planes: planes - 2 * up, height: height - 2 * across, width: width - 2 * across }
-    }
-
-    /// Where each line of the part that is shown starts among the unknowns.
-    fn shown_lines(self, whole: Layout) -> impl Iterator<Item = usize> {
-        let (Self([up, across]), Layout { planes, height, .. }) = (self, self.within(whole));
-        let line = move |index| (index / height + up) * whole.height + index % height + across;
-        (0..planes * height).map(move |index| line(index) * whole.width + across)
-    }
-
-    /// One where the unknowns are shown, and zero in the margin.
-    pub fn inside(self, whole: Layout) -> Vec<f32> {
-        let (mut inside, width) = (vec![0.0; whole.len()], self.within(whole).width);
-        self.shown_lines(whole).for_each(|start| inside[start..][..width].fill(1.0));
-        inside
-    }
-
-    /// Fills the margin by repeating the outermost values.
-    pub fn extend(self, shown: Vec<f32>, whole: Layout) -> Vec<f32> {
-        if self == Self::NONE {
-            return shown;
-        }
-        let (Self([up, across]), inner) = (self, self.within(whole));
-        let nearest =
-            |index: usize, margin: usize, len: usize| index.saturating_sub(margin).min(len - 1);
-        let lines = (0..whole.planes * whole.height).flat_map(|line| {
-            let plane = nearest(line / whole.height, up, inner.planes);
-            let line = plane * inner.height + nearest(line % whole.height, across, inner.height);
-            let values = &shown[line * inner.width..];
-            (0..whole.width).map(move |x| values[nearest(x, across, inner.width)])
-        });
-        lines.collect()
-    }
-
-    pub fn crop(self, mut values: Vec<f32>, whole: Layout) -> Vec<f32> {
-        let inner = self.within(whole);
-        for (line, start) in self.shown_lines(whole).enumerate().filter(|_| self != Self::NONE) {
-            values.copy_within(start..start + inner.width, line * inner.width);
-        }
-        values.truncate(inner.len());
-        values
+        Window::centred(whole, [up, across, across])
     }
 }

@@ -7,12 +7,10 @@ use super::gaps;
 use super::job::ScanJob;
 use super::margin::Margin;
 use super::projector::{Projector, ProjectorCache, result_shape};
-use crate::base::{Array, Error, ErrorKind, Result, debug_by, peak};
+use crate::base::{Array, Error, ErrorKind, Filter, Method, Penalty, Result, debug_by, peak};
 use crate::device::{Device, DeviceKind, DeviceOperator};
 use crate::operator::projector::geometry::Geometry;
-use crate::solver::{
-    Filter, Job, Method, Observer, Part, Penalty, Pilot, Recipe, Settings, Shape, Solution, Summary,
-};
+use crate::solver::{Job, Observer, Part, Pilot, Recipe, Settings, Shape, Solution, Summary};
 use std::ops::Range;
 use std::sync::Arc;
 use std::time::Instant;

@@ -167,7 +167,7 @@ impl Share {
             )));
         }
         let job = ScanJob { geometry: &self.geometry, rows, margin: self.margin };
-        let shown = crate::solver::Job::shown(&job);
+        let shown = crate::solver::Job::window(&job).shown();
         let assemble = |x| {
             Array::new(&[shown.planes, shown.height, shown.width], x)?
                 .select(0, &Vec::from_iter(self.shown.clone()))

@@ -11,7 +11,7 @@ use crate::device::{Device, DeviceOperator, Pass, Product};
 use crate::operator::projector::RaySums;
 use crate::operator::projector::geometry::Geometry;
 use crate::operator::row_action::{RowRule, Sweep};
-use crate::operator::{LinearOperator, Plan};
+use crate::operator::{LinearOperator, Plan, Subset};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -39,8 +39,7 @@ struct StreamedProjector {
     pixels: usize,
     views: usize,
     columns: usize,
-    subsets: usize,
-    subset: Option<usize>,
+    subset: Subset,
     failure: Option<Error>,
     traffic: Option<GpuTraffic>,
 }
@@ -75,8 +74,7 @@ pub(super) fn plan(
         pixels,
         views,
         columns,
-        subsets: 1,
-        subset: None,
+        subset: Subset::ALL,
         failure: None,
         traffic: None,
     });
@@ -105,10 +103,9 @@ fn add(terms: &[f32], sums: &mut [f32]) {
 }
 
 impl StreamedProjector {
-    /// One product of one slab. After a failure it returns nothing, and `health` reports the error.
+    /// One product of one slab. After a failure it returns nothing, and `status` reports the error.
     fn pass(&mut self, slab: &Slab, product: Product, input: &[f32]) -> Vec<f32> {
-        let subset = self.subset.map(|subset| (subset, self.subsets));
-        let pass = Pass { input: input.to_vec(), product, subset };
+        let pass = Pass { input: input.to_vec(), product, subset: self.subset };
         match self.failure.take().map_or_else(|| slab.operator.execute(pass), Err) {
             Ok((output, traffic)) => {
                 self.traffic =
@@ -142,12 +139,9 @@ impl StreamedProjector {
 }
 
 impl LinearOperator<Cpu> for StreamedProjector {
-    fn domain_len(&self) -> usize {
-        self.members[self.peers.rank()].0.slices.len() * self.pixels
-    }
-
-    fn range_len(&self) -> usize {
-        self.members[self.peers.rank()].0.rows.len() * self.rays()
+    fn shape(&self) -> [usize; 2] {
+        let (own, _) = &self.members[self.peers.rank()];
+        [own.rows.len() * self.rays(), own.slices.len() * self.pixels]
     }
 
     fn forward(&mut self, x: &Vec<f32>, y: &mut Vec<f32>) {
@@ -163,7 +157,7 @@ impl LinearOperator<Cpu> for StreamedProjector {
         drop(window);
         // Only the selected views are cleared. The others arrive as zeros, and stay as they were.
         for (line, sums) in y.chunks_mut(self.columns).enumerate() {
-            if self.subset.is_none_or(|subset| line % self.views % self.subsets == subset) {
+            if self.subset.holds(line % self.views) {
                 sums.fill(0.0);
             }
         }
@@ -178,16 +172,12 @@ impl LinearOperator<Cpu> for StreamedProjector {
 
     fn backproject_interpolated(&mut self, y: &Vec<f32>, x: &mut Vec<f32>) -> Result<()> {
         self.back_project(Product::Interpolated, y, x);
-        self.health()
+        self.status().map(drop)
     }
 
-    fn split(&mut self, count: usize) -> Result<()> {
-        self.subsets = count;
-        Ok(())
-    }
-
-    fn select(&mut self, subset: Option<usize>) {
+    fn select(&mut self, subset: Subset) -> Result<()> {
         self.subset = subset;
+        Ok(())
     }
 
     fn sweep(&self, _: RowRule, _: f64) -> Result<Box<dyn Sweep<Cpu>>> {
@@ -197,11 +187,7 @@ impl LinearOperator<Cpu> for StreamedProjector {
         )))
     }
 
-    fn health(&self) -> Result<()> {
-        self.failure.clone().map_or_else(|| self.peers.health(), Err)
-    }
-
-    fn traffic(&self) -> Option<GpuTraffic> {
-        self.traffic
+    fn status(&self) -> Result<Option<GpuTraffic>> {
+        self.failure.clone().map_or_else(|| self.peers.health(), Err).map(|()| self.traffic)
     }
 }

@@ -11,6 +11,7 @@ mod needs;
 mod newton;
 mod operators;
 mod penalties;
+mod priors;
 #[cfg(feature = "gpu")]
 mod shaders;
 mod shortcuts;

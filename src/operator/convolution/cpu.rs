@@ -72,12 +72,8 @@ impl CpuBlur {
 }
 
 impl LinearOperator<Cpu> for CpuBlur {
-    fn domain_len(&self) -> usize {
-        self.plan.model.scene.len()
-    }
-
-    fn range_len(&self) -> usize {
-        self.plan.model.data.len()
+    fn shape(&self) -> [usize; 2] {
+        [self.plan.model.data.len(), self.plan.model.scene.len()]
     }
 
     fn forward(&mut self, x: &Vec<f32>, y: &mut Vec<f32>) {

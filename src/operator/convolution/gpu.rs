@@ -61,12 +61,8 @@ impl GpuBlur {
 }
 
 impl LinearOperator<Gpu> for GpuBlur {
-    fn domain_len(&self) -> usize {
-        self.plan.model.scene.len()
-    }
-
-    fn range_len(&self) -> usize {
-        self.plan.model.data.len()
+    fn shape(&self) -> [usize; 2] {
+        [self.plan.model.data.len(), self.plan.model.scene.len()]
     }
 
     fn forward(&mut self, x: &Vector, y: &mut Vector) {

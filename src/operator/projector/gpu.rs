@@ -241,7 +241,7 @@ impl Plan<Gpu> for GpuPlan {
             subsets: Vec::new(),
             selected: 0,
         };
-        projector.split(1)?;
+        projector.select(crate::operator::Subset::ALL)?;
         Ok(Box::new(projector))
     }
 }
@@ -291,12 +291,8 @@ impl GpuProjector {
 }
 
 impl LinearOperator<Gpu> for GpuProjector {
-    fn domain_len(&self) -> usize {
-        self.plan.model.unknowns()
-    }
-
-    fn range_len(&self) -> usize {
-        self.plan.model.data()
+    fn shape(&self) -> [usize; 2] {
+        [self.plan.model.data(), self.plan.model.unknowns()]
     }
 
     fn forward(&mut self, x: &Vector, y: &mut Vector) {
@@ -330,15 +326,16 @@ impl LinearOperator<Gpu> for GpuProjector {
         Ok(())
     }
 
-    fn split(&mut self, count: usize) -> Result<()> {
-        let parts = (0..count as u32).map(|index| Subset { index, count: count as u32 });
-        let subsets: Vec<_> = [Subset { index: 0, count: 1 }].into_iter().chain(parts).collect();
-        self.subsets = Binding::uniforms(&self.gpu.context, &subsets)?;
+    fn select(&mut self, subset: crate::operator::Subset) -> Result<()> {
+        let count = subset.count as u32;
+        if self.subsets.is_empty() || count > 1 && self.subsets.len() != subset.count + 1 {
+            let parts = (0..count).map(|index| Subset { index, count });
+            let subsets: Vec<_> =
+                [Subset { index: 0, count: 1 }].into_iter().chain(parts).collect();
+            self.subsets = Binding::uniforms(&self.gpu.context, &subsets)?;
+        }
+        self.selected = if count > 1 { subset.index + 1 } else { 0 };
         Ok(())
-    }
-
-    fn select(&mut self, subset: Option<usize>) {
-        self.selected = subset.map_or(0, |index| index + 1);
     }
 
     fn sweep(&self, rule: RowRule, relax: f64) -> Result<Box<dyn Sweep<Gpu>>> {

@@ -101,7 +101,7 @@ impl CpuPlan {
 impl Plan<Cpu> for CpuPlan {
     fn start(self: Arc<Self>, _: &Cpu) -> Result<Box<dyn LinearOperator<Cpu>>> {
         let (kernels, model, isa) = (self.start_kernels(), self.model.clone(), self.isa);
-        Ok(Box::new(CpuProjector { model, isa, kernels, subsets: 1, subset: Subset::ALL }))
+        Ok(Box::new(CpuProjector { model, isa, kernels, subset: Subset::ALL }))
     }
 }
 
@@ -109,7 +109,6 @@ struct CpuProjector {
     model: Arc<RaySums>,
     isa: Isa,
     kernels: Vec<Box<dyn CpuKernel>>,
-    subsets: usize,
     subset: Subset,
 }
 
@@ -143,12 +142,8 @@ impl CpuProjector {
 }
 
 impl LinearOperator<Cpu> for CpuProjector {
-    fn domain_len(&self) -> usize {
-        self.model.unknowns()
-    }
-
-    fn range_len(&self) -> usize {
-        self.model.data()
+    fn shape(&self) -> [usize; 2] {
+        [self.model.data(), self.model.unknowns()]
     }
 
     fn forward(&mut self, x: &Vec<f32>, y: &mut Vec<f32>) {
@@ -177,13 +172,9 @@ impl LinearOperator<Cpu> for CpuProjector {
         self.kernels = CpuPlan::new(self.model.clone(), self.isa).start_kernels();
     }
 
-    fn split(&mut self, count: usize) -> Result<()> {
-        self.subsets = count;
+    fn select(&mut self, subset: Subset) -> Result<()> {
+        self.subset = subset;
         Ok(())
-    }
-
-    fn select(&mut self, subset: Option<usize>) {
-        self.subset = subset.map_or(Subset::ALL, |index| Subset { index, count: self.subsets });
     }
 
     fn sweep(&self, rule: RowRule, relax: f64) -> Result<CpuSweep> {

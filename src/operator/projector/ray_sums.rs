@@ -4,6 +4,7 @@ use super::geometry::{Cone, Geometry};
 use super::outline::Outline;
 use super::view::{Ray, View};
 use crate::base::{Error, Result};
+pub(super) use crate::operator::Subset;
 use crate::operator::row_action::{FAINT_ROW, spread_order};
 use std::ops::Range;
 
@@ -27,21 +28,6 @@ pub(super) enum Footprint {
     Joseph,
     /// Linear interpolation, as analytic methods need it.
     Linear,
-}
-
-/// The views whose number leaves the remainder `index` when divided by `count`.
-#[derive(Clone, Copy)]
-pub(super) struct Subset {
-    pub index: usize,
-    pub count: usize,
-}
-
-impl Subset {
-    pub const ALL: Self = Self { index: 0, count: 1 };
-
-    pub fn holds(self, view: usize) -> bool {
-        view % self.count == self.index
-    }
 }
 
 /// Evenly spaced rays of one view, which share no pixel.

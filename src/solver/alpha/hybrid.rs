@@ -48,12 +48,12 @@ fn discrepancy(entries: &[[f64; 2]], misfit: f64, least: f64) -> Option<f64> {
 }
 
 pub(super) fn find(search: &mut Search) -> Result<f64, Halt> {
-    let Driver { job, recipe, scales, .. } = *search.driver;
+    let Driver { recipe, scales, .. } = *search.driver;
     let (misfit, units) = (scales.count as f64 * (scales.tau * scales.noise).powi(2), scales.units);
     search.driver.set_alpha(0.0)?;
     let mut entries = vec![search.driver.log.history[0].coefficients.map(f64::sqrt)];
     let (mut latest, mut settled_steps) = (None::<f64>, 0);
-    let least = if job.is_imaging() { 1e-10 } else { 1e-22 };
+    let least = if scales.tuning.is_imaging { 1e-10 } else { 1e-22 };
     let limit = if entries[0][1].powi(2) > misfit { recipe.max_iterations() } else { 0 };
     for done in 0..limit {
         // A device may run past the answer, which does no harm, since the run starts again.

@@ -51,7 +51,7 @@ fn deepest_dip(weights: &[f64], scores: &[f64]) -> Option<f64> {
 }
 
 fn sweep_weights(search: &Search) -> Vec<f64> {
-    let sweep = if search.driver.job.is_imaging() { SWEEP } else { MATRIX_SWEEP };
+    let sweep = if search.driver.scales.tuning.is_imaging { SWEEP } else { MATRIX_SWEEP };
     sweep.rev().map(|power| search.guess * STEP.powi(power)).collect()
 }
 

@@ -8,7 +8,6 @@ mod search;
 pub(super) use search::wanted_by;
 
 use super::driver::{Driver, Halt};
-use super::job::Job;
 use super::penalty::Difference;
 use super::recipe::Recipe;
 use super::scales::Scales;
@@ -44,21 +43,22 @@ const FARTHEST_DESCENT: f64 = 100.0;
 
 /// A weight from the noise alone. It balances the penalty's gradient at a pixel against that of the
 /// noise, `‖a‖ σ`, and grows a little faster than the noise.
-fn a_priori(job: &dyn Job, scales: &Scales) -> f64 {
+fn a_priori(scales: &Scales) -> f64 {
     let Scales { penalty, contrast, column_norm, effective_noise: noise, .. } = *scales;
     let length = contrast * if penalty.difference() == Difference::Identity { 1.0 } else { 0.2 };
     let noise_to_signal = noise / (column_norm * contrast);
     let power = 0.35 + 0.4 * (penalty.degree() - 1.0);
-    let pull = 0.4 * job.a_priori_terms().0 * column_norm * noise * noise_to_signal.powf(power);
+    let factor = scales.tuning.a_priori_factor;
+    let pull = 0.4 * factor * column_norm * noise * noise_to_signal.powf(power);
     scales.data_curvature() * pull / penalty.potential().slope(length)
 }
 
 /// The rule that will choose the weight, if there is a penalty.
-pub(super) fn rule(job: &dyn Job, recipe: &Recipe, scales: &Scales) -> Option<Alpha> {
+pub(super) fn rule(recipe: &Recipe, scales: &Scales) -> Option<Alpha> {
     let is_hybrid = recipe.method.description().hybrid_of.is_some();
     (recipe.penalty != Penalty::None).then_some(recipe.alpha.unwrap_or(match recipe.noise_model {
         _ if is_hybrid || scales.count < FEWEST_FOR_STATISTICS => Alpha::Discrepancy,
-        NoiseModel::Gaussian => job.best_rule(),
+        NoiseModel::Gaussian => scales.tuning.best_rule,
         _ => Alpha::Whiteness,
     }))
 }
@@ -72,7 +72,7 @@ pub(super) fn known(driver: &Driver, rule: Alpha) -> Option<f64> {
         Alpha::APriori(Some((factor, power))) => {
             Some(factor * noise_norm.powf(power) / units.alpha)
         }
-        Alpha::APriori(None) => Some(a_priori(driver.job, scales)),
+        Alpha::APriori(None) => Some(a_priori(scales)),
         _ => None,
     }
 }
@@ -91,14 +91,14 @@ pub(super) fn find(
     curve: &mut Curve,
     findings: &mut Vec<Finding>,
 ) -> Result<f64, Halt> {
-    let Driver { job, recipe, scales, .. } = *driver;
+    let Driver { recipe, scales, .. } = *driver;
     // Noise that grows with brightness is stronger overall than in the typical place.
     let effective_noise = scales.effective_noise.max(driver.stepper.finest_noise().unwrap_or(0.0));
-    let guess = a_priori(job, &Scales { effective_noise, ..scales });
+    let guess = a_priori(&Scales { effective_noise, ..scales });
     let is_hybrid = recipe.method.description().hybrid_of.is_some();
     let is_default = recipe.alpha.is_none() && !is_hybrid;
     let reach = match recipe.noise_model {
-        _ if !job.is_imaging() => MATRIX_REACH,
+        _ if !scales.tuning.is_imaging => MATRIX_REACH,
         _ if !is_default || *rule != Alpha::Whiteness => REACH,
         NoiseModel::Gaussian => TRUSTED_REACH,
         _ => ROUGH_REACH,
@@ -137,7 +137,7 @@ fn cross_validate(
 ) -> Result<f64, Halt> {
     let found = minimum::descend(search, search.guess);
     let has_ended = found.is_ok() || is_unanswered(&found);
-    if !(has_ended && search.driver.job.is_imaging() && is_coloured(search)) {
+    if !(has_ended && search.driver.scales.tuning.is_imaging && is_coloured(search)) {
         return found;
     }
     if is_default {

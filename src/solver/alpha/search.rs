@@ -88,7 +88,7 @@ pub(super) fn solve(driver: &mut Driver, alpha: f64, effort: Effort) -> Result<S
     }
     let tolerance = recipe.settings.tolerance.unwrap_or(DEFAULT_TOLERANCE);
     let (tolerance, limit) = if effort == Effort::Trial {
-        (5.0 * tolerance, limit.min(if driver.job.is_imaging() { 100 } else { 2000 }))
+        (5.0 * tolerance, limit.min(if driver.scales.tuning.is_imaging { 100 } else { 2000 }))
     } else {
         (tolerance, limit)
     };

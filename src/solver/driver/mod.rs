@@ -7,7 +7,6 @@ pub(super) use snapshot::Snapshots;
 pub(super) use stepper::{BackendStepper, Batch, Stepper, Test};
 
 use super::gauges::{Reading, Wanted};
-use super::job::Job;
 use super::lookahead::Tolerance;
 use super::recipe::Recipe;
 use super::scales::Scales;
@@ -37,7 +36,6 @@ impl From<Error> for Halt {
 }
 
 pub(super) struct Driver<'a> {
-    pub job: &'a dyn Job,
     pub recipe: &'a Recipe,
     pub scales: Scales,
     pub stepper: &'a mut dyn Stepper,

@@ -171,7 +171,7 @@ impl<B: Backend> Stepper for BackendStepper<'_, B> {
 
     fn read(&mut self, wanted: Wanted) -> Result<Reading> {
         let problem = self.problem;
-        problem.operator.borrow().health()?;
+        problem.operator.borrow().status()?;
         let noted = problem.backend.read(self.take(wanted))?;
         let mut reading = self.gauges.reading(noted, self.sizes());
         if let Some(run) = perturbed(&self.runs, &self.probe).filter(|_| wanted.gcv) {

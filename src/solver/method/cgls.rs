@@ -16,7 +16,7 @@ pub(super) const CGLS: Description = Description {
 };
 
 pub(super) fn set_up<B: Backend>(state: &State<B>) -> SetUp<B> {
-    Ok(Box::new(Cgls::new(state.problem, state.problem.job.has_dominant_modes())?))
+    Ok(Box::new(Cgls::new(state.problem, state.problem.scales.tuning.has_dominant_modes)?))
 }
 
 pub(super) struct Cgls<B: Backend> {

@@ -69,7 +69,7 @@ impl<B: Backend> Solver<B> for Descent<B> {
         if let Some(FixedStep { relax, norm, step }) = &mut self.fixed {
             let (problem, difference) = (state.problem, state.problem.scales.penalty.difference());
             let bound = difference.greatest_gain(problem.job.lattice());
-            let penalty_norm = state.alpha.0 * problem.job.penalty_norm().unwrap_or(bound);
+            let penalty_norm = state.alpha.0 * problem.scales.tuning.penalty_norm.unwrap_or(bound);
             let [relax, penalty_norm] = problem.scalars([*relax, penalty_norm])?;
             step_length(problem.backend, &relax, norm, &penalty_norm, step);
         }

@@ -90,7 +90,8 @@ formula! {
 
 pub(super) fn set_up<B: Backend>(State { problem, .. }: &State<B>) -> SetUp<B> {
     let [diagonal, below] = problem.scalars([0.0; 2])?;
-    let reorthogonaliser = problem.job.has_dominant_modes().then(|| Reorthogonaliser::new(problem));
+    let reorthogonaliser =
+        problem.scales.tuning.has_dominant_modes.then(|| Reorthogonaliser::new(problem));
     Ok(Box::new(Lsqr {
         rows: PenaltyRows::new(problem)?,
         reorthogonaliser: reorthogonaliser.transpose()?,

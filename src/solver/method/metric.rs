@@ -45,7 +45,7 @@ pub(super) fn greatest_eigenvalue<B: Backend>(
     let (backend, mut image) = (problem.backend, problem.unknowns()?);
     let [mut size, mut before, mut after] = problem.scalars([0.0; 3])?;
     // A matrix may have any spectrum, and its products are cheap.
-    for _ in 0..POWER_ITERATIONS * if problem.job.is_imaging() { 1 } else { 4 } {
+    for _ in 0..POWER_ITERATIONS * if problem.scales.tuning.is_imaging { 1 } else { 4 } {
         norm_squared(backend, &probe, &mut size);
         normalise(backend, &size, &mut probe);
         apply(&probe, &mut image);
@@ -88,7 +88,7 @@ impl<B: Backend> Metric<B> {
     pub fn new(problem: &ScaledProblem<B>, spectrum: Option<Spectrum>) -> Result<Self> {
         let domain = problem.job.domain();
         let filter = spectrum.map(|spectrum| {
-            let depth = if spectrum.grid.depth > 1 { problem.job.volume_depth() } else { 1 };
+            let depth = if spectrum.grid.depth > 1 { problem.job.window().whole[0] } else { 1 };
             let size = [depth, domain.height, domain.width];
             let placement = Placement::padded_volume(spectrum.grid, size, [0; 3]);
             let count = domain.planes / depth;
@@ -109,7 +109,7 @@ impl<B: Backend> Metric<B> {
 
     pub fn set_weights(&mut self, problem: &ScaledProblem<B>, rho: [f64; 3]) -> Result<()> {
         let (backend, difference) = (problem.backend, problem.scales.penalty.difference());
-        self.inverse = problem.operator.borrow().normal_inverse(rho);
+        self.inverse = problem.with_entries(|entries| entries.normal_inverse(rho)).flatten();
         if self.inverse.is_some() {
             (self.step, self.is_estimated) = (backend.scalar(1.0)?, false);
             return Ok(());

@@ -202,7 +202,10 @@ impl<B: Backend> Solver<B> for PrimalDual<B> {
             dual.prior.set_weights(problem, state.alpha.0, self.rho[1])?;
         }
         if first {
-            if self.metric.is_filter() && problem.job.has_dominant_modes() && !problem.is_warm {
+            if self.metric.is_filter()
+                && problem.scales.tuning.has_dominant_modes
+                && !problem.is_warm
+            {
                 fit_dominant_modes(state)?;
             }
             // With duals of zero, the first step would not move.

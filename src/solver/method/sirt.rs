@@ -7,6 +7,7 @@ use crate::backend::Backend;
 use crate::backend::formula::formula;
 use crate::base::{Method, Result};
 use crate::operator::row_action::spread_order;
+use crate::operator::{Subset, needs_matrix};
 use crate::solver::description::{Description, Needs};
 use crate::solver::problem::{ScaledProblem, State};
 
@@ -51,10 +52,11 @@ formula! {
     }
 }
 
+/// Only a matrix has negative entries where that matters.
 fn on_magnitudes<B: Backend>(problem: &ScaledProblem<B>, products: impl FnOnce()) {
-    problem.operator.borrow_mut().take_magnitudes(true);
+    problem.with_entries(|entries| entries.take_magnitudes(true));
     products();
-    problem.operator.borrow_mut().take_magnitudes(false);
+    problem.with_entries(|entries| entries.take_magnitudes(false));
 }
 
 pub(super) fn set_up<B: Backend>(state: &State<B>) -> SetUp<B> {
@@ -62,7 +64,8 @@ pub(super) fn set_up<B: Backend>(state: &State<B>) -> SetUp<B> {
 }
 
 pub(super) fn set_up_cimmino<B: Backend>(State { problem, .. }: &State<B>) -> SetUp<B> {
-    let (backend, sizes) = (problem.backend, problem.operator.borrow().row_sizes()?);
+    let (backend, sizes) = (problem.backend, problem.with_entries(|entries| entries.row_sizes()));
+    let sizes = sizes.ok_or_else(|| needs_matrix("cimmino", "sirt or landweber"))?;
     let column_sums = backend.filled(problem.job.domain().len(), sizes.len() as f64)?;
     Ok(Box::new(Sirt { row_sums: backend.upload(sizes)?, column_sums, ..Sirt::new(problem)? }))
 }
@@ -73,8 +76,9 @@ impl<B: Backend> Sirt<B> {
         let mut order = Vec::new();
         if problem.method.takes_subsets {
             let count = problem.settings.subsets.unwrap_or(DEFAULT_SUBSETS);
-            order = spread_order(count.min(problem.job.views()));
-            problem.operator.borrow_mut().split(order.len())?;
+            order = spread_order(count.min(problem.scales.tuning.views.unwrap_or(range.height)));
+            // An operator with no subsets is refused here, before the first iteration.
+            problem.operator.borrow_mut().select(Subset::ALL)?;
         }
         let (mut row_sums, mut column_sums) = (problem.data()?, problem.unknowns()?);
         let ones = backend.filled(range.len(), 1.0)?;
@@ -111,12 +115,13 @@ impl<B: Backend> Solver<B> for Sirt<B> {
             self.correct(state);
         }
         for turn in 0..self.order.len() {
-            problem.operator.borrow_mut().select(Some(self.order[turn]));
+            let subset = Subset { index: self.order[turn], count: self.order.len() };
+            problem.operator.borrow_mut().select(subset)?;
             // Summing the columns afresh costs a product, but storing them costs an image a subset.
             on_magnitudes(problem, || problem.adjoint(&self.ones, &mut self.column_sums));
             state.refresh();
             self.correct(state);
-            problem.operator.borrow_mut().select(None);
+            problem.operator.borrow_mut().select(Subset::ALL)?;
         }
         state.refresh();
         Ok(())

@@ -4,7 +4,7 @@
 use super::solver::{SetUp, Solver};
 use crate::backend::Backend;
 use crate::base::Result;
-use crate::operator::{ColumnSweep, Limits};
+use crate::operator::{ColumnSweep, Limits, needs_matrix};
 use crate::solver::description::{Description, Needs};
 use crate::solver::problem::State;
 
@@ -18,7 +18,8 @@ pub(super) const SOR: Description = Description {
 struct Sor<B: Backend>(Box<dyn ColumnSweep<B>>);
 
 pub(super) fn set_up<B: Backend>(State { problem, .. }: &State<B>) -> SetUp<B> {
-    Ok(Box::new(Sor(problem.operator.borrow().column_sweep(problem.relax())?)))
+    let sweep = problem.with_entries(|entries| entries.column_sweep(problem.relax()));
+    Ok(Box::new(Sor(sweep.ok_or_else(|| needs_matrix("sor", "cgls"))?)))
 }
 
 impl<B: Backend> Solver<B> for Sor<B> {

@@ -28,9 +28,9 @@ struct Wiener<B: Backend> {
 
 pub(super) fn set_up<B: Backend>(state: &State<B>) -> SetUp<B> {
     let (job, backend) = (state.problem.job, state.problem.backend);
-    let inverse = job.direct_inverse(&B::Real::singles(&backend.download(&state.data)?));
     let refusal = || Error::settings("wiener inverts only a blur; use cgls with the same penalty");
-    let inverse = inverse.ok_or_else(refusal)?;
+    let blur = job.as_blur().ok_or_else(refusal)?;
+    let inverse = blur.direct_inverse(&B::Real::singles(&backend.download(&state.data)?));
     let (grid, from, to) = inverse.placements();
     let filter = backend.filter(grid, job.domain().planes / to.slices.len, from, to)?;
     let input = backend.upload(B::Real::from_singles(inverse.input()))?;
@@ -39,9 +39,7 @@ pub(super) fn set_up<B: Backend>(state: &State<B>) -> SetUp<B> {
 
 impl<B: Backend> Solver<B> for Wiener<B> {
     fn restart(&mut self, state: &mut State<B>) -> Result<()> {
-        self.filter.set_response(
-            self.inverse.response(state.problem.scales.penalty.difference(), state.alpha.0),
-        )
+        self.filter.set_response(self.inverse.response(state.problem.scales.penalty, state.alpha.0))
     }
 
     fn is_exact(&self) -> bool {

@@ -164,9 +164,10 @@ fn argument<'a, B: Backend>(own: &'a mut Option<OwnRows<B>>, z: &'a B::Vector) -
 impl<B: Backend> Differences<B> {
     pub fn new(problem: &ScaledProblem<B>, difference: Difference) -> Result<Self> {
         let plain = Self::plain(problem.backend, difference, problem.job.lattice());
-        let Some(rows) = problem.operator.borrow().penalty_rows() else { return Ok(plain) };
-        let lattice = Lattice::flat(Layout::single(1, rows.range_len()));
-        let (image, back) = (problem.backend.zeros(rows.range_len())?, problem.unknowns()?);
+        let own = problem.with_entries(|entries| entries.penalty_rows());
+        let Some(rows) = own.flatten() else { return Ok(plain) };
+        let lattice = Lattice::flat(Layout::single(1, rows.shape()[0]));
+        let (image, back) = (problem.backend.zeros(rows.shape()[0])?, problem.unknowns()?);
         Ok(Self { lattice, own: Some(OwnRows { rows, image, back }), ..plain })
     }
 

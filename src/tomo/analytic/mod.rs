@@ -8,12 +8,11 @@ mod redundancy;
 use super::frames::Frames;
 use super::projector::ProjectorCache;
 use crate::backend::GpuTraffic;
-use crate::base::{Finding, Result, memory, rescale};
+use crate::base::{Filter, Finding, Result, memory, rescale};
 use crate::device::{Device, DeviceOperator, Pass, Product};
 
 use crate::operator::projector::geometry::Geometry;
 use crate::operator::projector::memory_for;
-use crate::solver::Filter;
 use ramp::Ramp;
 use redundancy::Redundancy;
 use std::sync::Arc;

@@ -1,8 +1,8 @@
 //! Weighting and filtering each line of the detector.
 
 use crate::backend::fourier::smooth_size;
+use crate::base::Filter;
 use crate::operator::projector::geometry::Geometry;
-use crate::solver::Filter;
 use crate::tomo::frames::Frames;
 use num_complex::Complex32;
 use rayon::prelude::*;
