@@ -17,15 +17,15 @@ LARGEST = 24_000
 
 # For each target, the endings of its files and the code whose strings make its dictionary.
 TARGETS = {
-    "tiff": (".tif", "io/tiff/d*.rs"),
-    "fits": (".fits", "io/fits.rs"),
-    "mrc": (".mrc", "io/mrc.rs"),
-    "mat": (".mat", "io/mat.rs"),
-    "hdf5": (".h5 .nx .nxs", "io/hdf5/*.rs"),
-    "others": (".npy .npz .png .jpg", "io/npy.rs"),
-    "text": ("", "io/text.rs io/table.rs io/header.rs"),
-    "market": ("", "io/market.rs"),
-    "formula": ("", "nonlinear/formula/*.rs solver/choices.rs deblur/psf/*.rs"),
+    "tiff": (".tif", "io/formats/tiff/d*.rs"),
+    "fits": (".fits", "io/formats/fits.rs"),
+    "mrc": (".mrc", "io/formats/mrc.rs"),
+    "mat": (".mat", "io/formats/mat.rs"),
+    "hdf5": (".h5 .nx .nxs", "io/formats/hdf5/*.rs"),
+    "others": (".npy .npz .png .jpg", "io/formats/npy.rs"),
+    "text": ("", "io/formats/text.rs io/formats/table*.rs"),
+    "market": ("", "io/formats/market.rs"),
+    "formula": ("", "nonlinear/formula/*.rs base/choices.rs deblur/psf/*.rs"),
 }
 TABLES = [
     "0\n0,5\n1\n",

@@ -54,6 +54,7 @@ fn repeat(len: usize, mut step: impl FnMut(usize) -> io::Result<usize>) -> io::R
 #[derive(Clone)]
 pub(super) struct Input {
     file: Arc<File>,
+    pub path: Arc<Path>,
     pub len: u64,
     pub format: Format,
 }
@@ -62,7 +63,7 @@ impl Input {
     pub fn open(path: &Path, format: Format) -> Result<Self> {
         let file = File::open(path).map_err(unreadable)?;
         let len = file.metadata().map_err(unreadable)?.len();
-        Ok(Self { file: Arc::new(file), len, format })
+        Ok(Self { file: Arc::new(file), path: path.into(), len, format })
     }
 
     pub fn file(&self) -> &File {

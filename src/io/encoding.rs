@@ -137,7 +137,7 @@ impl Encoding {
         let origin = self.origin.as_ref().map_or(shape, |(_, shape)| shape);
         if origin != shape {
             metadata.alpha = None;
-            metadata.fits_cards.retain(|card| !super::fits::is_geometry(card));
+            metadata.fits_cards.retain(|card| !super::formats::is_geometry(card));
         }
         if origin.len() != shape.len() {
             (metadata.axes, metadata.icc_profile) = (None, None);
@@ -147,15 +147,18 @@ impl Encoding {
 
     pub(super) fn levels(&self, format: Format, findings: &mut Findings) -> Result<Levels> {
         let origin = self.origin.as_ref().map(|&(sample, _)| sample);
+        let (samples, is_picture) = (format.spec().samples, format.is_picture());
         let (sample, as_they_are) = match (self.sample, origin.filter(|_| self.keeps_sample)) {
             // Going from 8 bits to 16 is a change of a picture's depth, in which white stays white.
             (Some(Sample::U16), Some(Sample::U8)) => (Sample::U16, false),
             (Some(sample), Some(origin)) => (sample, sample.holds(origin)),
             (Some(sample), None) => (sample, origin == Some(sample)),
-            _ if format == Format::Png && !self.eight_bit => (Sample::U16, false),
-            _ if format.is_picture() => (Sample::U8, false),
+            _ if is_picture && !self.eight_bit && samples.contains(&Sample::U16) => {
+                (Sample::U16, false)
+            }
+            _ if is_picture => (Sample::U8, false),
             (None, Some(origin)) => {
-                let mut choices = format.samples().iter().copied();
+                let mut choices = samples.iter().copied();
                 let exact = choices.clone().find(|&sample| sample == origin);
                 let sample = exact.or_else(|| choices.find(|sample| sample.holds(origin)));
                 let sample = sample.unwrap_or(Sample::F32);

@@ -1,19 +1,16 @@
-//! From a path as users write it to the reader of its format.
+//! Opening a path as users write it: a file, an array within one, a folder or a pattern.
 
-use super::disk::Input;
-use super::guard::guarded;
-use super::{Entry, Format, Source, damaged, grid, missing_codec, numbered, unreadable};
-use super::{fits, hdf5, market, mat, mrc, npy, picture, series, text, tiff};
-use crate::base::{Error, Result};
-use std::path::Path;
+use super::{Entry, Loaded, ScanFile, Source, formats, numbered, series};
+use crate::base::Result;
+use std::path::{Path, PathBuf};
 
-pub(super) enum Location<'a> {
+enum Location<'a> {
     /// A file, and the name of an array within it.
     File(&'a Path, Option<&'a str>),
     Series,
 }
 
-pub(super) fn parse(path: &Path) -> Location<'_> {
+fn parse(path: &Path) -> Location<'_> {
     if path.is_dir() {
         return Location::Series;
     }
@@ -31,94 +28,97 @@ pub(super) fn parse(path: &Path) -> Location<'_> {
     }
 }
 
-pub(super) fn open(path: &Path) -> Result<Source> {
+/// Reads a whole array. A file's first bytes decide its format, or else its extension.
+///
+/// ```
+/// # let folder = tempfile::tempdir().unwrap();
+/// let path = folder.path().join("psf.csv");
+/// std::fs::write(&path, "0.0,0.25,0.0\n0.25,0.5,0.0\n").unwrap();
+/// let loaded = resolvent::io::read(&path)?;
+/// assert_eq!(loaded.array.shape(), [2, 3]);
+/// assert!(loaded.warnings.is_empty());
+/// # Ok::<(), resolvent::Error>(())
+/// ```
+pub fn read(path: impl AsRef<Path>) -> Result<Loaded> {
+    open(path)?.load()
+}
+
+/// Opens an array, and reads no more of it than its format demands.
+///
+/// ```
+/// use resolvent::{Array, io};
+///
+/// # let folder = tempfile::tempdir().unwrap();
+/// let path = folder.path().join("stack.tif");
+/// io::write(&path, &Array::new(&[5, 2, 3], vec![1f32; 30])?, io::Encoding::default())?;
+/// let source = io::open(&path)?;
+/// assert_eq!((source.shape(), source.sample()), (&[5, 2, 3][..], io::Sample::F32));
+/// # Ok::<(), resolvent::Error>(())
+/// ```
+pub fn open(path: impl AsRef<Path>) -> Result<Source> {
+    let path = path.as_ref();
     let source = match parse(path) {
-        Location::File(file, name) => open_file(file, name),
+        Location::File(file, name) => formats::open(file, name),
         Location::Series => series::open(path),
     };
     source.map(|source| source.named(path)).map_err(|error| error.in_file(path))
 }
 
-pub(super) fn open_file(path: &Path, name: Option<&str>) -> Result<Source> {
-    let input = identify(path)?;
-    let format = input.format;
-    let mut source = guarded(format, || match (format, name) {
-        (Format::Hdf5, _) => hdf5::open(path, name),
-        (Format::Mat, _) => mat::open(path, &input, name),
-        (Format::Npz, _) => npy::open_archive(&input, name),
-        (Format::Fits, _) => fits::open(&input, name),
-        (_, Some(name)) => {
-            Err(Error::file(format!("a {format} file has no named arrays; leave out ':{name}'")))
-        }
-        (Format::Png | Format::Jpeg, None) => picture::open(&input),
-        (Format::Tiff, None) => tiff::open(&input),
-        (Format::Npy, None) => npy::open(&input),
-        (Format::Mrc, None) => mrc::open(&input),
-        (Format::MatrixMarket, None) => market::open(&input),
-        (Format::Text, None) => text::open(&input),
-    })?;
-    if source.matrix.is_none() {
-        grid::require_sound(source.shape())?;
-        source.grid = source.grid.with_plain_truths();
-    }
-    if !source.files.iter().any(|file| file == path) {
-        source.files.insert(0, path.to_owned());
-    }
-    Ok(source)
-}
-
-pub(super) fn list(path: &Path) -> Result<Vec<Entry>> {
-    let Location::File(file, None) = parse(path) else { return Ok(Vec::new()) };
-    let entries = identify(file).and_then(|input| {
-        guarded(input.format, || match input.format {
-            Format::Hdf5 => hdf5::File::open(file)?.entries(),
-            Format::Mat => mat::entries(file, &input),
-            Format::Npz => npy::entries(&input),
-            Format::Fits => fits::entries(&input),
-            _ => Ok(Vec::new()),
-        })
-    });
-    entries.map_err(|error| error.in_file(path))
-}
-
-/// Opens a file and finds its format.
-pub(super) fn identify(path: &Path) -> Result<Input> {
-    if !path.metadata().map_err(unreadable)?.is_file() {
-        return Err(Error::file("is not a plain file; save it to one first"));
-    }
-    let mut input = Input::open(path, Format::Text)?;
-    let head = input.up_to(0, 256)?;
-    let unpack = "unpack it first";
-    input.format = match head[..] {
-        [] => return Err(Error::file("the file is empty; copy or export it again")),
-        [0x89, b'P', b'N', b'G', ..] => Format::Png,
-        [0xff, 0xd8, 0xff, ..] if !mrc::has_stamp(&head) => Format::Jpeg,
-        [b'I', b'I', 42 | 43, 0, ..] | [b'M', b'M', 0, 42 | 43, ..] => Format::Tiff,
-        [0x93, b'N', b'U', b'M', b'P', b'Y', ..] => Format::Npy,
-        [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..] => Format::Npz,
-        _ if market::has_banner(&input) => Format::MatrixMarket,
-        [0x1f, 0x8b, 8, ..] => return Err(missing_codec("gzip", unpack)),
-        [b'B', b'Z', b'h', _, b'1', b'A', ..] => return Err(missing_codec("bzip2", unpack)),
-        [0x0e, 3, 0x13, 1, ..] => return Err(Error::file("it is HDF4; convert it with h4toh5")),
-        _ if head.starts_with(b"SIMPLE  =") => Format::Fits,
-        _ if mat::has_stamp(&head) => Format::Mat,
-        _ if hdf5::superblock(&input).is_some() => Format::Hdf5,
-        _ if mrc::has_stamp(&head) => Format::Mrc,
-        _ => match Format::of_extension(path) {
-            // Old MRC files have no stamp.
-            Some(format @ (Format::Text | Format::Mrc)) => format,
-            Some(Format::Mat) if head.len() > 128 => {
-                return Err(Error::file("it is no MATLAB file of v5 or later; save it with -v7"));
-            }
-            Some(format) => return Err(damaged(format, "it does not begin like one")),
-            None if text::is_plausible(&head) => Format::Text,
-            None => {
-                return Err(Error::file(
-                    "the format is unknown; convert it to TIFF, PNG, JPEG, HDF5, MRC, FITS, .mat, \
-                     .npy or a .txt table",
-                ));
-            }
-        },
+/// Opens projections together with the flats, darks and angles that are stored with them.
+///
+/// It knows the Data Exchange and NeXus layouts of HDF5, and folders whose flats and darks have the
+/// usual names. Any other path gives projections alone.
+///
+/// ```
+/// use resolvent::{Array, io};
+///
+/// # let folder = tempfile::tempdir().unwrap();
+/// let frame = Array::new(&[4, 6], vec![1f32; 24])?;
+/// for name in ["proj_0.tif", "proj_1.tif", "proj_2.tif", "flat.tif"] {
+///     io::write(folder.path().join(name), &frame, io::Encoding::default())?;
+/// }
+/// let scan = io::open_scan(folder.path())?;
+/// assert_eq!(scan.projections.shape(), [3, 4, 6]);
+/// assert!(scan.flats.is_some() && scan.darks.is_none());
+/// # Ok::<(), resolvent::Error>(())
+/// ```
+pub fn open_scan(path: impl AsRef<Path>) -> Result<ScanFile> {
+    let path = path.as_ref();
+    let (found, file) = match parse(path) {
+        Location::Series => (series::open_scan(path).map(Some), None),
+        Location::File(file, name) => (formats::open_scan(file, name), Some(file)),
     };
-    Ok(input)
+    let Some(mut scan) = found.map_err(|error| error.in_file(path))? else {
+        return open(path).map(ScanFile::new);
+    };
+    let rank = scan.projections.shape().len();
+    let finish = &|mut source: Source| {
+        source.files.extend(file.map(PathBuf::from));
+        let mut seen = std::collections::HashSet::new();
+        source.files.retain(|file| seen.insert(file.clone()));
+        // A single flat or dark is a stack of one.
+        let shape = [&[1][..usize::from(source.shape().len() < rank)], source.shape()].concat();
+        source.viewed(|grid| grid.reshaped(&shape)).named(path)
+    };
+    scan.projections = finish(scan.projections);
+    (scan.flats, scan.darks) = (scan.flats.map(finish), scan.darks.map(finish));
+    Ok(scan)
+}
+
+/// Lists the arrays of an HDF5, MATLAB, `.npz` or FITS file. Any other path has no named arrays.
+///
+/// ```
+/// use resolvent::{Array, io};
+///
+/// # let folder = tempfile::tempdir().unwrap();
+/// let path = folder.path().join("result.h5");
+/// io::write(&path, &Array::new(&[2, 3], vec![1f32; 6])?, io::Encoding::default())?;
+/// let entries = io::list(&path)?;
+/// assert_eq!(entries[0].name, "/data");
+/// assert_eq!(io::open(folder.path().join("result.h5:/data"))?.shape(), entries[0].shape);
+/// # Ok::<(), resolvent::Error>(())
+/// ```
+pub fn list(path: impl AsRef<Path>) -> Result<Vec<Entry>> {
+    let Location::File(file, None) = parse(path.as_ref()) else { return Ok(Vec::new()) };
+    formats::list(file).map_err(|error| error.in_file(&path))
 }

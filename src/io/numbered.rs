@@ -39,7 +39,16 @@ impl Pattern {
     }
 }
 
-pub(super) fn would_replace(output: &Path, input: &Path) -> bool {
+/// Whether writing to `output`, which may name a series, could replace the file `input`.
+///
+/// ```
+/// # let folder = tempfile::tempdir().unwrap();
+/// let input = folder.path().join("slice_07.txt");
+/// std::fs::write(&input, "1").unwrap();
+/// assert!(resolvent::io::would_replace(folder.path().join("slice_%02d.txt"), &input));
+/// ```
+pub fn would_replace(output: impl AsRef<Path>, input: impl AsRef<Path>) -> bool {
+    let (output, input) = (output.as_ref(), input.as_ref());
     let same =
         |a: &Path, b: &Path| a.canonicalize().is_ok_and(|a| b.canonicalize().is_ok_and(|b| a == b));
     let Some(pattern) = Pattern::of(output) else { return same(output, input) };

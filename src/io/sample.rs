@@ -1,6 +1,7 @@
 //! The types of the numbers in files, and conversion between them and floats.
 
 use crate::base::named;
+use Sample::{F16, F32, F64, I8, I16, I32, I64, U8, U16, U32, U64};
 use half::f16;
 use rayon::prelude::*;
 
@@ -65,14 +66,17 @@ macro_rules! with_type {
 }
 
 impl Sample {
+    /// Every type but `Bool`, narrowest first.
+    pub(super) const NUMBERS: &[Self] = &[U8, I8, U16, I16, F16, U32, I32, F32, U64, I64, F64];
+    pub(super) const WITHOUT_F16: &[Self] = &[U8, I8, U16, I16, U32, I32, F32, U64, I64, F64];
+
     /// The value of white, for the types that pictures use.
     pub fn white(self) -> Option<f64> {
         matches!(self, Self::Bool | Self::U8 | Self::U16).then(|| self.limits()[1])
     }
 
     pub(super) fn of(kind: Kind, size: usize) -> Option<Self> {
-        let mut numbers = Self::ALL.iter().copied().filter(|&sample| sample != Self::Bool);
-        numbers.find(|sample| sample.kind() == kind && sample.size() == size)
+        Self::NUMBERS.iter().copied().find(|sample| sample.kind() == kind && sample.size() == size)
     }
 
     pub(super) fn kind(self) -> Kind {

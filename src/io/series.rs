@@ -4,7 +4,7 @@ use super::atomic::folder_of;
 use super::grid::Grid;
 use super::metadata::Alpha;
 use super::numbered::Pattern;
-use super::{Format, ScanFile, Source, first_few, locate, unreadable};
+use super::{Format, ScanFile, Source, first_few, formats, unreadable};
 use crate::base::{Error, Finding, Findings, Result};
 use rayon::prelude::*;
 use std::collections::BTreeMap;
@@ -52,10 +52,8 @@ fn matches(pattern: &Path) -> Result<Vec<PathBuf>> {
 fn images(path: &Path) -> Result<Vec<PathBuf>> {
     let is_explicit = !path.is_dir() && path.extension().is_some_and(|end| end != "*");
     let is_image = |file: &PathBuf| {
-        use Format::{Fits, Jpeg, Mrc, Npy, Png, Tiff};
-        let format = Format::of_extension(file);
-        (is_explicit || matches!(format, Some(Tiff | Png | Jpeg | Fits | Mrc | Npy)))
-            && !file.is_dir()
+        let is_frame = Format::of_extension(file).is_some_and(|format| format.spec().is_frame);
+        (is_explicit || is_frame) && !file.is_dir()
     };
     let all = if path.is_dir() { listing(path) } else { matches(path) }?;
     Ok(all.into_iter().filter(is_image).collect())
@@ -167,7 +165,7 @@ fn missing_frames(files: &[PathBuf], findings: &mut Findings) -> Option<Vec<usiz
 /// along their first axis instead.
 fn stack(files: &[PathBuf], joins_stacks: bool, mut findings: Findings) -> Result<Source> {
     let open =
-        |file: &Path| locate::open_file(file, None).map_err(|error| error.in_file(name_of(file)));
+        |file: &Path| formats::open(file, None).map_err(|error| error.in_file(name_of(file)));
     let frames_of = move |source: &Source| match source.shape() {
         shape @ [_, _, _] if joins_stacks && !source.has_channels => shape.to_vec(),
         shape => [&[1], shape].concat(),

@@ -1,10 +1,10 @@
 //! Writing an array a slab at a time.
 
+use super::destination::{Destination, not_in_pieces};
 use super::encoding::{Levels, Losses};
-use super::layout::Header;
+use super::formats::spec::Header;
 use super::metadata::Alpha;
 use super::sample::BATCH;
-use super::sink::{self, Sink};
 use super::{Encoding, Format, Sample, Source, Written, grid, region};
 use crate::base::{Array, Error, Finding, Findings, Real, Result};
 use std::fmt;
@@ -34,7 +34,7 @@ pub struct Writer {
     path: PathBuf,
     shape: Vec<usize>,
     levels: Levels,
-    sink: Sink,
+    output: Destination,
     /// The input's opacity, and whether the output has room for it.
     alpha: Option<(Alpha, bool)>,
     /// The slabs that wait for the window: where each begins, its type and its bytes.
@@ -48,10 +48,6 @@ impl fmt::Debug for Writer {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "Writer({:?}, {:?})", self.path, self.shape)
     }
-}
-
-pub(super) fn check(path: &Path, shape: &[usize], has_channels: bool) -> Result<()> {
-    sink::check(path, Format::of_output(path)?, shape, has_channels).map_err(|e| e.in_file(path))
 }
 
 impl Writer {
@@ -115,7 +111,7 @@ impl Writer {
             let levels = encoding.levels(format, &mut findings)?;
             if levels.window.is_none() {
                 if part.is_some() {
-                    return Err(sink::not_in_pieces("integers whose window depends on the data"));
+                    return Err(not_in_pieces("integers whose window depends on the data"));
                 }
                 crate::base::memory::require_array(shape, "finding its window")?;
             }
@@ -123,8 +119,7 @@ impl Writer {
             let sides = &shape[..shape.len() - usize::from(has_channels)];
             let alpha =
                 metadata.alpha.take().filter(|alpha| alpha.plane.shape == sides).map(|alpha| {
-                    let fits =
-                        format == Format::Tiff || (format == Format::Png && !alpha.premultiplied);
+                    let fits = (format.spec().holds_alpha)(alpha.premultiplied);
                     metadata.alpha = fits.then(|| alpha.clone());
                     (alpha, fits)
                 });
@@ -136,10 +131,10 @@ impl Writer {
                 metadata,
                 history,
             };
-            let (sink, done) =
-                (Sink::create(path, part, format, header)?, grid::allocate(&shape[..1], 1)?);
+            let (output, done) =
+                (Destination::create(path, part, format, header)?, grid::allocate(&shape[..1], 1)?);
             let (path, waiting, losses) = (path.to_owned(), Vec::new(), Losses::default());
-            Ok(Self { path, shape, levels, sink, alpha, waiting, done, losses, findings })
+            Ok(Self { path, shape, levels, output, alpha, waiting, done, losses, findings })
         };
         build().map_err(|error| error.in_file(path))
     }
@@ -183,7 +178,7 @@ impl Writer {
 
     /// Waits until the slabs written so far are safely on the disk.
     pub fn sync(&mut self) -> Result<()> {
-        self.sink.sync().map_err(|error| error.in_file(&self.path))
+        self.output.sync().map_err(|error| error.in_file(&self.path))
     }
 
     /// Completes the output and gives it its name. Every slab must have been written.
@@ -208,7 +203,7 @@ impl Writer {
                 .iter()
                 .try_for_each(|(start, sample, bytes)| self.accept(*start, *sample, bytes))?;
         }
-        let Self { levels, sink, losses, mut findings, .. } = self;
+        let Self { levels, output, losses, mut findings, .. } = self;
         if losses.rounded > 0 {
             let cause = format!("{} values lost digits in {}", losses.rounded, levels.sample);
             findings.push(Finding::note(
@@ -217,7 +212,7 @@ impl Writer {
                 "write a wider type to keep them",
             ));
         }
-        sink.finish(&mut findings)?;
+        output.finish(&mut findings)?;
         let (warnings, findings) = (findings.sentences().to_vec(), findings.to_vec());
         Ok(Written { window: levels.rescaling(), clipped: losses.clipped, warnings, findings })
     }
@@ -260,7 +255,7 @@ impl Writer {
     fn store(&mut self, rows: Range<usize>, bytes: &[u8]) -> Result<()> {
         let merged = self.with_alpha(rows.clone(), bytes)?;
         let bytes = merged.as_deref().unwrap_or(bytes);
-        self.sink.put(rows.start as u64 * (bytes.len() / rows.len()) as u64, bytes)
+        self.output.put(rows.start as u64 * (bytes.len() / rows.len()) as u64, bytes)
     }
 
     fn with_alpha(&mut self, rows: Range<usize>, colours: &[u8]) -> Result<Option<Vec<u8>>> {
@@ -288,4 +283,41 @@ impl Writer {
         }
         Ok(Some(merged))
     }
+}
+
+/// Writes an array in the format that the extension names. The file appears whole or not at all.
+///
+/// A name like `slice_%04d.tif` or `slice_####.tif` gives one file for each slice of a volume.
+///
+/// ```
+/// use resolvent::{Array, io};
+///
+/// # let folder = tempfile::tempdir().unwrap();
+/// let image = Array::new(&[1, 3], vec![0f32, 0.5, 1.5])?;
+/// io::write(folder.path().join("exact.tif"), &image, io::Encoding::default())?;
+/// let shown = io::write(folder.path().join("shown.png"), &image, io::Encoding::window(0.0, 1.0))?;
+/// assert_eq!(shown.clipped, 1);
+/// # Ok::<(), resolvent::Error>(())
+/// ```
+pub fn write<T: Real>(
+    path: impl AsRef<Path>,
+    array: &Array<T>,
+    encoding: Encoding,
+) -> Result<Written> {
+    let mut writer = Writer::create(path, array.shape(), array.has_channels(), encoding)?;
+    writer.write(0, array)?;
+    writer.finish()
+}
+
+/// An 8-bit PNG in memory, which shows the two values of `window` as black and white.
+#[cfg(feature = "report")]
+pub(crate) fn preview(array: &Array, [black, white]: [f64; 2]) -> Result<Vec<u8>> {
+    let (shape, has_channels) = (array.shape().to_vec(), array.has_channels());
+    Format::Png.require_shape(&shape, has_channels)?;
+    let encoding = Encoding::window(black, white).eight_bit();
+    let levels = encoding.levels(Format::Png, &mut Findings::default())?;
+    let (samples, _) = levels.encode(Sample::F32, bytemuck::cast_slice(array.values()));
+    let (metadata, history) = (Default::default(), encoding.full_history());
+    let header = Header { shape, has_channels, sample: levels.sample, metadata, history };
+    super::formats::encode_png(&header, samples)
 }

@@ -10,11 +10,47 @@ use super::problem::{Point, Problem};
 use super::regularised::{occam, penalised};
 use super::run::{End, MOST_ITERATIONS, Run};
 use super::terms::Terms;
-use super::{Fit, Method, Model, Settings, Stop, Uncertainty, doubts};
+use super::{Method, Model, Settings, Stop, Uncertainty, doubts};
 use crate::base::{Error, Finding, Result, sentences};
 use crate::solver::Progress;
 use std::ops::ControlFlow;
 use std::sync::atomic::Ordering;
+
+/// Fitted parameters, and how they were reached.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Fit {
+    /// The parameters. Check [`Stop::is_converged`] before using them.
+    pub x: Vec<f64>,
+    /// Their names, as given or like `x[0]`.
+    pub names: Vec<String>,
+    /// The data that they predict.
+    pub fitted: Vec<f64>,
+    /// The data less those, each divided by its deviation or multiplied by the root of its weight.
+    pub residual: Vec<f64>,
+    /// The sum of their squares, which is χ² if deviations were given.
+    pub rss: f64,
+    /// The same for the start, and then after each iteration.
+    pub rss_history: Vec<f64>,
+    /// The errors of the parameters. A run that did not converge has none, nor has a matrix-free one.
+    pub uncertainty: Option<Uncertainty>,
+    /// The parameters that ended on a bound or were fixed, by index.
+    pub at_bounds: Vec<usize>,
+    /// The method that ran.
+    pub method: Method,
+    /// The penalty's weight, as given or as found.
+    pub alpha: Option<f64>,
+    /// Why it ended.
+    pub stop: Stop,
+    /// The iterations that it took.
+    pub iterations: usize,
+    /// The calls of the forward function.
+    pub evaluations: usize,
+    /// Reasons to doubt the result, as sentences for a user.
+    pub warnings: Vec<String>,
+    /// The same, each with a code, a severity and a remedy.
+    pub findings: Vec<Finding>,
+}
 
 /// Finds the parameters with which the model best predicts the data, beginning at `start`.
 ///

@@ -51,6 +51,11 @@ fn unit(len: usize, index: usize) -> Vec<f64> {
     (0..len).map(|at| f64::from(at == index)).collect()
 }
 
+fn set_column(matrix: &mut [f64], index: usize, column: &[f64]) {
+    let rows = matrix.chunks_mut(matrix.len() / column.len());
+    rows.zip(column).for_each(|(row, &value)| row[index] = value);
+}
+
 /// The model's products, if it has any.
 pub(super) fn products<'a>(problem: Problem<'a>, x: &[f64]) -> Result<Option<Derivative<'a>>> {
     let (found, wanted) = (problem.model.products(x), problem.model.shape());
@@ -83,11 +88,7 @@ fn entries(problem: Problem, x: &[f64]) -> Result<Vec<f64>> {
         for index in 0..columns {
             let mut column = vec![0.0; rows];
             (&products).forward(&unit(columns, index), &mut column);
-            values[index..]
-                .iter_mut()
-                .step_by(columns)
-                .zip(column)
-                .for_each(|(to, from)| *to = from);
+            set_column(&mut values, index, &column);
         }
     }
     Ok(values)
@@ -123,11 +124,7 @@ impl<'a> Jacobian<'a> {
                     point.x[index]
                 ))
             })?;
-            values[index..]
-                .iter_mut()
-                .step_by(columns)
-                .zip(column)
-                .for_each(|(to, from)| *to = from);
+            set_column(&mut values, index, &column);
         }
         clear_unused(&mut values);
         let derivative = Derivative::Matrix(Matrix::dense(shape, values)?);

@@ -1,10 +1,16 @@
 //! The linear least-squares problem around a point, from which each method takes its steps.
 
+use super::Stop;
 use super::jacobian::Jacobian;
 use super::problem::Point;
-use super::{Stop, krylov};
-use crate::base::{Error, Result, all_finite, dot, norm};
+use crate::base::{Array, Error, Method, Noise, Result, StopRule, all_finite, dot, norm};
 use crate::direct::Spectral;
+use crate::operator::user::Operator;
+use crate::solver::{Settings, solve};
+
+/// A step need not be exact, since the next one corrects it.
+const CGLS_ITERATIONS: usize = 100;
+const CGLS_TOLERANCE: f64 = 3e-3;
 
 /// `‖J p − r‖² + damping ‖D p‖²`, over the parameters that no bound holds.
 pub(super) struct Local<'a> {
@@ -88,7 +94,7 @@ impl<'a> Local<'a> {
     /// The damped step that best removes this residual.
     pub fn solve(&self, residual: &[f64], damping: f64) -> Result<Vec<f64>> {
         if self.is_matrix_free() && !self.free.is_empty() {
-            return Ok(self.unscaled(&krylov::step(self, residual, damping)?));
+            return Ok(self.unscaled(&cgls_step(self, residual, damping)?));
         }
         let scaled = self.spectral.as_ref().map_or(Vec::new(), |spectral| {
             spectral.expand(residual).solution(&spectral.tikhonov(damping))
@@ -190,4 +196,51 @@ pub(super) fn factored(jacobian: &Jacobian, free: &[usize], scales: &[f64]) -> R
     let floor = jacobian.resolution() * spectral.values[0];
     spectral.rank = spectral.values[..spectral.rank].partition_point(|&value| value > floor);
     Ok(spectral)
+}
+
+/// `[J D⁻¹; √damping I]` on the free parameters.
+struct Damped<'a> {
+    local: &'a Local<'a>,
+    root: f64,
+}
+
+impl Operator<f64> for Damped<'_> {
+    fn shape(&self) -> [usize; 2] {
+        let free = self.local.free.len();
+        [self.local.point.residual.len() + free, free]
+    }
+
+    fn forward(&self, x: &[f64], y: &mut [f64]) {
+        let top = self.local.jacobian.times(&self.local.unscaled(x));
+        let all = top.into_iter().chain(x.iter().map(|x| self.root * x));
+        y.iter_mut().zip(all).for_each(|(y, value)| *y = value);
+    }
+
+    fn adjoint(&self, y: &[f64], x: &mut [f64]) {
+        let Local { jacobian, free, scales, point, .. } = self.local;
+        let (top, bottom) = y.split_at(point.residual.len());
+        let whole = jacobian.transposed_times(top);
+        for ((x, &at), below) in x.iter_mut().zip(free).zip(bottom) {
+            *x = whole[at] / scales[at] + self.root * below;
+        }
+    }
+}
+
+/// The matrix-free step, as `D p` for the free parameters. The damping enters as more rows.
+fn cgls_step(local: &Local, residual: &[f64], damping: f64) -> Result<Vec<f64>> {
+    let operator = Damped { local, root: damping.sqrt() };
+    let mut data = residual.to_vec();
+    data.resize(operator.shape()[0], 0.0);
+    let settings = (Settings::new().method(Method::Cgls).noise(Noise::Sigma(0.0)))
+        .stop(StopRule::Change)
+        .tolerance(CGLS_TOLERANCE)
+        .max_iterations(CGLS_ITERATIONS);
+    let solution = solve(&operator, &Array::new(&[data.len()], data)?, &settings)?;
+    if solution.summary.stop.is_failure() {
+        return Err(Error::data(
+            "the solve for a step broke down; check that the model's products are finite, and each \
+             other's transpose",
+        ));
+    }
+    Ok(solution.x.into_values())
 }

@@ -10,6 +10,7 @@ pub(super) const MOST_ITERATIONS: usize = 5000;
 
 pub(super) type Observer<'a> = &'a mut dyn FnMut(&Progress) -> ControlFlow<()>;
 
+#[derive(Default)]
 pub(super) struct Run<'a> {
     observer: Option<Observer<'a>>,
     pub limit: usize,
@@ -29,14 +30,7 @@ pub(super) struct End {
 
 impl<'a> Run<'a> {
     pub fn new(limit: usize, observer: Option<Observer<'a>>) -> Self {
-        Self {
-            observer,
-            limit,
-            history: Vec::new(),
-            findings: Vec::new(),
-            alpha: None,
-            is_interrupted: false,
-        }
+        Self { observer, limit, ..Self::default() }
     }
 
     /// The reason not to begin another iteration, if there is one.

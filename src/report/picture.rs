@@ -2,7 +2,7 @@
 
 use super::{escape, figure, number};
 use crate::base::{Array, Layout, Result};
-use crate::io::picture;
+use crate::io::preview;
 use base64::Engine;
 
 /// Larger images are shrunk, to keep the page small.
@@ -53,6 +53,6 @@ pub(super) fn data_url(array: &Array, [black, white]: [f64; 2]) -> Result<String
     };
     let small =
         Array::new(&[height, width, planes], (0..height * width * planes).map(mean).collect())?;
-    let png = picture::preview(&small.channels_last()?, [black, white])?;
+    let png = preview(&small.channels_last()?, [black, white])?;
     Ok(format!("data:image/png;base64,{}", base64::engine::general_purpose::STANDARD.encode(png)))
 }

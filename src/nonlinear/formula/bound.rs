@@ -1,7 +1,6 @@
 //! A formula whose names have meanings: its values, and its derivatives by a backward sweep.
 
-use super::Node;
-use super::function::chain;
+use super::function::{Node, chain};
 use crate::nonlinear::Model;
 
 pub(super) enum Source<'a> {

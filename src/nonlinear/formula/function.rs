@@ -16,6 +16,15 @@ pub(super) struct Binary {
     pub slopes: fn(f64, f64, f64) -> [f64; 2],
 }
 
+/// One operation, on the results of earlier ones.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Node {
+    Number(f64),
+    Name(usize),
+    Unary(Unary, usize),
+    Binary(Binary, [usize; 2]),
+}
+
 const fn unary(value: fn(f64) -> f64, slope: fn(f64, f64) -> f64) -> Unary {
     Unary { value, slope }
 }

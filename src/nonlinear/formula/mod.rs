@@ -7,17 +7,9 @@ mod parse;
 use super::Model;
 use crate::base::{Error, Result};
 use bound::{Bound, Source};
-use function::{Binary, Unary};
+use function::Node;
+use parse::fault;
 use std::fmt;
-
-/// One operation, on the results of earlier ones.
-#[derive(Clone, Copy, Debug)]
-enum Node {
-    Number(f64),
-    Name(usize),
-    Unary(Unary, usize),
-    Binary(Binary, [usize; 2]),
-}
 
 /// An expression such as `a*exp(-x/b)`, which becomes a [`Model`] with exact derivatives.
 ///
@@ -42,20 +34,6 @@ pub struct Formula {
     nodes: Vec<Node>,
     /// Each name, and the byte at which it first stands.
     names: Vec<(String, usize)>,
-}
-
-/// An error that shows its place in the text, on one line.
-fn fault(text: &str, place: usize, cause: impl fmt::Display) -> Error {
-    const SHOWN: usize = 30;
-    let (before, after) = text.split_at(place);
-    let count = before.chars().count();
-    let [open, close] =
-        [count, after.chars().count()].map(|len| if len > SHOWN { "…" } else { "" });
-    let before: String = before.chars().skip(count.saturating_sub(SHOWN)).collect();
-    Error::settings(format!(
-        "at character {}, '{open}{before}▶{after:.SHOWN$}{close}': {cause}",
-        count + 1
-    ))
 }
 
 impl Formula {
@@ -108,7 +86,8 @@ impl std::str::FromStr for Formula {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        parse::parse(text)
+        let (nodes, names) = parse::parse(text)?;
+        Ok(Self { text: text.to_owned(), nodes, names })
     }
 }
 

@@ -1,9 +1,8 @@
 //! From text to a list of operations, by recursive descent.
 
 use super::function::{
-    self, ADD, BINARY, Binary, DIVIDE, MULTIPLY, NEGATE, POWER, SUBTRACT, UNARY,
+    self, ADD, BINARY, Binary, DIVIDE, MULTIPLY, NEGATE, Node, POWER, SUBTRACT, UNARY,
 };
-use super::{Formula, Node, fault};
 use crate::base::{Error, Result};
 use std::collections::HashMap;
 
@@ -12,32 +11,29 @@ const MOST_DEPTH: usize = 100;
 /// In bytes.
 const LONGEST: usize = 1 << 20;
 
+#[derive(Default)]
 struct Parser<'a> {
     text: &'a str,
     rest: &'a str,
     depth: usize,
     nodes: Vec<Node>,
-    names: Vec<(String, usize)>,
+    names: Names,
     indices: HashMap<&'a str, usize>,
 }
 
-pub(super) fn parse(text: &str) -> Result<Formula> {
+/// Each name, and the byte at which it first stands.
+type Names = Vec<(String, usize)>;
+
+pub(super) fn parse(text: &str) -> Result<(Vec<Node>, Names)> {
     if text.len() > LONGEST {
         return Err(fault(text, 0, format!("it is over {LONGEST} bytes long; shorten it")));
     }
-    let mut parser = Parser {
-        text,
-        rest: text.trim_start(),
-        depth: 0,
-        nodes: Vec::new(),
-        names: Vec::new(),
-        indices: HashMap::new(),
-    };
+    let mut parser = Parser { text, rest: text.trim_start(), ..Parser::default() };
     parser.sum()?;
     if !parser.rest.is_empty() {
         return Err(parser.stray());
     }
-    Ok(Formula { text: text.to_owned(), nodes: parser.nodes, names: parser.names })
+    Ok((parser.nodes, parser.names))
 }
 
 fn is_in_name(c: char) -> bool {
@@ -204,4 +200,18 @@ impl<'a> Parser<'a> {
         };
         Err(fault(self.text, place, cause))
     }
+}
+
+/// An error that shows its place in the text, on one line.
+pub(super) fn fault(text: &str, place: usize, cause: impl std::fmt::Display) -> Error {
+    const SHOWN: usize = 30;
+    let (before, after) = text.split_at(place);
+    let count = before.chars().count();
+    let [open, close] =
+        [count, after.chars().count()].map(|len| if len > SHOWN { "…" } else { "" });
+    let before: String = before.chars().skip(count.saturating_sub(SHOWN)).collect();
+    Error::settings(format!(
+        "at character {}, '{open}{before}▶{after:.SHOWN$}{close}': {cause}",
+        count + 1
+    ))
 }

@@ -1,8 +1,8 @@
 //! A genetic algorithm on real genes: the simulated binary crossover of Deb and Agrawal (1995), and
 //! the deterministic crowding of Mahfoud (1995), which keeps several minima alive at once.
 
+use super::multi_start::{best, explore, finish};
 use super::region::Region;
-use super::{best, explore, finish};
 use crate::base::{Result, norm};
 use crate::nonlinear::problem::{Problem, minus};
 use crate::nonlinear::run::{End, Run};

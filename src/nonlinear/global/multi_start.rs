@@ -1,11 +1,13 @@
 //! Levenberg-Marquardt from many starts.
 
 use super::region::Region;
-use super::{best, explore, finish};
-use crate::base::{Finding, Result, dot};
+use super::simplex::nelder_mead;
+use crate::base::{Error, Finding, Result, dot};
 use crate::nonlinear::Stop;
+use crate::nonlinear::marquardt::marquardt;
 use crate::nonlinear::problem::{Point, Problem};
-use crate::nonlinear::run::{End, Run};
+use crate::nonlinear::run::{End, MOST_ITERATIONS, Run};
+use rayon::prelude::*;
 
 /// Starts that run side by side, between two reports of progress.
 const BATCH: usize = 32;
@@ -13,6 +15,8 @@ const BATCH: usize = 32;
 /// starts go on until this many have reached the best.
 const CONFIRMATIONS: usize = 4;
 const MOST_ROUNDS: usize = 8;
+/// Enough to tell which of several minima is the deepest.
+const TRIAL_ITERATIONS: usize = 50;
 
 /// An iteration is one start.
 pub(in crate::nonlinear) fn multi_start(problem: Problem, run: &mut Run) -> Result<End> {
@@ -58,4 +62,27 @@ pub(in crate::nonlinear) fn multi_start(problem: Problem, run: &mut Run) -> Resu
         run.findings.push(Finding::warning("minimum-unconfirmed", cause, remedy));
     }
     finish(problem, leader, terms.settings.max_iterations)
+}
+
+/// Where short descents from these starts end. A start at which the model fails is left out.
+pub(super) fn explore(problem: Problem, starts: &[Vec<f64>]) -> Vec<Point> {
+    let end = |start: &Vec<f64>| {
+        let start = Some(problem.at(start.clone())).filter(|start| start.cost.is_finite())?;
+        let run = &mut Run::new(TRIAL_ITERATIONS, None);
+        Some(marquardt(problem, start.clone(), run).map_or(start, |end| end.point))
+    };
+    starts.par_iter().filter_map(end).collect()
+}
+
+pub(super) fn best(points: &[Point]) -> Result<Point> {
+    points.iter().min_by(|a, b| a.cost.total_cmp(&b.cost)).cloned().ok_or_else(|| {
+        Error::data("the model has no value anywhere that was tried; narrow the bounds")
+    })
+}
+
+/// Takes the best point of a search to the bottom of its minimum, even if that has a kink.
+pub(super) fn finish(problem: Problem, point: Point, limit: Option<usize>) -> Result<End> {
+    let run = || Run::new(limit.unwrap_or(MOST_ITERATIONS), None);
+    let end = marquardt(problem, point, &mut run())?;
+    if end.stop == Stop::Stalled { nelder_mead(problem, end.point, &mut run()) } else { Ok(end) }
 }

@@ -1,8 +1,7 @@
 //! What Tikhonov's method makes of the same pairs, given its best weight.
 
-use super::Training;
 use super::pairs::Pairs;
-use crate::base::{Result, dot};
+use crate::base::{Matrix, Result, dot};
 use crate::nonlinear::descent::descend;
 use crate::nonlinear::newton::GaussNewton;
 use crate::nonlinear::problem::{Problem, minus};
@@ -21,10 +20,10 @@ pub(super) fn tikhonov(
     model: &dyn Model,
     [seen, unseen]: [&Pairs; 2],
     mean: &[f64],
-    training: &Training,
+    penalty: Option<&Matrix>,
 ) -> Result<(f64, f64)> {
     let settings = Settings::new().deviations(&*seen.deviations).prior(mean).tolerance(1e-3);
-    let settings = training.penalty.iter().fold(settings, Settings::penalty_matrix);
+    let settings = penalty.into_iter().fold(settings, Settings::penalty_matrix);
     let error = |pairs: &Pairs, most: usize, alpha: f64| {
         pairs.error(most, &|data| {
             let problem =

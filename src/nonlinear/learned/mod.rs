@@ -104,12 +104,14 @@ impl LearnedInverse {
         let [seen, unseen] = Pairs::simulate(model, examples, &training.deviations, &mut random)?;
         let linear = Linear::train(&seen)?;
         let perceptron = (training.hidden > 0)
-            .then(|| Perceptron::train(&linear, &seen, training, &mut random))
+            .then(|| {
+                Perceptron::train(&linear, &seen, [training.hidden, training.epochs], &mut random)
+            })
             .transpose()?;
         let error =
             |perceptron| unseen.error(usize::MAX, &|data| Ok(estimate(&linear, perceptron, data)));
         let (alpha, tikhonov) =
-            baseline::tikhonov(model, [&seen, &unseen], linear.mean(), training)?;
+            baseline::tikhonov(model, [&seen, &unseen], linear.mean(), training.penalty.as_ref())?;
         let (pairs, learned) = (unseen.all.len(), error(perceptron.as_ref())?);
         let held_out = HeldOut { pairs, learned, linear: error(None)?, tikhonov, alpha };
         Ok(Self { linear, perceptron, held_out })

@@ -1,6 +1,5 @@
 //! One hidden layer of `tanh` units, trained by Adam (Kingma and Ba, 2015) on what a linear map leaves.
 
-use super::Training;
 use super::linear::Linear;
 use super::pairs::{Pairs, with_noise};
 use crate::base::{Result, dot, memory, norm};
@@ -32,12 +31,12 @@ impl Perceptron {
     pub fn train(
         linear: &Linear,
         pairs: &Pairs,
-        training: &Training,
+        [hidden, epochs]: [usize; 2],
         random: &mut Pcg64,
     ) -> Result<Self> {
         let (inputs, outputs) = (linear.inputs(), linear.mean().len());
         let width = 1 + inputs + outputs;
-        memory::require(32.0 * training.hidden as f64 * width as f64, "the perceptron")?;
+        memory::require(32.0 * hidden as f64 * width as f64, "the perceptron")?;
         let left: Vec<_> = pairs
             .all
             .iter()
@@ -53,13 +52,13 @@ impl Perceptron {
             place if place <= inputs => random.random_range(-2.0..2.0) / (inputs as f64).sqrt(),
             _ => 0.0,
         };
-        let weights = (0..training.hidden * width).map(first).collect();
+        let weights = (0..hidden * width).map(first).collect();
         let mut net = Self { weights, inputs, scales: (0..outputs).map(scale).collect() };
 
         let (mut order, mut adam): (Vec<_>, _) =
             (pairs.all.iter().collect(), Adam::new(net.weights.len()));
-        for epoch in 0..training.epochs {
-            let phase = std::f64::consts::PI * epoch as f64 / training.epochs as f64;
+        for epoch in 0..epochs {
+            let phase = std::f64::consts::PI * epoch as f64 / epochs as f64;
             order.shuffle(random);
             for batch in order.chunks(BATCH) {
                 let mut gradient = vec![0.0; net.weights.len()];

@@ -1,15 +1,19 @@
 //! MATLAB's files: its own format from v5 to v7, and HDF5 from v7.3. Arrays are indexed as in MATLAB.
 
-use super::contents::{self, Entry, not_numbers};
-use super::disk::Input;
-use super::grid::{self, Grid};
-use super::limits::{self, Listing};
-use super::sample::Endian;
-use super::{Format, Sample, Source, damaged, hdf5, region};
+use super::hdf5;
+use super::spec::{Read, Spec};
 use crate::base::{Error, Findings, Matrix, Result, memory};
+use crate::io::contents::{self, Entry, not_numbers};
+use crate::io::disk::Input;
+use crate::io::grid::{self, Grid};
+use crate::io::limits::{self, Listing};
+use crate::io::sample::Endian;
+use crate::io::{Format, Sample, Source, damaged, region};
 use flate2::bufread::ZlibDecoder;
-use std::io::Read;
-use std::path::Path;
+use std::io::Read as _;
+
+pub(super) const MAT: Spec =
+    Spec { magic: |_, head| has_stamp(head), ..Spec::new(Format::Mat, Read::Named(open, entries)) };
 
 const HEADER_LEN: u64 = 128;
 const MATRIX: u64 = 14;
@@ -18,7 +22,7 @@ const DEEPEST: usize = 32;
 /// MATLAB's own limit.
 const LONGEST_NAME: usize = 2048;
 
-pub(super) fn has_stamp(head: &[u8]) -> bool {
+fn has_stamp(head: &[u8]) -> bool {
     matches!(head.get(124..128), Some(b"\0\x01IM" | b"\0\x02IM" | b"\x01\0MI" | b"\x02\0MI"))
 }
 
@@ -274,10 +278,10 @@ fn is_hdf5(input: &Input) -> Result<bool> {
     Ok(input.bytes(124, 2)?.contains(&2))
 }
 
-pub(super) fn entries(path: &Path, input: &Input) -> Result<Vec<Entry>> {
+fn entries(input: &Input) -> Result<Vec<Entry>> {
     let mut entries = Vec::new();
     if is_hdf5(input)? {
-        let file = hdf5::File::open(path)?;
+        let file = hdf5::File::open(&input.path)?;
         for Entry { name, mut shape } in file.entries()? {
             let name = name[1..].replace('/', ".");
             shape.reverse();
@@ -299,14 +303,14 @@ pub(super) fn entries(path: &Path, input: &Input) -> Result<Vec<Entry>> {
     Ok(entries)
 }
 
-pub(super) fn open(path: &Path, input: &Input, name: Option<&str>) -> Result<Source> {
+fn open(input: &Input, name: Option<&str>) -> Result<Source> {
     let name = match name {
         Some(name) => name.to_owned(),
-        None => contents::only(&entries(path, input)?)?.to_owned(),
+        None => contents::only(&entries(input)?)?.to_owned(),
     };
     let mut found = None;
     if is_hdf5(input)? {
-        let (file, group) = (hdf5::File::open(path)?, group_of(&name));
+        let (file, group) = (hdf5::File::open(&input.path)?, group_of(&name));
         if let Some(shape) = sparse_shape(&file, &group) {
             // A matrix of zeros has neither rows nor entries.
             let mut findings = Findings::default();
@@ -330,5 +334,5 @@ pub(super) fn open(path: &Path, input: &Input, name: Option<&str>) -> Result<Sou
             Ok(())
         })?;
     }
-    found.map_or_else(|| Err(contents::not_found(&name, &entries(path, input)?)), Ok)
+    found.map_or_else(|| Err(contents::not_found(&name, &entries(input)?)), Ok)
 }

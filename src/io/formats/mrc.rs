@@ -1,12 +1,25 @@
 //! MRC, the format of electron microscopy, as MRC2014 defines it.
 
-use super::disk::{self, Input};
-use super::layout::{Header, Layout};
-use super::sample::{BATCH, Endian};
-use super::{Format, PixelSize, Sample, Source, damaged};
+use super::spec::{Header, Layout, Read, Spec, Write};
 use crate::base::{Error, Finding, Findings, Result};
+use crate::io::disk::{self, Input};
+use crate::io::sample::{BATCH, Endian};
+use crate::io::{Format, PixelSize, Sample, Source, damaged};
 use rayon::prelude::*;
 use std::fs::File;
+
+pub(super) const MRC: Spec = Spec {
+    magic: |_, head| has_stamp(head),
+    // Old files have no stamp.
+    may_lack_magic: true,
+    is_frame: true,
+    write: Some(Write::Streamed(layout)),
+    samples: &[Sample::I8, Sample::U16, Sample::I16, Sample::F16, Sample::F32],
+    axes: 2..=3,
+    longest_side: i32::MAX as usize,
+    holds_channels: |count| count == 1,
+    ..Spec::new(Format::Mrc, Read::One(open))
+};
 
 const HEADER_LEN: usize = 1024;
 const MODES: [(i32, Sample); 5] =
@@ -67,7 +80,7 @@ impl Fields {
     }
 }
 
-pub(super) fn open(input: &Input) -> Result<Source> {
+fn open(input: &Input) -> Result<Source> {
     let mut fields = Fields { bytes: input.bytes(0, HEADER_LEN as u64)?, order: Endian::Little };
     // The stamp of the byte order is often wrong, but these two fields are always small.
     if (fields.int(MODE) | fields.int(AXIS_ORDER)) as u32 > 0xffff {
@@ -126,7 +139,7 @@ fn set<const N: usize>(head: &mut [u8], word: usize, words: [[u8; 4]; N]) {
     head[4 * word..][..4 * N].copy_from_slice(words.as_flattened());
 }
 
-pub(super) fn layout(header: &Header) -> Layout {
+fn layout(header: &Header) -> Layout {
     let mut head = vec![0; HEADER_LEN];
     let mut sides = [1; 3];
     sides.iter_mut().zip(header.sides().iter().rev()).for_each(|(to, &side)| *to = side as i32);
@@ -157,7 +170,7 @@ pub(super) fn layout(header: &Header) -> Layout {
     set(&mut head, LABEL_COUNT, [(labels as i32).to_le_bytes()]);
     head[4 * LABEL_COUNT + 4..][..80 * labels]
         .copy_from_slice(format!("{history:0$}", 80 * labels).as_bytes());
-    Layout::after(head)
+    Layout { amend: add_statistics, ..Layout::after(head) }
 }
 
 /// The count, extremes, mean and summed squared deviations of some values.
@@ -185,7 +198,7 @@ impl Moments {
 }
 
 /// Reads the samples back, because they may have come in any order and from other processes.
-pub(super) fn add_statistics(head: &mut [u8], file: &File, header: &Header) -> std::io::Result<()> {
+fn add_statistics(head: &mut [u8], file: &File, header: &Header) -> std::io::Result<()> {
     let (len, step) = (header.data_len(), (BATCH * header.sample.size()) as u64);
     let batches = (0..len.div_ceil(step)).into_par_iter().map(|batch| {
         let mut bytes = vec![0; step.min(len - batch * step) as usize];

@@ -3,14 +3,15 @@
 //! The HDF5 crate would build the whole of one for every region, and would fill in a missing source
 //! without a word.
 
-use super::dataset::{Dataset, OpenState};
-use super::{MOST_HOPS, broken};
-use crate::base::{Error, Result, memory};
+use super::dataset::Dataset;
+use super::file::broken;
+use crate::base::{Error, Finding, Result, memory};
 use crate::io::grid::Grid;
 use crate::io::region::{self, Region};
 use crate::io::{Format, limits};
 use rust_hdf5::Selection;
 use std::collections::{BTreeSet, HashMap};
+use std::sync::OnceLock;
 
 /// The most that the sides of one piece may add up to, since each index along them is listed.
 const MOST_INDICES: usize = 1 << 24;
@@ -66,10 +67,13 @@ fn lengths(lists: &[Vec<usize>]) -> Vec<usize> {
     lists.iter().map(Vec::len).collect()
 }
 
-pub(super) fn grid(dataset: &Dataset, state: &mut OpenState, depth: usize) -> Result<Grid> {
-    if depth > MOST_HOPS {
-        return Err(broken("its virtual datasets form a loop"));
-    }
+/// `open` gives the grid of each dataset that it refers to.
+pub(super) fn grid(
+    dataset: &Dataset,
+    depth: usize,
+    late_finding: &OnceLock<Finding>,
+    open: &mut dyn FnMut(&Dataset) -> Result<Grid>,
+) -> Result<Grid> {
     let (shape, sample) = (dataset.shape(), dataset.sample()?);
     let (mut pieces, mut covered, mut listed, mut granted) = (Vec::new(), 0.0, 0, 0);
     let mut homes = HashMap::from([(".".to_owned(), dataset.file.clone())]);
@@ -83,11 +87,7 @@ pub(super) fn grid(dataset: &Dataset, state: &mut OpenState, depth: usize) -> Re
         let source = home.dataset(name)?.ok_or_else(|| {
             Error::file(format!("its data are at {name} in {file}, which lacks that; restore it"))
         })?;
-        let mut grid = match state.sources.get(&source.identity()) {
-            Some(grid) => grid.clone(),
-            None => source.grid(state, depth + 1)?,
-        };
-        state.sources.insert(source.identity(), grid.clone());
+        let mut grid = open(&source)?;
         for (axis, kept) in indices(&mapping.source_selection, &grid.shape)?.into_iter().enumerate()
         {
             grid = if kept.len() == grid.shape[axis] { grid } else { grid.picked(axis, kept) };
@@ -113,7 +113,7 @@ pub(super) fn grid(dataset: &Dataset, state: &mut OpenState, depth: usize) -> Re
         let gaps = (region::volume(&shape) - covered) * sample.size() as f64;
         let stored = homes.values().map(|home| home.len).sum();
         limits::require_plausible(Format::Hdf5, gaps, stored)?;
-        let _ = state.late_finding.set(dataset.unwritten_finding()?);
+        let _ = late_finding.set(dataset.unwritten_finding()?);
     }
     let fill_value = dataset.fill_value()?;
     Ok(Grid::new(&shape, sample, move |region, out| {

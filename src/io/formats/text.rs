@@ -1,15 +1,24 @@
 //! Tables of numbers in text, as people and spreadsheets save them.
 
-use super::disk::Input;
-use super::grid::Grid;
-use super::layout::Header;
-use super::unicode::decode;
-use super::{Format, Sample, Source, unreadable};
+use super::spec::{self, Header, Spec, Write};
 use crate::base::{Error, Finding, Findings, Result, memory};
+use crate::io::disk::Input;
+use crate::io::grid::Grid;
+use crate::io::unicode::decode;
+use crate::io::{Format, Sample, Source, unreadable};
 use std::fs::File;
 use std::io::Read;
 use std::ops::Range;
 use std::path::Path;
+
+pub(super) const TEXT: Spec = Spec {
+    may_lack_magic: true,
+    write: Some(Write::Whole(encode)),
+    samples: Sample::WITHOUT_F16,
+    axes: 1..=2,
+    holds_channels: |count| count == 1,
+    ..Spec::new(Format::Text, spec::Read::One(open))
+};
 
 /// What spreadsheets and scripts write for a value that they lack.
 pub(super) const GAPS: [&str; 7] = ["na", "n/a", "null", "none", "-", "?", "#n/a"];
@@ -373,7 +382,7 @@ fn parse(text: &str, findings: &mut Findings) -> Result<([usize; 2], Vec<f64>, u
     Ok(([table.len(), columns - skipped], values, table[table.len() - 1].0))
 }
 
-pub(super) fn open(input: &Input) -> Result<Source> {
+fn open(input: &Input) -> Result<Source> {
     let (text, mut findings) = (read(input.file())?, Findings::default());
     let (shape, values, last_line) = parse(&text, &mut findings)?;
     let grid = Grid::in_memory(&shape, Sample::F64, bytemuck::cast_slice(&values).to_vec());
@@ -381,14 +390,14 @@ pub(super) fn open(input: &Input) -> Result<Source> {
 }
 
 /// Writes each number in the fewest digits that give it back exactly.
-pub(super) fn encode(header: &Header, samples: &[u8], path: &Path) -> Vec<u8> {
+fn encode(header: &Header, samples: Vec<u8>, path: &Path) -> Result<Vec<u8>> {
     let (separator, comment) = match path.extension().unwrap_or_default().to_ascii_lowercase() {
         // Spreadsheets know no comments.
         ending if ending == "csv" => (",", None),
         ending if ending == "tsv" => ("\t", None),
         ending => (" ", (ending == "txt").then(|| format!("# {}\n", header.ascii_history()))),
     };
-    let values = header.sample.doubles(samples);
+    let values = header.sample.doubles(&samples);
     let figure = |&value: &f64| match header.sample {
         Sample::F32 => format!("{:?}", value as f32),
         // Commas between whole numbers could pass for decimal commas.
@@ -397,5 +406,5 @@ pub(super) fn encode(header: &Header, samples: &[u8], path: &Path) -> Vec<u8> {
     };
     let line = |row: &[f64]| row.iter().map(figure).collect::<Vec<_>>().join(separator) + "\n";
     let rows = values.chunks(values.len() / header.shape[0]).map(line);
-    comment.into_iter().chain(rows).collect::<String>().into_bytes()
+    Ok(comment.into_iter().chain(rows).collect::<String>().into_bytes())
 }

@@ -2,8 +2,7 @@
 
 use super::codec::{self, Codec};
 use super::directory::{Directory, tag};
-use super::unsupported;
-use crate::base::Result;
+use crate::base::{Error, Result};
 use crate::io::disk::Input;
 use crate::io::grid::{self, Grid};
 use crate::io::region::{self, Region};
@@ -286,4 +285,10 @@ impl Page {
         }
         Ok(bytes)
     }
+}
+
+fn unsupported(feature: impl std::fmt::Display) -> Error {
+    Error::file(format!(
+        "this kind of TIFF is not supported ({feature}); save it as plain grey or RGB"
+    ))
 }

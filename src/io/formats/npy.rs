@@ -1,17 +1,30 @@
 //! NumPy's `.npy`, and `.npz`, which is a zip archive of them.
 
-use super::contents::{self, Entry};
-use super::disk::Input;
-use super::grid::{self, Grid};
-use super::layout::{Header, Layout};
-use super::sample::{Endian, Kind};
-use super::{Format, Sample, Source, damaged, limits, missing_codec, region};
+use super::spec::{self, Header, Layout, Spec, Write};
 use crate::base::{Error, Finding, Findings, Result};
+use crate::io::contents::{self, Entry};
+use crate::io::disk::Input;
+use crate::io::grid::{self, Grid};
+use crate::io::sample::{Endian, Kind};
+use crate::io::{Format, Sample, Source, damaged, limits, missing_codec, region};
 use npyz::{DType, Endianness, NpyHeader, Order, TypeChar};
 use std::fs::File;
 use std::io::{BufReader, Read};
 use zip::ZipArchive;
 use zip::result::ZipError;
+
+pub(super) const NPY: Spec = Spec {
+    magic: |_, head| head.starts_with(b"\x93NUMPY"),
+    is_frame: true,
+    write: Some(Write::Streamed(layout)),
+    samples: Sample::ALL,
+    ..Spec::new(Format::Npy, spec::Read::One(open))
+};
+
+pub(super) const NPZ: Spec = Spec {
+    magic: |_, head| matches!(head, [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..]),
+    ..Spec::new(Format::Npz, spec::Read::Named(open_archive, entries))
+};
 
 /// The header of one array.
 struct Stored {
@@ -111,7 +124,7 @@ fn long_doubles(bytes: Grid) -> Grid {
     })
 }
 
-pub(super) fn open(input: &Input) -> Result<Source> {
+fn open(input: &Input) -> Result<Source> {
     let stored =
         Stored::parse(BufReader::new(input.file()), Format::Npy)?.ok_or_else(holds_records)?;
     let mut findings = Findings::default();
@@ -139,7 +152,7 @@ fn archive(input: &Input) -> Result<ZipArchive<BufReader<&File>>> {
     ZipArchive::new(BufReader::new(input.file())).map_err(broken)
 }
 
-pub(super) fn entries(input: &Input) -> Result<Vec<Entry>> {
+fn entries(input: &Input) -> Result<Vec<Entry>> {
     let (mut archive, mut entries) = (archive(input)?, Vec::new());
     for index in 0..archive.len() {
         let member = archive.by_index(index).map_err(broken)?;
@@ -151,7 +164,7 @@ pub(super) fn entries(input: &Input) -> Result<Vec<Entry>> {
     Ok(entries)
 }
 
-pub(super) fn open_archive(input: &Input, name: Option<&str>) -> Result<Source> {
+fn open_archive(input: &Input, name: Option<&str>) -> Result<Source> {
     let entries = entries(input)?;
     let (is_chosen, mut archive) = (name.is_some(), archive(input)?);
     let name = name.map_or_else(|| contents::only(&entries), Ok)?;
@@ -185,7 +198,7 @@ pub(super) fn open_archive(input: &Input, name: Option<&str>) -> Result<Source> 
     Ok(Source { findings, ..Source::new(Format::Npz, grid) })
 }
 
-pub(super) fn layout(Header { shape, sample, .. }: &Header) -> Layout {
+fn layout(Header { shape, sample, .. }: &Header) -> Layout {
     let letter = match sample.kind() {
         _ if *sample == Sample::Bool => 'b',
         Kind::Unsigned => 'u',

@@ -1,9 +1,9 @@
 //! Where an output's samples go, once they have their final type.
 
 use super::atomic::{self, Part, folder_of};
-use super::layout::{Header, Layout};
+use super::formats::spec::{Encode, Header, Layout, Write};
 use super::numbered::Pattern;
-use super::{Format, disk, first_few, fits, hdf5, mrc, npy, picture, text, tiff, unwritable};
+use super::{Format, disk, first_few, unwritable};
 use crate::base::{Error, Finding, Findings, Result, memory};
 use rayon::prelude::*;
 use std::fs::File;
@@ -12,54 +12,51 @@ use std::path::{Path, PathBuf};
 /// One file.
 pub(super) struct Single {
     path: PathBuf,
-    format: Format,
     header: Header,
     file: File,
     part: Part,
-    /// Without one, the format has to be encoded whole from `held`.
-    layout: Option<Layout>,
-    held: Vec<u8>,
+    body: Body,
+}
+
+enum Body {
+    /// The samples go straight to their places in the file.
+    Streamed(Layout),
+    /// They are held until all can be encoded together.
+    Held(Vec<u8>, Encode),
 }
 
 impl Single {
     fn create(path: &Path, part: Option<&Path>, format: Format, header: Header) -> Result<Self> {
-        let layout = match format {
-            Format::Tiff => Some(tiff::layout(&header)),
-            Format::Npy => Some(npy::layout(&header)),
-            Format::Hdf5 => Some(hdf5::layout(&header)),
-            Format::Mrc => Some(mrc::layout(&header)),
-            Format::Fits => Some(fits::layout(&header)),
-            _ if part.is_some() => return Err(not_in_pieces(format.name())),
-            _ => None,
+        let body = match format.spec().write {
+            Some(Write::Streamed(layout)) => Body::Streamed(layout(&header)),
+            Some(Write::Whole(encode)) if part.is_none() => {
+                memory::require(3.0 * header.data_len() as f64, "encoding it")?;
+                Body::Held(vec![0; header.data_len() as usize], encode)
+            }
+            _ => return Err(not_in_pieces(format.name())),
         };
         let is_shared = part.is_some();
         let (part, file) = Part::file(path, part)?;
-        let mut held = Vec::new();
-        match &layout {
-            Some(Layout { head, tail, .. }) if is_shared => {
-                let len = (head.len() + tail.len()) as u64 + header.data_len();
-                if ![0, len].contains(&file.metadata().map_err(unwritable)?.len()) {
-                    let cause = format!("{} belongs to another job", part.path.display());
-                    return Err(Error::file(format!("{cause}; remove it to start afresh")));
-                }
-                file.set_len(len).map_err(unwritable)?;
+        if is_shared && let Body::Streamed(Layout { head, tail, .. }) = &body {
+            let len = (head.len() + tail.len()) as u64 + header.data_len();
+            if ![0, len].contains(&file.metadata().map_err(unwritable)?.len()) {
+                let cause = format!("{} belongs to another job", part.path.display());
+                return Err(Error::file(format!("{cause}; remove it to start afresh")));
             }
-            Some(_) => {}
-            None => {
-                memory::require(3.0 * header.data_len() as f64, "encoding it")?;
-                held = vec![0; header.data_len() as usize];
-            }
+            file.set_len(len).map_err(unwritable)?;
         }
-        Ok(Self { path: path.to_owned(), format, header, file, part, layout, held })
+        Ok(Self { path: path.to_owned(), header, file, part, body })
     }
 
     fn put(&mut self, offset: u64, bytes: &[u8]) -> Result<()> {
         const PIECE: usize = 1 << 20;
-        let Some(Layout { head, store, .. }) = &self.layout else {
-            self.held[offset as usize..][..bytes.len()].copy_from_slice(bytes);
-            return Ok(());
+        let (start, store) = match &mut self.body {
+            Body::Streamed(layout) => (layout.head.len() as u64 + offset, layout.store),
+            Body::Held(held, _) => {
+                held[offset as usize..][..bytes.len()].copy_from_slice(bytes);
+                return Ok(());
+            }
         };
-        let start = head.len() as u64 + offset;
         let Some(store) = store else {
             return disk::write_at(&self.file, start, bytes).map_err(unwritable);
         };
@@ -72,18 +69,15 @@ impl Single {
 
     /// The head is written last, so that no reader takes an unfinished file for a whole one.
     fn finish(self, is_durable: bool) -> Result<()> {
-        let Self { path, format, header, file, part, layout, held } = self;
-        let head = match layout {
-            Some(Layout { mut head, tail, .. }) => {
+        let Self { path, header, file, part, body } = self;
+        let head = match body {
+            Body::Streamed(Layout { mut head, tail, amend, .. }) => {
                 let end = head.len() as u64 + header.data_len();
                 disk::write_at(&file, end, &tail).map_err(unwritable)?;
-                if format == Format::Mrc {
-                    mrc::add_statistics(&mut head, &file, &header).map_err(unwritable)?;
-                }
+                amend(&mut head, &file, &header).map_err(unwritable)?;
                 head
             }
-            None if format == Format::Text => text::encode(&header, &held, &path),
-            None => picture::encode(format, &header, held)?,
+            Body::Held(held, encode) => encode(&header, held, &path)?,
         };
         disk::write_at(&file, 0, &head).map_err(unwritable)?;
         if is_durable {
@@ -136,7 +130,7 @@ impl Series {
     }
 }
 
-pub(super) enum Sink {
+pub(super) enum Destination {
     Single(Single),
     Series(Series),
 }
@@ -167,19 +161,26 @@ fn series_of(
     Ok(pattern)
 }
 
-pub(super) fn check(
-    path: &Path,
-    format: Format,
-    shape: &[usize],
-    has_channels: bool,
-) -> Result<()> {
-    match series_of(path, format, shape, has_channels)? {
+/// Checks, before any long work, that an array of this shape could be written to `path`.
+///
+/// ```
+/// # let folder = tempfile::tempdir().unwrap();
+/// let path = folder.path().join("result.png");
+/// resolvent::io::check_output(&path, &[480, 640, 3], true)?;
+/// assert!(resolvent::io::check_output(&path, &[100, 480, 640], false).is_err());
+/// # Ok::<(), resolvent::Error>(())
+/// ```
+pub fn check_output(path: impl AsRef<Path>, shape: &[usize], has_channels: bool) -> Result<()> {
+    let path = path.as_ref();
+    let series = series_of(path, Format::of_output(path)?, shape, has_channels);
+    let checked = series.and_then(|series| match series {
         Some(_) => Part::folder(folder_of(path), None).map(drop),
         None => atomic::check(path),
-    }
+    });
+    checked.map_err(|error| error.in_file(path))
 }
 
-impl Sink {
+impl Destination {
     pub fn create(
         path: &Path,
         part: Option<&Path>,

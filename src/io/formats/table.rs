@@ -1,13 +1,13 @@
 //! Tables in text whose columns have names.
 
-use super::header::{self, Line};
+use super::table_header::{self, Line};
 use super::text::{self, number, plain, split, without_comment};
-use super::{first_few, unreadable};
 use crate::base::{Error, Finding, Findings, Result};
+use crate::io::{first_few, unreadable};
 use std::fs::File;
 use std::path::{Path, PathBuf};
 
-/// Named columns from a text file, in any dialect that [`read`](super::read) takes.
+/// Named columns from a text file, in any dialect that [`read`](crate::io::read) takes.
 ///
 /// The names come from a header line, from a comment such as `# y x` above the numbers, or from the
 /// `Data:` line of NIST's reference files. Each is made fit for a formula: `Dose rate (Gy/s)`
@@ -64,8 +64,8 @@ impl Table {
         let both = records.iter().zip(&cleaned);
         let lines: Vec<_> = both.map(|(&(number, raw), text)| Line { number, raw, text }).collect();
         let mut findings = Findings::default();
-        let header::Found { names, rows, separator, decimal } =
-            header::find(&lines, &mut findings)?;
+        let table_header::Found { names, rows, separator, decimal } =
+            table_header::find(&lines, &mut findings)?;
 
         let first = cells(rows[0].1, separator, 0);
         let count = names.as_ref().map_or(first.len(), Vec::len);

@@ -3,7 +3,7 @@
 
 use super::description::imagej_key;
 use super::directory::{field_size, tag};
-use crate::io::layout::{Header, Layout, ascii};
+use crate::io::formats::spec::{Header, Layout, ascii};
 use crate::io::sample::Kind;
 
 const ASCII: u16 = 2;
@@ -200,7 +200,7 @@ fn directory(fields: &[Field], at: u64, next: u64, word: usize) -> Vec<u8> {
     [bytes, number(next, word), values].concat()
 }
 
-pub(in crate::io) fn layout(header: &Header) -> Layout {
+pub(super) fn layout(header: &Header) -> Layout {
     let pages = Pages::new(header);
     let classic = pages.layout(4);
     let len = (classic.head.len() + classic.tail.len()) as u64 + header.data_len();

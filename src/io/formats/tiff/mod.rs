@@ -9,23 +9,28 @@ mod directory;
 mod page;
 mod write;
 
-pub(super) use write::layout;
-
-use super::disk::Input;
-use super::grid::{self, Grid};
-use super::{Format, PixelSize, Sample, Source, limits, region};
+use super::spec::{Read, Spec, Write};
 use crate::base::{Error, Finding, Findings, Result};
+use crate::io::disk::Input;
+use crate::io::grid::{self, Grid};
+use crate::io::{Format, PixelSize, Sample, Source, damaged, limits, region};
 use description::Description;
 use directory::{Directory, tag};
 use page::{Page, Photometric};
 
-fn unsupported(feature: impl std::fmt::Display) -> Error {
-    Error::file(format!(
-        "this kind of TIFF is not supported ({feature}); save it as plain grey or RGB"
-    ))
-}
+pub(super) const TIFF: Spec = Spec {
+    magic: |_, head| matches!(head, [b'I', b'I', 42 | 43, 0, ..] | [b'M', b'M', 0, 42 | 43, ..]),
+    is_frame: true,
+    write: Some(Write::Streamed(write::layout)),
+    samples: Sample::NUMBERS,
+    axes: 2..=usize::MAX,
+    longest_side: i32::MAX as usize,
+    holds_channels: |count| count <= u16::MAX.into(),
+    holds_alpha: |_| true,
+    ..Spec::new(Format::Tiff, Read::One(open))
+};
 
-pub(super) fn open(input: &Input) -> Result<Source> {
+fn open(input: &Input) -> Result<Source> {
     let mut findings = Findings::default();
     let directories = full_size(directory::read_all(input)?, &mut findings)?;
     let first = &directories[0];
@@ -51,7 +56,7 @@ pub(super) fn open(input: &Input) -> Result<Source> {
     };
     if description.frames > stack.shape[0] {
         let cause = format!("cut off: it has {} of {} pages", stack.shape[0], description.frames);
-        return Err(super::damaged(Format::Tiff, cause));
+        return Err(damaged(Format::Tiff, cause));
     }
     let stack = as_seen(stack, &page, first, &description, &mut findings)?;
     let mut source = arrange(stack, &page, &description, &mut findings);
@@ -119,7 +124,7 @@ fn as_seen(
         Photometric::Palette if !description.is_imagej => {
             let table = directory.numbers(tag::COLOUR_MAP)?;
             if !is_levels || table.len() != 3 << page.bits {
-                return Err(super::damaged(Format::Tiff, "its palette does not fit its pixels"));
+                return Err(damaged(Format::Tiff, "its palette does not fit its pixels"));
             }
             let cause = "its pixels index a palette, and were read as its colours";
             findings.push(Finding::note(

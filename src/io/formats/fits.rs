@@ -1,13 +1,23 @@
 //! FITS, the format of astronomy. Rows stay in the file's order, as in astropy.
 
-use super::contents::{self, Entry};
-use super::disk::Input;
-use super::grid::Grid;
-use super::layout::{Header, Layout, ascii};
-use super::sample::{Endian, Kind};
-use super::{Format, PixelSize, Sample, Source, damaged, first_few, limits, missing_codec, region};
+use super::spec::{Header, Layout, Read, Spec, Write, ascii};
 use crate::base::{Finding, Findings, Result};
+use crate::io::contents::{self, Entry};
+use crate::io::disk::Input;
+use crate::io::grid::Grid;
+use crate::io::sample::{Endian, Kind};
+use crate::io::{
+    Format, PixelSize, Sample, Source, damaged, first_few, limits, missing_codec, region,
+};
 use std::collections::{HashMap, HashSet};
+
+pub(super) const FITS: Spec = Spec {
+    magic: |_, head| head.starts_with(b"SIMPLE  ="),
+    is_frame: true,
+    write: Some(Write::Streamed(layout)),
+    samples: Sample::WITHOUT_F16,
+    ..Spec::new(Format::Fits, Read::Named(open, |input| Ok(images(&units(input)?))))
+};
 
 const BLOCK: usize = 2880;
 const CARD: usize = 80;
@@ -31,7 +41,7 @@ fn is_storage(card: &str) -> bool {
 }
 
 /// Whether a card ties pixels to coordinates, which holds for one shape only.
-pub(super) fn is_geometry(card: &str) -> bool {
+pub(in crate::io) fn is_geometry(card: &str) -> bool {
     const STEMS: &str = "CRPIX CRVAL CDELT CTYPE CUNIT CROTA CD PC PV PS LTV LTM CNPIX";
     const PREFIXES: &str = "WCSAXES A_ B_ AP_ BP_ LONPOLE LATPOLE DATASEC TRIMSEC BIASSEC CCDSEC";
     let keyword = keyword(card);
@@ -194,11 +204,7 @@ fn images(units: &[Unit]) -> Vec<Entry> {
     units.iter().enumerate().filter(|(_, unit)| unit.is_image()).map(entry).collect()
 }
 
-pub(super) fn entries(input: &Input) -> Result<Vec<Entry>> {
-    Ok(images(&units(input)?))
-}
-
-pub(super) fn open(input: &Input, name: Option<&str>) -> Result<Source> {
+fn open(input: &Input, name: Option<&str>) -> Result<Source> {
     let (units, mut findings) = (units(input)?, Findings::default());
     let images = images(&units);
     let name = match name {
@@ -239,7 +245,7 @@ pub(super) fn open(input: &Input, name: Option<&str>) -> Result<Source> {
     Ok(Source { findings, ..source })
 }
 
-pub(super) fn layout(header: &Header) -> Layout {
+fn layout(header: &Header) -> Layout {
     let Header { shape, sample, metadata, .. } = header;
     let card = |key: &str, value: &dyn std::fmt::Display| format!("{key:8}= {value:>20}");
     let bits = 8 * sample.size() as i32 * if sample.is_float() { -1 } else { 1 };
@@ -275,5 +281,5 @@ pub(super) fn layout(header: &Header) -> Layout {
             flip_signs(bytes, sample.size(), Endian::Big);
         }
     };
-    Layout { head, tail: vec![0; padding as usize], store: Some(store) }
+    Layout { tail: vec![0; padding as usize], store: Some(store), ..Layout::after(head) }
 }

@@ -1,32 +1,21 @@
-//! HDF5: finding a dataset behind its links, and reading the small values beside it.
+//! One file: following its links, and listing its names.
 
-mod chunks;
-mod dataset;
-mod scan;
-mod stitched;
-mod write;
-
-pub(super) use dataset::Dataset;
-pub(super) use scan::open as open_scan;
-pub(super) use write::layout;
-
-use super::contents::{self, Entry};
-use super::disk::Input;
-use super::limits::Listing;
-use super::sample::Endian;
-use super::{Format, Source, damaged};
 use crate::base::{Error, Result};
+use crate::io::disk::Input;
+use crate::io::limits::Listing;
+use crate::io::sample::Endian;
+use crate::io::{Format, damaged};
 use rust_hdf5::{H5File, H5Group, LinkClass};
 use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 /// More links in a row than this are taken for a loop.
-const MOST_HOPS: usize = 16;
+pub(super) const MOST_HOPS: usize = 16;
 /// A group is listed under its own name and this many others, since links to links multiply.
 const MOST_ALIASES: usize = 4;
 
-fn broken(error: impl std::fmt::Display) -> Error {
+pub(super) fn broken(error: impl std::fmt::Display) -> Error {
     damaged(Format::Hdf5, error)
 }
 
@@ -50,10 +39,10 @@ fn stated_len(superblock: &[u8]) -> Option<u64> {
 }
 
 #[derive(Clone)]
-pub(super) struct File {
-    inner: Arc<H5File>,
-    path: PathBuf,
-    len: u64,
+pub(in crate::io) struct File {
+    pub inner: Arc<H5File>,
+    pub path: PathBuf,
+    pub len: u64,
 }
 
 impl File {
@@ -67,7 +56,7 @@ impl File {
     }
 
     /// Another file that this one names: where it says, or else beside this one.
-    fn neighbour(&self, name: &str) -> Result<PathBuf> {
+    pub fn neighbour(&self, name: &str) -> Result<PathBuf> {
         let homes = [self.path.clone(), self.path.canonicalize().unwrap_or_default()];
         let names = [Path::new(name), Path::new(name).file_name().unwrap_or_default().as_ref()];
         let mut places = homes.iter().flat_map(|home| names.map(|name| home.with_file_name(name)));
@@ -78,14 +67,14 @@ impl File {
         })
     }
 
-    fn open_neighbour(&self, name: &str) -> Result<Self> {
+    pub fn open_neighbour(&self, name: &str) -> Result<Self> {
         let path = self.neighbour(name)?;
         Self::open(&path).map_err(|error| error.in_file(path))
     }
 
     /// Follows every link on the way to `name`. It gives the files passed through, with the one that
     /// holds the object last, and the object's name there. It gives nothing if there is no such name.
-    fn resolve(&self, name: &str) -> Result<Option<(Vec<Self>, String)>> {
+    pub fn resolve(&self, name: &str) -> Result<Option<(Vec<Self>, String)>> {
         let parts = |name: &str| -> Vec<String> {
             name.rsplit('/').filter(|part| !["", "."].contains(part)).map(str::to_owned).collect()
         };
@@ -120,7 +109,7 @@ impl File {
         Ok(Some((passed, at)))
     }
 
-    fn group(&self, name: &str) -> Option<H5Group> {
+    pub fn group(&self, name: &str) -> Option<H5Group> {
         match name.trim_matches('/') {
             "" => Some(self.inner.root_group()),
             name => self.inner.root_group().group(name).ok(),
@@ -138,12 +127,6 @@ impl File {
 
     pub fn has(&self, name: &str) -> bool {
         !matches!(self.resolve(name), Ok(None))
-    }
-
-    /// The dataset of that name, if there is one.
-    pub fn dataset(&self, name: &str) -> Result<Option<Dataset>> {
-        let Some((files, name)) = self.resolve(name)? else { return Ok(None) };
-        Dataset::open(files, name)
     }
 
     /// The name of everything but the groups, including links that lead nowhere.
@@ -169,38 +152,5 @@ impl File {
         }
         names.sort();
         Ok(names)
-    }
-
-    /// The datasets of real numbers, each under one of its names.
-    pub fn entries(&self) -> Result<Vec<Entry>> {
-        let mut seen = HashSet::new();
-        let entry = |name: String| {
-            let dataset = self.dataset(&name).ok()??;
-            let is_new = dataset.sample().is_ok() && seen.insert(dataset.identity());
-            is_new.then(|| Entry { name, shape: dataset.shape() })
-        };
-        Ok(self.names()?.into_iter().filter_map(entry).collect())
-    }
-}
-
-pub(super) fn open(path: &Path, name: Option<&str>) -> Result<Source> {
-    let file = File::open(path)?;
-    let name = match name {
-        Some(name) => name.to_owned(),
-        None => match scan::all_frames(&file)? {
-            Some(frames) => return Ok(frames),
-            None => {
-                let entries = file.entries()?;
-                if entries.is_empty() {
-                    // A link to a missing file is the better explanation.
-                    file.names()?.iter().try_for_each(|name| file.dataset(name).map(drop))?;
-                }
-                contents::only(&entries)?.to_owned()
-            }
-        },
-    };
-    match file.dataset(&name)? {
-        Some(dataset) => dataset.source(),
-        None => Err(contents::not_found(&name, &file.entries()?)),
     }
 }

@@ -1,8 +1,8 @@
 //! Chunked datasets. They are decoded here so that it happens on the program's own threads, and so
 //! that a chunk which was never written does not pass for data.
 
-use super::broken;
-use super::dataset::{Dataset, OpenState};
+use super::dataset::Dataset;
+use super::file::broken;
 use crate::base::{Finding, Result, memory};
 use crate::io::grid::{self, Grid};
 use crate::io::guard::guarded;
@@ -47,7 +47,7 @@ fn require_supported(filter: &Filter) -> Result<()> {
     Err(missing_codec(format!("{name} (HDF5 filter {})", filter.id), "save it with gzip or LZF"))
 }
 
-pub(super) fn grid(dataset: &Dataset, state: &OpenState) -> Result<Grid> {
+pub(super) fn grid(dataset: &Dataset, late_finding: Arc<OnceLock<Finding>>) -> Result<Grid> {
     let (shape, (sample, order)) = (dataset.shape(), dataset.element()?);
     let chunk = dataset.inner.chunk_dims().filter(|chunk| chunk.len() == shape.len());
     let chunk = chunk.ok_or_else(|| broken("its chunks do not fit its shape"))?;
@@ -68,7 +68,7 @@ pub(super) fn grid(dataset: &Dataset, state: &OpenState) -> Result<Grid> {
         pipeline: FilterPipeline { filters },
         order,
         fill_value: dataset.fill_value()?,
-        late_finding: state.late_finding.clone(),
+        late_finding,
         checked: Mutex::default(),
     };
     // A scan that was stopped early lacks its last chunk, and that should be known at once.

@@ -1,6 +1,7 @@
 //! The Data Exchange and NeXus layouts of a scan.
 
-use super::{Dataset, File};
+use super::dataset::Dataset;
+use super::file::{File, broken};
 use crate::base::{Error, Finding, Findings, Result, memory};
 use crate::io::{AngleUnit, PixelSize, ScanFile, Source, first_few, region};
 use std::path::Path;
@@ -160,7 +161,7 @@ impl Frames {
             Self::Nexus { data, .. } => (data.clone(), vec![parent(data)]),
         };
         let dataset =
-            file.dataset(&name)?.ok_or_else(|| super::broken(format!("{name} is no dataset")))?;
+            file.dataset(&name)?.ok_or_else(|| broken(format!("{name} is no dataset")))?;
         let mut source = dataset.source()?;
         source.metadata.pixel_size =
             source.metadata.pixel_size.or_else(|| pixel_size(file, &detectors));
@@ -190,7 +191,7 @@ pub(super) fn all_frames(file: &File) -> Result<Option<Source>> {
 }
 
 /// Gives nothing if the file has neither layout.
-pub(in crate::io) fn open(path: &Path, within: Option<&str>) -> Result<Option<ScanFile>> {
+pub(super) fn open(path: &Path, within: Option<&str>) -> Result<Option<ScanFile>> {
     let file = File::open(path)?;
     let Some(frames) = Frames::find(&file, within.unwrap_or_default())? else { return Ok(None) };
     let (dataset, source) = frames.data(&file)?;

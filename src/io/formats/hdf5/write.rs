@@ -4,7 +4,7 @@
 //! processes need to know. The structures are those of the format's version 1.8.
 
 use crate::io::Sample;
-use crate::io::layout::{Header, Layout};
+use crate::io::formats::spec::{Header, Layout};
 use crate::io::sample::Kind;
 use rust_hdf5::format::checksum::checksum_metadata;
 
@@ -105,7 +105,7 @@ fn root(dataset: u64) -> Vec<u8> {
     ])
 }
 
-pub(in crate::io) fn layout(header: &Header) -> Layout {
+pub(super) fn layout(header: &Header) -> Layout {
     let dataset_at = SUPERBLOCK_LEN + root(0).len() as u64;
     let start = (dataset_at + dataset(header, 0).len() as u64).next_multiple_of(64);
     let addresses =

@@ -1,11 +1,17 @@
 //! Matrix Market: real, integer and pattern matrices, as coordinates or whole, gzipped or not.
 
-use super::disk::Input;
-use super::{Format, Source, damaged, limits, unicode};
+use super::spec::{self, Spec};
 use crate::base::{Error, Matrix, Result, memory};
+use crate::io::disk::Input;
+use crate::io::{Format, Source, damaged, limits, unicode};
 use flate2::read::MultiGzDecoder;
 use std::fmt::Display;
 use std::io::{BufRead, Read};
+
+pub(super) const MATRIX_MARKET: Spec = Spec {
+    magic: |input, _| has_banner(input),
+    ..Spec::new(Format::MatrixMarket, spec::Read::One(open))
+};
 
 const BANNER: &str = "%%matrixmarket";
 /// The format's own limit is 1024.
@@ -19,7 +25,7 @@ fn is_gzip(head: &[u8]) -> bool {
     head.starts_with(&[0x1f, 0x8b])
 }
 
-pub(super) fn has_banner(input: &Input) -> bool {
+fn has_banner(input: &Input) -> bool {
     let (stored, mut head) = (input.up_to(0, 4096).unwrap_or_default(), Vec::new());
     if is_gzip(&stored) {
         // The stream is cut, and what came before the error is all that is wanted.
@@ -149,7 +155,7 @@ impl Banner {
     }
 }
 
-pub(super) fn open(input: &Input) -> Result<Source> {
+fn open(input: &Input) -> Result<Source> {
     let text: Box<dyn Read> = if is_gzip(&input.up_to(0, 2)?) {
         Box::new(MultiGzDecoder::new(input.file()))
     } else {

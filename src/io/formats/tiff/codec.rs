@@ -1,9 +1,10 @@
 //! Undoing the compression and the prediction of a strip or tile.
 
 use crate::base::Result;
+use crate::io::formats::picture;
 use crate::io::guard::guarded;
 use crate::io::sample::Endian;
-use crate::io::{Format, damaged, grid, missing_codec, picture};
+use crate::io::{Format, damaged, grid, missing_codec};
 use image::ImageDecoder;
 use std::io::{self, Read};
 

@@ -1,7 +1,6 @@
-//! What a fit returns.
+//! Why a fit ended.
 
-use super::{Method, Uncertainty};
-use crate::base::{Finding, named};
+use crate::base::named;
 
 named! {
     /// Why a fit ended.
@@ -55,40 +54,4 @@ impl Stop {
             Self::Interrupted => "it was interrupted",
         }
     }
-}
-
-/// Fitted parameters, and how they were reached.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Fit {
-    /// The parameters. Check [`Stop::is_converged`] before using them.
-    pub x: Vec<f64>,
-    /// Their names, as given or like `x[0]`.
-    pub names: Vec<String>,
-    /// The data that they predict.
-    pub fitted: Vec<f64>,
-    /// The data less those, each divided by its deviation or multiplied by the root of its weight.
-    pub residual: Vec<f64>,
-    /// The sum of their squares, which is χ² if deviations were given.
-    pub rss: f64,
-    /// The same for the start, and then after each iteration.
-    pub rss_history: Vec<f64>,
-    /// The errors of the parameters. A run that did not converge has none, nor has a matrix-free one.
-    pub uncertainty: Option<Uncertainty>,
-    /// The parameters that ended on a bound or were fixed, by index.
-    pub at_bounds: Vec<usize>,
-    /// The method that ran.
-    pub method: Method,
-    /// The penalty's weight, as given or as found.
-    pub alpha: Option<f64>,
-    /// Why it ended.
-    pub stop: Stop,
-    /// The iterations that it took.
-    pub iterations: usize,
-    /// The calls of the forward function.
-    pub evaluations: usize,
-    /// Reasons to doubt the result, as sentences for a user.
-    pub warnings: Vec<String>,
-    /// The same, each with a code, a severity and a remedy.
-    pub findings: Vec<Finding>,
 }

@@ -1,17 +1,40 @@
 //! PNG and JPEG.
 
-use super::disk::Input;
-use super::grid::Grid;
-use super::guard::guarded;
-use super::layout::Header;
-use super::sample::Endian;
-use super::{Format, PixelSize, Sample, Source, damaged, region, unwritable};
-use crate::base::{Finding, Findings, Result, memory};
+use super::spec::{Header, Read, Spec, Write};
+use crate::base::{Finding, Result, memory};
+use crate::io::disk::Input;
+use crate::io::grid::Grid;
+use crate::io::guard::guarded;
+use crate::io::sample::Endian;
+use crate::io::{Format, PixelSize, Sample, Source, damaged, region, unwritable};
 use image::codecs::jpeg::{JpegEncoder, PixelDensity, PixelDensityUnit};
 use image::metadata::Orientation;
 use image::{DynamicImage, ExtendedColorType, ImageDecoder, ImageEncoder, ImageFormat};
 use std::io::Cursor;
 use std::sync::{Arc, OnceLock};
+
+pub(super) const PNG: Spec = Spec {
+    magic: |_, head| head.starts_with(b"\x89PNG"),
+    is_frame: true,
+    write: Some(Write::Whole(|header, samples, _| encode_png(header, samples))),
+    samples: &[Sample::U8, Sample::U16],
+    axes: 2..=2,
+    longest_side: i32::MAX as usize,
+    holds_channels: |count| matches!(count, 1 | 3),
+    holds_alpha: |is_premultiplied| !is_premultiplied,
+    ..Spec::new(Format::Png, Read::One(open))
+};
+
+pub(super) const JPEG: Spec = Spec {
+    format: Format::Jpeg,
+    // The width that an MRC file begins with can look the same.
+    magic: |_, head| head.starts_with(b"\xff\xd8\xff") && !super::mrc::has_stamp(head),
+    write: Some(Write::Whole(|header, samples, _| encode_jpeg(header, &samples))),
+    samples: &[Sample::U8],
+    longest_side: u16::MAX as usize,
+    holds_alpha: |_| false,
+    ..PNG
+};
 
 const JPEG_QUALITY: u8 = 95;
 
@@ -25,7 +48,7 @@ pub(super) fn decoder(bytes: &[u8], format: Format) -> Result<impl ImageDecoder>
     reader.into_decoder().map_err(|error| damaged(format, error))
 }
 
-pub(super) fn open(input: &Input) -> Result<Source> {
+fn open(input: &Input) -> Result<Source> {
     let (format, bytes) = (input.format, input.bytes(0, input.len)?);
     let is_whole = match format {
         Format::Jpeg => jpeg_end(&bytes).is_some(),
@@ -125,58 +148,46 @@ fn density(header: &Header, unit: &str, most: f64) -> Option<[f64; 2]> {
     counts.iter().all(|count| (50.0..=most).contains(count)).then_some(counts)
 }
 
-pub(super) fn encode(format: Format, header: &Header, mut samples: Vec<u8>) -> Result<Vec<u8>> {
+fn encode_jpeg(header: &Header, samples: &[u8]) -> Result<Vec<u8>> {
     let [height, width] = [header.shape[0] as u32, header.shape[1] as u32];
     let (icc_profile, history) = (header.metadata.icc_profile.clone(), header.ascii_history());
     let mut file = Vec::new();
-    if format == Format::Jpeg {
-        let mut encoder = JpegEncoder::new_with_quality(&mut file, JPEG_QUALITY);
-        if let Some([x, y]) = density(header, "inch", u16::MAX.into()) {
-            let (density, unit) = ((x as u16, y as u16), PixelDensityUnit::Inches);
-            encoder.set_pixel_density(PixelDensity { density, unit });
-        }
-        icc_profile.map_or(Ok(()), |icc| encoder.set_icc_profile(icc)).map_err(unwritable)?;
-        let colour =
-            if header.colours() == 1 { ExtendedColorType::L8 } else { ExtendedColorType::Rgb8 };
-        encoder.write_image(&samples, width, height, colour).map_err(unwritable)?;
-        // The comment goes after the JFIF segment, which has to be the first.
-        let at = 4 + Endian::Big.unsigned(&file[4..6]) as usize;
-        let text = &history.as_bytes()[..history.len().min(60_000)];
-        file.splice(at..at, [&[0xff, 0xfe], &(text.len() as u16 + 2).to_be_bytes(), text].concat());
-        return Ok(file);
+    let mut encoder = JpegEncoder::new_with_quality(&mut file, JPEG_QUALITY);
+    if let Some([x, y]) = density(header, "inch", u16::MAX.into()) {
+        let (density, unit) = ((x as u16, y as u16), PixelDensityUnit::Inches);
+        encoder.set_pixel_density(PixelDensity { density, unit });
     }
+    icc_profile.map_or(Ok(()), |icc| encoder.set_icc_profile(icc)).map_err(unwritable)?;
+    let colour =
+        if header.colours() == 1 { ExtendedColorType::L8 } else { ExtendedColorType::Rgb8 };
+    encoder.write_image(samples, width, height, colour).map_err(unwritable)?;
+    // The comment goes after the JFIF segment, which has to be the first.
+    let at = 4 + Endian::Big.unsigned(&file[4..6]) as usize;
+    let text = &history.as_bytes()[..history.len().min(60_000)];
+    file.splice(at..at, [&[0xff, 0xfe], &(text.len() as u16 + 2).to_be_bytes(), text].concat());
+    Ok(file)
+}
+
+pub(in crate::io) fn encode_png(header: &Header, mut samples: Vec<u8>) -> Result<Vec<u8>> {
     use png::ColorType::{Grayscale, GrayscaleAlpha, Rgb, Rgba};
-    let mut info = png::Info::with_size(width, height);
+    let mut info = png::Info::with_size(header.shape[1] as u32, header.shape[0] as u32);
     info.color_type = [Grayscale, GrayscaleAlpha, Rgb, Rgba][header.samples_per_pixel() - 1];
     info.bit_depth =
         if header.sample == Sample::U8 { png::BitDepth::Eight } else { png::BitDepth::Sixteen };
-    info.icc_profile = icc_profile.map(Into::into);
+    info.icc_profile = header.metadata.icc_profile.as_deref().map(Into::into);
     info.pixel_dims = density(header, "m", i32::MAX.into()).map(|[x, y]| png::PixelDimensions {
         xppu: x as u32,
         yppu: y as u32,
         unit: png::Unit::Meter,
     });
     Endian::Big.swap(&mut samples, header.sample.size());
+    let mut file = Vec::new();
     let written = png::Encoder::with_info(&mut file, info).and_then(|mut encoder| {
         encoder.set_compression(png::Compression::Fast);
-        encoder.add_text_chunk("Software".to_owned(), history)?;
+        encoder.add_text_chunk("Software".to_owned(), header.ascii_history())?;
         let mut writer = encoder.write_header()?;
         writer.write_image_data(&samples)?;
         writer.finish()
     });
-    written.map_err(unwritable)?;
-    Ok(file)
-}
-
-/// An 8-bit PNG in memory, which shows the two values of `window` as black and white.
-#[cfg(feature = "report")]
-pub(crate) fn preview(array: &crate::base::Array, [black, white]: [f64; 2]) -> Result<Vec<u8>> {
-    let (shape, has_channels) = (array.shape().to_vec(), array.has_channels());
-    Format::Png.require_shape(&shape, has_channels)?;
-    let encoding = super::Encoding::window(black, white).eight_bit();
-    let levels = encoding.levels(Format::Png, &mut Findings::default())?;
-    let (samples, _) = levels.encode(Sample::F32, bytemuck::cast_slice(array.values()));
-    let (metadata, history) = (super::Metadata::default(), encoding.full_history());
-    let header = Header { shape, has_channels, sample: levels.sample, metadata, history };
-    encode(Format::Png, &header, samples)
+    written.map(|()| file).map_err(unwritable)
 }

@@ -1,0 +1,47 @@
+//! HDF5, which includes NeXus and Data Exchange.
+
+mod chunks;
+mod dataset;
+mod file;
+mod scan;
+mod storage;
+mod virtual_dataset;
+mod write;
+
+pub(super) use dataset::Dataset;
+pub(super) use file::File;
+
+use super::spec::{Read, Spec, Write};
+use crate::base::Result;
+use crate::io::disk::Input;
+use crate::io::{Format, Sample, Source, contents};
+
+pub(super) const HDF5: Spec = Spec {
+    magic: |input, _| file::superblock(input).is_some(),
+    read_scan: |input, name| scan::open(&input.path, name),
+    write: Some(Write::Streamed(write::layout)),
+    samples: Sample::NUMBERS,
+    ..Spec::new(Format::Hdf5, Read::Named(open, |input| File::open(&input.path)?.entries()))
+};
+
+fn open(input: &Input, name: Option<&str>) -> Result<Source> {
+    let file = File::open(&input.path)?;
+    let name = match name {
+        Some(name) => name.to_owned(),
+        None => match scan::all_frames(&file)? {
+            Some(frames) => return Ok(frames),
+            None => {
+                let entries = file.entries()?;
+                if entries.is_empty() {
+                    // A link to a missing file is the better explanation.
+                    file.names()?.iter().try_for_each(|name| file.dataset(name).map(drop))?;
+                }
+                contents::only(&entries)?.to_owned()
+            }
+        },
+    };
+    match file.dataset(&name)? {
+        Some(dataset) => dataset.source(),
+        None => Err(contents::not_found(&name, &file.entries()?)),
+    }
+}
