@@ -20,7 +20,7 @@ pub(super) fn require_replaceable(path: &Path) -> Result<()> {
 /// An unfinished file or folder, under a name of its own.
 pub(super) struct Part {
     pub path: PathBuf,
-    /// Whether it outlives a failure, so that a later run can go on with it.
+    /// Whether it is kept after a failure, so that a later run can resume it.
     is_kept: bool,
 }
 

@@ -1,7 +1,7 @@
 //! Where an output's samples go, once they have their final type.
 
 use super::atomic::{self, Part, folder_of};
-use super::formats::spec::{Encode, Header, Layout, Write};
+use super::formats::spec::{Encode, FileLayout, Header, Writing};
 use super::numbered::Pattern;
 use super::{Format, disk, first_few, unwritable};
 use crate::base::{Error, Finding, Findings, Result, memory};
@@ -20,7 +20,7 @@ pub(super) struct Single {
 
 enum Body {
     /// The samples go straight to their places in the file.
-    Streamed(Layout),
+    Streamed(FileLayout),
     /// They are held until all can be encoded together.
     Held(Vec<u8>, Encode),
 }
@@ -28,8 +28,8 @@ enum Body {
 impl Single {
     fn create(path: &Path, part: Option<&Path>, format: Format, header: Header) -> Result<Self> {
         let body = match format.spec().write {
-            Some(Write::Streamed(layout)) => Body::Streamed(layout(&header)),
-            Some(Write::Whole(encode)) if part.is_none() => {
+            Some(Writing::Streamed(layout)) => Body::Streamed(layout(&header)),
+            Some(Writing::Whole(encode)) if part.is_none() => {
                 memory::require(3.0 * header.data_len() as f64, "encoding it")?;
                 Body::Held(vec![0; header.data_len() as usize], encode)
             }
@@ -37,7 +37,7 @@ impl Single {
         };
         let is_shared = part.is_some();
         let (part, file) = Part::file(path, part)?;
-        if is_shared && let Body::Streamed(Layout { head, tail, .. }) = &body {
+        if is_shared && let Body::Streamed(FileLayout { head, tail, .. }) = &body {
             let len = (head.len() + tail.len()) as u64 + header.data_len();
             if ![0, len].contains(&file.metadata().map_err(unwritable)?.len()) {
                 let cause = format!("{} belongs to another job", part.path.display());
@@ -71,7 +71,7 @@ impl Single {
     fn finish(self, is_durable: bool) -> Result<()> {
         let Self { path, header, file, part, body } = self;
         let head = match body {
-            Body::Streamed(Layout { mut head, tail, amend, .. }) => {
+            Body::Streamed(FileLayout { mut head, tail, amend, .. }) => {
                 let end = head.len() as u64 + header.data_len();
                 disk::write_at(&file, end, &tail).map_err(unwritable)?;
                 amend(&mut head, &file, &header).map_err(unwritable)?;

@@ -13,7 +13,7 @@ use std::sync::Arc;
 
 /// How many bytes one thread reads at a time.
 const PIECE: usize = 1 << 20;
-/// Reading this many bytes too many is cheaper than another call to the system.
+/// Reading through a gap this small is cheaper than another system call.
 const SMALL_GAP: usize = 4096;
 
 #[cfg(unix)]
@@ -106,7 +106,7 @@ impl Input {
         order: Endian,
     ) -> Result<Grid> {
         self.require(offset, region::volume(shape) * sample.size() as f64)?;
-        grid::require_sound(shape)?;
+        grid::require_valid(shape)?;
         let (input, full) = (self.clone(), shape.to_vec());
         Ok(Grid::new(shape, sample, move |region, out| {
             input.fill_region(offset, &full, order, region, out)

@@ -1,4 +1,4 @@
-//! How numbers are stored in an output, and what that cost.
+//! How numbers are stored in an output, and what was lost in storing them.
 
 use super::sample::BATCH;
 use super::{Format, Loaded, Metadata, PixelSize, Sample, Source};
@@ -28,7 +28,7 @@ pub struct Encoding {
     eight_bit: bool,
     sample: Option<Sample>,
     keeps_sample: bool,
-    /// The type and the shape of the input that the result is like.
+    /// The type and the shape of the input from which the result was made.
     origin: Option<(Sample, Vec<usize>)>,
     /// Whether values that roughly span 0 to 1 are to be shown as that span.
     prefers_unit_window: bool,
@@ -149,7 +149,7 @@ impl Encoding {
         let origin = self.origin.as_ref().map(|&(sample, _)| sample);
         let (samples, is_picture) = (format.spec().samples, format.is_picture());
         let (sample, as_they_are) = match (self.sample, origin.filter(|_| self.keeps_sample)) {
-            // Going from 8 bits to 16 is a change of a picture's depth, in which white stays white.
+            // An 8-bit picture is rescaled to 16 bits, so that white stays white.
             (Some(Sample::U16), Some(Sample::U8)) => (Sample::U16, false),
             (Some(sample), Some(origin)) => (sample, sample.holds(origin)),
             (Some(sample), None) => (sample, origin == Some(sample)),
@@ -187,7 +187,7 @@ impl Encoding {
 /// The map from numbers to a file's samples.
 pub(super) struct Levels {
     pub sample: Sample,
-    /// The values that become the type's limits. It is unknown while it waits for the data's range.
+    /// The values that map to the type's limits. It is `None` until the data's range is known.
     pub window: Option<[f64; 2]>,
     prefers_unit_window: bool,
 }

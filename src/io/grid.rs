@@ -24,7 +24,7 @@ pub(super) fn allocate<T: Clone + Default>(shape: &[usize], per_element: usize) 
 }
 
 /// Refuses a shape that is empty, or whose bytes could not even be counted.
-pub(super) fn require_sound(shape: &[usize]) -> Result<()> {
+pub(super) fn require_valid(shape: &[usize]) -> Result<()> {
     limits::require_rank(shape.len())?;
     if shape.is_empty() || shape.contains(&0) {
         let cause = format!("its array of shape {shape:?} is empty");
@@ -114,8 +114,8 @@ impl Grid {
         if sample == self.sample { self } else { self.mapped(sample, |value| value) }
     }
 
-    /// Makes every true value one, whatever byte stands for it.
-    pub fn with_plain_truths(self) -> Self {
+    /// Turns every non-zero boolean into 1.
+    pub fn with_normalised_bools(self) -> Self {
         if self.sample != Sample::Bool {
             return self;
         }
@@ -222,7 +222,7 @@ impl Grid {
 fn gather<const SIZE: usize>(stored: &[u8], axes: &[(usize, usize)], out: &mut [u8]) {
     /// Neighbours along the first axis often share a cache line, so they are fetched together.
     const TOGETHER: usize = 16;
-    /// So many columns of them stay in the cache.
+    /// This many columns of those stay in the cache.
     const COLUMNS: usize = 64;
     let &[(slices, step), ref middle @ .., (width, stride)] = axes else { return };
     let (stored, out) = (stored.as_chunks::<SIZE>().0, out.as_chunks_mut::<SIZE>().0);

@@ -4,7 +4,7 @@ use super::{Format, damaged};
 use crate::base::{Error, Result, memory::format_bytes};
 
 const MOST_AXES: usize = 32;
-/// The bytes that the names of one file's arrays may take, with their upkeep.
+/// The most memory that the names of one file's arrays may take, overhead included.
 const LONGEST_LISTING: usize = 1 << 27;
 
 pub(super) fn require_rank(axes: usize) -> Result<()> {
@@ -14,8 +14,8 @@ pub(super) fn require_rank(axes: usize) -> Result<()> {
     Err(Error::too_large(format!("its array has {axes} axes; save it with at most {MOST_AXES}")))
 }
 
-/// Refuses to unpack more than any codec could have put in `stored` bytes. Such a file is nearly all
-/// gaps or repeats, and reading it in slabs would never end.
+/// Refuses a file that claims to unpack to more than any codec could put in `stored` bytes. It is
+/// nearly all gaps or repeats, and reading it in slabs would never end.
 pub(super) fn require_plausible(format: Format, unpacked: f64, stored: u64) -> Result<()> {
     if unpacked <= 1e9 || unpacked <= 1e5 * stored as f64 {
         return Ok(());
@@ -24,7 +24,7 @@ pub(super) fn require_plausible(format: Format, unpacked: f64, stored: u64) -> R
     Err(damaged(format, cause))
 }
 
-/// Even the empty rows and columns of a sparse matrix take memory.
+/// Refuses a vast and nearly empty sparse matrix, since its empty rows and columns take memory too.
 pub(super) fn require_filled([rows, columns]: [usize; 2], entries: usize) -> Result<()> {
     if rows.max(columns) <= entries.saturating_mul(100).max(10_000_000) {
         return Ok(());
@@ -35,7 +35,7 @@ pub(super) fn require_filled([rows, columns]: [usize; 2], entries: usize) -> Res
     )))
 }
 
-/// Counts the names that are met in a file, which links or compression can multiply without end.
+/// Limits the names listed from one file, which links or compression can multiply without end.
 #[derive(Default)]
 pub(super) struct Listing(usize);
 

@@ -88,7 +88,7 @@ pub struct Metadata {
     /// Cards of 80 characters, without those that describe the storage.
     pub(super) fits_cards: Vec<String>,
     pub(super) icc_profile: Option<Vec<u8>>,
-    pub(super) alpha: Option<Alpha>,
+    pub(super) alpha: Option<Opacity>,
 }
 
 impl Metadata {
@@ -106,27 +106,27 @@ impl Metadata {
 
 /// The opacity of each pixel of an image.
 #[derive(Clone)]
-pub(super) struct Alpha {
+pub(super) struct Opacity {
     /// `[y, x]`.
     pub plane: Grid,
     /// Whether the colours are already multiplied by it.
     pub premultiplied: bool,
 }
 
-impl Alpha {
+impl Opacity {
     pub fn left_out(way: &str) -> Finding {
         let remedy = format!("{way} to keep it");
         Finding::note("opacity-left-out", "the alpha channel was left out", remedy)
     }
 }
 
-impl fmt::Debug for Alpha {
+impl fmt::Debug for Opacity {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "Alpha({:?})", self.plane.shape)
     }
 }
 
-impl PartialEq for Alpha {
+impl PartialEq for Opacity {
     fn eq(&self, other: &Self) -> bool {
         let facts = |Self { plane, premultiplied }: &Self| {
             (plane.shape.clone(), plane.sample, *premultiplied, plane.all_bytes().ok())

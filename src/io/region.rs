@@ -41,11 +41,8 @@ pub(super) fn strides(shape: &[usize]) -> Vec<usize> {
 pub(super) fn indices(region: &Region) -> impl Iterator<Item = Vec<usize>> {
     let steps = strides(&sides(region));
     (0..region.iter().map(Range::len).product()).map(move |flat: usize| {
-        region
-            .iter()
-            .zip(&steps)
-            .map(|(range, step)| range.start + flat / step % range.len())
-            .collect()
+        let axes = region.iter().zip(&steps);
+        axes.map(|(range, step)| range.start + flat / step % range.len()).collect()
     })
 }
 

@@ -2,7 +2,7 @@
 
 use super::atomic::folder_of;
 use super::grid::Grid;
-use super::metadata::Alpha;
+use super::metadata::Opacity;
 use super::numbered::Pattern;
 use super::{Format, ScanFile, Source, first_few, formats, unreadable};
 use crate::base::{Error, Finding, Findings, Result};
@@ -47,8 +47,8 @@ fn matches(pattern: &Path) -> Result<Vec<PathBuf>> {
     Ok(found)
 }
 
-/// The files that could be frames. Only a pattern that spells out its extension brings in tables
-/// and containers, since in a folder those are notes and logs.
+/// The files that could be frames. Tables and containers count only if a pattern gives their
+/// extension, since in a folder they are usually notes and logs.
 fn images(path: &Path) -> Result<Vec<PathBuf>> {
     let is_explicit = !path.is_dir() && path.extension().is_some_and(|end| end != "*");
     let is_image = |file: &PathBuf| {
@@ -71,7 +71,7 @@ fn split_numbers(path: &Path) -> (String, Vec<String>) {
             family.extend(run);
         }
     }
-    // The sign of an angle in a name makes no other family.
+    // Names that differ only by a minus sign, as angles do, are one family.
     (family.replace("_-*", "_*"), numbers)
 }
 
@@ -192,10 +192,8 @@ fn stack(files: &[PathBuf], joins_stacks: bool, mut findings: Findings) -> Resul
             if frames_of(&now) != expected || now.sample() != sample {
                 return Err(Error::file("changed while it was read; try again").in_file(&file));
             }
-            now.grid
-                .reshaped(&expected)
-                .fill(region, out)
-                .map_err(|e| e.in_file(name_of(&file)))?;
+            let filled = now.grid.reshaped(&expected).fill(region, out);
+            filled.map_err(|error| error.in_file(name_of(&file)))?;
             if let Some(late) = now.late_finding.get().filter(|late| !now.findings.contains(late)) {
                 found.get_or_init(|| late.about(name_of(&file)));
             }
@@ -211,7 +209,7 @@ fn stack(files: &[PathBuf], joins_stacks: bool, mut findings: Findings) -> Resul
         findings.extend(own.iter().cloned());
     }
     let mut source = Source::new(first.format, Grid::joined(grids));
-    findings.extend(first.metadata.alpha.map(|_| Alpha::left_out("read each file alone")));
+    findings.extend(first.metadata.alpha.map(|_| Opacity::left_out("read each file alone")));
     source.metadata.pixel_size = first.metadata.pixel_size;
     source.metadata.axes = first.has_channels.then(|| "IYXS".to_owned());
     Ok(Source { findings, late_finding, files: read, ..source })
@@ -233,7 +231,8 @@ pub(super) fn open(path: &Path) -> Result<Source> {
     checked_stack(images(path)?, path.is_dir(), false)
 }
 
-/// Sorts paths into projections, flats and darks, by the words that only some of their names have.
+/// Sorts paths into projections, flats and darks by the words in their names. Words that all the
+/// names share are ignored.
 fn by_role(paths: Vec<PathBuf>) -> [Vec<PathBuf>; 3] {
     let words = |path: &PathBuf| -> Vec<String> {
         let name = name_of(path).to_lowercase();
@@ -280,7 +279,7 @@ pub(super) fn open_scan(path: &Path) -> Result<ScanFile> {
     let is_alike = |file: &PathBuf| Format::of_extension(file) == Some(scan.projections.format);
     // Flats are often numbered by the projection that they follow, so gaps in them mean nothing.
     let references = |mut files: Vec<PathBuf>| {
-        // A preview in another format is a stray.
+        // If some have the projections' format, the others are previews.
         if files.iter().any(is_alike) {
             files.retain(is_alike);
         }

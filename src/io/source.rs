@@ -1,7 +1,7 @@
 //! An array that is read a region at a time, from a file or from the caller.
 
 use super::grid::{self, Grid};
-use super::metadata::Alpha;
+use super::metadata::Opacity;
 use super::region::{self, Region};
 use super::sample::BATCH;
 use super::{Format, Metadata, Sample};
@@ -89,7 +89,7 @@ impl Source {
         read: impl Fn(&[Range<usize>], &mut [f32]) -> Result<()> + Send + Sync + 'static,
     ) -> Result<Self> {
         let refusal = format!("shape {shape:?} is empty or too large; give the data's own");
-        grid::require_sound(shape).map_err(|_| Error::data(refusal))?;
+        grid::require_valid(shape).map_err(|_| Error::data(refusal))?;
         let grid = Grid::new(shape, Sample::F32, move |region, out| {
             if let Ok(values) = bytemuck::try_cast_slice_mut(out) {
                 return read(region, values);
@@ -140,7 +140,7 @@ impl Source {
     /// An image from a grid `[y, x, sample]`. If `premultiplied` is given, its last sample is alpha.
     pub(super) fn image(format: Format, mut grid: Grid, premultiplied: Option<bool>) -> Self {
         let (plane, last) = ([grid.shape[0], grid.shape[1]], grid.shape[2] - 1);
-        let alpha = premultiplied.map(|premultiplied| Alpha {
+        let alpha = premultiplied.map(|premultiplied| Opacity {
             plane: grid.clone().picked(2, vec![last]).reshaped(&plane),
             premultiplied,
         });
@@ -223,11 +223,11 @@ impl Source {
         if ranges.len() > region.len() || !ranges.iter().zip(&region).all(fits) {
             let cause = format!("the region {ranges:?} is not within shape {:?}", self.shape());
             let remedy = "give ranges that lie inside it and are not empty";
-            return self.conclude(Err(Error::settings(format!("{cause}; {remedy}"))));
+            return self.end_read(Err(Error::settings(format!("{cause}; {remedy}"))));
         }
         region[..ranges.len()].clone_from_slice(ranges);
         let values = self.floats(&region);
-        let array = Array::new(&region::sides(&region), self.conclude(values)?)?;
+        let array = Array::new(&region::sides(&region), self.end_read(values)?)?;
         if self.has_channels { array.channels_last() } else { Ok(array) }
     }
 
@@ -242,7 +242,7 @@ impl Source {
     /// ```
     pub fn read_doubles(&mut self) -> Result<Vec<f64>> {
         let values = self.grid.doubles();
-        self.conclude(values)
+        self.end_read(values)
     }
 
     /// Reads it as a matrix, which stays sparse if it is stored so. One axis makes one column.
@@ -263,7 +263,7 @@ impl Source {
             (_, &[rows, columns]) => Matrix::dense([rows, columns], self.read_doubles()?),
             (_, shape) => Err(Error::data(format!("shape {shape:?} is no matrix; give two axes"))),
         };
-        self.conclude(matrix)
+        self.end_read(matrix)
     }
 
     /// In a text file, the line that settles its size: one that states it, or else the last row.
@@ -275,11 +275,11 @@ impl Source {
     /// Reads all of it, together with what the file says about it.
     pub fn load(mut self) -> Result<Loaded> {
         let array = self.read()?;
-        // The result must not depend on the file any more.
-        if let Some(Alpha { plane, premultiplied }) = self.metadata.alpha.take() {
+        // Read the alpha channel now, since the file may be replaced before it is written out.
+        if let Some(Opacity { plane, premultiplied }) = self.metadata.alpha.take() {
             let plane =
-                Grid::in_memory(&plane.shape, plane.sample, self.conclude(plane.all_bytes())?);
-            self.metadata.alpha = Some(Alpha { plane, premultiplied });
+                Grid::in_memory(&plane.shape, plane.sample, self.end_read(plane.all_bytes())?);
+            self.metadata.alpha = Some(Opacity { plane, premultiplied });
         }
         let Self { format, metadata, findings, grid, .. } = self;
         let (warnings, findings) = (findings.sentences().to_vec(), findings.to_vec());
@@ -287,7 +287,7 @@ impl Source {
     }
 
     /// Ends a read by recording its finding, if any, and naming the file in its error.
-    pub(super) fn conclude<T>(&mut self, outcome: Result<T>) -> Result<T> {
+    pub(super) fn end_read<T>(&mut self, outcome: Result<T>) -> Result<T> {
         self.findings.extend(self.late_finding.get().cloned());
         outcome.map_err(|error| self.name.iter().fold(error, Error::in_file))
     }
@@ -306,13 +306,13 @@ impl Source {
         (values.par_chunks_mut(BATCH).zip(bytes.par_chunks(BATCH * sample.size())))
             .for_each(|(values, bytes)| sample.decode(bytes, values, |value| value as f32));
         if sample == Sample::F64 {
-            self.require_narrow(&bytes, sides == self.shape())?;
+            self.require_fits_f32(&bytes, sides == self.shape())?;
         }
         Ok(values)
     }
 
     /// Refuses doubles that 32-bit floats would turn into infinities or zeros.
-    fn require_narrow(&self, bytes: &[u8], is_whole: bool) -> Result<()> {
+    fn require_fits_f32(&self, bytes: &[u8], is_whole: bool) -> Result<()> {
         let sizes = bytes.as_chunks().0.par_iter().map(|&bytes| f64::from_ne_bytes(bytes).abs());
         let peak = sizes.filter(|size| size.is_finite()).reduce(|| 0.0, f64::max);
         let vanishes = peak > 0.0 && peak < 1e-35;

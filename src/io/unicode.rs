@@ -3,7 +3,7 @@
 use super::sample::Endian;
 use std::io::{self, BufRead, Read};
 
-/// Only titles and comments can hold other letters, so a wrong guess changes no number.
+/// A wrong guess is harmless, since only titles and comments hold letters beyond ASCII.
 pub(super) fn utf8_or_latin1(bytes: &[u8]) -> String {
     str::from_utf8(bytes)
         .map_or_else(|_| bytes.iter().copied().map(char::from).collect(), str::to_owned)

@@ -3,7 +3,7 @@
 use super::destination::{Destination, not_in_pieces};
 use super::encoding::{Levels, Losses};
 use super::formats::spec::Header;
-use super::metadata::Alpha;
+use super::metadata::Opacity;
 use super::sample::BATCH;
 use super::{Encoding, Format, Sample, Source, Written, grid, region};
 use crate::base::{Array, Error, Finding, Findings, Real, Result};
@@ -36,7 +36,7 @@ pub struct Writer {
     levels: Levels,
     output: Destination,
     /// The input's opacity, and whether the output has room for it.
-    alpha: Option<(Alpha, bool)>,
+    alpha: Option<(Opacity, bool)>,
     /// The slabs that wait for the window: where each begins, its type and its bytes.
     waiting: Vec<(usize, Sample, Vec<u8>)>,
     done: Vec<bool>,
@@ -103,9 +103,8 @@ impl Writer {
         let format = Format::of_output(path)?;
         let build = || {
             if shape.is_empty() || region::volume(shape) > 2f64.powi(48) {
-                return Err(Error::settings(format!(
-                    "no file holds shape {shape:?}; give another"
-                )));
+                let refusal = format!("no file holds shape {shape:?}; give another");
+                return Err(Error::settings(refusal));
             }
             let mut findings = Findings::default();
             let levels = encoding.levels(format, &mut findings)?;
@@ -123,16 +122,10 @@ impl Writer {
                     metadata.alpha = fits.then(|| alpha.clone());
                     (alpha, fits)
                 });
-            let (shape, history) = (shape.to_vec(), encoding.full_history());
-            let header = Header {
-                shape: shape.clone(),
-                has_channels,
-                sample: levels.sample,
-                metadata,
-                history,
-            };
-            let (output, done) =
-                (Destination::create(path, part, format, header)?, grid::allocate(&shape[..1], 1)?);
+            let (shape, sample, history) = (shape.to_vec(), levels.sample, encoding.full_history());
+            let header = Header { shape: shape.clone(), has_channels, sample, metadata, history };
+            let output = Destination::create(path, part, format, header)?;
+            let done = grid::allocate(&shape[..1], 1)?;
             let (path, waiting, losses) = (path.to_owned(), Vec::new(), Losses::default());
             Ok(Self { path, shape, levels, output, alpha, waiting, done, losses, findings })
         };
@@ -165,7 +158,7 @@ impl Writer {
         for start in (0..rows).step_by(step) {
             region[0] = start..rows.min(start + step);
             let bytes = source.grid.bytes(&region);
-            let bytes = source.conclude(bytes)?;
+            let bytes = source.end_read(bytes)?;
             self.accept(start, source.sample(), &bytes).map_err(|e| e.in_file(&self.path))?;
         }
         Ok(())
@@ -259,13 +252,13 @@ impl Writer {
     }
 
     fn with_alpha(&mut self, rows: Range<usize>, colours: &[u8]) -> Result<Option<Vec<u8>>> {
-        let Some((Alpha { plane, .. }, fits)) = &self.alpha else { return Ok(None) };
+        let Some((Opacity { plane, .. }, fits)) = &self.alpha else { return Ok(None) };
         let opaque = |sample: Sample| if sample.is_float() { 1.0 } else { sample.limits()[1] };
         let (from, to) = (plane.sample, self.levels.sample);
         let mut alpha = from.doubles(&plane.bytes(&[rows, 0..plane.shape[1]])?);
         if !fits {
             if alpha.iter().any(|&value| value != opaque(from)) {
-                self.findings.push(Alpha::left_out("write .tif"));
+                self.findings.push(Opacity::left_out("write .tif"));
                 self.alpha = None;
             }
             return Ok(None);
@@ -275,9 +268,8 @@ impl Writer {
         let mut levels = vec![0; alpha.len() * to.size()];
         to.encode(&alpha, &mut levels);
         let mut merged = Vec::with_capacity(colours.len() + levels.len());
-        for (pixel, alpha) in
-            colours.chunks(colours.len() / alpha.len()).zip(levels.chunks(to.size()))
-        {
+        let pixels = colours.chunks(colours.len() / alpha.len());
+        for (pixel, alpha) in pixels.zip(levels.chunks(to.size())) {
             merged.extend_from_slice(pixel);
             merged.extend_from_slice(alpha);
         }

@@ -2,8 +2,8 @@
 
 use super::jacobian::Jacobian;
 use super::local::Local;
-use super::problem::{Point, Problem, plus};
-use super::run::{End, Run};
+use super::problem::{FitProblem, Point, plus};
+use super::run::{End, FitRun};
 use crate::base::Result;
 
 /// A way to choose steps.
@@ -16,19 +16,19 @@ pub(super) trait Stepper {
         &[]
     }
 
-    /// Forgets what earlier steps taught it.
+    /// Discards the damping and the scales from earlier steps.
     fn reset(&mut self) {}
 }
 
-fn linearised<'a>(problem: Problem<'a>, point: Point, scales: &[f64]) -> Result<Local<'a>> {
+fn linearised<'a>(problem: FitProblem<'a>, point: Point, scales: &[f64]) -> Result<Local<'a>> {
     Local::new(Jacobian::new(problem, &point)?, point, scales)
 }
 
 pub(super) fn descend(
-    problem: Problem,
+    problem: FitProblem,
     start: Point,
     stepper: &mut dyn Stepper,
-    run: &mut Run,
+    run: &mut FitRun,
 ) -> Result<End> {
     let mut local = linearised(problem, start, stepper.scales())?;
     loop {
@@ -41,19 +41,19 @@ pub(super) fn descend(
             run.record(problem, &next);
             local = linearised(problem, next, stepper.scales())?;
         } else if local.scales != local.norms {
-            // Scales from far away can hide a parameter that could still move.
+            // Scales kept from earlier points can hide a parameter that could still move.
             stepper.reset();
             local = Local::new(local.jacobian, local.point, &[])?;
         } else {
             let local = polish(local, run)?;
-            return Ok(End { stop: local.verdict(), point: local.point });
+            return Ok(End { stop: local.stop_reason(), point: local.point });
         }
     }
 }
 
-/// The cost is flat at a minimum, and shows its place to only half the digits. The slope shows the
-/// rest, so full steps go on while they shrink the offset.
-fn polish<'a>(mut local: Local<'a>, run: &mut Run) -> Result<Local<'a>> {
+/// Refines a minimum. The cost locates it to only half the digits, and the gradient to all of them,
+/// so full steps are taken while they shrink `offset`.
+fn polish<'a>(mut local: Local<'a>, run: &mut FitRun) -> Result<Local<'a>> {
     let problem = local.jacobian.problem;
     while !local.is_stationary() && run.must_stop().is_none() {
         let trial = problem.at(plus(&local.point.x, 1.0, &local.full_step));

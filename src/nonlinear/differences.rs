@@ -1,29 +1,29 @@
 //! Derivatives by finite differences, with a step that suits each parameter.
 
-use super::problem::{Problem, minus};
+use super::problem::{FitProblem, minus};
 use crate::base::norm;
 
 const MOST_STEPS: usize = 5;
 
 /// The derivative of the model along one parameter, at `x` where it predicts `fitted`.
 ///
-/// A parameter's size says little about the scale on which it acts, as with the time of a narrow
-/// peak. So the step is changed until the model's bend and its rounding both do little harm.
+/// A parameter's size may be far from the scale on which it acts, as with the position of a narrow
+/// peak. So the step is adjusted until the errors of truncation and of rounding are both small.
 pub(super) fn column(
-    problem: Problem,
+    problem: FitProblem,
     x: &[f64],
     fitted: &[f64],
     index: usize,
 ) -> Option<Vec<f64>> {
-    let terms = problem.terms;
-    if terms.is_fixed(index) {
+    let setup = problem.setup;
+    if setup.is_fixed(index) {
         return Some(vec![0.0; fitted.len()]);
     }
-    let length = |values: &[f64]| norm(&terms.weighted(values));
-    let (rounding, share) = (terms.precision * length(fitted), terms.precision.cbrt());
+    let length = |values: &[f64]| norm(&setup.weighted(values));
+    let (rounding, share) = (setup.precision * length(fitted), setup.precision.cbrt());
     let longest =
-        (0.1 * terms.size(x, index).max(1.0)).min((terms.max[index] - terms.min[index]) / 4.0);
-    let size = if x[index] == 0.0 { terms.size(x, index) } else { x[index].abs() };
+        (0.1 * setup.size(x, index).max(1.0)).min((setup.max[index] - setup.min[index]) / 4.0);
+    let size = if x[index] == 0.0 { setup.size(x, index) } else { x[index].abs() };
     let mut step = longest.min(share * size);
     let mut best: Option<(f64, Vec<f64>)> = None;
     for _ in 0..MOST_STEPS {
@@ -50,25 +50,21 @@ pub(super) fn column(
 
 /// Two offsets and the slopes over them: on both sides if the bounds and the model allow it.
 fn secants(
-    problem: Problem,
+    problem: FitProblem,
     x: &[f64],
     fitted: &[f64],
     index: usize,
     step: f64,
 ) -> Option<[(f64, Vec<f64>); 2]> {
-    let terms = problem.terms;
+    let setup = problem.setup;
     let secant = |offset: f64| {
         let mut moved = x.to_vec();
         moved[index] += offset;
-        (terms.min[index]..=terms.max[index]).contains(&moved[index]).then_some(())?;
+        (setup.min[index]..=setup.max[index]).contains(&moved[index]).then_some(())?;
         let offset = moved[index] - x[index];
-        let slopes: Vec<_> = problem
-            .predict(&moved)
-            .iter()
-            .zip(fitted)
-            .map(|(to, from)| (to - from) / offset)
-            .collect();
-        terms.weighted(&slopes).iter().all(|slope| slope.is_finite()).then_some((offset, slopes))
+        let change = minus(&problem.predict(&moved), fitted);
+        let slopes: Vec<_> = change.iter().map(|change| change / offset).collect();
+        setup.weighted(&slopes).iter().all(|slope| slope.is_finite()).then_some((offset, slopes))
     };
     match (secant(step), secant(-step)) {
         (Some(ahead), Some(behind)) => Some([ahead, behind]),

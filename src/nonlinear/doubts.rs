@@ -3,7 +3,7 @@
 use super::jacobian::{Derivative, Jacobian};
 use super::local::Local;
 use super::problem::minus;
-use super::terms::Terms;
+use super::setup::Setup;
 use super::{Stop, Uncertainty, differences};
 use crate::base::{Finding, norm};
 use crate::operator::user::adjoint_error;
@@ -18,14 +18,14 @@ pub(super) fn of_stop(stop: Stop) -> Finding {
 }
 
 pub(super) fn of_errors(
-    terms: &Terms,
+    setup: &Setup,
     found: &Uncertainty,
     at_bounds: &[usize],
     stop: Stop,
 ) -> Vec<Finding> {
     let mut doubts = Vec::new();
     if !found.undetermined.is_empty() {
-        let names = terms.list(&found.undetermined);
+        let names = setup.list(&found.undetermined);
         let (cause, remedy) = match found.undetermined.len() {
             1 => (format!("the data do not determine {names}"), "fix it or remove it"),
             _ => (
@@ -35,11 +35,11 @@ pub(super) fn of_errors(
         };
         doubts.push(Finding::warning("parameter-undetermined", cause, remedy));
     }
-    let pressed: Vec<_> = at_bounds.iter().copied().filter(|&at| !terms.is_fixed(at)).collect();
-    if !pressed.is_empty() {
+    let bounded: Vec<_> = at_bounds.iter().copied().filter(|&at| !setup.is_fixed(at)).collect();
+    if !bounded.is_empty() {
         let cause = format!(
             "{} ended on a bound; the errors of any other parameters take that as exact",
-            terms.list(&pressed)
+            setup.list(&bounded)
         );
         doubts.push(Finding::warning("parameter-on-bound", cause, "widen the bound if it is not"));
     }
@@ -60,7 +60,7 @@ pub(super) fn of_errors(
 /// A derivative that is wrong by a factor still leads to the minimum, but gives wrong errors.
 pub(super) fn of_derivatives(local: &Local) -> Option<Finding> {
     let Local { jacobian: jacobian @ Jacobian { problem, derivative, .. }, point, .. } = local;
-    let terms = problem.terms;
+    let setup = problem.setup;
     if let Derivative::Products(products) = derivative {
         let mismatch = adjoint_error(&**products, 0);
         return (mismatch > 1e-4).then(|| {
@@ -75,27 +75,27 @@ pub(super) fn of_derivatives(local: &Local) -> Option<Finding> {
         let Some(estimate) = differences::column(*problem, &point.x, &point.fitted, at) else {
             return false;
         };
-        let (estimate, given) = (terms.weighted(&estimate), jacobian.column(at));
-        let noise = 100.0 * local.rounding / terms.precision.cbrt() / terms.size(&point.x, at);
+        let (estimate, given) = (setup.weighted(&estimate), jacobian.column(at));
+        let noise = 100.0 * local.rounding / setup.precision.cbrt() / setup.size(&point.x, at);
         norm(&minus(&estimate, &given)) > 0.01 * norm(&estimate) + noise
     };
     let inner = (0..point.x.len())
-        .filter(|&at| !jacobian.is_estimated && !terms.is_blocked(&point.x, at, 0.0));
+        .filter(|&at| !jacobian.is_estimated && !setup.is_blocked(&point.x, at, 0.0));
     let wrong: Vec<_> = inner.take(MOST_CHECKED).filter(is_wrong).collect();
     (!wrong.is_empty()).then(|| {
         let cause = format!(
 "the derivatives for {} differ from finite differences: they are wrong, or the model has \
              a kink or a jump here, and the errors cannot be trusted",
-            terms.list(&wrong)
+            setup.list(&wrong)
 );
 Finding::warning("derivatives-differ", cause, "check the model and its derivatives")
     })
 }
 
-/// A simplex ends without a look at the slope.
+/// Nelder-Mead never looks at the gradient, so it can stop where that is not zero.
 pub(super) fn of_slope(local: &Local) -> Option<Finding> {
-    let variance = local.point.cost / local.jacobian.problem.terms.count() as f64;
-    let is_steep = local.verdict() == Stop::Stalled && local.offset.powi(2) > 0.01 * variance;
+    let variance = local.point.cost / local.jacobian.problem.setup.count() as f64;
+    let is_steep = local.stop_reason() == Stop::Stalled && local.offset.powi(2) > 0.01 * variance;
     let cause = "the slope does not vanish here: this is a kink or no minimum, and the errors cannot be trusted";
     (is_steep && !local.is_matrix_free())
         .then(|| Finding::warning("slope-not-zero", cause, "try another method or start"))

@@ -6,10 +6,10 @@ use super::jacobian::Jacobian;
 use super::local::Local;
 use super::marquardt::marquardt;
 use super::newton::{GaussNewton, Newton};
-use super::problem::{Point, Problem};
+use super::problem::{FitProblem, Point};
 use super::regularised::{occam, penalised};
-use super::run::{End, MOST_ITERATIONS, Run};
-use super::terms::Terms;
+use super::run::{End, FitRun, MOST_ITERATIONS};
+use super::setup::Setup;
 use super::{Method, Model, Settings, Stop, Uncertainty, doubts};
 use crate::base::{Error, Finding, Result, sentences};
 use crate::solver::Progress;
@@ -90,16 +90,16 @@ fn observed(
     settings: &Settings,
     observer: &mut dyn FnMut(&Progress) -> ControlFlow<()>,
 ) -> Result<Fit> {
-    let terms = Terms::new(model, data, start, settings)?;
-    let method = choose(&terms)?;
-    let problem = Problem { model, terms: &terms, alpha: settings.alpha.unwrap_or(0.0) };
+    let setup = Setup::new(model, data, start, settings)?;
+    let method = choose(&setup)?;
+    let problem = FitProblem { model, setup: &setup, alpha: settings.alpha.unwrap_or(0.0) };
     let first = problem.at(start.to_vec());
     if !matches!(method, Method::Genetic | Method::MultiStart) {
         require_value(&first)?;
     }
     let mut rss_history = vec![first.misfit];
     let mut run =
-        Run::new(settings.max_iterations.unwrap_or(limit(&terms, method)), Some(observer));
+        FitRun::new(settings.max_iterations.unwrap_or(limit(&setup, method)), Some(observer));
     let End { point, stop } = match method {
         Method::LevenbergMarquardt => marquardt(problem, first, &mut run),
         Method::PenalisedGaussNewton if settings.alpha.is_none() => {
@@ -116,7 +116,7 @@ fn observed(
     }?;
     rss_history.extend(&run.history);
 
-    let problem = Problem { alpha: run.alpha.unwrap_or(problem.alpha), ..problem };
+    let problem = FitProblem { alpha: run.alpha.unwrap_or(problem.alpha), ..problem };
     let point = problem.at(point.x);
     let mut found = Fit {
         x: point.x.clone(),
@@ -126,7 +126,7 @@ fn observed(
         rss: point.misfit,
         rss_history,
         uncertainty: None,
-        at_bounds: (0..start.len()).filter(|&at| terms.is_blocked(&point.x, at, 0.0)).collect(),
+        at_bounds: (0..start.len()).filter(|&at| setup.is_blocked(&point.x, at, 0.0)).collect(),
         method,
         alpha: (problem.alpha > 0.0).then_some(problem.alpha),
         stop,
@@ -136,27 +136,23 @@ fn observed(
         findings: run.findings,
     };
     if point.cost.is_finite() && stop != Stop::Interrupted {
-        judge(&Local::new(Jacobian::new(problem, &point)?, point, &[])?, &mut found)?;
+        assess(&Local::new(Jacobian::new(problem, &point)?, point, &[])?, &mut found)?;
     }
     if !found.stop.is_converged() {
         found.findings.insert(0, doubts::of_stop(found.stop));
     }
-    let evaluations = terms.evaluations.load(Ordering::Relaxed);
+    let evaluations = setup.evaluations.load(Ordering::Relaxed);
     Ok(Fit { evaluations, warnings: sentences(&found.findings), ..found })
 }
 
-fn choose(terms: &Terms) -> Result<Method> {
-    let settings = terms.settings;
-    let usual = if settings.is_penalised() {
-        Method::PenalisedGaussNewton
-    } else {
-        Method::LevenbergMarquardt
-    };
-    let method = settings.method.unwrap_or(usual);
+fn choose(setup: &Setup) -> Result<Method> {
+    let settings = setup.settings;
+    let penalised = settings.is_penalised().then_some(Method::PenalisedGaussNewton);
+    let method = settings.method.or(penalised).unwrap_or(Method::LevenbergMarquardt);
     let conflict = match (method, settings.alpha) {
         (Method::Occam, Some(_)) => "finds alpha itself; give none, or use penalised-gauss-newton",
         (Method::Occam | Method::PenalisedGaussNewton, _) => return Ok(method),
-        (Method::Newton, _) if terms.is_matrix_free => "cannot run matrix-free; use gauss-newton",
+        (Method::Newton, _) if setup.is_matrix_free => "cannot run matrix-free; use gauss-newton",
         (_, None) if settings.penalty.is_some() => {
             "cannot find the penalty's weight; give alpha, or use occam"
         }
@@ -165,32 +161,35 @@ fn choose(terms: &Terms) -> Result<Method> {
     Err(Error::settings(format!("the method {method} {conflict}")))
 }
 
-fn limit(terms: &Terms, method: Method) -> usize {
+fn limit(setup: &Setup, method: Method) -> usize {
     match method {
-        Method::NelderMead => MOST_ITERATIONS * terms.start.len(),
-        _ if method == Method::Occam || terms.is_matrix_free => MOST_ITERATIONS / 10,
+        Method::NelderMead => MOST_ITERATIONS * setup.start.len(),
+        _ if method == Method::Occam || setup.is_matrix_free => MOST_ITERATIONS / 10,
         _ => MOST_ITERATIONS,
     }
 }
 
-/// Adds what the derivatives at the end have to say.
-fn judge(local: &Local, found: &mut Fit) -> Result<()> {
-    let terms = local.jacobian.problem.terms;
-    // A simplex comes to rest on a plateau as it does in a minimum.
-    if found.stop == Stop::Converged && found.alpha.is_none() && local.verdict() == Stop::Plateau {
+/// Adds the findings and the errors that follow from the Jacobian at the final point.
+fn assess(local: &Local, found: &mut Fit) -> Result<()> {
+    let setup = local.jacobian.problem.setup;
+    // Nelder-Mead reports convergence on a plateau too.
+    if found.stop == Stop::Converged
+        && found.alpha.is_none()
+        && local.stop_reason() == Stop::Plateau
+    {
         found.stop = Stop::Plateau;
     }
     if found.stop == Stop::Plateau {
-        let cause = format!("the model does not change with {} here", terms.list(&local.idle()));
+        let cause = format!("the model does not change with {} here", setup.list(&local.inert()));
         found.findings.push(Finding::warning("parameter-no-effect", cause, "try another start"));
     }
     found.findings.extend(doubts::of_derivatives(local));
     if found.stop == Stop::Converged {
         found.findings.extend(doubts::of_slope(local));
     }
-    if found.stop.is_converged() && !terms.is_matrix_free {
+    if found.stop.is_converged() && !setup.is_matrix_free {
         let errors = Uncertainty::new(local, &found.at_bounds)?;
-        found.findings.extend(doubts::of_errors(terms, &errors, &found.at_bounds, found.stop));
+        found.findings.extend(doubts::of_errors(setup, &errors, &found.at_bounds, found.stop));
         if has_run_away(local, &errors) {
             found.stop = Stop::Runaway;
         } else {
@@ -200,15 +199,15 @@ fn judge(local: &Local, found: &mut Fit) -> Result<()> {
     Ok(())
 }
 
-/// Whether a parameter has grown vastly and is now undetermined, though the model's form lets the
-/// data determine it, as it does at the start.
+/// Whether a parameter has grown a thousandfold and is now undetermined, though it was determined
+/// at the start.
 fn has_run_away(local: &Local, errors: &Uncertainty) -> bool {
-    let (problem, terms) = (local.jacobian.problem, local.jacobian.problem.terms);
-    let has_grown = |&&at: &&usize| local.point.x[at].abs() > 1e3 * terms.size(terms.start, at);
+    let (problem, setup) = (local.jacobian.problem, local.jacobian.problem.setup);
+    let has_grown = |&&at: &&usize| local.point.x[at].abs() > 1e3 * setup.size(setup.start, at);
     let grown: Vec<_> = errors.undetermined.iter().filter(has_grown).collect();
     let at_start = || {
         let start =
-            Some(problem.at(terms.start.to_vec())).filter(|start| start.cost.is_finite())?;
+            Some(problem.at(setup.start.to_vec())).filter(|start| start.cost.is_finite())?;
         Uncertainty::new(&Local::new(Jacobian::new(problem, &start).ok()?, start, &[]).ok()?, &[])
             .ok()
     };

@@ -1,13 +1,13 @@
 //! The derivative of the stacked problem at one point.
 
 use super::differences;
-use super::problem::{Point, Problem, plus};
+use super::problem::{FitProblem, Point, plus};
 use crate::base::{Error, Matrix, Result, norm};
 use crate::operator::user::Operator;
 use rand::{RngExt, SeedableRng};
 use rayon::prelude::*;
 
-/// Random products from which the lengths of unseen columns are found to about a fifth.
+/// This many random products estimate the column norms of an operator to about 20%.
 const PROBES: usize = 12;
 
 /// The model's own derivative `J`.
@@ -41,7 +41,7 @@ impl Operator<f64> for &Derivative<'_> {
 
 /// `[W J; √α L]`
 pub(super) struct Jacobian<'a> {
-    pub problem: Problem<'a>,
+    pub problem: FitProblem<'a>,
     pub derivative: Derivative<'a>,
     /// Whether any of it comes from finite differences.
     pub is_estimated: bool,
@@ -57,7 +57,7 @@ fn set_column(matrix: &mut [f64], index: usize, column: &[f64]) {
 }
 
 /// The model's products, if it has any.
-pub(super) fn products<'a>(problem: Problem<'a>, x: &[f64]) -> Result<Option<Derivative<'a>>> {
+pub(super) fn products<'a>(problem: FitProblem<'a>, x: &[f64]) -> Result<Option<Derivative<'a>>> {
     let (found, wanted) = (problem.model.products(x), problem.model.shape());
     match found.as_ref().map(|products| products.shape()).filter(|&shape| shape != wanted) {
         Some(shape) => Err(Error::data(format!(
@@ -68,7 +68,7 @@ pub(super) fn products<'a>(problem: Problem<'a>, x: &[f64]) -> Result<Option<Der
 }
 
 /// The entries that the model gives, as a matrix or through its products, and NaN if it gives none.
-fn entries(problem: Problem, x: &[f64]) -> Result<Vec<f64>> {
+fn entries(problem: FitProblem, x: &[f64]) -> Result<Vec<f64>> {
     let [rows, columns] = problem.model.shape();
     crate::direct::require_small([problem.rows(), columns]).map_err(|_| {
         Error::too_large(format!(
@@ -95,9 +95,9 @@ fn entries(problem: Problem, x: &[f64]) -> Result<Vec<f64>> {
 }
 
 impl<'a> Jacobian<'a> {
-    pub fn new(problem: Problem<'a>, point: &Point) -> Result<Self> {
-        let (terms, shape @ [_, columns]) = (problem.terms, [point.fitted.len(), point.x.len()]);
-        if terms.is_matrix_free {
+    pub fn new(problem: FitProblem<'a>, point: &Point) -> Result<Self> {
+        let (setup, shape @ [_, columns]) = (problem.setup, [point.fitted.len(), point.x.len()]);
+        if setup.is_matrix_free {
             let missing =
                 || Error::settings("a matrix-free fit needs the model's products; give them");
             let derivative = products(problem, &point.x)?.ok_or_else(missing)?;
@@ -105,11 +105,11 @@ impl<'a> Jacobian<'a> {
         }
         let mut values = entries(problem, &point.x)?;
         let clear_unused = |values: &mut [f64]| {
-            let rows = values.chunks_mut(columns).zip(&terms.weights);
+            let rows = values.chunks_mut(columns).zip(&setup.weights);
             rows.filter(|(_, weight)| **weight == 0.0).for_each(|(row, _)| row.fill(0.0));
         };
         clear_unused(&mut values);
-        // Differences also stand in for an infinite slope, like that of a root at zero.
+        // Finite differences also replace an infinite derivative, like that of `sqrt` at zero.
         let is_missing =
             |&index: &usize| values[index..].iter().step_by(columns).any(|v| !v.is_finite());
         let missing: Vec<_> = (0..columns).filter(is_missing).collect();
@@ -120,7 +120,7 @@ impl<'a> Jacobian<'a> {
             let column = column.ok_or_else(|| {
                 Error::data(format!(
                     "the model has no value on either side of {} = {:.3e}; start elsewhere, or give bounds",
-                    terms.settings.name(index),
+                    setup.settings.name(index),
                     point.x[index]
                 ))
             })?;
@@ -128,41 +128,38 @@ impl<'a> Jacobian<'a> {
         }
         clear_unused(&mut values);
         let derivative = Derivative::Matrix(Matrix::dense(shape, values)?);
-        Ok(Self {
-            problem,
-            derivative,
-            is_estimated: missing.iter().any(|&at| !terms.is_fixed(at)),
-        })
+        let is_estimated = missing.iter().any(|&at| !setup.is_fixed(at));
+        Ok(Self { problem, derivative, is_estimated })
     }
 
-    /// The share of the largest singular value below which the others may be only error.
+    /// Singular values below this share of the largest may be only error in the derivatives.
     pub fn resolution(&self) -> f64 {
         let error =
-            self.problem.terms.precision.powf(if self.is_estimated { 2.0 / 3.0 } else { 1.0 });
+            self.problem.setup.precision.powf(if self.is_estimated { 2.0 / 3.0 } else { 1.0 });
         (300.0 * error).min(error.powf(0.75))
     }
 
     pub fn times(&self, step: &[f64]) -> Vec<f64> {
-        let mut change = vec![0.0; self.problem.terms.data.len()];
+        let mut change = vec![0.0; self.problem.setup.data.len()];
         (&self.derivative).forward(step, &mut change);
         self.problem.stacked(&change, step)
     }
 
     pub fn transposed_times(&self, residual: &[f64]) -> Vec<f64> {
-        let Problem { terms, alpha, .. } = self.problem;
-        let (top, bottom) = residual.split_at(terms.data.len());
-        let mut of_data = vec![0.0; terms.start.len()];
-        (&self.derivative).adjoint(&terms.weighted(top), &mut of_data);
+        let FitProblem { setup, alpha, .. } = self.problem;
+        let (top, bottom) = residual.split_at(setup.data.len());
+        let mut of_data = vec![0.0; setup.start.len()];
+        (&self.derivative).adjoint(&setup.weighted(top), &mut of_data);
         if bottom.is_empty() {
             return of_data;
         }
         let mut of_penalty = vec![0.0; of_data.len()];
-        terms.penalty.transposed().multiply(bottom, &mut of_penalty);
+        setup.penalty.transposed().multiply(bottom, &mut of_penalty);
         plus(&of_data, alpha.sqrt(), &of_penalty)
     }
 
     pub fn column(&self, index: usize) -> Vec<f64> {
-        let unit = unit(self.problem.terms.start.len(), index);
+        let unit = unit(self.problem.setup.start.len(), index);
         match &self.derivative {
             Derivative::Matrix(matrix) => {
                 self.problem.stacked(matrix.transposed().row(index).values, &unit)
@@ -172,7 +169,7 @@ impl<'a> Jacobian<'a> {
     }
 
     pub fn column_norms(&self) -> Vec<f64> {
-        let count = self.problem.terms.start.len();
+        let count = self.problem.setup.start.len();
         if matches!(self.derivative, Derivative::Matrix(_)) {
             return (0..count).map(|index| norm(&self.column(index))).collect();
         }
@@ -180,10 +177,8 @@ impl<'a> Jacobian<'a> {
         for _ in 0..PROBES {
             let probe: Vec<_> =
                 (0..self.problem.rows()).map(|_| random.random_range(-1.0..1.0)).collect();
-            squares
-                .iter_mut()
-                .zip(self.transposed_times(&probe))
-                .for_each(|(sum, v)| *sum += v * v);
+            let sample = self.transposed_times(&probe);
+            squares.iter_mut().zip(sample).for_each(|(sum, value)| *sum += value * value);
         }
         squares.iter().map(|sum| (3.0 * sum / PROBES as f64).sqrt()).collect()
     }

@@ -35,8 +35,8 @@ pub(super) struct Local<'a> {
 impl<'a> Local<'a> {
     /// `D` holds the lengths of the columns, or `least_scales` where those are greater.
     pub fn new(jacobian: Jacobian<'a>, point: Point, least_scales: &[f64]) -> Result<Self> {
-        let (terms, norms) = (jacobian.problem.terms, jacobian.column_norms());
-        if terms.is_matrix_free && !all_finite(&norms) {
+        let (setup, norms) = (jacobian.problem.setup, jacobian.column_norms());
+        if setup.is_matrix_free && !all_finite(&norms) {
             return Err(Error::data(
                 "the model's products with its Jacobian are not finite; correct them, or bound the parameters away from there",
             ));
@@ -46,11 +46,11 @@ impl<'a> Local<'a> {
             norms.iter().enumerate().map(|(at, norm)| norm.max(least(at))).collect();
         let descent = jacobian.transposed_times(&point.residual);
         let can_move =
-            |&at: &usize| scales[at].is_normal() && !terms.is_blocked(&point.x, at, descent[at]);
+            |&at: &usize| scales[at].is_normal() && !setup.is_blocked(&point.x, at, descent[at]);
         let free = (0..scales.len()).filter(can_move).collect();
         let moves: Vec<_> = norms.iter().zip(&point.x).map(|(norm, x)| norm * x).collect();
         let rounding =
-            terms.precision * norm(&terms.weighted(&point.fitted)) + f64::EPSILON * norm(&moves);
+            setup.precision * norm(&setup.weighted(&point.fitted)) + f64::EPSILON * norm(&moves);
         let (full_step, spectral) = (Vec::new(), None);
         let mut local = Self {
             jacobian,
@@ -64,12 +64,12 @@ impl<'a> Local<'a> {
             rounding,
             spectral,
         };
-        // A parameter on a bound may be drawn inwards by its slope and outwards by the others.
-        // Matrix-free, each pass is a long solve, and the bounds can cut what two leave.
-        for _ in 0..if terms.is_matrix_free { 2 } else { usize::MAX } {
+        // A parameter on a bound may have an inward gradient but an outward step: fix it, and solve
+        // again. Matrix-free, each pass is costly, so after two the step is just clamped.
+        for _ in 0..if setup.is_matrix_free { 2 } else { usize::MAX } {
             let count = local.free.len();
             local.factor()?;
-            local.free.retain(|&at| !terms.is_blocked(&local.point.x, at, local.full_step[at]));
+            local.free.retain(|&at| !setup.is_blocked(&local.point.x, at, local.full_step[at]));
             if local.free.len() == count {
                 break;
             }
@@ -78,7 +78,7 @@ impl<'a> Local<'a> {
     }
 
     pub fn is_matrix_free(&self) -> bool {
-        self.jacobian.problem.terms.is_matrix_free
+        self.jacobian.problem.setup.is_matrix_free
     }
 
     fn factor(&mut self) -> Result<()> {
@@ -124,7 +124,7 @@ impl<'a> Local<'a> {
     }
 
     /// How much the cost would fall over this step if the model were linear.
-    pub fn promise(&self, step: &[f64]) -> f64 {
+    pub fn predicted_fall(&self, step: &[f64]) -> f64 {
         let change = self.jacobian.times(step);
         2.0 * dot(&change, &self.point.residual) - dot(&change, &change)
     }
@@ -137,18 +137,19 @@ impl<'a> Local<'a> {
 
     pub fn is_stationary(&self) -> bool {
         let usual = if self.is_matrix_free() { 1e-3 } else { 1e-10 };
-        let tolerance = self.jacobian.problem.terms.settings.tolerance.unwrap_or(usual);
+        let tolerance = self.jacobian.problem.setup.settings.tolerance.unwrap_or(usual);
         self.offset <= tolerance * self.point.cost.sqrt() + 0.25 * self.rounding
             || self.has_vanished()
     }
 
-    /// Data of zero set no scale for rounding, so the approach to a double root would never end.
+    /// Detects convergence for data that are all zero. They give no scale for rounding, so the slow
+    /// approach to a double root would otherwise never end.
     fn has_vanished(&self) -> bool {
-        let (terms, x) = (self.jacobian.problem.terms, &self.point.x);
+        let (setup, x) = (self.jacobian.problem.setup, &self.point.x);
         let is_tiny =
-            |(at, step): (usize, &f64)| step.abs() <= 100.0 * f64::EPSILON * terms.size(x, at);
+            |(at, step): (usize, &f64)| step.abs() <= 100.0 * f64::EPSILON * setup.size(x, at);
         self.offset.powi(2) > 0.9 * self.point.cost
-            && terms.data.iter().all(|&datum| datum == 0.0)
+            && setup.data.iter().all(|&datum| datum == 0.0)
             && self.full_step.iter().enumerate().all(is_tiny)
     }
 
@@ -157,31 +158,32 @@ impl<'a> Local<'a> {
         self.point.cost.sqrt() <= 100.0 * self.rounding || self.has_vanished()
     }
 
-    /// The parameters that could move, but whose whole size changes the residual by next to nothing.
-    pub fn idle(&self) -> Vec<usize> {
-        let (terms, x) = (self.jacobian.problem.terms, &self.point.x);
+    /// The free parameters that have no effect: changing one by its own size barely moves the
+    /// residual.
+    pub fn inert(&self) -> Vec<usize> {
+        let (setup, x) = (self.jacobian.problem.setup, &self.point.x);
         let floor = 100.0 * (self.rounding + f64::EPSILON * self.point.cost.sqrt());
-        let is_idle =
-            |&at: &usize| !terms.is_fixed(at) && self.norms[at] * terms.size(x, at) <= floor;
-        (0..x.len()).filter(is_idle).collect()
+        let is_inert =
+            |&at: &usize| !setup.is_fixed(at) && self.norms[at] * setup.size(x, at) <= floor;
+        (0..x.len()).filter(is_inert).collect()
     }
 
-    /// What to make of a point from which no step is of use.
-    pub fn verdict(&self) -> Stop {
-        let (terms, Point { x, cost, .. }) = (self.jacobian.problem.terms, &self.point);
-        let (idle, is_exact) = (self.idle(), self.is_exact());
-        // A height that is held at zero rightly leaves its peak's width with no effect.
+    /// Why the fit ends at a point from which no step lowers the cost.
+    pub fn stop_reason(&self) -> Stop {
+        let (setup, Point { x, cost, .. }) = (self.jacobian.problem.setup, &self.point);
+        let (inert, is_exact) = (self.inert(), self.is_exact());
+        // A parameter bounded at zero, like a peak's height, rightly makes others inert.
         let is_held = |at: usize| {
-            x[at] == 0.0 && terms.is_blocked(x, at, 0.0) && idle.binary_search(&at).is_err()
+            x[at] == 0.0 && setup.is_blocked(x, at, 0.0) && inert.binary_search(&at).is_err()
         };
-        if !is_exact && !idle.is_empty() && !(0..x.len()).any(is_held) {
+        if !is_exact && !inert.is_empty() && !(0..x.len()).any(is_held) {
             return Stop::Plateau;
         }
         // Where the Jacobian is singular at a minimum, the offset stays large but the slope vanishes.
         let slope = |&at: &usize| (self.descent[at] / self.scales[at]).powi(2);
         let is_level = self.free.iter().map(slope).sum::<f64>() <= 10.0 * self.cost_rounding();
         let is_near =
-            self.offset.powi(2) <= 1e-6 * cost / terms.count() as f64 + 10.0 * self.cost_rounding();
+            self.offset.powi(2) <= 1e-6 * cost / setup.count() as f64 + 10.0 * self.cost_rounding();
         if is_exact || is_level || is_near || self.is_stationary() {
             Stop::Converged
         } else {

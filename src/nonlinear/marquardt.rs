@@ -4,52 +4,49 @@
 use super::Stop;
 use super::descent::{Stepper, descend};
 use super::local::Local;
-use super::problem::{Point, Problem, minus, plus};
-use super::run::{End, Run};
+use super::problem::{FitProblem, Point, minus, plus};
+use super::run::{End, FitRun};
 use crate::base::{Result, norm};
 
 const DAMPINGS: std::ops::Range<f64> = 1e-30..1e30;
-/// The share of a step at which the model's bend is measured.
+/// The share of a step at which the model's curvature is measured.
 const PROBE: f64 = 0.1;
 
 #[derive(Clone, Copy)]
-struct Pace {
+struct Tuning {
     first_damping: f64,
     /// The largest ratio of acceleration to velocity at which a step is still trusted.
     most_bend: f64,
 }
 
-const BOLD: Pace = Pace { first_damping: 1e-3, most_bend: 0.75 };
-const WARY: Pace = Pace { first_damping: 1e3, most_bend: 0.1 };
+const FAST: Tuning = Tuning { first_damping: 1e-3, most_bend: 0.75 };
+const CAUTIOUS: Tuning = Tuning { first_damping: 1e3, most_bend: 0.1 };
 
-/// A long step can throw a parameter to where it has no effect. Then short ones are tried instead.
-pub(super) fn marquardt(problem: Problem, start: Point, run: &mut Run) -> Result<End> {
-    let bold = descend(problem, start.clone(), &mut Marquardt::new(BOLD), run)?;
-    if bold.stop != Stop::Plateau {
-        return Ok(bold);
+/// Runs with long steps. If those end where a parameter has no effect, it retries with short ones.
+pub(super) fn marquardt(problem: FitProblem, start: Point, run: &mut FitRun) -> Result<End> {
+    let fast = descend(problem, start.clone(), &mut Marquardt::new(FAST), run)?;
+    if fast.stop != Stop::Plateau {
+        return Ok(fast);
     }
-    let wary = descend(problem, start, &mut Marquardt::new(WARY), run)?;
-    Ok(if wary.point.cost < bold.point.cost || wary.stop == Stop::Interrupted {
-        wary
-    } else {
-        bold
-    })
+    let slow = descend(problem, start, &mut Marquardt::new(CAUTIOUS), run)?;
+    let is_better = slow.point.cost < fast.point.cost;
+    Ok(if is_better || slow.stop == Stop::Interrupted { slow } else { fast })
 }
 
 struct Marquardt {
-    pace: Pace,
+    tuning: Tuning,
     damping: f64,
-    /// A parameter whose effect fades keeps its old scale, or it would be thrown to infinity.
+    /// Scales never shrink, or a parameter whose effect fades would take ever longer steps.
     scales: Vec<f64>,
 }
 
 impl Marquardt {
-    fn new(pace: Pace) -> Self {
-        Self { pace, damping: pace.first_damping, scales: Vec::new() }
+    fn new(tuning: Tuning) -> Self {
+        Self { tuning, damping: tuning.first_damping, scales: Vec::new() }
     }
 
-    /// The step bent to follow the model, unless the model bends too much over it.
-    fn bent(&self, local: &Local, velocity: &[f64]) -> Result<Option<Vec<f64>>> {
+    /// The step with geodesic acceleration, or nothing if the model curves too much over it.
+    fn accelerated(&self, local: &Local, velocity: &[f64]) -> Result<Option<Vec<f64>>> {
         let Local { jacobian, point, .. } = local;
         let probe = jacobian.problem.at(plus(&point.x, PROBE, velocity));
         if !probe.cost.is_finite() {
@@ -61,7 +58,7 @@ impl Marquardt {
         }
         let (correction, factor) = (local.solve(&bend, self.damping)?, PROBE.powi(-2));
         let is_mild = 2.0 * factor * local.length(&correction)
-            <= self.pace.most_bend * local.length(velocity);
+            <= self.tuning.most_bend * local.length(velocity);
         Ok(is_mild.then(|| plus(velocity, factor, &correction)))
     }
 }
@@ -73,7 +70,7 @@ impl Stepper for Marquardt {
         let (mut growth, mut has_failed) = (2.0, false);
         while DAMPINGS.contains(&self.damping) {
             let velocity = local.solve(&point.residual, self.damping)?;
-            if local.promise(&velocity) <= local.cost_rounding() {
+            if local.predicted_fall(&velocity) <= local.cost_rounding() {
                 if has_failed || local.offset.powi(2) <= 2.0 * local.cost_rounding() {
                     break;
                 }
@@ -81,15 +78,15 @@ impl Stepper for Marquardt {
                 continue;
             }
             let aim = plus(&point.x, 1.0, &velocity);
-            let allowed = problem.terms.clamped(aim.clone());
-            let (promise, step) = if allowed == aim && !local.is_matrix_free() {
-                (local.promise(&velocity), self.bent(local, &velocity)?)
+            let allowed = problem.setup.clamped(aim.clone());
+            let (predicted, step) = if allowed == aim && !local.is_matrix_free() {
+                (local.predicted_fall(&velocity), self.accelerated(local, &velocity)?)
             } else {
-                (local.promise(&minus(&allowed, &point.x)), Some(velocity))
+                (local.predicted_fall(&minus(&allowed, &point.x)), Some(velocity))
             };
-            if let Some(step) = step.filter(|_| promise > 0.0) {
+            if let Some(step) = step.filter(|_| predicted > 0.0) {
                 let trial = problem.at(plus(&point.x, 1.0, &step));
-                let gain = (point.cost - trial.cost) / promise;
+                let gain = (point.cost - trial.cost) / predicted;
                 if gain > 1e-4 {
                     let factor = (1.0 - (2.0 * gain - 1.0).powi(3)).max(1.0 / 3.0);
                     self.damping =
@@ -108,6 +105,6 @@ impl Stepper for Marquardt {
     }
 
     fn reset(&mut self) {
-        *self = Self::new(self.pace);
+        *self = Self::new(self.tuning);
     }
 }

@@ -26,8 +26,8 @@ mod problem;
 mod regularised;
 mod run;
 mod settings;
+mod setup;
 mod stop;
-mod terms;
 mod uncertainty;
 
 pub use driver::{Fit, fit, fit_with};

@@ -7,7 +7,7 @@ use super::problem::{Point, minus, plus};
 use crate::base::{Matrix, Result, dot};
 use crate::direct::dense;
 
-/// The share of the fall that the slope promises which a step must bring.
+/// Armijo's constant: a step must bring this share of the fall that the gradient predicts.
 const SUFFICIENT: f64 = 1e-4;
 
 pub(super) struct GaussNewton;
@@ -27,15 +27,15 @@ impl Stepper for Newton {
     }
 }
 
-/// Backtracks along the direction, as the bounds bend it, until the cost falls enough.
+/// Backtracks along the direction, projected onto the bounds, until the cost falls enough.
 fn search(local: &Local, direction: &[f64]) -> Option<Point> {
     let (problem, point) = (local.jacobian.problem, &local.point);
     let slope = 2.0 * dot(&local.descent, direction);
     let room = |at: usize| {
-        let bounds = if direction[at] > 0.0 { &problem.terms.max } else { &problem.terms.min };
+        let bounds = if direction[at] > 0.0 { &problem.setup.max } else { &problem.setup.min };
         (bounds[at] - point.x[at]) / direction[at]
     };
-    // Without a trial that just reaches the nearest bound, a parameter could creep up on it for ever.
+    // Try the step that just reaches the nearest bound, or a parameter could approach it for ever.
     let rooms = (0..direction.len()).map(room).filter(|&room| room > 0.0);
     let nearest = rooms.fold(f64::INFINITY, f64::min) * (1.0 + 1e-9);
     let mut length = 1.0;
@@ -55,12 +55,12 @@ fn search(local: &Local, direction: &[f64]) -> Option<Point> {
 /// In the local basis `JᵀJ` is the identity, so forming the Hessian loses no digits.
 fn newton_direction(local: &Local) -> Result<Option<Vec<f64>>> {
     let (problem, point, basis) = (local.jacobian.problem, &local.point, local.basis());
-    let terms = problem.terms;
+    let setup = problem.setup;
     // How the descent changes with each parameter while the residual is held: Σ rᵢ ∇²fᵢ.
     let mut bends = Vec::new();
     for &at in &local.free {
-        let reach = (point.cost.sqrt() / local.norms[at]).min(terms.size(&point.x, at));
-        let is_lower = terms.max[at] - point.x[at] > point.x[at] - terms.min[at];
+        let reach = (point.cost.sqrt() / local.norms[at]).min(setup.size(&point.x, at));
+        let is_lower = setup.max[at] - point.x[at] > point.x[at] - setup.min[at];
         let mut x = point.x.clone();
         x[at] += local.jacobian.resolution().sqrt() * if is_lower { reach } else { -reach };
         let moved = problem.at(x);

@@ -1,14 +1,14 @@
 //! The objective, as one vector of residuals: the data's, and below them the penalty's.
 
 use super::Model;
-use super::terms::Terms;
+use super::setup::Setup;
 use crate::base::dot;
 use std::sync::atomic::Ordering;
 
 #[derive(Clone, Copy)]
-pub(super) struct Problem<'a> {
+pub(super) struct FitProblem<'a> {
     pub model: &'a dyn Model,
-    pub terms: &'a Terms<'a>,
+    pub setup: &'a Setup<'a>,
     pub alpha: f64,
 }
 
@@ -34,11 +34,11 @@ pub(super) fn minus(a: &[f64], b: &[f64]) -> Vec<f64> {
     plus(a, -1.0, b)
 }
 
-impl Problem<'_> {
+impl FitProblem<'_> {
     pub fn predict(&self, x: &[f64]) -> Vec<f64> {
-        let mut fitted = vec![0.0; self.terms.data.len()];
+        let mut fitted = vec![0.0; self.setup.data.len()];
         if x.iter().all(|value| value.is_finite()) {
-            self.terms.evaluations.fetch_add(1, Ordering::Relaxed);
+            self.setup.evaluations.fetch_add(1, Ordering::Relaxed);
             self.model.forward(x, &mut fitted);
         } else {
             fitted.fill(f64::NAN);
@@ -48,10 +48,10 @@ impl Problem<'_> {
 
     /// The nearest point to `x` within the bounds.
     pub fn at(&self, x: Vec<f64>) -> Point {
-        let x = self.terms.clamped(x);
+        let x = self.setup.clamped(x);
         let fitted = self.predict(&x);
         let residual =
-            self.stacked(&minus(self.terms.data, &fitted), &minus(&self.terms.prior, &x));
+            self.stacked(&minus(self.setup.data, &fitted), &minus(&self.setup.prior, &x));
         let squares = |values: &[f64]| f64::INFINITY.min(dot(values, values));
         let (misfit, cost) = (squares(&residual[..fitted.len()]), squares(&residual));
         Point { x, fitted, residual, misfit, cost }
@@ -59,16 +59,16 @@ impl Problem<'_> {
 
     /// `[W y; √α L x]`
     pub fn stacked(&self, y: &[f64], x: &[f64]) -> Vec<f64> {
-        let mut both = self.terms.weighted(y);
+        let mut both = self.setup.weighted(y);
         if self.alpha > 0.0 {
             both.resize(self.rows(), 0.0);
-            self.terms.penalty.multiply(x, &mut both[y.len()..]);
+            self.setup.penalty.multiply(x, &mut both[y.len()..]);
             both[y.len()..].iter_mut().for_each(|value| *value *= self.alpha.sqrt());
         }
         both
     }
 
     pub fn rows(&self) -> usize {
-        self.terms.data.len() + if self.alpha > 0.0 { self.terms.penalty.shape()[0] } else { 0 }
+        self.setup.data.len() + if self.alpha > 0.0 { self.setup.penalty.shape()[0] } else { 0 }
     }
 }

@@ -1,7 +1,7 @@
 //! Counting a run's iterations, and telling the caller of them.
 
 use super::Stop;
-use super::problem::{Point, Problem};
+use super::problem::{FitProblem, Point};
 use crate::base::Finding;
 use crate::solver::Progress;
 use std::ops::ControlFlow;
@@ -11,7 +11,7 @@ pub(super) const MOST_ITERATIONS: usize = 5000;
 pub(super) type Observer<'a> = &'a mut dyn FnMut(&Progress) -> ControlFlow<()>;
 
 #[derive(Default)]
-pub(super) struct Run<'a> {
+pub(super) struct FitRun<'a> {
     observer: Option<Observer<'a>>,
     pub limit: usize,
     /// The misfit after each iteration.
@@ -28,7 +28,7 @@ pub(super) struct End {
     pub stop: Stop,
 }
 
-impl<'a> Run<'a> {
+impl<'a> FitRun<'a> {
     pub fn new(limit: usize, observer: Option<Observer<'a>>) -> Self {
         Self { observer, limit, ..Self::default() }
     }
@@ -41,13 +41,13 @@ impl<'a> Run<'a> {
         (self.history.len() >= self.limit).then_some(Stop::MaxIterations)
     }
 
-    pub fn record(&mut self, problem: Problem, point: &Point) {
+    pub fn record(&mut self, problem: FitProblem, point: &Point) {
         self.history.push(point.misfit);
         self.alpha = (problem.alpha > 0.0).then_some(problem.alpha);
         let progress = Progress {
             iteration: self.history.len(),
             limit: self.limit,
-            residual_rms: (point.misfit / problem.terms.count() as f64).sqrt(),
+            residual_rms: (point.misfit / problem.setup.count() as f64).sqrt(),
             target_rms: None,
             alpha: self.alpha,
         };

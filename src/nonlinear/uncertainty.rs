@@ -4,8 +4,8 @@ use super::local::{Local, factored};
 use crate::base::{Result, dot, norm, statistics};
 use statrs::distribution::{ChiSquared, ContinuousCDF};
 
-/// A parameter is lost among others if they make its error this many times larger, and larger than
-/// the parameter itself.
+/// A parameter is undetermined if correlation inflates its error by this factor, and the error
+/// exceeds its value.
 const MOST_INFLATION: f64 = 1e3;
 
 /// The errors of fitted parameters, as if the model were linear near them.
@@ -45,14 +45,14 @@ pub struct Uncertainty {
 impl Uncertainty {
     pub(super) fn new(local: &Local, at_bounds: &[usize]) -> Result<Self> {
         let Local { jacobian, point, norms, .. } = local;
-        let (terms, count) = (jacobian.problem.terms, point.x.len());
-        let mut undetermined = local.idle();
+        let (setup, count) = (jacobian.problem.setup, point.x.len());
+        let mut undetermined = local.inert();
         undetermined.retain(|at| !at_bounds.contains(at));
         let free: Vec<_> =
             (0..count).filter(|at| !at_bounds.contains(at) && !undetermined.contains(at)).collect();
-        // Each parameter's part in steps that change the residual by orthonormal vectors.
+        // The rows of `D⁻¹ V S⁻¹`, whose inner products are the covariance for unit variance.
         let (mut parts, mut fitted) = (vec![Vec::new(); count], 0.0);
-        // How far each moves along the directions that the data do not see, if they are followed far.
+        // How far each parameter could move within the Jacobian's null space.
         let mut drifts = vec![0.0; count];
         if !free.is_empty() {
             let spectral = factored(jacobian, &free, norms)?;
@@ -71,7 +71,7 @@ impl Uncertainty {
             let data_share = |index: usize| {
                 let step: Vec<_> =
                     parts.iter().map(|part| *part.get(index).unwrap_or(&0.0)).collect();
-                let change = &jacobian.times(&step)[..terms.data.len()];
+                let change = &jacobian.times(&step)[..setup.data.len()];
                 dot(change, change)
             };
             let is_plain = jacobian.problem.alpha == 0.0;
@@ -79,21 +79,21 @@ impl Uncertainty {
                 .map(|index| if is_plain { 1.0 } else { data_share(index) })
                 .sum();
         }
-        let degrees_of_freedom = (terms.count() as f64 - fitted).max(0.0);
-        let chi_squared = terms.settings.deviations.as_ref().map(|_| point.misfit);
+        let degrees_of_freedom = (setup.count() as f64 - fitted).max(0.0);
+        let chi_squared = setup.settings.deviations.as_ref().map(|_| point.misfit);
         let variance = match chi_squared {
             Some(_) => 1.0,
             None if degrees_of_freedom > 0.0 => point.misfit / degrees_of_freedom,
             None => f64::NAN,
         };
-        let is_adrift = |at: usize| {
+        let is_unidentified = |at: usize| {
             drifts[at] > 1e-3 * point.x[at].abs()
                 && !local.is_exact()
                 && drifts[at].powi(2) > variance * dot(&parts[at], &parts[at])
         };
-        let adrift: Vec<_> =
-            (0..count).filter(|&at| is_adrift(at) && !undetermined.contains(&at)).collect();
-        undetermined.extend(adrift);
+        let unidentified: Vec<_> =
+            (0..count).filter(|&at| is_unidentified(at) && !undetermined.contains(&at)).collect();
+        undetermined.extend(unidentified);
         let is_known: Vec<_> =
             (0..count).map(|at| free.contains(&at) && !undetermined.contains(&at)).collect();
         let entry = |i: usize, j: usize| {
@@ -114,9 +114,7 @@ impl Uncertainty {
             undetermined,
             degrees_of_freedom,
             chi_squared,
-            p_value: distribution
-                .zip(chi_squared)
-                .map(|(distribution, value)| distribution.sf(value)),
+            p_value: distribution.zip(chi_squared).map(|(law, value)| law.sf(value)),
             x: point.x.clone(),
         })
     }

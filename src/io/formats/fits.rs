@@ -1,6 +1,6 @@
 //! FITS, the format of astronomy. Rows stay in the file's order, as in astropy.
 
-use super::spec::{Header, Layout, Read, Spec, Write, ascii};
+use super::spec::{FileLayout, Header, Reading, Spec, Writing, ascii};
 use crate::base::{Finding, Findings, Result};
 use crate::io::contents::{self, Entry};
 use crate::io::disk::Input;
@@ -14,16 +14,16 @@ use std::collections::{HashMap, HashSet};
 pub(super) const FITS: Spec = Spec {
     magic: |_, head| head.starts_with(b"SIMPLE  ="),
     is_frame: true,
-    write: Some(Write::Streamed(layout)),
+    write: Some(Writing::Streamed(layout)),
     samples: Sample::WITHOUT_F16,
-    ..Spec::new(Format::Fits, Read::Named(open, |input| Ok(images(&units(input)?))))
+    ..Spec::new(Format::Fits, Reading::Named(open, |input| Ok(images(&units(input)?))))
 };
 
 const BLOCK: usize = 2880;
 const CARD: usize = 80;
 const MOST_CARDS: usize = 1 << 20;
 
-/// Some programs put the `=` before its proper column, and a scale must not be missed for that.
+/// Accepts an `=` before its proper column, since a misplaced BSCALE must still be applied.
 fn keyword(card: &str) -> &str {
     card[..card[..8].find('=').unwrap_or(8)].trim_end()
 }
@@ -50,14 +50,14 @@ pub(in crate::io) fn is_geometry(card: &str) -> bool {
         || PREFIXES.split(' ').any(|prefix| keyword.starts_with(prefix))
 }
 
-/// A header and its data.
-struct Unit {
+/// A header and data unit, of which a FITS file is a sequence.
+struct Hdu {
     cards: Vec<String>,
     offset: u64,
     shape: Vec<usize>,
 }
 
-impl Unit {
+impl Hdu {
     fn text(&self, key: &str) -> Option<&str> {
         let value = self.cards.iter().filter(|card| keyword(card) == key).find_map(|c| value(c))?;
         let value =
@@ -136,7 +136,7 @@ impl Unit {
             let same_unit = self.text(&format!("CUNIT{axis}")).unwrap_or_default() == unit;
             self.number(&format!("CDELT{axis}")).ok()?.filter(|_| same_unit).map(f64::abs)
         };
-        // With a matrix, the steps alone are not the sizes.
+        // With a CD or PC matrix, CDELT alone is not the pixel size.
         let has_matrix = self.text("CD1_1").or(self.text("PC1_1")).is_some();
         PixelSize::stated(step(1)?, step(2)?, step(3), unit).filter(|_| !has_matrix)
     }
@@ -157,24 +157,22 @@ fn flip_signs(bytes: &mut [u8], size: usize, order: Endian) {
     bytes.chunks_exact_mut(size).for_each(|sample| sample[top] ^= 0x80);
 }
 
-fn units(input: &Input) -> Result<Vec<Unit>> {
+fn units(input: &Input) -> Result<Vec<Hdu>> {
     let (mut units, mut at) = (Vec::new(), 0);
     loop {
         let mut cards: Vec<String> = Vec::new();
         while !cards.iter().rev().take(BLOCK / CARD).any(|card| keyword(card) == "END") {
             let block = input.bytes(at, BLOCK as u64)?;
             let printable = |&byte: &u8| if (32..127).contains(&byte) { byte.into() } else { ' ' };
-            if block.iter().filter(|&&byte| !(32..127).contains(&byte) && byte != 0).count()
-                > BLOCK / 4
-                || cards.len() > MOST_CARDS
-            {
+            let binary = block.iter().filter(|&&byte| !(32..127).contains(&byte) && byte != 0);
+            if binary.count() > BLOCK / 4 || cards.len() > MOST_CARDS {
                 return Err(damaged(Format::Fits, "a header has no END"));
             }
             cards.extend(block.chunks(CARD).map(|card| card.iter().map(printable).collect()));
             at += BLOCK as u64;
         }
         cards.truncate(cards.iter().position(|card| keyword(card) == "END").unwrap_or(0));
-        let mut unit = Unit { cards, offset: at, shape: Vec::new() };
+        let mut unit = Hdu { cards, offset: at, shape: Vec::new() };
         let shape = unit.axes("NAXIS")?;
         let values = if shape.is_empty() { 0.0 } else { region::volume(&shape) };
         let extra = unit.count("PCOUNT").unwrap_or(0) as f64;
@@ -191,13 +189,13 @@ fn units(input: &Input) -> Result<Vec<Unit>> {
 }
 
 /// The images, each under its name if no other unit has that, and else under its number.
-fn images(units: &[Unit]) -> Vec<Entry> {
+fn images(units: &[Hdu]) -> Vec<Entry> {
     let mut uses = HashMap::new();
     for name in units.iter().filter_map(|unit| unit.text("EXTNAME")) {
         *uses.entry(name).or_insert(0) += 1;
     }
     let is_unique = |name: &&str| !name.is_empty() && uses[name] == 1;
-    let entry = |(index, unit): (usize, &Unit)| Entry {
+    let entry = |(index, unit): (usize, &Hdu)| Entry {
         name: unit.text("EXTNAME").filter(is_unique).map_or(index.to_string(), str::to_owned),
         shape: unit.shape.clone(),
     };
@@ -216,15 +214,11 @@ fn open(input: &Input, name: Option<&str>) -> Result<Source> {
         }
         None => contents::only(&images)?,
     };
-    let named: Vec<_> = (units.iter().enumerate())
-        .filter(|(index, unit)| {
-            name == index.to_string()
-                || unit
-                    .text("EXTNAME")
-                    .unwrap_or(if *index == 0 { "PRIMARY" } else { "" })
-                    .eq_ignore_ascii_case(name)
-        })
-        .collect();
+    let is_named = |(index, unit): &(usize, &Hdu)| {
+        let own = unit.text("EXTNAME").unwrap_or(if *index == 0 { "PRIMARY" } else { "" });
+        name == index.to_string() || own.eq_ignore_ascii_case(name)
+    };
+    let named: Vec<_> = units.iter().enumerate().filter(is_named).collect();
     let (index, unit) = match named[..] {
         [(index, unit)] if unit.is_image() => (index, unit),
         _ => return Err(contents::not_found(name, &images)),
@@ -235,7 +229,7 @@ fn open(input: &Input, name: Option<&str>) -> Result<Source> {
     }
     let mut source = Source::new(Format::Fits, unit.grid(input)?);
     source.metadata.pixel_size = unit.pixel_size();
-    // An extension leaves what is true of the whole observation to the primary header.
+    // An extension inherits the primary header's cards, which describe the whole observation.
     let inherits = index > 0 && !units[0].is_image() && unit.text("INHERIT") != Some("F");
     let own: HashSet<_> =
         unit.cards.iter().filter(|card| value(card).is_some()).map(|card| keyword(card)).collect();
@@ -245,7 +239,7 @@ fn open(input: &Input, name: Option<&str>) -> Result<Source> {
     Ok(Source { findings, ..source })
 }
 
-fn layout(header: &Header) -> Layout {
+fn layout(header: &Header) -> FileLayout {
     let Header { shape, sample, metadata, .. } = header;
     let card = |key: &str, value: &dyn std::fmt::Display| format!("{key:8}= {value:>20}");
     let bits = 8 * sample.size() as i32 * if sample.is_float() { -1 } else { 1 };
@@ -281,5 +275,5 @@ fn layout(header: &Header) -> Layout {
             flip_signs(bytes, sample.size(), Endian::Big);
         }
     };
-    Layout { tail: vec![0; padding as usize], store: Some(store), ..Layout::after(head) }
+    FileLayout { tail: vec![0; padding as usize], store: Some(store), ..FileLayout::after(head) }
 }

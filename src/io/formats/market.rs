@@ -1,6 +1,6 @@
 //! Matrix Market: real, integer and pattern matrices, as coordinates or whole, gzipped or not.
 
-use super::spec::{self, Spec};
+use super::spec::{Reading, Spec};
 use crate::base::{Error, Matrix, Result, memory};
 use crate::io::disk::Input;
 use crate::io::{Format, Source, damaged, limits, unicode};
@@ -10,7 +10,7 @@ use std::io::{BufRead, Read};
 
 pub(super) const MATRIX_MARKET: Spec = Spec {
     magic: |input, _| has_banner(input),
-    ..Spec::new(Format::MatrixMarket, spec::Read::One(open))
+    ..Spec::new(Format::MatrixMarket, Reading::One(open))
 };
 
 const BANNER: &str = "%%matrixmarket";
@@ -28,7 +28,7 @@ fn is_gzip(head: &[u8]) -> bool {
 fn has_banner(input: &Input) -> bool {
     let (stored, mut head) = (input.up_to(0, 4096).unwrap_or_default(), Vec::new());
     if is_gzip(&stored) {
-        // The stream is cut, and what came before the error is all that is wanted.
+        // Only the start of the stream was read, so an error at its end is expected.
         let _ = MultiGzDecoder::new(&stored[..]).take(256).read_to_end(&mut head);
     }
     let head = unicode::decode(if is_gzip(&stored) { &head } else { &stored });
@@ -107,16 +107,12 @@ impl Lines<'_> {
     }
 
     fn index(&self, word: &str, len: usize, name: &str) -> Result<u32> {
-        match word.parse::<i64>() {
-            Ok(index) if (1..=len as i64).contains(&index) => Ok(index as u32 - 1),
-            Ok(index) => {
-                Err(self
-                    .fault(format!("the {name} {index} is out of range; give one from 1 to {len}")))
-            }
-            Err(_) => {
-                Err(self.fault(format!("'{word:.20}' is not the number of a {name}; correct it")))
-            }
-        }
+        let fault = match word.parse::<i64>() {
+            Ok(index) if (1..=len as i64).contains(&index) => return Ok(index as u32 - 1),
+            Ok(index) => format!("the {name} {index} is out of range; give one from 1 to {len}"),
+            Err(_) => format!("'{word:.20}' is not the number of a {name}; correct it"),
+        };
+        Err(self.fault(fault))
     }
 
     fn value(&self, word: &str) -> Result<f64> {
@@ -167,11 +163,8 @@ fn open(input: &Input) -> Result<Source> {
     if !lines.advance(false)? {
         return Err(lines.fault("the file ends before the matrix's size; copy or export it again"));
     }
-    let meaning = if is_sparse {
-        "the counts of rows, columns and entries"
-    } else {
-        "the counts of rows and columns"
-    };
+    let counted = if is_sparse { "rows, columns and entries" } else { "rows and columns" };
+    let meaning = &format!("the counts of {counted}");
     let (sizes, size_line) = (lines.words(2 + usize::from(is_sparse), meaning)?, lines.number);
     let shape @ [rows, columns] = [lines.count(sizes[0])?, lines.count(sizes[1])?];
     if rows.min(columns) == 0
@@ -198,7 +191,7 @@ fn open(input: &Input) -> Result<Source> {
         &format!("line {size_line}: a matrix of {count} entries"),
     )?;
 
-    // The count is not to be trusted until the entries have been seen.
+    // The stated count may be false, so reserve no more than the file could hold.
     let room = copies * count.min(input.len as usize);
     let (mut entries, mut sides) = (Vec::with_capacity(room), [false; 2]);
     for done in 0..count {

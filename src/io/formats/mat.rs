@@ -1,7 +1,7 @@
 //! MATLAB's files: its own format from v5 to v7, and HDF5 from v7.3. Arrays are indexed as in MATLAB.
 
 use super::hdf5;
-use super::spec::{Read, Spec};
+use super::spec::{Reading, Spec};
 use crate::base::{Error, Findings, Matrix, Result, memory};
 use crate::io::contents::{self, Entry, not_numbers};
 use crate::io::disk::Input;
@@ -10,10 +10,12 @@ use crate::io::limits::{self, Listing};
 use crate::io::sample::Endian;
 use crate::io::{Format, Sample, Source, damaged, region};
 use flate2::bufread::ZlibDecoder;
-use std::io::Read as _;
+use std::io::Read;
 
-pub(super) const MAT: Spec =
-    Spec { magic: |_, head| has_stamp(head), ..Spec::new(Format::Mat, Read::Named(open, entries)) };
+pub(super) const MAT: Spec = Spec {
+    magic: |_, head| has_magic(head),
+    ..Spec::new(Format::Mat, Reading::Named(open, entries))
+};
 
 const HEADER_LEN: u64 = 128;
 const MATRIX: u64 = 14;
@@ -22,7 +24,7 @@ const DEEPEST: usize = 32;
 /// MATLAB's own limit.
 const LONGEST_NAME: usize = 2048;
 
-fn has_stamp(head: &[u8]) -> bool {
+fn has_magic(head: &[u8]) -> bool {
     matches!(head.get(124..128), Some(b"\0\x01IM" | b"\0\x02IM" | b"\x01\0MI" | b"\x02\0MI"))
 }
 
@@ -57,7 +59,7 @@ struct Variable<'a> {
 
 #[derive(Clone, Copy)]
 enum Numbers<'a> {
-    /// With their class.
+    /// The class, and the values.
     Full(Sample, Element<'a>),
     /// The row of each entry, where each column begins among them, and the entries.
     Sparse([Element<'a>; 3]),
@@ -70,7 +72,8 @@ fn name_in(bytes: &[u8]) -> Result<String> {
     }
 }
 
-/// Shows `visit` a matrix and, if it is a struct, its fields. Fields have no name of their own.
+/// Calls `visit` on a variable, or on each field of a struct. `field` names a field, which stores
+/// no name of its own.
 fn walk(
     mut rest: &[u8],
     field: Option<String>,
@@ -79,6 +82,7 @@ fn walk(
     visit: &mut dyn FnMut(Variable) -> Result<()>,
 ) -> Result<()> {
     use Sample::*;
+    const CLASSES: [Sample; 10] = [F64, F32, I8, U8, I16, U16, I32, U32, I64, U64];
     listing.count(field.as_deref().unwrap_or_default())?;
     if rest.is_empty() {
         let entry = Entry { name: field.unwrap_or_default(), shape: vec![0, 0] };
@@ -98,14 +102,8 @@ fn walk(
         2 if entry.name.matches('.').count() < DEEPEST => {
             let width = order.unsigned(next(&mut rest, order)?.1).max(1) as usize;
             for name in next(&mut rest, order)?.1.chunks(width) {
-                let name = name_in(name)?;
-                walk(
-                    next(&mut rest, order)?.1,
-                    Some(format!("{}.{name}", entry.name)),
-                    order,
-                    listing,
-                    visit,
-                )?;
+                let field = format!("{}.{}", entry.name, name_in(name)?);
+                walk(next(&mut rest, order)?.1, Some(field), order, listing, visit)?;
             }
             return Ok(());
         }
@@ -116,15 +114,12 @@ fn walk(
         5 => {
             let [rows, starts, (kind, bytes)] =
                 [next(&mut rest, order)?, next(&mut rest, order)?, next(&mut rest, order)?];
-            // MATLAB calls the bytes of a logical matrix doubles.
+            // MATLAB stores a logical sparse matrix as bytes, but tags them as doubles.
             let is_bytes = flags & 0x200 != 0 && bytes.len() <= rows.1.len() / 4;
             Ok(Numbers::Sparse([rows, starts, (if is_bytes { 2 } else { kind }, bytes)]))
         }
         6..=15 if flags & 0x200 != 0 => Ok(Numbers::Full(Bool, next(&mut rest, order)?)),
-        6..=15 => Ok(Numbers::Full(
-            [F64, F32, I8, U8, I16, U16, I32, U32, I64, U64][class - 6],
-            next(&mut rest, order)?,
-        )),
+        6..=15 => Ok(Numbers::Full(CLASSES[class - 6], next(&mut rest, order)?)),
         _ => Err("an object"),
     };
     visit(Variable { entry, value })
@@ -143,7 +138,7 @@ fn inflate(stored: &[u8], order: Endian) -> Result<Vec<u8>> {
     Ok(bytes)
 }
 
-/// Shows `visit` every variable of a file before v7.3.
+/// Calls `visit` on every variable of a file before v7.3.
 fn each_variable(
     input: &Input,
     visit: &mut dyn FnMut(Variable, Endian) -> Result<()>,
@@ -204,18 +199,14 @@ impl Variable<'_> {
             Numbers::Full(class, element) => {
                 Ok(Source::new(Format::Mat, self.grid(class, element, order)?))
             }
-            Numbers::Sparse(parts) => {
-                let numbers = |(kind, bytes): Element| {
+            Numbers::Sparse([rows, starts, values]) => {
+                let numbers = |(kind, bytes): Element| -> Result<_> {
                     let stored = stored_type(kind)?;
-                    memory::require(16.0 * (bytes.len() / stored.size()) as f64, "reading it")?;
-                    Ok::<_, Error>(
-                        order.doubles(stored, &bytes[..bytes.len() - bytes.len() % stored.size()]),
-                    )
+                    let count = bytes.len() / stored.size();
+                    memory::require(16.0 * count as f64, "reading it")?;
+                    Ok(order.doubles(stored, &bytes[..count * stored.size()]))
                 };
-                sparse(
-                    &self.entry.shape,
-                    [numbers(parts[0])?, numbers(parts[1])?, numbers(parts[2])?],
-                )
+                sparse(&self.entry.shape, [numbers(rows)?, numbers(starts)?, numbers(values)?])
             }
         }
     }
@@ -225,12 +216,13 @@ impl Variable<'_> {
         if region::volume(shape) * stored.size() as f64 != bytes.len() as f64 {
             return Err(broken(format!("{} bytes do not fill {}", bytes.len(), self.entry)));
         }
-        grid::require_sound(shape)?;
+        grid::require_valid(shape)?;
         memory::require(bytes.len() as f64, "reading it")?;
         let (mut bytes, reversed) =
             (bytes.to_vec(), shape.iter().rev().copied().collect::<Vec<_>>());
         order.swap(&mut bytes, stored.size());
-        // A narrower type than the class is usual. Any other could be clipped without a word.
+        // The stored type is usually narrower than the class. If not, the cast could clip in
+        // silence.
         let is_held = |value: &f64| {
             (class.limits()[0]..=class.limits()[1]).contains(value) && value.fract() == 0.0
         };

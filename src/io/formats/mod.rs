@@ -23,10 +23,10 @@ use super::guard::guarded;
 use super::{Entry, Format, Sample, ScanFile, Source, grid};
 use super::{damaged, first_few, missing_codec, unreadable};
 use crate::base::{Error, Result};
-use spec::{Read, Spec};
+use spec::{Reading, Spec};
 use std::path::Path;
 
-/// The first whose magic fits a file is taken, so MATLAB's v7.3 must precede HDF5, which it is too.
+/// Magic is tested in this order. MATLAB precedes HDF5, since a v7.3 file is both.
 static FORMATS: [Spec; Format::ALL.len()] = [
     picture::PNG,
     picture::JPEG,
@@ -95,15 +95,15 @@ pub(super) fn open(path: &Path, name: Option<&str>) -> Result<Source> {
     let input = identify(path)?;
     let format = input.format;
     let mut source = guarded(format, || match (&format.spec().read, name) {
-        (Read::Named(open, _), _) => open(&input, name),
-        (Read::One(open), None) => open(&input),
-        (Read::One(_), Some(name)) => {
+        (Reading::Named(open, _), _) => open(&input, name),
+        (Reading::One(open), None) => open(&input),
+        (Reading::One(_), Some(name)) => {
             Err(Error::file(format!("a {format} file has no named arrays; leave out ':{name}'")))
         }
     })?;
     if source.matrix.is_none() {
-        grid::require_sound(source.shape())?;
-        source.grid = source.grid.with_plain_truths();
+        grid::require_valid(source.shape())?;
+        source.grid = source.grid.with_normalised_bools();
     }
     if !source.files.iter().any(|file| file == path) {
         source.files.insert(0, path.to_owned());
@@ -119,7 +119,7 @@ pub(super) fn open_scan(path: &Path, name: Option<&str>) -> Result<Option<ScanFi
 
 pub(super) fn list(path: &Path) -> Result<Vec<Entry>> {
     let input = identify(path)?;
-    let Read::Named(_, list) = input.format.spec().read else { return Ok(Vec::new()) };
+    let Reading::Named(_, list) = input.format.spec().read else { return Ok(Vec::new()) };
     guarded(input.format, || list(&input))
 }
 

@@ -1,6 +1,6 @@
 //! MRC, the format of electron microscopy, as MRC2014 defines it.
 
-use super::spec::{Header, Layout, Read, Spec, Write};
+use super::spec::{FileLayout, Header, Reading, Spec, Writing};
 use crate::base::{Error, Finding, Findings, Result};
 use crate::io::disk::{self, Input};
 use crate::io::sample::{BATCH, Endian};
@@ -9,16 +9,16 @@ use rayon::prelude::*;
 use std::fs::File;
 
 pub(super) const MRC: Spec = Spec {
-    magic: |_, head| has_stamp(head),
+    magic: |_, head| has_magic(head),
     // Old files have no stamp.
     may_lack_magic: true,
     is_frame: true,
-    write: Some(Write::Streamed(layout)),
+    write: Some(Writing::Streamed(layout)),
     samples: &[Sample::I8, Sample::U16, Sample::I16, Sample::F16, Sample::F32],
     axes: 2..=3,
     longest_side: i32::MAX as usize,
     holds_channels: |count| count == 1,
-    ..Spec::new(Format::Mrc, Read::One(open))
+    ..Spec::new(Format::Mrc, Reading::One(open))
 };
 
 const HEADER_LEN: usize = 1024;
@@ -41,7 +41,7 @@ const STAMP: usize = 52;
 const DEVIATION: usize = 54;
 const LABEL_COUNT: usize = 55;
 
-pub(super) fn has_stamp(head: &[u8]) -> bool {
+pub(super) fn has_magic(head: &[u8]) -> bool {
     head.get(4 * STAMP..4 * STAMP + 4) == Some(b"MAP ") && head[..16].contains(&0)
 }
 
@@ -82,7 +82,7 @@ impl Fields {
 
 fn open(input: &Input) -> Result<Source> {
     let mut fields = Fields { bytes: input.bytes(0, HEADER_LEN as u64)?, order: Endian::Little };
-    // The stamp of the byte order is often wrong, but these two fields are always small.
+    // The byte-order stamp is often wrong, so take the order in which these two fields are small.
     if (fields.int(MODE) | fields.int(AXIS_ORDER)) as u32 > 0xffff {
         fields.order = Endian::Big;
     }
@@ -127,7 +127,7 @@ fn open(input: &Input) -> Result<Source> {
     }
     let [x, y, z] =
         axes.map(|axis| fields.float(CELL + axis) / f64::from(fields.int(SAMPLING + axis)));
-    // Programs that know no size write 1.
+    // Programs write a size of 1 when they do not know it.
     if [x, y] != [1.0; 2] || ![0.0, 1.0].contains(&z) {
         source.metadata.pixel_size =
             PixelSize::stated(x, y, (shape.len() > 2).then_some(z), "angstrom");
@@ -139,7 +139,7 @@ fn set<const N: usize>(head: &mut [u8], word: usize, words: [[u8; 4]; N]) {
     head[4 * word..][..4 * N].copy_from_slice(words.as_flattened());
 }
 
-fn layout(header: &Header) -> Layout {
+fn layout(header: &Header) -> FileLayout {
     let mut head = vec![0; HEADER_LEN];
     let mut sides = [1; 3];
     sides.iter_mut().zip(header.sides().iter().rev()).for_each(|(to, &side)| *to = side as i32);
@@ -170,7 +170,7 @@ fn layout(header: &Header) -> Layout {
     set(&mut head, LABEL_COUNT, [(labels as i32).to_le_bytes()]);
     head[4 * LABEL_COUNT + 4..][..80 * labels]
         .copy_from_slice(format!("{history:0$}", 80 * labels).as_bytes());
-    Layout { amend: add_statistics, ..Layout::after(head) }
+    FileLayout { amend: add_statistics, ..FileLayout::after(head) }
 }
 
 /// The count, extremes, mean and summed squared deviations of some values.

@@ -1,6 +1,6 @@
 //! NumPy's `.npy`, and `.npz`, which is a zip archive of them.
 
-use super::spec::{self, Header, Layout, Spec, Write};
+use super::spec::{FileLayout, Header, Reading, Spec, Writing};
 use crate::base::{Error, Finding, Findings, Result};
 use crate::io::contents::{self, Entry};
 use crate::io::disk::Input;
@@ -16,25 +16,25 @@ use zip::result::ZipError;
 pub(super) const NPY: Spec = Spec {
     magic: |_, head| head.starts_with(b"\x93NUMPY"),
     is_frame: true,
-    write: Some(Write::Streamed(layout)),
+    write: Some(Writing::Streamed(layout)),
     samples: Sample::ALL,
-    ..Spec::new(Format::Npy, spec::Read::One(open))
+    ..Spec::new(Format::Npy, Reading::One(open))
 };
 
 pub(super) const NPZ: Spec = Spec {
     magic: |_, head| matches!(head, [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..]),
-    ..Spec::new(Format::Npz, spec::Read::Named(open_archive, entries))
+    ..Spec::new(Format::Npz, Reading::Named(open_archive, entries))
 };
 
 /// The header of one array.
-struct Stored {
+struct ArrayHeader {
     header: NpyHeader,
     shape: Vec<usize>,
     /// Where the samples begin.
     offset: u64,
 }
 
-impl Stored {
+impl ArrayHeader {
     /// It gives nothing for an array of records.
     fn parse(mut reader: impl Read, format: Format) -> Result<Option<Self>> {
         const LONGEST: u64 = 1 << 20;
@@ -87,7 +87,7 @@ impl Stored {
         };
         let grid = match sample {
             Some(sample) => plain(&shape, sample, order)?,
-            // The header does not say whose long doubles they are, so they are taken as this machine's.
+            // The header does not give the layout of long doubles, so this machine's is assumed.
             None if size > 10 && order == Endian::Little && cfg!(target_arch = "x86_64") => {
                 long_doubles(plain(&[&shape[..], &[size]].concat(), Sample::U8, order)?)
             }
@@ -110,7 +110,7 @@ fn long_doubles(bytes: Grid) -> Grid {
         for (number, out) in stored.chunks(size).zip(out.as_chunks_mut().0) {
             let [digits, top] = [&number[..8], &number[8..10]].map(|b| Endian::Little.unsigned(b));
             let exponent = (top & 0x7fff) as i32;
-            // The leading digit is stored, which tells this type from other machines' long doubles.
+            // x86 stores the leading bit of the mantissa. If that is wrong, the layout is another.
             if (digits >> 63 == 0) != (exponent == 0) {
                 return Err(Error::file("its long doubles are not x86's; save them as float64"));
             }
@@ -126,7 +126,7 @@ fn long_doubles(bytes: Grid) -> Grid {
 
 fn open(input: &Input) -> Result<Source> {
     let stored =
-        Stored::parse(BufReader::new(input.file()), Format::Npy)?.ok_or_else(holds_records)?;
+        ArrayHeader::parse(BufReader::new(input.file()), Format::Npy)?.ok_or_else(holds_records)?;
     let mut findings = Findings::default();
     let grid = stored.grid(|shape, sample, order| {
         let plain = input.grid(stored.offset, shape, sample, order)?;
@@ -158,8 +158,9 @@ fn entries(input: &Input) -> Result<Vec<Entry>> {
         let member = archive.by_index(index).map_err(broken)?;
         let name = String::from_utf8_lossy(member.name_raw()).into_owned();
         let Some(name) = name.strip_suffix(".npy") else { continue };
-        let stored = Stored::parse(member, Format::Npz)?;
-        entries.extend(stored.map(|Stored { shape, .. }| Entry { name: name.to_owned(), shape }));
+        let stored = ArrayHeader::parse(member, Format::Npz)?;
+        entries
+            .extend(stored.map(|ArrayHeader { shape, .. }| Entry { name: name.to_owned(), shape }));
     }
     Ok(entries)
 }
@@ -179,13 +180,13 @@ fn open_archive(input: &Input, name: Option<&str>) -> Result<Source> {
     })?;
     // Deflate cannot shrink anything by more than this.
     let available = member.size().min(member.compressed_size().min(input.len) * 1032);
-    let stored = Stored::parse(&mut member, Format::Npz)?.ok_or_else(holds_records)?;
+    let stored = ArrayHeader::parse(&mut member, Format::Npz)?.ok_or_else(holds_records)?;
     let grid = stored.grid(|shape, sample, order| {
         let needed = region::volume(shape) * sample.size() as f64;
         if needed > available as f64 {
             return Err(damaged(Format::Npz, format!("cut off: '{name}' needs {needed} bytes")));
         }
-        grid::require_sound(shape)?;
+        grid::require_valid(shape)?;
         let mut bytes = grid::allocate(shape, sample.size())?;
         // Reading on to the end compares the checksum.
         let surplus = member.read_exact(&mut bytes).and_then(|()| member.read(&mut [0]));
@@ -198,7 +199,7 @@ fn open_archive(input: &Input, name: Option<&str>) -> Result<Source> {
     Ok(Source { findings, ..Source::new(Format::Npz, grid) })
 }
 
-fn layout(Header { shape, sample, .. }: &Header) -> Layout {
+fn layout(Header { shape, sample, .. }: &Header) -> FileLayout {
     let letter = match sample.kind() {
         _ if *sample == Sample::Bool => 'b',
         Kind::Unsigned => 'u',
@@ -211,5 +212,7 @@ fn layout(Header { shape, sample, .. }: &Header) -> Layout {
         format!("{{'descr': '<{letter}{size}', 'fortran_order': False, 'shape': ({sides})}}");
     let len = (11 + text.len()).next_multiple_of(64) - 10;
     let text = format!("{text:0$}\n", len - 1);
-    Layout::after([b"\x93NUMPY\x01\x00", &(len as u16).to_le_bytes()[..], text.as_bytes()].concat())
+    FileLayout::after(
+        [b"\x93NUMPY\x01\x00", &(len as u16).to_le_bytes()[..], text.as_bytes()].concat(),
+    )
 }

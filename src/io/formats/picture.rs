@@ -1,6 +1,6 @@
 //! PNG and JPEG.
 
-use super::spec::{Header, Read, Spec, Write};
+use super::spec::{Header, Reading, Spec, Writing};
 use crate::base::{Finding, Result, memory};
 use crate::io::disk::Input;
 use crate::io::grid::Grid;
@@ -16,20 +16,20 @@ use std::sync::{Arc, OnceLock};
 pub(super) const PNG: Spec = Spec {
     magic: |_, head| head.starts_with(b"\x89PNG"),
     is_frame: true,
-    write: Some(Write::Whole(|header, samples, _| encode_png(header, samples))),
+    write: Some(Writing::Whole(|header, samples, _| encode_png(header, samples))),
     samples: &[Sample::U8, Sample::U16],
     axes: 2..=2,
     longest_side: i32::MAX as usize,
     holds_channels: |count| matches!(count, 1 | 3),
     holds_alpha: |is_premultiplied| !is_premultiplied,
-    ..Spec::new(Format::Png, Read::One(open))
+    ..Spec::new(Format::Png, Reading::One(open))
 };
 
 pub(super) const JPEG: Spec = Spec {
     format: Format::Jpeg,
-    // The width that an MRC file begins with can look the same.
-    magic: |_, head| head.starts_with(b"\xff\xd8\xff") && !super::mrc::has_stamp(head),
-    write: Some(Write::Whole(|header, samples, _| encode_jpeg(header, &samples))),
+    // An MRC file begins with its width, which can happen to be these bytes.
+    magic: |_, head| head.starts_with(b"\xff\xd8\xff") && !super::mrc::has_magic(head),
+    write: Some(Writing::Whole(|header, samples, _| encode_jpeg(header, &samples))),
     samples: &[Sample::U8],
     longest_side: u16::MAX as usize,
     holds_alpha: |_| false,
@@ -60,7 +60,7 @@ fn open(input: &Input) -> Result<Source> {
     let broken = move |error| damaged(format, error);
     let mut header = decoder(&bytes, format)?;
     let (colour, (width, height)) = (header.color_type(), header.dimensions());
-    // Neither codec can spend less than a bit on about a thousand pixels.
+    // Neither codec packs more than about a thousand pixels into a bit.
     if f64::from(width) * f64::from(height) > 8300.0 * bytes.len() as f64 {
         let cause = format!("{} bytes cannot hold {width}×{height} pixels", bytes.len());
         return Err(damaged(format, cause));
@@ -130,8 +130,8 @@ pub(super) fn jpeg_end(bytes: &[u8]) -> Option<usize> {
     }
 }
 
-/// Whether the data run out before the picture does. The decoder then makes the rest up, and shows
-/// that only by making up something else when it is given more.
+/// Whether the data end before the picture does. The decoder silently invents the rest, so this
+/// decodes again with more bytes appended, and looks for a difference.
 fn jpeg_runs_out(bytes: &[u8], picture: &DynamicImage) -> bool {
     let end = jpeg_end(bytes).unwrap_or(bytes.len());
     // Any number of 0xff may pad a marker.

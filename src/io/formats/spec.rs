@@ -8,7 +8,7 @@ use std::fs::File;
 use std::ops::RangeInclusive;
 use std::path::Path;
 
-/// How to recognise, read and write one format. Whatever it leaves unsaid is as in [`Spec::new`].
+/// How to recognise, read and write one format. [`Spec::new`] has the defaults.
 pub(in crate::io) struct Spec {
     pub format: Format,
     /// Whether a file is of this format, given also its first 256 bytes.
@@ -17,10 +17,10 @@ pub(in crate::io) struct Spec {
     pub may_lack_magic: bool,
     /// Whether such files in a folder are the frames of a series, and not notes beside them.
     pub is_frame: bool,
-    pub read: Read,
+    pub read: Reading,
     /// Gives the scan that a file holds, with its flats, darks and angles, if it has such a layout.
     pub read_scan: Open<Option<ScanFile>>,
-    pub write: Option<Write>,
+    pub write: Option<Writing>,
     /// The types that can be written, narrowest first.
     pub samples: &'static [Sample],
     /// The counts of axes that can be written, for an array without colour channels.
@@ -35,23 +35,23 @@ pub(in crate::io) struct Spec {
 type Open<T> = fn(&Input, Option<&str>) -> Result<T>;
 pub(in crate::io) type Encode = fn(&Header, Vec<u8>, &Path) -> Result<Vec<u8>>;
 
-pub(in crate::io) enum Read {
+pub(in crate::io) enum Reading {
     /// A file is one array.
     One(fn(&Input) -> Result<Source>),
     /// A file has named arrays, which the second function lists.
     Named(Open<Source>, fn(&Input) -> Result<Vec<Entry>>),
 }
 
-pub(in crate::io) enum Write {
+pub(in crate::io) enum Writing {
     /// Every sample has a known place, so slabs can come in any order and from several processes.
-    Streamed(fn(&Header) -> Layout),
+    Streamed(fn(&Header) -> FileLayout),
     /// The file is encoded from all its samples at once.
     Whole(Encode),
 }
 
 impl Spec {
     /// A format that has no magic and is only read.
-    pub const fn new(format: Format, read: Read) -> Self {
+    pub const fn new(format: Format, read: Reading) -> Self {
         Self {
             format,
             magic: |_, _| false,
@@ -117,7 +117,7 @@ pub(super) fn ascii(text: &str) -> String {
 }
 
 /// A file that is a head, then the samples in row-major order, then a tail.
-pub(in crate::io) struct Layout {
+pub(in crate::io) struct FileLayout {
     pub head: Vec<u8>,
     pub tail: Vec<u8>,
     /// Turns samples in the machine's order into the file's, unless they are the same.
@@ -126,7 +126,7 @@ pub(in crate::io) struct Layout {
     pub amend: fn(&mut [u8], &File, &Header) -> std::io::Result<()>,
 }
 
-impl Layout {
+impl FileLayout {
     /// Little-endian samples, with nothing after them.
     pub fn after(head: Vec<u8>) -> Self {
         let swap = |bytes: &mut [u8], sample: Sample| Endian::Little.swap(bytes, sample.size());

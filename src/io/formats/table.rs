@@ -64,7 +64,7 @@ impl Table {
         let both = records.iter().zip(&cleaned);
         let lines: Vec<_> = both.map(|(&(number, raw), text)| Line { number, raw, text }).collect();
         let mut findings = Findings::default();
-        let table_header::Found { names, rows, separator, decimal } =
+        let table_header::Dialect { names, rows, separator, decimal } =
             table_header::find(&lines, &mut findings)?;
 
         let first = cells(rows[0].1, separator, 0);
@@ -80,11 +80,11 @@ impl Table {
             }
         };
         let mut columns = vec![Ok(Vec::new()); count];
-        // The columns from here on have a gap already.
+        // The columns from `reach` on already lack a cell, so they need no more parsing.
         let mut reach = count;
         for &(line, row) in &rows {
             let cells = cells(row, separator, count);
-            // Blanks leave no trace of a missing cell, so the later ones would shift.
+            // With blanks as the separator, a missing cell would shift the later ones to the left.
             if cells.len() > count || (separator == ' ' && cells.len() < count) {
                 return Err(Error::file(format!(
                     "line {line} has {} values and the table has {count} columns; make them agree, \
@@ -104,10 +104,10 @@ impl Table {
                 }
             }
         }
-        findings.extend(
-            rows.last()
-                .and_then(|&(line, row)| summary_row(line, cells(row, separator, count).first()?)),
-        );
+        if let Some(&(line, row)) = rows.last() {
+            findings
+                .extend(cells(row, separator, count).first().and_then(|l| summary_row(line, l)));
+        }
         let lines = rows.iter().map(|row| row.0).collect();
         Ok(Self { path: path.to_owned(), names, columns, lines, findings })
     }
@@ -139,14 +139,10 @@ impl Table {
         let cause = match (found.next().map(|(_, column)| column), found.next()) {
             (Some(Ok(values)), None) => return Ok(values),
             (Some(Err((line, cell))), None) => {
-                let fault = if cell.is_empty() {
-                    "is empty".to_owned()
-                } else {
-                    format!("holds '{cell:.20}'")
-                };
-                format!(
-                    "line {line}: the column {name} {fault}; give a finite number, or start the line with #"
-                )
+                let fault =
+                    if cell.is_empty() { "is empty" } else { &format!("holds '{cell:.20}'") };
+                let remedy = "give a finite number, or start the line with #";
+                format!("line {line}: the column {name} {fault}; {remedy}")
             }
             (Some(_), Some(_)) => format!("several columns are named {name}; rename all but one"),
             (None, _) => {
@@ -185,7 +181,7 @@ fn summary_row(line: usize, label: &str) -> Option<Finding> {
     is_summary.then(|| Finding::warning("row-as-data", cause, "start it with # if it is a summary"))
 }
 
-/// A mark of a comment that would cut a row short is part of its text, as in `sample #3`.
+/// Splits a row. A `#` that would leave it with too few cells is text, as in `sample #3`.
 fn cells(row: &str, separator: char, count: usize) -> Vec<&str> {
     let cut = split(without_comment(row).trim_end().trim_end_matches(';'), separator);
     if cut.len() < count && separator != ' ' { split(row, separator) } else { cut }

@@ -3,7 +3,7 @@
 use super::text::{self, GAPS, is_blank, is_heading, is_number, split, without_comment};
 use crate::base::{Error, Findings, Result};
 
-/// A comma comes late because it may mark decimals, and blanks last because they may pad any.
+/// In order of preference. A comma may also mark decimals, and blanks may pad any separator.
 const SEPARATORS: [char; 5] = [';', '|', '\t', ',', ' '];
 /// The lines below a header that are looked at to confirm it.
 const SAMPLE: usize = 50;
@@ -16,7 +16,7 @@ pub(super) struct Line<'a> {
     pub text: &'a str,
 }
 
-pub(super) struct Found<'a> {
+pub(super) struct Dialect<'a> {
     pub names: Option<Vec<String>>,
     /// Each row's line and text. There is at least one.
     pub rows: Vec<(usize, &'a str)>,
@@ -24,8 +24,8 @@ pub(super) struct Found<'a> {
     pub decimal: char,
 }
 
-pub(super) fn find<'a>(lines: &[Line<'a>], findings: &mut Findings) -> Result<Found<'a>> {
-    // NIST's files have pages of prose and numbers above this line.
+pub(super) fn find<'a>(lines: &[Line<'a>], findings: &mut Findings) -> Result<Dialect<'a>> {
+    // In NIST's reference files, the table begins at the last `Data:` line that names columns.
     let is_label = |line: &Line| line.raw.starts_with("Data:") && names(line.raw, ' ').is_some();
     let is_nist = lines[0].text.trim().starts_with("NIST");
     let lines = &lines[lines.iter().rposition(is_label).filter(|_| is_nist).unwrap_or(0)..];
@@ -46,7 +46,7 @@ pub(super) fn find<'a>(lines: &[Line<'a>], findings: &mut Findings) -> Result<Fo
     }
     if let Some((separator, (_, names))) = titled {
         let (_, decimal) = text::decimal_mark(&bare, separator, None, findings)?;
-        return Ok(Found { names: Some(names), rows, separator, decimal });
+        return Ok(Dialect { names: Some(names), rows, separator, decimal });
     }
     let above = || lines.iter().take_while(|line| line.number < rows[0].0).map(|line| line.raw);
     let heading = above().filter(|line| line.contains(char::is_alphabetic)).last();
@@ -59,7 +59,7 @@ pub(super) fn find<'a>(lines: &[Line<'a>], findings: &mut Findings) -> Result<Fo
             .into_iter()
             .find_map(|mark| names(line, mark).filter(|names| names.len() == count))
     };
-    // A title may have as many words as there are columns, so the lowest such line counts.
+    // A title may happen to have one word a column, so the line nearest the rows is taken.
     let names = above().filter_map(fitting).last();
     let has_digits = |line: &Line| line.text.contains(|c: char| c.is_ascii_digit());
     for line in filled[..first].iter().filter(|line| fitting(line.raw).is_none()) {
@@ -67,10 +67,11 @@ pub(super) fn find<'a>(lines: &[Line<'a>], findings: &mut Findings) -> Result<Fo
             findings.push(text::taken_for_title(line.number, line.raw));
         }
     }
-    Ok(Found { names, rows, separator, decimal })
+    Ok(Dialect { names, rows, separator, decimal })
 }
 
-/// A row may begin with a label, but then has its numbers where the last row has them.
+/// Counts the title lines. A line with numbers in the same cells as the last row is a row, even if
+/// it begins with a label.
 fn count_titles(lines: &[Line]) -> usize {
     let last = lines.last().map_or("", |line| without_comment(line.text));
     let separator = text::separator(&[(0, last)]);
@@ -80,7 +81,8 @@ fn count_titles(lines: &[Line]) -> usize {
     lines.iter().map(|line| without_comment(line.text)).take_while(is_title).count()
 }
 
-/// The first row and the names, if a line of words stands above rows that this separator splits alike.
+/// Finds a line of names above rows that this separator splits into as many cells. It gives the
+/// index of the first row, and the names.
 fn headed(lines: &[Line], separator: char) -> Option<(usize, Vec<String>)> {
     let is_row = |line: &Line| {
         let cells = split(line.text, separator);
@@ -104,14 +106,13 @@ fn headed(lines: &[Line], separator: char) -> Option<(usize, Vec<String>)> {
         let below = lines[at + 1..].iter().take(SAMPLE);
         let rows: Vec<_> = below.map(|line| split(without_comment(line.text), separator)).collect();
         // R writes no heading for its row numbers.
-        if rows
-            .iter()
-            .zip(1..)
-            .all(|(row, count)| row.len() == names.len() + 1 && row[0].parse() == Ok(count))
-        {
+        let is_numbered = |(row, count): (&Vec<&str>, i32)| {
+            row.len() == names.len() + 1 && row[0].parse() == Ok(count)
+        };
+        if rows.iter().zip(1..).all(is_numbered) {
             names.insert(0, "row".to_owned());
         }
-        // Only blanks cannot show that the last cells are empty, and only they split a title.
+        // A row may omit trailing empty cells, unless blanks separate: then a title would fit too.
         let fits =
             |row: &&Vec<&str>| row.len() == names.len() || (separator != ' ' && row.len() > 1);
         if 2 * rows.iter().filter(fits).count() >= rows.len() {
@@ -132,8 +133,7 @@ fn without_units(line: &str) -> String {
     line.chars().filter_map(outside).collect()
 }
 
-/// Whether a line holds only units. One that is not known makes it a header, whose names are then
-/// missed and not misread.
+/// Whether a line holds only units. A line with an unknown unit is taken for the header.
 fn is_units(line: &str, separator: char) -> bool {
     const UNITS: &str =
         "- % s ms us ns min h d m km cm mm um nm g kg mg l ml K C V mV A mA Hz Pa N J W eV mol";
@@ -145,7 +145,7 @@ fn is_units(line: &str, separator: char) -> bool {
     split(&without_units(line), separator).iter().all(is_unit)
 }
 
-/// The names in a line, unless it holds a number as a row would, or nothing but gaps.
+/// The column names in a line, if it has a word and no number.
 fn names(line: &str, separator: char) -> Option<Vec<String>> {
     let line = without_units(line.split(" # ").next()?);
     let is_label =
@@ -159,7 +159,7 @@ fn names(line: &str, separator: char) -> Option<Vec<String>> {
     is_header.then(|| cells.iter().zip(1..).map(identifier).collect())
 }
 
-/// A heading as a formula can write it.
+/// Turns a heading into a name that a formula can use.
 fn identifier((heading, place): (&&str, usize)) -> String {
     let words = heading.split(|c: char| !(c.is_alphabetic() || c.is_ascii_digit() || c == '_'));
     match words.filter(|word| !word.is_empty()).collect::<Vec<_>>().join("_") {

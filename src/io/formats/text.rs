@@ -1,6 +1,6 @@
 //! Tables of numbers in text, as people and spreadsheets save them.
 
-use super::spec::{self, Header, Spec, Write};
+use super::spec::{Header, Reading, Spec, Writing};
 use crate::base::{Error, Finding, Findings, Result, memory};
 use crate::io::disk::Input;
 use crate::io::grid::Grid;
@@ -13,11 +13,11 @@ use std::path::Path;
 
 pub(super) const TEXT: Spec = Spec {
     may_lack_magic: true,
-    write: Some(Write::Whole(encode)),
+    write: Some(Writing::Whole(encode)),
     samples: Sample::WITHOUT_F16,
     axes: 1..=2,
     holds_channels: |count| count == 1,
-    ..Spec::new(Format::Text, spec::Read::One(open))
+    ..Spec::new(Format::Text, Reading::One(open))
 };
 
 /// What spreadsheets and scripts write for a value that they lack.
@@ -41,14 +41,14 @@ pub(super) fn read(file: &File) -> Result<String> {
     if is_binary(&text) {
         return Err(Error::file("it is not text; save the table as text, such as CSV"));
     }
-    // What is kept for each line and each cell far outweighs a short one's text.
-    let upkeep = |pair: &[u8]| match pair {
+    // The overhead of each line and each cell is far more than its text, if that is short.
+    let overhead = |pair: &[u8]| match pair {
         [b'\n' | b'\r', _] => 400.0,
         [b' ', b' '] => 20.0,
         [b',' | b';' | b'|' | b'\t' | b' ', _] => 80.0,
         _ => 4.0,
     };
-    memory::require(text.as_bytes().windows(2).map(upkeep).sum(), "reading it")?;
+    memory::require(text.as_bytes().windows(2).map(overhead).sum(), "reading it")?;
     Ok(text)
 }
 
@@ -59,10 +59,8 @@ fn is_binary(text: &str) -> bool {
 /// Whether a file with an unknown extension begins like a table.
 pub(super) fn is_plausible(head: &[u8]) -> bool {
     let text = decode(head);
-    !is_binary(&text)
-        && text
-            .lines()
-            .any(|line| line.trim().starts_with(|c: char| c.is_ascii_digit() || c == '-'))
+    let is_row = |line: &str| line.trim().starts_with(|c: char| c.is_ascii_digit() || c == '-');
+    !is_binary(&text) && text.lines().any(is_row)
 }
 
 /// Splits at the separator, except within quotes. A space stands for any run of blanks.
@@ -90,7 +88,7 @@ fn is_grouped(text: &str, mark: char) -> bool {
         && groups.all(|group| group.len() == 3 && is_digits(group))
 }
 
-/// Digits that are too large for a double are no number, though `inf` is one.
+/// Parses a cell. `inf` is accepted, but digits that overflow a double are not.
 pub(super) fn number(cell: &str, decimal: char) -> Option<f64> {
     let overflows =
         |value: &f64| value.is_infinite() && cell.contains(|c: char| c.is_ascii_digit());
@@ -105,7 +103,7 @@ fn unchecked_number(cell: &str, decimal: char) -> Option<f64> {
     }
     let whole = cell.split(decimal).next()?;
     let marks = [grouping, '\'', '’', ' ', '\u{a0}', '\u{202f}'];
-    // A lone `1.234` among decimal commas could be either.
+    // With decimal commas, a bare `1.234` is ambiguous, so its point is not taken to group digits.
     let mark =
         marks.into_iter().find(|&mark| is_grouped(whole, mark) && (mark != '.' || whole != cell));
     if cell[if mark.is_some() { whole.len() } else { 0 }..].contains(grouping) {
@@ -166,7 +164,7 @@ pub(super) fn separator(rows: &[(usize, &str)]) -> char {
     } else if any(&|line| line.contains('"')) && any(&|line| split(line, ',').len() > 1) {
         ','
     } else if any(&|line| line.trim().contains('\t') && !line.contains(",\t")) {
-        // Tabs may only line columns up, in runs or with spaces, as long as the rows then agree.
+        // If splitting at runs of blanks gives equal rows, the tabs only align the columns.
         let counts: Vec<_> = rows.iter().map(|(_, line)| split(line, ' ').len()).collect();
         if counts.iter().any(|&count| count != counts[0]) { '\t' } else { ' ' }
     } else if cells(rows, ' ')
@@ -178,7 +176,7 @@ pub(super) fn separator(rows: &[(usize, &str)]) -> char {
     }
 }
 
-/// The separator again and the decimal mark. The header may show that a comma separates after all.
+/// Gives the separator and the decimal mark. The heading may show that a comma separates after all.
 pub(super) fn decimal_mark(
     rows: &[(usize, &str)],
     separator: char,
@@ -229,11 +227,8 @@ pub(super) fn decimal_mark(
 }
 
 pub(super) fn without_comment(line: &str) -> &str {
-    let is_error = |at: usize| {
-        ["#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?"]
-            .iter()
-            .any(|e| line[at..].starts_with(e))
-    };
+    const ERRORS: [&str; 6] = ["#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?"];
+    let is_error = |at: usize| ERRORS.iter().any(|error| line[at..].starts_with(error));
     let hash = line.find('#').filter(|&at| !is_error(at));
     let percent = line.find('%').filter(|&at| !line[..at].ends_with(|c: char| c.is_ascii_digit()));
     let end = [hash, percent, line.find("//")].into_iter().flatten().min();
@@ -263,37 +258,31 @@ fn check_edges(
     let (line, first) = rows[0];
     let ends_all =
         |mark: &char| rows.iter().all(|(_, row)| row.trim_end_matches(' ').ends_with(*mark));
-    // A mark that only ends the rows was not taken for the separator, if they have one value.
-    let closing = [',', ';', '\t']
-        .into_iter()
-        .filter(|&mark| {
-            mark == separator
-                || filled.end == 1
-                || mark == '\t' && split(first, mark).len() == filled.end
-        })
-        .find(ends_all);
+    // Rows of one value may end in a mark that was not taken for the separator.
+    let may_close = |&mark: &char| {
+        mark == separator
+            || filled.end == 1
+            || mark == '\t' && split(first, mark).len() == filled.end
+    };
+    let closing = [',', ';', '\t'].into_iter().filter(may_close).find(ends_all);
     let mark = closing.unwrap_or(separator);
     let names = heading.map(|heading| split(heading, mark)).unwrap_or_default();
     let is_header = mark != ' ' && (filled.end..=first.split(mark).count()).contains(&names.len());
     let mut unfilled =
         names.iter().enumerate().filter(|(at, name)| !filled.contains(at) && !name.is_empty());
-    match unfilled.next().filter(|_| is_header) {
-        Some((_, name)) => Err(Error::file(format!(
-            "line {line}: the column '{name:.20}' is empty; fill it, or remove its heading"
-        ))),
-        None => {
-            if closing == Some(separator) && separator != '\t' && !is_header {
-                let cause =
-                    format!("every row ends in '{mark}', which was not taken for an empty column");
-                findings.push(Finding::note(
-                    "trailing-separator",
-                    cause,
-                    "fill that column, or remove the marks",
-                ));
-            }
-            Ok(())
-        }
+    if let Some((_, name)) = unfilled.next().filter(|_| is_header) {
+        let cause = format!("line {line}: the column '{name:.20}' is empty");
+        return Err(Error::file(format!("{cause}; fill it, or remove its heading")));
     }
+    if closing == Some(separator) && separator != '\t' && !is_header {
+        let cause = format!("every row ends in '{mark}', which was not taken for an empty column");
+        findings.push(Finding::note("trailing-separator", cause, "fill or remove that column"));
+    }
+    Ok(())
+}
+
+fn counts_from<'a>(first: usize, cells: impl Iterator<Item = &'a &'a str>) -> bool {
+    cells.zip(first..).all(|(cell, index)| cell.parse() == Ok(index))
 }
 
 /// The rows and columns, the values in row-major order, and the number of the last line.
@@ -301,10 +290,8 @@ fn parse(text: &str, findings: &mut Findings) -> Result<([usize; 2], Vec<f64>, u
     let text: String = text.chars().map(plain).collect();
     let mut rows: Vec<_> = (1..).zip(text.split(['\n', '\r']).map(without_comment)).collect();
     rows.retain(|(_, line)| !is_blank(line));
-    let headings = rows
-        .iter()
-        .take_while(|(_, line)| is_heading(line) && !line.trim().starts_with('#'))
-        .count();
+    let is_title = |line: &str| is_heading(line) && !line.trim().starts_with('#');
+    let headings = rows.iter().take_while(|(_, line)| is_title(line)).count();
     let last_heading = rows.drain(..headings).next_back();
     let heading = last_heading.map(|(_, line)| line);
     if rows.is_empty() {
@@ -321,37 +308,21 @@ fn parse(text: &str, findings: &mut Findings) -> Result<([usize; 2], Vec<f64>, u
         |(_, cells): &(usize, Vec<&str>)| cells.iter().take_while(|c| c.is_empty()).count();
     let mut skipped = table.iter().map(indent).min().unwrap_or(0);
     // pandas and R leave the heading of their row numbers empty.
-    let counts_from = |first: usize, cells: &mut dyn Iterator<Item = &str>| {
-        cells.zip(first..).all(|(cell, index)| cell.parse() == Ok(index))
-    };
     let is_numbered = |from: usize| {
-        [0, 1].into_iter().any(|first| {
-            counts_from(
-                first,
-                &mut table[from..]
-                    .iter()
-                    .map(|(_, cells)| cells.first().copied().unwrap_or_default()),
-            )
-        })
+        let labels = table[from..].iter().map(|(_, cells)| cells.first().unwrap_or(&""));
+        [0, 1].into_iter().any(|first| counts_from(first, labels.clone()))
     };
     let is_index_heading =
         |cells: &[&str]| cells.len() > 1 && cells[0].is_empty() && !cells[1].is_empty();
     let has_numeric_heading = table.len() > 1 && is_index_heading(&table[0].1) && is_numbered(1);
-    if has_numeric_heading
-        || (heading.is_some_and(|h| is_index_heading(&split(h, separator)))
-            && is_numbered(0)
-            && table[0].1.len() > 1)
-    {
+    let has_index_heading = heading.is_some_and(|line| is_index_heading(&split(line, separator)));
+    if has_numeric_heading || (has_index_heading && is_numbered(0) && table[0].1.len() > 1) {
         skipped = 1;
     }
     let table = &table[usize::from(has_numeric_heading)..];
     let (columns, mut values) = (table[0].1.len(), Vec::new());
-    if table.len() > 2
-        && columns > 2
-        && heading.is_none()
-        && !has_numeric_heading
-        && counts_from(0, &mut table[0].1.iter().copied())
-    {
+    let has_heading = heading.is_some() || has_numeric_heading;
+    if table.len() > 2 && columns > 2 && !has_heading && counts_from(0, table[0].1.iter()) {
         let cause = "its first row counts from 0 like a header, but was read as numbers";
         findings.push(Finding::warning("row-as-data", cause, "start it with # if it is one"));
     }

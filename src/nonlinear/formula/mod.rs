@@ -1,13 +1,13 @@
 //! Models written as text.
 
-mod bound;
 mod function;
+mod model;
 mod parse;
 
 use super::Model;
 use crate::base::{Error, Result};
-use bound::{Bound, Source};
 use function::Node;
+use model::{Binding, FormulaModel};
 use parse::fault;
 use std::fmt;
 
@@ -62,23 +62,23 @@ impl Formula {
         let is_repeated =
             |names: &[&str], name: &str| names.iter().filter(|&&other| other == name).count() > 1;
         let headings: Vec<_> = columns.iter().map(|column| column.0).collect();
-        let source = |name: &str| {
+        let binding = |name: &str| {
             let column = columns.iter().find(|column| column.0 == name).map(|column| column.1);
             let cause = match (parameters.iter().position(|&known| known == name), column) {
                 _ if is_repeated(parameters, name) || is_repeated(&headings, name) => {
                     "is given twice; give it once".to_owned()
                 }
-                (Some(index), None) => return Ok(Source::Parameter(index)),
-                (None, Some(values)) if values.len() == rows => return Ok(Source::Column(values)),
-                (None, None) if name == "pi" => return Ok(Source::Constant(std::f64::consts::PI)),
+                (Some(index), None) => return Ok(Binding::Parameter(index)),
+                (None, Some(values)) if values.len() == rows => return Ok(Binding::Column(values)),
+                (None, None) if name == "pi" => return Ok(Binding::Constant(std::f64::consts::PI)),
                 (None, Some(values)) => format!("has {} values; give {rows}", values.len()),
                 (Some(_), Some(_)) => "is both a parameter and a column; rename one".to_owned(),
                 (None, None) => "is neither a parameter nor a column; make it one".to_owned(),
             };
             Err(self.error_at(name, &format!("'{name}' {cause}")))
         };
-        let sources = self.names().map(source).collect::<Result<_>>()?;
-        Ok(Bound { nodes: &self.nodes, sources, shape: [rows, parameters.len()] })
+        let bindings = self.names().map(binding).collect::<Result<_>>()?;
+        Ok(FormulaModel { nodes: &self.nodes, bindings, shape: [rows, parameters.len()] })
     }
 }
 

@@ -148,11 +148,8 @@ impl<'a> Parser<'a> {
         if self.accept(&[closing]) {
             Ok(items)
         } else if self.rest.is_empty() || self.rest.starts_with([')', ']']) {
-            Err(fault(
-                self.text,
-                place,
-                format!("this '{opening}' is not closed; add its '{closing}'"),
-            ))
+            let cause = format!("this '{opening}' is not closed; add its '{closing}'");
+            Err(fault(self.text, place, cause))
         } else {
             Err(self.stray())
         }

@@ -2,10 +2,10 @@
 //! the deterministic crowding of Mahfoud (1995), which keeps several minima alive at once.
 
 use super::multi_start::{best, explore, finish};
-use super::region::Region;
+use super::search_box::SearchBox;
 use crate::base::{Result, norm};
-use crate::nonlinear::problem::{Problem, minus};
-use crate::nonlinear::run::{End, Run};
+use crate::nonlinear::problem::{FitProblem, minus};
+use crate::nonlinear::run::{End, FitRun};
 use rand::RngExt;
 use rand::seq::SliceRandom;
 use rand_pcg::Pcg64;
@@ -25,39 +25,35 @@ struct Individual {
 }
 
 /// An iteration is one generation.
-pub(in crate::nonlinear) fn genetic(problem: Problem, run: &mut Run) -> Result<End> {
-    let terms = problem.terms;
-    let (region, mut random) = (Region::new(terms, run), terms.random());
-    // All chance is drawn on one thread, so the count of threads changes nothing.
-    let born = |genes: Vec<Vec<f64>>| -> Vec<_> {
+pub fn genetic(problem: FitProblem, run: &mut FitRun) -> Result<End> {
+    let setup = problem.setup;
+    let (space, mut random) = (SearchBox::new(setup, run), setup.random());
+    // Random numbers are drawn on one thread, so the result does not depend on the thread count.
+    let evaluate = |genes: Vec<Vec<f64>>| -> Vec<_> {
         let rate =
-            |genes: Vec<f64>| Individual { cost: problem.at(region.place(&genes)).cost, genes };
+            |genes: Vec<f64>| Individual { cost: problem.at(space.place(&genes)).cost, genes };
         genes.into_par_iter().map(rate).collect()
     };
-    let mut population = born(region.scatter(terms.population()?.next_multiple_of(2), &mut random));
+    let mut population =
+        evaluate(space.scatter(setup.population()?.next_multiple_of(2), &mut random));
     let (mut record, mut idle) = (f64::INFINITY, 0);
     while idle < PATIENCE {
         population.shuffle(&mut random);
         let couples = population.chunks(2);
-        let children = born(couples.flat_map(|couple| breed(couple, &mut random)).collect());
-        population
-            .chunks_mut(2)
-            .zip(children.chunks(2))
-            .for_each(|(couple, young)| crowd(couple, young));
+        let children = evaluate(couples.flat_map(|couple| breed(couple, &mut random)).collect());
+        let families = population.chunks_mut(2).zip(children.chunks(2));
+        families.for_each(|(parents, children)| crowd(parents, children));
         population.sort_by(|a, b| a.cost.total_cmp(&b.cost));
-        let leader = problem.at(region.place(&population[0].genes));
-        (record, idle) = if leader.cost < record * (1.0 - PROGRESS) {
-            (leader.cost, 0)
-        } else {
-            (record, idle + 1)
-        };
+        let leader = problem.at(space.place(&population[0].genes));
+        let has_improved = leader.cost < record * (1.0 - PROGRESS);
+        (record, idle) = if has_improved { (leader.cost, 0) } else { (record, idle + 1) };
         run.record(problem, &leader);
         if let Some(stop) = run.must_stop() {
             return Ok(End { point: leader, stop });
         }
     }
-    let fittest = population.iter().take(REFINED).map(|one| region.place(&one.genes));
-    let starts: Vec<_> = fittest.chain([terms.start.to_vec()]).collect();
+    let fittest = population.iter().take(REFINED).map(|one| space.place(&one.genes));
+    let starts: Vec<_> = fittest.chain([setup.start.to_vec()]).collect();
     finish(problem, best(&explore(problem, &starts))?, None)
 }
 
@@ -72,7 +68,7 @@ fn breed(couple: &[Individual], random: &mut Pcg64) -> [Vec<f64>; 2] {
             [children[0][gene], children[1][gene]] = [half, -half].map(|half| 0.5 * (a + b) + half);
         }
         for child in &mut children {
-            // Mutations come in every size, from a leap across the cube to a thousandth of it.
+            // A mutation's size ranges from the side of the cube to a thousandth of it.
             if random.random::<f64>() * (count as f64) < 0.5 {
                 child[gene] +=
                     random.random_range(-1.0..1.0) * 1e-3f64.powf(random.random::<f64>().powi(2));

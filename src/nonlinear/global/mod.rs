@@ -2,7 +2,7 @@
 
 mod genetic;
 mod multi_start;
-mod region;
+mod search_box;
 mod simplex;
 
 pub(super) use genetic::genetic;

@@ -1,40 +1,40 @@
 //! Levenberg-Marquardt from many starts.
 
-use super::region::Region;
+use super::search_box::SearchBox;
 use super::simplex::nelder_mead;
 use crate::base::{Error, Finding, Result, dot};
 use crate::nonlinear::Stop;
 use crate::nonlinear::marquardt::marquardt;
-use crate::nonlinear::problem::{Point, Problem};
-use crate::nonlinear::run::{End, MOST_ITERATIONS, Run};
+use crate::nonlinear::problem::{FitProblem, Point};
+use crate::nonlinear::run::{End, FitRun, MOST_ITERATIONS};
 use rayon::prelude::*;
 
 /// Starts that run side by side, between two reports of progress.
 const BATCH: usize = 32;
-/// A minimum that few starts lead to suggests others as rare that none has found yet. So rounds of
-/// starts go on until this many have reached the best.
+/// Rounds go on until this many starts have reached the best minimum. If few reach it, a deeper one
+/// may be as rare and not yet found.
 const CONFIRMATIONS: usize = 4;
 const MOST_ROUNDS: usize = 8;
-/// Enough to tell which of several minima is the deepest.
+/// This many iterations are enough to tell which of several minima is the deepest.
 const TRIAL_ITERATIONS: usize = 50;
 
 /// An iteration is one start.
-pub(in crate::nonlinear) fn multi_start(problem: Problem, run: &mut Run) -> Result<End> {
-    let terms = problem.terms;
-    let (region, count, mut random) =
-        (Region::new(terms, run), terms.population()?, terms.random());
-    let data = terms.weighted(terms.data);
+pub fn multi_start(problem: FitProblem, run: &mut FitRun) -> Result<End> {
+    let setup = problem.setup;
+    let (space, count, mut random) =
+        (SearchBox::new(setup, run), setup.population()?, setup.random());
+    let data = setup.weighted(setup.data);
     let hits = |costs: &[f64], leader: &Point| {
-        let level = leader.cost * (1.0 + 1e-4) + terms.precision * dot(&data, &data);
+        let level = leader.cost * (1.0 + 1e-4) + setup.precision * dot(&data, &data);
         costs.iter().filter(|&&cost| cost <= level).count()
     };
     let (mut leaders, mut costs) = (Vec::new(), Vec::new());
     for round in 0..MOST_ROUNDS {
         run.limit = (round + 1) * count;
         let mut starts: Vec<_> =
-            region.scatter(count, &mut random).iter().map(|shares| region.place(shares)).collect();
+            space.scatter(count, &mut random).iter().map(|shares| space.place(shares)).collect();
         if round == 0 {
-            starts[0] = terms.start.to_vec();
+            starts[0] = setup.start.to_vec();
         }
         for batch in starts.chunks(BATCH) {
             let ends = explore(problem, batch);
@@ -61,14 +61,14 @@ pub(in crate::nonlinear) fn multi_start(problem: Problem, run: &mut Run) -> Resu
         let remedy = "raise the population, or narrow the bounds";
         run.findings.push(Finding::warning("minimum-unconfirmed", cause, remedy));
     }
-    finish(problem, leader, terms.settings.max_iterations)
+    finish(problem, leader, setup.settings.max_iterations)
 }
 
 /// Where short descents from these starts end. A start at which the model fails is left out.
-pub(super) fn explore(problem: Problem, starts: &[Vec<f64>]) -> Vec<Point> {
+pub(super) fn explore(problem: FitProblem, starts: &[Vec<f64>]) -> Vec<Point> {
     let end = |start: &Vec<f64>| {
         let start = Some(problem.at(start.clone())).filter(|start| start.cost.is_finite())?;
-        let run = &mut Run::new(TRIAL_ITERATIONS, None);
+        let run = &mut FitRun::new(TRIAL_ITERATIONS, None);
         Some(marquardt(problem, start.clone(), run).map_or(start, |end| end.point))
     };
     starts.par_iter().filter_map(end).collect()
@@ -81,8 +81,8 @@ pub(super) fn best(points: &[Point]) -> Result<Point> {
 }
 
 /// Takes the best point of a search to the bottom of its minimum, even if that has a kink.
-pub(super) fn finish(problem: Problem, point: Point, limit: Option<usize>) -> Result<End> {
-    let run = || Run::new(limit.unwrap_or(MOST_ITERATIONS), None);
+pub(super) fn finish(problem: FitProblem, point: Point, limit: Option<usize>) -> Result<End> {
+    let run = || FitRun::new(limit.unwrap_or(MOST_ITERATIONS), None);
     let end = marquardt(problem, point, &mut run())?;
     if end.stop == Stop::Stalled { nelder_mead(problem, end.point, &mut run()) } else { Ok(end) }
 }

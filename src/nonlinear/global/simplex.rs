@@ -2,8 +2,8 @@
 
 use crate::base::{Result, norm};
 use crate::nonlinear::Stop;
-use crate::nonlinear::problem::{Point, Problem, minus, plus};
-use crate::nonlinear::run::{End, Run};
+use crate::nonlinear::problem::{FitProblem, Point, minus, plus};
+use crate::nonlinear::run::{End, FitRun};
 use rand::RngExt;
 use rand_pcg::Pcg64;
 
@@ -12,14 +12,10 @@ const SIDE: f64 = 0.1;
 
 /// A simplex can collapse short of a minimum, above all against a bound. So it is built afresh, with
 /// random sides, until that gains nothing.
-pub(in crate::nonlinear) fn nelder_mead(
-    problem: Problem,
-    start: Point,
-    run: &mut Run,
-) -> Result<End> {
-    let terms = problem.terms;
-    let (tolerance, mut random) = (terms.settings.tolerance.unwrap_or(1e-10), terms.random());
-    let rounding = 10.0 * terms.precision * norm(&terms.weighted(terms.data));
+pub fn nelder_mead(problem: FitProblem, start: Point, run: &mut FitRun) -> Result<End> {
+    let setup = problem.setup;
+    let (tolerance, mut random) = (setup.settings.tolerance.unwrap_or(1e-10), setup.random());
+    let rounding = 10.0 * setup.precision * norm(&setup.weighted(setup.data));
     let is_alike = |low: f64, high: f64| high.sqrt() <= low.sqrt() * (1.0 + tolerance) + rounding;
     let mut leader = start;
     loop {
@@ -43,22 +39,22 @@ fn order(simplex: &mut [Point]) {
     simplex.sort_by(|a, b| a.cost.total_cmp(&b.cost));
 }
 
-fn around(problem: Problem, corner: &Point, random: &mut Pcg64) -> Vec<Point> {
-    let (terms, mut simplex) = (problem.terms, vec![corner.clone()]);
-    for at in (0..corner.x.len()).filter(|&at| !terms.is_fixed(at)) {
-        let size = terms.size(&corner.x, at).min(terms.max[at] - terms.min[at]);
+fn around(problem: FitProblem, corner: &Point, random: &mut Pcg64) -> Vec<Point> {
+    let (setup, mut simplex) = (problem.setup, vec![corner.clone()]);
+    for at in (0..corner.x.len()).filter(|&at| !setup.is_fixed(at)) {
+        let size = setup.size(&corner.x, at).min(setup.max[at] - setup.min[at]);
         let side =
             SIDE * size * random.random_range(0.5..1.5) * if random.random() { 1.0 } else { -1.0 };
         let mut x = corner.x.clone();
         x[at] +=
-            if (terms.min[at]..=terms.max[at]).contains(&(x[at] + side)) { side } else { -side };
+            if (setup.min[at]..=setup.max[at]).contains(&(x[at] + side)) { side } else { -side };
         simplex.push(problem.at(x));
     }
     order(&mut simplex);
     simplex
 }
 
-/// Equal costs are not enough: corners may stand on both sides of a minimum.
+/// The corners must also be close, since equal costs can lie on both sides of a minimum.
 fn has_collapsed(simplex: &[Point], share: f64, is_alike: &dyn Fn(f64, f64) -> bool) -> bool {
     let first = &simplex[0];
     let is_within = |share: f64| {
@@ -68,7 +64,7 @@ fn has_collapsed(simplex: &[Point], share: f64, is_alike: &dyn Fn(f64, f64) -> b
     (is_alike(first.cost, simplex[simplex.len() - 1].cost) && is_within(share)) || is_within(1e-15)
 }
 
-fn step(problem: Problem, simplex: &mut [Point]) {
+fn step(problem: FitProblem, simplex: &mut [Point]) {
     let last = simplex.len() - 1;
     let (first, others) = (simplex[0].x.clone(), &simplex[1..last]);
     let centre = others.iter().fold(first.clone(), |sum, corner| {

@@ -1,17 +1,17 @@
-//! What Tikhonov's method makes of the same pairs, given its best weight.
+//! The error of Tikhonov's method on the same pairs, at its best weight.
 
 use super::pairs::Pairs;
 use crate::base::{Matrix, Result, dot};
 use crate::nonlinear::descent::descend;
 use crate::nonlinear::newton::GaussNewton;
-use crate::nonlinear::problem::{Problem, minus};
-use crate::nonlinear::run::Run;
-use crate::nonlinear::terms::Terms;
+use crate::nonlinear::problem::{FitProblem, minus};
+use crate::nonlinear::run::FitRun;
+use crate::nonlinear::setup::Setup;
 use crate::nonlinear::{Model, Settings};
 
 /// Each trial of a weight is a nonlinear fit for every pair.
 const TUNING_PAIRS: usize = 200;
-/// The ratios by which the weight is moved, for as long as each helps.
+/// The weight is changed by each of these factors in turn, for as long as the error falls.
 const STRIDES: [f64; 3] = [10.0, 3.0, 1.7];
 const MOST_STRIDES: usize = 12;
 
@@ -27,14 +27,14 @@ pub(super) fn tikhonov(
     let error = |pairs: &Pairs, most: usize, alpha: f64| {
         pairs.error(most, &|data| {
             let problem =
-                Problem { model, terms: &Terms::new(model, data, mean, &settings)?, alpha };
-            let (start, run) = (problem.at(mean.to_vec()), &mut Run::new(100, None));
+                FitProblem { model, setup: &Setup::new(model, data, mean, &settings)?, alpha };
+            let (start, run) = (problem.at(mean.to_vec()), &mut FitRun::new(100, None));
             crate::nonlinear::driver::require_value(&start)?;
             Ok(descend(problem, start, &mut GaussNewton, run)?.point.x)
         })
     };
     // The search begins where a Gaussian prior with the examples' variance would put the weight.
-    let penalty = Terms::new(model, &seen.all[0].noisy, mean, &settings)?.penalty;
+    let penalty = Setup::new(model, &seen.all[0].noisy, mean, &settings)?.penalty;
     let mut squares = 0.0;
     for pair in &seen.all {
         let image = penalty.times(&minus(&pair.x, mean))?;

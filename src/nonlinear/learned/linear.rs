@@ -6,7 +6,7 @@ use crate::direct::Spectral;
 use crate::nonlinear::problem::plus;
 
 #[derive(Clone, Debug)]
-pub(super) struct Linear {
+pub(super) struct AffineMap {
     centres: Vec<f64>,
     spreads: Vec<f64>,
     mean: Vec<f64>,
@@ -19,9 +19,9 @@ fn mean(pairs: &Pairs, part: fn(&Pair) -> &[f64]) -> Vec<f64> {
     pairs.all.iter().fold(zero, |sum, pair| plus(&sum, share, part(pair)))
 }
 
-impl Linear {
-    /// Averaged over all noise, the error is that on the clean data plus a ridge penalty. So no
-    /// particular noise is fitted, and there is no weight to choose.
+impl AffineMap {
+    /// The expected error over the noise equals the error on clean data plus a ridge penalty. So it
+    /// trains on clean data, and there is no weight to choose.
     pub fn train(pairs: &Pairs) -> Result<Self> {
         let Pairs { all, deviations } = pairs;
         let (centres, mean) = (mean(pairs, |pair| &pair.clean), mean(pairs, |pair| &pair.x));
@@ -48,18 +48,14 @@ impl Linear {
         self.centres.len()
     }
 
-    /// That of the parameters in training.
+    /// The mean of the parameters in training.
     pub fn mean(&self) -> &[f64] {
         &self.mean
     }
 
     /// The data, such that in training each has the mean 0 and the variance 1.
     pub fn standardised(&self, data: &[f64]) -> Vec<f64> {
-        data.iter()
-            .zip(&self.centres)
-            .zip(&self.spreads)
-            .map(|((y, centre), spread)| (y - centre) / spread)
-            .collect()
+        (0..data.len()).map(|at| (data[at] - self.centres[at]) / self.spreads[at]).collect()
     }
 
     pub fn estimate(&self, standardised: &[f64]) -> Vec<f64> {

@@ -7,7 +7,7 @@ mod perceptron;
 
 use super::Model;
 use crate::base::{Error, Matrix, Result};
-use linear::Linear;
+use linear::AffineMap;
 use pairs::Pairs;
 use perceptron::Perceptron;
 use rand::SeedableRng;
@@ -84,12 +84,12 @@ pub struct HeldOut {
 /// ```
 #[derive(Clone, Debug)]
 pub struct LearnedInverse {
-    linear: Linear,
+    linear: AffineMap,
     perceptron: Option<Perceptron>,
     held_out: HeldOut,
 }
 
-fn estimate(linear: &Linear, perceptron: Option<&Perceptron>, data: &[f64]) -> Vec<f64> {
+fn estimate(linear: &AffineMap, perceptron: Option<&Perceptron>, data: &[f64]) -> Vec<f64> {
     let input = linear.standardised(data);
     let mut x = linear.estimate(&input);
     perceptron.inspect(|perceptron| perceptron.correct(&input, &mut x));
@@ -102,7 +102,7 @@ impl LearnedInverse {
     pub fn train(model: &dyn Model, examples: &Matrix, training: &Training) -> Result<Self> {
         let mut random = rand_pcg::Pcg64::seed_from_u64(training.seed);
         let [seen, unseen] = Pairs::simulate(model, examples, &training.deviations, &mut random)?;
-        let linear = Linear::train(&seen)?;
+        let linear = AffineMap::train(&seen)?;
         let perceptron = (training.hidden > 0)
             .then(|| {
                 Perceptron::train(&linear, &seen, [training.hidden, training.epochs], &mut random)

@@ -3,7 +3,7 @@
 use crate::base::{Error, Matrix, Result, dot, require_positive};
 use crate::nonlinear::Model;
 use crate::nonlinear::problem::minus;
-use crate::nonlinear::terms::spread;
+use crate::nonlinear::setup::spread;
 use rand::RngExt;
 use rand::seq::SliceRandom;
 use rand_distr::StandardNormal;
@@ -66,16 +66,14 @@ impl Pairs {
         Ok([all, unseen].map(|all| Self { all, deviations: deviations.clone() }))
     }
 
-    /// The rms error of an inverse on the first few.
+    /// The rms error of an inverse on the first `most` pairs.
     pub fn error(&self, most: usize, inverse: Inverse) -> Result<f64> {
         let square = |pair: &Pair| {
             let error = minus(&inverse(&pair.noisy)?, &pair.x);
             Ok(dot(&error, &error) / error.len() as f64)
         };
-        let squares = self.all[..most.min(self.all.len())]
-            .par_iter()
-            .map(square)
-            .collect::<Result<Vec<_>>>()?;
+        let first = &self.all[..most.min(self.all.len())];
+        let squares: Vec<_> = first.par_iter().map(square).collect::<Result<_>>()?;
         Ok((squares.iter().sum::<f64>() / squares.len() as f64).sqrt())
     }
 }

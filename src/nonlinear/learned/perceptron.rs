@@ -1,6 +1,6 @@
 //! One hidden layer of `tanh` units, trained by Adam (Kingma and Ba, 2015) on what a linear map leaves.
 
-use super::linear::Linear;
+use super::linear::AffineMap;
 use super::pairs::{Pairs, with_noise};
 use crate::base::{Result, dot, memory, norm};
 use crate::nonlinear::problem::minus;
@@ -9,10 +9,10 @@ use rand::seq::SliceRandom;
 use rand_pcg::Pcg64;
 
 const BATCH: usize = 32;
-/// It falls to zero along half a cosine.
+/// The first learning rate, which decays to zero along half a cosine.
 const FIRST_RATE: f64 = 0.02;
-/// How much of the means of the gradient and of its square each step keeps.
-const MEMORIES: [f64; 2] = [0.9, 0.999];
+/// Adam's β₁ and β₂.
+const BETAS: [f64; 2] = [0.9, 0.999];
 
 #[derive(Clone, Debug)]
 pub(super) struct Perceptron {
@@ -29,7 +29,7 @@ fn add(sum: &mut [f64], factor: f64, values: &[f64]) {
 
 impl Perceptron {
     pub fn train(
-        linear: &Linear,
+        linear: &AffineMap,
         pairs: &Pairs,
         [hidden, epochs]: [usize; 2],
         random: &mut Pcg64,
@@ -37,11 +37,9 @@ impl Perceptron {
         let (inputs, outputs) = (linear.inputs(), linear.mean().len());
         let width = 1 + inputs + outputs;
         memory::require(32.0 * hidden as f64 * width as f64, "the perceptron")?;
-        let left: Vec<_> = pairs
-            .all
-            .iter()
-            .map(|pair| minus(&pair.x, &linear.estimate(&linear.standardised(&pair.noisy))))
-            .collect();
+        let residual = |x: &[f64], input: &[f64]| minus(x, &linear.estimate(input));
+        let all = pairs.all.iter();
+        let left: Vec<_> = all.map(|p| residual(&p.x, &linear.standardised(&p.noisy))).collect();
         let scale = |at: usize| {
             let errors: Vec<_> = left.iter().map(|errors| errors[at]).collect();
             (norm(&errors) / (errors.len() as f64).sqrt()).max(f64::MIN_POSITIVE)
@@ -65,11 +63,7 @@ impl Perceptron {
                 for pair in batch {
                     let input =
                         linear.standardised(&with_noise(&pair.clean, &pairs.deviations, random));
-                    net.add_gradient(
-                        &input,
-                        &minus(&pair.x, &linear.estimate(&input)),
-                        &mut gradient,
-                    );
+                    net.add_gradient(&input, &residual(&pair.x, &input), &mut gradient);
                 }
                 adam.step(&mut net.weights, &gradient, FIRST_RATE * 0.5 * (1.0 + phase.cos()));
             }
@@ -86,34 +80,27 @@ impl Perceptron {
     /// Each unit's activity, and the outputs before they are scaled.
     fn forward(&self, input: &[f64]) -> (Vec<f64>, Vec<f64>) {
         let mut output = vec![0.0; self.scales.len()];
-        let fire = |(inward, outward): (&[f64], &[f64])| {
+        let activate = |(inward, outward): (&[f64], &[f64])| {
             let activity = (inward[0] + dot(&inward[1..], input)).tanh();
             add(&mut output, activity, outward);
             activity
         };
-        (self.units().map(fire).collect(), output)
+        (self.units().map(activate).collect(), output)
     }
 
     pub fn correct(&self, input: &[f64], x: &mut [f64]) {
         let output = self.forward(input).1;
-        x.iter_mut()
-            .zip(output)
-            .zip(&self.scales)
-            .for_each(|((x, output), scale)| *x += output * scale);
+        (0..x.len()).for_each(|at| x[at] += output[at] * self.scales[at]);
     }
 
     fn add_gradient(&self, input: &[f64], wanted: &[f64], gradient: &mut [f64]) {
         let (activities, mut errors) = self.forward(input);
-        errors
-            .iter_mut()
-            .zip(wanted)
-            .zip(&self.scales)
-            .for_each(|((error, x), scale)| *error -= x / scale);
+        (0..errors.len()).for_each(|at| errors[at] -= wanted[at] / self.scales[at]);
         let slopes = gradient.chunks_mut(1 + self.inputs + errors.len());
         for ((slopes, (_, outward)), activity) in slopes.zip(self.units()).zip(activities) {
-            let blame = dot(outward, &errors) * (1.0 - activity * activity);
-            slopes[0] += blame;
-            add(&mut slopes[1..], blame, input);
+            let delta = dot(outward, &errors) * (1.0 - activity * activity);
+            slopes[0] += delta;
+            add(&mut slopes[1..], delta, input);
             add(&mut slopes[1 + self.inputs..], activity, &errors);
         }
     }
@@ -122,7 +109,7 @@ impl Perceptron {
 struct Adam {
     /// The running means of each slope and of its square.
     means: Vec<[f64; 2]>,
-    /// The same for a constant 1, which corrects for their start at zero.
+    /// The same means for a constant 1, which are Adam's bias correction.
     totals: [f64; 2],
 }
 
@@ -133,7 +120,7 @@ impl Adam {
 
     fn step(&mut self, weights: &mut [f64], gradient: &[f64], rate: f64) {
         let blend =
-            |old: [f64; 2], new: [f64; 2]| [0, 1].map(|k| new[k] + MEMORIES[k] * (old[k] - new[k]));
+            |old: [f64; 2], new: [f64; 2]| [0, 1].map(|k| new[k] + BETAS[k] * (old[k] - new[k]));
         self.totals = blend(self.totals, [1.0; 2]);
         for ((weight, means), &slope) in weights.iter_mut().zip(&mut self.means).zip(gradient) {
             *means = blend(*means, [slope, slope * slope]);

@@ -1,27 +1,23 @@
 //! Linearise, then regularise: Occam's inversion, of Constable, Parker and Constable (1987).
 
-use super::weight::{Search, WORTHWHILE};
+use super::weight::{AlphaSearch, LEAST_GAIN};
 use crate::base::{Result, norm};
 use crate::direct::Spectral;
 use crate::nonlinear::descent::descend;
 use crate::nonlinear::jacobian::{Derivative, Jacobian};
 use crate::nonlinear::newton::GaussNewton;
-use crate::nonlinear::problem::{Point, Problem, minus, plus};
-use crate::nonlinear::run::{End, Run};
+use crate::nonlinear::problem::{FitProblem, Point, minus, plus};
+use crate::nonlinear::run::{End, FitRun};
 use crate::nonlinear::{Model, Stop};
 use crate::operator::user::Operator;
 
 /// The least share of a step that is tried.
 const SHORTEST: f64 = 1.0 / 256.0;
 
-pub(in crate::nonlinear) fn occam(
-    problem: Problem,
-    mut point: Point,
-    run: &mut Run,
-) -> Result<End> {
-    let (terms, search) = (problem.terms, Search::new(problem, &point)?);
+pub fn occam(problem: FitProblem, mut point: Point, run: &mut FitRun) -> Result<End> {
+    let (setup, search) = (problem.setup, AlphaSearch::new(problem, &point)?);
     let settled =
-        terms.settings.tolerance.unwrap_or(if terms.is_matrix_free { 5e-3 } else { 1e-5 });
+        setup.settings.tolerance.unwrap_or(if setup.is_matrix_free { 5e-3 } else { 1e-5 });
     let (mut alpha, mut share, mut last_change) = (search.balance, 1.0, f64::INFINITY);
     loop {
         if let Some(stop) = run.must_stop() {
@@ -33,7 +29,7 @@ pub(in crate::nonlinear) fn occam(
                 Ok(problem.at(plus(&point.x, share, &minus(&linear.solution(alpha)?, &point.x))))
             })?;
             if search.is_met(&trial.point)
-                || trial.point.misfit < point.misfit * (1.0 - WORTHWHILE * share)
+                || trial.point.misfit < point.misfit * (1.0 - LEAST_GAIN * share)
             {
                 break trial;
             }
@@ -46,14 +42,15 @@ pub(in crate::nonlinear) fn occam(
         };
         drop(linear);
         alpha = trial.alpha;
-        run.record(Problem { alpha, ..problem }, &trial.point);
+        run.record(FitProblem { alpha, ..problem }, &trial.point);
         let change = norm(&minus(&trial.point.x, &point.x)) / share;
         if !search.is_met(&trial.point) || !search.is_met(&point) {
             (share, last_change) = ((2.0 * share).min(1.0), f64::INFINITY);
         } else if change <= settled * norm(&point.x) {
-            return Ok(End { stop: search.verdict(&trial, run), point: trial.point });
+            return Ok(End { stop: search.stop_reason(&trial, run), point: trial.point });
         } else {
-            // Whole steps can swing for ever between two models on the target.
+            // Shorten steps that do not shrink, which can oscillate between two models on the
+            // target.
             share = (share * if change > 0.9 * last_change { 0.5 } else { 1.25 }).clamp(0.125, 1.0);
             last_change = change;
         }
@@ -70,31 +67,31 @@ struct Linearised<'a> {
 }
 
 impl<'a> Linearised<'a> {
-    fn new(problem: Problem<'a>, point: &'a Point) -> Result<Self> {
-        let (terms, jacobian) = (problem.terms, Jacobian::new(problem, point)?);
+    fn new(problem: FitProblem<'a>, point: &'a Point) -> Result<Self> {
+        let (setup, jacobian) = (problem.setup, Jacobian::new(problem, point)?);
         let mut factors = None;
-        if !terms.is_matrix_free {
+        if !setup.is_matrix_free {
             let all: Vec<_> = (0..point.x.len()).collect();
             let matrix = jacobian.scaled(&all, &vec![1.0; all.len()])?;
             let residual = &point.residual[..point.fitted.len()];
-            let data = plus(residual, 1.0, &jacobian.times(&minus(&point.x, &terms.prior)));
-            factors = Some((Spectral::new(&matrix, terms.settings.penalty.as_ref())?, data));
+            let data = plus(residual, 1.0, &jacobian.times(&minus(&point.x, &setup.prior)));
+            factors = Some((Spectral::new(&matrix, setup.settings.penalty.as_ref())?, data));
         }
         Ok(Self { jacobian, point, factors })
     }
 
     fn solution(&self, alpha: f64) -> Result<Vec<f64>> {
-        let terms = self.jacobian.problem.terms;
+        let setup = self.jacobian.problem.setup;
         if let Some((spectral, data)) = &self.factors {
             let x =
-                plus(&terms.prior, 1.0, &spectral.expand(data).solution(&spectral.tikhonov(alpha)));
-            if terms.clamped(x.clone()) == x {
+                plus(&setup.prior, 1.0, &spectral.expand(data).solution(&spectral.tikhonov(alpha)));
+            if setup.clamped(x.clone()) == x {
                 return Ok(x);
             }
         }
         // Gauss-Newton solves a linear problem that has bounds, or that is known by its products.
-        let problem = Problem { model: self, terms, alpha };
-        let run = &mut Run::new(if terms.is_matrix_free { 5 } else { 100 }, None);
+        let problem = FitProblem { model: self, setup, alpha };
+        let run = &mut FitRun::new(if setup.is_matrix_free { 5 } else { 100 }, None);
         Ok(descend(problem, problem.at(self.point.x.clone()), &mut GaussNewton, run)?.point.x)
     }
 }

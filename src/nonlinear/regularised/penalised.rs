@@ -1,23 +1,19 @@
 //! Regularise, then linearise: Gauss-Newton to the end for each weight, from the last one's result.
 
-use super::weight::Search;
+use super::weight::AlphaSearch;
 use crate::base::Result;
 use crate::nonlinear::Stop;
 use crate::nonlinear::descent::descend;
 use crate::nonlinear::newton::GaussNewton;
-use crate::nonlinear::problem::{Point, Problem};
-use crate::nonlinear::run::{End, Run};
+use crate::nonlinear::problem::{FitProblem, Point};
+use crate::nonlinear::run::{End, FitRun};
 
-pub(in crate::nonlinear) fn penalised(
-    problem: Problem,
-    start: Point,
-    run: &mut Run,
-) -> Result<End> {
-    let search = Search::new(problem, &start)?;
+pub fn penalised(problem: FitProblem, start: Point, run: &mut FitRun) -> Result<End> {
+    let search = AlphaSearch::new(problem, &start)?;
     let (mut latest, mut stops) = (start, Vec::new());
     let trial = search.run(search.balance, &mut |alpha| {
         if run.must_stop().is_none() {
-            let problem = Problem { alpha, ..problem };
+            let problem = FitProblem { alpha, ..problem };
             let end = descend(problem, problem.at(latest.x.clone()), &mut GaussNewton, run)?;
             stops.push((alpha, end.stop));
             latest = end.point;
@@ -31,6 +27,6 @@ pub(in crate::nonlinear) fn penalised(
             run.alpha = Some(trial.alpha);
             End { point: trial.point, stop }
         }
-        _ => End { stop: search.verdict(&trial, run), point: trial.point },
+        _ => End { stop: search.stop_reason(&trial, run), point: trial.point },
     })
 }

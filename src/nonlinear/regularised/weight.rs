@@ -3,18 +3,18 @@
 use crate::base::{Error, Finding, Result, norm};
 use crate::nonlinear::Stop;
 use crate::nonlinear::jacobian::Jacobian;
-use crate::nonlinear::problem::{Point, Problem};
-use crate::nonlinear::run::Run;
+use crate::nonlinear::problem::{FitProblem, Point};
+use crate::nonlinear::run::FitRun;
 use std::ops::RangeInclusive;
 
 /// The ratio between neighbouring weights, until the target lies between two.
 const STRIDE: f64 = 4.0;
-/// A smaller fall in χ² is not worth a rougher result.
-pub(super) const WORTHWHILE: f64 = 1e-3;
+/// A smaller relative fall in χ² does not justify a rougher result.
+pub(super) const LEAST_GAIN: f64 = 1e-3;
 
-pub(super) struct Search {
+pub(super) struct AlphaSearch {
     pub target: f64,
-    /// The weight at which the two terms are of a size.
+    /// The weight at which the misfit and the penalty have similar sizes.
     pub balance: f64,
     range: RangeInclusive<f64>,
     /// How many strides to take across a level stretch of χ².
@@ -34,21 +34,21 @@ fn attempt(solve: Solve, alpha: f64) -> Result<Trial> {
     Ok(Trial { alpha, point: solve(alpha)? })
 }
 
-impl Search {
+impl AlphaSearch {
     /// For a problem with no weight yet.
-    pub fn new(problem: Problem, start: &Point) -> Result<Self> {
-        let terms = problem.terms;
-        let expected = terms.settings.deviations.as_ref().map(|_| terms.count() as f64);
-        let target = terms.settings.target.or(expected).ok_or_else(|| {
+    pub fn new(problem: FitProblem, start: &Point) -> Result<Self> {
+        let setup = problem.setup;
+        let expected = setup.settings.deviations.as_ref().map(|_| setup.count() as f64);
+        let target = setup.settings.target.or(expected).ok_or_else(|| {
             Error::settings(
                 "the penalty's weight is found from the noise; give the data's deviations",
             )
         })?;
         let ratio =
-            norm(&Jacobian::new(problem, start)?.column_norms()) / norm(terms.penalty.values());
+            norm(&Jacobian::new(problem, start)?.column_norms()) / norm(setup.penalty.values());
         let balance = Some(ratio * ratio).filter(|balance| balance.is_normal()).unwrap_or(1.0);
         // Each matrix-free trial is a long solve.
-        let (patience, tolerance) = if terms.is_matrix_free { (3, 2e-3) } else { (40, 1e-6) };
+        let (patience, tolerance) = if setup.is_matrix_free { (3, 2e-3) } else { (40, 1e-6) };
         Ok(Self { target, balance, range: 1e-24 * balance..=1e8 * balance, patience, tolerance })
     }
 
@@ -72,8 +72,8 @@ impl Search {
         Ok(low)
     }
 
-    /// Goes down and then up for as long as χ² does not rise. If that meets the target on the way
-    /// down, it also returns the trial before.
+    /// Lowers alpha, then raises it, while χ² does not rise. If lowering it meets the target, the
+    /// previous trial is returned too, which brackets the target.
     fn walk(&self, first: Trial, solve: Solve) -> Result<(Trial, Option<Trial>)> {
         let mut best = first.clone();
         for stride in [1.0 / STRIDE, STRIDE] {
@@ -83,11 +83,11 @@ impl Search {
                 if self.is_met(&next.point) {
                     return Ok((next, (stride < 1.0).then_some(last)));
                 }
-                if next.point.misfit > last.point.misfit * (1.0 + WORTHWHILE) {
+                if next.point.misfit > last.point.misfit * (1.0 + LEAST_GAIN) {
                     break;
                 }
                 idle += 1;
-                if next.point.misfit < best.point.misfit * (1.0 - WORTHWHILE) {
+                if next.point.misfit < best.point.misfit * (1.0 - LEAST_GAIN) {
                     (best, idle) = (next.clone(), 0);
                 }
                 last = next;
@@ -117,8 +117,8 @@ impl Search {
         Ok(low)
     }
 
-    /// What to make of a trial that has settled.
-    pub fn verdict(&self, trial: &Trial, run: &mut Run) -> Stop {
+    /// Why the search ends at this trial.
+    pub fn stop_reason(&self, trial: &Trial, run: &mut FitRun) -> Stop {
         run.alpha = Some(trial.alpha);
         if !self.is_met(&trial.point) {
             return Stop::TargetMissed;
@@ -127,7 +127,7 @@ impl Search {
             return Stop::Target;
         }
         if self.range.contains(&(trial.alpha * STRIDE)) {
-            // χ² leaps across the target here.
+            // χ² is discontinuous in alpha here, and jumps over the target.
             return Stop::Stalled;
         }
         let cause =

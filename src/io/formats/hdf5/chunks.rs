@@ -15,7 +15,7 @@ use rust_hdf5::{Filter, FilterPipeline};
 use std::collections::HashSet;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
-/// So many chunks may be claimed by a file of any length.
+/// A file of any length may claim this many chunks.
 const FEW_CHUNKS: f64 = 1e6;
 
 struct Chunks {
@@ -51,7 +51,7 @@ pub(super) fn grid(dataset: &Dataset, late_finding: Arc<OnceLock<Finding>>) -> R
     let (shape, (sample, order)) = (dataset.shape(), dataset.element()?);
     let chunk = dataset.inner.chunk_dims().filter(|chunk| chunk.len() == shape.len());
     let chunk = chunk.ok_or_else(|| broken("its chunks do not fit its shape"))?;
-    grid::require_sound(&chunk)?;
+    grid::require_valid(&chunk)?;
     let filters = dataset.inner.filters().map_err(broken)?;
     filters.iter().try_for_each(require_supported)?;
     let last: Vec<_> = shape.iter().zip(&chunk).map(|(side, step)| (side - 1) / step).collect();
@@ -81,7 +81,7 @@ impl Chunks {
     fn stored(&self, index: &[usize]) -> Result<Option<(Vec<u8>, u32)>> {
         guarded(Format::Hdf5, || match self.dataset.inner.read_chunk_raw_at(index) {
             Ok(stored) => Ok(Some(stored)),
-            // The crate has no other way to tell.
+            // The HDF5 crate reports an unwritten chunk only in this message.
             Err(error) if error.to_string().contains("has not been written") => {
                 let _ = self.late_finding.set(self.dataset.unwritten_finding()?);
                 Ok(None)
@@ -111,11 +111,8 @@ impl Chunks {
     fn fill(&self, region: &Region, out: &mut [u8]) -> Result<()> {
         let (sides, size) = (region::sides(region), self.fill_value.len());
         let corner: Vec<_> = region.iter().map(|range| range.start).collect();
-        let cells: Vec<Vec<_>> = region
-            .iter()
-            .zip(&self.chunk)
-            .map(|(r, &step)| region::cells(r, step).collect())
-            .collect();
+        let axes = region.iter().zip(&self.chunk);
+        let cells: Vec<Vec<_>> = axes.map(|(r, &step)| region::cells(r, step).collect()).collect();
         let counts: Vec<_> = cells.iter().map(Vec::len).collect();
         // Each chunk that the region meets, and the part of the region that lies in it.
         let all = region::whole(&counts);
@@ -144,12 +141,8 @@ impl Chunks {
             let origin: Vec<_> =
                 index.iter().zip(&self.chunk).map(|(at, step)| at * step).collect();
             let mut out = out.lock().unwrap_or_else(PoisonError::into_inner);
-            region::transfer(
-                (&bytes, &self.chunk, &origin),
-                (&mut out, &sides, &corner),
-                &part,
-                size,
-            );
+            let from = (&bytes[..], &self.chunk[..], &origin[..]);
+            region::transfer(from, (&mut out, &sides, &corner), &part, size);
             Ok(())
         })
     }

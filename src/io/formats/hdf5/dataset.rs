@@ -50,7 +50,7 @@ impl File {
 }
 
 impl Dataset {
-    /// What two names for one dataset have in common.
+    /// A key that is the same for every link to one dataset.
     pub(super) fn identity(&self) -> (PathBuf, String) {
         let (group, leaf) = self.name.rsplit_once('/').unwrap_or_default();
         let home = self.file.group(group).map_or(group.to_owned(), |home| home.name().to_owned());

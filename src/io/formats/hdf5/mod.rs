@@ -11,7 +11,7 @@ mod write;
 pub(super) use dataset::Dataset;
 pub(super) use file::File;
 
-use super::spec::{Read, Spec, Write};
+use super::spec::{Reading, Spec, Writing};
 use crate::base::Result;
 use crate::io::disk::Input;
 use crate::io::{Format, Sample, Source, contents};
@@ -19,9 +19,9 @@ use crate::io::{Format, Sample, Source, contents};
 pub(super) const HDF5: Spec = Spec {
     magic: |input, _| file::superblock(input).is_some(),
     read_scan: |input, name| scan::open(&input.path, name),
-    write: Some(Write::Streamed(write::layout)),
+    write: Some(Writing::Streamed(write::layout)),
     samples: Sample::NUMBERS,
-    ..Spec::new(Format::Hdf5, Read::Named(open, |input| File::open(&input.path)?.entries()))
+    ..Spec::new(Format::Hdf5, Reading::Named(open, |input| File::open(&input.path)?.entries()))
 };
 
 fn open(input: &Input, name: Option<&str>) -> Result<Source> {
@@ -33,7 +33,7 @@ fn open(input: &Input, name: Option<&str>) -> Result<Source> {
             None => {
                 let entries = file.entries()?;
                 if entries.is_empty() {
-                    // A link to a missing file is the better explanation.
+                    // If a link leads to a missing file, report that, and not an empty file.
                     file.names()?.iter().try_for_each(|name| file.dataset(name).map(drop))?;
                 }
                 contents::only(&entries)?.to_owned()

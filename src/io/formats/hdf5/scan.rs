@@ -85,11 +85,8 @@ impl Frames {
     fn find(file: &File, within: &str) -> Result<Option<Self>> {
         let within = format!("/{}", within.trim_matches('/'));
         let within = within.trim_end_matches('/');
-        let group = if within.is_empty() {
-            "/exchange"
-        } else {
-            within.strip_suffix("/data").unwrap_or(within)
-        };
+        let named = within.strip_suffix("/data").unwrap_or(within);
+        let group = if within.is_empty() { "/exchange" } else { named };
         let has = |name| file.has(&format!("{group}/{name}"));
         if has("data") && (group.starts_with("/exchange") || has("data_white") || has("theta")) {
             return Ok(Some(Self::Exchange(group.to_owned())));
@@ -135,7 +132,7 @@ impl Frames {
                 keys.is_some() || !is_named || file.group_text(entry(data), "NX_class").is_some();
             let least_rank = if beside(data).is_some() { 2 } else { 3 };
             if is_nexus && (least_rank..=3).contains(&shape.len()) {
-                // Two names for one dataset can be told only by what it holds.
+                // Two names may be one dataset, which shows only in equal contents.
                 let mark = (entry(data), middle_row(&frames), shape);
                 if !seen.contains(&mark) {
                     seen.push(mark);
@@ -174,10 +171,8 @@ pub(super) fn all_frames(file: &File) -> Result<Option<Source>> {
     let Some(frames) = Frames::find(file, "")? else { return Ok(None) };
     let (_, mut source) = frames.data(file)?;
     if let Frames::Nexus { keys: Some(keys), .. } = &frames {
-        let others = image_keys(file, keys, source.shape()[0], &mut source.findings)?
-            .into_iter()
-            .filter(|&key| key != 0.0)
-            .count();
+        let keys = image_keys(file, keys, source.shape()[0], &mut source.findings)?;
+        let others = keys.iter().filter(|&&key| key != 0.0).count();
         if others > 0 {
             let cause = format!("{others} of its frames are flats, darks or left out");
             source.findings.push(Finding::warning(
@@ -314,7 +309,7 @@ fn rotation(
     };
     let mut names = file.names().ok()?;
     names.retain(|name| entry(name) == entry(data) && is_motor(name));
-    // What was measured comes before what was asked for.
+    // Prefer measured angles to the motor's set points.
     names.sort_by_key(|name| {
         (!is_standard(name), name.ends_with("_set"), !name.contains("/sample/"))
     });
@@ -326,7 +321,7 @@ fn rotation(
         let angles =
             if len == frames { views.iter().map(|&view| all[view]).collect() } else { all };
         let span = angles.iter().fold(0f64, |span, angle| span.max((angle - angles[0]).abs()));
-        // The readings of a motor at rest jitter too.
+        // A motor at rest jitters a little, so a small span is no rotation.
         (is_standard(name) || span > 0.01).then_some((name, dataset, angles, gaps))
     });
     let Some((name, dataset, angles, gaps)) = usable.next() else {
@@ -336,9 +331,10 @@ fn rotation(
     };
     findings.extend(gaps.iter().cloned());
     let differs = |other: &[f64]| other.iter().zip(&angles).any(|(a, b)| (a - b).abs() > 0.5);
-    if let Some((rival, ..)) = usable.find(|(_, _, other, _)| !is_standard(name) && differs(other))
+    if let Some((other_name, ..)) =
+        usable.find(|(_, _, other, _)| !is_standard(name) && differs(other))
     {
-        let cause = format!("the angles were taken from {name}, and {rival} differs from it");
+        let cause = format!("the angles were taken from {name}, and {other_name} differs from it");
         findings.push(Finding::warning(
             "angles-ambiguous",
             cause,

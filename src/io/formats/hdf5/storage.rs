@@ -24,7 +24,8 @@ struct OpenState {
 impl Dataset {
     pub fn source(&self) -> Result<Source> {
         let mut state = OpenState::default();
-        let mut source = Source::new(Format::Hdf5, self.grid(&mut state, 0)?.with_plain_truths());
+        let mut source =
+            Source::new(Format::Hdf5, self.grid(&mut state, 0)?.with_normalised_bools());
         state.files.sort();
         state.files.dedup();
         (source.files, source.late_finding) = (state.files, state.late_finding);
@@ -57,7 +58,7 @@ impl Dataset {
     /// `depth` counts the virtual datasets that led here.
     fn grid(&self, state: &mut OpenState, depth: usize) -> Result<Grid> {
         let (shape, (sample, order)) = (self.shape(), self.element()?);
-        grid::require_sound(&shape)?;
+        grid::require_valid(&shape)?;
         state.files.extend(self.passed.iter().chain([&self.file.path]).cloned());
         let layout = self.inner.storage_layout().map_err(broken)?;
         match (layout, &self.inner.external_files().map_err(broken)?[..]) {
@@ -77,7 +78,7 @@ impl Dataset {
                 Err(broken(format!("it is too short for {} of shape {shape:?}", self.name)))
             }
             (_, []) => {
-                // The crate cannot say whether it was written. A list may well be all zeros.
+                // The crate cannot tell whether it was written. Lists may rightly be all zeros.
                 if shape.len() > 1 && self.holds_only_its_fill_value()? {
                     let (name, value) = (&self.name, sample.doubles(&self.fill_value()?)[0]);
                     let cause =
@@ -98,7 +99,7 @@ impl Dataset {
         }
     }
 
-    /// Reads as far as the first other value.
+    /// Stops reading at the first value that differs.
     fn holds_only_its_fill_value(&self) -> Result<bool> {
         const BLOCK: usize = 1 << 14;
         let (shape, fill) = (self.shape(), self.fill_value()?);

@@ -56,11 +56,8 @@ fn indices(selection: &Selection, shape: &[usize]) -> Result<Vec<Vec<usize>>> {
     };
     let lists: Vec<Vec<usize>> = taken.into_iter().map(list).collect();
     let is_product = region::volume(&lengths(&lists)) == total;
-    if is_product && lists.iter().all(|list| list.is_sorted()) {
-        Ok(lists)
-    } else {
-        Err(unsupported())
-    }
+    let is_sorted = lists.iter().all(|list| list.is_sorted());
+    if is_product && is_sorted { Ok(lists) } else { Err(unsupported()) }
 }
 
 fn lengths(lists: &[Vec<usize>]) -> Vec<usize> {
@@ -98,7 +95,7 @@ pub(super) fn grid(
         }
         covered += region::volume(&sides);
         listed += sides.iter().sum::<usize>();
-        // Asking for every piece would take longer than listing them.
+        // Checking free memory is slow, so do it only each time the list doubles.
         if listed > granted {
             granted = 2 * listed;
             memory::require(8.0 * listed as f64, "its virtual dataset")?;
@@ -140,7 +137,7 @@ impl Piece {
         let counts: Vec<_> = stretches.iter().map(Vec::len).collect();
         let corner: Vec<_> = region.iter().map(|range| range.start).collect();
         for at in region::indices(&region::whole(&counts)) {
-            // The piece lies where it would if it had no gaps before this stretch.
+            // Shift the piece's origin by the gaps that precede this stretch.
             let (origin, part): (Vec<_>, Vec<_>) = (at.iter().zip(&stretches))
                 .map(|(&at, stretches)| {
                     let [within, placed] = stretches[at].clone();

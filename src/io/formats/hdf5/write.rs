@@ -4,7 +4,7 @@
 //! processes need to know. The structures are those of the format's version 1.8.
 
 use crate::io::Sample;
-use crate::io::formats::spec::{Header, Layout};
+use crate::io::formats::spec::{FileLayout, Header};
 use crate::io::sample::Kind;
 use rust_hdf5::format::checksum::checksum_metadata;
 
@@ -86,12 +86,8 @@ fn dataset(header: &Header, start: u64) -> Vec<u8> {
     if let Some(size) = &header.metadata.pixel_size {
         let sides: Vec<_> =
             size.z.into_iter().chain([size.y, size.x]).map(f64::to_le_bytes).collect();
-        messages.push(attribute(
-            "pixel_size",
-            &datatype(Sample::F64),
-            &[sides.len()],
-            sides.as_flattened(),
-        ));
+        let double = datatype(Sample::F64);
+        messages.push(attribute("pixel_size", &double, &[sides.len()], sides.as_flattened()));
         messages.push(text("pixel_size_units", &size.unit));
     }
     object_header(&messages)
@@ -105,7 +101,7 @@ fn root(dataset: u64) -> Vec<u8> {
     ])
 }
 
-pub(super) fn layout(header: &Header) -> Layout {
+pub(super) fn layout(header: &Header) -> FileLayout {
     let dataset_at = SUPERBLOCK_LEN + root(0).len() as u64;
     let start = (dataset_at + dataset(header, 0).len() as u64).next_multiple_of(64);
     let addresses =
@@ -114,5 +110,5 @@ pub(super) fn layout(header: &Header) -> Layout {
         with_checksum([b"\x89HDF\r\n\x1a\n\x02\x08\x08\0", addresses.as_flattened()].concat());
     let mut head = [superblock, root(dataset_at), dataset(header, start)].concat();
     head.resize(start as usize, 0);
-    Layout::after(head)
+    FileLayout::after(head)
 }

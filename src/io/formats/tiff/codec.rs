@@ -17,7 +17,7 @@ pub(super) enum Codec {
     Lzw,
     Deflate,
     PackBits,
-    /// With the segments that the chunks leave out.
+    /// With the JPEG tables, which the chunks share and leave out.
     Jpeg(Vec<u8>),
 }
 
@@ -85,11 +85,8 @@ impl Codec {
                 Self::Jpeg(tables) => jpeg(tables, stored, row_len, out).is_some(),
             })
         })?;
-        if is_whole {
-            Ok(())
-        } else {
-            Err(damaged(Format::Tiff, "a strip or tile cannot be decoded"))
-        }
+        let undecodable = || damaged(Format::Tiff, "a strip or tile cannot be decoded");
+        if is_whole { Ok(()) } else { Err(undecodable()) }
     }
 }
 
@@ -128,10 +125,8 @@ fn jpeg(tables: &[u8], stored: &[u8], row_len: usize, out: &mut [u8]) -> Option<
     let decoder = picture::decoder(&stream, Format::Jpeg).ok()?;
     let len = decoder.total_bytes() as usize;
     let is_held = len as f64 <= GREATEST_RATIO * stored.len() as f64;
-    if len != row_len * decoder.dimensions().1 as usize
-        || !is_held
-        || picture::jpeg_end(stored).is_none()
-    {
+    let rows = decoder.dimensions().1 as usize;
+    if len != row_len * rows || !is_held || picture::jpeg_end(stored).is_none() {
         return None;
     }
     let mut pixels = grid::allocate(&[len], 1).ok()?;

@@ -2,7 +2,7 @@
 
 use crate::io::PixelSize;
 
-/// An order of axes has three letters, and each costs a search of the whole text.
+/// Bounds the letters read from an order of axes, since each costs a search of the whole text.
 const MOST_LETTERS: usize = 8;
 
 #[derive(Default)]

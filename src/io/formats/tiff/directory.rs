@@ -58,15 +58,15 @@ pub(super) struct Directory {
     /// The size of an offset: 4, or 8 in BigTIFF.
     word: usize,
     entries: Vec<u8>,
-    allowance: Allowance,
+    budget: ReadBudget,
 }
 
 /// The bytes that all of a file's directories may still read. Pages can overlap, or share a long
 /// list, so that a small file would otherwise fill any memory.
 #[derive(Clone)]
-struct Allowance(Rc<Cell<u64>>);
+struct ReadBudget(Rc<Cell<u64>>);
 
-impl Allowance {
+impl ReadBudget {
     fn read(&self, input: &Input, offset: u64, len: u64) -> Result<Vec<u8>> {
         input.require(offset, len as f64)?;
         let left = self.0.get().checked_sub(len);
@@ -82,16 +82,16 @@ pub(super) fn read_all(input: &Input) -> Result<Vec<Directory>> {
     let (word, count_len) = if order.unsigned(&head[2..4]) == 43 { (8, 8) } else { (4, 2) };
     let number = |at, len| input.bytes(at, len).map(|bytes| order.unsigned(&bytes));
     let (mut directories, mut seen, mut at) = (Vec::new(), HashSet::new(), number(word, word)?);
-    let allowance = Allowance(Rc::new(Cell::new(input.len.saturating_mul(8).max(1 << 20))));
+    let budget = ReadBudget(Rc::new(Cell::new(input.len.saturating_mul(8).max(1 << 20))));
     loop {
         let count = number(at, count_len)?;
         if at == 0 || count > 4096 || !seen.insert(at) {
             return Err(damaged(Format::Tiff, "its chain of pages is broken"));
         }
-        let mut entries = allowance.read(input, at + count_len, count * (4 + 2 * word) + word)?;
+        let mut entries = budget.read(input, at + count_len, count * (4 + 2 * word) + word)?;
         at = order.unsigned(&entries.split_off(entries.len() - word as usize));
-        let (input, allowance) = (input.clone(), allowance.clone());
-        let directory = Directory { input, order, word: word as usize, entries, allowance };
+        let (input, budget) = (input.clone(), budget.clone());
+        let directory = Directory { input, order, word: word as usize, entries, budget };
         directory.require_whole()?;
         directories.push(directory);
         if at == 0 {
@@ -129,7 +129,7 @@ impl Directory {
         let Some(field) = self.fields().find(|field| field.tag == tag) else { return Ok(None) };
         let bytes = match field.slot.get(..field.len as usize) {
             Some(inline) => inline.to_vec(),
-            None => self.allowance.read(&self.input, self.order.unsigned(field.slot), field.len)?,
+            None => self.budget.read(&self.input, self.order.unsigned(field.slot), field.len)?,
         };
         Ok(Some((field.size, bytes)))
     }
@@ -146,7 +146,7 @@ impl Directory {
     /// A rational gives two numbers, and an absent tag none.
     pub fn numbers(&self, tag: u16) -> Result<Vec<u64>> {
         let (size, bytes) = self.value(tag)?.unwrap_or((1, Vec::new()));
-        // A page keeps an offset beside each length, and so doubles them.
+        // A page also stores these as pairs of offset and length, hence 24 bytes each.
         memory::require(24.0 * (bytes.len() / size) as f64, "a list in its header")?;
         Ok(bytes.chunks_exact(size).map(|number| self.order.unsigned(number)).collect())
     }

@@ -9,7 +9,7 @@ mod directory;
 mod page;
 mod write;
 
-use super::spec::{Read, Spec, Write};
+use super::spec::{Reading, Spec, Writing};
 use crate::base::{Error, Finding, Findings, Result};
 use crate::io::disk::Input;
 use crate::io::grid::{self, Grid};
@@ -21,13 +21,13 @@ use page::{Page, Photometric};
 pub(super) const TIFF: Spec = Spec {
     magic: |_, head| matches!(head, [b'I', b'I', 42 | 43, 0, ..] | [b'M', b'M', 0, 42 | 43, ..]),
     is_frame: true,
-    write: Some(Write::Streamed(write::layout)),
+    write: Some(Writing::Streamed(write::layout)),
     samples: Sample::NUMBERS,
     axes: 2..=usize::MAX,
     longest_side: i32::MAX as usize,
     holds_channels: |count| count <= u16::MAX.into(),
     holds_alpha: |_| true,
-    ..Spec::new(Format::Tiff, Read::One(open))
+    ..Spec::new(Format::Tiff, Reading::One(open))
 };
 
 fn open(input: &Input) -> Result<Source> {
@@ -43,8 +43,12 @@ fn open(input: &Input) -> Result<Source> {
             odd + 1
         )));
     }
-    grid::require_sound(&[&[pages.len()], &page.shape()[..]].concat())?;
-    limits::require_plausible(Format::Tiff, pages.iter().map(Page::work).sum(), input.len)?;
+    grid::require_valid(&[&[pages.len()], &page.shape()[..]].concat())?;
+    limits::require_plausible(
+        Format::Tiff,
+        pages.iter().map(Page::bytes_touched).sum(),
+        input.len,
+    )?;
     limits::require_rank(description.shape.as_ref().map_or(0, Vec::len))?;
     // `[page, y, x, sample]`. Past 4 GB, ImageJ writes one directory and lets the frames run on.
     let stack = match page.plain_offset() {
@@ -58,7 +62,7 @@ fn open(input: &Input) -> Result<Source> {
         let cause = format!("cut off: it has {} of {} pages", stack.shape[0], description.frames);
         return Err(damaged(Format::Tiff, cause));
     }
-    let stack = as_seen(stack, &page, first, &description, &mut findings)?;
+    let stack = apply_photometric(stack, &page, first, &description, &mut findings)?;
     let mut source = arrange(stack, &page, &description, &mut findings);
     source.metadata.pixel_size = pixel_size(first, &description)?;
     source.metadata.icc_profile = first.bytes(tag::ICC_PROFILE)?;
@@ -97,7 +101,7 @@ fn full_size(all: Vec<Directory>, findings: &mut Findings) -> Result<Vec<Directo
 }
 
 /// Turns indices into colours, and makes white the greater value.
-fn as_seen(
+fn apply_photometric(
     stack: Grid,
     page: &Page,
     directory: &Directory,
@@ -120,7 +124,7 @@ fn as_seen(
             let cause = "it is meant to be shown inverted; its numbers were kept";
             findings.push(Finding::note("white-is-zero", cause, "invert them to match"));
         }
-        // In ImageJ a table only tints the display, and the numbers are the measurement.
+        // In ImageJ a palette only tints the display, and the indices are the measurement.
         Photometric::Palette if !description.is_imagej => {
             let table = directory.numbers(tag::COLOUR_MAP)?;
             if !is_levels || table.len() != 3 << page.bits {
@@ -167,10 +171,8 @@ fn coloured(indices: Grid, mut table: Vec<u64>) -> Grid {
 fn arrange(stack: Grid, page: &Page, description: &Description, findings: &mut Findings) -> Source {
     let (pages, samples) = (stack.shape[0], stack.shape[3]);
     let plane = [stack.shape[1], stack.shape[2]];
-    let shaped = description
-        .shape
-        .as_deref()
-        .filter(|&shape| region::volume(shape) == region::volume(&stack.shape));
+    let count = region::volume(&stack.shape);
+    let shaped = description.shape.as_deref().filter(|&shape| region::volume(shape) == count);
     let is_picture = page.photometric == Photometric::Rgb || page.alpha.is_some();
     // Separate planes that are not colours, or that tifffile made from a short stack.
     let is_stack = shaped.is_some_and(|shape| shape.ends_with(&plane));
@@ -193,9 +195,8 @@ fn arrange(stack: Grid, page: &Page, description: &Description, findings: &mut F
     let (letters, sides): (String, Vec<_>) =
         description.axes.iter().copied().filter(|a| a.1 != 1).unzip();
     let pixel_letters = &"YXS"[..pixel.len()];
-    let (grid, axes) = if let Some(shape) =
-        shaped.filter(|shape| long(shape).ends_with(&long(&pixel)))
-    {
+    let shaped = shaped.filter(|shape| long(shape).ends_with(&long(&pixel)));
+    let (grid, axes) = if let Some(shape) = shaped {
         let leading = &long(shape)[..long(shape).len() - long(&pixel).len()];
         let letters = description.letters.clone().filter(|letters| letters.len() == shape.len());
         (stack.unfolded(&[&[1], leading].concat()).reshaped(shape), letters)

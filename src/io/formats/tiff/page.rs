@@ -69,7 +69,7 @@ impl Page {
         };
         let (height, width) = (side(tag::HEIGHT, 0)?, side(tag::WIDTH, 0)?);
         let (samples, (sample, bits)) = (side(tag::SAMPLES, 1)?, sample_type(directory)?);
-        grid::require_sound(&[height, width, samples])?;
+        grid::require_valid(&[height, width, samples])?;
         let (meaning, tables) = (number(tag::PHOTOMETRIC, 1)?, directory.bytes(tag::JPEG_TABLES)?);
         let codec = Codec::new(number(tag::COMPRESSION, 1)?, tables, meaning == 2)?;
         let photometric = match meaning {
@@ -100,7 +100,7 @@ impl Page {
             let rows = side(tag::ROWS_PER_STRIP, height).unwrap_or(height).min(height);
             ([rows, width], [tag::STRIP_OFFSETS, tag::STRIP_LENGTHS])
         };
-        grid::require_sound(&[chunk[0], chunk[1], samples])?;
+        grid::require_valid(&[chunk[0], chunk[1], samples])?;
         let (offsets, lengths) = (directory.numbers(tags[0])?, directory.numbers(tags[1])?);
         // Some writers leave out the length of an only strip.
         let rest = |offset| directory.input.len.saturating_sub(offset);
@@ -140,16 +140,13 @@ impl Page {
         let planes = self.samples / self.chunk_samples();
         let size = format!("{}×{} pixels", self.width, self.height);
         if self.chunks.len() < planes * down * across {
-            return Err(damaged(
-                Format::Tiff,
-                format!("it lists too few strips or tiles for {size}"),
-            ));
+            let cause = format!("it lists too few strips or tiles for {size}");
+            return Err(damaged(Format::Tiff, cause));
         }
         for (index, &(offset, len)) in self.chunks[..planes * down * across].iter().enumerate() {
             self.input.require(offset, len as f64)?;
-            if (self.rows_in(index) * self.row_len()) as f64
-                > len as f64 * self.codec.greatest_ratio()
-            {
+            let unpacked = (self.rows_in(index) * self.row_len()) as f64;
+            if unpacked > len as f64 * self.codec.greatest_ratio() {
                 return Err(damaged(Format::Tiff, format!("its data are too short for {size}")));
             }
         }
@@ -157,7 +154,7 @@ impl Page {
     }
 
     /// The bytes that reading all of it takes in or unpacks, whichever are more.
-    pub fn work(&self) -> f64 {
+    pub fn bytes_touched(&self) -> f64 {
         let ([down, across], planes) = (self.chunk_counts(), self.samples / self.chunk_samples());
         let unpacked = region::volume(&[planes, down, across, self.chunk[0], self.row_len()]);
         let stored = self.chunks.iter().map(|&(_, len)| len.min(self.input.len) as f64).sum();
@@ -232,13 +229,8 @@ impl Page {
                     let origin = [rows.start, column * shape[1], plane * shape[2]];
                     let part = [rows.clone(), columns, samples.clone()];
                     let corner = [rows.start, region[1].start, region[2].start];
-                    let size = self.sample.size();
-                    region::transfer(
-                        (&chunk, &shape, &origin),
-                        (out, &sides, &corner),
-                        &part,
-                        size,
-                    );
+                    let from = (&chunk[..], &shape[..], &origin[..]);
+                    region::transfer(from, (out, &sides, &corner), &part, self.sample.size());
                 }
             }
             Ok(())
@@ -258,7 +250,7 @@ impl Page {
         }
         if self.codec != Codec::None {
             let mut decoded = grid::allocate(&[rows.end], row_len)?;
-            // Padding, or damage that lengthens the data, lies between the last row and the checksum.
+            // Decode past the last row, through any padding, so that the checksum is verified.
             let is_to_end = rows.end == self.rows_in(index);
             let beyond =
                 if is_to_end { (2 * self.chunk[0] - rows.end) * row_len + 1024 } else { 0 };

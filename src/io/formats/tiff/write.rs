@@ -3,7 +3,7 @@
 
 use super::description::imagej_key;
 use super::directory::{field_size, tag};
-use crate::io::formats::spec::{Header, Layout, ascii};
+use crate::io::formats::spec::{FileLayout, Header, ascii};
 use crate::io::sample::Kind;
 
 const ASCII: u16 = 2;
@@ -65,7 +65,8 @@ impl<'a> Pages<'a> {
         self.leading.iter().map(|&side| side as u64).product()
     }
 
-    /// ImageJ's form where it has something to show and can express the axes, and else tifffile's.
+    /// Uses ImageJ's form if there are axis names or a pixel size that it can express, else
+    /// tifffile's.
     fn description(&self) -> String {
         let metadata = &self.header.metadata;
         let letters = match metadata.axes().and_then(|axes| axes.get(..self.leading.len())) {
@@ -153,7 +154,7 @@ impl<'a> Pages<'a> {
     }
 
     /// With offsets of `word` bytes: 4, or 8 for BigTIFF.
-    fn layout(&self, word: usize) -> Layout {
+    fn layout(&self, word: usize) -> FileLayout {
         let (signature, kind): (&[u8], _) = if word == 4 {
             (b"II*\0\x08\0\0\0", LONG)
         } else {
@@ -175,7 +176,7 @@ impl<'a> Pages<'a> {
         head.resize(start as usize, 0);
         let mut tail = vec![0; if self.count() > 1 { (second - end) as usize } else { 0 }];
         tail.extend((1..self.count()).flat_map(page));
-        Layout { tail, ..Layout::after(head) }
+        FileLayout { tail, ..FileLayout::after(head) }
     }
 }
 
@@ -200,7 +201,7 @@ fn directory(fields: &[Field], at: u64, next: u64, word: usize) -> Vec<u8> {
     [bytes, number(next, word), values].concat()
 }
 
-pub(super) fn layout(header: &Header) -> Layout {
+pub(super) fn layout(header: &Header) -> FileLayout {
     let pages = Pages::new(header);
     let classic = pages.layout(4);
     let len = (classic.head.len() + classic.tail.len()) as u64 + header.data_len();

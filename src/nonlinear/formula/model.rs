@@ -1,31 +1,31 @@
-//! A formula whose names have meanings: its values, and its derivatives by a backward sweep.
+//! A formula with its names bound to parameters and columns, as a model with exact derivatives.
 
 use super::function::{Node, chain};
 use crate::nonlinear::Model;
 
-pub(super) enum Source<'a> {
+pub(super) enum Binding<'a> {
     Parameter(usize),
     Column(&'a [f64]),
     Constant(f64),
 }
 
-pub(super) struct Bound<'a> {
+pub(super) struct FormulaModel<'a> {
     pub nodes: &'a [Node],
     /// One for each of the formula's names.
-    pub sources: Vec<Source<'a>>,
+    pub bindings: Vec<Binding<'a>>,
     pub shape: [usize; 2],
 }
 
-impl Bound<'_> {
+impl FormulaModel<'_> {
     /// Fills in the value of every node, and returns the last.
     fn evaluate(&self, x: &[f64], row: usize, values: &mut [f64]) -> f64 {
         for (at, node) in self.nodes.iter().enumerate() {
             values[at] = match *node {
                 Node::Number(value) => value,
-                Node::Name(name) => match self.sources[name] {
-                    Source::Parameter(index) => x.get(index).copied().unwrap_or(f64::NAN),
-                    Source::Column(column) => column[row],
-                    Source::Constant(value) => value,
+                Node::Name(name) => match self.bindings[name] {
+                    Binding::Parameter(index) => x.get(index).copied().unwrap_or(f64::NAN),
+                    Binding::Column(column) => column[row],
+                    Binding::Constant(value) => value,
                 },
                 Node::Unary(function, a) => (function.value)(values[a]),
                 Node::Binary(function, [a, b]) => (function.value)(values[a], values[b]),
@@ -34,7 +34,8 @@ impl Bound<'_> {
         values[values.len() - 1]
     }
 
-    /// Each node is used once, so its share of the result's slope comes from that one user.
+    /// Reverse-mode differentiation. Each node has one parent, so its adjoint is set and not
+    /// summed.
     fn add_slopes(&self, values: &[f64], shares: &mut [f64], slopes: &mut [f64]) {
         shares[values.len() - 1] = 1.0;
         for (at, node) in self.nodes.iter().enumerate().rev() {
@@ -42,7 +43,7 @@ impl Bound<'_> {
             match *node {
                 Node::Number(_) => {}
                 Node::Name(name) => {
-                    if let Source::Parameter(index) = self.sources[name] {
+                    if let Binding::Parameter(index) = self.bindings[name] {
                         slopes[index] += share;
                     }
                 }
@@ -58,7 +59,7 @@ impl Bound<'_> {
     }
 }
 
-impl Model for Bound<'_> {
+impl Model for FormulaModel<'_> {
     fn shape(&self) -> [usize; 2] {
         self.shape
     }

@@ -1,8 +1,8 @@
 //! The box in which a global search looks, as a unit cube.
 
 use crate::base::Finding;
-use crate::nonlinear::run::Run;
-use crate::nonlinear::terms::Terms;
+use crate::nonlinear::run::FitRun;
+use crate::nonlinear::setup::Setup;
 use rand::RngExt;
 use rand::seq::SliceRandom;
 use rand_pcg::Pcg64;
@@ -10,27 +10,27 @@ use rand_pcg::Pcg64;
 /// A side without bounds reaches from the start divided by this to the start multiplied by it.
 const REACH: f64 = 10.0;
 
-pub(super) struct Region(Vec<[f64; 2]>);
+pub(super) struct SearchBox(Vec<[f64; 2]>);
 
-impl Region {
-    pub fn new(terms: &Terms, run: &mut Run) -> Self {
-        let is_open = |&at: &usize| !(terms.max[at] - terms.min[at]).is_finite();
-        let open: Vec<_> = (0..terms.start.len()).filter(is_open).collect();
+impl SearchBox {
+    pub fn new(setup: &Setup, run: &mut FitRun) -> Self {
+        let is_open = |&at: &usize| !(setup.max[at] - setup.min[at]).is_finite();
+        let open: Vec<_> = (0..setup.start.len()).filter(is_open).collect();
         if !open.is_empty() {
-            let cause = format!("the search for {} began only near the start", terms.list(&open));
+            let cause = format!("the search for {} began only near the start", setup.list(&open));
             let remedy = "give both bounds to set its range";
             run.findings.push(Finding::warning("search-unbounded", cause, remedy));
         }
         let side = |(at, &start): (usize, &f64)| {
             let near = if start == 0.0 { [-1.0, 1.0] } else { [start / REACH, start * REACH] };
-            let (min, max) = (terms.min[at], terms.max[at]);
+            let (min, max) = (setup.min[at], setup.max[at]);
             if is_open(&at) { near.map(|end| end.clamp(min, max)) } else { [min, max] }
         };
-        Self(terms.start.iter().enumerate().map(side).collect())
+        Self(setup.start.iter().enumerate().map(side).collect())
     }
 
-    /// On a side that spans decades, half the effort goes evenly to the top one, and half to the
-    /// logarithm of the rest: bounds do not say whether the size or the value is in doubt.
+    /// Maps the unit cube to the box. On a side that spans decades, half the points are uniform in
+    /// the top decade and half log-uniform below it, since either scale may be the right one.
     pub fn place(&self, shares: &[f64]) -> Vec<f64> {
         let along = |(&[a, b], &share): (&[f64; 2], &f64)| {
             let (near, far) = if a.abs() < b.abs() { (a, b) } else { (b, a) };

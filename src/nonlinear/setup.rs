@@ -11,7 +11,7 @@ const SIZES: std::ops::Range<f64> = 1e-120..1e120;
 /// The most multiplications, roughly, to spend on factoring a Jacobian that has products.
 const MOST_WORK: f64 = 1.25e8;
 
-pub(super) struct Terms<'a> {
+pub(super) struct Setup<'a> {
     pub data: &'a [f64],
     pub start: &'a [f64],
     pub settings: &'a Settings,
@@ -61,14 +61,10 @@ fn weights(settings: &Settings, count: usize) -> Result<Vec<f64>> {
     if weights.iter().all(|&weight| weight == 0.0) {
         return Err(Error::data("every weight is zero; make some positive"));
     }
-    Ok(weights
-        .iter()
-        .zip(deviations)
-        .map(|(weight, deviation)| weight.sqrt() / deviation)
-        .collect())
+    Ok(weights.iter().zip(deviations).map(|(weight, sigma)| weight.sqrt() / sigma).collect())
 }
 
-impl<'a> Terms<'a> {
+impl<'a> Setup<'a> {
     pub fn new(
         model: &dyn Model,
         data: &'a [f64],
@@ -101,7 +97,7 @@ impl<'a> Terms<'a> {
             value.map_or(Ok(()), |value| require_positive(name, value))?;
         }
         let identity = || Matrix::sparse([columns; 2], (0..columns).map(|at| (at, at, 1.0)));
-        let mut terms = Self {
+        let mut setup = Self {
             data,
             start,
             settings,
@@ -114,25 +110,25 @@ impl<'a> Terms<'a> {
             is_matrix_free: false,
             evaluations: AtomicUsize::new(0),
         };
-        require_each("prior value", &terms.prior, f64::is_finite, "a finite number")?;
-        if terms.penalty.shape()[1] != columns {
+        require_each("prior value", &setup.prior, f64::is_finite, "a finite number")?;
+        if setup.penalty.shape()[1] != columns {
             return Err(Error::settings(format!(
                 "the penalty has {} columns; give it one for each of the {columns} parameters",
-                terms.penalty.shape()[1]
+                setup.penalty.shape()[1]
             )));
         }
-        let size = terms.weighted(data).iter().fold(0.0, |size, datum| datum.abs().max(size));
+        let size = setup.weighted(data).iter().fold(0.0, |size, datum| datum.abs().max(size));
         if size != 0.0 && !SIZES.contains(&size) {
             return Err(Error::data(format!(
                 "the weighted data reach {size:.1e}, too extreme to square; change their units"
             )));
         }
-        (0..columns).try_for_each(|index| terms.require_start_in_bounds(index))?;
-        let extra = if settings.is_penalised() { terms.penalty.shape()[0] } else { 0 };
+        (0..columns).try_for_each(|index| setup.require_start_in_bounds(index))?;
+        let extra = if settings.is_penalised() { setup.penalty.shape()[0] } else { 0 };
         let is_large = crate::direct::work([rows + extra, columns]) > MOST_WORK;
-        terms.is_matrix_free =
+        setup.is_matrix_free =
             settings.matrix_free.unwrap_or_else(|| is_large && model.products(start).is_some());
-        Ok(terms)
+        Ok(setup)
     }
 
     fn require_start_in_bounds(&self, index: usize) -> Result<()> {
@@ -176,12 +172,13 @@ impl<'a> Terms<'a> {
         x
     }
 
-    /// The size of a parameter, which its start gives if it passes near zero.
+    /// The scale of a parameter: its magnitude, but at least that of its start, or 1 if that is
+    /// zero.
     pub fn size(&self, x: &[f64], index: usize) -> f64 {
         x[index].abs().max(if self.start[index] == 0.0 { 1.0 } else { self.start[index].abs() })
     }
 
-    /// The first few of these parameters, by name.
+    /// Names the first few of these parameters.
     pub fn list(&self, indices: &[usize]) -> String {
         let shown: Vec<_> =
             indices.iter().take(12).map(|&index| self.settings.name(index)).collect();
