@@ -134,11 +134,11 @@ impl Deblur {
             data: image,
             peak: Box::new(|| {
                 let mut counted = image.clone();
-                self.recipe.settings().hide_left_out(&mut counted);
+                self.recipe.settings.hide_left_out(&mut counted);
                 crate::base::peak(counted.values())
             }),
             solution,
-            settings: self.recipe.settings(),
+            settings: &self.recipe.settings,
             forward: Box::new(move |x| {
                 if x.values().len() != model.data.len() || image.shape() != x.shape() {
                     return Err(Error::data(

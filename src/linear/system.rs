@@ -84,17 +84,8 @@ impl System {
                 "the shape {shape:?} is no image or volume; give one to three axes"
             )));
         }
-        let Settings { start, prior, support, truth, mask, weights, .. } = &mut settings;
-        let of_result = [
-            ("the start", start),
-            ("the prior", prior),
-            ("the support", support),
-            ("the truth", truth),
-        ];
-        let of_result = of_result.map(|array| (array, columns, "columns"));
-        let of_data =
-            [("the mask", mask), ("the weights", weights)].map(|array| (array, rows, "rows"));
-        for ((name, array), len, of) in of_result.into_iter().chain(of_data) {
+        for (array, name, is_data) in settings.arrays_mut() {
+            let (len, of) = if is_data { (rows, "rows") } else { (columns, "columns") };
             let Some(given) = array else { continue };
             require_count(name, given.len(), len, of)?;
             *given = Given::new(Array::new(&[len], given.to::<f64>().into_owned().into_values())?);
@@ -196,9 +187,8 @@ impl System {
 
     /// The factor on a row, which is zero if it is left out.
     pub fn weight(&self, row: usize) -> f64 {
-        let Settings { mask, weights, .. } = &self.settings;
-        let is_masked = mask.as_ref().is_some_and(|mask| mask.at(row) != 0.0);
-        if is_masked { 0.0 } else { weights.as_ref().map_or(1.0, |weights| weights.at(row).sqrt()) }
+        let weight = self.settings.weights.as_ref().map_or(1.0, |weights| weights.at(row));
+        if self.settings.is_left_out(row) { 0.0 } else { weight.sqrt() }
     }
 
     /// The weighted `b − A x`.

@@ -90,7 +90,7 @@ impl<T: Real> Preparation<'_, T> {
     /// Weighting a term of the objective is scaling its row of the matrix and its datum.
     fn row_scale(&self) -> Result<Option<Vec<T>>> {
         let (recipe, range) = (self.recipe, self.job.range());
-        if !recipe.leaves_data_out() {
+        if !recipe.settings.leaves_data_out() {
             return Ok(None);
         }
         let planes = |array: &Given| planes_of(&array.to(), range, self.input);

@@ -4,7 +4,7 @@ use super::description::Needs;
 use super::penalty::Difference;
 use super::scales::Calibration;
 use super::settings::Settings;
-use crate::base::{Alpha, Filter, Method, NoiseModel, Penalty, StopRule};
+use crate::base::{Alpha, Method, NoiseModel, Penalty, StopRule};
 use crate::base::{Error, Result, require_positive};
 
 const DEFAULT_MAX_ITERATIONS: usize = 1000;
@@ -12,7 +12,7 @@ const DEFAULT_MAX_ITERATIONS: usize = 1000;
 /// Checked settings, with every choice made that needs no data.
 #[derive(Clone, Debug)]
 pub(crate) struct Recipe {
-    pub(super) settings: Settings,
+    pub settings: Settings,
     pub method: Method,
     pub(super) penalty: Penalty,
     /// `None` leaves the weight of a penalty to the automatic rule.
@@ -114,34 +114,8 @@ impl Recipe {
         Ok(recipe)
     }
 
-    pub fn settings(&self) -> &Settings {
-        &self.settings
-    }
-
-    pub fn window(&self) -> Filter {
-        self.settings.filter.unwrap_or(Filter::Ramp)
-    }
-
-    pub fn require_support(&self) -> Result<()> {
-        self.settings.require_support()
-    }
-
-    pub fn has_start(&self) -> bool {
-        self.settings.start.is_some()
-    }
-
     pub fn keeps_residual(&self) -> bool {
         self.settings.keep_residual == Some(true)
-    }
-
-    pub fn leaves_data_out(&self) -> bool {
-        self.settings.leaves_data_out()
-    }
-
-    /// Whether a datum of a stack is masked or has no weight. The index counts plane by plane.
-    pub fn is_left_out(&self, index: usize) -> bool {
-        self.settings.mask.as_ref().is_some_and(|mask| mask.at(index) != 0.0)
-            || self.settings.weights.as_ref().is_some_and(|weights| weights.at(index) == 0.0)
     }
 
     /// The most iterations in any one solve of a search.

@@ -50,10 +50,9 @@ impl<'a, T: Real> Run<'a, T> {
     ) -> Result<Solution<T>> {
         let (began, peers) = (Instant::now(), backend.peers());
         let Self { job, recipe, data: input, .. } = self;
-        let findings = &mut self.findings;
+        let (tuning, findings) = (job.tuning(), &mut self.findings);
         let mut prepared =
-            Preparation { job, tuning: job.tuning(), recipe, input, peers: &peers, findings }
-                .run()?;
+            Preparation { job, tuning, recipe, input, peers: &peers, findings }.run()?;
         let scales = prepared.scales;
         let wanted = self.wanted(&scales)?;
         let (problem, data) = self.upload(backend, operator, &mut prepared)?;
@@ -122,7 +121,7 @@ impl<'a, T: Real> Run<'a, T> {
             prior_image: upload(&mut prepared.prior)?,
             support: upload(&mut prepared.support)?,
             bounds: None,
-            is_warm: recipe.has_start() || matches!(self.part, Part::From(_)),
+            is_warm: recipe.settings.start.is_some() || matches!(self.part, Part::From(_)),
         };
         let data = backend.upload(take(&mut prepared.data))?;
         if scales.bounds.iter().any(|bound| bound.is_finite()) {

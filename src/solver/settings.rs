@@ -109,6 +109,19 @@ impl Settings {
         [mask, weights, start, support, prior, truth].into_iter().flatten()
     }
 
+    /// Each array with its name, and whether it is shaped like the data and not like the result.
+    pub(crate) fn arrays_mut(&mut self) -> [(&mut Option<Given>, &'static str, bool); 6] {
+        let Self { mask, weights, start, support, prior, truth, .. } = self;
+        [
+            (start, "the start", false),
+            (prior, "the prior", false),
+            (support, "the support", false),
+            (truth, "the truth", false),
+            (mask, "the mask", true),
+            (weights, "the weights", true),
+        ]
+    }
+
     /// The lower and the upper bound, which are infinite unless they are set.
     pub(crate) fn bounds(&self) -> [f64; 2] {
         [self.min.unwrap_or(f64::NEG_INFINITY), self.max.unwrap_or(f64::INFINITY)]
@@ -120,6 +133,12 @@ impl Settings {
 
     pub(crate) fn leaves_data_out(&self) -> bool {
         self.mask.is_some() || self.weights.is_some()
+    }
+
+    /// Whether a datum of a stack is masked or has no weight. The index counts plane by plane.
+    pub(crate) fn is_left_out(&self, index: usize) -> bool {
+        self.mask.as_ref().is_some_and(|mask| mask.at(index) != 0.0)
+            || self.weights.as_ref().is_some_and(|weights| weights.at(index) == 0.0)
     }
 
     /// Puts NaN in place of the data that are left out, since those may have any size. The mask and
@@ -154,30 +173,18 @@ impl Settings {
     /// The same with each array replaced: by `of_data` if it is shaped like the data, and else by
     /// `of_result`.
     pub(crate) fn with_arrays(&self, of_data: Cut, of_result: Cut) -> Result<Self> {
-        let cut = |array: &Option<Given>, cut: Cut| {
-            array.as_ref().map(|array| cut(&array.to()).map(Given::new)).transpose()
-        };
-        Ok(Self {
-            mask: cut(&self.mask, of_data)?,
-            weights: cut(&self.weights, of_data)?,
-            start: cut(&self.start, of_result)?,
-            support: cut(&self.support, of_result)?,
-            prior: cut(&self.prior, of_result)?,
-            truth: cut(&self.truth, of_result)?,
-            ..self.clone()
-        })
+        let mut settings = self.clone();
+        for (array, _, is_data) in settings.arrays_mut() {
+            let Some(given) = array else { continue };
+            *given = Given::new(if is_data { of_data } else { of_result }(&given.to())?);
+        }
+        Ok(settings)
     }
 
     pub(crate) fn without_arrays(&self) -> Self {
-        Self {
-            mask: None,
-            weights: None,
-            start: None,
-            support: None,
-            prior: None,
-            truth: None,
-            ..self.clone()
-        }
+        let mut settings = self.clone();
+        settings.arrays_mut().into_iter().for_each(|(array, ..)| *array = None);
+        settings
     }
 
     pub(crate) fn require_support(&self) -> Result<()> {

@@ -50,7 +50,8 @@ impl ScanSolver {
         let mut recipe = plain_recipe(geometry, settings)?;
         let (margin, engine) = if recipe.method.is_analytic() {
             recipe.method = if geometry.has_independent_rows() { Method::Fbp } else { Method::Fdk };
-            let analytic = Analytic::new(geometry, recipe.window(), device)?;
+            let analytic =
+                Analytic::new(geometry, recipe.settings.filter.unwrap_or(Filter::Ramp), device)?;
             (Margin::NONE, Engine::Analytic(Box::new(analytic)))
         } else {
             let margin = Margin::of(geometry);
@@ -86,7 +87,7 @@ impl ScanSolver {
         }
         let mut sinograms =
             if frames.rows > 1 { projections.transposed()? } else { projections.clone() };
-        self.recipe_for(rows)?.settings().hide_left_out(&mut sinograms);
+        self.recipe_for(rows)?.settings.hide_left_out(&mut sinograms);
         Ok(sinograms.values().chunks(frames.views * frames.columns).map(peak).collect())
     }
 
@@ -135,7 +136,7 @@ impl ScanSolver {
             }
         };
         let operator = projectors.get(count)?;
-        if pilot.is_none() && recipe.require_support().is_err() {
+        if pilot.is_none() && recipe.settings.require_support().is_err() {
             return Err(Error::settings(format!(
                 "the support is empty in slice {}, where the parameters are chosen; make it cover the object there",
                 rows.held.start
@@ -143,7 +144,8 @@ impl ScanSolver {
         }
         // Start from a back projection after a pilot, since no search for the weight has warmed the
         // iterate up, and with a margin, which the data alone would fill too slowly.
-        let is_guessed = (pilot.is_some() || self.margin != Margin::NONE) && !recipe.has_start();
+        let is_guessed =
+            (pilot.is_some() || self.margin != Margin::NONE) && recipe.settings.start.is_none();
         let mut start = None;
         if let Some(guess) = guess.as_ref().filter(|_| is_guessed) {
             let mended = self.without_gaps(projections, &recipe)?;
@@ -169,7 +171,7 @@ impl ScanSolver {
 
     /// If data are left out, a copy of the projections with those filled in from their neighbours.
     fn without_gaps(&self, projections: &Array, recipe: &Recipe) -> Result<Option<Array>> {
-        if !recipe.leaves_data_out() {
+        if !recipe.settings.leaves_data_out() {
             return Ok(None);
         }
         let (Frames { views, rows, columns, .. }, mut mended) =
@@ -177,7 +179,9 @@ impl ScanSolver {
         let order = turning_order(self.geometry.angles.as_radians());
         gaps::bridge(&mut mended, order.as_deref(), |index, _| {
             let line = index / columns;
-            recipe.is_left_out((line % rows * views + line / rows) * columns + index % columns)
+            recipe
+                .settings
+                .is_left_out((line % rows * views + line / rows) * columns + index % columns)
         })?;
         mended.require_finite()?;
         Ok(Some(mended))

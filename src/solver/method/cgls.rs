@@ -34,7 +34,7 @@ pub(super) struct Cgls<B: Backend> {
     curvature: B::Vector,
     rounding_floor: B::Vector,
     zero: B::Vector,
-    reorthogonaliser: Option<Reorthogonaliser<B>>,
+    reorthogonaliser: Reorthogonaliser<B>,
 }
 
 formula! {
@@ -57,18 +57,14 @@ impl<B: Backend> Cgls<B> {
             curvature,
             rounding_floor: problem.backend.scalar(problem.rounding_floor())?,
             zero,
-            reorthogonaliser: reorthogonalise
-                .then(|| Reorthogonaliser::new(problem))
-                .transpose()?,
+            reorthogonaliser: Reorthogonaliser::new(problem, reorthogonalise)?,
         })
     }
 
     /// Makes the next step a steepest descent.
     pub fn reset_direction(&mut self, backend: &B) {
         copy(backend, &self.zero, &mut self.gamma[self.newer]);
-        if let Some(basis) = &mut self.reorthogonaliser {
-            basis.clear(backend);
-        }
+        self.reorthogonaliser.clear(backend);
     }
 }
 
@@ -81,7 +77,7 @@ impl<B: Backend> Solver<B> for Cgls<B> {
     fn carry(&mut self, visit: Carry<B>) {
         visit(Carried::Count(&mut self.newer, 1));
         vectors(visit, self.gamma.iter_mut().chain([&mut self.direction]));
-        self.reorthogonaliser.iter_mut().for_each(|basis| basis.carry(visit));
+        self.reorthogonaliser.carry(visit);
     }
 
     fn step(&mut self, state: &mut State<B>) -> Result<()> {
@@ -91,11 +87,7 @@ impl<B: Backend> Solver<B> for Cgls<B> {
         let (gamma, last_gamma) = if self.newer == 0 { (even, odd) } else { (odd, even) };
         let backend = state.problem.backend;
         objective.downhill(state, gradient, slope);
-
-        match &mut self.reorthogonaliser {
-            Some(basis) => basis.orthogonalise(backend, gradient, gamma),
-            None => norm_squared(backend, gradient, gamma),
-        }
+        self.reorthogonaliser.orthogonalise(backend, gradient, gamma);
         let floor = &self.rounding_floor;
         conjugate(backend, gamma, last_gamma, floor, &state.misfit, gradient, direction, slope);
         objective.curvature(state, direction, curvature);
@@ -111,6 +103,8 @@ impl<B: Backend> Solver<B> for Cgls<B> {
 pub(super) struct Reorthogonaliser<B: Backend> {
     basis: Vec<B::Vector>,
     kept: usize,
+    /// If not, it keeps no vectors, and adds nothing to a checkpoint.
+    is_wanted: bool,
     shares: [B::Vector; 4],
     zero: B::Vector,
 }
@@ -131,22 +125,19 @@ formula! {
 }
 
 impl<B: Backend> Reorthogonaliser<B> {
-    const COUNT: usize = 8;
-
-    pub fn new(problem: &ScaledProblem<B>) -> Result<Self> {
+    pub fn new(problem: &ScaledProblem<B>, is_wanted: bool) -> Result<Self> {
+        const COUNT: usize = 8;
         // A basis that spanned every unknown would stop the method from refining its answer.
-        let count = Self::COUNT * usize::from(problem.job.domain().len() > 8 * Self::COUNT);
+        let count = if is_wanted && problem.job.domain().len() > 8 * COUNT { COUNT } else { 0 };
         let basis = (0..count).map(|_| problem.unknowns()).collect::<Result<_>>()?;
-        Ok(Self {
-            basis,
-            kept: 0,
-            shares: problem.scalars([0.0; 4])?,
-            zero: problem.backend.scalar(0.0)?,
-        })
+        let [zero, shares @ ..] = problem.scalars([0.0; 5])?;
+        Ok(Self { basis, kept: 0, is_wanted, shares, zero })
     }
 
     pub fn carry(&mut self, visit: Carry<B>) {
-        visit(Carried::Count(&mut self.kept, self.basis.len()));
+        if self.is_wanted {
+            visit(Carried::Count(&mut self.kept, self.basis.len()));
+        }
         vectors(visit, &mut self.basis);
     }
 

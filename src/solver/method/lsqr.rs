@@ -7,7 +7,7 @@ use super::cgls::{CGLS, Reorthogonaliser};
 use super::least_squares::PenaltyRows;
 use super::solver::{Carry, SetUp, Solver, vectors};
 use crate::backend::Backend;
-use crate::backend::formula::{add_scaled, copy, formula, norm_squared};
+use crate::backend::formula::{add_scaled, copy, formula};
 use crate::base::{Method, Penalty, Result};
 use crate::solver::description::Description;
 use crate::solver::problem::State;
@@ -24,7 +24,7 @@ pub(super) const HYBRID_LSQR: Description = Description {
 
 struct Lsqr<B: Backend> {
     rows: Option<PenaltyRows<B>>,
-    reorthogonaliser: Option<Reorthogonaliser<B>>,
+    reorthogonaliser: Reorthogonaliser<B>,
     u: B::Vector,
     v: B::Vector,
     w: B::Vector,
@@ -90,11 +90,9 @@ formula! {
 
 pub(super) fn set_up<B: Backend>(State { problem, .. }: &State<B>) -> SetUp<B> {
     let [diagonal, below] = problem.scalars([0.0; 2])?;
-    let reorthogonaliser =
-        problem.scales.tuning.has_dominant_modes.then(|| Reorthogonaliser::new(problem));
     Ok(Box::new(Lsqr {
         rows: PenaltyRows::new(problem)?,
-        reorthogonaliser: reorthogonaliser.transpose()?,
+        reorthogonaliser: Reorthogonaliser::new(problem, problem.scales.tuning.has_dominant_modes)?,
         u: problem.data()?,
         v: problem.unknowns()?,
         w: problem.unknowns()?,
@@ -119,10 +117,7 @@ impl<B: Backend> Lsqr<B> {
         }
         problem.confine(back);
         next_v(problem.backend, below, back, v);
-        match &mut self.reorthogonaliser {
-            Some(basis) => basis.orthogonalise(problem.backend, v, diagonal),
-            None => norm_squared(problem.backend, v, diagonal),
-        }
+        self.reorthogonaliser.orthogonalise(problem.backend, v, diagonal);
         next_factors(problem.backend, diagonal, below, cosine, sine_over_rho, rho_bar, keep, lag);
         next_w(problem.backend, diagonal, lag, v, w);
     }
@@ -139,9 +134,7 @@ impl<B: Backend> Solver<B> for Lsqr<B> {
         }
         begin(problem.backend, &self.below, phi_bar, cosine, sine_over_rho);
         copy(problem.backend, &problem.unknowns()?, &mut self.v);
-        if let Some(basis) = &mut self.reorthogonaliser {
-            basis.clear(problem.backend);
-        }
+        self.reorthogonaliser.clear(problem.backend);
         self.extend_basis(state);
         Ok(())
     }
@@ -171,7 +164,7 @@ impl<B: Backend> Solver<B> for Lsqr<B> {
         vectors(visit, [u, v, w, image_w, diagonal, below]);
         vectors(visit, factors.iter_mut().chain(rotation));
         vectors(visit, self.rows.iter_mut().flat_map(|rows| &mut rows.field.parts));
-        self.reorthogonaliser.iter_mut().for_each(|basis| basis.carry(visit));
+        self.reorthogonaliser.carry(visit);
     }
 
     fn coefficients(&self) -> Option<[&B::Vector; 2]> {
