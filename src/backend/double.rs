@@ -1,14 +1,14 @@
 //! The back end for `f64`: plain loops on one thread. A matrix's products outweigh them by far.
 
-use super::Backend;
 use super::cpu::Cpu;
 use super::formula::{Around, Formula, Lattice, Stencil, Step, Value};
-use super::fourier::{Filter, Grid, Placement};
+use super::fourier::{Grid, Placement};
+use super::{Backend, Filter};
 use crate::base::{Float, Result};
 use num_complex::Complex32;
 use std::array::from_fn;
 
-/// The filters only take statistics of residuals, so they run on this back end in `f32`.
+/// Its filters run on the given CPU back end in `f32`, since they only take statistics of residuals.
 #[derive(Clone)]
 pub(crate) struct Double(pub Cpu);
 
@@ -38,21 +38,20 @@ impl Value for f64 {
     }
 }
 
-/// Runs `eval` on each index and the outputs there.
-#[inline(always)]
-fn sweep<const O: usize, const R: usize>(
-    len: usize,
-    mut outputs: [&mut Vec<f64>; O],
-    sums: [&mut Vec<f64>; R],
-    eval: impl Fn(usize, [f64; O]) -> ([f64; O], [f64; R]),
+/// Element `index` of each vector.
+fn gather<const N: usize>(vectors: &[impl AsRef<[f64]>; N], index: usize) -> [f64; N] {
+    from_fn(|vector| vectors[vector].as_ref()[index])
+}
+
+/// Replaces element `index` of each output, and adds a term to each sum.
+fn scatter<const O: usize, const R: usize>(
+    (new, terms): ([f64; O], [f64; R]),
+    outputs: &mut [&mut Vec<f64>; O],
+    index: usize,
+    totals: &mut [f64; R],
 ) {
-    let mut totals = [0.0; R];
-    (0..len).for_each(|index| {
-        let (new, terms) = eval(index, from_fn(|output| outputs[output][index]));
-        (0..O).for_each(|output| outputs[output][index] = new[output]);
-        (0..R).for_each(|sum| totals[sum] += terms[sum]);
-    });
-    sums.into_iter().zip(totals).for_each(|(sum, total)| sum[0] = total);
+    (0..O).for_each(|output| outputs[output][index] = new[output]);
+    (0..R).for_each(|sum| totals[sum] += terms[sum]);
 }
 
 struct Pixel<'a> {
@@ -118,14 +117,17 @@ impl Backend for Double {
         &self,
         scalars: [&Vec<f64>; S],
         inputs: [&Vec<f64>; I],
-        outputs: [&mut Vec<f64>; O],
-        sums: [&mut Vec<f64>; R],
+        mut outputs: [&mut Vec<f64>; O],
+        mut sums: [&mut Vec<f64>; R],
     ) where
         F: Formula<S, I, O, R>,
     {
-        let len = inputs.first().map_or_else(|| outputs[0].len(), |input| input.len());
-        let scalars = scalars.map(|scalar| scalar[0]);
-        sweep(len, outputs, sums, |at, old| F::eval(scalars, from_fn(|i| inputs[i][at]), old));
+        let (scalars, mut totals) = (gather(&scalars, 0), [0.0; R]);
+        for index in 0..if I > 0 { inputs[0].len() } else { outputs[0].len() } {
+            let results = F::eval(scalars, gather(&inputs, index), gather(&outputs, index));
+            scatter(results, &mut outputs, index, &mut totals);
+        }
+        scatter((totals, []), &mut sums, 0, &mut []);
     }
 
     fn stencil<F, const S: usize, const I: usize, const O: usize, const R: usize>(
@@ -133,17 +135,23 @@ impl Backend for Double {
         lattice: Lattice,
         scalars: [&Vec<f64>; S],
         inputs: [&Vec<f64>; I],
-        outputs: [&mut Vec<f64>; O],
-        sums: [&mut Vec<f64>; R],
+        mut outputs: [&mut Vec<f64>; O],
+        mut sums: [&mut Vec<f64>; R],
     ) where
         F: Stencil<S, I, O, R>,
     {
-        let scalars = scalars.map(|scalar| scalar[0]);
-        sweep(lattice.layout.len(), outputs, sums, |index, old| {
+        let (scalars, mut totals) = (gather(&scalars, 0), [0.0; R]);
+        for index in 0..lattice.layout.len() {
             let pixel =
                 Pixel { inputs: &inputs, lattice: &lattice, index, place: lattice.place(index) };
-            F::eval(scalars, &pixel, old)
-        });
+            let results = F::eval(scalars, &pixel, gather(&outputs, index));
+            scatter(results, &mut outputs, index, &mut totals);
+        }
+        scatter((totals, []), &mut sums, 0, &mut []);
+    }
+
+    fn multiply_adds(&self, x: &Vec<f64>, y: &mut Vec<f64>) {
+        super::peak::multiply_adds(self, x, y);
     }
 
     fn filter(
@@ -153,11 +161,11 @@ impl Backend for Double {
         from: Placement,
         to: Placement,
     ) -> Result<Box<dyn Filter<Self>>> {
-        Ok(Box::new(InSingles(self.0.filter(grid, count, from, to)?)))
+        Ok(Box::new(SinglePrecision(self.0.filter(grid, count, from, to)?)))
     }
 }
 
-struct InSingles(Box<dyn Filter<Cpu>>);
+struct SinglePrecision(Box<dyn Filter<Cpu>>);
 
 fn in_singles(input: &[f64], output: &mut Vec<f64>, run: impl FnOnce(&Vec<f32>, &mut Vec<f32>)) {
     let mut result = vec![0.0; output.len()];
@@ -165,7 +173,7 @@ fn in_singles(input: &[f64], output: &mut Vec<f64>, run: impl FnOnce(&Vec<f32>, 
     *output = f64::from_singles(result);
 }
 
-impl Filter<Double> for InSingles {
+impl Filter<Double> for SinglePrecision {
     fn set_response(&mut self, response: Vec<Complex32>) -> Result<()> {
         self.0.set_response(response)
     }

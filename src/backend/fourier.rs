@@ -1,20 +1,10 @@
 //! What the FFTs of both back ends share: the sizes they accept, and how an image is laid onto
 //! the periodic grid that they transform.
 
-use super::Backend;
-use crate::base::Result;
 use num_complex::{Complex32, Complex64};
-
-/// A circular convolution that a solver designs for itself.
-pub(crate) trait Filter<B: Backend> {
-    /// Sets the gain at each frequency, in the order of [`Grid::frequencies`].
-    fn set_response(&mut self, response: Vec<Complex32>) -> Result<()>;
-
-    fn apply(&mut self, input: &B::Vector, output: &mut B::Vector);
-
-    /// Correlates the input with itself, in place of applying the response.
-    fn autocorrelate(&mut self, input: &B::Vector, output: &mut B::Vector);
-}
+use rustfft::algorithm::{Dft, MixedRadix, Radix4};
+use rustfft::{Fft, FftDirection::Forward};
+use std::sync::Arc;
 
 /// The least size not below `len` whose only factors are 2, 3 and 5.
 pub(crate) fn smooth_size(len: usize) -> usize {
@@ -46,6 +36,16 @@ pub(crate) fn slot(radices: &[usize], frequency: usize) -> usize {
     let reverse =
         |(slot, rest): (usize, usize), radix: &usize| (slot * radix + rest % radix, rest / radix);
     radices.iter().fold((0, frequency), reverse).0
+}
+
+/// The forward FFT in `f64` of a length whose only factors are 2, 3 and 5. Asking rustfft's planner
+/// for it would compile all of that crate's algorithms a second time.
+pub(crate) fn fft_in_f64(len: usize) -> Arc<dyn Fft<f64>> {
+    let mut fft: Arc<dyn Fft<f64>> = Arc::new(Radix4::new(1 << len.trailing_zeros(), Forward));
+    for radix in radices(len, &[3, 5]) {
+        fft = Arc::new(MixedRadix::new(fft, Arc::new(Dft::new(radix, Forward))));
+    }
+    fft
 }
 
 pub(crate) fn root_of_unity(power: usize, order: usize) -> Complex32 {
@@ -104,7 +104,7 @@ fn frequencies(count: usize, len: usize) -> Vec<f32> {
     (0..count).map(|k| k.min(len - k) as f32 / len as f32).collect()
 }
 
-/// Which index of an image each position along one axis of the grid takes its value from.
+/// Along one axis, the image index that supplies the value at each position of the grid.
 ///
 /// Reading through the map extends the image. Writing through it sums the positions that share an
 /// index, which is the exact transpose.

@@ -12,6 +12,7 @@ pub(crate) mod memory;
 mod mention;
 mod metrics;
 mod names;
+pub(crate) mod parallel;
 mod real;
 pub(crate) mod robust;
 mod setters;

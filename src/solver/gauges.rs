@@ -5,10 +5,10 @@ use super::penalty::PenaltyValue;
 use super::probe::Probe;
 use super::problem::{ScaledProblem, State};
 use super::scales::COUNT_OFFSET;
-use crate::backend::Backend;
 use crate::backend::formula::{Value, copy, formula, inner_product, norm_squared};
-use crate::backend::fourier::{Filter, Grid, Placement};
+use crate::backend::fourier::{Grid, Placement};
 use crate::backend::journal::NOTED;
+use crate::backend::{Backend, Filter};
 use crate::base::{Float, NoiseModel, Penalty, Result};
 
 /// What is measured besides the residual.

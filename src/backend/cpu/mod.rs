@@ -4,24 +4,20 @@
 
 pub(crate) mod fft;
 pub(crate) mod lanes;
-
+mod map;
+mod pass;
+mod peak;
 pub(crate) mod scratch;
 pub(crate) mod simd;
 mod stencil;
 pub(crate) mod strips;
 pub(crate) mod transpose;
 
-use super::Backend;
 use super::formula::{Formula, Lattice, Stencil};
-use super::fourier::{Filter, Grid, Placement};
+use super::fourier::{Grid, Placement};
+use super::interface::{Backend, Filter, MAX_READ};
 use crate::base::{Peers, Result};
-use lanes::Lanes;
 use simd::Isa;
-use std::array::from_fn;
-
-/// Elements that one task handles. Sums are in `f32` within it, and in `f64` across tasks.
-const TASK_LEN: usize = 8192;
-const LANES: usize = 16;
 
 #[derive(Clone)]
 pub(crate) struct Cpu {
@@ -32,6 +28,12 @@ pub(crate) struct Cpu {
 impl Cpu {
     pub fn new(isa: Isa) -> Self {
         Self { isa, peers: Peers::default() }
+    }
+
+    /// If `are_shared`, the totals of the other processes are added first.
+    fn store_sums(&self, sums: &mut [&mut Vec<f32>], totals: pass::Sums, are_shared: bool) {
+        let totals = if are_shared && !sums.is_empty() { self.peers.sums(totals) } else { totals };
+        sums.iter_mut().zip(totals).for_each(|(sum, total)| sum[0] = total as f32);
     }
 }
 
@@ -44,7 +46,7 @@ impl Backend for Cpu {
     }
 
     fn multiply_adds(&self, x: &Self::Vector, y: &mut Self::Vector) {
-        super::peak::fused_multiply_adds(self.isa, x, y);
+        peak::fused_multiply_adds(self.isa, x, y);
     }
 
     fn peers(&self) -> Peers {
@@ -68,7 +70,7 @@ impl Backend for Cpu {
     }
 
     fn read<const N: usize>(&self, scalars: [&Vec<f32>; N]) -> Result<[f64; N]> {
-        const { assert!(N <= super::MAX_READ) };
+        const { assert!(N <= MAX_READ) };
         Ok(scalars.map(|scalar| f64::from(scalar[0])))
     }
 
@@ -77,19 +79,17 @@ impl Backend for Cpu {
         scalars: [&Vec<f32>; S],
         inputs: [&Vec<f32>; I],
         outputs: [&mut Vec<f32>; O],
-        sums: [&mut Vec<f32>; R],
+        mut sums: [&mut Vec<f32>; R],
     ) where
         F: Formula<S, I, O, R>,
     {
-        // Every process has each scalar whole.
-        let is_scalar = inputs.first().map_or_else(|| outputs[0].len(), |input| input.len()) == 1;
-        let totals = map_in_parallel::<F, S, I, O, R>(
-            self.isa,
-            scalars.map(|scalar| scalar[0]),
-            inputs.map(Vec::as_slice),
-            outputs.map(Vec::as_mut_slice),
-        );
-        store_sums(sums, if is_scalar { totals } else { self.peers.sums(totals) });
+        let (scalars, inputs) = (&values(scalars), &inputs.map(Vec::as_slice));
+        let outputs = &mut outputs.map(Vec::as_mut_slice);
+        let len = if I > 0 { inputs[0].len() } else { outputs[0].len() };
+        let elements = map::Elements { isa: self.isa, scalars, inputs };
+        let totals = elements.run(len, outputs, map::loops::<F, S, I, O, R>());
+        // Every process has each scalar whole, so a sum over one is not shared.
+        self.store_sums(&mut sums, totals, len != 1);
     }
 
     fn stencil<F, const S: usize, const I: usize, const O: usize, const R: usize>(
@@ -98,14 +98,15 @@ impl Backend for Cpu {
         scalars: [&Vec<f32>; S],
         inputs: [&Vec<f32>; I],
         outputs: [&mut Vec<f32>; O],
-        sums: [&mut Vec<f32>; R],
+        mut sums: [&mut Vec<f32>; R],
     ) where
         F: Stencil<S, I, O, R>,
     {
-        let (scalars, inputs) = (scalars.map(|scalar| scalar[0]), inputs.map(Vec::as_slice));
+        let (scalars, inputs) = (&values(scalars), &inputs.map(Vec::as_slice));
+        let outputs = &mut outputs.map(Vec::as_mut_slice);
         let images = stencil::Images { isa: self.isa, lattice, scalars, inputs };
-        let totals = images.run_among::<F, O, R>(&self.peers, outputs.map(Vec::as_mut_slice));
-        store_sums(sums, self.peers.sums(totals));
+        let totals = images.run_among(&self.peers, outputs, stencil::loops::<F, S, I, O, R>());
+        self.store_sums(&mut sums, totals, true);
     }
 
     fn filter(
@@ -115,91 +116,10 @@ impl Backend for Cpu {
         from: Placement,
         to: Placement,
     ) -> Result<Box<dyn Filter<Self>>> {
-        Ok(Box::new(fft::OwnFilter::new(fft::Fft::new(grid, self.isa), from, to)))
+        Ok(Box::new(fft::FftFilter::new(fft::Fft::new(grid, self.isa), from, to)))
     }
 }
 
-fn store_sums<const R: usize>(sums: [&mut Vec<f32>; R], totals: [f64; R]) {
-    for (sum, total) in sums.into_iter().zip(totals) {
-        sum[0] = total as f32;
-    }
-}
-
-fn map_in_parallel<F, const S: usize, const I: usize, const O: usize, const R: usize>(
-    isa: Isa,
-    scalars: [f32; S],
-    inputs: [&[f32]; I],
-    mut outputs: [&mut [f32]; O],
-) -> [f64; R]
-where
-    F: Formula<S, I, O, R>,
-{
-    let len = inputs.first().map_or_else(|| outputs[0].len(), |input| input.len());
-    if len <= TASK_LEN {
-        let whole = len - len % LANES;
-        let body = isa.vectorize(
-            #[inline(always)]
-            || map_range::<F, S, I, O, R, LANES>(scalars, inputs, &mut outputs, 0..whole),
-        );
-        let tail = map_range::<F, S, I, O, R, 1>(scalars, inputs, &mut outputs, whole..len);
-        return from_fn(|r| body[r] + tail[r]);
-    }
-    let middle = (len / 2).next_multiple_of(TASK_LEN);
-    let heads = outputs.each_mut().map(|output| output.split_off_mut(..middle).unwrap_or_default());
-    let (low, high) = rayon::join(
-        || map_in_parallel::<F, S, I, O, R>(isa, scalars, inputs.map(|v| &v[..middle]), heads),
-        || map_in_parallel::<F, S, I, O, R>(isa, scalars, inputs.map(|v| &v[middle..]), outputs),
-    );
-    from_fn(|r| low[r] + high[r])
-}
-
-#[inline(always)]
-fn map_range<F, const S: usize, const I: usize, const O: usize, const R: usize, const N: usize>(
-    scalars: [f32; S],
-    inputs: [&[f32]; I],
-    outputs: &mut [&mut [f32]; O],
-    range: std::ops::Range<usize>,
-) -> [f64; R]
-where
-    F: Formula<S, I, O, R>,
-{
-    let zero = Lanes([0.0; N]);
-    let scalars = scalars.map(|scalar| Lanes([scalar; N]));
-    let mut totals = [zero; R];
-    // Plain loops, because `map` on arrays is not always inlined into the vectorised caller.
-    let mut read = [zero; I];
-    for at in range.step_by(N) {
-        for (lanes, input) in read.iter_mut().zip(&inputs) {
-            *lanes = Lanes::load(&input[at..]);
-        }
-        update(
-            outputs,
-            at,
-            &mut totals,
-            #[inline(always)]
-            |old| F::eval(scalars, read, old),
-        );
-    }
-    totals.map(Lanes::sum)
-}
-
-/// Replaces `N` elements of each output, and adds to the sums.
-#[inline(always)]
-fn update<const O: usize, const R: usize, const N: usize>(
-    outputs: &mut [&mut [f32]; O],
-    at: usize,
-    totals: &mut [Lanes<N>; R],
-    eval: impl FnOnce([Lanes<N>; O]) -> ([Lanes<N>; O], [Lanes<N>; R]),
-) {
-    let mut old = [Lanes([0.0; N]); O];
-    for (lanes, output) in old.iter_mut().zip(outputs.iter()) {
-        *lanes = Lanes::load(&output[at..]);
-    }
-    let (new, terms) = eval(old);
-    for (lanes, output) in new.iter().zip(outputs.iter_mut()) {
-        lanes.store(&mut output[at..]);
-    }
-    for (total, term) in totals.iter_mut().zip(&terms) {
-        *total = *total + *term;
-    }
+fn values<const S: usize>(scalars: [&Vec<f32>; S]) -> [f32; S] {
+    scalars.map(|scalar| scalar[0])
 }

@@ -1,6 +1,6 @@
 //! Working memory for the kernels, allocated once.
 
-use rayon::prelude::*;
+use crate::base::parallel;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 /// Keeps each thread's lock on cache lines of its own.
@@ -29,8 +29,9 @@ pub(crate) const LINE: usize = 16;
 pub(crate) fn zeros(len: usize) -> Vec<f32> {
     const PAGE: usize = 1024;
     let mut values = vec![0.0; len];
-    let pages = values.par_chunks_mut(PAGE).with_min_len(64);
-    pages.for_each(|page| page[0] = std::hint::black_box(0.0));
+    parallel::chunks(&mut values, 128 * PAGE, |_, pages| {
+        pages.chunks_mut(PAGE).for_each(|page| page[0] = std::hint::black_box(0.0));
+    });
     values
 }
 

@@ -1,6 +1,6 @@
 //! Handing the columns of a row-major table to several threads, which slices cannot do.
 
-use rayon::prelude::*;
+use crate::base::parallel;
 use std::marker::PhantomData;
 use std::ops::Range;
 
@@ -33,12 +33,13 @@ impl<'a> Strip<'a> {
         Self { start: self.start.wrapping_add(columns.start), width: columns.len(), ..self }
     }
 
-    /// Cuts it into strips of this width, of which the last may be narrower.
-    pub fn split(self, width: usize) -> impl IndexedParallelIterator<Item = Self> {
-        (0..self.width.div_ceil(width)).into_par_iter().map(move |index| {
+    /// Runs `task` on numbered strips of this width, of which the last may be narrower.
+    pub fn in_parallel(self, width: usize, task: &(dyn Fn(usize, Strip) + Sync)) {
+        parallel::indices(self.width.div_ceil(width), &|index| {
             let whole = &self;
-            Self { ..*whole }.narrowed(index * width..whole.width.min((index + 1) * width))
-        })
+            let columns = index * width..whole.width.min((index + 1) * width);
+            task(index, Self { ..*whole }.narrowed(columns));
+        });
     }
 
     #[inline(always)]
@@ -46,7 +47,7 @@ impl<'a> Strip<'a> {
     pub fn row(&mut self, row: usize) -> &mut [f32] {
         assert!(row < self.rows);
         // SAFETY: the row lies within the borrowed table, and no other strip has these columns,
-        // since `split` consumes its strip and gives out each range once.
+        // since `in_parallel` consumes its strip and gives out each range once.
         unsafe { std::slice::from_raw_parts_mut(self.start.add(row * self.pitch), self.width) }
     }
 }

@@ -1,24 +1,7 @@
 //! Timing queued work by the device's own clock.
 
-use super::{Gpu, Vector};
+use super::queue::{Clock, Gpu, Vector};
 use crate::base::Result;
-
-/// The timestamps at the start of the first pass and at the end of the latest.
-pub(super) struct Clock {
-    stamps: wgpu::QuerySet,
-    is_running: bool,
-}
-
-impl Clock {
-    pub fn stamps_of_next_pass(&mut self) -> wgpu::ComputePassTimestampWrites<'_> {
-        let was_running = std::mem::replace(&mut self.is_running, true);
-        wgpu::ComputePassTimestampWrites {
-            query_set: &self.stamps,
-            beginning_of_pass_write_index: (!was_running).then_some(0),
-            end_of_pass_write_index: Some(1),
-        }
-    }
-}
 
 impl Gpu {
     /// Runs `work` to its end. Returns its seconds if the device has a clock that measured any.

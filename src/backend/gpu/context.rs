@@ -24,8 +24,8 @@ pub struct Limits {
     pub work_per_submission: usize,
 }
 
-/// What a shader is generated from: a type; the sizes and the bits of the spacing that it depends
-/// on; and which of its scalars are the open sum that it finishes.
+/// The key of a generated shader: the formula's type, the lattice's sides, the bits of its slice
+/// spacing, and which scalars are the open sum that the shader finishes.
 type FormulaId = (TypeId, [usize; 3], u32, Option<u16>);
 
 /// An open device, shared by every plan and run on it.
@@ -35,7 +35,7 @@ pub(crate) struct Context {
     pub limits: Limits,
     failure: Arc<OnceLock<String>>,
     formulas: Mutex<HashMap<FormulaId, wgpu::ComputePipeline>>,
-    /// By source, since solvers ask for the same shaders in every run.
+    /// Keyed by their source, since solvers ask for the same shaders in every run.
     pub pipelines: Mutex<HashMap<String, wgpu::ComputePipeline>>,
 }
 

@@ -5,8 +5,8 @@
 //! sorted. Lines sit in workgroup memory if they fit, and else stay in the spectrum's buffer.
 
 use super::context::{Context, LOOP_LIMIT};
+use super::queue::{Gpu, Vector};
 use super::shader::{Lazy, Source, shared_struct, wgsl};
-use super::{Gpu, Vector};
 use crate::backend::fourier::{AxisMap, Direction, Grid, Placement, radices, root_of_unity, slot};
 use crate::base::{Error, Result, use_the_cpu};
 use num_complex::Complex32;

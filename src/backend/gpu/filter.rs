@@ -1,12 +1,13 @@
 //! An FFT on the GPU with a response and working memory of its own.
 
 use super::fft::{ColumnPass, Fft, RowPasses};
-use super::{Gpu, Vector};
-use crate::backend::fourier::{Direction, Filter, Grid, Placement};
+use super::queue::{Gpu, Vector};
+use crate::backend::Filter;
+use crate::backend::fourier::{Direction, Grid, Placement};
 use crate::base::Result;
 use num_complex::Complex32;
 
-pub(super) struct OwnFilter {
+pub(super) struct FftFilter {
     gpu: Gpu,
     grid: Grid,
     fft: Fft,
@@ -18,7 +19,7 @@ pub(super) struct OwnFilter {
     autocorrelate: ColumnPass,
 }
 
-impl OwnFilter {
+impl FftFilter {
     pub fn new(
         gpu: &Gpu,
         grid: Grid,
@@ -41,7 +42,7 @@ impl OwnFilter {
     }
 }
 
-impl Filter<Gpu> for OwnFilter {
+impl Filter<Gpu> for FftFilter {
     fn set_response(&mut self, mut response: Vec<Complex32>) -> Result<()> {
         response.iter_mut().for_each(|gain| *gain /= self.grid.len() as f32);
         let replaced =

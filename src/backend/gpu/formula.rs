@@ -1,35 +1,59 @@
 //! Running a [`Stencil`] or a [`Formula`] on the GPU: one dispatch, and a second to finish its sums.
 //! A single sum is left open, and the next formula finishes it on its way.
 
+use super::queue::{Binding, Gpu, MAX_GROUPS, OpenSums, Vector};
 use super::shader::{Source, wgsl};
 use super::trace::{Symbol, function};
-use super::{Binding, Gpu, Vector};
 use crate::backend::formula::{Around, Formula, HERE, Lattice, Stencil, Step, Value};
 use std::any::TypeId;
 use std::array::from_fn;
-use std::marker::PhantomData;
 
 pub(super) const THREADS: usize = 256;
 const ELEMENTS_PER_THREAD: usize = 8;
-const MAX_GROUPS: usize = 1024;
-/// A `vec4f` from each workgroup, after one that holds their count.
-pub(super) const PARTIAL_SUM_BYTES: usize = 16 * (1 + MAX_GROUPS);
+/// WebGPU promises a shader twelve uniform buffers, and the pause flag takes one.
+const MOST_SCALARS: usize = 11;
 
-/// A formula as a stencil that looks at no neighbour.
-pub(super) struct Pointwise<F>(PhantomData<F>);
+/// A formula or a stencil with its type erased, so that the rest of this file is compiled once.
+pub(super) struct Traced {
+    id: TypeId,
+    /// Takes the scalars, the inputs and the old outputs to the new outputs and the terms of the sums.
+    eval: fn(&[Symbol], &Operands, &[Symbol]) -> [Vec<Symbol>; 2],
+}
 
-impl<F, const S: usize, const I: usize, const O: usize, const R: usize> Stencil<S, I, O, R>
-    for Pointwise<F>
-where
-    F: Formula<S, I, O, R>,
-{
-    fn eval<V: Value>(
-        scalars: [V; S],
-        around: &impl Around<V>,
-        outputs: [V; O],
-    ) -> ([V; O], [V; R]) {
-        F::eval(scalars, from_fn(|input| around.at(input, HERE)), outputs)
+impl Traced {
+    pub fn formula<F, const S: usize, const I: usize, const O: usize, const R: usize>() -> Self
+    where
+        F: Formula<S, I, O, R>,
+    {
+        const { assert!(S <= MOST_SCALARS) };
+        let eval = |scalars: &[Symbol], around: &Operands, outputs: &[Symbol]| {
+            to_lists(F::eval(to_array(scalars), around.here(), to_array(outputs)))
+        };
+        Self { id: TypeId::of::<F>(), eval }
     }
+
+    pub fn stencil<F, const S: usize, const I: usize, const O: usize, const R: usize>() -> Self
+    where
+        F: Stencil<S, I, O, R>,
+    {
+        const { assert!(S <= MOST_SCALARS) };
+        let eval = |scalars: &[Symbol], around: &Operands, outputs: &[Symbol]| {
+            to_lists(F::eval(to_array(scalars), around, to_array(outputs)))
+        };
+        Self { id: TypeId::of::<F>(), eval }
+    }
+}
+
+fn to_array<const N: usize>(symbols: &[Symbol]) -> [Symbol; N] {
+    *symbols.first_chunk().expect("there is a symbol for each operand")
+}
+
+fn to_lists<const O: usize, const R: usize>(
+    (outputs, terms): ([Symbol; O], [Symbol; R]),
+) -> [Vec<Symbol>; 2] {
+    // A `vec4f` holds the sums.
+    const { assert!(R <= 4) };
+    [outputs.to_vec(), terms.to_vec()]
 }
 
 /// The neighbourhood of element `i`, as expressions.
@@ -39,7 +63,11 @@ struct Operands {
 }
 
 impl Operands {
-    /// Unsigned wrap-around takes a step off the front, the top or the left out of range too.
+    fn here<const I: usize>(&self) -> [Symbol; I] {
+        from_fn(|input| self.at(input, HERE))
+    }
+
+    /// Whether a neighbour is inside. Unsigned wrap-around takes a step before index 0 out of range too.
     fn condition(&self, step: Step) -> String {
         let Lattice { layout, depth, .. } = self.lattice;
         let axes = [(layout.pixels(), depth), (layout.width, layout.height), (1, layout.width)];
@@ -51,6 +79,7 @@ impl Operands {
 }
 
 impl Around<Symbol> for Operands {
+    #[inline(never)]
     fn at(&self, input: usize, step @ [deep, down, right]: Step) -> Symbol {
         let operand = format!("operand{}", self.first_input + input);
         if step == HERE {
@@ -61,6 +90,7 @@ impl Around<Symbol> for Operands {
         Symbol::of(format!("select(0.0, {operand}[select(i, i + {shift}u, {inside})], {inside})"))
     }
 
+    #[inline(never)]
     fn inside(&self, step: Step) -> Symbol {
         Symbol::of(format!("f32({})", self.condition(step)))
     }
@@ -70,58 +100,28 @@ impl Around<Symbol> for Operands {
     }
 }
 
-/// Sums whose workgroups' shares are not yet added up.
-pub(super) struct OpenSums {
-    finish: wgpu::ComputePipeline,
-    sums: Vec<wgpu::Buffer>,
-    shares: wgpu::Buffer,
-}
-
-impl OpenSums {
-    pub fn has(&self, buffer: &wgpu::Buffer) -> bool {
-        self.sums.contains(buffer)
-    }
-
-    pub fn finish(self, gpu: &Gpu) {
-        gpu.dispatch(&self.finish, self.bindings().collect(), 1, MAX_GROUPS);
-    }
-
-    /// A bit for each of these scalars that is one of the sums.
-    pub fn among(&self, scalars: &[&Vector]) -> u16 {
-        (0..).zip(scalars).map(|(bit, scalar)| u16::from(self.has(&scalar.buffer)) << bit).sum()
-    }
-
-    pub fn bindings(&self) -> impl Iterator<Item = Binding> {
-        self.sums.iter().chain([&self.shares]).map(Binding::from)
-    }
-}
-
-/// Only a true stencil looks at the lattice.
-pub(super) fn dispatch<F, const S: usize, const I: usize, const O: usize, const R: usize>(
+/// A formula ignores the lattice.
+pub(super) fn dispatch(
     gpu: &Gpu,
+    traced: Traced,
     lattice: Lattice,
-    scalars: [&Vector; S],
-    inputs: [&Vector; I],
-    outputs: [&mut Vector; O],
-    sums: [&mut Vector; R],
-) where
-    F: Stencil<S, I, O, R>,
-{
-    // What WebGPU promises a shader, and what fits in a `vec4f`.
-    const { assert!(S < 12 && R <= 4) };
+    [scalars, inputs]: [&[&Vector]; 2],
+    [outputs, sums]: [&[&mut Vector]; 2],
+) {
     let vectors: Vec<_> =
-        inputs.into_iter().chain(outputs.iter().map(|output| &**output)).collect();
-    let open = gpu.take_open_sum(&scalars, &vectors, R > 0);
+        inputs.iter().copied().chain(outputs.iter().map(|output| &**output)).collect();
+    let counts = [scalars.len(), inputs.len(), outputs.len(), sums.len()];
+    let has_sums = !sums.is_empty();
+    let open = gpu.take_open_sum(scalars, &vectors, has_sums);
     let is_open = |scalar: &Vector| open.as_ref().is_some_and(|open| open.has(&scalar.buffer));
-    let closes = open.as_ref().map(|open| open.among(&scalars));
+    let closes = open.as_ref().map(|open| open.among(scalars));
 
     let Lattice { layout, depth, slices_per_pixel } = lattice;
     let sides = [depth, layout.height, layout.width];
     let context = &gpu.context;
-    let map = context
-        .formula((TypeId::of::<F>(), sides, slices_per_pixel.to_bits(), closes), || {
-            map_source::<F, S, I, O, R>(lattice, closes).compile(context)
-        });
+    let map = context.formula((traced.id, sides, slices_per_pixel.to_bits(), closes), || {
+        map_source(&traced, counts, lattice, closes).compile(context)
+    });
     let len = vectors[0].len;
     // The shader takes the length from the size of the binding.
     let exact = |vector: &Vector| Binding {
@@ -131,41 +131,18 @@ pub(super) fn dispatch<F, const S: usize, const I: usize, const O: usize, const 
     let [first, second] = &gpu.shares;
     let shares =
         if open.as_ref().is_some_and(|open| open.shares == *first) { second } else { first };
-    let bindings = (scalars.into_iter().filter(|scalar| !is_open(scalar)).map(Binding::from))
+    let bindings = (scalars.iter().copied().filter(|scalar| !is_open(scalar)).map(Binding::from))
         .chain(vectors.into_iter().map(exact))
-        .chain((R > 0).then(|| shares.into()))
+        .chain(has_sums.then(|| shares.into()))
         .chain(open.iter().flat_map(OpenSums::bindings));
     let most = MAX_GROUPS.min(context.limits.groups_per_dimension);
     let groups = len.div_ceil(THREADS * ELEMENTS_PER_THREAD).min(most);
     gpu.dispatch(&map, bindings.collect(), groups, len);
-    if R > 0 {
-        let id = (TypeId::of::<OpenSums>(), [R; 3], 0, None);
-        let finish = context.formula(id, || finish_source(R).compile(context));
+    if has_sums {
+        let id = (TypeId::of::<OpenSums>(), [sums.len(); 3], 0, None);
+        let finish = context.formula(id, || finish_source(sums.len()).compile(context));
         let sums = sums.iter().map(|sum| sum.buffer.clone()).collect();
         gpu.stream.borrow_mut().open = Some(OpenSums { finish, sums, shares: shares.clone() });
-    }
-}
-
-impl Gpu {
-    /// The open sum, if a formula with these operands should finish it and can.
-    pub(super) fn take_open_sum(
-        &self,
-        scalars: &[&Vector],
-        vectors: &[&Vector],
-        has_sums: bool,
-    ) -> Option<OpenSums> {
-        let is_among = |open: &OpenSums, operands: &[&Vector]| {
-            operands.iter().any(|operand| open.has(&operand.buffer))
-        };
-        let open =
-            self.stream.borrow_mut().open.take_if(|open| has_sums || is_among(open, scalars))?;
-        let buffers = vectors.len() + usize::from(has_sums) + 2;
-        let has_room = buffers <= self.context.limits.buffers_per_shader;
-        if open.sums.len() == 1 && has_room && !is_among(&open, vectors) {
-            return Some(open);
-        }
-        open.finish(self);
-        None
     }
 }
 
@@ -173,25 +150,27 @@ pub(super) fn declaration(binding: usize, space: &str, name: &str, ty: &str) -> 
     format!("@group(0) @binding({binding}) var<{space}> {name}: {ty};")
 }
 
-/// If it `closes` an open sum, the bits say which of its scalars that is.
-fn map_source<F, const S: usize, const I: usize, const O: usize, const R: usize>(
+/// If the shader finishes an open sum, `closes` has a bit for each scalar that is that sum.
+fn map_source(
+    traced: &Traced,
+    [scalars, inputs, outputs, sums]: [usize; 4],
     lattice: Lattice,
     closes: Option<u16>,
-) -> Source
-where
-    F: Stencil<S, I, O, R>,
-{
-    let is_open = |scalar: usize| scalar < S && closes.is_some_and(|bits| bits >> scalar & 1 == 1);
+) -> Source {
+    let (first_output, count) = (scalars + inputs, scalars + inputs + outputs);
+    let is_open =
+        |scalar: usize| scalar < scalars && closes.is_some_and(|bits| bits >> scalar & 1 == 1);
     let operand = |index: usize| {
         let (space, ty) = match index {
-            _ if index < S => ("uniform", "f32"),
-            _ if index < S + I => ("storage, read", "array<f32>"),
+            _ if index < scalars => ("uniform", "f32"),
+            _ if index < first_output => ("storage, read", "array<f32>"),
             _ => ("storage, read_write", "array<f32>"),
         };
         (space, format!("operand{index}"), ty)
     };
-    let mut bound: Vec<_> = (0..S + I + O).filter(|&index| !is_open(index)).map(operand).collect();
-    bound.extend((R > 0).then(|| ("storage, read_write", "partial_sums".into(), "array<vec4f>")));
+    let mut bound: Vec<_> = (0..count).filter(|&index| !is_open(index)).map(operand).collect();
+    bound
+        .extend((sums > 0).then(|| ("storage, read_write", "partial_sums".into(), "array<vec4f>")));
     if closes.is_some() {
         bound.push(("storage, read_write", "open_sum".into(), "f32"));
         bound.push(("storage, read", "shares".into(), "array<vec4f>"));
@@ -201,26 +180,27 @@ where
         source = source.with(&declaration(binding, space, name, ty));
     }
     let element = function("element(i: u32) -> vec4f", || {
-        let at = |binding| Symbol::of(format!("operand{binding}[i]"));
-        let scalars = from_fn(|s| {
-            Symbol::of(if is_open(s) { "closed_sum".into() } else { format!("operand{s}") })
-        });
-        let around = Operands { first_input: S, lattice };
-        let (outputs, terms) = F::eval(scalars, &around, from_fn(|o| at(S + I + o)));
-        let stores: String =
-            (S + I..).zip(outputs).map(|(b, value)| format!("operand{b}[i] = {value}; ")).collect();
+        let scalar = |s| if is_open(s) { "closed_sum".into() } else { format!("operand{s}") };
+        let given: Vec<_> = (0..scalars).map(scalar).map(Symbol::of).collect();
+        let old: Vec<_> =
+            (first_output..count).map(|index| Symbol::of(format!("operand{index}[i]"))).collect();
+        let [new, terms] = (traced.eval)(&given, &Operands { first_input: scalars, lattice }, &old);
+        let stores: String = (first_output..)
+            .zip(new)
+            .map(|(b, value)| format!("operand{b}[i] = {value}; "))
+            .collect();
         let terms: [_; 4] = from_fn(|r| terms.get(r).map_or("0.0".into(), Symbol::to_string));
         format!("{stores}return vec4f({});", terms.join(", "))
     });
     let source = source
         .with(&element)
-        .with(&format!("fn element_count() -> u32 {{ return arrayLength(&operand{S}); }}"));
+        .with(&format!("fn element_count() -> u32 {{ return arrayLength(&operand{scalars}); }}"));
     let source = source.with(wgsl!("shared/reduce"));
     let source = match closes {
         Some(_) => source.with(wgsl!("shared/shares")).with(wgsl!("shared/open_sum")),
         None => source.with("fn begin(launch: Launch, thread: u32) {}"),
     };
-    source.with(if R == 0 { wgsl!("map") } else { wgsl!("map_and_sum") })
+    source.with(if sums == 0 { wgsl!("map") } else { wgsl!("map_and_sum") })
 }
 
 fn finish_source(sums: usize) -> Source {

@@ -1,39 +1,19 @@
 //! The journal of a batch of iterations, and the flag by which the device ends one early.
 
-use super::context::Context;
 use super::formula::{THREADS, declaration};
+use super::queue::{Binding, Gpu, Vector};
 use super::shader::{Source, wgsl};
 use super::trace::{Symbol, function};
-use super::{Binding, Gpu, Vector};
-use crate::backend::journal::{BATCH, Journal, NOTED, Pause, Recall, TERMS, Trial};
+use crate::backend::Journal;
+use crate::backend::journal::{NOTED, Pause, Recall, TERMS, Trial};
 use crate::base::Result;
 use std::any::TypeId;
 use std::array::from_fn;
 use std::marker::PhantomData;
 
-/// The count of the notes, and each with its measure.
-pub(super) const JOURNAL_LEN: usize = 1 + BATCH * (NOTED + 1);
 /// A batch ends once it has this many inner-loop steps and iterations, so that progress is shown
 /// and an interruption is heard.
 const ENOUGH: (usize, usize) = (1 << 34, 4);
-
-#[derive(Clone)]
-pub(super) struct Buffers {
-    /// Every other kernel returns at once while this is set.
-    pub pause: wgpu::Buffer,
-    notes: wgpu::Buffer,
-    trials: wgpu::Buffer,
-}
-
-impl Buffers {
-    pub fn new(context: &Context) -> Result<Self> {
-        Ok(Self {
-            pause: context.buffer(4)?,
-            notes: context.buffer(4 * JOURNAL_LEN)?,
-            trials: context.buffer(4 * BATCH * (4 + TERMS))?,
-        })
-    }
-}
 
 pub(super) struct Batch<P> {
     gpu: Gpu,
@@ -54,8 +34,8 @@ impl<P: Pause> Batch<P> {
         });
         // Shaders may assume that nothing is infinite.
         let numbers: Vec<_> = numbers.map(|number| number.clamp(-1e37, 1e37) as f32).collect();
-        gpu.context.queue.write_buffer(&gpu.journal.trials, 0, bytemuck::cast_slice(&numbers));
-        gpu.context.queue.write_buffer(&gpu.journal.notes, 0, &[0; 4]);
+        gpu.context.queue.write_buffer(&gpu.trials, 0, bytemuck::cast_slice(&numbers));
+        gpu.context.queue.write_buffer(&gpu.notes, 0, &[0; 4]);
         let work_before = gpu.stream.borrow().all_work;
         Self { gpu: gpu.clone(), planned: trials.len(), queued: 0, work_before, test: PhantomData }
     }
@@ -63,14 +43,14 @@ impl<P: Pause> Batch<P> {
 
 impl<P: Pause> Journal<Gpu> for Batch<P> {
     fn note(&mut self, scalars: [&Vector; NOTED]) -> bool {
-        let Gpu { context, journal, .. } = &self.gpu;
+        let Gpu { context, pause, notes, trials, .. } = &self.gpu;
         let open = self.gpu.take_open_sum(&scalars, &[], true);
         let closes = open.as_ref().map(|open| open.among(&scalars));
         let pipeline = context.formula((TypeId::of::<P>(), [0; 3], 0, closes), || {
             source::<P>(closes).compile(context)
         });
         let closed = scalars.into_iter().filter(|s| !open.iter().any(|open| open.has(&s.buffer)));
-        let bindings = [&journal.pause, &journal.notes, &journal.trials].map(Binding::from);
+        let bindings = [pause, notes, trials].map(Binding::from);
         let bindings = (bindings.into_iter().chain(closed.map(Binding::from)))
             .chain(open.iter().flat_map(|open| open.bindings()));
         self.gpu.dispatch(&pipeline, bindings.collect(), 1, THREADS);
@@ -80,16 +60,16 @@ impl<P: Pause> Journal<Gpu> for Batch<P> {
     }
 
     fn close(self: Box<Self>) -> Result<Vec<[f64; NOTED]>> {
-        let Gpu { context, journal, scalar_staging, .. } = &self.gpu;
-        let notes = Vector { buffer: journal.notes.clone(), len: 1 + self.queued * (NOTED + 1) };
+        let Gpu { context, pause, notes, scalar_staging, .. } = &self.gpu;
+        let notes = Vector { buffer: notes.clone(), len: 1 + self.queued * (NOTED + 1) };
         let values = self.gpu.read_back(&[&notes], scalar_staging)?;
-        context.queue.write_buffer(&journal.pause, 0, &[0; 4]);
+        context.queue.write_buffer(pause, 0, &[0; 4]);
         let notes = values[1..].chunks(NOTED + 1).take(values[0] as usize);
         Ok(notes.map(|note| from_fn(|scalar| f64::from(note[scalar]))).collect())
     }
 }
 
-/// If it `closes` an open sum, the bits say which of the scalars that is.
+/// If the shader finishes an open sum, `closes` has a bit for each scalar that is that sum.
 fn source<P: Pause>(closes: Option<u16>) -> Source {
     let mut source = Source::new(THREADS).constant("NOTED", NOTED).constant("TERMS", TERMS);
     let (mut binding, mut values) = (3, Vec::new());

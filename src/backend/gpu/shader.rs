@@ -1,5 +1,6 @@
 //! Assembling a shader's source from files, constants and generated code.
 
+use super::context::Context;
 use std::fmt::Write;
 use std::sync::OnceLock;
 
@@ -75,7 +76,7 @@ impl Source {
         self
     }
 
-    pub fn compile(self, context: &super::Context) -> wgpu::ComputePipeline {
+    pub fn compile(self, context: &Context) -> wgpu::ComputePipeline {
         context.pipeline(self.0)
     }
 }
@@ -90,7 +91,7 @@ impl From<Source> for Lazy {
 }
 
 impl Lazy {
-    pub fn get(&self, context: &super::Context) -> &wgpu::ComputePipeline {
+    pub fn get(&self, context: &Context) -> &wgpu::ComputePipeline {
         self.1.get_or_init(|| self.0.clone().compile(context))
     }
 }

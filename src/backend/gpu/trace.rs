@@ -1,4 +1,6 @@
 //! A [`Value`] that records the arithmetic done on it as WGSL statements.
+//!
+//! Its commonest operations are never inlined, which would copy their formatting into every formula.
 
 use crate::backend::formula::Value;
 use std::cell::RefCell;
@@ -42,6 +44,7 @@ macro_rules! operators {
         impl $trait for Symbol {
             type Output = Self;
 
+            #[inline(never)]
             fn $method(self, other: Self) -> Self {
                 Self::of(format!("{self} {} {other}", $sign))
             }
@@ -59,6 +62,7 @@ impl Neg for Symbol {
 }
 
 impl Value for Symbol {
+    #[inline(never)]
     fn constant(value: f32) -> Self {
         Self::of(format!("{:e}f", f64::from(value)))
     }
@@ -76,6 +80,7 @@ impl Value for Symbol {
         Self::of(format!("log({self})"))
     }
 
+    #[inline(never)]
     fn if_above(self, other: Self, then: Self, otherwise: Self) -> Self {
         Self::of(format!("select({otherwise}, {then}, {self} > {other})"))
     }

@@ -1,26 +1,25 @@
 //! Convolution on the CPU.
 
-use super::Convolution;
 use super::cpu_direct::{self, Direct};
 use super::cpu_sweep::BlurSweep;
+use super::model::Convolution;
 use crate::backend::cpu::Cpu;
 use crate::backend::cpu::fft::{Fft, Response, Workspace};
 use crate::backend::fourier::Direction;
 use crate::base::Result;
 use crate::operator::row_action::{RowRule, Sweep};
 use crate::operator::{LinearOperator, Plan};
-
 use std::sync::Arc;
 
 pub(super) struct CpuPlan {
     model: Arc<Convolution>,
     cpu: Cpu,
-    way: Way,
+    algorithm: Algorithm,
 }
 
-enum Way {
+enum Algorithm {
     Direct(Direct),
-    /// With the PSF's response.
+    /// The transform, and the PSF's response.
     Fourier(Arc<(Fft, Response)>),
 }
 
@@ -31,21 +30,23 @@ enum Work {
 
 impl CpuPlan {
     pub fn new(model: Arc<Convolution>, cpu: Cpu) -> Self {
-        let way = Direct::new(&model).map(Way::Direct).unwrap_or_else(|| {
+        let algorithm = Direct::new(&model).map(Algorithm::Direct).unwrap_or_else(|| {
             let fft = Fft::new(model.grid, cpu.isa);
             let response = fft.response(&model.psf, &model.psf_placement());
-            Way::Fourier(Arc::new((fft, response)))
+            Algorithm::Fourier(Arc::new((fft, response)))
         });
-        Self { model, cpu, way }
+        Self { model, cpu, algorithm }
     }
 }
 
 impl Plan<Cpu> for CpuPlan {
     fn start(self: Arc<Self>, _: &Cpu) -> Result<Box<dyn LinearOperator<Cpu>>> {
         let placements = [&self.model.scene_placement, &self.model.data_placement];
-        let work = match &self.way {
-            Way::Direct(direct) => Work::Direct(direct.workspace(&self.model)),
-            Way::Fourier(filter) => Work::Fourier(filter.clone(), filter.0.workspace(placements)),
+        let work = match &self.algorithm {
+            Algorithm::Direct(direct) => Work::Direct(direct.workspace(&self.model)),
+            Algorithm::Fourier(filter) => {
+                Work::Fourier(filter.clone(), filter.0.workspace(placements))
+            }
         };
         Ok(Box::new(CpuBlur { work, plan: self }))
     }

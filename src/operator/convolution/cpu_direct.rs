@@ -3,15 +3,14 @@
 //! The first pass extends each row and applies the row of a separable PSF. The second applies the
 //! rest, and takes the result off the grid.
 
-use super::Convolution;
-
+use super::model::Convolution;
 use crate::backend::cpu::scratch::PerThread;
 use crate::backend::cpu::simd::{Floats, Isa, Kernel};
 use crate::backend::fourier::Direction;
+use crate::base::parallel;
 use fearless_simd::prelude::*;
-use rayon::prelude::*;
 
-/// About as many multiplications for each pixel as take the time of the FFT.
+/// With more multiplications than this for each pixel, the FFT is quicker.
 const MOST_WEIGHTS: usize = 64;
 /// The vectors that are summed at once.
 const CHAINS: usize = 8;
@@ -112,11 +111,11 @@ impl Workspace {
         let Self { rows, pitch, offsets, lines } = self;
         let (from, to) = direction.order(&model.scene_placement, &model.data_placement);
         let ([_, height, width], pitch) = (model.taps, *pitch);
-        // A convolution reads from before each place, and so its result is found that much earlier.
+        // Offsets only reach forwards, so the forward product lands `taps - 1` positions early.
         let (([first, second], [above, before]), _) =
             direction.order((&offsets[0], [height - 1, width - 1]), (&offsets[1], [0, 0]));
         let len = (model.grid.width + width).next_multiple_of(BLOCK);
-        rows.par_chunks_mut(BAND * pitch).enumerate().for_each(|(band, rows)| {
+        parallel::chunks(rows, BAND * pitch, |band, rows| {
             let line = &mut *lines.get();
             for (position, row) in (band * BAND..).zip(rows.chunks_mut(pitch)) {
                 row.fill(0.0);
@@ -131,7 +130,7 @@ impl Workspace {
             }
         });
         let len = (model.grid.width - before).next_multiple_of(BLOCK);
-        output.par_chunks_mut(BAND * to.columns.len).enumerate().for_each(|(band, results)| {
+        parallel::chunks(output, BAND * to.columns.len, |band, results| {
             let line = &mut *lines.get();
             for (index, result) in (band * BAND..).zip(results.chunks_mut(to.columns.len)) {
                 line.fill(0.0);

@@ -3,15 +3,15 @@
 //! A task takes one row of the data, and works on a transposed copy of the scene rows that it
 //! sees. There the pixels under the PSF are one unbroken run of memory.
 
-use super::Convolution;
+use super::model::Convolution;
 use crate::backend::cpu::Cpu;
 use crate::backend::cpu::lanes::Lanes;
 use crate::backend::cpu::scratch::PerThread;
 use crate::backend::cpu::simd::Isa;
 use crate::backend::formula::Value;
 use crate::backend::fourier::{AxisMap, Placement};
+use crate::base::parallel;
 use crate::operator::row_action::{RowRule, RowSums, Sweep};
-use rayon::prelude::*;
 use std::sync::Arc;
 
 const LANES: usize = 16;
@@ -44,7 +44,7 @@ struct Scratch {
     edge_pixels: Vec<f32>,
 }
 
-/// For the data index `start`: each scene index that it sees, with the first position of that.
+/// Each scene index that the data index `start` sees, with the first position at which it does.
 fn distinct(axis: &AxisMap, start: usize, taps: usize) -> impl Iterator<Item = (usize, usize)> {
     (start..start + taps)
         .filter(move |&position| axis.previous[position].is_none_or(|previous| previous < start))
@@ -99,7 +99,7 @@ impl Sweep<Cpu> for BlurSweep {
         let scenes = x.chunks_mut(model.scene_placement.pixels());
         for (data, x) in data.chunks(model.data_placement.pixels()).zip(scenes) {
             for colour in &self.rows.colours {
-                self.strips.par_iter_mut().zip(colour).for_each(|(strip, &at)| {
+                parallel::for_each(self.strips.iter_mut().zip(colour), |(strip, &at)| {
                     let depth = seen(at).count();
                     for (slot, (row, _)) in seen(at).enumerate() {
                         let column = strip[slot..].iter_mut().step_by(depth);

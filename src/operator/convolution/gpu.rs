@@ -1,6 +1,6 @@
 //! Convolution on the GPU.
 
-use super::Convolution;
+use super::model::Convolution;
 use crate::backend::fourier::{AxisMap, Direction};
 use crate::backend::gpu::context::{Context, LOOP_LIMIT};
 use crate::backend::gpu::fft::{ColumnPass, Fft, RowPasses};

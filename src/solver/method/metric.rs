@@ -1,9 +1,9 @@
 //! The matrix `M ≥ ρ₁AᵀA + ρ₂LᵀL + ρ₃I` that a primal-dual step divides by: a filter that
 //! resembles the right-hand side, the very matrix if it can be inverted, or else a multiple of the identity.
 
-use crate::backend::Backend;
 use crate::backend::formula::{add_scaled, copy, formula, inner_product, norm_squared, normalise};
-use crate::backend::fourier::{Filter, Placement};
+use crate::backend::fourier::Placement;
+use crate::backend::{Backend, Filter};
 use crate::base::Result;
 use crate::operator::LinearOperator;
 use crate::solver::job::Spectrum;

@@ -1,8 +1,7 @@
 //! The Tikhonov solution of a blur in one FFT division (Wiener, 1949; Hunt, 1973).
 
 use super::solver::{SetUp, Solver};
-use crate::backend::Backend;
-use crate::backend::fourier::Filter;
+use crate::backend::{Backend, Filter};
 use crate::base::{Error, Float, Penalty, Result};
 use crate::solver::description::{Description, Needs};
 use crate::solver::job::DirectInverse;

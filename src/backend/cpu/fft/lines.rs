@@ -10,7 +10,7 @@ use fearless_simd::prelude::*;
 use num_complex::Complex32;
 use std::f32::consts::FRAC_1_SQRT_2;
 
-/// Values that stay in the first-level cache through all the stages that they still need.
+/// So many values fit the first-level cache, and go through all their remaining stages together.
 const IN_CACHE: usize = 3 * 1024;
 
 pub(super) struct Lines {
@@ -22,13 +22,13 @@ pub(super) struct Lines {
 
 struct Stage {
     radix: usize,
-    /// The elements that its butterflies mix.
+    /// The elements that its butterflies add_sub.
     span: usize,
-    /// For each butterfly of a span, one for each leg.
+    /// A twiddle for each leg of each butterfly in a span.
     twiddles: Vec<Complex32>,
 }
 
-/// Is given stretches of a spectrum, each with the index of its first value.
+/// A callback that edits a stretch of a spectrum, given the index of its first value.
 pub(super) type Change<'a> = &'a mut dyn FnMut(usize, &mut [f32]);
 
 impl Lines {
@@ -51,12 +51,12 @@ impl Lines {
         self.run(lines, [true, false], &mut |_, _| {});
     }
 
-    /// It does not divide by the length.
+    /// The inverse transform, not divided by the length.
     pub fn invert(&self, lines: &mut [f32]) {
         self.run(lines, [false, true], &mut |_, _| {});
     }
 
-    /// Transforms, changes and inverts, with the first and the last as `ways` says.
+    /// Calls `change` on the spectrum. `ways` says whether to transform before, and to invert after.
     pub fn run(&self, lines: &mut [f32], ways: [bool; 2], change: Change) {
         self.descend(&self.stages, (0, lines), ways, change);
     }
@@ -134,13 +134,13 @@ impl<const INVERSE: bool> Pass<'_, INVERSE> {
                 for leg in 0..RADIX {
                     x[leg] = [F::get(simd, &legs[leg][at][re]), F::get(simd, &legs[leg][at][im])];
                     if INVERSE && leg > 0 {
-                        x[leg] = turned(x[leg], twiddles[leg]);
+                        x[leg] = twiddled(x[leg], twiddles[leg]);
                     }
                 }
                 butterfly(&mut x);
                 for leg in 0..RADIX {
                     if !INVERSE && leg > 0 {
-                        x[leg] = turned(x[leg], twiddles[leg]);
+                        x[leg] = twiddled(x[leg], twiddles[leg]);
                     }
                     x[leg][0].put(&mut legs[leg][at][re]);
                     x[leg][1].put(&mut legs[leg][at][im]);
@@ -151,19 +151,19 @@ impl<const INVERSE: bool> Pass<'_, INVERSE> {
 }
 
 #[inline(always)]
-fn turned<S: Simd, F: Floats<S>>([re, im]: [F; 2], by: Complex32) -> [F; 2] {
+fn twiddled<S: Simd, F: Floats<S>>([re, im]: [F; 2], by: Complex32) -> [F; 2] {
     [re.mul_sub(by.re, im * by.im), re.mul_add(by.im, im * by.re)]
 }
 
 /// `a + b` and `a − b`
 #[inline(always)]
-fn mix<S: Simd, F: Floats<S>>(a: [F; 2], b: [F; 2]) -> ([F; 2], [F; 2]) {
+fn add_sub<S: Simd, F: Floats<S>>(a: [F; 2], b: [F; 2]) -> ([F; 2], [F; 2]) {
     ([a[0] + b[0], a[1] + b[1]], [a[0] - b[0], a[1] - b[1]])
 }
 
 /// `a − ib` and `a + ib`
 #[inline(always)]
-fn mix_turned<S: Simd, F: Floats<S>>(a: [F; 2], b: [F; 2]) -> ([F; 2], [F; 2]) {
+fn add_sub_i<S: Simd, F: Floats<S>>(a: [F; 2], b: [F; 2]) -> ([F; 2], [F; 2]) {
     ([a[0] + b[1], a[1] - b[0]], [a[0] - b[1], a[1] + b[0]])
 }
 
@@ -175,7 +175,7 @@ fn plus<S: Simd, F: Floats<S>>(a: [F; 2], factor: f32, b: [F; 2]) -> [F; 2] {
 
 /// `a − i factor × b` and `a + i factor × b`
 #[inline(always)]
-fn mix_scaled<S: Simd, F: Floats<S>>(a: [F; 2], factor: f32, b: [F; 2]) -> ([F; 2], [F; 2]) {
+fn add_sub_scaled_i<S: Simd, F: Floats<S>>(a: [F; 2], factor: f32, b: [F; 2]) -> ([F; 2], [F; 2]) {
     (
         [b[1].mul_add(factor, a[0]), b[0].mul_add(-factor, a[1])],
         [b[1].mul_add(-factor, a[0]), b[0].mul_add(factor, a[1])],
@@ -183,13 +183,13 @@ fn mix_scaled<S: Simd, F: Floats<S>>(a: [F; 2], factor: f32, b: [F; 2]) -> ([F; 
 }
 
 #[inline(always)]
-fn four<S: Simd, F: Floats<S>>([a, b, c, d]: [[F; 2]; 4]) -> [[F; 2]; 4] {
-    let ((even, even_odd), (odd, odd_odd)) = (mix(a, c), mix(b, d));
-    let ((y0, y2), (y1, y3)) = (mix(even, odd), mix_turned(even_odd, odd_odd));
+fn radix_4<S: Simd, F: Floats<S>>([a, b, c, d]: [[F; 2]; 4]) -> [[F; 2]; 4] {
+    let ((even, even_odd), (odd, odd_odd)) = (add_sub(a, c), add_sub(b, d));
+    let ((y0, y2), (y1, y3)) = (add_sub(even, odd), add_sub_i(even_odd, odd_odd));
     [y0, y1, y2, y3]
 }
 
-/// The Fourier transform of two, three, four, five or eight elements.
+/// The Fourier transform of two, three, radix_4, five or eight elements.
 #[inline(always)]
 fn butterfly<S: Simd, F: Floats<S>>(x: &mut [[F; 2]]) {
     const SIN_THIRD: f32 = 0.866_025_4;
@@ -199,29 +199,29 @@ fn butterfly<S: Simd, F: Floats<S>>(x: &mut [[F; 2]]) {
     /// The sine of two fifths over that of one.
     const GOLDEN: f32 = 0.618_034;
     match x {
-        [a, b] => (*a, *b) = mix(*a, *b),
+        [a, b] => (*a, *b) = add_sub(*a, *b),
         [a, b, c] => {
-            let (sum, difference) = mix(*b, *c);
-            (*b, *c) = mix_scaled(plus(*a, -0.5, sum), SIN_THIRD, difference);
-            *a = mix(*a, sum).0;
+            let (sum, difference) = add_sub(*b, *c);
+            (*b, *c) = add_sub_scaled_i(plus(*a, -0.5, sum), SIN_THIRD, difference);
+            *a = add_sub(*a, sum).0;
         }
-        [a, b, c, d] => [*a, *b, *c, *d] = four([*a, *b, *c, *d]),
+        [a, b, c, d] => [*a, *b, *c, *d] = radix_4([*a, *b, *c, *d]),
         [a, b, c, d, e] => {
-            let ((outer, outer_odd), (inner, inner_odd)) = (mix(*b, *e), mix(*c, *d));
+            let ((outer, outer_odd), (inner, inner_odd)) = (add_sub(*b, *e), add_sub(*c, *d));
             let near = plus(plus(*a, COS[0], outer), COS[1], inner);
             let far = plus(plus(*a, COS[1], outer), COS[0], inner);
-            (*b, *e) = mix_scaled(near, SIN_FIFTH, plus(outer_odd, GOLDEN, inner_odd));
-            (*d, *c) = mix_scaled(far, SIN_FIFTH, plus(inner_odd, -GOLDEN, outer_odd));
-            *a = mix(*a, mix(outer, inner).0).0;
+            (*b, *e) = add_sub_scaled_i(near, SIN_FIFTH, plus(outer_odd, GOLDEN, inner_odd));
+            (*d, *c) = add_sub_scaled_i(far, SIN_FIFTH, plus(inner_odd, -GOLDEN, outer_odd));
+            *a = add_sub(*a, add_sub(outer, inner).0).0;
         }
         [a, b, c, d, e, f, g, h] => {
-            let (even, odd) = (four([*a, *c, *e, *g]), four([*b, *d, *f, *h]));
-            (*a, *e) = mix(even[0], odd[0]);
-            (*c, *g) = mix_turned(even[2], odd[2]);
+            let (even, odd) = (radix_4([*a, *c, *e, *g]), radix_4([*b, *d, *f, *h]));
+            (*a, *e) = add_sub(even[0], odd[0]);
+            (*c, *g) = add_sub_i(even[2], odd[2]);
             // An eighth of a turn is (1 − i) / √2, and three are −i times that.
-            let (first, third) = (mix_turned(odd[1], odd[1]).0, mix_turned(odd[3], odd[3]).0);
+            let (first, third) = (add_sub_i(odd[1], odd[1]).0, add_sub_i(odd[3], odd[3]).0);
             (*b, *f) = (plus(even[1], FRAC_1_SQRT_2, first), plus(even[1], -FRAC_1_SQRT_2, first));
-            (*d, *h) = mix_scaled(even[3], FRAC_1_SQRT_2, third);
+            (*d, *h) = add_sub_scaled_i(even[3], FRAC_1_SQRT_2, third);
         }
         _ => unreachable!("a stage has one of these radices"),
     }

@@ -13,12 +13,12 @@ use crate::backend::cpu::strips::Strip;
 use bytemuck::{cast_slice, cast_slice_mut};
 use fearless_simd::prelude::*;
 
-/// The processor does not foresee a walk down the rows, so it is told of the one this far ahead.
+/// Rows are prefetched this far ahead, because hardware prefetchers miss such long strides.
 const AHEAD: usize = 6;
 
 /// Copies some columns of an image to lines that start `pitch` values apart.
-pub(super) struct Lay<'a> {
-    /// From the first of those columns on.
+pub(super) struct Pack<'a> {
+    /// The image, starting at the first column to copy.
     pub image: &'a [f32],
     pub image_width: usize,
     pub size: [usize; 2],
@@ -26,7 +26,7 @@ pub(super) struct Lay<'a> {
     pub pitch: usize,
 }
 
-impl Kernel for Lay<'_> {
+impl Kernel for Pack<'_> {
     #[inline(always)]
     fn run<S: Simd, F: Floats<S>>(self, _: S) {
         let (Self { image, image_width, size: [rows, columns], lines, pitch }, len) =
@@ -47,15 +47,15 @@ impl Kernel for Lay<'_> {
     }
 }
 
-/// The inverse of [`Lay`].
-pub(super) struct Lift<'a> {
+/// The inverse of [`Pack`].
+pub(super) struct Unpack<'a> {
     pub lines: &'a [f32],
     pub pitch: usize,
     pub rows: usize,
     pub image: Strip<'a>,
 }
 
-impl Kernel for Lift<'_> {
+impl Kernel for Unpack<'_> {
     #[inline(always)]
     fn run<S: Simd, F: Floats<S>>(self, _: S) {
         let (Self { lines, pitch, rows, mut image }, len) = (self, 2 * F::LEN);
@@ -75,7 +75,7 @@ impl Kernel for Lift<'_> {
 }
 
 /// Takes the half spectra of the columns out of their lines.
-pub(super) struct Untangle<'a> {
+pub(super) struct SplitSpectra<'a> {
     pub lines: &'a [f32],
     pub pitch: usize,
     /// For each frequency of the half spectrum, its slot and that of its negative.
@@ -84,7 +84,7 @@ pub(super) struct Untangle<'a> {
     pub spectra: Strip<'a>,
 }
 
-impl Kernel for Untangle<'_> {
+impl Kernel for SplitSpectra<'_> {
     #[inline(always)]
     fn run<S: Simd, F: Floats<S>>(self, simd: S) {
         let Self { lines, pitch, mirrors, mut spectra } = self;
@@ -116,9 +116,9 @@ impl Kernel for Untangle<'_> {
     }
 }
 
-/// The inverse of [`Untangle`], for these columns of the spectra.
-pub(super) struct Tangle<'a> {
-    /// From the first of those columns on.
+/// The inverse of [`SplitSpectra`], for these columns of the spectra.
+pub(super) struct MergeSpectra<'a> {
+    /// The spectra, starting at the first column to merge.
     pub spectra: &'a [f32],
     pub spectra_pitch: usize,
     pub columns: usize,
@@ -127,7 +127,7 @@ pub(super) struct Tangle<'a> {
     pub pitch: usize,
 }
 
-impl Kernel for Tangle<'_> {
+impl Kernel for MergeSpectra<'_> {
     #[inline(always)]
     fn run<S: Simd, F: Floats<S>>(self, simd: S) {
         let Self { spectra, spectra_pitch, columns, mirrors, lines, pitch } = self;
@@ -159,15 +159,15 @@ impl Kernel for Tangle<'_> {
     }
 }
 
-/// Transposes a table of elements. Each side comes with the values from row to row.
-pub(super) struct Exchange<'a> {
+/// Transposes a table of elements. Each side comes with its pitch.
+pub(super) struct Transpose<'a> {
     pub source: (&'a [f32], usize),
     pub target: (&'a mut [f32], usize),
-    /// Of the source.
+    /// The rows and columns of the source.
     pub size: [usize; 2],
 }
 
-impl Kernel for Exchange<'_> {
+impl Kernel for Transpose<'_> {
     #[inline(always)]
     fn run<S: Simd, F: Floats<S>>(self, _: S) {
         let Self { source: (source, from), target: (target, to), size: [rows, columns] } = self;

@@ -1,21 +1,54 @@
 //! The gain at each frequency, in the order that the CPU's FFT meets them.
 
-use super::Fft;
+use super::transform::{Fft, Workspace};
 use crate::backend::cpu::scratch::Aligned;
-use crate::backend::cpu::simd::{Floats, Kernel};
-use crate::backend::fourier::{Direction, Grid};
+use crate::backend::cpu::simd::{Floats, Isa, Kernel};
+use crate::backend::fourier::{Direction, Grid, Placement};
+use crate::base::parallel;
 use bytemuck::{cast_slice, cast_slice_mut};
 use fearless_simd::prelude::*;
 use num_complex::Complex32;
-use rayon::prelude::*;
 
 /// For each vector of frequencies along y, an element for each slot along x and then along z.
-pub(crate) struct Response(pub(super) Aligned);
+pub(crate) struct Response(Aligned);
 
 impl Fft {
-    /// The values of a response for one vector of frequencies along y.
-    pub(super) fn gains_per_sheet(&self) -> usize {
-        self.grid.width * self.grid.depth * self.element()
+    /// The response that makes [`Fft::filter`] convolve with `kernel`.
+    pub fn response(&self, kernel: &[f32], placement: &Placement) -> Response {
+        let (mut work, mut response) = (self.workspace([placement; 2]), self.blank_response());
+        let normaliser = 1.0 / self.grid.len() as f32;
+        self.transform_columns(&mut work, kernel, placement);
+        let sheets = work.spectrum.get_mut().chunks_mut(work.pitch);
+        let gains = response.0.get_mut().chunks_mut(self.gains_per_sheet());
+        parallel::for_each(sheets.zip(gains), |(sheet, gains)| {
+            self.change_sheet(sheet, &work.scratch, (placement, None), &mut |start, values| {
+                let pairs = gains[start..].iter_mut().zip(values);
+                pairs.for_each(|(gain, value)| *gain = *value * normaliser);
+            });
+        });
+        response
+    }
+
+    /// The same in the order of [`Grid::frequencies`], and alike on every processor.
+    pub fn spectrum(grid: Grid, kernel: &[f32], placement: &Placement) -> Vec<Complex32> {
+        let fft = Self::new(grid, Isa::Portable);
+        fft.sorted(&fft.response(kernel, placement))
+    }
+
+    /// Lays `input` on the grid, multiplies its spectrum by `response` or by the conjugate, and
+    /// takes `output` off the grid.
+    pub fn filter(
+        &self,
+        work: &mut Workspace,
+        input: (&[f32], &Placement),
+        (response, direction): (&Response, Direction),
+        output: (&mut [f32], &Placement),
+    ) {
+        let gains = response.0.get();
+        let multiply = |start: usize, values: &mut [f32]| {
+            self.isa.run(Multiply { values, gains: &gains[start..], direction });
+        };
+        self.change_spectrum(work, input, &multiply, output);
     }
 
     pub(super) fn blank_response(&self) -> Response {
@@ -30,8 +63,7 @@ impl Fft {
     /// Fills `response` from gains in the order of [`Grid::frequencies`], each times `factor`.
     pub(super) fn arrange(&self, gains: &[Complex32], factor: f32, response: &mut Response) {
         let (Grid { depth, height, width }, lanes) = (self.grid, self.isa.lanes());
-        let sheets = response.0.get_mut().par_chunks_mut(self.gains_per_sheet());
-        sheets.enumerate().for_each(|(number, sheet)| {
+        parallel::chunks(response.0.get_mut(), self.gains_per_sheet(), |number, sheet| {
             for (x, z) in (0..width).flat_map(|x| (0..depth).map(move |z| (x, z))) {
                 let (re, im) = sheet[self.place(x, z)..][..2 * lanes].split_at_mut(lanes);
                 for (y, (re, im)) in (number * lanes..).zip(re.iter_mut().zip(im)) {
@@ -56,7 +88,7 @@ impl Fft {
         let rows: Vec<_> = (0..half).map(|y| y / lanes * per_sheet + y % lanes).collect();
         let mut gains: Vec<Complex32> =
             bytemuck::zeroed_vec(self.grid.half_width() * height * depth);
-        gains.par_chunks_mut(height * depth).enumerate().for_each(|(x, gains)| {
+        parallel::chunks(&mut gains, height * depth, |x, gains| {
             for z in 0..depth {
                 let (own, mirror) =
                     (self.place(x, z), self.place(negative(x, width), negative(z, depth)));
@@ -79,10 +111,10 @@ fn negative(frequency: usize, len: usize) -> usize {
 }
 
 /// Multiplies elements by gains, or by their conjugates.
-pub(super) struct Multiply<'a> {
-    pub values: &'a mut [f32],
-    pub gains: &'a [f32],
-    pub direction: Direction,
+struct Multiply<'a> {
+    values: &'a mut [f32],
+    gains: &'a [f32],
+    direction: Direction,
 }
 
 impl Kernel for Multiply<'_> {
