@@ -1,14 +1,15 @@
 //! Least squares within bounds, exactly, by the active-set method of Lawson and Hanson (1974) as
 //! Stark and Parker (1995) extended it.
 //!
-//! The matrix is turned in place so that its free columns are triangular. Freeing an unknown is then
+//! The matrix is rotated in place so that its free columns are triangular. Freeing an unknown is then
 //! one reflection, and holding one a few rotations.
 
 use super::dense::{self, Dense, View};
 use crate::base::{Error, ErrorKind, Result, dot};
 use faer::Mat;
 
-/// A column that keeps less than this share of its length beside the free ones depends on them.
+/// A column that keeps less than this share of its length outside the span of the free columns is
+/// taken to depend on them.
 const DEPENDENT: f64 = 1e-13;
 
 struct ActiveSet<'a> {
@@ -17,7 +18,7 @@ struct ActiveSet<'a> {
     lengths: Vec<f64>,
     bounds: &'a [[f64; 2]],
     x: Vec<f64>,
-    /// In the order of the triangle.
+    /// The free unknowns, in the order of the triangle's columns.
     free: Vec<usize>,
 }
 
@@ -29,7 +30,7 @@ fn length(values: &[f64]) -> f64 {
 pub(super) fn bvls(a: View, b: &[f64], bounds: &[[f64; 2]], start: &[f64]) -> Result<Vec<f64>> {
     let mut set = ActiveSet::new(a, b, bounds, start);
     for _ in 0..100 + 30 * bounds.len() {
-        let rest = set.settle();
+        let rest = set.solve_free();
         match set.steepest(&rest) {
             Some(column) => set.release(column),
             None => return Ok(set.x),
@@ -70,7 +71,7 @@ impl<'a> ActiveSet<'a> {
 
     /// Moves the free unknowns to their best values, holding any that meet a bound on the way.
     /// Returns the residual, in the rows below the triangle.
-    fn settle(&mut self) -> Vec<f64> {
+    fn solve_free(&mut self) -> Vec<f64> {
         loop {
             let mut best = self.turned.col_as_slice(self.x.len()).to_vec();
             let subtract = |from: &mut [f64], j: usize, factor: f64| {

@@ -77,7 +77,7 @@ impl Constraints {
         self.bounds == FREE && self.form.is_none()
     }
 
-    /// The least-squares solution among them.
+    /// The least-squares solution that meets the constraints.
     pub fn solve(self, a: View, b: &[f64], start: &[f64]) -> Result<Vec<f64>> {
         let (count, [low, high]) = (a.ncols(), self.bounds);
         let Some(form) = self.form else { return bvls(a, b, &vec![self.bounds; count], start) };
@@ -160,7 +160,7 @@ impl Constraints {
                 }
                 inner = outer;
             }
-            // The constraints alone have stopped it, or else nothing does.
+            // The misfit never met the limit, so either the constraints bound `c·x` or nothing does.
             let follows = (dot(&row, &x) - dot(&row, &best)).abs() > 0.5 * inner.0;
             Ok(if follows { sign * f64::INFINITY } else { dot(c, &x) })
         };

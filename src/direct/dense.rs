@@ -1,6 +1,6 @@
-//! The few things that are asked of faer, each compiled once.
+//! The products and factorisations that faer provides, each compiled once, and their size limit.
 
-use crate::base::{Error, Matrix, Result, all_finite};
+use crate::base::{Error, Matrix, Result, all_finite, memory};
 use faer::diag::Diag;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt;
@@ -19,13 +19,35 @@ pub(super) struct Factors {
     pub v: Dense,
 }
 
+/// The most `m n min(m, n)` to factor: some minutes on a few cores.
+const MOST_WORK: f64 = 6e11;
+
+/// The multiplications that factoring a matrix of this shape takes, up to a small factor.
+pub(crate) fn work([rows, columns]: [usize; 2]) -> f64 {
+    rows as f64 * columns as f64 * rows.min(columns) as f64
+}
+
+/// Refuses a matrix that would take too long or too much memory to factor.
+pub(crate) fn require_small(shape @ [rows, columns]: [usize; 2]) -> Result<()> {
+    let bytes =
+        8.0 * (4.0 * rows as f64 * columns as f64 + 6.0 * (rows.min(columns) as f64).powi(2));
+    if work(shape) <= MOST_WORK && memory::require(bytes, "").is_ok() {
+        return Ok(());
+    }
+    Err(Error::too_large(format!(
+        "a {rows}×{columns} matrix is too large to factor ({}); use the method lsqr, hybrid-lsqr \
+         for Tikhonov by discrepancy, or primal-dual for bounds",
+        memory::format_bytes(bytes)
+    )))
+}
+
 /// Work is cut into the same parts whatever the count of threads, so that results are the same too.
-fn parts(work: usize) -> Par {
+fn parallelism(work: usize) -> Par {
     if work < 1 << 20 { Par::Seq } else { Par::rayon(8) }
 }
 
-fn parts_to_factor(a: View) -> Par {
-    parts(a.nrows() * a.ncols() * a.nrows().min(a.ncols()))
+fn parallelism_to_factor(a: View) -> Par {
+    parallelism(a.nrows() * a.ncols() * a.nrows().min(a.ncols()))
 }
 
 /// The matrix divided by `unit`.
@@ -58,9 +80,9 @@ pub(crate) fn stacked(a: View, b: View) -> Dense {
 
 #[inline(never)]
 pub(crate) fn product(a: View, b: View) -> Dense {
-    let (mut result, parts) =
-        (Mat::zeros(a.nrows(), b.ncols()), parts(a.nrows() * a.ncols() * b.ncols()));
-    matmul(result.as_mut(), Accum::Replace, a, b, 1.0, parts);
+    let (mut result, par) =
+        (Mat::zeros(a.nrows(), b.ncols()), parallelism(a.nrows() * a.ncols() * b.ncols()));
+    matmul(result.as_mut(), Accum::Replace, a, b, 1.0, par);
     result
 }
 
@@ -81,7 +103,7 @@ pub(super) fn svd(a: View, is_square: bool) -> Result<Factors> {
         let (u, v) = (Mat::zeros(rows, 0), Mat::identity(columns, kept));
         return Ok(Factors { u, values: vec![0.0; kept], v });
     }
-    let (count, parts) = (rows.min(columns), parts_to_factor(a));
+    let (count, par) = (rows.min(columns), parallelism_to_factor(a));
     let (right, kept) = if is_square {
         (ComputeSvdVectors::Full, columns)
     } else {
@@ -91,22 +113,16 @@ pub(super) fn svd(a: View, is_square: bool) -> Result<Factors> {
         (Mat::zeros(rows, count), Diag::zeros(count), Mat::zeros(columns, kept));
     // Dividing further than faer would by itself is a fifth quicker.
     let params = SvdParams { recursion_threshold: 32, ..Auto::<f64>::auto() };
-    let room = svd::svd_scratch::<f64>(
-        rows,
-        columns,
-        ComputeSvdVectors::Thin,
-        right,
-        parts,
-        params.into(),
-    );
-    let room = &mut MemBuffer::new(room);
+    let scratch =
+        svd::svd_scratch::<f64>(rows, columns, ComputeSvdVectors::Thin, right, par, params.into());
+    let scratch = &mut MemBuffer::new(scratch);
     let found = svd::svd(
         a,
         values.as_mut(),
         Some(u.as_mut()),
         Some(v.as_mut()),
-        parts,
-        MemStack::new(room),
+        par,
+        MemStack::new(scratch),
         params.into(),
     );
     let mut values: Vec<_> = values.column_vector().iter().copied().collect();
@@ -119,30 +135,30 @@ pub(super) fn svd(a: View, is_square: bool) -> Result<Factors> {
 
 /// The thin factors `Q` and `R`. Only so many columns of `Q` are made.
 pub(super) fn qr(a: View, wanted: usize) -> [Dense; 2] {
-    let ((rows, columns), parts, mut packed) = (a.shape(), parts_to_factor(a), a.to_owned());
+    let ((rows, columns), par, mut packed) = (a.shape(), parallelism_to_factor(a), a.to_owned());
     let (count, block) = (rows.min(columns), qr::recommended_block_size::<f64>(rows, columns));
     let (mut blocks, mut q) = (Mat::zeros(block, count), Mat::identity(rows, wanted.min(count)));
-    let to_factor = qr::qr_in_place_scratch::<f64>(rows, columns, block, parts, Default::default());
+    let to_factor = qr::qr_in_place_scratch::<f64>(rows, columns, block, par, Default::default());
     let to_apply = householder::apply_block_householder_sequence_on_the_left_in_place_scratch::<f64>(
         rows, block, count,
     );
-    let room = &mut MemBuffer::new(to_factor.or(to_apply));
+    let scratch = &mut MemBuffer::new(to_factor.or(to_apply));
     qr::qr_in_place(
         packed.as_mut(),
         blocks.as_mut(),
-        parts,
-        MemStack::new(room),
+        par,
+        MemStack::new(scratch),
         Default::default(),
     );
     let r = Mat::from_fn(count, columns, |i, j| if i <= j { packed[(i, j)] } else { 0.0 });
     if wanted > 0 {
-        let (basis, stack) = (packed.subcols(0, count), MemStack::new(room));
+        let (basis, stack) = (packed.subcols(0, count), MemStack::new(scratch));
         householder::apply_block_householder_sequence_on_the_left_in_place_with_conj(
             basis,
             blocks.as_ref(),
             Conj::No,
             q.as_mut(),
-            parts,
+            par,
             stack,
         );
     }
@@ -151,22 +167,22 @@ pub(super) fn qr(a: View, wanted: usize) -> [Dense; 2] {
 
 /// `a⁻¹ b` for a symmetric `a`, unless it is not positive definite.
 pub(crate) fn solve_positive(a: View, b: View) -> Option<Dense> {
-    let (mut factor, mut x, parts) =
-        (a.to_owned(), b.to_owned(), parts(a.nrows() * a.nrows() * b.ncols()));
-    let room = &mut MemBuffer::new(llt::factor::cholesky_in_place_scratch::<f64>(
+    let (mut factor, mut x, par) =
+        (a.to_owned(), b.to_owned(), parallelism(a.nrows() * a.nrows() * b.ncols()));
+    let scratch = &mut MemBuffer::new(llt::factor::cholesky_in_place_scratch::<f64>(
         a.nrows(),
-        parts,
+        par,
         Default::default(),
     ));
     llt::factor::cholesky_in_place(
         factor.as_mut(),
         Default::default(),
-        parts,
-        MemStack::new(room),
+        par,
+        MemStack::new(scratch),
         Default::default(),
     )
     .ok()?;
-    llt::solve::solve_in_place(factor.as_ref(), x.as_mut(), parts, MemStack::new(room));
+    llt::solve::solve_in_place(factor.as_ref(), x.as_mut(), par, MemStack::new(scratch));
     Some(x)
 }
 

@@ -5,7 +5,7 @@ use super::search::least;
 use crate::base::norm;
 
 const POWERS: [f64; 4] = [1.0, 1.5, 2.0, 3.0];
-/// Twice the logarithm of the odds that a square system must give for holding noise.
+/// A square system counts as noisy only if twice the log-likelihood ratio is above this.
 const SIGNIFICANT: f64 = 10.0;
 /// Noise may change plain least squares by this share before a penalty is called for.
 const TOLERABLE: f64 = 0.1;
@@ -50,7 +50,7 @@ impl Expansion<'_> {
         let (surprise, variance) = fit(at, power);
 
         let spare = count - spectral.rank;
-        // What no solution fits is noise alone, whatever the solution is like.
+        // The part of the data that no solution fits is pure noise, and needs no model.
         if spare > 0 && 10 * spare >= count {
             return Some(Evidence {
                 noise: (self.unfitted / spare as f64).sqrt(),

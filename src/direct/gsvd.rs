@@ -40,7 +40,7 @@ pub struct Gsvd {
 impl Gsvd {
     /// Decomposes two matrices that have as many columns, whatever their shapes and ranks.
     pub fn new(a: &Matrix, l: &Matrix) -> Result<Self> {
-        let Pair { u, v, c, s, units, turn, stack } = Pair::new(a, l)?;
+        let ScaledGsvd { u, v, c, s, units, turn, stack } = ScaledGsvd::new(a, l)?;
         let (c, s): (Vec<_>, Vec<_>) =
             c.iter().zip(s).map(|(c, s)| (c * units[0], s * units[1])).unzip();
         let lengths: Vec<_> = c.iter().zip(&s).map(|(c, s)| c.hypot(*s)).collect();
@@ -52,20 +52,20 @@ impl Gsvd {
     }
 }
 
-/// The decomposition of the two matrices, each divided by its unit so that neither drowns the other.
-pub(super) struct Pair {
+/// The decomposition of the two matrices, each divided by its unit so that both have like sizes.
+pub(super) struct ScaledGsvd {
     pub u: Dense,
     v: Dense,
     pub c: Vec<f64>,
     pub s: Vec<f64>,
     pub units: [f64; 2],
-    /// From the right singular vectors of the stack to those that its blocks share.
+    /// The rotation from the right singular vectors of `[A; L]` to those that its blocks share.
     turn: Dense,
-    /// Its values are those above rounding.
+    /// The SVD of `[A; L]`, with only the values above rounding.
     stack: Factors,
 }
 
-impl Pair {
+impl ScaledGsvd {
     pub fn new(a: &Matrix, l: &Matrix) -> Result<Self> {
         let ([rows, columns], [extra, width]) = (a.shape(), l.shape());
         if width != columns {
@@ -73,7 +73,7 @@ impl Pair {
                 "L has {width} columns and the matrix has {columns}; give L one for each unknown"
             )));
         }
-        super::require_small([rows + extra, columns])?;
+        dense::require_small([rows + extra, columns])?;
         let units = [a, l].map(|matrix| unit_scale(&[norm(matrix.values())]));
         let both = dense::stacked(dense::of(a, units[0]).as_ref(), dense::of(l, units[1]).as_ref());
         let mut stack = dense::svd(both.as_ref(), false)?;

@@ -1,17 +1,19 @@
 //! The rules for a weight or a rank, evaluated exactly from the expansion of the data.
 
-use super::Expansion;
 use super::search::{least, root};
+use super::spectral::Expansion;
+use crate::backend::fourier::fft_in_f64;
 use crate::base::{Alpha, Curve, CurvePoint, Error, ErrorKind, Result, dot};
-use realfft::RealFftPlanner;
-use std::cell::RefCell;
+use num_complex::Complex64;
+use rustfft::Fft;
+use std::{cell::OnceCell, f64::consts::PI, sync::Arc};
 
 /// Weights are tried at this many places in each factor of ten.
 const PER_DECADE: f64 = 4.0;
 /// Below this share of the greatest singular value, rounding in `A x` would show in the residual.
 const LEAST_SHARE: f64 = 1e-12;
 
-/// What a rule aims at.
+/// A rule for the weight, with the noise level and the limits that it needs.
 #[derive(Clone, Copy)]
 pub(crate) struct Aim {
     pub rule: Alpha,
@@ -32,18 +34,28 @@ impl Aim {
     }
 }
 
-/// The sum of the squared autocorrelations of residuals of one length.
-struct Whiteness(RefCell<RealFftPlanner<f64>>);
+/// The sum of the squared autocorrelations of a residual. It keeps its FFT and twiddles, so all
+/// residuals must have one length.
+#[derive(Default)]
+struct Whiteness(OnceCell<(Arc<dyn Fft<f64>>, Vec<Complex64>)>);
 
 impl Whiteness {
     fn of(&self, mut residual: Vec<f64>) -> f64 {
-        let (size, len) = (dot(&residual, &residual), (2 * residual.len()).next_power_of_two());
-        let fft = self.0.borrow_mut().plan_fft_forward(len);
-        let mut waves = fft.make_output_vec();
-        residual.resize(len, 0.0);
-        fft.process(&mut residual, &mut waves).expect("the lengths are the plan's");
-        let squares: Vec<_> = waves.iter().map(|wave| (wave.norm_sqr() / size).powi(2)).collect();
-        (2.0 * squares.iter().sum::<f64>() - squares[0] - squares[len / 2]) / len as f64
+        let (size, half) = (dot(&residual, &residual), residual.len().next_power_of_two());
+        let twiddle = |k: usize| Complex64::cis(-PI * (0.5 + k as f64 / half as f64));
+        let (fft, twiddles) =
+            self.0.get_or_init(|| (fft_in_f64(half), (0..half).map(twiddle).collect()));
+        // Even samples go in as real parts and odd ones as imaginary parts, which halves the FFT.
+        residual.resize(2 * half, 0.0);
+        let packed: &mut [Complex64] = bytemuck::cast_slice_mut(&mut residual);
+        fft.process(packed);
+        let square = |wave: Complex64| (wave.norm_sqr() / (4.0 * size)).powi(2);
+        let pair = |k: usize| {
+            let (wave, mirror) = (packed[k], packed[(half - k) & (half - 1)].conj());
+            let (even, odd) = (wave + mirror, twiddles[k] * (wave - mirror));
+            square(even + odd) + square(even - odd)
+        };
+        (0..half).map(pair).sum::<f64>() / (2 * half) as f64
     }
 }
 
@@ -79,16 +91,16 @@ impl Expansion<'_> {
         (0..=steps as usize).map(|step| low + (high - low) * step as f64 / steps).collect()
     }
 
-    /// The robust score (Lukas, 2006) also counts how much each datum sways the fit.
+    /// The robust score (Lukas, 2006) also counts the influence of each datum on the fit.
     fn gcv(&self, aim: Aim, factors: &[f64]) -> f64 {
         let unused = factors.iter().map(|factor| 1.0 - factor).sum::<f64>();
         let freedom = self.count() - factors.len() as f64 + unused;
-        let sway =
+        let influence =
             if aim.least > 0.0 { 0.1 + 0.9 * dot(factors, factors) / self.count() } else { 1.0 };
-        sway * self.count() * self.misfit(factors) / freedom.powi(2)
+        influence * self.count() * self.misfit(factors) / freedom.powi(2)
     }
 
-    /// Of the curve `(ln ‖r‖, ln ‖Lx‖)`, in closed form.
+    /// The curvature of the L-curve `(ln ‖r‖, ln ‖Lx‖)`, in closed form.
     fn curvature(&self, factors: &[f64]) -> f64 {
         let terms = || {
             factors.iter().zip(&self.coefficients).map(|(f, b)| (f * (1.0 - f) * b * b, 1.0 - f))
@@ -114,7 +126,7 @@ impl Expansion<'_> {
         (self.misfit(factors) / self.count()).sqrt() / (aim.tau * aim.noise)
     }
 
-    /// Why no solution has the residual that discrepancy wants.
+    /// The error for a discrepancy target that no solution reaches.
     fn out_of_reach(&self, aim: Aim, what: &str, factors: &[f64]) -> Error {
         let (nearest, target) =
             (self.misfit(factors).sqrt(), aim.tau * aim.noise * self.count().sqrt());
@@ -140,7 +152,7 @@ impl Expansion<'_> {
             }
             _ => {}
         }
-        let whiteness = Whiteness(RefCell::default());
+        let whiteness = Whiteness::default();
         let score = |at: f64| {
             let factors = &self.spectral.tikhonov(at.exp());
             match aim.rule {
@@ -165,7 +177,7 @@ impl Expansion<'_> {
             Alpha::Discrepancy | Alpha::ModelFunction | Alpha::Balancing(_) => {
                 self.last_crossing(aim, &grid, &scores, &score)?
             }
-            _ => self.deepest_dip(aim, &grid, &scores, &score)?,
+            _ => self.best_local_extremum(aim, &grid, &scores, &score)?,
         };
         let point = |(at, score): (&f64, f64)| {
             self.point(at.exp(), score, &self.spectral.tikhonov(at.exp()))
@@ -200,7 +212,7 @@ impl Expansion<'_> {
         )
     }
 
-    fn deepest_dip(
+    fn best_local_extremum(
         &self,
         aim: Aim,
         grid: &[f64],
@@ -210,7 +222,7 @@ impl Expansion<'_> {
         let sign = if aim.rule == Alpha::Lcurve { -1.0 } else { 1.0 };
         let is_dip = |&at: &usize| {
             let [before, here, after] = [at - 1, at, at + 1].map(|at| sign * scores[at]);
-            // A level stretch wavers by rounding, and a bend the other way is no corner.
+            // Rounding makes shallow dips in a flat stretch, and a corner has positive curvature.
             here <= before.min(after)
                 && before.max(after) > here + 1e-6 * here.abs()
                 && scores[at] > 0.0
@@ -218,7 +230,7 @@ impl Expansion<'_> {
         let dips = (1..grid.len() - 1).filter(is_dip);
         match dips.min_by(|&a, &b| (sign * scores[a]).total_cmp(&(sign * scores[b]))) {
             Some(at) => Ok(least([grid[at - 1], grid[at + 1]], &|at| sign * score(at))),
-            // Where data are left to spare, cross-validation may well prefer no penalty at all.
+            // With more data than modes, cross-validation may well prefer no penalty at all.
             None if aim.rule == Alpha::Gcv
                 && scores[0] <= scores[scores.len() - 1]
                 && (aim.least > 0.0 || self.spectral.rank < self.remainder.len()) =>
@@ -237,7 +249,7 @@ impl Expansion<'_> {
         let (spectral, free) = (self.spectral, self.spectral.free().min(self.spectral.rank));
         let above =
             |alpha: f64| spectral.tikhonov(alpha).iter().filter(|&&factor| factor >= 0.5).count();
-        let whiteness = Whiteness(RefCell::default());
+        let whiteness = Whiteness::default();
         let (mut curve, mut residual) = (aim.curve(), self.residual(&spectral.truncation(free)));
         curve.parameter = "rank";
         // The last mode of a square system leaves no residual to judge by.

@@ -1,7 +1,7 @@
 //! A problem in the coordinates in which it is diagonal: the SVD of `A`, or the GSVD with `L`.
 
 use super::dense::{self, Dense, Factors, product, scaled_columns, times};
-use super::gsvd::Pair;
+use super::gsvd::ScaledGsvd;
 use crate::base::{Matrix, Result, dot, norm, unit_scale};
 
 /// Modes `xᵢ` whose images `A xᵢ = gainᵢ uᵢ` are orthogonal, as are those under `L`.
@@ -30,7 +30,7 @@ pub(crate) struct Expansion<'a> {
 impl Spectral {
     pub fn new(a: &Matrix, l: Option<&Matrix>) -> Result<Self> {
         let Some(l) = l else {
-            super::require_small(a.shape())?;
+            dense::require_small(a.shape())?;
             let unit = unit_scale(a.values());
             let scaled = dense::of(a, unit);
             let Factors { u, values, v } = dense::svd(scaled.as_ref(), false)?;
@@ -39,7 +39,7 @@ impl Spectral {
             let values: Vec<_> = values.iter().map(|value| value * unit).collect();
             return Ok(Self { u, modes: v, gains: values.clone(), values, rank });
         };
-        let pair = Pair::new(a, l)?;
+        let pair = ScaledGsvd::new(a, l)?;
         let (floor, [unit, penalty_unit]) = (dense::rounding(pair.u.as_ref()), pair.units);
         let count = pair.c.len().min(a.shape()[0]);
         let gains: Vec<_> = pair.c[..count].iter().map(|c| c * unit).collect();
@@ -74,7 +74,7 @@ impl Spectral {
         self.values[..self.rank].iter().map(|value| 1.0 / (1.0 + alpha / value / value)).collect()
     }
 
-    /// Those that keep this many modes whole.
+    /// The filter factors that keep this many modes whole and drop the rest.
     pub fn truncation(&self, kept: usize) -> Vec<f64> {
         (0..self.rank).map(|index| f64::from(index < kept)).collect()
     }

@@ -1,6 +1,6 @@
 //! Weighting and filtering each line of the detector.
 
-use crate::backend::fourier::smooth_size;
+use crate::backend::fourier::{fft_in_f64, smooth_size};
 use crate::base::Filter;
 use crate::operator::projector::geometry::Geometry;
 use crate::tomo::frames::Frames;
@@ -54,7 +54,7 @@ impl Ramp {
             _ => 0.0,
         };
         let mut spectrum: Vec<_> = (0..len).map(|index| kernel(index).into()).collect();
-        FftPlanner::<f64>::new().plan_fft_forward(len).process(&mut spectrum);
+        fft_in_f64(len).process(&mut spectrum);
         let coarseness = geometry.scale().max(1.0);
         let gain = |(index, ramp): (usize, &num_complex::Complex64)| {
             let frequency = index.min(len - index) as f64 / len as f64;
