@@ -20,11 +20,6 @@ impl<const N: usize> Lanes<N> {
     }
 
     #[inline(always)]
-    pub fn sum(self) -> f64 {
-        self.0.into_iter().map(f64::from).sum()
-    }
-
-    #[inline(always)]
     fn each(mut self, function: impl Fn(f32) -> f32) -> Self {
         for lane in 0..N {
             self.0[lane] = function(self.0[lane]);

@@ -102,16 +102,26 @@ impl<'a, const O: usize, const R: usize, const N: usize> Results<'a, O, R, N> {
         for index in 0..R {
             self.totals[index] = self.totals[index] + terms[index];
         }
+        // This emits nothing, but stops the compiler from vectorising across steps of the loop,
+        // which needs shuffles and is several times slower than vectorising across the lanes.
+        std::hint::black_box(());
     }
 
     #[inline(always)]
     pub fn sums(&self) -> Sums {
         let mut sums = Sums::default();
         for index in 0..R {
-            sums[index] = self.totals[index].sum();
+            sums[index] = sum_of_lanes(&{ self.totals[index].0 });
         }
         sums
     }
+}
+
+/// It is never inlined, because the compiler would then vectorise the loop before it across the
+/// sums instead of across the lanes, which is several times slower.
+#[inline(never)]
+fn sum_of_lanes(lanes: &[f32]) -> f64 {
+    lanes.iter().copied().map(f64::from).sum()
 }
 
 /// `N` elements of each vector.

@@ -13,11 +13,13 @@ const ELEMENTS_PER_THREAD: usize = 8;
 /// WebGPU promises a shader twelve uniform buffers, and the pause flag takes one.
 const MOST_SCALARS: usize = 11;
 
+/// Takes the scalars, the inputs and the old outputs to the new outputs and the terms of the sums.
+type Eval = fn(&[Symbol], &Operands, &[Symbol]) -> [Vec<Symbol>; 2];
+
 /// A formula or a stencil with its type erased, so that the rest of this file is compiled once.
 pub(super) struct Traced {
     id: TypeId,
-    /// Takes the scalars, the inputs and the old outputs to the new outputs and the terms of the sums.
-    eval: fn(&[Symbol], &Operands, &[Symbol]) -> [Vec<Symbol>; 2],
+    eval: Eval,
 }
 
 impl Traced {
