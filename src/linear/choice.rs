@@ -14,7 +14,7 @@ type Finder<'a, T> = &'a mut dyn FnMut(&Expansion, Aim) -> Result<(T, Option<Cur
 pub(super) struct Choice<'a> {
     pub system: &'a System,
     pub reduced: &'a Reduced,
-    /// Less the image of the prior.
+    /// The weighted data, less the image of the prior.
     pub data: Vec<f64>,
     pub expansion: Expansion<'a>,
     evidence: Option<Evidence>,

@@ -39,7 +39,7 @@ impl NoiseSurvey {
     }
 }
 
-/// The noise, if the data are a smooth sequence but for noise that is much the same throughout.
+/// The noise, if the data look like a smooth sequence plus noise of an even level.
 fn noise_of_smooth_data(data: &[f64]) -> Option<f64> {
     let unit = crate::base::unit_scale(data);
     let scaled: Vec<_> = data.iter().map(|datum| datum / unit).collect();
@@ -76,7 +76,7 @@ fn recipe(system: &System, survey: &NoiseSurvey) -> Result<Recipe> {
         penalty: Some(penalty),
         stop: Some(stop),
         tolerance: given.tolerance.or((stop == StopRule::Change).then_some(tolerance)),
-        // Rounding makes a Krylov method take many times the steps that it would need without.
+        // With rounding, a Krylov method needs many times the steps of exact arithmetic.
         max_iterations: given
             .max_iterations
             .or(Some((30 * rows.min(columns)).clamp(10_000, 30_000))),

@@ -48,7 +48,7 @@ impl RowRule {
             Self::Additive => (relax * (datum - sums.product)).over(sums.norm_squared),
             Self::Multiplicative => {
                 let floor = V::rounding(VANISHING_DATUM);
-                // A datum of zero or less only halves the row, so that other rows can undo it.
+                // A datum of zero or less would zero the row's unknowns for good, so it only halves them.
                 let target =
                     datum.if_above(floor, datum, floor.max(V::constant(0.5) * sums.product));
                 let ratio = target / sums.product.max(V::constant(VANISHING_DATUM.powi(4)));

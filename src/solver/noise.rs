@@ -27,7 +27,7 @@ pub(crate) fn white(values: &[f32], layout: Layout) -> f64 {
 /// The same for noise that is independent between rows, but may be shared by neighbouring columns,
 /// as a scintillator makes it. Such noise is weaker in the finest waves than overall.
 pub(crate) fn correlated_along_rows(values: &[f32], layout: Layout) -> f64 {
-    /// The most that the power may rise from one wave to the next coarser. More is signal.
+    /// If the power rises by more from one wave to the next coarser, the excess is signal.
     const STEEPEST_RISE: f64 = 1.6;
     /// Fewer blocks cannot show the shape of a spectrum.
     const FEWEST_BLOCKS: usize = 64;
@@ -62,7 +62,8 @@ pub(crate) fn growing_with_brightness(values: &[f32], layout: Layout) -> Option<
     const DETAIL: f64 = 1.5;
     let Blocks { mut powers, size } = Blocks::new(values, layout);
     powers.sort_by(|a, b| a[0][0].total_cmp(&b[0][0]));
-    // Brightness and variance, in groups that shrink towards the top, since objects can be small.
+    // The curve gives the variance at each brightness. Brighter groups are smaller, because the
+    // bright objects may cover few blocks.
     let mut curve = Vec::new();
     while powers.len() >= FEWEST_BLOCKS {
         let count = if powers.len() < 2 * FEWEST_BLOCKS {
@@ -97,7 +98,7 @@ impl Blocks {
         let size = [layout.height, layout.width].map(|len| len.min(SIDE));
         let counts = [layout.height / size[0], layout.width / size[1]];
         let total = layout.planes * counts[0] * counts[1];
-        // An odd stride does not fall in step with the rows of blocks.
+        // An even stride could sample the same few columns of blocks in every row.
         let stride = total.div_ceil(MOST_BLOCKS) | 1;
         let bases = size.map(cosine_basis);
         let (low, high) = value_range(values);
@@ -117,7 +118,7 @@ impl Blocks {
                 (powers(rows, &bases), !clipped && !flat, !flat)
             })
             .collect();
-        // Where every block is clipped somewhere, as a noisy black sky is, they are all there is.
+        // If nearly every block is clipped somewhere, as in a noisy black sky, clipped blocks are used.
         let unclipped = blocks.iter().filter(|block| block.1).count();
         let few = unclipped * 10 < blocks.iter().filter(|block| block.2).count();
         let usable = blocks.iter().filter(|block| if few { block.2 } else { block.1 });
@@ -189,7 +190,7 @@ impl Blocks {
     }
 }
 
-/// Where a block starts. JPEG erases fine waves within its own blocks, so these straddle them.
+/// Where a block starts. JPEG erases fine waves within its own blocks, so ours straddle its grid.
 fn off_jpeg_grid(index: usize, side: usize, len: usize) -> usize {
     (index * side + side / 2).min(len - side)
 }
@@ -239,7 +240,7 @@ pub(crate) fn may_be_positive(values: &[f32], layout: Layout, noise: f64) -> boo
 
 /// The values with each outlier replaced by the median of its neighbourhood.
 pub(crate) fn without_outliers(values: &[f32], layout: Layout) -> Vec<f32> {
-    /// In median deviations, of which one is about two thirds of a standard deviation.
+    /// The threshold in median absolute deviations. It is about 4.7 standard deviations.
     const OUTLIER: f32 = 7.0;
     let local_median = |index: usize| {
         let (y, x) = (index / layout.width % layout.height, index % layout.width);

@@ -1,7 +1,7 @@
 //! The random change to the data by which GCV learns how much of the noise a fit absorbs.
 //!
-//! It must be strong where the noise is. An even probe would take a bright object's photon noise
-//! for detail, since the quiet sky around it sets the level.
+//! The probe is scaled by the local noise. With a uniform probe, the quiet sky would set the level,
+//! and GCV would take a bright object's photon noise for detail.
 
 use super::problem::ScaledProblem;
 use crate::backend::Backend;
@@ -44,7 +44,7 @@ impl<B: Backend> Probe<B> {
         let mut pattern = problem.random(data.len(), f32::signum)?;
         multiply(backend, &backend.upload(B::Real::from_singles(levels))?, &mut pattern);
         let noise = rms * unit;
-        // Small against the noise, so that the response is linear, and large against rounding.
+        // The probe is well below the noise, so that the response is linear, but above rounding.
         Ok(Self { pattern, size: (0.1 * noise).max(1e-4), noise })
     }
 }

@@ -123,7 +123,9 @@ impl Sensitivity<'_> {
         let noise = self
             .noise()
             .filter(|&noise| noise > 0.0 && repeats > 1 && self.settings.weights.is_none());
-        let noise = noise.ok_or_else(|| Error::settings("a noise map needs a noise level above zero, two repeats or more, and no weights; give those"))?;
+        let refusal = "a noise map needs a noise level above zero, two repeats or more, and no \
+                       weights; give those";
+        let noise = noise.ok_or_else(|| Error::settings(refusal))?;
         let (mut map, mut fitted) = (self.solution.x.clone(), (self.forward)(&self.solution.x)?);
         fitted
             .values_mut()

@@ -86,7 +86,7 @@ impl Stall {
             pace([then, now], target, span) - slack,
             pace([before, then], target, earlier_span) + slack,
         );
-        // A short step gives a slow pace at first, but then the pace is still rising.
+        // A method with short steps starts slowly, so a low pace counts only if it is not rising.
         let slow = V::constant(Self::STANDSTILL).min(V::constant(1.2) * earlier);
         let is_standing = current.if_above(V::zero(), is_below(current, slow), V::constant(1.0));
         let modest = V::constant(Self::MODEST).min(V::constant(Self::FALLEN) * earlier);
@@ -96,9 +96,9 @@ impl Stall {
     }
 }
 
-/// How many times the excess of the squared residual over the squared target halves in a doubling
-/// of the work, whose logarithm grew by `span`. It rises as a reachable target nears, whatever the
-/// scale, and falls when the residual levels off above the target.
+/// The slope at which `residual² − target²` falls against the work done, on logarithmic axes.
+/// `span` is the growth in the logarithm of the work. The pace rises as a reachable target nears,
+/// and falls when the residual levels off above the target.
 fn pace<V: Value>([then, now]: [V; 2], target: V, span: V) -> V {
     let excess = |residual: V| (residual - target) * (residual + target);
     (excess(then) / excess(now)).ln() / span

@@ -77,7 +77,7 @@ pub(super) fn sharpest_corner(search: &mut Search) -> Result<f64, Halt> {
         .iter_mut()
         .zip(&curvatures)
         .for_each(|(point, &curvature)| point.score = curvature);
-    // A bend the other way is no corner.
+    // Only positive curvature makes the corner of an L.
     let scores: Vec<_> = curvatures.iter().map(|curvature| -curvature.max(0.0)).collect();
     deepest_dip(&weights[1..], &scores).ok_or_else(|| search.no_answer("the curve has no corner"))
 }
@@ -92,7 +92,7 @@ pub(super) fn least_change(search: &mut Search) -> Result<f64, Halt> {
             scores.push(moved.ln());
         }
     }
-    // A change belongs midway between its two weights.
+    // Each change lies between two weights, so the answer is moved half a step.
     let found = deepest_dip(&weights[1..], &scores).map(|alpha| alpha * STEP.sqrt());
     found.ok_or_else(|| search.no_answer("the change of the solution has no minimum there"))
 }

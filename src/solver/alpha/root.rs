@@ -51,7 +51,7 @@ pub(super) fn find(search: &mut Search) -> Result<f64, Halt> {
             }
             _ => None,
         };
-        // A rule's own step is kept for as long as it halves the gap.
+        // The rule's own step is preferred to the secant's while each step halves the gap.
         let converging = last.is_none_or(|(_, old)| gap.abs() < 0.5 * old.abs());
         let proposals = if converging { [own, by_secant] } else { [by_secant, None] };
         let mut inside =

@@ -1,5 +1,6 @@
 //! The matrix `M ≥ ρ₁AᵀA + ρ₂LᵀL + ρ₃I` that a primal-dual step divides by: a filter that
-//! resembles the right-hand side, the very matrix if it can be inverted, or else a multiple of the identity.
+//! resembles the right-hand side, that matrix itself if it can be inverted, or else a multiple of
+//! the identity.
 
 use crate::backend::formula::{add_scaled, copy, formula, inner_product, norm_squared, normalise};
 use crate::backend::fourier::Placement;
@@ -44,7 +45,7 @@ pub(super) fn greatest_eigenvalue<B: Backend>(
 ) -> Result<B::Vector> {
     let (backend, mut image) = (problem.backend, problem.unknowns()?);
     let [mut size, mut before, mut after] = problem.scalars([0.0; 3])?;
-    // A matrix may have any spectrum, and its products are cheap.
+    // A matrix gets more iterations, since its spectrum may be awkward and its products are cheap.
     for _ in 0..POWER_ITERATIONS * if problem.scales.tuning.is_imaging { 1 } else { 4 } {
         norm_squared(backend, &probe, &mut size);
         normalise(backend, &size, &mut probe);

@@ -17,7 +17,7 @@ pub(super) const ISRA: Description = Description {
 
 pub(super) const MLEM: Description = Description { noise_models: &[NoiseModel::Poisson], ..ISRA };
 
-/// What an FFT leaves where the true product is zero, for data near 1.
+/// An FFT's rounding error for data near 1. A smaller divisor counts as zero.
 const ROUNDING: f32 = 2e-7;
 /// Keeps an unknown out of the slow subnormal range, and able to recover.
 const LEAST_UNKNOWN: f32 = 1e-20;
