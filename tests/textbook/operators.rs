@@ -302,5 +302,5 @@ fn a_problem_beyond_the_buffer_limit_is_refused() {
     let error =
         Projector::new(&Geometry::parallel(Angles::arc(4, 180.0), 200), &device).err().unwrap();
     assert_eq!(error.kind(), resolvent::ErrorKind::TooLarge);
-    assert!(error.to_string().contains("--device cpu"), "{error}");
+    assert!(error.to_string().contains("`device: cpu`"), "{error}");
 }

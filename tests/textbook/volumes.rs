@@ -233,5 +233,5 @@ fn a_gpu_with_few_buffers_refuses_only_tv2() {
         Deblur::stack([3, 2, 4], 1.0, &psf, Boundary::Zero, &settings, &device)?.run(&stack)
     };
     assert!(run(Penalty::Tv).is_ok());
-    assert!(run(Penalty::Tv2).unwrap_err().to_string().contains("--device cpu"));
+    assert!(run(Penalty::Tv2).unwrap_err().to_string().contains("`device: cpu`"));
 }
