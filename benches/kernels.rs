@@ -2,7 +2,7 @@
 
 use criterion::{Criterion, criterion_group, criterion_main};
 use resolvent::Device;
-use resolvent::internal::bench::{Scale, cases};
+use resolvent::bench::{Scale, cases};
 use std::time::Duration;
 
 fn all(criterion: &mut Criterion) {

@@ -3,6 +3,7 @@
 //!
 //! | To | Use |
 //! |---|---|
+//! | run a whole job from file to file, as the command does | [`pipeline`] |
 //! | deblur images and stacks | [`Deblur`] |
 //! | measure an unknown blur | [`deblur::estimate_blur`] and [`deblur::fit_stars`] |
 //! | reconstruct a scan | [`Reconstruction`], and [`tomo`] to prepare it |
@@ -31,7 +32,7 @@
 
 mod backend;
 mod base;
-mod bench;
+pub mod bench;
 pub mod deblur;
 mod device;
 mod direct;
@@ -39,6 +40,7 @@ pub mod io;
 pub mod linear;
 pub mod nonlinear;
 mod operator;
+pub mod pipeline;
 pub mod problems;
 #[cfg(feature = "report")]
 mod report;
@@ -65,18 +67,6 @@ pub use solver::{
     Progress, Resolution, Sensitivity, Settings, Solution, Stop, Summary, solve, solve_with,
 };
 pub use tomo::{Projector, Reconstruction};
-
-/// What only this package's command and benchmarks need. It is no part of the API.
-#[doc(hidden)]
-pub mod internal {
-    pub use crate::base::memory::free_memory;
-    pub use crate::deblur::estimate::hide_in_image;
-    pub use crate::tomo::gaps::{hide, left_out};
-
-    pub mod bench {
-        pub use crate::bench::{Case, Measurement, Scale, Unit, cases};
-    }
-}
 
 #[cfg(doctest)]
 #[doc = include_str!("../docs/embedding.md")]

@@ -26,6 +26,10 @@ pub enum ErrorKind {
     NoAnswer,
     /// Your own code failed, and said so with [`Error::other`].
     Other,
+    /// The listener cancelled a job of the [`pipeline`](crate::pipeline).
+    Interrupted,
+    /// The iteration of such a job diverged, or gave numbers that are not finite.
+    Diverged,
 }
 
 /// A failure, described in one line that gives the cause and the remedy.
@@ -84,6 +88,21 @@ impl Error {
     pub fn in_file(self, path: impl AsRef<Path>) -> Self {
         let message = format!("{}: {}", path.as_ref().display(), self.message);
         Self { source: self.source, ..Self::new(self.kind, message) }
+    }
+
+    /// The same error, naming the file only if its contents or its size were the cause.
+    #[must_use]
+    pub fn blame(self, path: impl AsRef<Path>) -> Self {
+        if matches!(self.kind, ErrorKind::Data | ErrorKind::TooLarge) {
+            self.in_file(path)
+        } else {
+            self
+        }
+    }
+
+    /// The same error, with one more clause.
+    pub(crate) fn and(self, clause: impl fmt::Display) -> Self {
+        Self { message: format!("{}; {clause}", self.message), ..self }
     }
 
     /// The same error, with the options that it names written as a front end's users type them.

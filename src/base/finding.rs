@@ -1,6 +1,5 @@
 //! What a job noticed about its data or its result, in a form that a program can act on.
 
-use super::error::Error;
 use super::mention::{Spelling, plain, spell};
 use super::names::named;
 use std::fmt::{self, Display};
@@ -33,12 +32,8 @@ pub struct Finding {
 }
 
 impl Finding {
-    pub(crate) fn new(
-        severity: Severity,
-        code: &str,
-        cause: impl Display,
-        remedy: impl Display,
-    ) -> Self {
+    /// A finding of your own, such as a front end may add to those of a job.
+    pub fn new(severity: Severity, code: &str, cause: impl Display, remedy: impl Display) -> Self {
         let (cause, remedy) = (cause.to_string(), remedy.to_string());
         Self { code: code.to_owned(), severity, cause, remedy }
     }
@@ -55,9 +50,10 @@ impl Finding {
         Self::new(Severity::Error, code, cause, remedy)
     }
 
-    /// A warning about an error that the job got round. Its remedy follows its last semicolon.
-    pub(crate) fn from_error(code: &'static str, error: &Error) -> Self {
-        let (cause, remedy) = error.message().rsplit_once("; ").unwrap_or((error.message(), ""));
+    /// A warning from a finished sentence, such as that of an error which the job got round. The
+    /// remedy is what follows its last semicolon.
+    pub(crate) fn from_sentence(code: &'static str, sentence: &str) -> Self {
+        let (cause, remedy) = sentence.rsplit_once("; ").unwrap_or((sentence, ""));
         Self::warning(code, cause, remedy)
     }
 
@@ -93,6 +89,11 @@ impl Finding {
     #[must_use]
     pub fn about(&self, subject: impl Display) -> Self {
         Self { cause: format!("{subject}: {}", self.cause), ..self.clone() }
+    }
+
+    /// The same, saying what the job did about it.
+    pub(crate) fn with_effect(&self, effect: &str) -> Self {
+        Self { cause: format!("{}, so {effect}", self.cause), ..self.clone() }
     }
 
     /// The sentence with its options still unspelled, for an error to repeat.

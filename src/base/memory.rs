@@ -6,7 +6,7 @@ use super::error::{Error, Result};
 const ALWAYS_FITS: f64 = 16.0 * 1024.0 * 1024.0;
 
 /// The bytes of memory that are free, within the container's limit if there is one.
-pub fn free_memory() -> u64 {
+pub(crate) fn free_memory() -> u64 {
     available() as u64
 }
 

@@ -9,7 +9,7 @@ const CLOSE: char = '\u{FDD2}';
 
 /// How a front end writes an option, given its name in [`pipeline`](crate::pipeline), such as
 /// `psf_background`, and the value that the message suggests, if any.
-pub type Spelling<'a> = &'a dyn Fn(&str, Option<&str>) -> String;
+pub type Spelling = fn(&str, Option<&str>) -> String;
 
 /// Stands for an option in the text of an error or a finding.
 pub(crate) fn option(name: &str) -> String {
@@ -27,7 +27,7 @@ pub(crate) fn use_the_cpu() -> String {
 }
 
 /// Writes out the options that a text mentions.
-pub(super) fn spell(text: &str, spelling: Spelling) -> String {
+pub(crate) fn spell(text: &str, spelling: Spelling) -> String {
     let mut pieces = text.split(OPEN);
     let mut spelled = pieces.next().unwrap_or_default().to_owned();
     for piece in pieces {
@@ -41,10 +41,11 @@ pub(super) fn spell(text: &str, spelling: Spelling) -> String {
     spelled
 }
 
-/// The same in the library's own spelling.
+/// The library's own spelling.
+pub(crate) fn plainly(name: &str, value: Option<&str>) -> String {
+    value.map_or(format!("`{name}`"), |value| format!("`{name}: {value}`"))
+}
+
 pub(super) fn plain(text: &str) -> String {
-    spell(text, &|name, value| match value {
-        Some(value) => format!("`{name}: {value}`"),
-        None => format!("`{name}`"),
-    })
+    spell(text, plainly)
 }

@@ -36,7 +36,7 @@ impl Device {
                 match self.opened(&adapter, |_| {}) {
                     Ok(device) => return device,
                     Err(error) => self.findings.push(
-                        Finding::from_error("gpu-passed-over", &error)
+                        Finding::from_sentence("gpu-passed-over", error.message())
                             .about(format!("passed over {info}")),
                     ),
                 }

@@ -6,7 +6,7 @@ mod picture;
 mod plot;
 mod sections;
 
-use crate::base::{Array, Result, debug_by};
+use crate::base::{Array, Error, Result, debug_by};
 use crate::io::{atomic, unwritable};
 use crate::solver::{Solution, Summary};
 use std::fmt::Display;
@@ -95,6 +95,21 @@ impl Report {
     /// Checks, before any long work, that a report could be written to `path`.
     pub fn check_output(path: impl AsRef<Path>) -> Result<()> {
         atomic::check(path.as_ref()).map_err(|error| error.in_file(path))
+    }
+
+    /// The same check, which also refuses a name that a browser would not open as a page.
+    pub fn check_page(path: impl AsRef<Path>) -> Result<()> {
+        let ending = path.as_ref().extension().unwrap_or_default().to_ascii_lowercase();
+        if ending != "html" && ending != "htm" {
+            return Err(
+                Error::settings("a report is a web page; end its name with .html").in_file(path)
+            );
+        }
+        Self::check_output(path)
+    }
+
+    pub(crate) fn with_warnings(self, warnings: Vec<String>) -> Self {
+        Self { warnings, ..self }
     }
 
     /// Writes the page. The file appears whole or not at all.

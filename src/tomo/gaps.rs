@@ -35,7 +35,7 @@ pub(super) fn bridge(
 
 /// For some rows of a scan of shape `whole`, `[view, row, column]` with NaN at the data that the
 /// settings leave out and zero elsewhere. Arrays that do not fit are left for a plan to refuse.
-pub fn left_out(settings: &Settings, whole: [usize; 3], rows: &[usize]) -> Option<Array> {
+pub(crate) fn left_out(settings: &Settings, whole: [usize; 3], rows: &[usize]) -> Option<Array> {
     let (settings, [views, _, columns]) = (settings.only_mask_and_weights()?, whole);
     let mut marks = Vec::with_capacity(rows.len() * views * columns);
     for &row in rows {
@@ -48,7 +48,7 @@ pub fn left_out(settings: &Settings, whole: [usize; 3], rows: &[usize]) -> Optio
 }
 
 /// Puts NaN wherever [`left_out`] has it.
-pub fn hide(projections: &mut Array, marks: &Array) {
+pub(crate) fn hide(projections: &mut Array, marks: &Array) {
     projections
         .values_mut()
         .iter_mut()

@@ -1,23 +1,22 @@
 //! Everything that the command prints: messages on standard error, results on standard output.
 
+use crate::command_line::flag;
 use crate::failure::{INTERRUPTED, Outcome};
-use resolvent::{DeviceInfo, DeviceKind};
-use serde_json::{Map, Value};
+use resolvent::{DeviceInfo, DeviceKind, Finding, Severity};
+use serde_json::{Map, Value, json};
 use std::fmt::Display;
 use std::io::Write;
-use std::path::PathBuf;
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::path::Path;
+use std::sync::OnceLock;
 
 pub struct Console {
     json: bool,
     pub quiet: bool,
     /// Whether another process speaks for the job, so that this one tells only of its errors.
     pub is_muted: bool,
-    /// Every file that has been opened for reading.
-    pub inputs: Vec<PathBuf>,
-    pub held: Held,
+    held: Option<Vec<String>>,
     fields: Map<String, Value>,
-    warnings: Vec<String>,
+    findings: Vec<Finding>,
     /// Why a result could not be printed.
     lost: OnceLock<std::io::ErrorKind>,
 }
@@ -34,35 +33,27 @@ pub fn refuse_arguments(error: &clap::Error) -> ! {
         let text = error.to_string();
         let cause = text.trim_start_matches("error: ").lines().take_while(|line| !line.is_empty());
         let cause = Vec::from_iter(cause.map(str::trim)).join(" ");
-        Console::new(true, true).print(serde_json::json!({"error": cause, "warnings": []}));
+        Console::new(true, true).print(json!({"error": cause, "warnings": [], "findings": []}));
     }
     error.exit()
 }
 
-/// Messages that wait until the work begins, so that a refusal is the only line printed.
-#[derive(Clone, Default)]
-pub struct Held(Arc<Mutex<Option<Vec<String>>>>);
-
-impl Held {
-    fn lines(&self) -> MutexGuard<'_, Option<Vec<String>>> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+impl Console {
+    /// Keeps messages back until the work begins, so that a refusal is the only line printed.
+    pub fn hold(&mut self) {
+        self.held.get_or_insert_default();
     }
 
-    fn print(&self, message: impl Display) {
-        match &mut *self.lines() {
+    pub fn release(&mut self) {
+        self.held.take().into_iter().flatten().for_each(print_message);
+    }
+
+    fn say(&mut self, message: impl Display) {
+        match &mut self.held {
+            _ if self.is_muted => {}
             Some(lines) => lines.push(message.to_string()),
             None => print_message(message),
         }
-    }
-
-    pub fn release(&self) {
-        self.lines().take().into_iter().flatten().for_each(print_message);
-    }
-}
-
-impl Console {
-    pub fn hold(&self) {
-        self.held.lines().get_or_insert_default();
     }
 
     pub fn new(json: bool, quiet: bool) -> Self {
@@ -70,10 +61,9 @@ impl Console {
             json,
             quiet,
             is_muted: false,
-            inputs: Vec::new(),
-            held: Held::default(),
+            held: None,
             fields: Map::new(),
-            warnings: Vec::new(),
+            findings: Vec::new(),
             lost: OnceLock::new(),
         }
     }
@@ -82,21 +72,26 @@ impl Console {
         self.json
     }
 
-    pub fn note(&self, message: impl Display) {
-        if !self.quiet && !self.is_muted {
-            self.held.print(message);
+    pub fn note(&mut self, message: impl Display) {
+        if !self.quiet {
+            self.say(message);
         }
     }
 
-    /// Prints a warning once, and keeps it for the JSON.
-    pub fn warn(&mut self, warning: impl Display) {
-        let warning = warning.to_string();
-        if !self.warnings.contains(&warning) {
-            if !self.is_muted {
-                self.held.print(format_args!("warning: {warning}"));
+    /// Prints a finding once, and keeps it for the JSON. One that ends the run is printed as the error.
+    pub fn find(&mut self, finding: &Finding) {
+        let finding = finding.spelled(flag);
+        if !self.findings.contains(&finding) {
+            if finding.severity() != Severity::Error {
+                self.say(format_args!("warning: {finding}"));
             }
-            self.warnings.push(warning);
+            self.findings.push(finding);
         }
+    }
+
+    /// The same for the findings about a file.
+    pub fn find_in(&mut self, path: &Path, findings: &[Finding]) {
+        findings.iter().for_each(|finding| self.find(&finding.about(path.display())));
     }
 
     /// Prints a line of the result, unless the result is JSON.
@@ -128,9 +123,9 @@ impl Console {
     /// Prints a job's failure, and gives up its JSON.
     pub fn conclude(&mut self, outcome: Outcome) -> Value {
         if outcome.is_err() {
-            self.held.lines().take();
+            self.held = None;
         }
-        self.held.release();
+        self.release();
         match outcome {
             Err(failure) if failure.exit_code == INTERRUPTED => print_message(failure.message),
             Err(failure) => {
@@ -139,8 +134,10 @@ impl Console {
             }
             Ok(()) => {}
         }
-        let warnings = std::mem::take(&mut self.warnings);
-        self.record("warnings", warnings);
+        let findings = std::mem::take(&mut self.findings);
+        let warnings = findings.iter().filter(|finding| finding.severity() != Severity::Error);
+        self.record("warnings", Value::from_iter(warnings.map(Finding::to_string)));
+        self.record("findings", Value::from_iter(findings.iter().map(as_json)));
         Value::Object(std::mem::take(&mut self.fields))
     }
 
@@ -159,18 +156,11 @@ impl Console {
     }
 }
 
-/// Four significant digits, in whichever notation is shorter to read.
-pub fn figure(value: f64) -> String {
-    match value.abs() {
-        0.0 => "0".to_owned(),
-        size @ 1e-3..1e6 => {
-            let text = format!("{value:.*}", (3.0 - size.log10().floor()).max(0.0) as usize);
-            if text.contains('.') {
-                text.trim_end_matches('0').trim_end_matches('.').to_owned()
-            } else {
-                text
-            }
-        }
-        _ => format!("{value:.3e}"),
-    }
+fn as_json(finding: &Finding) -> Value {
+    json!({
+        "code": finding.code(),
+        "severity": finding.severity().name(),
+        "cause": finding.cause(),
+        "remedy": finding.remedy(),
+    })
 }

@@ -1,9 +1,10 @@
 //! Showing how far a run has come and how long it will take, and ending it at Ctrl-C.
 
-use crate::console::{Console, Held, figure};
+use crate::console::Console;
 use crate::failure::INTERRUPTED;
 use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
 use resolvent::Progress;
+use resolvent::pipeline::figure;
 use std::io::Write;
 use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -14,15 +15,15 @@ const STEPS: f64 = 1000.0;
 /// A shorter wait needs no forecast.
 const LONG: Duration = Duration::from_secs(10);
 
-pub fn was_interrupted() -> bool {
-    PRESSED.load(Ordering::Relaxed)
+/// Breaks once Ctrl-C has been pressed.
+pub fn go_on() -> ControlFlow<()> {
+    if PRESSED.load(Ordering::Relaxed) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
 }
 
 /// The first Ctrl-C ends the run, and the second the process.
 pub struct Watch {
     bar: ProgressBar,
     quiet: bool,
-    held: Held,
     began: Instant,
     first_residual: Option<f64>,
     /// What the job will cost, in iterations like the present ones, and what to advise if that is long.
@@ -49,7 +50,6 @@ impl Watch {
         Self {
             bar,
             quiet,
-            held: console.held.clone(),
             began,
             first_residual: None,
             forecast: None,
@@ -59,8 +59,8 @@ impl Watch {
     }
 
     /// After a few iterations, says how long this many will take.
-    pub fn expecting(mut self, iterations: f64, advice: &'static str) -> Self {
-        self.forecast = Some((iterations, advice));
+    pub fn expecting(mut self, iterations: Option<f64>, advice: &'static str) -> Self {
+        self.forecast = iterations.map(|iterations| (iterations, advice));
         self
     }
 
@@ -74,7 +74,6 @@ impl Watch {
 
     /// Begins part `number` of `count` equal ones.
     pub fn begin_part(&mut self, number: usize, count: usize) {
-        self.held.release();
         if number == 1 {
             let rest = self.began.elapsed().as_secs_f64() * (count - 1) as f64;
             self.announce(rest, |wait| format!("1 of {count} slabs is done; about {wait} to go"));
@@ -85,10 +84,9 @@ impl Watch {
         self.bar.set_message(format!("slab {} of {count}", number + 1));
     }
 
-    pub fn see(&mut self, progress: &Progress) -> ControlFlow<()> {
+    pub fn see(&mut self, progress: &Progress) {
         /// A GPU reports its iterations in batches: of four if they are slow, and else of sixteen.
         const BATCHES: [usize; 2] = [4, 16];
-        self.held.release();
         let Progress { iteration, limit, residual_rms, target_rms, alpha, .. } = *progress;
         let spent = self.first_report.get_or_insert_with(Instant::now).elapsed().as_secs_f64();
         if (iteration == BATCHES[0] && spent > 2.0 || iteration == BATCHES[1])
@@ -114,11 +112,13 @@ impl Watch {
                 "{part}iteration {iteration}, residual {residual}{target}{alpha}"
             ));
         }
-        if was_interrupted() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     }
 
-    /// The same as an observer for one run.
-    pub fn observer(mut self) -> impl FnMut(&Progress) -> ControlFlow<()> + Send {
-        move |progress| self.see(progress)
+    /// Takes the bar, if there is one, out of the way while something is printed.
+    pub fn aside(watch: &Option<Self>, print: impl FnOnce()) {
+        match watch {
+            Some(watch) => watch.bar.suspend(print),
+            None => print(),
+        }
     }
 }

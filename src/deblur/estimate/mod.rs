@@ -139,7 +139,7 @@ pub fn estimate_blur_in_parts(
 
 /// Puts NaN where the settings leave data out of this region of an image. Arrays that do not fit
 /// are left for a plan to refuse.
-pub fn hide_in_image(part: &mut Array, region: &[Range<usize>; 2], settings: &Settings) {
+pub(crate) fn hide_in_image(part: &mut Array, region: &[Range<usize>; 2], settings: &Settings) {
     let cut = |array: &Array| array.region(region);
     if let Some(Ok(own)) = settings.only_mask_and_weights().map(|all| all.with_arrays(&cut, &cut)) {
         own.hide_left_out(part);

@@ -1,0 +1,58 @@
+//! The jobs that only move numbers into a file.
+
+use super::job::{self, Event, Input, Outcome, Output, RunOptions, Session, Writing};
+use crate::base::{Array, Result, option};
+use crate::io::Encoding;
+use std::ops::ControlFlow;
+use std::path::Path;
+
+/// Writes an array in another format, keeping its numbers, type and metadata where that can hold
+/// them. `channels_last` says that the last of three axes is colour.
+pub fn convert(
+    input: impl Into<Input>,
+    output: impl AsRef<Path>,
+    channels_last: bool,
+    options: &RunOptions,
+    mut listener: impl FnMut(Event) -> ControlFlow<()> + Send,
+) -> Result<Outcome> {
+    let input = input.into();
+    Session::run(output.as_ref().into(), options, &mut listener, &mut |session| {
+        let mut source = session.open(&input)?;
+        let shape = source.shape().to_vec();
+        if channels_last && shape.len() > 3 {
+            let remedy = format!("leave out {}", option("channels_last"));
+            return Err(input.fault(format!("shape {shape:?} is not one image; {remedy}")));
+        }
+        let has_channels = source.has_channels() || (channels_last && shape.len() == 3);
+        let encoding = Encoding::like_source(&source).source_sample();
+        let mut writing = session.output.begin(&shape, has_channels, encoding)?;
+        if let Writing::File(writer) = &mut writing {
+            writer.copy(&mut source)?;
+        }
+        session.find_in(input.name(), source.findings());
+        job::finish(session, writing, &shape)
+    })
+}
+
+impl Encoding {
+    /// Keeps every digit of a result in double precision, if the format of `path` can.
+    pub fn exact_in(path: impl AsRef<Path>) -> Self {
+        let holds = crate::io::Format::of_output(path.as_ref())
+            .and_then(|format| format.require_sample(crate::io::Sample::F64));
+        holds.map_or(Self::default(), |()| Self::default().sample(crate::io::Sample::F64))
+    }
+}
+
+/// Writes an array as a job writes its result: with the depth and the history of the options, and
+/// with a finding if values were clipped.
+pub fn write(
+    array: &Array,
+    output: impl AsRef<Path>,
+    encoding: &Encoding,
+    options: &RunOptions,
+    mut listener: impl FnMut(Event) -> ControlFlow<()> + Send,
+) -> Result<Outcome> {
+    Session::run(Output::from(output.as_ref()), options, &mut listener, &mut |session| {
+        job::write(session, array, encoding.clone())
+    })
+}

@@ -1,0 +1,107 @@
+//! The channels and time points of a hyperstack, in turn.
+
+use super::image::Blurred;
+use crate::base::{Array, Error, ErrorKind, Result};
+use crate::deblur::{Deblur, Tiles};
+use crate::io::Encoding;
+use crate::pipeline::image::frames::Frames;
+use crate::pipeline::job::{Reading, Session, Slabs, conclude, figure, require_finished};
+use crate::solver::{Solution, Stop, Summary};
+
+/// How the frames of one channel are solved.
+enum ChannelPlan {
+    AtOnce(Box<Deblur>),
+    InTiles(Box<Tiles>),
+}
+
+pub(super) fn frame_by_frame(session: &mut Session, image: &Blurred) -> Result<()> {
+    let (input, shape, budget) = (image.input, image.source.shape(), session.budget());
+    let bytes = 4 * shape.iter().product::<usize>() as u64;
+    let is_shared = session.team.size() > 1 || session.options.resume;
+    // If time is the first axis, one time point can be held at a time.
+    let time_point = image.frames.time_point().filter(|_| is_shared || !budget.fits(4 * bytes));
+    let frame = 4 * image.blur.shape.iter().product::<usize>() as u64;
+    let held = 2 * frame
+        + session.output.held(shape)
+        + if time_point.is_some() { 4 * bytes / shape[0] as u64 } else { 2 * bytes };
+    budget.require(held + frame, input, "give one channel at a time")?;
+    let share = budget.less(held) / image.blur.psfs.len() as u64;
+    let plan = |psf| {
+        Ok(match image.tiles(psf, share, 1)? {
+            Some(tiles) => ChannelPlan::InTiles(Box::new(tiles)),
+            None => ChannelPlan::AtOnce(Box::new(image.plan(psf, &image.settings)?)),
+        })
+    };
+    let mut plans = image.blur.psfs.iter().map(plan).collect::<Result<Vec<_>>>()?;
+
+    let Some(frames) = time_point else {
+        return session.alone(|session| {
+            let loaded = image.frames.load(session, input, image.source.clone())?;
+            let (encoding, all) = (Encoding::like(&loaded), (&image.frames, None));
+            session.begin_solve(None)?;
+            let solution = solve_in_turn(session, image, &mut plans, all, loaded.array)?;
+            conclude(session, solution.summary.into(), &solution.x, encoding)
+        });
+    };
+    let mut source = image.source.clone();
+    Slabs::new(shape, 1, Encoding::like_source(&source)).run(
+        session,
+        &mut |time| Ok(Reading::of(source.read_region(&[time])?, input, [&source])),
+        &mut |session, time, data| {
+            solve_in_turn(session, image, &mut plans, (&frames, Some(time.start)), data)
+        },
+    )
+}
+
+/// Solves the frames of one time point, or of the whole hyperstack. The summary is that of the last
+/// frame, with the findings of all.
+fn solve_in_turn(
+    session: &mut Session,
+    image: &Blurred,
+    plans: &mut [ChannelPlan],
+    (frames, time): (&Frames, Option<usize>),
+    mut whole: Array,
+) -> Result<Solution> {
+    image.options.image.decode(image.blur.gamma, &mut whole, image.input)?;
+    let (first, several) = (time.unwrap_or(0) * frames.count(), image.frames.count() > 1);
+    let (mut frame, mut findings) = (0, Vec::new());
+    loop {
+        let (name, data) = (image.frames.name(first + frame), frames.take(&whole, frame)?);
+        let solution = match &mut plans[frame % plans.len()] {
+            ChannelPlan::AtOnce(plan) => plan.run_with(&data, session.observer()),
+            ChannelPlan::InTiles(tiles) => tiles.run_whole(&data, session.observer()),
+        };
+        let named = |error: Error| if several { error.in_file(&name) } else { error };
+        let Solution { x, mut summary, .. } =
+            solution.map_err(named).map_err(image.input.blame())?;
+        if summary.stop == Stop::Interrupted {
+            return Err(Error::new(ErrorKind::Interrupted, format!("interrupted at {name}")));
+        }
+        require_finished(session, &summary)?;
+        frames.put(&mut whole, frame, &x);
+        if several {
+            summary.findings.iter_mut().for_each(|finding| *finding = finding.about(&name));
+        }
+        if several && time.is_none() {
+            tell(session, name, &summary);
+        }
+        findings.append(&mut summary.findings);
+        frame += 1;
+        if frame == frames.count() {
+            image.blur.gamma.inspect(|gamma| gamma.encode(&mut whole));
+            summary.prepend(findings);
+            return Ok(Solution { x: whole, residual: None, summary });
+        }
+    }
+}
+
+fn tell(session: &mut Session, name: String, summary: &Summary) {
+    let Summary { iterations, stop, alpha, solve_seconds: seconds, .. } = *summary;
+    let weight = alpha.map_or(String::new(), |alpha| format!(", alpha {}", figure(alpha)));
+    session.note(format_args!(
+        "{name}: {iterations} iterations in {seconds:.2} s, stop: {stop}{weight}"
+    ));
+    summary.findings.iter().for_each(|finding| session.find(finding));
+    let summary = session.spelled(summary.clone());
+    session.outcome.frames.push((name, summary));
+}

@@ -1,0 +1,135 @@
+//! Getting to know a blurred image before it is restored: its axes, its light and its PSF.
+
+use super::options::DeblurOptions;
+use crate::base::{Error, Finding, Method, Result, option, option_as};
+use crate::deblur::estimate::hide_in_image;
+use crate::deblur::{BlurFamily, Deblur, Gamma, Psf, TileOptions, Tiles, estimate_blur_in_parts};
+use crate::device::Device;
+use crate::io::Source;
+use crate::pipeline::image::frames::Frames;
+use crate::pipeline::image::psf::automatic_family;
+use crate::pipeline::job::{Input, Session, with};
+use crate::solver::Settings;
+use std::time::Instant;
+
+/// What a plan is made from, besides the options. Inputs of a batch that agree in it share a plan.
+#[derive(Clone, PartialEq)]
+pub(super) struct BlurModel {
+    /// The shape of one frame.
+    pub shape: Vec<usize>,
+    /// The distance between slices, which only a stack has.
+    pub spacing: Option<f64>,
+    /// One for all channels, or one for each.
+    pub psfs: Vec<Psf>,
+    pub gamma: Option<Gamma>,
+}
+
+/// One input, of which only the header has been read.
+pub(super) struct Blurred<'a> {
+    pub input: &'a Input,
+    pub options: &'a DeblurOptions,
+    pub source: Source,
+    pub frames: Frames,
+    pub blur: BlurModel,
+    /// In linear light, if there is a gamma.
+    pub settings: Settings,
+    device: &'a Device,
+}
+
+impl<'a> Blurred<'a> {
+    pub fn open(
+        session: &mut Session,
+        input: &'a Input,
+        options: &'a DeblurOptions,
+        settings: &Settings,
+        device: &'a Device,
+    ) -> Result<Self> {
+        let (source, frames) = options.image.open(session, input)?;
+        if !frames.is_plain() && options.solver.report.is_some() {
+            return Err(Error::settings(format!(
+                "a report shows one plain image or stack; leave out {}, or give one channel at one time",
+                option("report")
+            )));
+        }
+        let gamma = options.image.gamma(&source)?;
+        session.output.check(source.shape(), frames.has_channels())?;
+        let blur = BlurModel { shape: frames.shape(), spacing: None, psfs: Vec::new(), gamma };
+        let settings = settings.clone();
+        let mut image = Self { input, options, source, frames, blur, settings, device };
+        let family = if let [psf] = &options.psf[..] { automatic_family(psf)? } else { None };
+        let metadata = image.source.metadata().clone();
+        image.blur.psfs = match family {
+            Some(family) => vec![image.estimate(session, family)?],
+            None => {
+                options.shaping.for_channels(session, &options.psf, (&metadata, &image.frames))?
+            }
+        };
+        if image.frames.is_stack() {
+            let has_depth = image.blur.psfs.iter().any(|psf| psf.weights().shape().len() == 3);
+            let spacing = has_depth.then(|| options.shaping.slice_spacing(session, &metadata));
+            session.outcome.slice_spacing = spacing.transpose()?;
+            image.blur.spacing = session.outcome.slice_spacing.or(Some(1.0));
+        }
+        (session.outcome.gamma, session.outcome.boundary) = (gamma, Some(options.boundary()));
+        image.settings = with(image.settings, gamma, |own, gamma| gamma.decode_settings(own));
+        Ok(image)
+    }
+
+    /// Estimates the blur from the image. If there is none to remove, the settings become a copy.
+    fn estimate(&mut self, session: &mut Session, family: BlurFamily) -> Result<Psf> {
+        let Self { input, options, .. } = *self;
+        options.shaping.require_unused(&format!("{family}:auto"))?;
+        if !self.frames.is_plain() || self.frames.is_stack() {
+            let message = format!(
+                "{family}:auto takes one grey or colour image, not a stack; estimate on one slice \
+                 and give the PSF that it reports, or mark the colours ({})",
+                option("channels_last")
+            );
+            return Err(Error::settings(message).in_file(input.name()));
+        }
+        let ([_, height, width], began) = (self.frames.size(), Instant::now());
+        let mut source = self.source.clone();
+        let blur = estimate_blur_in_parts([height, width], family, |region| {
+            let part = source.read_region(region)?;
+            let mut part = if self.frames.has_channels() { part.channels_last()? } else { part };
+            hide_in_image(&mut part, region, &self.settings);
+            self.blur.gamma.inspect(|gamma| gamma.decode(&mut part));
+            Ok(part)
+        })
+        .map_err(input.blame())?;
+
+        let (seconds, mut findings) = (began.elapsed().as_secs_f64(), blur.findings.clone());
+        if blur.verdict.has_blur() {
+            session
+                .note(format_args!("estimated {} in {seconds:.2} s", option_as("psf", &blur.spec)));
+        } else {
+            let left = |finding: &Finding| finding.with_effect("it was not deblurred");
+            findings = findings.iter().map(left).collect();
+            // With a PSF of one pixel this step copies the image, where a penalty would smooth it.
+            // Gaps are another matter, since only the user's penalty can fill them.
+            if !options.solver.leaves_data_out() {
+                let copy = Settings::new().method(Method::Sirt).iterations(1);
+                self.settings = copy.keep_residual(options.solver.report.is_some());
+            }
+        }
+        session.find_in(input.name(), &findings);
+        Ok(session.outcome.estimate.insert((blur, seconds)).0.psf.clone())
+    }
+
+    pub fn plan(&self, psf: &Psf, settings: &Settings) -> Result<Deblur> {
+        let (boundary, device) = (self.options.boundary(), self.device);
+        let plan = match self.blur.spacing {
+            Some(gap) => Deblur::stack(self.frames.size(), gap, psf, boundary, settings, device),
+            None => Deblur::new(&self.blur.shape, psf, boundary, settings, device),
+        };
+        plan.map_err(self.input.blame())
+    }
+
+    /// `None` if a frame can be solved at once within these bytes.
+    pub fn tiles(&self, psf: &Psf, bytes: u64, bands: usize) -> Result<Option<Tiles>> {
+        let room = with(TileOptions::within(bytes), self.blur.spacing, TileOptions::stack);
+        let (shape, boundary) = (&self.blur.shape, self.options.boundary());
+        Tiles::new(shape, psf, boundary, &self.settings, self.device, room.bands(bands))
+            .map_err(self.input.blame())
+    }
+}

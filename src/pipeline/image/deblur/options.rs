@@ -1,0 +1,41 @@
+//! The options of `deblur`.
+
+use crate::operator::convolution::Boundary;
+use crate::pipeline::image::options::ImageOptions;
+use crate::pipeline::image::psf::PsfShaping;
+use crate::pipeline::job::{Input, RunOptions, SensitivityOptions, SolverOptions, identity};
+
+/// The options of [`deblur`](super::deblur). Only the PSF must be set.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct DeblurOptions {
+    /// One PSF, or one for each channel of a hyperstack. `gaussian:auto`, `disk:auto` and
+    /// `motion:auto` estimate the blur from the image.
+    pub psf: Vec<Input>,
+    /// What lies beyond the edges. By default that is unknown.
+    pub boundary: Option<Boundary>,
+    /// What the input's axes and values mean.
+    pub image: ImageOptions,
+    /// How the PSF is made and mended.
+    pub shaping: PsfShaping,
+    /// How to solve.
+    pub solver: SolverOptions,
+    /// What to measure about the result.
+    pub sensitivity: SensitivityOptions,
+    /// How to run and write.
+    pub run: RunOptions,
+}
+
+impl DeblurOptions {
+    pub(super) fn boundary(&self) -> Boundary {
+        self.boundary.unwrap_or(Boundary::Unknown)
+    }
+
+    /// A PSF that is a file or an array counts among the job's inputs too.
+    pub(super) fn identity(&self) -> String {
+        let (solver, run) = Default::default();
+        let own = Self { psf: Vec::new(), solver, run, ..self.clone() };
+        let psfs = Vec::from_iter(self.psf.iter().map(Input::name));
+        format!("deblur {psfs:?} {}", identity(&own, &self.solver, &self.run))
+    }
+}

@@ -1,0 +1,12 @@
+//! The jobs on images, stacks and hyperstacks.
+
+mod blur;
+mod deblur;
+mod frames;
+mod options;
+mod psf;
+
+pub use blur::{BlurOptions, blur};
+pub use deblur::{DeblurOptions, deblur};
+pub use options::ImageOptions;
+pub use psf::{PsfOptions, PsfShaping, psf};

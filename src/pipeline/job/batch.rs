@@ -1,0 +1,120 @@
+//! Many inputs into one folder.
+
+use super::event::Event;
+use super::input::Input;
+use super::output::Output;
+use super::session::Session;
+use crate::base::{Error, ErrorKind, Result, option};
+use crate::io::{Format, would_replace};
+use std::path::{Path, PathBuf};
+
+type Job<'a> = &'a mut dyn FnMut(&mut Session, &Input) -> Result<()>;
+
+/// Runs `job` on the input, or on each of a batch. `usual` is the extension of a batch's results,
+/// if it is not the input's.
+pub(crate) fn run(
+    session: &mut Session,
+    input: &Input,
+    usual: Option<&str>,
+    job: Job,
+) -> Result<()> {
+    let (inputs, format) = (input.paths(), session.options.format.as_deref());
+    let names_a_folder = session.output.file().is_some_and(|path| {
+        path.to_string_lossy().ends_with(std::path::is_separator)
+            || path.is_dir() && path.extension().is_none()
+    });
+    if inputs.is_empty() || inputs.len() == 1 && !names_a_folder {
+        let (flag, output) = (option("format"), option("output"));
+        return match format {
+            Some(_) => Err(Error::settings(format!(
+                "{flag} is for a folder of results; end {output} with /, or leave it out"
+            ))),
+            None => job(session, input),
+        };
+    }
+    let folder = session.output.require_file("a batch")?.to_owned();
+    if !names_a_folder && !folder.is_dir() && folder.extension().is_some() {
+        return Err(Error::settings(format!(
+            "there are {} inputs, so {} must be a folder; to read them as one stack, give their \
+             folder or a quoted pattern",
+            inputs.len(),
+            option("output")
+        )));
+    }
+    let results: Vec<_> =
+        inputs.iter().map(|input| folder.join(name_of_result(input, format.or(usual)))).collect();
+    Format::of_output(&results[0])?;
+    if let Some(twice) = (0..inputs.len()).find(|&i| results[..i].contains(&results[i])) {
+        let message =
+            format!("another input would also give {}; rename one", results[twice].display());
+        return Err(Error::file(message).in_file(&inputs[twice]));
+    }
+    std::fs::create_dir_all(&folder).map_err(|error| {
+        Error::file(format!("cannot be made: {error}; choose another folder")).in_file(&folder)
+    })?;
+
+    match in_turn(session, inputs, &results, job)? {
+        failed @ 1.. if session.team.is_first() => Err(Error::file(format!(
+            "{failed} of {} inputs failed; the others are in {}",
+            inputs.len(),
+            folder.display()
+        ))),
+        _ => Ok(()),
+    }
+}
+
+/// Each process takes every n-th input by itself. Returns how many inputs failed in all.
+fn in_turn(
+    session: &mut Session,
+    inputs: &[PathBuf],
+    results: &[PathBuf],
+    job: Job,
+) -> Result<usize> {
+    let (team, mut endings) = (std::mem::take(&mut session.team), Vec::new());
+    let (files, supplied) = (session.files.len(), session.supplied.len());
+    session.output.is_in_batch = true;
+    for index in (team.rank()..inputs.len()).step_by(team.size()) {
+        let (path, result) = (&inputs[index], &results[index]);
+        session.output.output = Output::File(result.clone());
+        let ended =
+            session.begin(Event::Input { index, count: inputs.len(), path }).and_then(|()| {
+                match inputs.iter().find(|other| *other != path && would_replace(result, other)) {
+                    Some(other) => {
+                        let remedy = format!("give {} another folder", option("output"));
+                        let message = format!("a result would replace this input; {remedy}");
+                        Err(Error::file(message).in_file(other))
+                    }
+                    None if session.options.resume && is_newer(result, path) => {
+                        session.note("done before");
+                        Ok(())
+                    }
+                    None => job(session, &path.into()),
+                }
+            });
+        if ended.as_ref().is_err_and(|error| error.kind() == ErrorKind::Interrupted) {
+            session.outcome.batch = endings;
+            return ended.map(|()| 0);
+        }
+        session.files.truncate(files);
+        session.supplied.truncate(supplied);
+        let ending = session.take_outcome(ended);
+        session.send(Event::InputEnded(&ending));
+        endings.push(ending);
+    }
+    let failed = team.total(endings.iter().filter(|ending| ending.is_err()).count())?;
+    (session.team, session.outcome.batch, session.outcome.failed) = (team, endings, Some(failed));
+    Ok(failed)
+}
+
+fn name_of_result(input: &Path, extension: Option<&str>) -> String {
+    let own =
+        input.extension().and_then(|own| own.to_str()).filter(|_| Format::of_output(input).is_ok());
+    let extension = extension.or(own).unwrap_or("tif").trim_start_matches('.');
+    let stem = if input.is_dir() { input.file_name() } else { input.file_stem() };
+    format!("{}.{extension}", stem.unwrap_or_default().to_string_lossy())
+}
+
+fn is_newer(result: &Path, input: &Path) -> bool {
+    let changed = |path: &Path| path.metadata().and_then(|facts| facts.modified()).ok();
+    changed(result).is_some() && changed(result) >= changed(input)
+}

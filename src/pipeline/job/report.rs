@@ -1,0 +1,89 @@
+//! The web page that a job writes if it is asked to.
+#![cfg_attr(not(feature = "report"), allow(unused))]
+
+use super::input::Input;
+use super::options::SolverOptions;
+use super::outcome::figure;
+use super::session::Session;
+use crate::base::{Array, Error, Result, option};
+#[cfg(feature = "report")]
+use crate::report::Report;
+use crate::solver::{Solution, Summary};
+
+/// Fails now if the page could not be written later.
+pub(crate) fn check(options: &SolverOptions, inputs: usize) -> Result<()> {
+    let Some(path) = &options.report else { return Ok(()) };
+    if inputs > 1 {
+        let remedy = format!("give one input, or leave out {}", option("report"));
+        return Err(Error::settings(format!("a report shows one run; {remedy}")));
+    }
+    #[cfg(feature = "report")]
+    return Report::check_page(path);
+    #[cfg(not(feature = "report"))]
+    Err(Error::settings("this build writes no reports; build it with the feature report"))
+}
+
+/// Writes the page for an image or a volume. `settings` are those that only the job knows.
+pub(crate) fn of_image(
+    session: &mut Session,
+    options: &SolverOptions,
+    (input, data): (&Input, &Array),
+    solution: &Solution,
+    settings: &[(&str, String)],
+) -> Result<()> {
+    #[cfg(feature = "report")]
+    if options.report.is_some() && session.team.is_first() {
+        let mut report = Report::of_image(input.name().display(), data, solution)?;
+        for (name, value) in settings {
+            report = report.setting(name, value);
+        }
+        if let Some(found) = &session.outcome.resolution {
+            let remark = format!("Here {found}.");
+            report = report.picture("Resolution kernel", &found.response.kernel, &remark)?;
+        }
+        if let Some(found) = &session.outcome.noise_map {
+            let remark = "It leaves out the error that smoothing makes.";
+            report = report.picture("Noise map", &found.map, remark)?;
+        }
+        write(
+            session,
+            options,
+            report.setting("seed", options.settings.seed.unwrap_or(0)),
+            &solution.summary,
+        )?;
+    }
+    Ok(())
+}
+
+/// Adds the options that a summary does not hold, and writes the page.
+#[cfg(feature = "report")]
+pub(crate) fn write(
+    session: &mut Session,
+    options: &SolverOptions,
+    mut report: Report,
+    summary: &Summary,
+) -> Result<()> {
+    let SolverOptions { settings, report: Some(path), .. } = options else { return Ok(()) };
+    let arrays = [
+        ("start", &options.start, &settings.start),
+        ("prior", &options.prior, &settings.prior),
+        ("support", &options.support, &settings.support),
+        ("mask", &options.mask, &settings.mask),
+        ("weights", &options.weights, &settings.weights),
+        ("truth", &options.truth, &settings.truth),
+    ];
+    for (name, file, array) in arrays {
+        let unnamed = if array.is_some() { "an array" } else { "none" };
+        report =
+            report.setting(name, file.as_ref().map_or(unnamed.into(), |f| f.to_string_lossy()));
+    }
+    let or_default = |value: Option<String>| value.unwrap_or("default".to_owned());
+    report = (report.setting("background", settings.background.unwrap_or(0.0)))
+        .setting("subsets", or_default(settings.subsets.map(|n| n.to_string())))
+        .setting("tolerance", or_default(settings.tolerance.map(figure)))
+        .setting("most iterations", or_default(settings.max_iterations.map(|n| n.to_string())));
+    let report = session.options.command.iter().fold(report, Report::command);
+    report.with_warnings(session.spelled(summary.clone()).warnings).write(path)?;
+    session.note(format_args!("wrote {}", path.display()));
+    Ok(())
+}

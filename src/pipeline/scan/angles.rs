@@ -1,0 +1,95 @@
+//! The angles of a scan: from an arc, from a list, or from the scan's own file.
+
+use super::geometry::{Beam, ScanOptions};
+use crate::base::{Error, Finding, Result, option, value_range};
+use crate::io::{AngleUnit, ScanFile};
+use crate::operator::projector::geometry::Angles;
+use crate::pipeline::job::{Input, Session, figure};
+
+/// A scan spans less than this many radians, and more than this many degrees.
+const SPAN_BETWEEN_UNITS: f64 = 7.0;
+
+/// Leaves out the entries of frames that a series lacks.
+fn without(angles: &[f64], missing: &[usize]) -> Vec<f64> {
+    let kept = angles.iter().enumerate().filter(|(view, _)| missing.binary_search(view).is_err());
+    kept.map(|(_, &angle)| angle).collect()
+}
+
+/// The angles, of which there must be `views` if that is known. `scan` holds the views, if they
+/// exist yet.
+pub(super) fn resolve(
+    session: &mut Session,
+    options: &ScanOptions,
+    views: Option<usize>,
+    scan: Option<(&Input, &ScanFile)>,
+) -> Result<Angles> {
+    let missing = scan.map_or(&[][..], |(_, scan)| scan.projections.missing_frames());
+    let stored =
+        scan.and_then(|(input, scan)| Some((input, scan.angles.clone()?, scan.angle_unit)));
+    let has_arc = options.arc.is_some() || options.inclusive;
+    let (input, mut list, unit) = match (&options.angles, stored) {
+        (Some(_), _) if has_arc => {
+            let cause = format!("{} takes the place of an arc", option("angles"));
+            return Err(Error::settings(format!("{cause}; give one or the other")));
+        }
+        (Some(input), _) => (input, read_list(session, input)?, Some(AngleUnit::Degrees)),
+        (None, Some(stored)) if !has_arc => stored,
+        _ => return evenly_spaced(options, views, missing),
+    };
+    if views.is_some_and(|views| views + missing.len() == list.len()) {
+        list = without(&list, missing);
+    }
+    if let Some(views) = views.filter(|&views| views != list.len()) {
+        return Err(input.fault(format!(
+            "{} angles for {views} views; give one for each view, and {} if views are columns",
+            list.len(),
+            option("transpose")
+        )));
+    }
+    if let Some(view) = list.iter().position(|angle| !angle.is_finite()) {
+        return Err(input.fault(format!("the angle of view {view} is not a number; correct it")));
+    }
+    let (low, high) = value_range(&list);
+    let is_narrow = high - low < SPAN_BETWEEN_UNITS && list.len() > 3;
+    let in_radians = options.radians || unit.map_or(is_narrow, |unit| unit == AngleUnit::Radians);
+    if in_radians && !options.radians && unit.is_none() {
+        let span = figure(high - low);
+        let cause =
+            format!("the angles have no unit and span {span}, so they are taken as radians");
+        let remedy = format!("if they are degrees, list them with {}", option("angles"));
+        session.find_in(input.name(), &[Finding::warning("angle-unit-guessed", cause, remedy)]);
+    }
+    let angles = if in_radians { Angles::radians(list) } else { Angles::degrees(list) };
+    angles.finding().iter().for_each(|finding| session.find(finding));
+    Ok(angles)
+}
+
+fn evenly_spaced(options: &ScanOptions, views: Option<usize>, missing: &[usize]) -> Result<Angles> {
+    let refuse = |message| Err(Error::settings(message));
+    let (listed, usual) =
+        (option("angles"), if options.geometry == Beam::Parallel { 180.0 } else { 360.0 });
+    let Some(views) = views else {
+        return refuse(format!("the angles are unknown; give {} or {listed}", option("views")));
+    };
+    let arc = options.arc.unwrap_or(usual);
+    if arc == 0.0 || !arc.is_finite() {
+        return refuse(format!(
+            "{} is {arc}; give the degrees that the views cover",
+            option("arc")
+        ));
+    } else if options.radians {
+        let cause = format!("{} is for listed angles", option("radians"));
+        return refuse(format!("{cause}; give {listed}, or leave it out"));
+    }
+    let spaced = if options.inclusive { Angles::arc_inclusive } else { Angles::arc };
+    Ok(Angles::radians(without(spaced(views + missing.len(), arc).as_radians(), missing)))
+}
+
+fn read_list(session: &mut Session, input: &Input) -> Result<Vec<f64>> {
+    let mut source = session.open(input)?;
+    let shape = source.shape();
+    if !shape.contains(&shape.iter().product()) {
+        return Err(input.fault(format!("shape {shape:?} is not a list; give one angle a line")));
+    }
+    source.read_doubles()
+}

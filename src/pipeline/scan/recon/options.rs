@@ -1,0 +1,34 @@
+//! The options of `recon`.
+
+use crate::pipeline::job::{RunOptions, SensitivityOptions, SolverOptions, identity};
+use crate::pipeline::scan::geometry::ScanOptions;
+use crate::pipeline::scan::projections::CountOptions;
+use std::ops::Range;
+
+/// The options of [`recon`](super::recon). The default suits a parallel scan.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct ReconOptions {
+    /// Reconstructs only these rows. An end of `usize::MAX` stands for the end of the scan.
+    pub rows: Option<Range<usize>>,
+    /// Whether the object reaches past the grid. By default the data decide.
+    pub overhang: Option<bool>,
+    /// How the scan was taken, and the grid.
+    pub scan: ScanOptions,
+    /// How counts become line integrals.
+    pub counts: CountOptions,
+    /// How to solve.
+    pub solver: SolverOptions,
+    /// What to measure about the result.
+    pub sensitivity: SensitivityOptions,
+    /// How to run and write.
+    pub run: RunOptions,
+}
+
+impl ReconOptions {
+    pub(super) fn identity(&self) -> String {
+        let (solver, run) = Default::default();
+        let own = Self { solver, run, ..self.clone() };
+        format!("recon {}", identity(&own, &self.solver, &self.run))
+    }
+}

@@ -1,0 +1,73 @@
+//! What the scans of a batch share: the settings with their arrays, the device, and the last plan.
+
+use super::options::ReconOptions;
+use crate::base::{Array, Result};
+use crate::device::Device;
+use crate::operator::projector::geometry::Geometry;
+use crate::pipeline::job::{Input, Session};
+use crate::pipeline::scan::projections::Projections;
+use crate::solver::Settings;
+use crate::tomo::Reconstruction;
+
+pub(super) struct Planner<'a> {
+    options: &'a ReconOptions,
+    pub settings: Settings,
+    pub device: Device,
+    /// The axes of the scans for which the mask and the weights were read.
+    axes: usize,
+    last_plan: Option<(Geometry, Reconstruction)>,
+}
+
+/// With a transposed scan of this many axes, the arrays that go with the data are transposed too.
+fn settings(session: &mut Session, options: &ReconOptions, axes: usize) -> Result<Settings> {
+    let mut settings = options.solver.load(&mut |path, _| Ok(session.read(&path.into())?.array))?;
+    if options.scan.transpose && settings.leaves_data_out() {
+        let kept = |array: &Array| Ok(array.clone());
+        let turned = |array: &Array| {
+            if array.shape().len() < axes { kept(array) } else { array.transposed() }
+        };
+        settings = settings.with_arrays(&turned, &kept)?;
+    }
+    // Back projection estimates the noise only along with its residual.
+    Ok(if options.sensitivity.is_wanted() { settings.keep_residual(true) } else { settings })
+}
+
+impl<'a> Planner<'a> {
+    pub fn new(session: &mut Session, options: &'a ReconOptions) -> Result<Self> {
+        let (settings, device) = (settings(session, options, 2)?, session.device()?);
+        Ok(Self { options, settings, device, axes: 2, last_plan: None })
+    }
+
+    /// Only the scan tells whether a mask with two axes is a transposed sinogram or one projection.
+    pub fn adapt_to(&mut self, session: &mut Session, scan: &Projections) -> Result<()> {
+        let axes = 2 + usize::from(scan.rows.is_some());
+        if axes != self.axes && self.options.scan.transpose && self.settings.leaves_data_out() {
+            self.settings = settings(session, self.options, axes)?;
+            (self.axes, self.last_plan) = (axes, None);
+        }
+        Ok(())
+    }
+
+    /// The bytes of a run on this many rows. Bad settings are left for the plan to refuse.
+    pub fn memory(&self, geometry: &Geometry, rows: usize) -> u64 {
+        Reconstruction::memory(geometry, &self.settings, rows).unwrap_or(0)
+    }
+
+    /// A plan with other settings, which is not kept.
+    pub fn plan_with(
+        &self,
+        geometry: &Geometry,
+        settings: &Settings,
+        input: &Input,
+    ) -> Result<Reconstruction> {
+        Reconstruction::new(geometry, settings, &self.device).map_err(input.blame())
+    }
+
+    pub fn plan(&mut self, geometry: &Geometry, input: &Input) -> Result<&Reconstruction> {
+        let plan = match self.last_plan.take().filter(|(planned, _)| planned == geometry) {
+            Some((_, plan)) => plan,
+            None => self.plan_with(geometry, &self.settings, input)?,
+        };
+        Ok(&self.last_plan.insert((geometry.clone(), plan)).1)
+    }
+}

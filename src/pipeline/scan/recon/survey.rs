@@ -1,0 +1,187 @@
+//! Getting to know a scan before it is reconstructed: its geometry, its centre and its extent.
+
+use super::options::ReconOptions;
+use crate::base::{Array, Error, Finding, Result, option, option_as};
+use crate::io::{Encoding, PixelSize};
+use crate::operator::projector::geometry::Geometry;
+use crate::pipeline::job::{Input, Reading, Session, figure, report};
+use crate::pipeline::scan::angles;
+use crate::pipeline::scan::geometry::Beam;
+use crate::pipeline::scan::projections::Projections;
+use crate::solver::{Settings, Solution};
+use crate::tomo::{Reconstruction, Survey};
+use std::ops::Range;
+
+/// One scan, surveyed and ready to be reconstructed.
+pub(super) struct Surveyed<'a> {
+    pub input: &'a Input,
+    pub options: &'a ReconOptions,
+    pub projections: Projections<'a>,
+    pub geometry: Geometry,
+    pub encoding: Encoding,
+    /// The slices to make.
+    pub slices: Range<usize>,
+    /// The shape of the result.
+    pub shape: Vec<usize>,
+    /// The row that stands for all, its line integrals, and what preparing them took.
+    pub typical: (usize, Array, Reading),
+}
+
+/// What would make a problem in one piece need less memory.
+pub(super) fn smaller(is_volume: bool) -> String {
+    match (option("size"), is_volume) {
+        (size, true) => {
+            format!("use {}, a smaller {size}, or more ranks", option_as("method", "fdk"))
+        }
+        (size, false) => format!("use a smaller {size}"),
+    }
+}
+
+impl<'a> Surveyed<'a> {
+    pub fn new(
+        session: &mut Session,
+        options: &'a ReconOptions,
+        settings: &Settings,
+        projections: Projections<'a>,
+    ) -> Result<Self> {
+        let mut projections = projections.prepared(session, &options.counts, settings)?;
+        let Projections { input, views, rows, columns, .. } = projections;
+        let file = Some((input, &projections.file));
+        let angles = angles::resolve(session, &options.scan, Some(views), file)?;
+        projections.set_angles(&angles);
+        let mut geometry = options.scan.build(angles, (rows, columns), None)?;
+
+        let all = geometry.volume().map_or(rows.unwrap_or(1), |volume| volume[0]);
+        let Range { start, end } = options.rows.clone().unwrap_or(0..all);
+        let slices = start..if end == usize::MAX { all } else { end };
+        if slices.is_empty() || slices.end > all {
+            let remedy = format!("give {} within 0:{all}", option("rows"));
+            return Err(input.fault(format!("there are {all} rows; {remedy}")));
+        }
+        let mut shape =
+            Vec::from_iter(rows.map(|_| slices.len()).into_iter().chain(geometry.grid()));
+        // One slice of a volume has no third axis in a format that cannot hold one.
+        if shape.len() == 3 && slices.len() == 1 && session.output.check(&shape, false).is_err() {
+            shape.remove(0);
+        }
+        session.output.check(&shape, false)?;
+        check_beam(session, options, &geometry, rows)?;
+
+        // What cannot fit is refused before anything is read.
+        let is_whole = !geometry.has_independent_rows() && !options.solver.is_analytic();
+        let least = geometry.slab(0..if is_whole { all.div_ceil(session.team.size()) } else { 1 });
+        let needed = Reconstruction::memory(&least.0, settings, least.1.len())?;
+        session.budget().require(needed, input, &smaller(is_whole))?;
+
+        let chosen = Survey::rows(&geometry, rows.unwrap_or(1));
+        let (sample, reading) = projections.sample(session, &chosen)?;
+        let (mut signal, background) = (sample.clone(), settings.background.unwrap_or(0.0) as f32);
+        signal.values_mut().iter_mut().for_each(|value| *value -= background);
+        let typical = complete(session, options, &projections, &mut geometry, &signal)?;
+        session.outcome.geometry = Some(geometry.clone());
+        let sinogram = if rows.is_some() { sample.select(1, &[typical])? } else { sample };
+        let encoding = encoding(session, options, &geometry, &projections);
+        let typical = (chosen[typical], sinogram, reading);
+        Ok(Self { input, options, projections, geometry, encoding, slices, shape, typical })
+    }
+
+    pub fn report(&self, session: &mut Session, data: &Array, solution: &Solution) -> Result<()> {
+        let described = [("geometry", self.geometry.to_string())];
+        report::of_image(session, &self.options.solver, (self.input, data), solution, &described)
+    }
+}
+
+fn check_beam(
+    session: &mut Session,
+    options: &ReconOptions,
+    geometry: &Geometry,
+    rows: Option<usize>,
+) -> Result<()> {
+    if options.scan.geometry == Beam::Fan && rows > Some(1) {
+        let remedy = format!("if they share one source, use {}", option_as("geometry", "cone"));
+        session.find(&Finding::warning(
+            "rows-as-fans",
+            "each row is taken as a fan of its own",
+            remedy,
+        ));
+    }
+    if geometry
+        .volume()
+        .is_some_and(|[all, ..]| rows > Some(1) && geometry.slab(0..all).1.len() == 1)
+    {
+        let remedy = format!("give {} on the detector", option("center_row"));
+        return Err(Error::settings(format!("no row of the detector sees the volume; {remedy}")));
+    }
+    Ok(())
+}
+
+/// Completes the geometry from a sample of rows, and returns which of them is typical.
+fn complete(
+    session: &mut Session,
+    options: &ReconOptions,
+    Projections { input, are_counts, .. }: &Projections,
+    geometry: &mut Geometry,
+    sample: &Array,
+) -> Result<usize> {
+    let given = geometry.clone();
+    let survey = Survey::new(&given, sample).map_err(input.blame())?;
+    if !are_counts && survey.looks_like_counts() {
+        let cause = "the values are highest at the edges, as counts are";
+        let (level, flats) = (option("transmission"), option("flats"));
+        let remedy = format!("if they are not line integrals, add {level} or {flats}");
+        session.find_in(input.name(), &[Finding::warning("looks-like-counts", cause, remedy)]);
+    }
+    if options.scan.center.is_none() {
+        let center = survey.center();
+        if let Some(error) = center.uncertainty {
+            session.note(format_args!(
+                "centre at column {:.2} ± {:.2}",
+                center.column,
+                error.max(0.01)
+            ));
+        }
+        center.findings.iter().for_each(|finding| session.find(finding));
+        *geometry = given.clone().with_center(center.column);
+        session.outcome.center = Some(center);
+    }
+    let is_analytic = options.solver.is_analytic();
+    let overhanging = if is_analytic { None } else { Survey::new(geometry, sample)?.overhang() };
+    match (options.overhang, overhanging) {
+        (Some(true), None) => *geometry = geometry.clone().with_overhang(true),
+        (None, Some(_)) if options.solver.states_the_problem() => {
+            let cause = "the object seems to reach past the grid, which makes a bright rim";
+            let remedy = format!("add {} to allow for it", option("overhang"));
+            session.find(&Finding::warning("object-overhangs", cause, remedy));
+        }
+        (None | Some(true), Some(overhanging)) => {
+            session.note("the object reaches past the grid, so a margin is solved for too");
+            *geometry = overhanging;
+        }
+        _ => {}
+    }
+    Ok(survey.typical_row())
+}
+
+/// Records the size of a voxel, where the options or the file give the size of a pixel.
+fn encoding(
+    session: &mut Session,
+    ReconOptions { scan, .. }: &ReconOptions,
+    geometry: &Geometry,
+    projections: &Projections,
+) -> Encoding {
+    let stated =
+        projections.file.projections.metadata().pixel_size().filter(|_| scan.pixel.is_none());
+    let (pixel, unit) = stated.as_ref().map_or((1.0, ""), |size| (size.x, &size.unit));
+    if stated.is_some() {
+        let (length, other) = (figure(pixel), option("pixel"));
+        session.note(format_args!(
+            "lengths are in pixels of {length} {unit}; give {other} for another unit"
+        ));
+    } else if scan.pixel.or(scan.voxel).is_none() {
+        return Encoding::default();
+    }
+    let side = geometry.voxel() * pixel;
+    let row = stated.as_ref().map_or(scan.pixel.unwrap_or(1.0), |size| size.y);
+    let z = projections.rows.map(|_| if scan.geometry == Beam::Parallel { row } else { side });
+    Encoding::default().pixel_size(PixelSize::new(side, side, z, unit))
+}
