@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 
 fn main() -> resolvent::Result<()> {
     let mut arguments = std::env::args().skip(1);
-    let scan = arguments.next().unwrap_or("samples/raw_scan".to_owned());
+    let scan = arguments.next().unwrap_or("samples/scan.h5".to_owned());
     let volume = arguments.next().unwrap_or("volume.tif".to_owned());
 
     // The flats, the darks, the centre and the penalty's weight all come from the scan.

@@ -7,4 +7,5 @@ mod formats;
 mod jobs;
 mod linear;
 mod nonlinear;
+mod pipeline;
 mod widefield;

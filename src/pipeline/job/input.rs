@@ -13,13 +13,20 @@ use std::path::{Path, PathBuf};
 /// | A [`Source`] | An open file, or your own reader from [`Source::from_fn`] |
 /// | A [`ScanFile`] | Projections with their flats, darks and angles |
 /// | A `Vec<PathBuf>` | A batch for `deblur` or `recon`, whose output is then a folder |
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct Input(Origin);
 
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 enum Origin {
     Paths(Vec<PathBuf>),
     Open(Box<ScanFile>),
+}
+
+/// Stored checkpoints hold this text, so it shows nothing of the type's insides.
+impl std::fmt::Debug for Input {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.name().fmt(f)
+    }
 }
 
 macro_rules! inputs_from {

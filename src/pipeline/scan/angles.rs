@@ -1,7 +1,7 @@
 //! The angles of a scan: from an arc, from a list, or from the scan's own file.
 
 use super::geometry::{Beam, ScanOptions};
-use crate::base::{Error, Finding, Result, option, value_range};
+use crate::base::{Error, Finding, Result, memory, option, value_range};
 use crate::io::{AngleUnit, ScanFile};
 use crate::operator::projector::geometry::Angles;
 use crate::pipeline::job::{Input, Session, figure};
@@ -81,6 +81,7 @@ fn evenly_spaced(options: &ScanOptions, views: Option<usize>, missing: &[usize])
         let cause = format!("{} is for listed angles", option("radians"));
         return refuse(format!("{cause}; give {listed}, or leave it out"));
     }
+    memory::require(8.0 * views as f64, "the list of angles")?;
     let spaced = if options.inclusive { Angles::arc_inclusive } else { Angles::arc };
     Ok(Angles::radians(without(spaced(views + missing.len(), arc).as_radians(), missing)))
 }

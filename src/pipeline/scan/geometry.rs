@@ -1,6 +1,6 @@
 //! The options that describe a scan, for `recon` and `project`.
 
-use crate::base::{Error, Result, named, option, option_as};
+use crate::base::{Error, Result, memory, named, option, option_as};
 use crate::operator::projector::geometry::{Angles, Geometry};
 use crate::pipeline::job::{Input, with};
 
@@ -87,16 +87,21 @@ impl ScanOptions {
                 return refuse("a cone needs data with three axes", remedy);
             }
         };
+        let refuse_size = |sides: &[usize]| {
+            refuse(
+                &format!("{} is {sides:?}", option("size")),
+                "give one to three sides above zero".to_owned(),
+            )
+        };
         let (slices, grid) = match self.size.as_deref().or(usual_size) {
             None => (None, None),
+            Some(sides) if sides.contains(&0) => return refuse_size(sides),
             Some(&[side]) => (geometry.volume().map(|_| side), Some([side; 2])),
             Some(&[height, width]) => (None, Some([height, width])),
             Some(&[slices, height, width]) => (Some(slices), Some([height, width])),
-            Some(sides) => {
-                let cause = format!("{} is {sides:?}", option("size"));
-                return refuse(&cause, "give one, two or three sides".to_owned());
-            }
+            Some(sides) => return refuse_size(sides),
         };
+        grid.iter().try_for_each(|grid| memory::require_array(grid, "one slice of this grid"))?;
         if geometry.has_independent_rows() && self.center_row.is_some() {
             let remedy = format!("leave it out, or add {}", beam("cone"));
             return refuse("only a cone has a central row", remedy);

@@ -31,11 +31,9 @@ impl DeblurOptions {
         self.boundary.unwrap_or(Boundary::Unknown)
     }
 
-    /// A PSF that is a file or an array counts among the job's inputs too.
     pub(super) fn identity(&self) -> String {
         let (solver, run) = Default::default();
-        let own = Self { psf: Vec::new(), solver, run, ..self.clone() };
-        let psfs = Vec::from_iter(self.psf.iter().map(Input::name));
-        format!("deblur {psfs:?} {}", identity(&own, &self.solver, &self.run))
+        let own = Self { solver, run, ..self.clone() };
+        format!("deblur {}", identity(&own, &self.solver, &self.run))
     }
 }

@@ -1,5 +1,6 @@
 //! The job that reconstructs a slice or a volume.
 
+mod checks;
 mod options;
 mod planner;
 mod slabs;

@@ -1,7 +1,8 @@
 //! Getting to know a scan before it is reconstructed: its geometry, its centre and its extent.
 
+use super::checks::{self, Sample};
 use super::options::ReconOptions;
-use crate::base::{Array, Error, Finding, Result, option, option_as};
+use crate::base::{Array, Error, Result, option, option_as};
 use crate::io::{Encoding, PixelSize};
 use crate::operator::projector::geometry::Geometry;
 use crate::pipeline::job::{Input, Reading, Session, figure, report};
@@ -65,7 +66,12 @@ impl<'a> Surveyed<'a> {
             shape.remove(0);
         }
         session.output.check(&shape, false)?;
-        check_beam(session, options, &geometry, rows)?;
+        if geometry.volume().is_some() && rows > Some(1) && geometry.slab(0..all).1.len() == 1 {
+            let remedy = format!("give {} on the detector", option("center_row"));
+            return Err(Error::settings(format!(
+                "no row of the detector sees the volume; {remedy}"
+            )));
+        }
 
         // What cannot fit is refused before anything is read.
         let is_whole = !geometry.has_independent_rows() && !options.solver.is_analytic();
@@ -91,46 +97,16 @@ impl<'a> Surveyed<'a> {
     }
 }
 
-fn check_beam(
-    session: &mut Session,
-    options: &ReconOptions,
-    geometry: &Geometry,
-    rows: Option<usize>,
-) -> Result<()> {
-    if options.scan.geometry == Beam::Fan && rows > Some(1) {
-        let remedy = format!("if they share one source, use {}", option_as("geometry", "cone"));
-        session.find(&Finding::warning(
-            "rows-as-fans",
-            "each row is taken as a fan of its own",
-            remedy,
-        ));
-    }
-    if geometry
-        .volume()
-        .is_some_and(|[all, ..]| rows > Some(1) && geometry.slab(0..all).1.len() == 1)
-    {
-        let remedy = format!("give {} on the detector", option("center_row"));
-        return Err(Error::settings(format!("no row of the detector sees the volume; {remedy}")));
-    }
-    Ok(())
-}
-
 /// Completes the geometry from a sample of rows, and returns which of them is typical.
 fn complete(
     session: &mut Session,
     options: &ReconOptions,
-    Projections { input, are_counts, .. }: &Projections,
+    projections: &Projections,
     geometry: &mut Geometry,
     sample: &Array,
 ) -> Result<usize> {
     let given = geometry.clone();
-    let survey = Survey::new(&given, sample).map_err(input.blame())?;
-    if !are_counts && survey.looks_like_counts() {
-        let cause = "the values are highest at the edges, as counts are";
-        let (level, flats) = (option("transmission"), option("flats"));
-        let remedy = format!("if they are not line integrals, add {level} or {flats}");
-        session.find_in(input.name(), &[Finding::warning("looks-like-counts", cause, remedy)]);
-    }
+    let survey = Survey::new(&given, sample).map_err(projections.input.blame())?;
     if options.scan.center.is_none() {
         let center = survey.center();
         if let Some(error) = center.uncertainty {
@@ -144,15 +120,13 @@ fn complete(
         *geometry = given.clone().with_center(center.column);
         session.outcome.center = Some(center);
     }
-    let is_analytic = options.solver.is_analytic();
-    let overhanging = if is_analytic { None } else { Survey::new(geometry, sample)?.overhang() };
-    match (options.overhang, overhanging) {
+    let centered = geometry.clone();
+    let centered = Survey::new(&centered, sample)?;
+    checks::run(session, &Sample { options, projections, survey: &centered });
+    match (options.overhang, if options.solver.is_analytic() { None } else { centered.overhang() })
+    {
         (Some(true), None) => *geometry = geometry.clone().with_overhang(true),
-        (None, Some(_)) if options.solver.states_the_problem() => {
-            let cause = "the object seems to reach past the grid, which makes a bright rim";
-            let remedy = format!("add {} to allow for it", option("overhang"));
-            session.find(&Finding::warning("object-overhangs", cause, remedy));
-        }
+        (None, _) if options.solver.states_the_problem() => {}
         (None | Some(true), Some(overhanging)) => {
             session.note("the object reaches past the grid, so a margin is solved for too");
             *geometry = overhanging;
