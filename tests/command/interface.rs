@@ -1,10 +1,11 @@
-//! What scripts rely on: flags, the words that they take, JSON keys and exit codes. `interface.txt`
+//! What scripts rely on: flags, the words that they take, finding codes, JSON keys and exit codes. `interface.txt`
 //! lists them. A line may be added to it, and never changed or removed.
 
 use super::Desk;
 use resolvent::{Boundary, Filter, Method, NoiseModel, Stop, StopRule, nonlinear};
 use serde_json::Value;
 use std::collections::BTreeSet;
+use std::path::Path;
 
 const PINNED: &str = include_str!("interface.txt");
 
@@ -65,9 +66,50 @@ fn the_words_are_those_that_were_promised() {
         words("filter", Filter::ALL),
         words("fit method", nonlinear::Method::ALL),
         words("fit stop", nonlinear::Stop::ALL),
+        words("severity", resolvent::Severity::ALL),
         words("format", resolvent::io::Format::ALL),
     ];
     check("words", all.concat());
+}
+
+/// The first string in each call that begins with one of these, in all the source.
+fn first_strings(folder: &Path, calls: &[&str]) -> Vec<String> {
+    let Ok(entries) = folder.read_dir() else {
+        let text = std::fs::read_to_string(folder).unwrap();
+        let rests = calls.iter().flat_map(|call| text.split(call).skip(1));
+        let first =
+            |rest: &str| Some(rest.trim_start().strip_prefix('"')?.split('"').next()?.into());
+        return rests.filter_map(first).collect();
+    };
+    entries.flat_map(|entry| first_strings(&entry.unwrap().path(), calls)).collect()
+}
+
+const SOURCE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/src");
+
+#[test]
+fn the_codes_are_those_that_were_promised() {
+    let calls = [
+        "Finding::note(",
+        "Finding::warning(",
+        "Finding::error(",
+        "Finding::from_sentence(",
+        "Severity::Note,",
+        "Severity::Warning,",
+        " warn(",
+    ];
+    let mut codes = first_strings(Path::new(SOURCE), &calls);
+    codes.retain(|code| !code.contains(' '));
+    check("codes", codes.into_iter().map(|code| ("finding".to_owned(), code)));
+}
+
+#[test]
+fn every_option_that_the_library_names_is_a_flag() {
+    let names = first_strings(Path::new(SOURCE), &["option(", "option_as("]);
+    assert!(names.len() > 50, "{names:?}");
+    for name in names {
+        let flag = format!("--{}", name.replace('_', "-"));
+        assert!(PINNED.split_whitespace().any(|word| word == flag), "{flag}");
+    }
 }
 
 /// Each path to a value, with the first letter of its type.
@@ -95,6 +137,9 @@ fn keys(path: &str, value: &Value, found: &mut Vec<String>) {
 fn the_json_keys_are_those_that_were_promised() {
     let (desk, mut found) = (Desk::new(), Vec::new());
     desk.write("line.csv", "x,y\n0,1.1\n1,2.9\n2,5.2\n3,6.8\n");
+    // Their units differ, which brings a finding.
+    desk.save("small.txt", &[8, 8], |i| i as f32);
+    desk.save("large.txt", &[8, 8], |i| 100.0 * i as f32);
     let jobs = [
         "phantom shepp-logan --size 32 -o head.npy",
         "psf disk:2 -o psf.npy",
@@ -103,6 +148,7 @@ fn the_json_keys_are_those_that_were_promised() {
         "project head.npy --views 40 --noise 1% -o scan.npy",
         "recon scan.npy -o x.npy",
         "compare x.npy head.npy",
+        "compare small.txt large.txt",
         "info x.npy",
         "convert x.npy -o x.png",
         "problem shaw --size 12 --noise 0.01 -o shaw",

@@ -24,7 +24,7 @@ pub struct ImageOptions {
 impl ImageOptions {
     pub(super) fn open(&self, session: &mut Session, input: &Input) -> Result<(Source, Frames)> {
         if self.channels_last && self.axes.is_some() {
-            let [colour, axes] = ["channels_last", "axes"].map(option);
+            let [colour, axes] = [option("channels_last"), option("axes")];
             return Err(Error::settings(format!(
                 "{colour} and {axes} both name the axes; give one"
             )));

@@ -53,7 +53,9 @@ impl From<Summary> for Part {
 
 impl Part {
     pub(super) fn plus(mut self, other: Self) -> Self {
+        let earlier = std::mem::take(&mut self.summary.findings);
         self.summary.add(&other.summary);
+        self.summary.prepend(earlier);
         self.repairs.iter_mut().zip(other.repairs).for_each(|(own, other)| *own += other);
         self
     }
