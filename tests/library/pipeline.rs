@@ -291,8 +291,11 @@ fn a_batch_tells_how_each_input_ended() {
     assert!(folder.path().join("out/c.npy").exists());
 }
 
+/// What each member has sent to each.
+type Table = Mutex<[Vec<Vec<f32>>; 2]>;
+
 /// One of two threads that pass messages through a shared table.
-struct Member(usize, Arc<(Barrier, Mutex<[Vec<Vec<f32>>; 2]>)>);
+struct Member(usize, Arc<(Barrier, Table)>);
 
 impl Cluster for Member {
     fn rank(&self) -> usize {
@@ -348,7 +351,7 @@ fn options_that_cannot_be_are_refused_with_a_remedy() {
         &|options| options.scan.size = Some(vec![0]),
         &|options| options.scan.size = Some(vec![]),
         &|options| options.scan.size = Some(vec![usize::MAX; 2]),
-        &|options| options.rows = Some(ROWS / 2..ROWS / 4),
+        &|options| options.rows = Some(std::ops::Range { start: 9, end: 3 }),
         &|options| (options.scan.arc, options.scan.angles) = (Some(90.0), Some(list())),
         &|options| options.counts.flats = Some(list()),
         &|options| options.counts.flats = Some(Vec::<PathBuf>::new().into()),
