@@ -25,7 +25,7 @@ import numpy as np
 
 random = np.random.default_rng(0)
 integrals = np.load(sys.argv[1])[:, 10:14]
-beam = 20000 * (1 + 0.03 * random.standard_normal(integrals.shape[1:]))
+beam = 2000 * (1 + 0.03 * random.standard_normal(integrals.shape[1:]))
 frames = {"data": beam * np.exp(-0.05 * integrals), "data_white": [beam] * 8, "data_dark": [0 * beam] * 4}
 with h5py.File("scan.h5", "w") as file:
     for name, light in frames.items():

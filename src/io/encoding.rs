@@ -4,6 +4,7 @@ use super::sample::BATCH;
 use super::{Format, Loaded, Metadata, PixelSize, Sample, Source};
 use crate::base::{Error, Finding, Findings, Result};
 use rayon::prelude::*;
+use std::path::Path;
 
 /// How an array is written: the type and scale of its numbers, and what goes with them.
 ///
@@ -85,6 +86,12 @@ impl Encoding {
             metadata: metadata.clone(),
             ..Self::default()
         }
+    }
+
+    /// Keeps every digit of a result in double precision, if the format of `path` can.
+    pub fn exact_in(path: impl AsRef<Path>) -> Self {
+        let holds = Format::of_output(path).and_then(|format| format.require_sample(Sample::F64));
+        Self { sample: holds.is_ok().then_some(Sample::F64), ..Self::default() }
     }
 
     /// Gives a PNG 8 bits, as JPEG always has.

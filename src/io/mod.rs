@@ -56,7 +56,6 @@ pub use locate::{list, open, open_scan, read};
 pub(crate) use messages::unwritable;
 use messages::{damaged, first_few, missing_codec, unreadable};
 pub use metadata::{Metadata, PixelSize};
-#[doc(hidden)]
 pub use numbered::would_replace;
 pub use sample::Sample;
 pub use scan::{AngleUnit, ScanFile};

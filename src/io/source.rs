@@ -267,8 +267,7 @@ impl Source {
     }
 
     /// In a text file, the line that settles its size: one that states it, or else the last row.
-    #[doc(hidden)]
-    pub fn size_line(&self) -> Option<usize> {
+    pub(crate) fn size_line(&self) -> Option<usize> {
         self.size_line
     }
 

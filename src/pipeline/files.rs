@@ -34,15 +34,6 @@ pub fn convert(
     })
 }
 
-impl Encoding {
-    /// Keeps every digit of a result in double precision, if the format of `path` can.
-    pub fn exact_in(path: impl AsRef<Path>) -> Self {
-        let holds = crate::io::Format::of_output(path.as_ref())
-            .and_then(|format| format.require_sample(crate::io::Sample::F64));
-        holds.map_or(Self::default(), |()| Self::default().sample(crate::io::Sample::F64))
-    }
-}
-
 /// Writes an array as a job writes its result: with the depth and the history of the options, and
 /// with a finding if values were clipped.
 pub fn write(

@@ -1,7 +1,8 @@
 //! The page for a nonlinear fit.
 
+use super::Report;
+use super::html::{escape, number};
 use super::plot::{Axis, Plot, numbered};
-use super::{Report, escape, number};
 use crate::base::{Error, Result};
 use crate::nonlinear::Fit;
 use std::fmt::Display;

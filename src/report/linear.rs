@@ -1,7 +1,8 @@
 //! The report on a problem that was given as a matrix.
 
+use super::html::{escape, figure, number};
 use super::plot::{Axis, Plot, numbered};
-use super::{Report, escape, figure, number, picture, sections};
+use super::{Report, picture, sections};
 use crate::base::{Array, Matrix, Result, peak};
 use crate::linear::{Diagnostics, Uncertainty};
 use crate::solver::Solution;

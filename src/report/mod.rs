@@ -1,6 +1,7 @@
 //! A self-contained web page that shows a result and how it was reached.
 
 mod fit;
+mod html;
 mod linear;
 mod picture;
 mod plot;
@@ -9,6 +10,7 @@ mod sections;
 use crate::base::{Array, Error, Result, debug_by};
 use crate::io::{atomic, unwritable};
 use crate::solver::{Solution, Summary};
+use html::escape;
 use std::fmt::Display;
 use std::io::Write;
 use std::path::Path;
@@ -142,24 +144,5 @@ impl Report {
             include_str!("style.css"),
             escape(&self.account),
         )
-    }
-}
-
-fn figure(content: &str, caption: &str) -> String {
-    format!("<figure>{content}<figcaption>{}</figcaption></figure>", escape(caption))
-}
-
-fn escape(text: &str) -> String {
-    let entities = [('&', "&amp;"), ('<', "&lt;"), ('>', "&gt;"), ('"', "&quot;"), ('\'', "&#39;")];
-    entities.into_iter().fold(text.to_owned(), |text, (plain, entity)| text.replace(plain, entity))
-}
-
-/// Three significant digits.
-fn number(value: f64) -> String {
-    let rounded = format!("{value:.2e}").parse().unwrap_or(value);
-    if value == 0.0 || (1e-3..1e5).contains(&value.abs()) {
-        rounded.to_string()
-    } else {
-        format!("{rounded:e}")
     }
 }

@@ -1,6 +1,6 @@
 //! Arrays as images inside the page.
 
-use super::{escape, figure, number};
+use super::html::{escape, figure, number};
 use crate::base::{Array, Layout, Result};
 use crate::io::preview;
 use base64::Engine;

@@ -1,6 +1,6 @@
 //! Plots as SVG.
 
-use super::{figure, number};
+use super::html::{figure, number};
 use plotters::prelude::*;
 use std::ops::Range;
 

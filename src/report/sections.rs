@@ -1,6 +1,6 @@
 //! What the report says and shows.
 
-use super::number;
+use super::html::number;
 use super::picture::{show, window};
 use super::plot::{Axis, Plot, numbered};
 use crate::base::{Alpha, Array, Curve, CurvePoint, Result};

@@ -60,7 +60,6 @@ impl Format {
     }
 
     /// Fails unless numbers of this type can be written in this format.
-    #[doc(hidden)]
     pub fn require_sample(self, sample: Sample) -> Result<()> {
         if self.spec().samples.contains(&sample) {
             return Ok(());

@@ -118,7 +118,6 @@ impl Table {
     }
 
     /// The line of the file on which each row stands, counted from 1.
-    #[doc(hidden)]
     pub fn lines(&self) -> &[usize] {
         &self.lines
     }

@@ -44,7 +44,6 @@ impl Formula {
     }
 
     /// An error that points at the first use of a name.
-    #[doc(hidden)]
     pub fn error_at(&self, name: &str, cause: &str) -> Error {
         let place =
             self.names.iter().find(|(known, _)| known == name).map_or(0, |&(_, place)| place);
