@@ -207,6 +207,19 @@ fn an_image_in_memory_comes_out_as_from_a_plan() {
 }
 
 #[test]
+fn a_curve_keeps_its_own_white_in_a_sixteen_bit_file() {
+    let (folder, (photo, mut options)) = (tempfile::tempdir().unwrap(), photo());
+    let path = folder.path().join("photo.png");
+    io::write(&path, &photo, io::Encoding::window(0.0, 16.0)).unwrap();
+    let curve: resolvent::deblur::Gamma = "srgb".parse().unwrap();
+    for (given, white) in [(curve, 65535.0), (curve.with_white(4095.0).unwrap(), 4095.0)] {
+        options.image.gamma = Some(given);
+        let outcome = pipeline::deblur(&path, Output::Memory, &options, quiet).unwrap();
+        assert_eq!(outcome.gamma, Some(curve.with_white(white).unwrap()));
+    }
+}
+
+#[test]
 fn cancelling_one_solve_keeps_its_latest_iterate() {
     let (photo, mut options) = photo();
     options.solver.settings = Settings::new().method(Method::Cgls).iterations(50);

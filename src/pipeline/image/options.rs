@@ -21,6 +21,10 @@ pub struct ImageOptions {
     pub white: Option<f64>,
 }
 
+fn has_unit_white(gamma: Gamma) -> bool {
+    gamma.with_white(1.0).is_ok_and(|unit| unit == gamma)
+}
+
 impl ImageOptions {
     pub(super) fn open(&self, session: &mut Session, input: &Input) -> Result<(Source, Frames)> {
         if self.channels_last && self.axes.is_some() {
@@ -58,10 +62,15 @@ impl ImageOptions {
         Ok((source, frames))
     }
 
+    /// A curve that came with a white of its own keeps it, whatever the file's type.
+    fn stated_white(&self, picture: &Source) -> Option<f64> {
+        self.white.or(picture.sample().white().filter(|_| self.gamma.is_some_and(has_unit_white)))
+    }
+
     /// The curve for this picture, if one was asked for.
     pub(super) fn gamma(&self, picture: &Source) -> Result<Option<Gamma>> {
-        let white = self.white.or(picture.sample().white());
-        self.gamma.map(|gamma| white.map_or(Ok(gamma), |white| gamma.with_white(white))).transpose()
+        let Some(gamma) = self.gamma else { return Ok(None) };
+        self.stated_white(picture).map_or(Ok(gamma), |white| gamma.with_white(white)).map(Some)
     }
 
     /// Turns a picture into light, unless white was taken to be 1 and plainly is not.
@@ -74,7 +83,7 @@ impl ImageOptions {
         let Some(gamma) = gamma else { return Ok(()) };
         let high = picture.range().1;
         // Noise and ringing carry a picture somewhat past white.
-        if self.white.is_none() && gamma.with_white(1.0)? == gamma && high >= 2.0 {
+        if self.white.is_none() && has_unit_white(gamma) && high >= 2.0 {
             let cause = format!("its values reach {high}, so white is not 1");
             return Err(input.fault(format!("{cause}; give {}", option("white"))));
         }
@@ -84,7 +93,7 @@ impl ImageOptions {
 
     /// Fails if white would have to be guessed for a picture that is never held whole.
     pub(super) fn require_white(&self, picture: &Source, input: &Input) -> Result<()> {
-        if self.gamma.is_some() && self.white.or(picture.sample().white()).is_none() {
+        if self.gamma.is_some_and(has_unit_white) && self.stated_white(picture).is_none() {
             let cause = "its type does not say which value is white";
             return Err(input.fault(format!("{cause}; give {}", option("white"))));
         }

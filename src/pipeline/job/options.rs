@@ -25,7 +25,8 @@ pub struct RunOptions {
     /// Saves a problem that is solved in one piece this often. By default only a large one is
     /// saved, each minute.
     pub checkpoint_every: Option<Duration>,
-    /// The processes that share the job. Each must make the same call, and see the same files.
+    /// The processes that share a `deblur` or a `recon`. Each must make the same call, and see the
+    /// same files.
     pub cluster: Option<Arc<dyn Cluster>>,
     /// How many of them share this machine's free memory. The default is one.
     pub ranks_on_machine: Option<usize>,
