@@ -167,16 +167,17 @@ fn name_and_numbers(text: &str) -> (&str, Vec<f64>) {
 }
 
 impl Penalty {
-    const PLAIN: [Self; 9] = [
-        Self::None,
-        Self::L2,
-        Self::Gradient,
-        Self::Laplacian,
-        Self::Tv,
-        Self::Tv2,
-        Self::L1,
-        Self::Elastic(None),
-        Self::Entropy,
+    /// The word for each that takes no number.
+    const WORDS: &[(Self, &str)] = &[
+        (Self::None, "none"),
+        (Self::L2, "l2"),
+        (Self::Gradient, "gradient"),
+        (Self::Laplacian, "laplacian"),
+        (Self::Tv, "tv"),
+        (Self::Tv2, "tv2"),
+        (Self::L1, "l1"),
+        (Self::Entropy, "entropy"),
+        (Self::Elastic(None), "elastic"),
     ];
 
     pub(crate) fn validated(self) -> Result<Self> {
@@ -194,19 +195,13 @@ impl Penalty {
 
 impl fmt::Display for Penalty {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::None => "none",
-            Self::L2 => "l2",
-            Self::Gradient => "gradient",
-            Self::Laplacian => "laplacian",
-            Self::Tv => "tv",
-            Self::Tv2 => "tv2",
-            Self::L1 => "l1",
-            Self::Lp(p) => return write!(f, "lp:{p}"),
-            Self::Elastic(Some(c)) => return write!(f, "elastic:{c:e}"),
-            Self::Elastic(None) => "elastic",
-            Self::Entropy => "entropy",
-        })
+        match self {
+            Self::Lp(p) => write!(f, "lp:{p}"),
+            Self::Elastic(Some(c)) => write!(f, "elastic:{c:e}"),
+            _ => f.write_str(
+                Self::WORDS.iter().find(|own| own.0 == *self).expect("each has a word").1,
+            ),
+        }
     }
 }
 
@@ -219,9 +214,10 @@ impl FromStr for Penalty {
         let found = match (name, &numbers[..]) {
             ("lp", &[p]) => Some(Self::Lp(p)),
             ("elastic", &[c]) => Some(Self::Elastic(Some(c))),
-            _ => Self::PLAIN.into_iter().find(|penalty| penalty.to_string() == lower),
+            _ => Self::WORDS.iter().find(|own| own.1 == lower).map(|own| own.0),
         };
-        let known = "none, l2, gradient, laplacian, tv, tv2, l1, lp:P, elastic[:C] or entropy";
+        let known =
+            Vec::from_iter(Self::WORDS.iter().map(|own| own.1)).join(", ") + ", elastic:C or lp:P";
         found
             .ok_or_else(|| Error::settings(format!("there is no penalty '{text}'; use {known}")))?
             .validated()
