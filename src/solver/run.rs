@@ -60,8 +60,8 @@ impl<'a, T: Real> Run<'a, T> {
         let mut stepper = BackendStepper::new(&problem, recipe.method, data, images, wanted)?;
         problem.confine_operator();
 
-        let snapshots = recipe.settings.checkpoint.clone().map(|(path, every)| {
-            Snapshots::open(&peers, path, every, recipe.settings.fingerprint(input))
+        let snapshots = recipe.settings.checkpoint.as_ref().map(|(path, every)| {
+            Snapshots::open(&peers, path, *every, recipe.settings.fingerprint(input))
         });
         let driver = &mut Driver {
             recipe,

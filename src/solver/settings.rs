@@ -76,7 +76,8 @@ impl Settings {
 
     /// Saves the run to this file at this interval, and goes on from the file if it is there. The
     /// result is that of an unbroken run. A file of other data or settings is refused. It is the
-    /// caller's to remove, and serves only a problem that is solved in one piece.
+    /// caller's to remove, and serves only a problem that is solved in one piece. A search by
+    /// [`Alpha::QuasiOptimality`] is not saved, so a resumed run does that search again.
     pub fn checkpoint(self, path: impl Into<PathBuf>, every: Duration) -> Self {
         Self { checkpoint: Some((path.into(), every)), ..self }
     }

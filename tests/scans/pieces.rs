@@ -168,6 +168,45 @@ fn a_resumed_run_ends_with_the_same_bits() {
 }
 
 #[test]
+fn a_resumed_run_finds_the_same_weight_by_quasi_optimality() {
+    let scanner = Scanner::new(30, 180.0, 28);
+    let data = noisy(scanner.scan(&specimen(&mut seeded(2), 13.0)), 0.02, 0);
+    let settings = Settings::new()
+        .method(Method::Cgls)
+        .penalty(Penalty::L2)
+        .alpha(Alpha::QuasiOptimality)
+        .max_iterations(40);
+    let plan = |settings: &Settings| {
+        Reconstruction::new(&scanner.geometry(), settings, &common::cpu()).unwrap()
+    };
+    // Returns the solution, and how many iterates the run showed before it ended or was broken off.
+    let run_for = |plan: &Reconstruction, limit: usize| {
+        let mut seen = 0;
+        let solution = plan.run_with(&data, |_| {
+            seen += 1;
+            if seen > limit { Break(()) } else { Continue(()) }
+        });
+        (solution.unwrap(), seen)
+    };
+    let (whole, total) = run_for(&plan(&settings), usize::MAX);
+    let scores = |solution: &Solution| {
+        let points = &solution.summary.curve.as_ref().unwrap().points;
+        points.iter().map(|point| point.score.to_bits()).collect::<Vec<_>>()
+    };
+    let folder = tempfile::tempdir().unwrap();
+    // The first break is within the search, and the second within the final solve.
+    for limit in [total / 2, total - 2] {
+        let path = folder.path().join(limit.to_string());
+        let saving = plan(&settings.clone().checkpoint(path, Duration::ZERO));
+        assert_eq!(run_for(&saving, limit).0.summary.stop, Stop::Interrupted);
+        let (resumed, seen) = run_for(&saving, usize::MAX);
+        assert_eq!(scores(&resumed), scores(&whole), "{limit}");
+        assert_eq!((resumed.summary.alpha, &resumed.x), (whole.summary.alpha, &whole.x), "{limit}");
+        assert_eq!(seen < total, limit == total - 2, "only the final solve is replayed");
+    }
+}
+
+#[test]
 fn tiles_match_the_whole_image() {
     let psf = Psf::motion(7.0, 30.0).unwrap();
     let mut photo = Blur::new(&psf, Boundary::Reflect, &common::cpu())

@@ -85,6 +85,8 @@ pub(super) fn sharpest_corner(search: &mut Search) -> Result<f64, Halt> {
 /// Quasi-optimality: the least change of the solution from one weight to the next.
 pub(super) fn least_change(search: &mut Search) -> Result<f64, Halt> {
     let (weights, mut scores) = (sweep_weights(search), Vec::new());
+    // A checkpoint holds neither the distances nor the solutions, so a resumed run searches again.
+    search.driver.suspend_checkpoints(true);
     for (index, &alpha) in weights.iter().enumerate() {
         search.visit(alpha, Effort::Trial, &|_| f64::NAN)?;
         if let Some(moved) = search.driver.stepper.distance_moved()? {
@@ -92,6 +94,7 @@ pub(super) fn least_change(search: &mut Search) -> Result<f64, Halt> {
             scores.push(moved.ln());
         }
     }
+    search.driver.suspend_checkpoints(false);
     // Each change lies between two weights, so the answer is moved half a step.
     let found = deepest_dip(&weights[1..], &scores).map(|alpha| alpha * STEP.sqrt());
     found.ok_or_else(|| search.no_answer("the change of the solution has no minimum there"))

@@ -145,16 +145,20 @@ impl Driver<'_> {
         DIVERGENCE_FACTOR * self.log.history.first().map_or(1.0, |first| first.residual.max(1.0))
     }
 
+    /// Suspends checkpoints, or takes them up again, around work that a replay cannot reproduce.
+    pub fn suspend_checkpoints(&mut self, is_suspended: bool) {
+        self.snapshots.iter_mut().for_each(|snapshots| snapshots.is_suspended = is_suspended);
+    }
+
     fn is_replaying(&self) -> bool {
         self.snapshots.as_ref().is_some_and(Snapshots::is_replaying)
     }
 
     /// Measures the iterate as it is.
     pub fn measure(&mut self, wanted: Wanted) -> Result<Reading> {
-        if let Some(reading) = self.snapshots.as_mut().and_then(Snapshots::replay) {
-            return Ok(reading);
-        }
-        let reading = self.log.ahead.pop_front().map_or_else(|| self.stepper.read(wanted), Ok)?;
+        let replayed = self.snapshots.as_ref().and_then(Snapshots::replayed);
+        let known = replayed.or_else(|| self.log.ahead.pop_front());
+        let reading = known.map_or_else(|| self.stepper.read(wanted), Ok)?;
         self.snapshots.iter_mut().for_each(|snapshots| snapshots.note(reading));
         Ok(reading)
     }

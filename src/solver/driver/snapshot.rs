@@ -2,7 +2,7 @@
 //!
 //! The host decides everything from its readings. So a resumed run first replays the saved
 //! readings without stepping, which brings every rule and search to where it was, and then loads
-//! the vectors that the method carries.
+//! the vectors that the method carries. A search that also looks at the vectors is done again.
 //!
 //! A file holds little-endian words: `RSLVSNAP`, the version, the problem's fingerprint, the count
 //! of readings, the readings, and then each carried vector or count after its length.
@@ -14,7 +14,7 @@ use crate::solver::gauges::Reading;
 use crate::solver::method::Carried;
 use std::fs::File;
 use std::io::{self, BufReader, BufWriter, Read, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 const MAGIC: u64 = u64::from_le_bytes(*b"RSLVSNAP");
@@ -24,9 +24,12 @@ pub(in crate::solver) struct Snapshots {
     path: PathBuf,
     every: Duration,
     fingerprint: u64,
+    /// Every reading so far, whether it was replayed or measured.
     readings: Vec<Reading>,
-    /// While there are readings to replay: how many have been, and the rest of the file.
-    replay: Option<(usize, BufReader<File>)>,
+    /// Until the run has caught up with its file: the readings there, and the rest of it.
+    saved: Option<(Vec<Reading>, BufReader<File>)>,
+    /// While this is set, steps really run, and nothing is replayed or saved.
+    pub is_suspended: bool,
     latest: Instant,
 }
 
@@ -44,82 +47,77 @@ impl Reading {
     }
 
     fn read(file: &mut impl Read) -> io::Result<Self> {
-        let mut numbers = [0.0; 9];
-        numbers
-            .iter_mut()
-            .try_for_each(|number| word(file).map(|bits| *number = f64::from_bits(bits)))?;
-        let [residual, change, step, whiteness, penalty, gcv, error, a, b] = numbers;
+        let mut words = [[0; 8]; 9];
+        file.read_exact(words.as_flattened_mut())?;
+        let [residual, change, step, whiteness, penalty, gcv, error, a, b] =
+            words.map(f64::from_le_bytes);
         let (error, coefficients) = ((error != -1.0).then_some(error), [a, b]);
         Ok(Self { residual, change, step, whiteness, penalty, gcv, error, coefficients })
     }
 }
 
+fn read_readings(file: &mut impl Read, fingerprint: u64) -> io::Result<Vec<Reading>> {
+    let expected = [
+        (MAGIC, "it is no checkpoint"),
+        (VERSION, "it has another version"),
+        (fingerprint, "it is of other data or settings"),
+    ];
+    for (value, cause) in expected {
+        if word(file)? != value {
+            return Err(io::Error::other(cause));
+        }
+    }
+    (0..word(file)?).map(|_| Reading::read(file)).collect()
+}
+
+fn unusable(path: &Path, cause: io::Error) -> Error {
+    Error::file(format!("cannot be resumed from: {cause}; remove it to start afresh")).in_file(path)
+}
+
 impl Snapshots {
     /// Takes up the file at `path` if there is one.
-    pub fn open(
-        peers: &Peers,
-        mut path: PathBuf,
-        every: Duration,
-        fingerprint: u64,
-    ) -> Result<Self> {
+    pub fn open(peers: &Peers, path: &Path, every: Duration, fingerprint: u64) -> Result<Self> {
+        let (mut path, mut saved) = (path.to_owned(), None);
         if peers.size() > 1 {
             path.as_mut_os_string().push(format!("-{}-of-{}", peers.rank(), peers.size()));
         }
-        let (readings, latest) = (Vec::new(), Instant::now());
-        let mut snapshots = Self { path, every, fingerprint, readings, replay: None, latest };
-        if let Ok(file) = File::open(&snapshots.path) {
-            let mut file = BufReader::new(file);
-            snapshots.readings =
-                snapshots.read_readings(&mut file).map_err(|error| snapshots.unusable(error))?;
-            snapshots.replay = Some((0, file));
+        if let Ok(mut file) = File::open(&path).map(BufReader::new) {
+            let readings = read_readings(&mut file, fingerprint);
+            saved = Some((readings.map_err(|error| unusable(&path, error))?, file));
         }
         // If the processes were killed between their saves, the files disagree, and all start afresh.
-        let count = snapshots.readings.len() as f64;
+        let count = saved.as_ref().map_or(0.0, |(readings, _)| readings.len() as f64);
         if peers.any(peers.max(count) != count) {
-            (snapshots.readings, snapshots.replay) = (Vec::new(), None);
+            saved = None;
         }
-        Ok(snapshots)
-    }
-
-    fn read_readings(&self, file: &mut impl Read) -> io::Result<Vec<Reading>> {
-        let expected = [
-            (MAGIC, "it is no checkpoint"),
-            (VERSION, "it has another version"),
-            (self.fingerprint, "it is of other data or settings"),
-        ];
-        for (value, cause) in expected {
-            if word(file)? != value {
-                return Err(io::Error::other(cause));
-            }
-        }
-        (0..word(file)?).map(|_| Reading::read(file)).collect()
-    }
-
-    fn unusable(&self, cause: io::Error) -> Error {
-        Error::file(format!("cannot be resumed from: {cause}; remove it to start afresh"))
-            .in_file(&self.path)
+        let (readings, latest) = (Vec::new(), Instant::now());
+        Ok(Self { path, every, fingerprint, readings, saved, is_suspended: false, latest })
     }
 
     pub fn is_replaying(&self) -> bool {
-        self.replay.is_some()
+        self.saved.is_some() && !self.is_suspended
     }
 
-    /// The next saved reading, if there is one.
-    pub fn replay(&mut self) -> Option<Reading> {
-        let (done, _) = self.replay.as_mut()?;
-        *done += 1;
-        self.readings.get(*done - 1).copied()
+    /// The next reading, if it is to be replayed.
+    pub fn replayed(&self) -> Option<Reading> {
+        let (saved, _) = self.saved.as_ref().filter(|_| self.is_replaying())?;
+        saved.get(self.readings.len()).copied()
     }
 
     pub fn note(&mut self, reading: Reading) {
         self.readings.push(reading);
+        // Steps that really ran as far as the file goes leave nothing to load.
+        self.saved.take_if(|(saved, _)| self.is_suspended && self.readings.len() >= saved.len());
     }
 
     /// After a step: loads the vectors if the replay ends here, or saves them if that is due.
     pub fn after_step(&mut self, peers: &Peers, carry: Carrier) -> Result<()> {
-        if let Some((_, mut file)) = self.replay.take_if(|(done, _)| *done >= self.readings.len()) {
-            carry(Transfer::Load(&mut file)).map_err(|error| self.unusable(error))?;
-        } else if !self.is_replaying() && peers.any(self.latest.elapsed() >= self.every) {
+        let may_save = self.saved.is_none() && !self.is_suspended;
+        if let Some((_, mut file)) =
+            self.saved.take_if(|saved| self.readings.len() >= saved.0.len())
+        {
+            carry(Transfer::Load(&mut file)).map_err(|error| unusable(&self.path, error))?;
+        } else if may_save && peers.any(self.latest.elapsed() >= self.every) {
             self.save(carry).map_err(|error| {
                 Error::file(format!("cannot be written: {error}; make room on the disk"))
                     .in_file(&self.path)
