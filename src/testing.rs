@@ -13,6 +13,7 @@ use crate::device::DeviceOperator;
 use crate::operator::convolution::Convolution;
 pub use crate::operator::projector::RaySet;
 use crate::operator::projector::RaySums;
+pub use crate::operator::row_action::spread_order as subset_order;
 pub use crate::solver::Denoiser;
 use crate::solver::{Job, Part, Recipe, Run, Shape, Spectrum, Tuning};
 use crate::{Boundary, Device, Geometry, Penalty, Psf, Result, Settings};
@@ -45,12 +46,11 @@ pub struct Optics {
 }
 
 pub fn optics(geometry: &Geometry) -> Optics {
-    let (rows, center_row) = (geometry.rows().unwrap_or(1), geometry.central_row().unwrap_or(0.0));
     Optics {
         distances: geometry.distances(),
         pixel_at_axis: geometry.pixel_at_axis(),
-        rows,
-        center_row,
+        rows: geometry.rows().unwrap_or(1),
+        center_row: geometry.central_row().unwrap_or(0.0),
     }
 }
 
@@ -81,10 +81,6 @@ pub fn colours(
 
 pub fn taps(psf: &Psf) -> [usize; 3] {
     psf.size()
-}
-
-pub fn subset_order(count: usize) -> Vec<usize> {
-    crate::operator::row_action::spread_order(count)
 }
 
 /// Settings whose prior is this denoiser. `l1` gives the scale of its weight.

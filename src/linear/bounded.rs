@@ -11,36 +11,26 @@ struct BoundedPath<'a> {
     reduced: &'a Reduced,
     constraints: Constraints,
     matrix: Dense,
-    penalty: Matrix,
+    penalty: &'a Matrix,
     /// The weighted data, from which the image of the prior has not been taken.
-    data: Vec<f64>,
+    data: &'a [f64],
     x: Option<Vec<f64>>,
 }
 
 impl BoundedPath<'_> {
     fn solve(&mut self, expansion: &Expansion, alpha: f64) -> Result<&[f64]> {
-        let prior = &self.reduced.prior;
         let start = self.x.take().unwrap_or_else(|| {
             // The start is slightly regularised, since the unconstrained solution may be huge.
-            let factors =
-                expansion.spectral.tikhonov(alpha.max(1e-8 * expansion.span(1.0)[1].exp()));
-            expansion
-                .solution(&factors)
-                .iter()
-                .zip(prior)
-                .map(|(change, prior)| change + prior)
-                .collect()
+            let weight = alpha.max(1e-8 * expansion.span(1.0)[1].exp());
+            self.reduced.plus_prior(&expansion.solution(&expansion.spectral.tikhonov(weight)))
         });
         let found = if alpha == 0.0 {
-            self.constraints.solve(self.matrix.as_ref(), &self.data, &start)
+            self.constraints.solve(self.matrix.as_ref(), self.data, &start)
         } else {
-            let rows = dense::of(&self.penalty, alpha.sqrt().recip());
-            let data = [self.data.clone(), dense::times(rows.as_ref(), prior)].concat();
-            self.constraints.solve(
-                dense::stacked(self.matrix.as_ref(), rows.as_ref()).as_ref(),
-                &data,
-                &start,
-            )
+            let rows = dense::of(self.penalty, alpha.sqrt().recip());
+            let data = [self.data, &dense::times(rows.as_ref(), &self.reduced.prior)].concat();
+            let matrix = dense::stacked(self.matrix.as_ref(), rows.as_ref());
+            self.constraints.solve(matrix.as_ref(), &data, &start)
         };
         Ok(self.x.insert(found?))
     }
@@ -81,21 +71,12 @@ fn distance(a: &[f64], b: &[f64]) -> Vec<f64> {
 /// solution. The other rules take their weight from the problem without the constraints.
 pub(super) fn solve(choice: &mut Choice, has_penalty: bool) -> Result<(Vec<f64>, Option<f64>)> {
     let (system, reduced) = (choice.system, choice.reduced);
-    let penalty = reduced
-        .penalty
-        .clone()
-        .map_or_else(|| Matrix::differences(reduced.columns.len(), 0), Ok)?;
+    let identity = || Matrix::differences(reduced.columns.len(), 0);
+    let penalty = &reduced.penalty.clone().map_or_else(identity, Ok)?;
     let image = reduced.matrix.times(&reduced.prior)?;
     let data: Vec<_> = choice.data.iter().zip(image).map(|(rest, image)| rest + image).collect();
     let (constraints, matrix) = (system.constraints(), dense::of(&reduced.matrix, 1.0));
-    let mut path = BoundedPath {
-        reduced,
-        constraints,
-        matrix,
-        penalty: penalty.clone(),
-        data: data.clone(),
-        x: None,
-    };
+    let mut path = BoundedPath { reduced, constraints, matrix, penalty, data: &data, x: None };
 
     let alpha = match system.options.radius {
         _ if !has_penalty => None,
@@ -120,14 +101,9 @@ pub(super) fn solve(choice: &mut Choice, has_penalty: bool) -> Result<(Vec<f64>,
             let target = aim.tau * aim.noise * (data.len() as f64).sqrt();
             let gap =
                 |x: &[f64]| Ok((norm(&distance(&data, &reduced.matrix.times(x)?)) / target).ln());
-            match path.crossing(expansion, guess, &gap)? {
-                (alpha, true) => Ok((alpha, None)),
-                _ => Err(no_answer(
-                    aim.rule,
-                    "alpha",
-                    "within the constraints, no alpha can put the residual at the noise level",
-                )),
-            }
+            let (alpha, is_met) = path.crossing(expansion, guess, &gap)?;
+            let cause = "within the constraints, no alpha can put the residual at the noise level";
+            if is_met { Ok((alpha, None)) } else { Err(no_answer(aim.rule, "alpha", cause)) }
         })?),
     };
     Ok((path.solve(&choice.expansion, alpha.unwrap_or(0.0))?.to_vec(), alpha))

@@ -31,69 +31,54 @@ impl<'a> Choice<'a> {
         let data = reduced.residual(system, data, &reduced.prior)?;
         let expansion = reduced.spectral()?.expand(&data);
         let evidence = expansion.evidence();
-        let noise = given.or(evidence.map(|evidence| evidence.noise));
-        let (is_noise_given, findings) = (given.is_some(), Vec::new());
         Ok(Self {
             system,
             reduced,
             data,
             expansion,
             evidence,
-            noise,
-            is_noise_given,
+            noise: given.or(evidence.map(|evidence| evidence.noise)),
+            is_noise_given: given.is_some(),
             rule: None,
             curve: None,
-            findings,
+            findings: Vec::new(),
         })
     }
 
     /// Follows the settings' rule, or else ours: discrepancy if the noise is given, and else robust GCV.
     pub fn by_rule<T>(&mut self, find: Finder<T>) -> Result<T> {
         let settings = &self.system.settings;
-        let aim = |rule, least| Aim {
-            rule,
-            noise: self.noise.unwrap_or(0.0),
-            tau: self.system.tau(),
-            least,
-        };
+        let (noise, tau) = (self.noise.unwrap_or(0.0), self.system.tau());
+        let aim = |rule, least| Aim { rule, noise, tau, least };
         let named = settings.alpha.or(settings.stop.and_then(|rule| rule.name().parse().ok()));
-        if let (
-            Some(rule @ (Alpha::Discrepancy | Alpha::ModelFunction | Alpha::APriori(_))),
-            None,
-        ) = (named, self.noise)
+        if self.noise.is_none()
+            && let Some(rule @ (Alpha::Discrepancy | Alpha::ModelFunction | Alpha::APriori(_))) =
+                named
         {
             return Err(Error::settings(format!(
                 "the rule {} needs the noise level, which these data do not show; give it",
                 rule.name()
             )));
         }
-        let is_noisy = self.noise.is_some_and(|noise| noise > 0.0);
-        let guarded =
-            self.evidence.map(|evidence| aim(Alpha::Gcv, BELOW_LIKELIEST * evidence.alpha));
-        let aims = match named {
-            Some(rule) => vec![aim(rule, 0.0)],
-            None => ((self.is_noise_given && is_noisy)
-                .then(|| aim(Alpha::Discrepancy, 0.0))
-                .into_iter())
-            .chain(guarded.filter(|_| is_noisy))
-            .chain([aim(Alpha::APriori(None), 0.0)])
-            .collect(),
-        };
-        for (aim, next) in aims.iter().zip(aims.iter().skip(1).map(Some).chain([None])) {
-            match (find(&self.expansion, *aim), next) {
-                (Err(error), Some(next)) if error.kind() == ErrorKind::NoAnswer => {
-                    let cause = error.message().split(';').next().unwrap_or_default();
-                    let instead = format!("the rule {} was used instead", next.rule.name());
-                    self.findings.push(Finding::warning("rule-no-answer", cause, instead));
-                }
-                (found, _) => {
-                    let (found, curve) = found?;
-                    (self.rule, self.curve) = (Some(aim.rule), curve);
-                    return Ok(found);
-                }
-            }
+        let mut aims = Vec::new();
+        if named.is_none() && noise > 0.0 {
+            aims.extend(self.is_noise_given.then(|| aim(Alpha::Discrepancy, 0.0)));
+            aims.extend(self.evidence.map(|best| aim(Alpha::Gcv, BELOW_LIKELIEST * best.alpha)));
         }
-        unreachable!("the last aim returns")
+        aims.push(aim(named.unwrap_or(Alpha::APriori(None)), 0.0));
+        let (mut rule, mut found) = (aims[0].rule, find(&self.expansion, aims[0]));
+        for &next in &aims[1..] {
+            let error = found.as_ref().err().filter(|error| error.kind() == ErrorKind::NoAnswer);
+            let Some(cause) = error.and_then(|error| error.message().split(';').next()) else {
+                break;
+            };
+            let instead = format!("the rule {} was used instead", next.rule.name());
+            self.findings.push(Finding::warning("rule-no-answer", cause, instead));
+            (rule, found) = (next.rule, find(&self.expansion, next));
+        }
+        let (found, curve) = found?;
+        (self.rule, self.curve) = (Some(rule), curve);
+        Ok(found)
     }
 
     pub fn weight(&mut self) -> Result<f64> {

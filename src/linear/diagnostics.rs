@@ -64,30 +64,21 @@ fn known_factors(system: &System, spectral: &Spectral, summary: &Summary) -> Opt
     let (alpha, is_standard) =
         (summary.alpha.unwrap_or(0.0), system.penalty_rows().ok()?.is_none());
     let is_cold = system.settings.start.is_none() && system.settings.prior.is_none();
+    let has_searched = summary.curve.as_ref().is_some_and(|curve| curve.parameter == "alpha");
     let method = summary.method.description();
     let has_converged = summary.stop == Stop::Change && (alpha > 0.0 || method.is_krylov);
     match (summary.method, summary.rank) {
         (Method::BackusGilbert, _) => None,
         (_, Some(rank)) => Some(spectral.truncation(spectral.free() + rank)),
         _ if method.needs == Needs::Factors || has_converged => Some(spectral.tikhonov(alpha)),
-        (Method::Landweber, _)
-            if is_standard
-                && is_cold
-                && summary.curve.as_ref().is_none_or(|curve| curve.parameter != "alpha") =>
-        {
+        (Method::Landweber, _) if is_standard && is_cold && !has_searched => {
             let (step, count) = (summary.step?, summary.iterations as f64);
             let reached = |value: &f64| match step * (value * value + alpha) {
                 share if share < 1.0 => -(count * (-share).ln_1p()).exp_m1(),
                 share => 1.0 - (1.0 - share).powf(count),
             };
-            Some(
-                spectral
-                    .tikhonov(alpha)
-                    .iter()
-                    .zip(&spectral.values)
-                    .map(|(f, value)| f * reached(value))
-                    .collect(),
-            )
+            let limits = spectral.tikhonov(alpha).into_iter().zip(&spectral.values);
+            Some(limits.map(|(limit, value)| limit * reached(value)).collect())
         }
         _ => None,
     }
@@ -105,12 +96,8 @@ impl Diagnostics {
         let filter_factors = match &known {
             Some(factors) => factors.clone(),
             None => {
-                let change = reduced
-                    .columns
-                    .iter()
-                    .zip(&reduced.prior)
-                    .map(|(&j, prior)| solution.x.values()[j] - prior);
-                let change: Vec<_> = change.collect();
+                let (x, inside) = (solution.x.values(), reduced.columns.iter().zip(&reduced.prior));
+                let change: Vec<_> = inside.map(|(&column, prior)| x[column] - prior).collect();
                 let fitted = match reduced.penalty {
                     // This keeps the digits of the smallest factors, which the product would lose.
                     None => (0..spectral.rank)
@@ -137,11 +124,7 @@ impl Diagnostics {
             condition: plain.condition(),
             rank: plain.rank,
             generalised_values: reduced.penalty.is_some().then(|| spectral.values.clone()),
-            coefficients: expansion
-                .coefficients
-                .iter()
-                .map(|coefficient| coefficient.abs())
-                .collect(),
+            coefficients: expansion.coefficients.iter().copied().map(f64::abs).collect(),
             filter_factors,
             uncertainty: inverse
                 .map(|inverse| Uncertainty::new(system, &inverse, solution, is_approximate))
@@ -163,38 +146,30 @@ impl Uncertainty {
         let gain = Spectral::new(&dense::to_matrix(reduced_inverse.as_ref())?, None)?.values[0];
         let (mut inverse, mut matrix) = (Mat::zeros(columns, rows), Mat::zeros(rows, columns));
         for (i, &(row, weight)) in reduced.rows.iter().enumerate() {
-            reduced
-                .columns
-                .iter()
-                .enumerate()
-                .for_each(|(j, &column)| inverse[(column, row)] = reduced_inverse[(j, i)]);
-            system
-                .matrix
-                .row(row)
-                .entries()
-                .for_each(|(column, a)| matrix[(row, column)] = weight * a);
+            for (j, &column) in reduced.columns.iter().enumerate() {
+                inverse[(column, row)] = reduced_inverse[(j, i)];
+            }
+            for (column, a) in system.matrix.row(row).entries() {
+                matrix[(row, column)] = weight * a;
+            }
         }
         let through = |row: usize, column: usize| inverse[(column, row)] * matrix[(row, column)];
         let leverage: Vec<f64> =
             (0..rows).map(|row| (0..columns).map(|column| through(row, column)).sum()).collect();
         let spread =
             |column| norm(&(0..rows).map(|row| inverse[(column, row)]).collect::<Vec<_>>());
+        let resolution = |column| (0..rows).map(|row| through(row, column)).sum();
         let count = reduced.rows.len() as f64;
+        let unfitted = (count - leverage.iter().sum::<f64>()).max(1.0);
         Ok(Self {
             std_errors: (0..columns).map(|column| summary.noise * spread(column)).collect(),
-            resolution: (0..columns)
-                .map(|column| (0..rows).map(|row| through(row, column)).sum())
-                .collect(),
+            resolution: (0..columns).map(resolution).collect(),
             gain,
             error_bound: gain * summary.tau * summary.noise * count.sqrt(),
             is_approximate,
             x: solution.x.values().to_vec(),
             noise: summary.noise,
-            freedom: if summary.noise_estimated {
-                (count - leverage.iter().sum::<f64>()).max(1.0)
-            } else {
-                f64::INFINITY
-            },
+            freedom: if summary.noise_estimated { unfitted } else { f64::INFINITY },
             leverage,
             inverse,
             matrix,

@@ -16,10 +16,9 @@ fn method(system: &System) -> Result<Option<Method>> {
     let has_rows =
         options.penalty_matrix.is_some() || has_penalty && settings.penalty != Some(Penalty::L2);
     let method = match settings.method {
-        Some(Tsvd) | None if has_rows && (settings.method.is_some() || options.rank.is_some()) => {
-            Tgsvd
-        }
+        Some(Tsvd) if has_rows => Tgsvd,
         Some(method) => method,
+        None if options.rank.is_some() && has_rows => Tgsvd,
         None if options.rank.is_some() => Tsvd,
         None if !is_free => Bvls,
         None if has_penalty => Tikhonov,
@@ -28,47 +27,34 @@ fn method(system: &System) -> Result<Option<Method>> {
     };
     let (truncates, weighs) = (matches!(method, Tsvd | Tgsvd), matches!(method, Tikhonov | Bvls));
     let takes_alpha = truncates || method == BackusGilbert || weighs && has_penalty;
-    let choices = [
-        options.rank.is_some(),
-        options.radius.is_some(),
-        settings.alpha.is_some(),
-        settings.stop.is_some(),
-    ];
-    let faults = [
-        (
-            !system.is_quadratic(),
-            "takes only gaussian noise and quadratic penalties; use admm or primal-dual",
-        ),
-        (
-            system.asks_for_iterations(),
-            "has no iterations; leave out their count, start, relaxation and tolerance",
-        ),
-        (
-            settings.stop.is_some_and(|rule| !truncates || rule == StopRule::Change),
-            "has no iterations to stop; give the rule for alpha",
-        ),
-        (!is_free && !weighs, "takes no bounds or form; use bvls"),
-        (has_penalty && !truncates && !weighs, "takes no penalty; use tikhonov"),
-        (!has_penalty && method == Tikhonov, "needs a penalty; leave it out for l2, or use svd"),
-        (options.rank.is_some() && !truncates, "takes no rank; use tsvd"),
-        (
-            options.radius.is_some() && !(weighs && has_penalty),
-            "takes no radius here; use tikhonov",
-        ),
-        (
-            settings.alpha.is_some() && !takes_alpha,
-            "has no alpha without a penalty; use tikhonov or tsvd",
-        ),
-        (
-            choices.into_iter().filter(|&given| given).count() > 1,
-            "takes only one of a rank, a radius and alpha or its rule; leave out the others",
-        ),
-        (settings.filter.is_some(), "has no filter; leave it out"),
-    ];
-    faults
-        .iter()
-        .find(|fault| fault.0)
-        .map_or(Ok(Some(method)), |(_, fault)| Err(Error::settings(format!("{method} {fault}"))))
+    let (has_rank, has_radius) = (options.rank.is_some(), options.radius.is_some());
+    let choices = [has_rank, has_radius, settings.alpha.is_some(), settings.stop.is_some()];
+    let fault = if !system.is_quadratic() {
+        "takes only gaussian noise and quadratic penalties; use admm or primal-dual"
+    } else if system.asks_for_iterations() {
+        "has no iterations; leave out their count, start, relaxation and tolerance"
+    } else if settings.stop.is_some_and(|rule| !truncates || rule == StopRule::Change) {
+        "has no iterations to stop; give the rule for alpha"
+    } else if !is_free && !weighs {
+        "takes no bounds or form; use bvls"
+    } else if has_penalty && !truncates && !weighs {
+        "takes no penalty; use tikhonov"
+    } else if !has_penalty && method == Tikhonov {
+        "needs a penalty; leave it out for l2, or use svd"
+    } else if has_rank && !truncates {
+        "takes no rank; use tsvd"
+    } else if has_radius && !(weighs && has_penalty) {
+        "takes no radius here; use tikhonov"
+    } else if settings.alpha.is_some() && !takes_alpha {
+        "has no alpha without a penalty; use tikhonov or tsvd"
+    } else if choices.into_iter().filter(|&given| given).count() > 1 {
+        "takes only one of a rank, a radius and alpha or its rule; leave out the others"
+    } else if settings.filter.is_some() {
+        "has no filter; leave it out"
+    } else {
+        return Ok(Some(method));
+    };
+    Err(Error::settings(format!("{method} {fault}")))
 }
 
 /// The matrix that takes the reduced data to Backus and Gilbert's estimates.
@@ -108,12 +94,9 @@ pub(super) fn solve(system: &System, data: &[f64]) -> Result<Solution<f64>> {
             };
             (choice.expansion.solution(&factors), spectral.amplification(&factors))
         };
-        choice.warn_of_noise(
-            amplification,
-            &change,
-            alpha.is_none() && rank == Some(spectral.rank),
-        );
-        change.iter().zip(&reduced.prior).map(|(change, prior)| change + prior).collect()
+        let is_plain = alpha.is_none() && rank == Some(spectral.rank);
+        choice.warn_of_noise(amplification, &change, is_plain);
+        reduced.plus_prior(&change)
     };
 
     let x = Array::new(&system.shape, reduced.embed(system, &inside))?;

@@ -63,23 +63,20 @@ fn recipe(system: &System, survey: &NoiseSurvey) -> Result<Recipe> {
     };
     let settles = penalty != Penalty::None
         || given.noise_model == Some(NoiseModel::Laplace)
+        || given.tolerance.is_some()
         || !survey.stops_early;
-    let stop = given.stop.unwrap_or(if settles || given.tolerance.is_some() {
-        StopRule::Change
-    } else {
-        StopRule::Discrepancy
-    });
+    let default_stop = if settles { StopRule::Change } else { StopRule::Discrepancy };
+    let stop = given.stop.unwrap_or(default_stop);
     let about = method.map(Method::description);
     let tolerance = if about.is_some_and(|about| about.is_krylov) { 1e-11 } else { 1e-8 };
+    // With rounding, a Krylov method needs many times the steps of exact arithmetic.
+    let limit = (30 * rows.min(columns)).clamp(10_000, 30_000);
     let settings = Settings {
         method,
         penalty: Some(penalty),
         stop: Some(stop),
         tolerance: given.tolerance.or((stop == StopRule::Change).then_some(tolerance)),
-        // With rounding, a Krylov method needs many times the steps of exact arithmetic.
-        max_iterations: given
-            .max_iterations
-            .or(Some((30 * rows.min(columns)).clamp(10_000, 30_000))),
+        max_iterations: given.max_iterations.or(Some(limit)),
         noise: Some(Noise::Sigma(survey.noise.unwrap_or(0.0))),
         tau: Some(system.tau()),
         ..given.clone()
@@ -96,9 +93,8 @@ fn recipe(system: &System, survey: &NoiseSurvey) -> Result<Recipe> {
 
 pub(super) fn solve(system: &System, data: &[f64], observer: Observer) -> Result<Solution<f64>> {
     let given = &system.settings;
-    if let Some(method) = given
-        .method
-        .filter(|method| matches!(method.description().needs, Needs::Blur | Needs::Scan))
+    if let Some(method) = given.method
+        && matches!(method.description().needs, Needs::Blur | Needs::Scan)
     {
         return Err(Error::settings(format!(
             "{method} inverts only a blur or a scan; use tikhonov"
@@ -129,11 +125,8 @@ pub(super) fn solve(system: &System, data: &[f64], observer: Observer) -> Result
     let is_unknown = !survey.is_surveyed && !survey.stops_early;
     let warning = (is_plain && is_unknown && given.stop.is_none()).then(|| {
         let cause = "the noise is unknown, so this is plain least squares";
-        Finding::warning(
-            "noise-unknown",
-            cause,
-            "if the problem is ill-posed, give the noise level",
-        )
+        let remedy = "if the problem is ill-posed, give the noise level";
+        Finding::warning("noise-unknown", cause, remedy)
     });
     let job = MatrixJob::new(system, method)?;
     let run = Run {

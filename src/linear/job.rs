@@ -91,20 +91,13 @@ impl Job for MatrixJob {
     fn row_relax(&self, method: Method) -> f64 {
         let Method::Cimmino = method else { return 1.0 };
         let sizes = self.products.row_sizes();
-        let over_sizes = |y: &[f64]| {
-            Vec::from_iter(
-                y.iter().zip(&sizes).map(|(y, &size)| if size > 0.0 { y / size } else { 0.0 }),
-            )
-        };
-        let mut image: Vec<_> = sizes
-            .iter()
-            .zip(0..)
-            .map(|(size, i)| size.sqrt() * (1.5 + f64::from(i).sin()))
-            .collect();
+        let over_size = |(y, &size): (&f64, &f64)| if size > 0.0 { y / size } else { 0.0 };
+        let uneven = |(size, i): (&f64, i32)| size.sqrt() * (1.5 + f64::from(i).sin());
+        let mut image: Vec<_> = sizes.iter().zip(0..).map(uneven).collect();
         let mut greatest = 1.0;
         for _ in 0..50 {
-            let (probe, unit) = (over_sizes(&image), dot(&image, &over_sizes(&image)));
-            let [x, next] = self.round_trip(&probe);
+            let probe: Vec<_> = image.iter().zip(&sizes).map(over_size).collect();
+            let (unit, [x, next]) = (dot(&image, &probe), self.round_trip(&probe));
             greatest = dot(&x, &x) / unit;
             image = next.iter().map(|value| value / unit.sqrt()).collect();
         }

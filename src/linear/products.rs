@@ -4,7 +4,7 @@ use crate::backend::double::Double;
 use crate::base::{Matrix, Result, dot, rescale};
 use crate::direct::dense::{self, Dense, product};
 use crate::operator::row_action::{RowRule, RowSums, Sweep};
-use crate::operator::{ColumnSweep, Entries, Limits, LinearOperator, Subset};
+use crate::operator::{Entries, Limits, LinearOperator, Subset};
 use faer::Mat;
 
 #[derive(Clone)]
@@ -21,14 +21,8 @@ pub(super) struct Products {
 
 impl Products {
     pub fn new(matrix: Matrix, gain: f64) -> Self {
-        Self {
-            matrix,
-            gain,
-            penalty: None,
-            normal: None,
-            subset: Subset::ALL,
-            on_magnitudes: false,
-        }
+        let subset = Subset::ALL;
+        Self { matrix, gain, penalty: None, normal: None, subset, on_magnitudes: false }
     }
 
     pub fn gram(&self) -> Dense {
@@ -96,8 +90,27 @@ impl Entries<Double> for Products {
         (0..self.shape()[0]).map(|row| self.row(row).map(|(_, a)| a * a).sum()).collect()
     }
 
-    fn column_sweep(&self, relax: f64) -> Box<dyn ColumnSweep<Double>> {
-        Box::new(ByColumns(Self::new(self.matrix.transposed().clone(), self.gain), relax))
+    fn sweep_columns(
+        &self,
+        relax: f64,
+        limits: Limits<Double>,
+        x: &mut Vec<f64>,
+        r: &mut Vec<f64>,
+    ) {
+        let Limits { row_scale, support, bounds: [low, high] } = limits;
+        let columns = Self::new(self.matrix.transposed().clone(), self.gain);
+        let weighted =
+            |(row, a): (usize, f64)| (row, a * row_scale.map_or(1.0, |scale| scale[row]));
+        for index in (0..x.len()).filter(|&at| support.is_none_or(|inside| inside[at] != 0.0)) {
+            let column = || columns.row(index).map(weighted);
+            let (slope, size) = column()
+                .fold((0.0, 0.0), |(slope, size), (row, a)| (slope + a * r[row], size + a * a));
+            if size > 0.0 {
+                let moved = (x[index] + relax * slope / size).clamp(low, high);
+                column().for_each(|(row, a)| r[row] -= (moved - x[index]) * a);
+                x[index] = moved;
+            }
+        }
     }
 
     fn penalty_rows(&self) -> Option<Box<dyn LinearOperator<Double>>> {
@@ -133,32 +146,6 @@ impl Sweep<Double> for ByRows {
                 products
                     .row(index)
                     .for_each(|(column, a)| x[column] = rule.update(x[column], a, gain));
-            }
-        }
-    }
-}
-
-/// The rows of the transpose.
-struct ByColumns(Products, f64);
-
-impl ColumnSweep<Double> for ByColumns {
-    fn run(&mut self, limits: Limits<Double>, x: &mut Vec<f64>, residual: &mut Vec<f64>) {
-        let (Self(columns, relax), [low, high]) = (&*self, limits.bounds);
-        for index in
-            (0..x.len()).filter(|&index| limits.support.is_none_or(|inside| inside[index] != 0.0))
-        {
-            let column = || {
-                columns
-                    .row(index)
-                    .map(|(row, a)| (row, a * limits.row_scale.map_or(1.0, |scale| scale[row])))
-            };
-            let (slope, size) = column().fold((0.0, 0.0), |(slope, size), (row, a)| {
-                (slope + a * residual[row], size + a * a)
-            });
-            if size > 0.0 {
-                let moved = (x[index] + relax * slope / size).clamp(low, high);
-                column().for_each(|(row, a)| residual[row] -= (moved - x[index]) * a);
-                x[index] = moved;
             }
         }
     }

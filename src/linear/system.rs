@@ -100,11 +100,11 @@ impl System {
         let mut matrix = matrix.clone();
         if let Some(deviations) = &options.deviations {
             require_count("the deviations", deviations.len(), rows, "rows")?;
-            if let Some(at) = deviations.iter().position(|&d| !(d > 0.0 && d.is_finite())) {
+            if let Some((at, bad)) =
+                (1..).zip(deviations).find(|(_, d)| !(**d > 0.0 && d.is_finite()))
+            {
                 return Err(Error::data(format!(
-                    "deviation {} is {}; make every one above zero",
-                    at + 1,
-                    deviations[at]
+                    "deviation {at} is {bad}; make every one above zero"
                 )));
             }
             if settings.noise_model == Some(NoiseModel::Poisson) {
@@ -295,6 +295,10 @@ impl Reduced {
     pub fn spectral(&self) -> Result<&Spectral> {
         let Some(l) = &self.penalty else { return self.plain() };
         cached(&self.spectra[1], || Spectral::new(&self.matrix, Some(l)))
+    }
+
+    pub fn plus_prior(&self, change: &[f64]) -> Vec<f64> {
+        change.iter().zip(&self.prior).map(|(change, prior)| change + prior).collect()
     }
 
     /// All the unknowns, from those inside the support.

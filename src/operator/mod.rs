@@ -70,7 +70,8 @@ pub(crate) trait Entries<B: Backend> {
     /// The squared norm of each row.
     fn row_sizes(&self) -> Vec<B::Real>;
 
-    fn column_sweep(&self, relax: f64) -> Box<dyn ColumnSweep<B>>;
+    /// Fits each unknown in turn, and keeps the residual `r` with it.
+    fn sweep_columns(&self, relax: f64, limits: Limits<B>, x: &mut B::Vector, r: &mut B::Vector);
 
     /// The `L` that penalties measure, if the user gave one.
     fn penalty_rows(&self) -> Option<Box<dyn LinearOperator<B>>>;
@@ -94,12 +95,7 @@ impl Subset {
     }
 }
 
-/// One pass over the columns, which fits each unknown in turn and keeps the residual with it.
-pub(crate) trait ColumnSweep<B: Backend> {
-    fn run(&mut self, limits: Limits<B>, x: &mut B::Vector, residual: &mut B::Vector);
-}
-
-/// What such a pass must respect.
+/// What a sweep over the columns must respect.
 pub(crate) struct Limits<'a, B: Backend> {
     pub row_scale: Option<&'a B::Vector>,
     pub support: Option<&'a B::Vector>,

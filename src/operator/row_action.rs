@@ -68,7 +68,7 @@ impl RowRule {
 }
 
 /// `0..count` in an order in which neighbours are far apart, by steps of the golden ratio.
-pub(crate) fn spread_order(count: usize) -> Vec<usize> {
+pub fn spread_order(count: usize) -> Vec<usize> {
     let turn = |step: usize| (step as f64 * 0.618_033_988_749_894_9).fract();
     let mut steps: Vec<_> = (0..count).collect();
     steps.sort_by(|&a, &b| turn(a).total_cmp(&turn(b)));

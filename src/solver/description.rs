@@ -48,6 +48,8 @@ pub(crate) struct Description {
     pub keeps_planes_apart: bool,
     /// A few dozen iterations give a good picture, so solves are short unless the user objects.
     pub has_quick_solve: bool,
+    /// One step gives the answer.
+    pub is_exact: bool,
     /// It finds `α` by discrepancy as it goes, from the prior, and then solves as this method.
     pub hybrid_of: Option<Method>,
 
@@ -76,6 +78,7 @@ impl Description {
         steps_by_norm: false,
         keeps_planes_apart: false,
         has_quick_solve: false,
+        is_exact: false,
         hybrid_of: None,
         stall_grace: 0,
         vectors: [6, 6],

@@ -60,13 +60,11 @@ impl Solution {
     }
 
     pub(crate) fn set_residual(&mut self, data: &Array, mut fitted: Array, noise: f64) {
-        fitted
-            .values_mut()
-            .iter_mut()
-            .zip(data.values())
-            .for_each(|(fit, datum)| *fit = datum - *fit);
-        (self.summary.residual_rms, self.summary.noise) =
-            (rms(fitted.values().iter().map(|&value| value.into())), noise);
+        for (fit, datum) in fitted.values_mut().iter_mut().zip(data.values()) {
+            *fit = datum - *fit;
+        }
+        self.summary.residual_rms = rms(fitted.values().iter().map(|&value| value.into()));
+        self.summary.noise = noise;
         self.residual = Some(fitted);
     }
 }

@@ -1,11 +1,10 @@
 //! Measuring an iterate on the device, so that one small transfer tells the host all it needs.
 
-use super::method::{Carry, vectors};
 use super::penalty::PenaltyValue;
 use super::probe::Probe;
 use super::problem::{ScaledProblem, State};
 use super::scales::COUNT_OFFSET;
-use crate::backend::formula::{Value, copy, formula, inner_product, norm_squared};
+use crate::backend::formula::{Value, formula, inner_product, norm_squared};
 use crate::backend::fourier::{Grid, Placement};
 use crate::backend::journal::NOTED;
 use crate::backend::{Backend, Filter};
@@ -62,7 +61,10 @@ impl<V: Value> Reading<V> {
 }
 
 pub(super) struct Gauges<B: Backend> {
-    previous: Option<B::Vector>,
+    pub sizes: Sizes<f64>,
+    pub probe: Option<Probe<B>>,
+    /// The iterate from which the next change counts.
+    pub previous: Option<B::Vector>,
     /// The residual made to resemble Gaussian noise, and the mean count or the clipping level.
     stabilised: Option<[B::Vector; 2]>,
     autocorrelation: Option<(Box<dyn Filter<B>>, B::Vector)>,
@@ -72,12 +74,6 @@ pub(super) struct Gauges<B: Backend> {
     /// The true image, and where it counts.
     truth: Option<[B::Vector; 2]>,
     sums: [B::Vector; 7],
-}
-
-/// A run on data moved by the probe, whose residual shows how much of a datum is fitted.
-pub(super) struct Perturbed<'a, B: Backend> {
-    pub probe: &'a Probe<B>,
-    pub residual: &'a B::Vector,
 }
 
 formula! {
@@ -125,6 +121,7 @@ impl<B: Backend> Gauges<B> {
         problem: &ScaledProblem<B>,
         wanted: Wanted,
         truth: Option<Vec<B::Real>>,
+        probe: Option<Probe<B>>,
     ) -> Result<Self> {
         let (backend, range, scales) = (problem.backend, problem.job.range(), &problem.scales);
         let stabilising_level = match problem.scales.noise_model {
@@ -142,17 +139,18 @@ impl<B: Backend> Gauges<B> {
         // Without a penalty, the L-curve takes the size of the iterate.
         let penalty = if problem.has_penalty() { scales.penalty } else { Penalty::L2 };
         let visible = || backend.upload(B::Real::from_singles(problem.job.window().flags()));
+        let [count, unknowns, shown, planes] =
+            [scales.count, scales.unknowns, scales.shown, scales.planes].map(|count| count as f64);
+        let stabilised = |level| Ok([problem.data()?, backend.scalar(level)?]);
+        let penalty_value = || PenaltyValue::new(problem, penalty);
         Ok(Self {
+            sizes: [count, unknowns, shown, planes, probe.as_ref().map_or(1.0, |probe| probe.size)],
+            probe,
             previous: wanted.change.then(|| problem.unknowns()).transpose()?,
-            stabilised: stabilising_level
-                .map(|level| Ok([problem.data()?, backend.scalar(level)?]))
-                .transpose()?,
+            stabilised: stabilising_level.map(stabilised).transpose()?,
             autocorrelation: wanted.whiteness.then(autocorrelation).transpose()?,
             coarse: None,
-            penalty_value: wanted
-                .penalty
-                .then(|| PenaltyValue::new(problem, penalty))
-                .transpose()?,
+            penalty_value: wanted.penalty.then(penalty_value).transpose()?,
             truth: truth.map(|truth| Ok([backend.upload(truth)?, visible()?])).transpose()?,
             sums: problem.scalars([0.0; 7])?,
         })
@@ -180,42 +178,34 @@ impl<B: Backend> Gauges<B> {
     }
 
     /// GCV's score for the blurred residual, if high frequencies are ignored.
-    pub fn coarse_score(&mut self, state: &State<B>, run: &Perturbed<B>) -> Result<Option<f64>> {
-        let Some((filter, blurred)) = &mut self.coarse else { return Ok(None) };
-        let (backend, probe) = (state.problem.backend, run.probe);
+    pub fn coarse_score(&mut self, state: &State<B>, perturbed: &State<B>) -> Result<Option<f64>> {
+        let Some(((filter, blurred), probe)) = self.coarse.as_mut().zip(self.probe.as_ref()) else {
+            return Ok(None);
+        };
+        let backend = state.problem.backend;
         let [mut misfit, mut whole, mut response] = state.problem.scalars([0.0; 3])?;
         filter.apply(&state.residual, blurred);
         inner_product(backend, &state.residual, blurred, &mut misfit);
         filter.apply(&probe.pattern, blurred);
         inner_product(backend, &probe.pattern, blurred, &mut whole);
-        response_to(backend, blurred, &state.residual, run.residual, &mut response);
+        response_to(backend, blurred, &state.residual, &perturbed.residual, &mut response);
         let [misfit, whole, response] = backend.read([&misfit, &whole, &response])?;
         Ok(Some(gcv_score(misfit, whole, response / probe.size)))
     }
 
-    pub fn carry(&mut self, visit: Carry<B>) {
-        vectors(visit, &mut self.previous);
-    }
-
-    /// Makes the next change count from `x`.
-    pub fn count_from(&mut self, backend: &B, x: &B::Vector) {
-        if let Some(previous) = &mut self.previous {
-            copy(backend, x, previous);
-        }
-    }
-
     /// What the device read, in the terms of the rules.
-    pub fn reading(&self, noted: [f64; NOTED], sizes: Sizes<f64>) -> Reading {
-        let reading = Reading::of(noted, sizes);
+    pub fn reading(&self, noted: [f64; NOTED]) -> Reading {
+        let reading = Reading::of(noted, self.sizes);
         Reading { error: reading.error.filter(|_| self.truth.is_some()), ..reading }
     }
 
-    /// Queues the measurements, and returns the scalars that will hold them.
+    /// Queues the measurements, and returns the scalars that will hold them. `perturbed` is the
+    /// run on data moved by the probe, whose residual shows how much of a datum is fitted.
     pub fn take<'a>(
         &'a mut self,
         state: &'a State<B>,
         wanted: Wanted,
-        perturbed: Option<&Perturbed<B>>,
+        perturbed: Option<&State<B>>,
         coefficients: Option<[&'a B::Vector; 2]>,
     ) -> [&'a B::Vector; NOTED] {
         let (problem, backend) = (state.problem, state.problem.backend);
@@ -244,8 +234,8 @@ impl<B: Backend> Gauges<B> {
         if let Some(value) = self.penalty_value.as_mut().filter(|_| wanted.penalty) {
             value.measure(problem, &state.x, penalty);
         }
-        if let Some(run) = perturbed.filter(|_| wanted.gcv) {
-            response_to(backend, &run.probe.pattern, &state.residual, run.residual, response);
+        if let Some((probe, other)) = self.probe.as_ref().zip(perturbed).filter(|_| wanted.gcv) {
+            response_to(backend, &probe.pattern, &state.residual, &other.residual, response);
         }
         if let Some([truth, visible]) = &self.truth {
             error_against(backend, &state.x, truth, visible, error);

@@ -20,15 +20,6 @@ pub(super) trait Rule: 'static {
 /// What a rule is given after one iteration: two earlier measures, and its own constants.
 pub(super) type Terms = ([Recall; 2], [f64; RULE_TERMS]);
 
-/// Never pauses, so that only the count of iterations ends a batch.
-pub(super) struct Count;
-
-impl Rule for Count {
-    fn judge<V: Value>(_: &Reading<V>, _: [V; 2], _: [V; RULE_TERMS]) -> (V, V) {
-        (V::zero(), V::zero())
-    }
-}
-
 /// One if `low` is below `high`, and else zero.
 pub(super) fn is_below<V: Value>(low: V, high: V) -> V {
     high.if_above(low, V::constant(1.0), V::zero())
@@ -49,6 +40,9 @@ pub(super) enum Tolerance {
 }
 
 impl Tolerance {
+    /// These terms never pause a batch, since they say that the step before missed the tolerance.
+    pub const NEVER_MET: Terms = ([Recall::Known(0.0); 2], [0.0; RULE_TERMS]);
+
     pub fn holds(self, reading: &Reading) -> bool {
         match self {
             Self::Relative(most) => reading.change <= most,
@@ -90,11 +84,8 @@ impl Score {
 impl Rule for Score {
     fn judge<V: Value>(now: &Reading<V>, [bar, _]: [V; 2], [a, b, improves, ..]: [V; 6]) -> (V, V) {
         let (score, slack) = (Self::of(now, [a, b]), V::constant(SLACK));
-        let goes_on = improves.if_above(
-            V::zero(),
-            is_below(slack * score, bar),
-            is_below(slack * bar, score),
-        );
+        let (is_better, is_worse) = (is_below(slack * score, bar), is_below(slack * bar, score));
+        let goes_on = improves.if_above(V::zero(), is_better, is_worse);
         (score, V::constant(1.0) - goes_on)
     }
 }

@@ -43,7 +43,8 @@ pub(crate) fn correlated_along_rows(values: &[f32], layout: Layout) -> f64 {
     let mut spectrum: [f64; SIDE] = std::array::from_fn(|x| {
         blocks.variance(blocks.powers.iter(), |v, u| v >= SIDE / 2 && u == x)
     });
-    let in_finest = blocks.mean_over(|v, u| blocks.is_finest(v, u), &[spectrum; SIDE]);
+    let band: Vec<_> = blocks.waves().filter(|&(v, u)| blocks.is_finest(v, u)).collect();
+    let in_finest = band.iter().map(|&(_, u)| spectrum[u]).sum::<f64>() / band.len() as f64;
     for x in (0..SIDE / 2).rev() {
         spectrum[x] = spectrum[x].min(STEEPEST_RISE * spectrum[x + 1]);
     }
@@ -66,11 +67,8 @@ pub(crate) fn growing_with_brightness(values: &[f32], layout: Layout) -> Option<
     // bright objects may cover few blocks.
     let mut curve = Vec::new();
     while powers.len() >= FEWEST_BLOCKS {
-        let count = if powers.len() < 2 * FEWEST_BLOCKS {
-            powers.len()
-        } else {
-            FEWEST_BLOCKS.max(powers.len() / 3)
-        };
+        let left = powers.len();
+        let count = if left < 2 * FEWEST_BLOCKS { left } else { FEWEST_BLOCKS.max(left / 3) };
         let group = Blocks { powers: powers.drain(..count).collect(), size };
         let [finest, next] = [Blocks::is_finest, Blocks::is_next_finest]
             .map(|band| group.variance(group.powers.iter(), |v, u| band(&group, v, u)));
@@ -161,13 +159,6 @@ impl Blocks {
 
     fn waves(&self) -> impl Iterator<Item = (usize, usize)> {
         (0..self.size[0]).flat_map(|v| (0..self.size[1]).map(move |u| (v, u)))
-    }
-
-    fn mean_over(&self, band: impl Fn(usize, usize) -> bool, powers: &Powers) -> f64 {
-        let band = self.waves().filter(|&(v, u)| band(v, u));
-        let (count, sum) =
-            band.fold((0.0, 0.0), |(count, sum), (v, u)| (count + 1.0, sum + powers[v][u]));
-        sum / count
     }
 
     /// The variance of Gaussian noise that would give the median block its power in a band.

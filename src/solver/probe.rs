@@ -5,7 +5,7 @@
 
 use super::problem::ScaledProblem;
 use crate::backend::Backend;
-use crate::backend::formula::multiply;
+use crate::backend::formula::{add_scaled, copy, multiply};
 use crate::base::{Float, Noise, Result, dot, rescale, robust::bridge_gaps};
 
 pub(super) struct Probe<B: Backend> {
@@ -20,10 +20,10 @@ pub(super) struct Probe<B: Backend> {
 impl<B: Backend> Probe<B> {
     pub fn new(problem: &ScaledProblem<B>, data: &B::Vector) -> Result<Self> {
         let (backend, job) = (problem.backend, problem.job);
-        let singles = |vector| Ok(B::Real::singles(&backend.download(vector)?).into_owned());
-        let row_scale: Option<Result<Vec<f32>>> =
-            problem.row_scale.as_ref().map(|(scale, _)| singles(scale));
-        let (row_scale, mut data) = (row_scale.transpose()?, singles(data)?);
+        let singles =
+            |vector| backend.download(vector).map(|all| B::Real::singles(&all).into_owned());
+        let row_scale = problem.row_scale.as_ref().map(|(scale, _)| singles(scale)).transpose()?;
+        let mut data = singles(data)?;
         if let Some(row_scale) = &row_scale {
             bridge_gaps(&mut data, |index, _| row_scale[index] == 0.0);
         }
@@ -46,5 +46,12 @@ impl<B: Backend> Probe<B> {
         let noise = rms * unit;
         // The probe is well below the noise, so that the response is linear, but above rounding.
         Ok(Self { pattern, size: (0.1 * noise).max(1e-4), noise })
+    }
+
+    pub fn added_to(&self, problem: &ScaledProblem<B>, data: &B::Vector) -> Result<B::Vector> {
+        let (backend, mut moved) = (problem.backend, problem.data()?);
+        copy(backend, data, &mut moved);
+        add_scaled(backend, &backend.scalar(self.size)?, &self.pattern, &mut moved);
+        Ok(moved)
     }
 }

@@ -6,7 +6,7 @@ use super::scales::Scales;
 use super::settings::Settings;
 use crate::backend::Backend;
 use crate::backend::formula::{formula, multiply};
-use crate::base::{Float, Penalty, Result};
+use crate::base::{Penalty, Result};
 use crate::operator::{Entries, LinearOperator};
 use rand::{RngExt, SeedableRng};
 use std::cell::RefCell;
@@ -28,6 +28,9 @@ pub(super) struct ScaledProblem<'a, B: Backend> {
     pub bounds: Option<[B::Vector; 2]>,
     /// Whether the caller gave the start, which is then near the result.
     pub is_warm: bool,
+    pub zero: B::Vector,
+    /// See [`Scales::rounding_floor`].
+    pub rounding_floor: B::Vector,
 }
 
 pub(super) struct State<'a, B: Backend> {
@@ -110,13 +113,6 @@ impl<B: Backend> ScaledProblem<'_, B> {
             clamp(self.backend, low, high, x);
         }
         self.confine(x);
-    }
-
-    /// The `‖Aᵀr‖² / ‖r‖²` that rounding alone gives. A Krylov method must stop moving below it, or
-    /// it would drift into the null space. Only problems in `f64` converge that far.
-    pub fn rounding_floor(&self) -> f64 {
-        let size = self.scales.column_norm.powi(2) * self.scales.unknowns as f64;
-        if B::Real::IS_DOUBLE { 4.0 * f64::EPSILON.powi(2) * size } else { 0.0 }
     }
 
     /// The relaxation, which is 1 for a method that takes none.

@@ -8,6 +8,7 @@ use crate::base::{Alpha, Method, NoiseModel, Penalty, StopRule};
 use crate::base::{Error, Result, require_positive};
 
 const DEFAULT_MAX_ITERATIONS: usize = 1000;
+const DEFAULT_TOLERANCE: f64 = 1e-5;
 
 /// Checked settings, with every choice made that needs no data.
 #[derive(Clone, Debug)]
@@ -123,6 +124,11 @@ impl Recipe {
         self.settings.max_iterations.unwrap_or(DEFAULT_MAX_ITERATIONS)
     }
 
+    /// The relative change in an iteration below which a solve has settled.
+    pub(super) fn tolerance(&self) -> f64 {
+        self.settings.tolerance.unwrap_or(DEFAULT_TOLERANCE)
+    }
+
     /// Whether solves are capped at a few dozen iterations: the user set no weight and no tolerance.
     pub(super) fn is_quick(&self) -> bool {
         self.method.description().has_quick_solve
@@ -135,26 +141,17 @@ impl Recipe {
     pub fn for_patches(&self) -> Option<Self> {
         let Settings { support, mask, weights, prior, .. } = &self.settings;
         let uniform = [support, mask, weights, prior].iter().all(|array| array.is_none());
-        let settings = || Settings {
-            checkpoint: None,
-            start: None,
-            truth: None,
-            keep_residual: None,
-            ..self.settings.clone()
-        };
-        (self.is_quick() && uniform && self.penalty.is_scale_free())
-            .then(|| Self { settings: settings(), ..self.clone() })
+        (self.is_quick() && uniform && self.penalty.is_scale_free()).then(|| {
+            let plain = self.settings.without_arrays();
+            let settings = Settings { checkpoint: None, keep_residual: None, ..plain };
+            Self { settings, ..self.clone() }
+        })
     }
 
     /// Holds the settings against the method's description. ADMM runs only if the job `can_invert`.
     fn check_method(&self, can_invert: bool) -> Result<()> {
         let Self { method, penalty, noise_model, ref settings, .. } = *self;
         let about = method.description();
-        if about.needs == Needs::Factors {
-            return refuse(format!(
-                "{method} factors a matrix, and this problem has none; use cgls"
-            ));
-        }
         let takes_noise =
             noise_model == NoiseModel::Gaussian || about.noise_models.contains(&noise_model);
         let takes_denoiser = about.is_splitting && penalty.difference() == Difference::Identity;
@@ -167,7 +164,9 @@ impl Recipe {
         ];
         let has_count = settings.iterations.or(settings.max_iterations).is_some();
         let iterates = has_count || settings.stop.is_some() || settings.relax.is_some();
-        let fault = if let Some(what) = unfit.into_iter().flatten().next() {
+        let fault = if about.needs == Needs::Factors {
+            "factors a matrix, and this problem has none; use cgls"
+        } else if let Some(what) = unfit.into_iter().flatten().next() {
             let general = if can_invert { Method::Admm } else { Method::PrimalDual };
             &format!("cannot take {what}; use the method {general}, or leave the method out")
         } else if method.is_analytic() && iterates {
@@ -189,42 +188,33 @@ impl Recipe {
     }
 
     fn check_rules(&self) -> Result<()> {
-        let (settings, searching) = (&self.settings, self.alpha.is_none_or(Alpha::needs_search));
-        if self.penalty == Penalty::None && (self.alpha.is_some() || settings.prior.is_some()) {
-            return refuse(
-                "alpha and a prior belong to a penalty, and there is none; add one, such as l2",
-            );
-        }
-        if self.penalty != Penalty::None && searching && self.stop != StopRule::Change {
-            return refuse(format!(
-                "a rule for alpha needs each solve to settle, and {0} would cut it short; give {0} as \
-                 the rule for alpha, or give alpha as a number",
-                self.stop
-            ));
-        }
-        if let Some(plain) = self.method.description().hybrid_of
-            && self.alpha.is_some_and(|rule| rule != Alpha::Discrepancy)
+        let Self { method, penalty, alpha, stop, noise_model, ref settings, .. } = *self;
+        let (searching, settles) =
+            (alpha.is_none_or(Alpha::needs_search), stop == StopRule::Change);
+        let needs_squares = stop == StopRule::Gcv
+            || matches!(alpha, Some(Alpha::Gcv | Alpha::ModelFunction | Alpha::Balancing(_)));
+        refuse(if penalty == Penalty::None && (alpha.is_some() || settings.prior.is_some()) {
+            "alpha and a prior belong to a penalty, and there is none; add one, such as l2".into()
+        } else if penalty != Penalty::None && searching && !settles {
+            format!(
+                "a rule for alpha needs each solve to settle, and {stop} would cut it short; give \
+                 {stop} as the rule for alpha, or give alpha as a number"
+            )
+        } else if let Some(plain) = method.description().hybrid_of
+            && alpha.is_some_and(|rule| rule != Alpha::Discrepancy)
         {
-            return refuse(format!(
-                "{} chooses alpha by discrepancy; use {plain} for another rule or a number",
-                self.method
-            ));
-        }
-        let needs_squares =
-            matches!(self.alpha, Some(Alpha::Gcv | Alpha::ModelFunction | Alpha::Balancing(_)));
-        if self.noise_model != NoiseModel::Gaussian && (needs_squares || self.stop == StopRule::Gcv)
-        {
-            return refuse(format!(
-                "that rule assumes gaussian noise, not {}; use whiteness or discrepancy",
-                self.noise_model
-            ));
-        }
-        if settings.tolerance.is_some() && self.stop != StopRule::Change {
-            return refuse(
-                "the tolerance belongs to the stopping rule change; choose that, or leave it out",
-            );
-        }
-        Ok(())
+            format!(
+                "{method} chooses alpha by discrepancy; use {plain} for another rule or a number"
+            )
+        } else if noise_model != NoiseModel::Gaussian && needs_squares {
+            format!(
+                "that rule assumes gaussian noise, not {noise_model}; use whiteness or discrepancy"
+            )
+        } else if settings.tolerance.is_some() && !settles {
+            "the tolerance belongs to the stopping rule change; choose that, or leave it out".into()
+        } else {
+            return Ok(());
+        })
     }
 }
 
@@ -270,15 +260,12 @@ pub(crate) fn check_arrays(
     ];
     for (name, array, shape, least) in arrays {
         let Some(array) = array else { continue };
-        array
-            .require_finite()
-            .map_err(|error| Error::settings(format!("the {name} has {error}")))?;
-        if !shape.admits(array.shape()) {
-            return refuse(format!(
-                "the {name} has shape {:?}; give it the shape {:?}",
-                array.shape(),
-                shape.whole()
-            ));
+        if let Err(error) = array.require_finite() {
+            return refuse(format!("the {name} has {error}"));
+        }
+        let (found, wanted) = (array.shape(), shape.whole());
+        if !shape.admits(found) {
+            return refuse(format!("the {name} has shape {found:?}; give it the shape {wanted:?}"));
         }
         let (lowest, _) = array.range();
         if lowest < least {

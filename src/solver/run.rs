@@ -122,6 +122,8 @@ impl<'a, T: Real> Run<'a, T> {
             support: upload(&mut prepared.support)?,
             bounds: None,
             is_warm: recipe.settings.start.is_some() || matches!(self.part, Part::From(_)),
+            zero: backend.scalar(0.0)?,
+            rounding_floor: backend.scalar(scales.rounding_floor())?,
         };
         let data = backend.upload(take(&mut prepared.data))?;
         if scales.bounds.iter().any(|bound| bound.is_finite()) {

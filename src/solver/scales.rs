@@ -62,6 +62,13 @@ pub(super) struct Scales {
 }
 
 impl Scales {
+    /// The `‖Aᵀr‖² / ‖r‖²` that rounding alone gives. A Krylov method must stop moving below it, or
+    /// it would drift into the null space. Only problems in `f64` converge that far.
+    pub fn rounding_floor(&self) -> f64 {
+        let size = self.column_norm.powi(2) * self.unknowns as f64;
+        if self.is_double { 4.0 * f64::EPSILON.powi(2) * size } else { 0.0 }
+    }
+
     /// The second derivative of the data term, at a residual the size of the noise.
     pub fn data_curvature(&self) -> f64 {
         match self.noise_model {

@@ -93,16 +93,13 @@ impl Sensitivity<'_> {
         let floor = if is_linear { 0.1 } else { 3e-3 } * (self.peak)();
         let strength = (3.0 * self.noise().unwrap_or(0.0)).max(floor) / size;
         let strength = if strength > 0.0 { strength } else { 1.0 };
-        moved
-            .values_mut()
-            .iter_mut()
-            .zip(image.values())
-            .for_each(|(b, a)| *b += (strength * f64::from(*a)) as f32);
+        for (datum, &change) in moved.values_mut().iter_mut().zip(image.values()) {
+            *datum += (strength * f64::from(change)) as f32;
+        }
         let (with, without) = (self.result(&moved)?, self.result(self.data)?);
-        for (change, (with, without)) in
-            kernel.values_mut().iter_mut().zip(with.values().iter().zip(without.values()))
-        {
-            *change = (f64::from(with - without) / strength) as f32;
+        let changes = with.values().iter().zip(without.values());
+        for (value, (with, without)) in kernel.values_mut().iter_mut().zip(changes) {
+            *value = (f64::from(with - without) / strength) as f32;
         }
         let width = |axis: usize| {
             let line =
@@ -110,27 +107,21 @@ impl Sensitivity<'_> {
             let line: Vec<_> = line.take(sides[axis]).map(|&value| f64::from(value)).collect();
             half_width(line[point[axis]..].iter()) + half_width(line[..=point[axis]].iter().rev())
         };
-        Ok(Resolution {
-            peak: kernel.values()[index].into(),
-            widths: (0..sides.len()).map(width).collect(),
-            kernel,
-        })
+        let widths = (0..sides.len()).map(width).collect();
+        Ok(Resolution { peak: kernel.values()[index].into(), widths, kernel })
     }
 
     /// The standard deviation of each value of the result, over this many solves of its own data
     /// with fresh white noise. Each is good to about `1 / √(2 repeats)` of itself.
     pub fn noise_map(&self, repeats: usize, seed: u64) -> Result<Array> {
-        let noise = self
-            .noise()
-            .filter(|&noise| noise > 0.0 && repeats > 1 && self.settings.weights.is_none());
+        let is_possible = repeats > 1 && self.settings.weights.is_none();
+        let noise = self.noise().filter(|&noise| noise > 0.0 && is_possible);
         let refusal = "a noise map needs a noise level above zero, two repeats or more, and no \
                        weights; give those";
         let noise = noise.ok_or_else(|| Error::settings(refusal))?;
         let (mut map, mut fitted) = (self.solution.x.clone(), (self.forward)(&self.solution.x)?);
-        fitted
-            .values_mut()
-            .iter_mut()
-            .for_each(|fit| *fit += self.settings.background.unwrap_or(0.0) as f32);
+        let background = self.settings.background.unwrap_or(0.0) as f32;
+        fitted.values_mut().iter_mut().for_each(|fit| *fit += background);
         // The noise of counts is stated at their mean.
         let level = fitted.values().iter().map(|&fit| f64::from(fit.max(0.0))).sum::<f64>()
             / fitted.values().len() as f64;
@@ -151,11 +142,9 @@ impl Sensitivity<'_> {
                 *squares += deviation * (f64::from(value) - *mean);
             }
         }
-        let deviations = moments.iter().map(|[_, squares]| (squares / (repeats - 1) as f64).sqrt());
-        map.values_mut()
-            .iter_mut()
-            .zip(deviations)
-            .for_each(|(value, deviation)| *value = deviation as f32);
+        for (value, [_, squares]) in map.values_mut().iter_mut().zip(moments) {
+            *value = (squares / (repeats - 1) as f64).sqrt() as f32;
+        }
         Ok(map)
     }
 }
@@ -164,10 +153,8 @@ impl Sensitivity<'_> {
 fn half_width<'a>(profile: impl Iterator<Item = &'a f64>) -> f64 {
     let profile: Vec<_> = profile.copied().collect();
     let half = 0.5 * profile[0];
-    let fall = profile
-        .array_windows()
-        .zip(0..)
-        .find(|([_, next], _)| *next <= half)
-        .filter(|_| half > 0.0);
-    fall.map_or(f64::NAN, |([last, next], at)| f64::from(at) + (last - half) / (last - next))
+    match profile.iter().position(|&value| value <= half).filter(|&at| at > 0 && half > 0.0) {
+        Some(at) => (at - 1) as f64 + (profile[at - 1] - half) / (profile[at - 1] - profile[at]),
+        None => f64::NAN,
+    }
 }

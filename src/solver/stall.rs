@@ -67,10 +67,8 @@ impl Stall {
             self.order * (later.max(2) as f64 / earlier.max(1) as f64).ln()
         };
         let can_tell = f64::from(before > 0 && now >= self.earliest);
-        (
-            [then, before],
-            [self.target, can_tell, span(now, then), span(then, before), self.level, 0.0],
-        )
+        let terms = [self.target, can_tell, span(now, then), span(then, before), self.level, 0.0];
+        ([then, before], terms)
     }
 
     /// The iteration at which at most half as much had been done.
@@ -82,10 +80,8 @@ impl Stall {
     /// Above zero for a stall, or for paces that are within `slack` of one.
     fn holds<V: Value>(now: V, [then, before]: [V; 2], terms: [V; 6], slack: V) -> V {
         let [target, can_tell, span, earlier_span, level, _] = terms;
-        let (current, earlier) = (
-            pace([then, now], target, span) - slack,
-            pace([before, then], target, earlier_span) + slack,
-        );
+        let current = pace([then, now], target, span) - slack;
+        let earlier = pace([before, then], target, earlier_span) + slack;
         // A method with short steps starts slowly, so a low pace counts only if it is not rising.
         let slow = V::constant(Self::STANDSTILL).min(V::constant(1.2) * earlier);
         let is_standing = current.if_above(V::zero(), is_below(current, slow), V::constant(1.0));

@@ -8,9 +8,6 @@ use super::summary::Stop;
 use crate::backend::journal::Recall;
 use crate::base::{Curve, CurvePoint, StopRule};
 
-/// The relative change in an iteration below which a solve has settled.
-pub(super) const DEFAULT_TOLERANCE: f64 = 1e-5;
-
 pub(super) fn wanted_by(rule: StopRule) -> Wanted {
     Wanted {
         change: rule == StopRule::Change,
@@ -30,11 +27,7 @@ pub(super) fn iterate(driver: &mut Driver, curve: &mut Option<Curve>) -> Result<
             }
             Stop::Iterations
         }
-        StopRule::Change => {
-            let tolerance = recipe.settings.tolerance.unwrap_or(DEFAULT_TOLERANCE);
-            let settled = driver.settle(recipe.limit, Tolerance::Relative(tolerance))?;
-            if settled { Stop::Change } else { Stop::MaxIterations }
-        }
+        StopRule::Change => driver.settle(recipe.limit, Tolerance::Relative(recipe.tolerance()))?,
         StopRule::Discrepancy => to_discrepancy(driver)?,
         rule => to_least_score(driver, rule, curve.insert(Curve::over_iterations(rule)))?,
     };

@@ -67,9 +67,9 @@ pub fn solve_with<T: Real>(
         Solution { x: x.cast(), residual: residual.as_ref().map(Array::cast), summary }
     }
     if T::IS_DOUBLE {
-        solve_doubles(&Cast(operator), &data.cast(), settings, &mut observer).map(cast)
+        SOLVE_DOUBLES(&Cast(operator), &data.cast(), settings, &mut observer).map(cast)
     } else {
-        solve_singles(&Cast(operator), &data.cast(), settings, &mut observer).map(cast)
+        SOLVE_SINGLES(&Cast(operator), &data.cast(), settings, &mut observer).map(cast)
     }
 }
 
@@ -90,26 +90,13 @@ impl<T: Real, U: Real> Operator<U> for Cast<'_, T> {
     }
 }
 
-/// These two are not generic, so that the solvers are compiled here and not again in every caller.
-#[inline(never)]
-fn solve_singles(
-    operator: &dyn Operator,
-    data: &Array,
-    settings: &Settings,
-    observer: Observer,
-) -> Result<Solution> {
-    solve_on(|cpu| cpu, operator, data, settings, observer)
-}
+type Solve<T> = fn(&dyn Operator<T>, &Array<T>, &Settings, Observer) -> Result<Solution<T>>;
 
-#[inline(never)]
-fn solve_doubles(
-    operator: &dyn Operator<f64>,
-    data: &Array<f64>,
-    settings: &Settings,
-    observer: Observer,
-) -> Result<Solution<f64>> {
-    solve_on(Double, operator, data, settings, observer)
-}
+// These are statics, so that the solvers are compiled here and not again in every caller.
+static SOLVE_SINGLES: Solve<f32> =
+    |operator, data, settings, observer| solve_on(|cpu| cpu, operator, data, settings, observer);
+static SOLVE_DOUBLES: Solve<f64> =
+    |operator, data, settings, observer| solve_on(Double, operator, data, settings, observer);
 
 fn solve_on<T: Real, B: Backend<Real = T, Vector = Vec<T>>>(
     backend: fn(Cpu) -> B,

@@ -56,12 +56,6 @@ impl Angles {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-enum Beam {
-    Parallel,
-    Fan { source_origin: f64, source_detector: f64 },
-}
-
 /// What a cone has besides the fan in its middle plane.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Cone {
@@ -93,7 +87,8 @@ pub(super) struct Cone {
 /// ```
 #[derive(Clone, Debug, PartialEq)]
 pub struct Geometry {
-    beam: Beam,
+    /// From the source to the axis and to the detector, unless the rays are parallel.
+    distances: Option<[f64; 2]>,
     pub(crate) angles: Angles,
     pub(crate) columns: usize,
     pub(super) cone: Option<Cone>,
@@ -109,7 +104,7 @@ impl Geometry {
     /// Parallel rays onto a detector with this many columns.
     pub fn parallel(angles: Angles, columns: usize) -> Self {
         Self {
-            beam: Beam::Parallel,
+            distances: None,
             angles,
             columns,
             cone: None,
@@ -125,7 +120,7 @@ impl Geometry {
     /// the axis and from the source to the detector.
     pub fn fan(angles: Angles, columns: usize, source_origin: f64, source_detector: f64) -> Self {
         Self {
-            beam: Beam::Fan { source_origin, source_detector },
+            distances: Some([source_origin, source_detector]),
             ..Self::parallel(angles, columns)
         }
     }
@@ -305,14 +300,11 @@ impl Geometry {
 
     /// From the source to the axis and to the detector, unless the rays are parallel.
     pub(crate) fn distances(&self) -> Option<[f64; 2]> {
-        match self.beam {
-            Beam::Parallel => None,
-            Beam::Fan { source_origin, source_detector } => Some([source_origin, source_detector]),
-        }
+        self.distances
     }
 
     pub(super) fn is_parallel(&self) -> bool {
-        self.beam == Beam::Parallel
+        self.distances.is_none()
     }
 
     /// The same rays and grid, on a detector with more columns before and after.
@@ -362,56 +354,46 @@ impl Geometry {
     pub(crate) fn validate(&self) -> Result<()> {
         /// The most that voxels and detector pixels may differ by.
         const SCALE_LIMIT: f64 = 256.0;
-        let [height, width] = self.grid();
+        let refuse = |message: &str| Err(Error::settings(message));
         let flat = self.cone.is_some_and(|cone| cone.rows == 0 || cone.slices == 0);
-        if self.sinogram_shape().contains(&0) || height == 0 || width == 0 || flat {
-            return Err(Error::settings(
-                "the scan is empty; give at least one view, column and voxel",
-            ));
+        if self.sinogram_shape().contains(&0) || self.grid().contains(&0) || flat {
+            return refuse("the scan is empty; give at least one view, column and voxel");
         }
         if let Some(view) = self.angles.0.iter().position(|angle| !angle.is_finite()) {
-            return Err(Error::settings(format!(
-                "the angle of view {view} is not finite; give a number"
-            )));
+            return refuse(&format!("the angle of view {view} is not finite; give a number"));
         }
         if !(-1e7..1e7).contains(&self.center()) {
-            return Err(Error::settings(format!(
-                "the centre is {}; give a detector column",
-                self.center()
-            )));
+            return refuse(&format!("the centre is {}; give a detector column", self.center()));
         }
-        if let Some(cone) = self.cone.filter(|cone| !(-1e7..1e7).contains(&cone.center_row)) {
-            return Err(Error::settings(format!(
-                "the central row is {}; give a detector row",
-                cone.center_row
-            )));
+        if let Some(row) = self.central_row().filter(|row| !(-1e7..1e7).contains(row)) {
+            return refuse(&format!("the central row is {row}; give a detector row"));
         }
         require_positive("the pixel size", self.pixel)?;
-        if let Beam::Fan { source_origin, source_detector } = self.beam {
+        if let Some([source_origin, source_detector]) = self.distances {
             require_positive("the source-origin distance", source_origin)?;
             require_positive("the source-detector distance", source_detector)?;
             if source_detector < source_origin {
-                return Err(Error::settings(format!(
+                return refuse(&format!(
                     "the source-detector distance {source_detector} is less than the source-origin \
                      distance {source_origin}; measure both from the source"
-                )));
+                ));
             }
             let radius = self.reach() * self.pixel_at_axis();
             if source_origin < radius {
-                return Err(Error::settings(format!(
+                return refuse(&format!(
                     "the source is inside the volume: it is {source_origin} from the axis and the \
                      grid reaches to {radius:.4}; give all lengths in one unit, or use a smaller grid"
-                )));
+                ));
             }
         }
         require_positive("the voxel size", self.voxel())?;
         if !(1.0 / SCALE_LIMIT..=SCALE_LIMIT).contains(&self.scale()) {
-            return Err(Error::settings(format!(
+            return refuse(&format!(
                 "the voxel size {} and the detector pixel at the axis, {}, differ by more than \
                  {SCALE_LIMIT} times; give all lengths in one unit",
                 self.voxel(),
                 self.pixel_at_axis()
-            )));
+            ));
         }
         Ok(())
     }
@@ -423,9 +405,9 @@ fn middle(len: usize) -> f64 {
 
 impl std::fmt::Display for Geometry {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        match self.beam {
-            Beam::Parallel => write!(f, "parallel beam")?,
-            Beam::Fan { source_origin, source_detector } => write!(
+        match self.distances {
+            None => write!(f, "parallel beam")?,
+            Some([source_origin, source_detector]) => write!(
                 f,
                 "{} beam, {source_origin} to the axis and {source_detector} to the detector",
                 if self.cone.is_some() { "cone" } else { "fan" }

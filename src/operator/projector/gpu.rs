@@ -92,20 +92,19 @@ impl From<&view::View> for View {
     }
 }
 
-/// One batch of views and one run of planes, for a product in either direction.
-struct Dispatch {
-    description: Binding,
-    rays: wgpu::Buffer,
-    views: usize,
-    first_plane: usize,
+/// Pairs each description with the binding from which a shader reads it.
+fn bound<T: bytemuck::Pod>(context: &Context, descriptions: Vec<T>) -> Result<Vec<(T, Binding)>> {
+    let bindings = Binding::uniforms(context, &descriptions)?;
+    Ok(descriptions.into_iter().zip(bindings).collect())
 }
 
 pub(super) struct GpuPlan {
     model: Arc<RaySums>,
     views_per_batch: usize,
-    planes_per_dispatch: usize,
-    /// For each batch of views, one for each run of planes.
-    dispatches: Vec<Vec<Dispatch>>,
+    /// For each batch of views, one for each run of planes. They serve both directions.
+    dispatches: Vec<(Batch, Binding)>,
+    /// A table for each batch of views.
+    rays: Vec<wgpu::Buffer>,
     views: wgpu::Buffer,
 }
 
@@ -178,38 +177,24 @@ impl GpuPlan {
             .min(context.limits.buffer_bytes / (size_of::<Ray>() * model.columns.max(2)))
             .max(1);
 
-        let batch = |(number, views): (usize, &[view::View])| {
-            let descriptions: Vec<_> = ((0..planes).step_by(planes_per_dispatch))
-                .map(|first| Batch {
-                    first_view: (number * views_per_batch) as u32,
-                    views: views.len() as u32,
-                    first_plane: first as u32,
-                    end_plane: (first + planes_per_dispatch) as u32,
-                })
-                .collect();
-            let rays = context.buffer_with(&ray_table(&model, views))?;
-            let dispatch = |(description, batch): (Binding, &Batch)| Dispatch {
-                description,
-                rays: rays.clone(),
-                views: views.len(),
-                first_plane: batch.first_plane as usize,
-            };
-            Ok(Binding::uniforms(context, &descriptions)?
-                .into_iter()
-                .zip(&descriptions)
-                .map(dispatch)
-                .collect())
-        };
-        let dispatches =
-            model.views.chunks(views_per_batch).enumerate().map(batch).collect::<Result<_>>()?;
-        let views: Vec<_> = model.views.iter().map(View::from).collect();
-        Ok(Self {
-            views_per_batch,
-            planes_per_dispatch,
-            dispatches,
-            views: context.buffer_with(&views)?,
-            model,
-        })
+        let (mut dispatches, mut rays) = (Vec::new(), Vec::new());
+        for (number, views) in model.views.chunks(views_per_batch).enumerate() {
+            let runs = (0..planes).step_by(planes_per_dispatch).map(|first| Batch {
+                first_view: (number * views_per_batch) as u32,
+                views: views.len() as u32,
+                first_plane: first as u32,
+                end_plane: (first + planes_per_dispatch) as u32,
+            });
+            rays.push(context.buffer_with(&ray_table(&model, views))?);
+            dispatches.extend(bound(context, runs.collect())?);
+        }
+        let views = context.buffer_with(&Vec::from_iter(model.views.iter().map(View::from)))?;
+        Ok(Self { model, views_per_batch, dispatches, rays, views })
+    }
+
+    /// The table that holds this view's rays.
+    fn rays(&self, view: u32) -> Binding {
+        (&self.rays[view as usize / self.views_per_batch]).into()
     }
 
     fn batched(&self, threads: usize) -> Source {
@@ -221,12 +206,11 @@ impl GpuPlan {
     }
 
     /// Each dispatch that holds some of `planes`, with how many it holds.
-    fn dispatches(&self, planes: usize) -> impl Iterator<Item = (&Dispatch, usize)> {
-        let dispatches =
-            self.dispatches.iter().flatten().filter(move |dispatch| dispatch.first_plane < planes);
-        dispatches.map(move |dispatch| {
-            (dispatch, self.planes_per_dispatch.min(planes - dispatch.first_plane))
-        })
+    fn dispatches(&self, planes: usize) -> impl Iterator<Item = (&(Batch, Binding), usize)> {
+        let held = move |batch: &Batch| {
+            (batch.first_plane as usize..planes.min(batch.end_plane as usize)).len()
+        };
+        self.dispatches.iter().map(move |each| (each, held(&each.0))).filter(|(_, held)| *held > 0)
     }
 }
 
@@ -279,12 +263,11 @@ impl GpuProjector {
             }
             .compile(&self.gpu.context)
         });
-        for (dispatch, slices) in plan.dispatches(plan.model.slices) {
-            let mut bindings =
-                vec![dispatch.description.clone(), (&plan.views).into(), y.into(), x.into()];
+        for ((batch, description), slices) in plan.dispatches(plan.model.slices) {
+            let mut bindings = vec![description.clone(), (&plan.views).into(), y.into(), x.into()];
             bindings.push(self.subsets[self.selected].clone());
-            bindings.extend((footprint == Footprint::Joseph).then(|| (&dispatch.rays).into()));
-            let work = 2 * dispatch.views * slices * plan.model.pixels();
+            bindings.extend((footprint == Footprint::Joseph).then(|| plan.rays(batch.first_view)));
+            let work = 2 * batch.views as usize * slices * plan.model.pixels();
             self.gpu.dispatch(pipeline, bindings, plan.tiles() * slices.div_ceil(4), work);
         }
     }
@@ -306,14 +289,19 @@ impl LinearOperator<Gpu> for GpuProjector {
         });
         let bindings = vec![x.into(), (&self.transposed).into()];
         self.gpu.dispatch(transpose, bindings, plan.tiles() * model.slices, x.len);
-        for (dispatch, rows) in plan.dispatches(model.rows) {
+        for ((batch, description), rows) in plan.dispatches(model.rows) {
             let mut bindings =
-                vec![dispatch.description.clone(), (&dispatch.rays).into(), (&plan.views).into()];
+                vec![description.clone(), plan.rays(batch.first_view), (&plan.views).into()];
             bindings.extend([x, &self.transposed, y].map(Binding::from));
             bindings.push(self.subsets[self.selected].clone());
             let groups =
-                (dispatch.views * model.columns).div_ceil(RAYS_PER_GROUP) * rows.div_ceil(4);
-            self.gpu.dispatch(project, bindings, groups, dispatch.views * rows * model.pixels());
+                (batch.views as usize * model.columns).div_ceil(RAYS_PER_GROUP) * rows.div_ceil(4);
+            self.gpu.dispatch(
+                project,
+                bindings,
+                groups,
+                batch.views as usize * rows * model.pixels(),
+            );
         }
     }
 
@@ -364,11 +352,7 @@ impl LinearOperator<Gpu> for GpuProjector {
             plan: plan.clone(),
             pipeline: source.with(wgsl!("shared/ray_rows")).compile(context),
             relax: context.buffer_with(&[relax])?,
-            ray_sets: ray_sets
-                .iter()
-                .copied()
-                .zip(Binding::uniforms(context, &ray_sets)?)
-                .collect(),
+            ray_sets: bound(context, ray_sets)?,
         }))
     }
 }
@@ -384,16 +368,9 @@ struct RaySweep {
 impl Sweep<Gpu> for RaySweep {
     fn run(&mut self, data: &Vector, x: &mut Vector) {
         for (ray_set, description) in &self.ray_sets {
-            let rays =
-                &self.plan.dispatches[ray_set.view as usize / self.plan.views_per_batch][0].rays;
-            let bindings = vec![
-                (&*x).into(),
-                data.into(),
-                (&self.relax).into(),
-                description.clone(),
-                rays.into(),
-                (&self.plan.views).into(),
-            ];
+            let mut bindings =
+                vec![(&*x).into(), data.into(), (&self.relax).into(), description.clone()];
+            bindings.extend([self.plan.rays(ray_set.view), (&self.plan.views).into()]);
             let groups = ((ray_set.count * ray_set.rows) as usize).div_ceil(ROWS_PER_GROUP);
             self.gpu.dispatch(&self.pipeline, bindings, groups, 2 * x.len);
         }

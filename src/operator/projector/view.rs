@@ -69,15 +69,10 @@ impl View {
         let scale = geometry.scale();
         let spread = geometry.distances().map_or(0.0, |[to_axis, _]| geometry.voxel() / to_axis);
         let shift = geometry.center() * spread;
-        Self {
-            offset: centred(
-                geometry.center(),
-                scale * cos - shift * sin,
-                scale * sin + shift * cos,
-            ),
-            depth: centred(1.0, -spread * sin, spread * cos),
-            parallel: geometry.is_parallel(),
-        }
+        let center = geometry.center();
+        let offset = centred(center, scale * cos - shift * sin, scale * sin + shift * cos);
+        let depth = centred(1.0, -spread * sin, spread * cos);
+        Self { offset, depth, parallel: geometry.is_parallel() }
     }
 
     /// The plane that is zero along the ray to `column`.

@@ -15,11 +15,9 @@ fn projected_misfit(entries: &[[f64; 2]], alpha: f64) -> f64 {
     // The residual is α (B Bᵀ + α)⁻¹ β e₁, and B Bᵀ is tridiagonal. Eliminate from the bottom.
     let last = entries.len() - 1;
     let (mut ratios, mut carried) = (vec![0.0; last], 0.0);
-    let square = |row: usize, side: usize, present: bool| {
-        if present { entries[row][side].powi(2) } else { 0.0 }
-    };
     let pivot = |row: usize, carried: f64| {
-        alpha + square(row, 0, row < last) + square(row, 1, row > 0) - carried
+        let [on, below] = entries[row].map(|entry| entry.powi(2));
+        alpha + if row < last { on } else { 0.0 } + if row > 0 { below } else { 0.0 } - carried
     };
     for row in (1..=last).rev() {
         let coupling = entries[row - 1][0] * entries[row][1];

@@ -73,10 +73,9 @@ pub(super) fn sharpest_corner(search: &mut Search) -> Result<f64, Halt> {
         2.0 * turn / (side(a, b) * side(b, c) * side(a, c))
     };
     let curvatures: Vec<_> = points.array_windows().map(curvature).collect();
-    search.curve.points[1..]
-        .iter_mut()
-        .zip(&curvatures)
-        .for_each(|(point, &curvature)| point.score = curvature);
+    for (point, &curvature) in search.curve.points[1..].iter_mut().zip(&curvatures) {
+        point.score = curvature;
+    }
     // Only positive curvature makes the corner of an L.
     let scores: Vec<_> = curvatures.iter().map(|curvature| -curvature.max(0.0)).collect();
     deepest_dip(&weights[1..], &scores).ok_or_else(|| search.no_answer("the curve has no corner"))

@@ -57,10 +57,8 @@ pub(super) fn find(search: &mut Search) -> Result<f64, Halt> {
         let mut inside =
             proposals.into_iter().flatten().filter(|next| bracket[0] < *next && *next < bracket[1]);
         last = Some((at, gap));
-        at = inside
-            .next()
-            .unwrap_or(0.5 * (bracket[0] + bracket[1]))
-            .clamp(at - LONGEST_STEP, at + LONGEST_STEP);
+        let next = inside.next().unwrap_or(0.5 * (bracket[0] + bracket[1]));
+        at = next.clamp(at - LONGEST_STEP, at + LONGEST_STEP);
     }
     Err(search.no_answer(match (rule, last.is_some_and(|(_, gap)| gap > 0.0)) {
         (Alpha::Balancing(_), _) => "the data term and the penalty never balance",

@@ -4,7 +4,6 @@ use crate::base::{Alpha, Curve, CurvePoint, Error, ErrorKind};
 use crate::solver::driver::{Driver, Halt};
 use crate::solver::gauges::{Reading, Wanted};
 use crate::solver::lookahead::Tolerance;
-use crate::solver::stopping::DEFAULT_TOLERANCE;
 use crate::solver::summary::Stop;
 
 /// The most iterations of a quick solve: the first trial, each later one, and the final solve.
@@ -83,15 +82,12 @@ pub(super) fn solve(driver: &mut Driver, alpha: f64, effort: Effort) -> Result<S
             Effort::Trial => (0.005, QUICK_ITERATIONS[usize::from(!cold)]),
             Effort::Full => (0.002, QUICK_ITERATIONS[2]),
         };
-        let settled = driver.settle(limit.min(most), Tolerance::Absolute(share * unseen))?;
-        return Ok(if settled { Stop::Change } else { Stop::Budget });
+        let stop = driver.settle(limit.min(most), Tolerance::Absolute(share * unseen))?;
+        return Ok(if stop == Stop::Change { stop } else { Stop::Budget });
     }
-    let tolerance = recipe.settings.tolerance.unwrap_or(DEFAULT_TOLERANCE);
-    let (tolerance, limit) = if effort == Effort::Trial {
-        (5.0 * tolerance, limit.min(if driver.scales.tuning.is_imaging { 100 } else { 2000 }))
-    } else {
-        (tolerance, limit)
+    let (leeway, most) = match effort {
+        Effort::Trial => (5.0, if scales.tuning.is_imaging { 100 } else { 2000 }),
+        Effort::Full => (1.0, limit),
     };
-    let settled = driver.settle(limit, Tolerance::Relative(tolerance))?;
-    Ok(if settled { Stop::Change } else { Stop::MaxIterations })
+    driver.settle(limit.min(most), Tolerance::Relative(leeway * recipe.tolerance()))
 }

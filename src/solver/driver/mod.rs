@@ -11,7 +11,6 @@ use super::lookahead::Tolerance;
 use super::recipe::Recipe;
 use super::scales::Scales;
 use super::summary::{Progress, Stop};
-use crate::backend::journal::Recall;
 use crate::base::{Error, Peers, Result};
 use std::collections::VecDeque;
 use std::ops::ControlFlow;
@@ -101,14 +100,14 @@ impl Driver<'_> {
 
     /// Takes the first of at most `most` iterations that no rule watches.
     pub fn step_unwatched(&mut self, most: usize) -> Result<Reading, Halt> {
-        let terms = &|_| ([Recall::Known(0.0); 2], Default::default());
-        self.step(Batch { test: Test::Count, most, wanted: Wanted::default(), keeps: false, terms })
+        let (wanted, terms) = (Wanted::default(), &|_| Tolerance::NEVER_MET);
+        self.step(Batch { test: Test::Tolerance, most, wanted, keeps: false, terms })
     }
 
-    /// Steps until the tolerance is met twice in a row. Returns whether that took at most `limit`.
-    pub fn settle(&mut self, limit: usize, tolerance: Tolerance) -> Result<bool, Halt> {
+    /// Steps until the tolerance is met twice in a row, or `limit` times.
+    pub fn settle(&mut self, limit: usize, tolerance: Tolerance) -> Result<Stop, Halt> {
         let (wanted, mut was_met) = (Wanted { change: true, ..Wanted::default() }, false);
-        let is_exact = self.stepper.is_exact();
+        let is_exact = self.recipe.method.description().is_exact;
         for done in 0..limit {
             let most = if is_exact { 1 } else { limit - done };
             let terms = &|step| tolerance.terms(step, was_met);
@@ -116,11 +115,11 @@ impl Driver<'_> {
             let is_met = tolerance.holds(&self.step(batch)?);
             if is_met && was_met || is_exact {
                 self.catch_up();
-                return Ok(true);
+                return Ok(Stop::Change);
             }
             was_met = is_met;
         }
-        Ok(false)
+        Ok(Stop::MaxIterations)
     }
 
     /// Adds to the history any iterations that a device ran after the host stopped, as it does when

@@ -155,20 +155,16 @@ type Carrier<'a> = &'a mut dyn FnMut(Transfer) -> io::Result<()>;
 
 impl Transfer<'_> {
     pub fn apply<B: Backend>(&mut self, backend: &B, carried: Carried<B>) -> io::Result<()> {
-        match self {
-            Self::Store(file) => store(backend, file, carried),
-            Self::Load(file) => load(backend, file, carried),
-        }
-    }
-}
-
-fn store<B: Backend>(backend: &B, file: &mut impl Write, carried: Carried<B>) -> io::Result<()> {
-    match carried {
-        Carried::Count(count, _) => file.write_all(&(*count as u64).to_le_bytes()),
-        Carried::Vector(vector) => {
-            let mut values = backend.download(vector).map_err(io::Error::other)?;
-            file.write_all(&(values.len() as u64).to_le_bytes())?;
-            file.write_all(little_endian(&mut values))
+        match (self, carried) {
+            (Self::Store(file), Carried::Count(count, _)) => {
+                file.write_all(&(*count as u64).to_le_bytes())
+            }
+            (Self::Store(file), Carried::Vector(vector)) => {
+                let mut values = backend.download(vector).map_err(io::Error::other)?;
+                file.write_all(&(values.len() as u64).to_le_bytes())?;
+                file.write_all(little_endian(&mut values))
+            }
+            (Self::Load(file), carried) => load(backend, file, carried),
         }
     }
 }

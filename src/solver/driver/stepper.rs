@@ -3,11 +3,11 @@
 
 use super::snapshot::Transfer;
 use crate::backend::Backend;
-use crate::backend::formula::{add_scaled, copy, difference, norm_squared};
+use crate::backend::formula::{copy, difference, norm_squared};
 use crate::backend::journal::{BATCH, NOTED};
 use crate::base::{Method, Result};
-use crate::solver::gauges::{Gauges, Perturbed, Reading, Sizes, Wanted};
-use crate::solver::lookahead::{Count, Guarded, Score, Terms, Tolerance, trial};
+use crate::solver::gauges::{Gauges, Reading, Wanted};
+use crate::solver::lookahead::{Guarded, Score, Terms, Tolerance, trial};
 use crate::solver::method::{self, Carried, Carry, Solver, vectors};
 use crate::solver::probe::Probe;
 use crate::solver::problem::{ScaledProblem, State};
@@ -26,7 +26,6 @@ pub(in crate::solver) struct Batch<'a> {
 }
 
 pub(in crate::solver) enum Test {
-    Count,
     Tolerance,
     Stall,
     Score,
@@ -38,7 +37,6 @@ pub(in crate::solver) trait Stepper {
     /// Returns to the start with a fresh method, and without the perturbed run.
     fn start_again(&mut self) -> Result<()>;
     fn step(&mut self) -> Result<()>;
-    fn is_exact(&self) -> bool;
     fn read(&mut self, wanted: Wanted) -> Result<Reading>;
     /// The readings of the iterations that ran, which are none if the back end queues no work.
     /// The test also pauses at a residual above `ceiling`.
@@ -66,7 +64,6 @@ pub(in crate::solver) struct BackendStepper<'a, B: Backend> {
     method: Method,
     /// The run itself, and for GCV a second one on data that the probe has perturbed.
     runs: Vec<MethodRun<'a, B>>,
-    probe: Option<Probe<B>>,
     start: Option<Vec<B::Real>>,
     gauges: Gauges<B>,
     /// An earlier iterate that a stopping rule may return to.
@@ -77,13 +74,6 @@ pub(in crate::solver) struct BackendStepper<'a, B: Backend> {
 
 type MethodRun<'a, B> = (State<'a, B>, Box<dyn Solver<B>>);
 
-fn perturbed<'a, B: Backend>(
-    runs: &'a [MethodRun<B>],
-    probe: &'a Option<Probe<B>>,
-) -> Option<Perturbed<'a, B>> {
-    Some(Perturbed { probe: probe.as_ref()?, residual: &runs.get(1)?.0.residual })
-}
-
 impl<'a, B: Backend> BackendStepper<'a, B> {
     pub fn new(
         problem: &'a ScaledProblem<'a, B>,
@@ -93,37 +83,24 @@ impl<'a, B: Backend> BackendStepper<'a, B> {
         wanted: Wanted,
     ) -> Result<Self> {
         let probe = wanted.gcv.then(|| Probe::new(problem, &data)).transpose()?;
-        let (backend, mut data_sets) = (problem.backend, vec![data]);
-        if let Some(probe) = &probe {
-            let mut moved = problem.data()?;
-            copy(backend, &data_sets[0], &mut moved);
-            add_scaled(backend, &backend.scalar(probe.size)?, &probe.pattern, &mut moved);
-            data_sets.push(moved);
-        }
+        let moved = probe.as_ref().map(|probe| probe.added_to(problem, &data)).transpose()?;
         let mut runs = Vec::new();
-        for data in data_sets {
+        for data in [data].into_iter().chain(moved) {
             let state = State::new(problem, data, start.as_deref())?;
             let solver = method::set_up(method, &state)?;
             runs.push((state, solver));
         }
-        let gauges = Gauges::new(problem, wanted, truth)?;
-        Ok(Self { problem, method, runs, probe, start, gauges, kept: None, marked: None })
+        let gauges = Gauges::new(problem, wanted, truth, probe)?;
+        Ok(Self { problem, method, runs, start, gauges, kept: None, marked: None })
     }
 
     pub fn state(&self) -> &State<'a, B> {
         &self.runs[0].0
     }
 
-    fn sizes(&self) -> Sizes<f64> {
-        let scales = &self.problem.scales;
-        let [count, unknowns, shown, planes] =
-            [scales.count, scales.unknowns, scales.shown, scales.planes].map(|count| count as f64);
-        [count, unknowns, shown, planes, self.probe.as_ref().map_or(1.0, |probe| probe.size)]
-    }
-
     fn take(&mut self, wanted: Wanted) -> [&B::Vector; NOTED] {
-        let ((state, solver), perturbed) = (&self.runs[0], perturbed(&self.runs, &self.probe));
-        self.gauges.take(state, wanted, perturbed.as_ref(), solver.coefficients())
+        let ((state, solver), perturbed) = (&self.runs[0], self.runs.get(1).map(|run| &run.0));
+        self.gauges.take(state, wanted, perturbed, solver.coefficients())
     }
 
     fn each_count(&mut self, visit: &mut dyn FnMut(&mut usize)) {
@@ -149,7 +126,9 @@ impl<B: Backend> Stepper for BackendStepper<'_, B> {
             state.alpha = (alpha, self.problem.backend.scalar(alpha)?);
             solver.restart(state)?;
         }
-        self.gauges.count_from(self.problem.backend, &self.runs[0].0.x);
+        if let Some(previous) = &mut self.gauges.previous {
+            copy(self.problem.backend, &self.runs[0].0.x, previous);
+        }
         Ok(())
     }
 
@@ -165,28 +144,25 @@ impl<B: Backend> Stepper for BackendStepper<'_, B> {
         self.runs.iter_mut().try_for_each(|(state, solver)| solver.step(state))
     }
 
-    fn is_exact(&self) -> bool {
-        self.runs[0].1.is_exact()
-    }
-
     fn read(&mut self, wanted: Wanted) -> Result<Reading> {
         let problem = self.problem;
         problem.operator.borrow().status()?;
         let noted = problem.backend.read(self.take(wanted))?;
-        let mut reading = self.gauges.reading(noted, self.sizes());
-        if let Some(run) = perturbed(&self.runs, &self.probe).filter(|_| wanted.gcv) {
-            reading.gcv = self.gauges.coarse_score(&self.runs[0].0, &run)?.unwrap_or(reading.gcv);
+        let mut reading = self.gauges.reading(noted);
+        if wanted.gcv
+            && let [(state, _), (perturbed, _)] = &self.runs[..]
+        {
+            reading.gcv = self.gauges.coarse_score(state, perturbed)?.unwrap_or(reading.gcv);
         }
         Ok(reading)
     }
 
     fn run_batch(&mut self, batch: Batch, ceiling: f64) -> Result<Vec<Reading>> {
-        let (backend, sizes) = (self.problem.backend, self.sizes());
+        let (backend, sizes) = (self.problem.backend, self.gauges.sizes);
         let trials =
             (0..batch.most.clamp(1, BATCH)).map(|i| trial((batch.terms)(i), sizes, ceiling));
         let journal = match batch.test {
             _ if self.runs[0].1.reads_back() => None,
-            Test::Count => backend.journal::<Guarded<Count>>(trials),
             Test::Tolerance => backend.journal::<Guarded<Tolerance>>(trials),
             Test::Stall => backend.journal::<Guarded<Stall>>(trials),
             Test::Score => backend.journal::<Guarded<Score>>(trials),
@@ -210,7 +186,7 @@ impl<B: Backend> Stepper for BackendStepper<'_, B> {
         let notes = journal.close()?;
         let mut counts = saved[..notes.len()].last().into_iter().flatten();
         self.each_count(&mut |count| *count = counts.next().copied().unwrap_or(*count));
-        Ok(notes.into_iter().map(|noted| self.gauges.reading(noted, sizes)).collect())
+        Ok(notes.into_iter().map(|noted| self.gauges.reading(noted)).collect())
     }
 
     fn keep_iterate(&mut self) -> Result<()> {
@@ -245,7 +221,7 @@ impl<B: Backend> Stepper for BackendStepper<'_, B> {
     }
 
     fn finest_noise(&self) -> Option<f64> {
-        self.probe.as_ref().map(|probe| probe.noise)
+        self.gauges.probe.as_ref().map(|probe| probe.noise)
     }
 
     fn ignore_high_frequencies(&mut self) -> Result<()> {
@@ -267,7 +243,7 @@ impl<B: Backend> Stepper for BackendStepper<'_, B> {
             vectors(visit, [&mut state.x, &mut state.residual, &mut state.misfit]);
             solver.carry(visit);
         }
-        self.gauges.carry(visit);
+        vectors(visit, &mut self.gauges.previous);
         vectors(visit, &mut self.kept);
         outcome
     }

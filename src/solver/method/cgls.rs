@@ -30,11 +30,7 @@ pub(super) struct Cgls<B: Backend> {
     newer: usize,
     /// `⟨p, s⟩`. It equals `‖s‖²` in exact arithmetic, and keeps the objective falling in `f32`.
     slope: B::Vector,
-    /// `‖A p‖²`
-    curvature: B::Vector,
-    rounding_floor: B::Vector,
-    zero: B::Vector,
-    reorthogonaliser: Reorthogonaliser<B>,
+    basis: Reorthogonaliser<B>,
 }
 
 formula! {
@@ -46,52 +42,41 @@ formula! {
 
 impl<B: Backend> Cgls<B> {
     pub fn new(problem: &ScaledProblem<B>, reorthogonalise: bool) -> Result<Self> {
-        let [gamma, last_gamma, slope, curvature, zero] = problem.scalars([0.0; 5])?;
-        Ok(Self {
-            objective: LeastSquares::new(problem)?,
-            gradient: problem.unknowns()?,
-            direction: problem.unknowns()?,
-            gamma: [gamma, last_gamma],
-            newer: 0,
-            slope,
-            curvature,
-            rounding_floor: problem.backend.scalar(problem.rounding_floor())?,
-            zero,
-            reorthogonaliser: Reorthogonaliser::new(problem, reorthogonalise)?,
-        })
+        let [slope, gamma @ ..] = problem.scalars([0.0; 3])?;
+        let (gradient, direction) = (problem.unknowns()?, problem.unknowns()?);
+        let objective = LeastSquares::new(problem)?;
+        let basis = Reorthogonaliser::new(problem, reorthogonalise)?;
+        Ok(Self { objective, gradient, direction, gamma, newer: 0, slope, basis })
     }
 
     /// Makes the next step a steepest descent.
-    pub fn reset_direction(&mut self, backend: &B) {
-        copy(backend, &self.zero, &mut self.gamma[self.newer]);
-        self.reorthogonaliser.clear(backend);
+    pub fn reset_direction(&mut self, problem: &ScaledProblem<B>) {
+        copy(problem.backend, &problem.zero, &mut self.gamma[self.newer]);
+        self.basis.clear(problem);
     }
 }
 
 impl<B: Backend> Solver<B> for Cgls<B> {
     fn restart(&mut self, state: &mut State<B>) -> Result<()> {
-        self.reset_direction(state.problem.backend);
+        self.reset_direction(state.problem);
         Ok(())
     }
 
     fn carry(&mut self, visit: Carry<B>) {
         visit(Carried::Count(&mut self.newer, 1));
         vectors(visit, self.gamma.iter_mut().chain([&mut self.direction]));
-        self.reorthogonaliser.carry(visit);
+        self.basis.carry(visit);
     }
 
     fn step(&mut self, state: &mut State<B>) -> Result<()> {
         self.newer ^= 1;
-        let Self { objective, gradient, direction, gamma: [even, odd], slope, curvature, .. } =
-            self;
+        let Self { objective, gradient, direction, gamma: [even, odd], slope, .. } = self;
         let (gamma, last_gamma) = if self.newer == 0 { (even, odd) } else { (odd, even) };
-        let backend = state.problem.backend;
+        let (backend, floor) = (state.problem.backend, &state.problem.rounding_floor);
         objective.downhill(state, gradient, slope);
-        self.reorthogonaliser.orthogonalise(backend, gradient, gamma);
-        let floor = &self.rounding_floor;
+        self.basis.orthogonalise(backend, gradient, gamma);
         conjugate(backend, gamma, last_gamma, floor, &state.misfit, gradient, direction, slope);
-        objective.curvature(state, direction, curvature);
-        objective.descend(state, direction, slope, curvature);
+        objective.descend(state, direction, slope);
         Ok(())
     }
 }
@@ -106,7 +91,6 @@ pub(super) struct Reorthogonaliser<B: Backend> {
     /// If not, it keeps no vectors, and adds nothing to a checkpoint.
     is_wanted: bool,
     shares: [B::Vector; 4],
-    zero: B::Vector,
 }
 
 formula! {
@@ -130,8 +114,7 @@ impl<B: Backend> Reorthogonaliser<B> {
         // A basis that spanned every unknown would stop the method from refining its answer.
         let count = if is_wanted && problem.job.domain().len() > 8 * COUNT { COUNT } else { 0 };
         let basis = (0..count).map(|_| problem.unknowns()).collect::<Result<_>>()?;
-        let [zero, shares @ ..] = problem.scalars([0.0; 5])?;
-        Ok(Self { basis, kept: 0, is_wanted, shares, zero })
+        Ok(Self { basis, kept: 0, is_wanted, shares: problem.scalars([0.0; 4])? })
     }
 
     pub fn carry(&mut self, visit: Carry<B>) {
@@ -141,8 +124,8 @@ impl<B: Backend> Reorthogonaliser<B> {
         vectors(visit, &mut self.basis);
     }
 
-    pub fn clear(&mut self, backend: &B) {
-        self.basis[..self.kept].iter_mut().for_each(|vector| fill(backend, &self.zero, vector));
+    pub fn clear(&mut self, ScaledProblem { backend, zero, .. }: &ScaledProblem<B>) {
+        self.basis[..self.kept].iter_mut().for_each(|vector| fill(*backend, zero, vector));
         self.kept = 0;
     }
 

@@ -24,15 +24,8 @@ struct Descent<B: Backend> {
     objective: LeastSquares<B>,
     gradient: B::Vector,
     slope: B::Vector,
-    curvature: B::Vector,
-    fixed: Option<FixedStep<B>>,
-}
-
-struct FixedStep<B: Backend> {
-    relax: f64,
-    /// `‖A‖²`
-    norm: B::Vector,
-    step: B::Vector,
+    /// Landweber's step length, and the `‖A‖²` that it comes from.
+    fixed: Option<[B::Vector; 2]>,
 }
 
 formula! {
@@ -50,8 +43,8 @@ formula! {
 /// With no relaxation, this is steepest descent.
 pub(super) fn set_up<B: Backend>(State { problem, .. }: &State<B>) -> SetUp<B> {
     let mut objective = LeastSquares::new(problem)?;
-    let ([slope, curvature, step], mut fixed) = (problem.scalars([0.0; 3])?, None);
-    if let Some(relax) = problem.scales.relax {
+    let ([slope, step], mut fixed) = (problem.scalars([0.0; 2])?, None);
+    if problem.scales.relax.is_some() {
         // A blur's or a scan's top singular vector is nearly constant. The random part finds others.
         let probe = problem.random(problem.job.domain().len(), |u| 1.0 + 0.5 * u)?;
         let normal = |x: &B::Vector, result: &mut B::Vector| {
@@ -59,28 +52,28 @@ pub(super) fn set_up<B: Backend>(State { problem, .. }: &State<B>) -> SetUp<B> {
             problem.adjoint(&objective.image, result);
         };
         let norm = greatest_eigenvalue(problem, probe, normal, |x, y| copy(problem.backend, x, y))?;
-        fixed = Some(FixedStep { relax, norm, step });
+        fixed = Some([step, norm]);
     }
-    Ok(Box::new(Descent { objective, gradient: problem.unknowns()?, slope, curvature, fixed }))
+    Ok(Box::new(Descent { objective, gradient: problem.unknowns()?, slope, fixed }))
 }
 
 impl<B: Backend> Solver<B> for Descent<B> {
     fn restart(&mut self, state: &mut State<B>) -> Result<()> {
-        if let Some(FixedStep { relax, norm, step }) = &mut self.fixed {
+        if let Some([step, norm]) = &mut self.fixed {
             let (problem, difference) = (state.problem, state.problem.scales.penalty.difference());
             let bound = difference.greatest_gain(problem.job.lattice());
             let penalty_norm = state.alpha.0 * problem.scales.tuning.penalty_norm.unwrap_or(bound);
-            let [relax, penalty_norm] = problem.scalars([*relax, penalty_norm])?;
+            let [relax, penalty_norm] = problem.scalars([problem.relax(), penalty_norm])?;
             step_length(problem.backend, &relax, norm, &penalty_norm, step);
         }
         Ok(())
     }
 
     fn step(&mut self, state: &mut State<B>) -> Result<()> {
-        let Self { objective, gradient, slope, curvature, fixed } = self;
+        let Self { objective, gradient, slope, fixed } = self;
         let problem = state.problem;
         objective.downhill(state, gradient, slope);
-        if let Some(FixedStep { step, .. }) = fixed {
+        if let Some([step, _]) = fixed {
             add_scaled(problem.backend, step, gradient, &mut state.x);
             state.project_and_refresh();
             return Ok(());
@@ -89,8 +82,7 @@ impl<B: Backend> Solver<B> for Descent<B> {
             free_part(problem.backend, low, high, &state.x, gradient);
         }
         norm_squared(problem.backend, gradient, slope);
-        objective.curvature(state, gradient, curvature);
-        objective.descend(state, gradient, slope, curvature);
+        objective.descend(state, gradient, slope);
         if problem.bounds.is_some() {
             state.project_and_refresh();
         }
@@ -98,6 +90,6 @@ impl<B: Backend> Solver<B> for Descent<B> {
     }
 
     fn coefficients(&self) -> Option<[&B::Vector; 2]> {
-        self.fixed.as_ref().map(|fixed| [&fixed.step, &fixed.norm])
+        self.fixed.as_ref().map(|fixed| fixed.each_ref())
     }
 }

@@ -93,7 +93,7 @@ impl<B: Backend> Solver<B> for Irls<B> {
             data_weight(backend, share, &typical[1], &state.residual, weights);
         }
         sharpen(backend, floor, share);
-        inner.reset_direction(backend);
+        inner.reset_direction(problem);
         (0..INNER_STEPS).try_for_each(|_| inner.step(state))
     }
 }

@@ -13,6 +13,8 @@ pub(super) struct LeastSquares<B: Backend> {
     pub data_weights: Option<[B::Vector; 2]>,
     /// `A p` for the latest direction `p`.
     pub image: B::Vector,
+    /// The second derivative along that direction.
+    curvature: B::Vector,
 }
 
 pub(super) struct PenaltyRows<B: Backend> {
@@ -22,7 +24,6 @@ pub(super) struct PenaltyRows<B: Backend> {
     /// `‖L z‖²`
     pub size: B::Vector,
     minus_alpha: B::Vector,
-    zero: B::Vector,
 }
 
 formula! {
@@ -34,6 +35,15 @@ formula! {
         weighted = weights * x;
         total = weighted * x;
     }
+
+    fn advance(given [slope, curvature] read [direction] update [x]) {
+        x = x + slope.over(curvature) * direction;
+    }
+
+    fn reduce(given [slope, curvature] read [image] update [residual] sum [misfit]) {
+        residual = residual - slope.over(curvature) * image;
+        misfit = residual * residual;
+    }
 }
 
 impl<B: Backend> PenaltyRows<B> {
@@ -42,8 +52,8 @@ impl<B: Backend> PenaltyRows<B> {
             return Ok(None);
         }
         let (field, offset) = (Field::new(problem)?, Offset::new(problem)?);
-        let [size, minus_alpha, zero] = problem.scalars([0.0; 3])?;
-        Ok(Some(Self { field, offset, weights: None, size, minus_alpha, zero }))
+        let [size, minus_alpha] = problem.scalars([0.0; 2])?;
+        Ok(Some(Self { field, offset, weights: None, size, minus_alpha }))
     }
 
     /// Sets the field to `L z`, where `z` is `x` less the prior if `is_iterate`, and else `x`.
@@ -51,14 +61,15 @@ impl<B: Backend> PenaltyRows<B> {
         let z = if is_iterate { self.offset.of(problem, x) } else { x };
         match &self.weights {
             Some(weights) => self.field.weigh(z, weights, &mut self.size),
-            None => self.field.accumulate(z, &self.zero, &mut self.size),
+            None => self.field.accumulate(z, &problem.zero, &mut self.size),
         }
     }
 }
 
 impl<B: Backend> LeastSquares<B> {
     pub fn new(problem: &ScaledProblem<B>) -> Result<Self> {
-        Ok(Self { rows: PenaltyRows::new(problem)?, data_weights: None, image: problem.data()? })
+        let (image, curvature) = (problem.data()?, problem.backend.scalar(0.0)?);
+        Ok(Self { rows: PenaltyRows::new(problem)?, data_weights: None, image, curvature })
     }
 
     /// The negative gradient at the iterate, within the support. `spare` is a scalar to work in.
@@ -79,48 +90,20 @@ impl<B: Backend> LeastSquares<B> {
         problem.confine(gradient);
     }
 
-    /// The second derivative along `direction`. It also sets [`Self::image`].
-    pub fn curvature(
-        &mut self,
-        state: &State<B>,
-        direction: &B::Vector,
-        curvature: &mut B::Vector,
-    ) {
-        let problem = state.problem;
-        problem.forward(direction, &mut self.image);
-        match &mut self.data_weights {
-            None => norm_squared(problem.backend, &self.image, curvature),
-            Some([weights, weighted]) => {
-                weigh(problem.backend, weights, &self.image, weighted, curvature)
-            }
+    /// Moves the iterate to the minimum along `direction`, on which it falls with this slope.
+    pub fn descend(&mut self, state: &mut State<B>, direction: &B::Vector, slope: &B::Vector) {
+        let Self { rows, data_weights, image, curvature } = self;
+        let (problem, backend) = (state.problem, state.problem.backend);
+        problem.forward(direction, image);
+        match data_weights {
+            None => norm_squared(backend, image, curvature),
+            Some([weights, weighted]) => weigh(backend, weights, image, weighted, curvature),
         }
-        if let Some(rows) = &mut self.rows {
+        if let Some(rows) = rows {
             rows.apply(problem, direction, false);
-            add_scaled(problem.backend, &state.alpha.1, &rows.size, curvature);
+            add_scaled(backend, &state.alpha.1, &rows.size, curvature);
         }
-    }
-
-    /// Moves the iterate to the minimum along the direction last given to [`Self::curvature`].
-    pub fn descend(
-        &self,
-        state: &mut State<B>,
-        direction: &B::Vector,
-        slope: &B::Vector,
-        curvature: &B::Vector,
-    ) {
-        let State { problem, x, residual, misfit, .. } = state;
-        advance(problem.backend, slope, curvature, direction, x);
-        reduce(problem.backend, slope, curvature, &self.image, residual, misfit);
-    }
-}
-
-formula! {
-    fn advance(given [slope, curvature] read [direction] update [x]) {
-        x = x + slope.over(curvature) * direction;
-    }
-
-    fn reduce(given [slope, curvature] read [image] update [residual] sum [misfit]) {
-        residual = residual - slope.over(curvature) * image;
-        misfit = residual * residual;
+        advance(backend, slope, curvature, direction, &mut state.x);
+        reduce(backend, slope, curvature, image, &mut state.residual, &mut state.misfit);
     }
 }

@@ -24,7 +24,7 @@ pub(super) const HYBRID_LSQR: Description = Description {
 
 struct Lsqr<B: Backend> {
     rows: Option<PenaltyRows<B>>,
-    reorthogonaliser: Reorthogonaliser<B>,
+    basis: Reorthogonaliser<B>,
     u: B::Vector,
     v: B::Vector,
     w: B::Vector,
@@ -39,7 +39,6 @@ struct Lsqr<B: Backend> {
     factors: [B::Vector; 3],
     /// `ρ̄`, `φ̄`, and the last rotation's cosine and `sine / ρ`.
     rotation: [B::Vector; 4],
-    rounding_floor: B::Vector,
 }
 
 formula! {
@@ -92,7 +91,7 @@ pub(super) fn set_up<B: Backend>(State { problem, .. }: &State<B>) -> SetUp<B> {
     let [diagonal, below] = problem.scalars([0.0; 2])?;
     Ok(Box::new(Lsqr {
         rows: PenaltyRows::new(problem)?,
-        reorthogonaliser: Reorthogonaliser::new(problem, problem.scales.tuning.has_dominant_modes)?,
+        basis: Reorthogonaliser::new(problem, problem.scales.tuning.has_dominant_modes)?,
         u: problem.data()?,
         v: problem.unknowns()?,
         w: problem.unknowns()?,
@@ -102,7 +101,6 @@ pub(super) fn set_up<B: Backend>(State { problem, .. }: &State<B>) -> SetUp<B> {
         below,
         factors: problem.scalars([0.0; 3])?,
         rotation: problem.scalars([0.0; 4])?,
-        rounding_floor: problem.backend.scalar(problem.rounding_floor())?,
     }))
 }
 
@@ -117,7 +115,7 @@ impl<B: Backend> Lsqr<B> {
         }
         problem.confine(back);
         next_v(problem.backend, below, back, v);
-        self.reorthogonaliser.orthogonalise(problem.backend, v, diagonal);
+        self.basis.orthogonalise(problem.backend, v, diagonal);
         next_factors(problem.backend, diagonal, below, cosine, sine_over_rho, rho_bar, keep, lag);
         next_w(problem.backend, diagonal, lag, v, w);
     }
@@ -134,7 +132,7 @@ impl<B: Backend> Solver<B> for Lsqr<B> {
         }
         begin(problem.backend, &self.below, phi_bar, cosine, sine_over_rho);
         copy(problem.backend, &problem.unknowns()?, &mut self.v);
-        self.reorthogonaliser.clear(problem.backend);
+        self.basis.clear(problem);
         self.extend_basis(state);
         Ok(())
     }
@@ -151,7 +149,7 @@ impl<B: Backend> Solver<B> for Lsqr<B> {
             rows.field.accumulate(v, keep, &mut rows.size);
             add_scaled(backend, &state.alpha.1, &rows.size, below);
         }
-        let floor = &self.rounding_floor;
+        let floor = &state.problem.rounding_floor;
         rotate(backend, below, rho_bar, floor, phi_bar, cosine, sine_over_rho, step);
         add_scaled(backend, step, w, &mut state.x);
         reduce(backend, step, image_w, &mut state.residual, &mut state.misfit);
@@ -164,7 +162,7 @@ impl<B: Backend> Solver<B> for Lsqr<B> {
         vectors(visit, [u, v, w, image_w, diagonal, below]);
         vectors(visit, factors.iter_mut().chain(rotation));
         vectors(visit, self.rows.iter_mut().flat_map(|rows| &mut rows.field.parts));
-        self.reorthogonaliser.carry(visit);
+        self.basis.carry(visit);
     }
 
     fn coefficients(&self) -> Option<[&B::Vector; 2]> {

@@ -96,12 +96,8 @@ impl<B: Backend> Metric<B> {
             let filter = problem.backend.filter(spectrum.grid, count, placement.clone(), placement);
             filter.map(|filter| (filter, spectrum))
         });
-        Ok(Self {
-            filter: filter.transpose()?,
-            inverse: None,
-            step: problem.backend.scalar(1.0)?,
-            is_estimated: false,
-        })
+        let step = problem.backend.scalar(1.0)?;
+        Ok(Self { filter: filter.transpose()?, inverse: None, step, is_estimated: false })
     }
 
     pub fn is_filter(&self) -> bool {
@@ -129,8 +125,8 @@ impl<B: Backend> Metric<B> {
     /// Finds by power iteration the factor that makes `M` large enough.
     fn estimate_step(&mut self, problem: &ScaledProblem<B>, rho: [f64; 3]) -> Result<()> {
         let backend = problem.backend;
-        let [data, penalty, bounds, zero, mut size, mut step] =
-            problem.scalars([rho[0], rho[1], rho[2], 0.0, 0.0, 1.0 / SAFETY])?;
+        let [data, penalty, bounds, mut size, mut step] =
+            problem.scalars([rho[0], rho[1], rho[2], 0.0, 1.0 / SAFETY])?;
         let mut field = problem.has_penalty().then(|| Field::new(problem)).transpose()?;
         let mut image = problem.data()?;
         // A mask only lowers the norm, so the step without it suits every plane of a slab.
@@ -149,7 +145,7 @@ impl<B: Backend> Metric<B> {
             scale(backend, &data, result);
             add_scaled(backend, &bounds, x, result);
             if let Some(field) = &mut field {
-                field.accumulate(x, &zero, &mut size);
+                field.accumulate(x, &problem.zero, &mut size);
                 field.add_transpose(&penalty, result);
             }
         };

@@ -31,6 +31,8 @@ type Entry<B> = (&'static Description, fn(&State<B>) -> SetUp<B>);
 
 fn table<B: Backend>(method: Method) -> Entry<B> {
     use Method::*;
+    // Only back projection of something other than a scan gets this far. A recipe refuses the rest.
+    let refuse: fn(&State<B>) -> SetUp<B> = |_| Err(crate::operator::needs_scan());
     match method {
         Cgls => (&cgls::CGLS, cgls::set_up),
         Lsqr => (&lsqr::LSQR, lsqr::set_up),
@@ -49,10 +51,8 @@ fn table<B: Backend>(method: Method) -> Entry<B> {
         Wiener => (&wiener::WIENER, wiener::set_up),
         Admm => (&primal_dual::ADMM, primal_dual::set_up),
         PrimalDual => (&primal_dual::PRIMAL_DUAL, primal_dual::set_up),
-        Fbp | Fdk => (&non_iterative::ANALYTIC, non_iterative::refuse),
-        Svd | Tsvd | Tgsvd | Tikhonov | Bvls | BackusGilbert => {
-            (&non_iterative::FACTORED, non_iterative::refuse)
-        }
+        Fbp | Fdk => (&non_iterative::ANALYTIC, refuse),
+        Svd | Tsvd | Tgsvd | Tikhonov | Bvls | BackusGilbert => (&non_iterative::FACTORED, refuse),
     }
 }
 

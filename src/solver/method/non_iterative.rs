@@ -1,10 +1,6 @@
 //! The methods that never meet the driver: `tomo` runs back projection, and `linear` factors.
 
-use super::solver::SetUp;
-use crate::backend::Backend;
-use crate::operator::needs_scan;
 use crate::solver::description::{Description, Needs};
-use crate::solver::problem::State;
 
 pub(super) const ANALYTIC: Description = Description {
     needs: Needs::Scan,
@@ -17,8 +13,3 @@ pub(super) const ANALYTIC: Description = Description {
 
 pub(super) const FACTORED: Description =
     Description { needs: Needs::Factors, ..Description::PLAIN };
-
-/// Only back projection of something other than a scan gets here. A recipe refuses the rest.
-pub(super) fn refuse<B: Backend>(_: &State<B>) -> SetUp<B> {
-    Err(needs_scan())
-}

@@ -136,11 +136,9 @@ impl<B: Backend> PrimalDual<B> {
         let share = if self.metric.is_filter() { 0.2 } else { 0.1 };
         let data = stiffness * (share * (penalty / column).sqrt()).min(1.0);
         let bounded = problem.is_constrained() || scales.penalty == Penalty::None;
-        [
-            data,
-            if self.penalty_dual.is_some() { penalty } else { 0.0 },
-            if bounded { penalty.max(0.1 * data * scales.column_norm.powi(2)) } else { 0.0 },
-        ]
+        let bounds =
+            if bounded { penalty.max(0.1 * data * scales.column_norm.powi(2)) } else { 0.0 };
+        [data, if problem.has_penalty() { penalty } else { 0.0 }, bounds]
     }
 
     /// Updates the three dual variables from `x̄`.
@@ -202,10 +200,8 @@ impl<B: Backend> Solver<B> for PrimalDual<B> {
             dual.prior.set_weights(problem, state.alpha.0, self.rho[1])?;
         }
         if first {
-            if self.metric.is_filter()
-                && problem.scales.tuning.has_dominant_modes
-                && !problem.is_warm
-            {
+            let is_blank_scan = problem.scales.tuning.has_dominant_modes && !problem.is_warm;
+            if is_blank_scan && self.metric.is_filter() {
                 fit_dominant_modes(state)?;
             }
             // With duals of zero, the first step would not move.

@@ -88,15 +88,8 @@ impl<B: Backend> Sirt<B> {
             problem.forward(&correction, &mut row_sums);
             problem.adjoint(&ones, &mut column_sums);
         });
-        Ok(Self {
-            relax: backend.scalar(problem.relax())?,
-            ones,
-            row_sums,
-            column_sums,
-            scaled: problem.data()?,
-            correction,
-            order,
-        })
+        let (relax, scaled) = (backend.scalar(problem.relax())?, problem.data()?);
+        Ok(Self { relax, ones, row_sums, column_sums, scaled, correction, order })
     }
 
     fn correct(&mut self, state: &mut State<B>) {

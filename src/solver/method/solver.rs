@@ -34,11 +34,6 @@ pub(in crate::solver) trait Solver<B: Backend> {
     /// a checkpoint. A device may skip a queued step, so only these counts may change on the host.
     fn carry(&mut self, _visit: Carry<B>) {}
 
-    /// Whether one step gives the answer.
-    fn is_exact(&self) -> bool {
-        false
-    }
-
     /// Whether a step waits for the host, so that a device cannot queue several at once.
     fn reads_back(&self) -> bool {
         false

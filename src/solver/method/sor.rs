@@ -4,7 +4,7 @@
 use super::solver::{SetUp, Solver};
 use crate::backend::Backend;
 use crate::base::Result;
-use crate::operator::{ColumnSweep, Limits, needs_matrix};
+use crate::operator::{Limits, needs_matrix};
 use crate::solver::description::{Description, Needs};
 use crate::solver::problem::State;
 
@@ -15,14 +15,14 @@ pub(super) const SOR: Description = Description {
     ..Description::PLAIN
 };
 
-struct Sor<B: Backend>(Box<dyn ColumnSweep<B>>);
+struct Sor;
 
 pub(super) fn set_up<B: Backend>(State { problem, .. }: &State<B>) -> SetUp<B> {
-    let sweep = problem.with_entries(|entries| entries.column_sweep(problem.relax()));
-    Ok(Box::new(Sor(sweep.ok_or_else(|| needs_matrix("sor", "cgls"))?)))
+    problem.with_entries(|_| ()).ok_or_else(|| needs_matrix("sor", "cgls"))?;
+    Ok(Box::new(Sor))
 }
 
-impl<B: Backend> Solver<B> for Sor<B> {
+impl<B: Backend> Solver<B> for Sor {
     fn step(&mut self, state: &mut State<B>) -> Result<()> {
         let problem = state.problem;
         let limits = Limits {
@@ -30,7 +30,8 @@ impl<B: Backend> Solver<B> for Sor<B> {
             support: problem.support.as_ref(),
             bounds: problem.scales.bounds,
         };
-        self.0.run(limits, &mut state.x, &mut state.residual);
+        let (relax, x, residual) = (problem.relax(), &mut state.x, &mut state.residual);
+        problem.with_entries(|entries| entries.sweep_columns(relax, limits, x, residual));
         state.refresh();
         Ok(())
     }

@@ -16,6 +16,7 @@ pub(super) const WIENER: Description = Description {
         let arrays = [&given.support, &given.mask, &given.weights, &given.prior, &given.start];
         arrays.into_iter().flatten().next().and(Some("a support, mask, weights, prior or start"))
     },
+    is_exact: true,
     ..Description::PLAIN
 };
 
@@ -39,10 +40,6 @@ pub(super) fn set_up<B: Backend>(state: &State<B>) -> SetUp<B> {
 impl<B: Backend> Solver<B> for Wiener<B> {
     fn restart(&mut self, state: &mut State<B>) -> Result<()> {
         self.filter.set_response(self.inverse.response(state.problem.scales.penalty, state.alpha.0))
-    }
-
-    fn is_exact(&self) -> bool {
-        true
     }
 
     fn step(&mut self, state: &mut State<B>) -> Result<()> {

@@ -93,8 +93,8 @@ impl<L: Parts<N>, const N: usize> Stencil<4, 1, N, 0> for Ascend<L> {
 
 /// Runs `$body` with `$parts` as the type and `$n` as the count of parts.
 macro_rules! with_parts {
-    ($difference:expr, $lattice:expr, $parts:ident, $n:ident => $body:expr) => {
-        match ($difference, $lattice.depth) {
+    ($difference:expr, $depth:expr, $parts:ident, $n:ident => $body:expr) => {
+        match ($difference, $depth) {
             (Difference::Identity, _) => with_parts!(@ Identity, 1, $parts, $n, $body),
             (Difference::Gradient, 1) => with_parts!(@ Gradient, 2, $parts, $n, $body),
             (Difference::Gradient, _) => with_parts!(@ InVolume<Gradient>, 3, $parts, $n, $body),
@@ -134,9 +134,7 @@ impl Difference {
 
     /// The count of images that `L z` has.
     pub fn parts(self, is_volume: bool) -> usize {
-        let lattice =
-            Lattice { depth: 1 + usize::from(is_volume), ..Lattice::flat(Layout::single(1, 1)) };
-        with_parts!(self, lattice, _L, N => N)
+        with_parts!(self, 1 + usize::from(is_volume), _L, N => N)
     }
 }
 
@@ -189,7 +187,7 @@ impl<B: Backend> Differences<B> {
     pub fn length(&mut self, z: &B::Vector, length: &mut B::Vector) {
         let Self { backend, difference, lattice, own } = self;
         let z = argument(own, z);
-        with_parts!(difference, lattice, L, N => backend.stencil::<Length<L, N>, 0, 1, 1, 0>(*lattice, [], [z], [length], []));
+        with_parts!(difference, lattice.depth, L, N => backend.stencil::<Length<L, N>, 0, 1, 1, 0>(*lattice, [], [z], [length], []));
     }
 }
 
@@ -219,14 +217,14 @@ impl<B: Backend> Field<B> {
     pub fn accumulate(&mut self, z: &B::Vector, keep: &B::Vector, size: &mut B::Vector) {
         let Self { differences: Differences { backend, difference, lattice, own }, parts } = self;
         let z = argument(own, z);
-        with_parts!(difference, lattice, L, N => backend.stencil::<Accumulate<L>, 1, 1, N, 1>(*lattice, [keep], [z], each(parts), [size]));
+        with_parts!(difference, lattice.depth, L, N => backend.stencil::<Accumulate<L>, 1, 1, N, 1>(*lattice, [keep], [z], each(parts), [size]));
     }
 
     /// `self = weights × L z`, and `size = Σ weights × |L z|²`.
     pub fn weigh(&mut self, z: &B::Vector, weights: &B::Vector, size: &mut B::Vector) {
         let Self { differences: Differences { backend, difference, lattice, own }, parts } = self;
         let z = argument(own, z);
-        with_parts!(difference, lattice, L, N => backend.stencil::<Weigh<L>, 0, 2, N, 1>(*lattice, [], [z, weights], each(parts), [size]));
+        with_parts!(difference, lattice.depth, L, N => backend.stencil::<Weigh<L>, 0, 2, N, 1>(*lattice, [], [z, weights], each(parts), [size]));
     }
 
     /// `x += factor × Lᵀ self`
@@ -236,7 +234,7 @@ impl<B: Backend> Field<B> {
             rows.adjoint(&parts[0], back);
             return add_scaled(backend, factor, back, x);
         }
-        with_parts!(difference, lattice, L, N => {
+        with_parts!(difference, lattice.depth, L, N => {
             let parts = std::array::from_fn(|part| &parts[part]);
             backend.stencil::<AddTranspose<L>, 1, N, 1, 0>(*lattice, [factor], parts, [x], [])
         });
@@ -247,7 +245,7 @@ impl<B: Backend> Field<B> {
     pub fn ascend(&mut self, z: &B::Vector, scalars: [&B::Vector; 4]) {
         let Self { differences: Differences { backend, difference, lattice, own }, parts } = self;
         let z = argument(own, z);
-        with_parts!(difference, lattice, L, N => backend.stencil::<Ascend<L>, 4, 1, N, 0>(*lattice, scalars, [z], each(parts), []));
+        with_parts!(difference, lattice.depth, L, N => backend.stencil::<Ascend<L>, 4, 1, N, 0>(*lattice, scalars, [z], each(parts), []));
     }
 }
 

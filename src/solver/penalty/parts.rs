@@ -16,8 +16,13 @@ pub(super) trait Parts<const N: usize>: 'static {
     /// `L z`, where `z` is input 0.
     fn apply<V: Value>(z: &impl Around<V>) -> [V; N];
 
-    /// `Lᵀ` of inputs `0..N`, which must be zero wherever a part would cross the edge.
-    fn transpose<V: Value>(parts: &impl Around<V>) -> V;
+    /// `Lᵀ` of inputs `0..N`, which must be zero wherever a part would cross the edge. The
+    /// default serves a symmetric operator, which has one part.
+    #[inline(always)]
+    fn transpose<V: Value>(parts: &impl Around<V>) -> V {
+        const { assert!(N == 1) };
+        Self::apply(parts)[0]
+    }
 }
 
 pub(super) struct Identity;
@@ -77,11 +82,6 @@ impl Parts<1> for Identity {
     fn apply<V: Value>(z: &impl Around<V>) -> [V; 1] {
         [z.at(0, HERE)]
     }
-
-    #[inline(always)]
-    fn transpose<V: Value>(parts: &impl Around<V>) -> V {
-        parts.at(0, HERE)
-    }
 }
 
 impl Parts<2> for Gradient {
@@ -113,11 +113,6 @@ impl Parts<1> for Laplacian {
     fn apply<V: Value>(z: &impl Around<V>) -> [V; 1] {
         [step(z, Y) + step(z, back(Y)) + step(z, X) + step(z, back(X))]
     }
-
-    #[inline(always)]
-    fn transpose<V: Value>(parts: &impl Around<V>) -> V {
-        Self::apply(parts)[0]
-    }
 }
 
 impl Parts<1> for InVolume<Laplacian> {
@@ -125,11 +120,6 @@ impl Parts<1> for InVolume<Laplacian> {
     fn apply<V: Value>(z: &impl Around<V>) -> [V; 1] {
         let scale = z.slices_per_pixel();
         [Laplacian::apply(z)[0] + scale * scale * (step(z, Z) + step(z, back(Z)))]
-    }
-
-    #[inline(always)]
-    fn transpose<V: Value>(parts: &impl Around<V>) -> V {
-        Self::apply(parts)[0]
     }
 }
 

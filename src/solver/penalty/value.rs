@@ -28,13 +28,9 @@ pub(in crate::solver) struct PenaltyValue<B: Backend> {
 impl<B: Backend> PenaltyValue<B> {
     pub fn new(problem: &ScaledProblem<B>, penalty: Penalty) -> Result<Self> {
         let differences = Differences::new(problem, penalty.difference())?;
-        Ok(Self {
-            penalty,
-            lengths: differences.zeros()?,
-            differences,
-            offset: Offset::new(problem)?,
-            terms: problem.scalars(penalty.potential().slope_terms())?,
-        })
+        let (lengths, offset) = (differences.zeros()?, Offset::new(problem)?);
+        let terms = problem.scalars(penalty.potential().slope_terms())?;
+        Ok(Self { penalty, offset, terms, differences, lengths })
     }
 
     pub fn measure(&mut self, problem: &ScaledProblem<B>, x: &B::Vector, total: &mut B::Vector) {
