@@ -1,4 +1,4 @@
-//! Penalties: their differences and values, and their proximal steps.
+//! Penalties: their differences and values, and the table of their proximal steps.
 
 mod denoising;
 mod differences;
@@ -19,6 +19,13 @@ use crate::backend::Backend;
 use crate::base::Result;
 use prior::Prior;
 
+fn table<B: Backend>(problem: &ScaledProblem<B>) -> Result<Box<dyn Prior<B>>> {
+    Ok(match (problem.scales.penalty, problem.settings.denoiser.clone()) {
+        (_, Some(denoiser)) => Box::new(denoising::Denoising::new(problem, denoiser)?),
+        (_, None) => Box::new(fused::Fused(problem.scalars([0.0; 4])?)),
+    })
+}
+
 /// A prior with its dual variable.
 pub(super) struct Dual<B: Backend> {
     pub prior: Box<dyn Prior<B>>,
@@ -29,11 +36,7 @@ pub(super) struct Dual<B: Backend> {
 impl<B: Backend> Dual<B> {
     pub fn new(problem: &ScaledProblem<B>) -> Result<Self> {
         let (field, offset) = (Field::new(problem)?, Offset::new(problem)?);
-        let prior: Box<dyn Prior<B>> = match problem.settings.denoiser.clone() {
-            Some(denoiser) => Box::new(denoising::Denoising::new(problem, denoiser)?),
-            None => Box::new(fused::Fused(problem.scalars([0.0; 4])?)),
-        };
-        Ok(Self { prior, field, offset })
+        Ok(Self { prior: table(problem)?, field, offset })
     }
 
     pub fn ascend(&mut self, problem: &ScaledProblem<B>, x: &B::Vector) -> Result<()> {
