@@ -56,8 +56,12 @@ impl Penalty {
             Self::Elastic(Some(crossover)) => {
                 Potential::Polynomial { linear: 1.0, square: 1.0 / crossover }
             }
-            _ if self.is_quadratic() => Potential::Polynomial { linear: 0.0, square: 1.0 },
-            _ => Potential::Polynomial { linear: 1.0, square: 0.0 },
+            Self::L2 | Self::Gradient | Self::Laplacian => {
+                Potential::Polynomial { linear: 0.0, square: 1.0 }
+            }
+            Self::None | Self::Tv | Self::Tv2 | Self::L1 | Self::Elastic(None) => {
+                Potential::Polynomial { linear: 1.0, square: 0.0 }
+            }
         }
     }
 }
