@@ -4,12 +4,16 @@ use crate::base::Layout;
 use crate::operator::projector::geometry::Geometry;
 use crate::solver::Window;
 
-/// Cells on each side: in z, and in y and x.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) struct Margin([usize; 2]);
+pub(super) struct Margin {
+    /// The slices above the volume, and as many below.
+    pub up: usize,
+    /// The cells on each side in y and x.
+    across: usize,
+}
 
 impl Margin {
-    pub const NONE: Self = Self([0; 2]);
+    pub const NONE: Self = Self { up: 0, across: 0 };
 
     pub fn of(geometry: &Geometry) -> Self {
         /// How far past the detector's field the unknowns go. Anything further out shows up
@@ -24,20 +28,15 @@ impl Margin {
         let room = (0.85 * geometry.focus() - geometry.reach()) / geometry.scale() / 2f64.sqrt();
         let across = if sideways { wanted.min(room).ceil() as usize } else { 0 };
         let up = if tall { geometry.slices_seen_beyond(longer / 2.0 + across as f64) } else { 0 };
-        Self([up, across])
-    }
-
-    /// The slices above the volume, and as many below.
-    pub fn above(self) -> usize {
-        self.0[0]
+        Self { up, across }
     }
 
     pub fn sideways(self) -> Self {
-        Self([0, self.0[1]])
+        Self { up: 0, ..self }
     }
 
     pub fn around(self, geometry: &Geometry) -> Geometry {
-        let Self([up, across]) = self;
+        let Self { up, across } = self;
         let wider = geometry.clone().with_grid(geometry.grid().map(|len| len + 2 * across));
         match geometry.volume().filter(|_| up > 0) {
             Some([slices, ..]) => wider.with_slices(slices + 2 * up),
@@ -46,7 +45,6 @@ impl Margin {
     }
 
     pub fn window(self, whole: Layout) -> Window {
-        let Self([up, across]) = self;
-        Window::centred(whole, [up, across, across])
+        Window::centred(whole, [self.up, self.across, self.across])
     }
 }

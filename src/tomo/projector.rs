@@ -7,7 +7,7 @@ use crate::base::{Array, Error, Peers, Result, debug_by};
 use crate::device::{Device, DeviceInfo, DeviceOperator};
 use crate::operator::projector::RaySums;
 use crate::operator::projector::geometry::Geometry;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 /// The projectors of one geometry, planned as they are needed for each count of rows.
 pub(super) struct ProjectorCache {
@@ -35,26 +35,22 @@ impl ProjectorCache {
                 "the scan has {rows} rows and the cone's detector has {fixed}; give [view, row, column]"
             )));
         }
-        let planned = || self.planned.lock().unwrap_or_else(PoisonError::into_inner);
-        let known = planned().iter().find(|plan| plan.0 == rows).map(|plan| plan.1.clone());
-        let operator = match known {
-            Some(operator) => operator,
-            None => {
-                let model = RaySums::new(&self.geometry, rows)?;
-                let is_too_long = model.longest_vector() > self.device.longest_vector();
-                Arc::new(if is_too_long && rows > 1 {
-                    self.streamed(rows)
-                } else {
-                    DeviceOperator::new(Arc::new(model), &self.device)
-                }?)
-            }
-        };
-        let mut planned = planned();
+        let known = self.planned().iter().find(|plan| plan.0 == rows).map(|plan| plan.1.clone());
+        let operator = known.map_or_else(|| self.plan(rows).map(Arc::new), Ok)?;
+        let mut planned = self.planned();
         planned.retain(|plan| plan.0 != rows);
         let surplus = planned.len().saturating_sub(KEPT - 1);
         planned.drain(..surplus);
         planned.push((rows, operator.clone()));
         Ok(operator)
+    }
+
+    fn plan(&self, rows: usize) -> Result<DeviceOperator> {
+        let model = RaySums::new(&self.geometry, rows)?;
+        if model.longest_vector() > self.device.longest_vector() && rows > 1 {
+            return self.streamed(rows);
+        }
+        DeviceOperator::new(Arc::new(model), &self.device)
     }
 
     /// A projector that keeps its vectors on the host, and takes little of a GPU's memory.
@@ -66,9 +62,8 @@ impl ProjectorCache {
         streamed::plan(&self.geometry, &[all], &Peers::default(), &self.device, longest.min(SLAB))
     }
 
-    fn latest(&self) -> DeviceInfo {
-        let planned = self.planned.lock().unwrap_or_else(PoisonError::into_inner);
-        planned.last().map_or_else(|| self.device.info(), |plan| plan.1.device.clone())
+    fn planned(&self) -> MutexGuard<'_, Vec<(usize, Arc<DeviceOperator>)>> {
+        self.planned.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
@@ -137,7 +132,7 @@ impl Projector {
 
     /// Where it ran last. An automatic device moves a scan that is too large for its GPU to the CPU.
     pub fn device(&self) -> DeviceInfo {
-        self.0.latest()
+        self.0.planned().last().map_or_else(|| self.0.device.info(), |plan| plan.1.device.clone())
     }
 }
 

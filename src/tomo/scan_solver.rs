@@ -1,6 +1,6 @@
 //! Solving some rows of a scan as one problem.
 
-use super::analytic::{Analytic, BackProjection};
+use super::analytic::Analytic;
 use super::coverage::turning_order;
 use super::frames::{Frames, cut_arrays};
 use super::gaps;
@@ -149,7 +149,7 @@ impl ScanSolver {
         let mut start = None;
         if let Some(guess) = guess.as_ref().filter(|_| is_guessed) {
             let mended = self.without_gaps(projections, &recipe)?;
-            start = Some(guess.run(Frames::of(mended.as_ref().unwrap_or(projections))?)?.values);
+            start = Some(guess.run(Frames::of(mended.as_ref().unwrap_or(projections))?)?.0);
         }
         let job = ScanJob { geometry: &projectors.geometry, rows: count, margin: self.margin };
         follow.apply(&recipe, |recipe, _| {
@@ -178,10 +178,8 @@ impl ScanSolver {
             (Frames::of(projections)?, projections.clone());
         let order = turning_order(self.geometry.angles.as_radians());
         gaps::bridge(&mut mended, order.as_deref(), |index, _| {
-            let line = index / columns;
-            recipe
-                .settings
-                .is_left_out((line % rows * views + line / rows) * columns + index % columns)
+            let (view, row) = (index / columns / rows, index / columns % rows);
+            recipe.settings.is_left_out((row * views + view) * columns + index % columns)
         })?;
         mended.require_finite()?;
         Ok(Some(mended))
@@ -197,12 +195,13 @@ impl ScanSolver {
         let (began, mended) = (Instant::now(), self.without_gaps(projections, recipe)?);
         let projections = mended.as_ref().unwrap_or(projections);
         let frames = Frames::of(projections)?;
-        let BackProjection { values, operator, traffic } = analytic.run(frames)?;
+        let (values, traffic) = analytic.run(frames)?;
+        let operator = analytic.projectors.get(frames.rows)?;
         let mut solution =
             Solution::direct(Array::new(shape, values)?, recipe, operator.device.clone());
         let summary = &mut solution.summary;
         (summary.gpu, summary.solve_seconds) = (traffic, began.elapsed().as_secs_f64());
-        let doubts = operator.findings.iter().chain(analytic.finding()).cloned();
+        let doubts = operator.findings.iter().chain(&analytic.finding).cloned();
         summary.prepend(self.geometry.angles.finding().into_iter().chain(doubts));
         if recipe.keeps_residual() && !summary.stop.is_failure() {
             let fitted = Projector::new(&self.geometry, &self.device)?.forward(&solution.x)?;

@@ -66,7 +66,7 @@ debug_by!(Share: geometry, rows, slices);
 fn partitions(geometry: &Geometry, size: usize) -> Result<Vec<Partition>> {
     let rows = (geometry.rows())
         .ok_or_else(|| Error::settings("only a cone is solved in shares; use Slices"))?;
-    let (slices, above) = (geometry.slices_for(rows), Margin::of(geometry).above());
+    let (slices, above) = (geometry.slices_for(rows), Margin::of(geometry).up);
     if !(1..=rows.min(slices / 2)).contains(&size) {
         return Err(Error::settings(format!(
             "{slices} slices and {rows} rows are too few for {size} processes; use fewer"
@@ -100,9 +100,9 @@ impl Share {
             (partitions[peers.rank()].clone(), geometry.volume().unwrap_or_default());
         let ([views, columns], all_rows) =
             (geometry.sinogram_shape(), partitions[peers.size() - 1].rows.end);
-        let nearest = |slice: usize| slice.saturating_sub(margin.above()).min(volume[0] - 1);
+        let nearest = |slice: usize| slice.saturating_sub(margin.up).min(volume[0] - 1);
         let slices = nearest(solved.start)..nearest(solved.end - 1) + 1;
-        let first = slices.start + margin.above() - solved.start;
+        let first = slices.start + margin.up - solved.start;
 
         let sources: Vec<_> = solved.clone().map(nearest).collect();
         let shapes = [[views, all_rows, columns], volume];

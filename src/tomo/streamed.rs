@@ -78,12 +78,8 @@ pub(super) fn plan(
         failure: None,
         traffic: None,
     });
-    Ok(DeviceOperator::on_host(
-        projector.clone(),
-        device,
-        peers.clone(),
-        &projector.slabs[0].operator,
-    ))
+    let first = &projector.slabs[0].operator;
+    Ok(DeviceOperator::on_host(projector.clone(), device, peers.clone(), first))
 }
 
 impl Plan<Cpu> for StreamedProjector {

@@ -9,47 +9,26 @@ use super::frames::Frames;
 use super::projector::ProjectorCache;
 use crate::backend::GpuTraffic;
 use crate::base::{Filter, Finding, Result, memory, rescale};
-use crate::device::{Device, DeviceOperator, Pass, Product};
-
+use crate::device::{Device, Pass, Product};
 use crate::operator::projector::geometry::Geometry;
 use crate::operator::projector::memory_for;
 use ramp::Ramp;
-use redundancy::Redundancy;
-use std::sync::Arc;
 
 pub(super) struct Analytic {
     ramp: Ramp,
-    redundancy: Redundancy,
+    weights: Vec<f32>,
+    pub finding: Option<Finding>,
     /// On a detector that is wide enough to see the whole grid.
-    projectors: ProjectorCache,
-    pixel: f64,
-}
-
-pub(super) struct BackProjection {
-    /// `[slice, y, x]`
-    pub values: Vec<f32>,
-    pub operator: Arc<DeviceOperator>,
-    pub traffic: Option<GpuTraffic>,
+    pub projectors: ProjectorCache,
 }
 
 impl Analytic {
     pub fn new(geometry: &Geometry, window: Filter, device: &Device) -> Result<Self> {
         geometry.validate()?;
-        memory::require_array(
-            &[geometry.angles.as_radians().len(), geometry.columns],
-            "this scan",
-        )?;
-        let ramp = Ramp::new(geometry, window);
-        Ok(Self {
-            projectors: ProjectorCache::new(&geometry.widened(ramp::beyond(geometry)), device)?,
-            ramp,
-            redundancy: Redundancy::new(geometry),
-            pixel: geometry.pixel_at_axis(),
-        })
-    }
-
-    pub fn finding(&self) -> Option<&Finding> {
-        self.redundancy.finding.as_ref()
+        memory::require_array(&geometry.sinogram_shape(), "this scan")?;
+        let projectors = ProjectorCache::new(&geometry.widened(ramp::beyond(geometry)), device)?;
+        let (weights, finding) = redundancy::weights(geometry);
+        Ok(Self { ramp: Ramp::new(geometry, window), weights, finding, projectors })
     }
 
     /// The bytes that a run takes besides its input, for this many rows.
@@ -57,11 +36,12 @@ impl Analytic {
         memory_for(&geometry.widened(ramp::beyond(geometry)), rows)
     }
 
-    pub fn run(&self, frames: Frames) -> Result<BackProjection> {
+    /// The volume, as `[slice, y, x]`.
+    pub fn run(&self, frames: Frames) -> Result<(Vec<f32>, Option<GpuTraffic>)> {
         let operator = self.projectors.get(frames.rows)?;
-        let filtered = self.ramp.apply(frames, &self.redundancy.weights);
+        let filtered = self.ramp.apply(frames, &self.weights);
         let (mut values, traffic) = operator.execute(Pass::new(filtered, Product::Interpolated))?;
-        rescale(&mut values, 1.0 / self.pixel);
-        Ok(BackProjection { values, operator, traffic })
+        rescale(&mut values, 1.0 / self.projectors.geometry.pixel_at_axis());
+        Ok((values, traffic))
     }
 }

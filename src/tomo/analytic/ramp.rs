@@ -12,7 +12,6 @@ use std::sync::Arc;
 
 pub(super) struct Ramp {
     geometry: Geometry,
-    beyond: [usize; 2],
     response: Vec<f32>,
     transforms: [Arc<dyn Fft<f32>>; 2],
 }
@@ -66,7 +65,6 @@ impl Ramp {
         let mut planner = FftPlanner::new();
         Self {
             geometry: geometry.clone(),
-            beyond,
             response: spectrum.iter().enumerate().map(gain).collect(),
             transforms: [planner.plan_fft_forward(len), planner.plan_fft_inverse(len)],
         }
@@ -75,11 +73,12 @@ impl Ramp {
     /// The lines as `[row, view, column]`, after multiplying by `weights`, one for each view and
     /// column, and by the cosine of each ray's angle to the central one.
     pub fn apply(&self, frames: Frames, weights: &[f32]) -> Vec<f32> {
-        let Self { geometry, beyond: [before, after], response, transforms } = self;
+        let Self { geometry, response, transforms } = self;
+        let [before, after] = beyond(geometry);
         let (columns, len) = (frames.columns, response.len());
         let width = before + columns + after;
         // There is room on both sides for the result, and for the object's continuation.
-        let first = (*before).max(columns / 2).min(len - columns - after.max(&(columns / 2)));
+        let first = before.max(columns / 2).min(len - columns - after.max(columns / 2));
         let scratch_len = transforms.iter().map(|fft| fft.get_inplace_scratch_len()).max();
         let room = || {
             let complex = [len, scratch_len.unwrap_or(0)].map(|len| vec![Complex32::ZERO; len]);
@@ -114,13 +113,9 @@ impl Ramp {
                 transforms[0].process_with_scratch(both, scratch);
                 both.iter_mut().zip(response).for_each(|(value, gain)| *value *= gain);
                 transforms[1].process_with_scratch(both, scratch);
-                let (re, im) = results.split_at_mut(width);
-                re.iter_mut()
-                    .zip(&both[first - before..])
-                    .for_each(|(slot, value)| *slot = value.re);
-                im.iter_mut()
-                    .zip(&both[first - before..])
-                    .for_each(|(slot, value)| *slot = value.im);
+                let (kept, (re, im)) = (&both[first - before..], results.split_at_mut(width));
+                re.iter_mut().zip(kept).for_each(|(slot, value)| *slot = value.re);
+                im.iter_mut().zip(kept).for_each(|(slot, value)| *slot = value.im);
             });
         });
         filtered

@@ -99,11 +99,6 @@ pub(super) fn mean_frame(
     Ok((0..pixels).into_par_iter().map_init(Default::default, mean).collect())
 }
 
-pub(super) fn above(mut flat: Vec<f32>, dark: Option<&[f32]>) -> Vec<f32> {
-    flat.iter_mut().zip(dark.unwrap_or_default()).for_each(|(flat, dark)| *flat -= dark);
-    flat
-}
-
 /// Turns counts into line integrals. Those that have none become NaN. Returns whether any did.
 pub(super) fn take_logarithm(
     counts: &mut [f32],

@@ -128,7 +128,10 @@ impl Preparation {
         };
         let dark = mean(darks, "darks")?;
         let beam = match (mean(flats, "flats")?, self.open_beam) {
-            (Some(flat), _) => Some(counts::above(flat, dark.as_deref())),
+            (Some(mut flat), _) => {
+                flat.iter_mut().zip(dark.iter().flatten()).for_each(|(flat, dark)| *flat -= dark);
+                Some(flat)
+            }
             (None, Some(level)) => {
                 require_positive("the open beam's level", level)?;
                 Some(vec![level as f32; rows * columns])

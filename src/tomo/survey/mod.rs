@@ -87,14 +87,13 @@ impl<'a> Survey<'a> {
     /// geometry's own centre plays no part in finding it, and NaN is taken from its neighbours.
     pub fn new(geometry: &'a Geometry, sample: &'a Array) -> Result<Self> {
         geometry.validate()?;
-        let Frames { views, rows, columns, .. } =
-            Frames::fitting(sample, geometry.sinogram_shape())?;
+        let frames = Frames::fitting(sample, geometry.sinogram_shape())?;
         let mut sample = Cow::Borrowed(sample);
         if !all_finite(sample.values()) {
             let order = turning_order(geometry.angles.as_radians());
             gaps::bridge(sample.to_mut(), order.as_deref(), |_, value| !value.is_finite())?;
         }
-        Ok(Self { geometry, sample, shape: [views, rows, columns] })
+        Ok(Self { geometry, sample, shape: [frames.views, frames.rows, frames.columns] })
     }
 
     fn frames(&self) -> Frames<'_> {
@@ -201,9 +200,11 @@ impl<'a> Survey<'a> {
             .collect()
     }
 
-    fn edges(&self) -> [std::ops::Range<usize>; 2] {
+    /// A narrow strip at each side of the detector, this many columns in from its edge.
+    fn edges(&self, insets: [f64; 2]) -> [std::ops::Range<usize>; 2] {
         let (columns, width) = (self.frames().columns, self.frames().columns.div_ceil(128));
-        [0..width, columns - width..columns]
+        let [left, right] = insets.map(|inset| (inset as usize).min(columns - width));
+        [left..left + width, columns - right - width..columns - right]
     }
 
     /// Whether a shadow falls on these columns in a tenth of the views or more.
@@ -222,21 +223,15 @@ impl<'a> Survey<'a> {
         let (geometry, Frames { rows, columns, .. }) = (self.geometry, self.frames());
         // No ray further out than this meets the grid.
         let reach = geometry.shadow();
-        let [left, right] = self.edges();
-        let inwards = [geometry.center() - reach, columns as f64 - 1.0 - geometry.center() - reach]
-            .map(|beyond| (beyond as usize).min(columns - left.len()));
-        let edges = [
-            left.start + inwards[0]..left.end + inwards[0],
-            right.start - inwards[1]..right.end - inwards[1],
-        ];
+        let edges = self
+            .edges([geometry.center() - reach, columns as f64 - 1.0 - geometry.center() - reach]);
         let peaks = (0..rows).map(|row| quantile(&mut self.frames().sample(row), 0.995));
         let peak = peaks.fold(0.0, f32::max);
         let sideways =
             (0..rows).any(|row| edges.iter().any(|edge| self.is_shaded(row, edge.clone(), peak)));
-        let tall = !geometry.has_independent_rows()
-            && [0, rows - 1]
-                .iter()
-                .any(|&row| self.is_shaded(row, 3 * columns / 8..columns - 3 * columns / 8, peak));
+        let is_crossed =
+            |row| self.is_shaded(row, 3 * columns / 8..columns - 3 * columns / 8, peak);
+        let tall = !geometry.has_independent_rows() && (is_crossed(0) || is_crossed(rows - 1));
         (sideways || tall).then(|| geometry.clone().with_overhangs(sideways, tall))
     }
 
@@ -246,6 +241,6 @@ impl<'a> Survey<'a> {
         let mut sample = self.frames().sample(row);
         let [low, high] = [0.02, 0.98].map(|share| quantile(&mut sample, share));
         let is_bright = |edge| median(&mut self.trace(row, edge)) > low + 0.8 * (high - low);
-        low >= 0.0 && self.edges().into_iter().all(is_bright)
+        low >= 0.0 && self.edges([0.0; 2]).into_iter().all(is_bright)
     }
 }

@@ -97,11 +97,8 @@ impl Traces {
         // Rays through air agree at any centre, so an overlap must hold a fair share of the contrast.
         let floor = 0.02 * self.variance;
         let relative = (mean_square + floor) / (squares - sum * sum / 2.0 + floor);
-        Mismatch {
-            mean_square,
-            relative: if relative.is_nan() { 1.0 } else { relative },
-            pairs: totals[0],
-        }
+        let relative = if relative.is_nan() { 1.0 } else { relative };
+        Mismatch { mean_square, relative, pairs: totals[0] }
     }
 }
 

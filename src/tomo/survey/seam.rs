@@ -166,10 +166,8 @@ impl<'a> Seam<'a> {
             for reach in [reach, reach / 16.0, reach / 256.0] {
                 let tried = (-STEPS..=STEPS)
                     .map(|step| around + reach * f64::from(step) / f64::from(STEPS));
-                around = tried
-                    .map(|at| (evidence(&misfits, at), at))
-                    .max_by(|a, b| a.0.total_cmp(&b.0))?
-                    .1;
+                let scored = tried.map(|at| (evidence(&misfits, at), at));
+                around = scored.max_by(|a, b| a.0.total_cmp(&b.0))?.1;
             }
             if (around - before).abs() < 0.02 {
                 break;
