@@ -1,10 +1,11 @@
 //! Applying a blur.
 
+use super::job::BlurJob;
 use super::psf::Psf;
 use crate::backend::fourier::Direction;
-use crate::base::{Array, Error, Layout, Result, debug_by, memory};
-use crate::device::{Device, DeviceInfo, DeviceOperator};
-use crate::operator::convolution::{Boundary, Convolution};
+use crate::base::{Array, Error, Layout, Result, debug_by};
+use crate::device::{Device, DeviceInfo};
+use crate::operator::convolution::Boundary;
 use std::sync::{Arc, Mutex, PoisonError};
 
 /// Convolution with a PSF, and its exact transpose.
@@ -26,37 +27,10 @@ pub struct Blur {
     psf: Psf,
     boundary: Boundary,
     device: Device,
-    latest: Mutex<Option<Arc<BlurOperator>>>,
+    latest: Mutex<Option<Arc<BlurJob>>>,
 }
 
 debug_by!(Blur: boundary, device);
-
-/// A blur planned for data of one layout.
-pub(super) struct BlurOperator {
-    pub model: Arc<Convolution>,
-    pub operator: DeviceOperator,
-}
-
-impl BlurOperator {
-    /// For `times` sets of data with this layout, end to end.
-    pub fn new(
-        psf: &Psf,
-        data: Layout,
-        times: usize,
-        boundary: Boundary,
-        device: &Device,
-    ) -> Result<Self> {
-        let what = format!(
-            "blurring {} values with a PSF of shape {:?}",
-            data.len(),
-            psf.weights().shape()
-        );
-        memory::require(times as f64 * Convolution::memory_for(psf.size(), data), &what)?;
-        let model = Convolution::new(psf.weights().values().to_vec(), psf.size(), data, boundary);
-        let model = Arc::new(model.repeated(times));
-        Ok(Self { operator: DeviceOperator::new(model.clone(), device)?, model })
-    }
-}
 
 /// The sizes of a shape with two or three axes. In an image, a third axis is the channels.
 pub(super) fn shape_layout(shape: &[usize], is_stack: bool) -> Layout {
@@ -67,14 +41,13 @@ pub(super) fn shape_layout(shape: &[usize], is_stack: bool) -> Layout {
     }
 }
 
-/// The sizes of an image or a stack, and whether it is a stack.
-pub(super) fn layout_of(array: &Array) -> Result<(Layout, bool)> {
-    match *array.shape() {
-        [planes, height, width] if !array.has_channels() => {
-            Ok((Layout { planes, height, width }, true))
-        }
-        _ => Ok((array.layout()?, false)),
-    }
+fn is_stack(array: &Array) -> bool {
+    array.shape().len() == 3 && !array.has_channels()
+}
+
+/// The sizes of an image or a stack.
+pub(super) fn layout_of(array: &Array) -> Result<Layout> {
+    if is_stack(array) { Ok(shape_layout(array.shape(), true)) } else { array.layout() }
 }
 
 impl Blur {
@@ -115,8 +88,8 @@ impl Blur {
     }
 
     fn layout_of(&self, array: &Array) -> Result<Layout> {
-        let (layout, is_stack) = layout_of(array)?;
-        if !is_stack {
+        let layout = layout_of(array)?;
+        if !is_stack(array) {
             self.psf.require_flat()?;
         }
         Ok(layout)
@@ -129,12 +102,12 @@ impl Blur {
         let kept = latest().clone().filter(|plan| plan.model.data == data);
         let plan = match kept {
             Some(plan) => plan,
-            None => Arc::new(BlurOperator::new(&self.psf, data, 1, self.boundary, &self.device)?),
+            None => Arc::new(BlurJob::new(&self.psf, data, 1, self.boundary, &self.device)?),
         };
         *latest() = Some(plan.clone());
         let values = plan.operator.apply(input.planar().into_owned(), direction, 1.0)?;
         let result = direction.order(plan.model.scene, data).1;
-        if layout_of(input)?.1 {
+        if is_stack(input) {
             return Array::new(&[result.planes, result.height, result.width], values);
         }
         Array::from_planar(result, values, input)

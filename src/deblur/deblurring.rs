@@ -1,6 +1,6 @@
 //! The plan that deblurs images or stacks of one shape.
 
-use super::blur::{BlurOperator, layout_of, shape_layout};
+use super::blur::{layout_of, shape_layout};
 use super::job::BlurJob;
 use super::psf::Psf;
 use super::weight_search::WeightSearch;
@@ -30,10 +30,9 @@ pub(super) const QUICK_ITERATIONS: usize = 45;
 /// # Ok::<(), resolvent::Error>(())
 /// ```
 pub struct Deblur {
-    blur: BlurOperator,
     shape: Vec<usize>,
-    is_stack: bool,
-    pub(super) job: BlurJob,
+    pub(super) is_stack: bool,
+    job: BlurJob,
     recipe: Recipe,
     weight_search: Option<WeightSearch>,
 }
@@ -99,17 +98,17 @@ impl Deblur {
         let method = recipe.method;
         let clip = method.needs_positive_operator() && psf.weights().range().0 < 0.0;
         let psf = if clip { &psf.without_negatives()? } else { psf };
-        let mut blur = BlurOperator::new(psf, layout, 1, boundary, device)?;
+        let mut job = BlurJob::new(psf, layout, 1, boundary, device)?;
+        job.slice_spacing = slice_spacing;
         if clip {
-            blur.operator.findings.push(Finding::warning(
+            job.operator.findings.push(Finding::warning(
                 "psf-clipped",
                 format!("{method} needs a positive PSF, so its negative values were set to zero"),
                 "use the default method to keep them",
             ));
         }
         let weight_search = WeightSearch::plan(psf, layout, slice_spacing, &recipe, device)?;
-        let job = BlurJob::new(blur.model.clone(), boundary, slice_spacing);
-        Ok(Self { blur, shape: sides.to_vec(), is_stack, job, recipe, weight_search })
+        Ok(Self { shape: sides.to_vec(), is_stack, job, recipe, weight_search })
     }
 
     /// Deblurs an image or a stack. The result has the same shape and units.
@@ -129,7 +128,7 @@ impl Deblur {
 
     /// For asking how sharp and how noisy this plan's solution for this image is.
     pub fn sensitivity<'a>(&'a self, image: &'a Array, solution: &'a Solution) -> Sensitivity<'a> {
-        let (BlurOperator { model, operator }, summary) = (&self.blur, &solution.summary);
+        let (BlurJob { model, operator, .. }, summary) = (&self.job, &solution.summary);
         Sensitivity {
             data: image,
             peak: Box::new(|| {
@@ -165,8 +164,8 @@ impl Deblur {
         pilot: Pilot,
         observer: Observer,
     ) -> Result<Solution> {
-        let BlurOperator { model, operator } = &self.blur;
-        let layout = if self.is_stack { layout_of(image)?.0 } else { image.layout()? };
+        let job @ BlurJob { model, operator, .. } = &self.job;
+        let layout = if self.is_stack { layout_of(image)? } else { image.layout()? };
         if layout != model.data || (self.is_stack && image.has_channels()) {
             return Err(Error::data(format!(
                 "the image has shape {:?} and the plan is for {:?}; make a plan for each shape",
@@ -181,7 +180,7 @@ impl Deblur {
             _ => None,
         };
         search.as_ref().map_or(pilot, Pilot::Weight).apply(recipe, |recipe, part| {
-            let (job, data, assemble) = (&self.job, image, &|x| image.with_planes(model.data, x));
+            let (data, assemble) = (image, &|x| image.with_planes(model.data, x));
             let (device, findings) = (operator.device.clone(), operator.findings.clone());
             operator.execute(Run { job, recipe, data, assemble, device, findings, observer, part })
         })

@@ -1,20 +1,37 @@
-//! What solvers need to know about a blur.
+//! A blur planned on a device, and what solvers need to know about it.
 
+use super::psf::Psf;
 use super::wiener::PeriodicBlur;
-use crate::base::{Layout, Method, dot, value_range};
+use crate::base::{Layout, Method, Result, dot, memory, value_range};
+use crate::device::{Device, DeviceOperator};
 use crate::operator::convolution::{Boundary, Convolution};
 use crate::solver::{Blurred, DirectInverse, Job, Spectrum, Tuning, Window, noise};
 use std::sync::Arc;
 
 pub(super) struct BlurJob {
-    model: Arc<Convolution>,
+    pub model: Arc<Convolution>,
+    pub operator: DeviceOperator,
+    pub slice_spacing: Option<f64>,
     boundary: Boundary,
-    slice_spacing: Option<f64>,
 }
 
 impl BlurJob {
-    pub fn new(model: Arc<Convolution>, boundary: Boundary, slice_spacing: Option<f64>) -> Self {
-        Self { model, boundary, slice_spacing }
+    /// For `times` sets of data with this layout, end to end.
+    pub fn new(
+        psf: &Psf,
+        data: Layout,
+        times: usize,
+        boundary: Boundary,
+        device: &Device,
+    ) -> Result<Self> {
+        let weights = psf.weights();
+        let what =
+            format!("blurring {} values with a PSF of shape {:?}", data.len(), weights.shape());
+        memory::require(times as f64 * Convolution::memory_for(psf.size(), data), &what)?;
+        let model = Convolution::new(weights.values().to_vec(), psf.size(), data, boundary);
+        let model = Arc::new(model.repeated(times));
+        let operator = DeviceOperator::new(model.clone(), device)?;
+        Ok(Self { model, operator, slice_spacing: None, boundary })
     }
 }
 

@@ -36,7 +36,6 @@ use std::ops::{ControlFlow, Range};
 /// ```
 pub struct Tiles {
     layout: TileLayout,
-    is_stack: bool,
     settings: Settings,
     /// The plan for the shape of one tile.
     plan: Deblur,
@@ -175,7 +174,7 @@ impl Tiles {
             None => Deblur::new(tile, psf, boundary, &plain, device),
         };
         let (plan, settings) = (plan?, settings.clone());
-        Ok(Some(Self { layout, is_stack, settings, plan, pilot: None, level: 0.0 }))
+        Ok(Some(Self { layout, settings, plan, pilot: None, level: 0.0 }))
     }
 
     /// The shape of a tile, with its overlap.
@@ -265,7 +264,7 @@ impl Tiles {
     fn settings_within(&self, ranges: &[Range<usize>]) -> Result<Settings> {
         let cut = |array: &Array| {
             // One plane serves every colour or slice.
-            let skipped = usize::from(self.is_stack && array.shape().len() == 2);
+            let skipped = usize::from(self.plan.is_stack && array.shape().len() == 2);
             array.region(&ranges[skipped..])
         };
         self.settings.with_arrays(&cut, &cut)
@@ -281,7 +280,7 @@ impl Tiles {
                 .prior(Array::new(self.tile(), vec![self.level; self.tile().iter().product()])?);
         }
         let tile =
-            if self.is_stack { Shape::Stack(self.tile()) } else { Shape::Image(self.tile()) };
+            if self.plan.is_stack { Shape::Stack(self.tile()) } else { Shape::Image(self.tile()) };
         Recipe::of_part(&settings, Some(Penalty::Tv2), tile, tile)
     }
 

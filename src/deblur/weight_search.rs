@@ -1,6 +1,6 @@
 //! Choosing the penalty's weight for a large image on a few patches of it, which is much quicker.
 
-use super::blur::{BlurOperator, layout_of};
+use super::blur::layout_of;
 use super::job::BlurJob;
 use super::psf::Psf;
 use crate::base::{Array, Layout, Result};
@@ -20,7 +20,6 @@ const IN_VOLUME: (usize, [usize; 3]) = (4, [32, 64, 64]);
 
 pub(super) struct WeightSearch {
     /// The patches lie end to end in one problem.
-    blur: BlurOperator,
     job: BlurJob,
     recipe: Recipe,
 }
@@ -46,38 +45,31 @@ impl WeightSearch {
         };
         let saves_time = work(whole) >= 2.0 * count as f64 * work(size);
         let Some(recipe) = recipe.for_patches().filter(|_| saves_time) else { return Ok(None) };
-        let blur = BlurOperator::new(
-            psf,
-            Layout { planes, height, width },
-            count,
-            Boundary::Unknown,
-            device,
-        )?;
-        let job = BlurJob::new(blur.model.clone(), Boundary::Unknown, slice_spacing);
-        Ok(Some(Self { job, blur, recipe }))
+        let patch = Layout { planes, height, width };
+        let mut job = BlurJob::new(psf, patch, count, Boundary::Unknown, device)?;
+        job.slice_spacing = slice_spacing;
+        Ok(Some(Self { job, recipe }))
     }
 
     pub fn search(&self, image: &Array, observer: Observer) -> Result<Summary> {
         image.require_finite()?;
-        let patches = self.cut(&image.planar(), layout_of(image)?.0);
         let run = Run {
             job: &self.job,
             recipe: &self.recipe,
-            data: &patches?,
+            data: &self.cut(&image.planar(), layout_of(image)?)?,
             assemble: &|x| Array::new(&[x.len()], x),
-            device: self.blur.operator.device.clone(),
+            device: self.job.operator.device.clone(),
             findings: Vec::new(),
             observer,
             part: Part::Search,
         };
-        Ok(self.blur.operator.execute(run)?.summary)
+        Ok(self.job.operator.execute(run)?.summary)
     }
 
     /// Ranks all patches of the image by how much they vary, and takes some at even steps through
     /// the ranks, so that both busy and quiet parts are sampled.
     fn cut(&self, values: &[f32], image: Layout) -> Result<Array> {
-        let ([depth, height, width], count) =
-            (self.blur.model.data_size(), self.blur.model.count());
+        let ([depth, height, width], count) = (self.job.model.data_size(), self.job.model.count());
         let starts = |len: usize, side: usize| {
             (0..len.div_ceil(side)).map(move |patch| (patch * side).min(len - side))
         };

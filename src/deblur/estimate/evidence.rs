@@ -30,6 +30,8 @@ const MOST_ERROR: f64 = 0.035;
 /// Below this many pixels, the scene's own softness biases a Gaussian's width.
 const SLIGHT: f64 = 1.5;
 
+const NO_FAMILY: &str = "no Gaussian, disk or straight streak fits it, as with camera shake";
+const TOO_NOISY: &str = "too little detail stands above its noise";
 const NOISE_OR_SCENE: &str = "what was taken for coloured noise may be a part of the scene";
 
 named! {
@@ -44,14 +46,14 @@ named! {
     }
 }
 
-pub(super) enum Conclusion {
+pub(super) enum Conclusion<'a> {
     Found(String),
     /// A PSF's description, and the reason to doubt it.
-    Doubtful(String, &'static str),
+    Doubtful(String, &'a str),
     Sharp,
     /// The description of a PSF of another family.
     Other(String),
-    Unclear(String),
+    Unclear(&'a str),
 }
 
 /// The best disk or streak.
@@ -73,7 +75,7 @@ pub(super) struct Evidence<'a> {
 }
 
 impl<'a> Evidence<'a> {
-    pub fn weigh(cells: &'a [Cell], tile: &Plane, family: BlurFamily) -> Conclusion {
+    pub fn weigh(cells: &'a [Cell], tile: &Plane, family: BlurFamily) -> Conclusion<'static> {
         let white = Self::weigh_with(Noise::White, cells, tile, family);
         if matches!(white, Conclusion::Found(_)) {
             return white;
@@ -86,20 +88,23 @@ impl<'a> Evidence<'a> {
         }
     }
 
-    fn weigh_with(noise: Noise, cells: &'a [Cell], tile: &Plane, family: BlurFamily) -> Conclusion {
+    fn weigh_with(
+        noise: Noise,
+        cells: &'a [Cell],
+        tile: &Plane,
+        family: BlurFamily,
+    ) -> Conclusion<'static> {
         let model = Model::new(cells, LOWEST, noise);
         if model.waves_above_noise() < FEWEST_WAVES {
-            return Conclusion::Unclear("too little detail stands above its noise".to_owned());
+            return Conclusion::Unclear(TOO_NOISY);
         }
         let largest = LARGEST.min(tile.height.min(tile.width) as f64 / 3.0);
         let smooth = search::smooth(&model);
-        let sample: Vec<_> = search::sample(cells);
-        let search =
-            search::Search { model: &model, sample: &Model::new(&sample, LOWEST, noise), largest };
-        let candidates =
-            [(search.disk(), BlurFamily::Disk), (search.streak(&smooth), BlurFamily::Motion)].map(
-                |(fit, family)| Candidate { lead: smooth.deviance - fit.deviance, fit, family },
-            );
+        let sample = search::sample(cells);
+        let [disk, streak] =
+            search::outlines(&model, &Model::new(&sample, LOWEST, noise), &smooth, largest);
+        let candidates = [(disk, BlurFamily::Disk), (streak, BlurFamily::Motion)]
+            .map(|(fit, family)| Candidate { lead: smooth.deviance - fit.deviance, fit, family });
         let evidence = Self { cells, noise, model, smooth, candidates, largest };
         let plain = evidence.candidates.iter().filter(|candidate| candidate.is_plain());
         match plain.max_by(|a, b| a.lead.total_cmp(&b.lead)) {
@@ -122,15 +127,15 @@ impl<'a> Evidence<'a> {
         self.smooth.slope() > STEEPEST_SCENE && self.model.misfit(&self.smooth) < MOST_MISFIT
     }
 
-    fn of_plain(&self, candidate: &Candidate) -> Conclusion {
+    fn of_plain(&self, candidate: &Candidate) -> Conclusion<'static> {
         let (fit, spec) = (&candidate.fit, candidate.spec());
         let [_, size_error, angle_error] = self.model.errors(fit);
         let is_streak = candidate.family == BlurFamily::Motion;
         let misfit = self.model.misfit(fit);
         if misfit > 2.0 * MOST_MISFIT {
-            Conclusion::Unclear("it shows a regular pattern more than a blur".to_owned())
+            Conclusion::Unclear("it shows a regular pattern more than a blur")
         } else if size_error > MOST_ERROR || is_streak && angle_error.to_degrees() > 1.5 {
-            Conclusion::Doubtful(spec, "too little detail stands above its noise")
+            Conclusion::Doubtful(spec, TOO_NOISY)
         } else if fit.size() > 0.98 * LARGEST || misfit > MOST_MISFIT {
             Conclusion::Doubtful(spec, "that family explains only a part of its spectrum")
         } else {
@@ -138,7 +143,7 @@ impl<'a> Evidence<'a> {
         }
     }
 
-    fn of_faint(&self, candidate: &Candidate) -> Conclusion {
+    fn of_faint(&self, candidate: &Candidate) -> Conclusion<'static> {
         let Candidate { fit, lead, .. } = candidate;
         let is_close = *lead > -0.03 * self.model.waves_above_noise();
         if is_close && fit.fill() < SHALLOW && candidate.is_large() {
@@ -146,13 +151,13 @@ impl<'a> Evidence<'a> {
             return Conclusion::Doubtful(candidate.spec(), reason);
         }
         Conclusion::Unclear(if self.is_smooth() && self.elongation() < ROUND {
-            "its blur looks more like a Gaussian".to_owned()
+            "its blur looks more like a Gaussian"
         } else {
-            Self::no_family()
+            NO_FAMILY
         })
     }
 
-    fn of_gaussian(&self, tile: &Plane) -> Conclusion {
+    fn of_gaussian(&self, tile: &Plane) -> Conclusion<'static> {
         let is_round = self.elongation() < ROUND;
         let is_plausible = if self.is_smooth() {
             self.elongation() < 2.0 * ROUND
@@ -160,7 +165,7 @@ impl<'a> Evidence<'a> {
             is_round && self.smooth.softness() > 1.0
         };
         if !is_plausible {
-            return Conclusion::Unclear(Self::no_family());
+            return Conclusion::Unclear(NO_FAMILY);
         }
         let (fit, error) = search::gaussian(self.cells, self.noise, &self.smooth);
         let variance = fit.softness().max(SHARP_VARIANCE);
@@ -179,7 +184,7 @@ impl<'a> Evidence<'a> {
         let reason = match of_edges {
             _ if !is_round => "its blur is longer in one direction",
             _ if !self.is_smooth() => "a Gaussian explains only a part of its spectrum",
-            _ if error > 2.0 * MOST_ERROR * variance => "too little detail stands above its noise",
+            _ if error > 2.0 * MOST_ERROR * variance => TOO_NOISY,
             _ if 12.0 * sigma > self.largest => "so wide a blur leaves few waves to judge by",
             None if self.noise == Noise::Coloured && sigma >= SLIGHT => NOISE_OR_SCENE,
             Some(width) if width < 0.75 * spectral => "some edges are much sharper than the rest",
@@ -194,10 +199,6 @@ impl<'a> Evidence<'a> {
     /// From 0 for a round Gaussian to 1 for a line.
     fn elongation(&self) -> f64 {
         self.smooth.stretch().0 / self.smooth.softness().max(SHARP_VARIANCE)
-    }
-
-    fn no_family() -> String {
-        "no Gaussian, disk or straight streak fits it, as with camera shake".to_owned()
     }
 }
 

@@ -31,10 +31,6 @@ pub(super) struct Expansion {
 }
 
 impl Fit {
-    pub fn without_outline(self) -> Self {
-        Self { outline: None, ..self }
-    }
-
     /// The variance of the Gaussian part, in square pixels.
     pub fn softness(&self) -> f64 {
         self.parameters[SOFTNESS]

@@ -102,7 +102,7 @@ pub fn estimate_blur_in_parts(
 ) -> Result<BlurEstimate> {
     if size.iter().any(|&side| side < SMALLEST_SIDE) {
         let reason = format!("it has fewer than {SMALLEST_SIDE} pixels along a side");
-        return Conclusion::Unclear(reason).into_estimate(family);
+        return Conclusion::Unclear(&reason).into_estimate(family);
     }
     let [rows, columns] = size.map(tiles);
     let tile_size = [rows[0].len(), columns[0].len()];
@@ -125,7 +125,7 @@ pub fn estimate_blur_in_parts(
     }
     let finding = match busiest {
         Some((_, tile)) => Evidence::weigh(&periodogram.cells(), &tile, family),
-        None => Conclusion::Unclear("it is flat".to_owned()),
+        None => Conclusion::Unclear("it is flat"),
     };
     match finding {
         // Clipping steepens edges, but moves no zeros.
@@ -160,7 +160,7 @@ fn tiles(len: usize) -> Vec<Range<usize>> {
     (0..count).map(|index| index * share + (share - side) / 2).map(|at| at..at + side).collect()
 }
 
-impl Conclusion {
+impl Conclusion<'_> {
     fn into_estimate(self, family: BlurFamily) -> Result<BlurEstimate> {
         let point = match family {
             BlurFamily::Gaussian => "gaussian:0.1",
@@ -193,7 +193,7 @@ impl Conclusion {
                 let finding = no_answer(&format!("its blur looks like {spec}"));
                 (BlurVerdict::Unclear, finding, point.to_owned())
             }
-            Self::Unclear(reason) => (BlurVerdict::Unclear, no_answer(&reason), point.to_owned()),
+            Self::Unclear(reason) => (BlurVerdict::Unclear, no_answer(reason), point.to_owned()),
         };
         Ok(BlurEstimate {
             psf: spec.parse()?,

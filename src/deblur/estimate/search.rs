@@ -16,8 +16,8 @@ const TRIAL_CELLS: usize = 1500;
 /// An elliptical Gaussian, which is also what the other families have to beat.
 pub(super) fn smooth(model: &Model) -> Fit {
     // Another family's blur can send the first start astray. The second is a plain power law.
-    let starts =
-        [model.start(None, 1.0, 0.0), model.start(Some(Outline::Disk), 1.0, 0.0).without_outline()];
+    let plain = Fit { outline: None, ..model.start(Some(Outline::Disk), 1.0, 0.0) };
+    let starts = [model.start(None, 1.0, 0.0), plain];
     let [first, second] = starts.map(|start| model.refine(start, FINAL_STEPS));
     if second.deviance < first.deviance { second } else { first }
 }
@@ -36,42 +36,28 @@ pub(super) fn sample(cells: &[Cell]) -> Vec<Cell> {
     cells.iter().step_by(cells.len().div_ceil(TRIAL_CELLS)).cloned().collect()
 }
 
-pub(super) struct Search<'a> {
-    pub model: &'a Model<'a>,
-    pub sample: &'a Model<'a>,
-    /// The longest streak and the widest disk to start from.
-    pub largest: f64,
+/// The best disk and the best streak, from starts of up to `largest` that are ranked on `sample`.
+pub(super) fn outlines(model: &Model, sample: &Model, smooth: &Fit, largest: f64) -> [Fit; 2] {
+    let disks = ladder(2.5, largest, 1.1).map(|diameter| (diameter, 0.0));
+    // A short streak has too few zeros to show as a ripple, but it stretches the smooth fit.
+    let short = ladder(3.0, 12.0, 1.25).map(|length| (length, smooth.stretch().1));
+    let streaks = short.chain(ripples(model, smooth, largest));
+    [
+        best_of(model, sample, Outline::Disk, disks.collect()),
+        best_of(model, sample, Outline::Streak, streaks.collect()),
+    ]
 }
 
-impl Search<'_> {
-    pub fn disk(&self) -> Fit {
-        let diameters = ladder(2.5, self.largest, 1.1);
-        self.best_of(Outline::Disk, diameters.map(|diameter| (diameter, 0.0)).collect())
+fn best_of(model: &Model, sample: &Model, outline: Outline, starts: Vec<(f64, f64)>) -> Fit {
+    let start = |(size, radians)| sample.start(Some(outline), size, radians);
+    let mut fits: Vec<_> = starts.into_iter().map(start).collect();
+    let rounds = [(sample, TRIAL_STEPS, 5), (sample, 2 * TRIAL_STEPS, 2), (model, FINAL_STEPS, 1)];
+    for (model, steps, kept) in rounds {
+        fits = fits.into_par_iter().map(|fit| model.refine(fit, steps)).collect();
+        fits.sort_by(|a, b| a.deviance.total_cmp(&b.deviance));
+        fits.truncate(kept);
     }
-
-    pub fn streak(&self, smooth: &Fit) -> Fit {
-        // A short streak has too few zeros to show as a ripple, but it stretches the smooth fit.
-        let short = ladder(3.0, 12.0, 1.25).map(|length| (length, smooth.stretch().1));
-        self.best_of(
-            Outline::Streak,
-            short.chain(ripples(self.model, smooth, self.largest)).collect(),
-        )
-    }
-
-    fn best_of(&self, outline: Outline, starts: Vec<(f64, f64)>) -> Fit {
-        let start = |(size, radians)| self.sample.start(Some(outline), size, radians);
-        let mut fits: Vec<_> = starts.into_iter().map(start).collect();
-        for (model, steps, kept) in [
-            (self.sample, TRIAL_STEPS, 5),
-            (self.sample, 2 * TRIAL_STEPS, 2),
-            (self.model, FINAL_STEPS, 1),
-        ] {
-            fits = fits.into_par_iter().map(|fit| model.refine(fit, steps)).collect();
-            fits.sort_by(|a, b| a.deviance.total_cmp(&b.deviance));
-            fits.truncate(kept);
-        }
-        fits.swap_remove(0)
-    }
+    fits.swap_remove(0)
 }
 
 fn ladder(first: f64, last: f64, ratio: f64) -> impl Iterator<Item = f64> {
@@ -91,13 +77,10 @@ fn ripples(model: &Model, fit: &Fit, largest: f64) -> Vec<(f64, f64)> {
     };
     let misfits: Vec<_> = model.expected(fit).map(left_over).collect();
     let lengths: Vec<_> = (10..=(2.0 * largest) as usize).map(|half| 0.5 * half as f64).collect();
-    let waves: Vec<Vec<_>> = (lengths.iter())
-        .map(|length| {
-            (0..BINS as usize / 2)
-                .map(|bin| (2.0 * PI * length * bin as f64 / BINS).cos())
-                .collect()
-        })
-        .collect();
+    let wave = |length: &f64| -> Vec<_> {
+        (0..BINS as usize / 2).map(|bin| (2.0 * PI * length * bin as f64 / BINS).cos()).collect()
+    };
+    let waves: Vec<_> = lengths.iter().map(wave).collect();
     let along = |direction: usize| {
         let radians = PI * direction as f64 / DIRECTIONS as f64;
         let ((sin, cos), mut profile) = (radians.sin_cos(), [0.0; BINS as usize]);

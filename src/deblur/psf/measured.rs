@@ -1,7 +1,7 @@
 //! Finding and mending the usual faults of a measured PSF: a background, and a misplaced centre.
 
 use super::weights::Psf;
-use crate::base::{Error, Finding, Result, option, sentences};
+use crate::base::{Error, Finding, Result, option, robust, sentences};
 use std::array::from_fn;
 
 /// A background that holds less than this share of the light does little harm.
@@ -88,9 +88,7 @@ impl Psf {
         };
         let ring =
             self.points().filter(|&(place, _)| place[0] == slice && from_edge(place) == inset);
-        let mut ring: Vec<_> = ring.map(|(_, weight)| weight).collect();
-        let middle = ring.len() / 2;
-        *ring.select_nth_unstable_by(middle, f64::total_cmp).1
+        robust::median(&mut ring.map(|(_, weight)| weight as f32).collect::<Vec<_>>()).into()
     }
 
     /// A background is level, unlike wings that the edge cuts off, and has a peak above it, unlike

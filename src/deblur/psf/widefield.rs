@@ -118,10 +118,8 @@ impl Widefield {
         let defocused = |slice: usize| -> Vec<_> {
             let wave = |(ray, &(sin, cos)): (usize, &(f64, f64))| {
                 let share = if ray == intervals { 1.0 } else { [2.0, 4.0][ray % 2] };
-                Complex64::from_polar(
-                    share * cos.sqrt() * sin,
-                    wavenumber * slice as f64 * spacing * cos,
-                )
+                let phase = wavenumber * slice as f64 * spacing * cos;
+                Complex64::from_polar(share * cos.sqrt() * sin, phase)
             };
             rays.iter().enumerate().map(wave).collect()
         };
@@ -130,12 +128,8 @@ impl Widefield {
             let phase = wavenumber * radius as f64 * step;
             let rings: Vec<_> = rays.iter().map(|(sin, _)| libm::j0(phase * sin)).collect();
             let intensity = |pupil: &Vec<Complex64>| {
-                pupil
-                    .iter()
-                    .zip(&rings)
-                    .map(|(wave, ring)| wave * ring)
-                    .sum::<Complex64>()
-                    .norm_sqr()
+                let waves = pupil.iter().zip(&rings).map(|(wave, ring)| wave * ring);
+                waves.sum::<Complex64>().norm_sqr()
             };
             pupils.iter().map(intensity).collect()
         };

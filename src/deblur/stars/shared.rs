@@ -4,12 +4,13 @@
 //! profile's four parameters. The centres stay as they are: a symmetric profile's width does not
 //! change with them, to first order.
 
-use super::profile::{self, SHARPNESS, Sampling};
+use super::profile::{self, HIGHEST, LOWEST, SHARPNESS, Sampling};
 use super::single::{Star, median};
 use crate::base::{Error, ErrorKind, Result};
 use crate::direct::dense::{self, Dense};
 use crate::nonlinear::{self, Settings};
 use rayon::prelude::*;
+use std::array::from_fn;
 
 pub(super) struct Shared {
     pub shape: Vec<f64>,
@@ -32,13 +33,11 @@ impl Shared {
         let free = |values: [f64; 4]| -> Vec<_> {
             (0..4).map(|index| if held.contains(&index) { 0.0 } else { values[index] }).collect()
         };
-        let start =
-            free(std::array::from_fn(|index| median(stars.iter().map(|star| star.shape()[index]))));
-        let start: Vec<_> =
-            (0..4).map(|i| start[i].clamp(profile::LOWEST[i], profile::HIGHEST[i])).collect();
+        let typical = |index: usize| median(stars.iter().map(|star| star.shape()[index]));
+        let start = free(from_fn(|index| typical(index).clamp(LOWEST[index], HIGHEST[index])));
         let options = (Settings::new().tolerance(1e-5).max_iterations(100).weights(weights))
-            .min(free(profile::LOWEST))
-            .max(free(profile::HIGHEST));
+            .min(free(LOWEST))
+            .max(free(HIGHEST));
         let fit = nonlinear::fit(&model, &data, &start, &options).ok();
         let Some(nonlinear::Fit { x, residual: residuals, rss, uncertainty: Some(errors), .. }) =
             fit
@@ -48,8 +47,7 @@ impl Shared {
             return Err(Error::new(ErrorKind::NoAnswer, message));
         };
         let known = |value: f64| if value.is_finite() { value } else { 0.0 };
-        let formal =
-            std::array::from_fn(|i| std::array::from_fn(|j| known(errors.covariance[i][j])));
+        let formal = from_fn(|i| from_fn(|j| known(errors.covariance[i][j])));
         let variance = rss / errors.degrees_of_freedom;
         let covariance = widened(formal, variance, stars, &x, sampling);
         Ok(Self { misfit: misfit(stars, &x, &residuals), shape: x, covariance })
@@ -75,7 +73,7 @@ fn widened(
 ) -> [[f64; 4]; 4] {
     let shifts = |star: &Star| -> [f64; 4] {
         let fitted = best_match(star, shape, sampling);
-        std::array::from_fn(|index| {
+        from_fn(|index| {
             // Step along one parameter, and move the others with it according to their covariance.
             let step = 1e-3 / formal[index][index].sqrt();
             let moved: Vec<_> =
@@ -92,10 +90,10 @@ fn widened(
     };
     let shifts: Vec<_> = stars.par_iter().map(shifts).collect();
     // For a held parameter the ratio is NaN, which `max` replaces by 1.
-    let factors: [f64; 4] = std::array::from_fn(|index| {
+    let factors: [f64; 4] = from_fn(|index| {
         shifts.iter().map(|shift| shift[index].powi(2)).sum::<f64>().sqrt().max(1.0)
     });
-    std::array::from_fn(|i| std::array::from_fn(|j| factors[i] * factors[j] * formal[i][j]))
+    from_fn(|i| from_fn(|j| factors[i] * factors[j] * formal[i][j]))
 }
 
 /// The profile on a sloping sky that comes closest to a star's pixels.
@@ -112,14 +110,14 @@ fn best_match(star: &Star, shape: &[f64], sampling: Sampling) -> Vec<f64> {
     }
     let normal = Dense::from_fn(4, 4, |i, j| normal[i][j]);
     let factors = dense::solve_positive(normal.as_ref(), dense::column(&right))
-        .map_or([f64::NAN; 4], |factors| std::array::from_fn(|i| factors[(i, 0)]));
+        .map_or([f64::NAN; 4], |factors| from_fn(|i| factors[(i, 0)]));
     basis.iter().map(|row| row.iter().zip(factors).map(|(a, b)| a * b).sum()).collect()
 }
 
 /// The standard deviation of the stars' own widths beyond their errors, as a share of the width.
 pub(super) fn scatter(stars: &[Star]) -> f64 {
     let weighted = |of: &dyn Fn(f64) -> f64| -> f64 {
-        stars.iter().map(|star| of(star.shape()[SHARPNESS]) / star.sharpness_error().powi(2)).sum()
+        stars.iter().map(|star| of(star.shape()[SHARPNESS]) / star.errors[SHARPNESS].powi(2)).sum()
     };
     let (total, freedom) = (weighted(&|_| 1.0), stars.len().max(2) as f64 - 1.0);
     let mean = weighted(&|value| value) / total;

@@ -17,7 +17,7 @@ pub(super) struct Star<'a> {
     /// One over the variance of each pixel.
     pub weights: Vec<f64>,
     parameters: Vec<f64>,
-    errors: Vec<f64>,
+    pub errors: Vec<f64>,
     residuals: Vec<f64>,
 }
 
@@ -39,21 +39,12 @@ impl<'a> Star<'a> {
         let fit = nonlinear::fit(&model, &stamp.values, start, &options).ok()?;
         let errors = fit.uncertainty?.std_errors;
         let is_bright = fit.x[HEIGHT] > 0.0 && errors[SHARPNESS] < 0.3 * fit.x[SHARPNESS];
-        is_bright.then_some(Self {
-            stamp,
-            weights,
-            parameters: fit.x,
-            errors,
-            residuals: fit.residual,
-        })
+        let (parameters, residuals) = (fit.x, fit.residual);
+        is_bright.then_some(Self { stamp, weights, parameters, errors, residuals })
     }
 
     pub fn shape(&self) -> &[f64] {
         &self.parameters[..CENTRE]
-    }
-
-    pub fn sharpness_error(&self) -> f64 {
-        self.errors[SHARPNESS]
     }
 
     pub fn height(&self) -> f64 {
