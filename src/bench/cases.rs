@@ -1,6 +1,6 @@
 //! The list of what is timed.
 
-use super::iteration::Iteration;
+use super::iteration::Problem;
 use super::kernel::Kernel;
 use super::measurement::Measurement;
 use crate::backend::peak;
@@ -41,7 +41,7 @@ pub struct Case {
 
 enum Work {
     Kernel(Kernel),
-    Iteration(Iteration),
+    Iteration(Problem, Method),
 }
 
 impl Case {
@@ -64,7 +64,7 @@ impl Case {
     pub fn measure(&self, device: &Device, repeats: usize) -> Result<Measurement> {
         match &self.work {
             Work::Kernel(kernel) => kernel.measure(device, repeats.max(1)),
-            Work::Iteration(iteration) => iteration.measure(device, repeats.max(1)),
+            Work::Iteration(problem, method) => problem.measure(*method, device, repeats.max(1)),
         }
     }
 }
@@ -116,13 +116,10 @@ pub fn cases(scale: Scale) -> Vec<Case> {
     }
 
     let psf = disk(side(96) as f64 / 8.0);
-    cases.extend(iterations("blur", &photo(&psf), Method::Sart, |method| {
-        Iteration::Blur(psf.clone(), image, method)
-    }));
+    cases.extend(iterations("blur", &photo(&psf), Method::Sart, Problem::Blur(psf, image)));
     for (name, geometry, _) in &scans[..2] {
-        cases.extend(iterations(name, &scan(geometry, 1).0, Method::Wiener, |method| {
-            Iteration::Scan(geometry.clone(), method)
-        }));
+        let problem = Problem::Scan(geometry.clone());
+        cases.extend(iterations(name, &scan(geometry, 1).0, Method::Wiener, problem));
     }
     cases
 }
@@ -145,12 +142,7 @@ fn vectors(len: usize) -> Vec<Case> {
 }
 
 /// All methods but one that does not suit the job, and the hybrid, whose iteration is LSQR's.
-fn iterations(
-    job: &str,
-    size: &str,
-    unsuited: Method,
-    of: impl Fn(Method) -> Iteration,
-) -> Vec<Case> {
+fn iterations(job: &str, size: &str, unsuited: Method, problem: Problem) -> Vec<Case> {
     let suits = |method: &Method| {
         ![unsuited, Method::HybridLsqr].contains(method)
             && !method.needs_matrix()
@@ -160,7 +152,7 @@ fn iterations(
         name: format!("{job} {method}"),
         size: size.to_owned(),
         amount: None,
-        work: Work::Iteration(of(method)),
+        work: Work::Iteration(problem.clone(), method),
     };
     Method::ALL.iter().copied().filter(suits).map(case).collect()
 }

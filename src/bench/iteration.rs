@@ -12,14 +12,15 @@ use crate::tomo::Reconstruction;
 use std::ops::ControlFlow;
 use std::time::Instant;
 
-pub(super) enum Iteration {
-    Blur(Psf, [usize; 2], Method),
-    Scan(Geometry, Method),
+/// What a method is timed on.
+#[derive(Clone)]
+pub(super) enum Problem {
+    Blur(Psf, [usize; 2]),
+    Scan(Geometry),
 }
 
-impl Iteration {
-    pub fn measure(&self, device: &Device, repeats: usize) -> Result<Measurement> {
-        let (Self::Blur(.., method) | Self::Scan(_, method)) = *self;
+impl Problem {
+    pub fn measure(&self, method: Method, device: &Device, repeats: usize) -> Result<Measurement> {
         let settings = Settings::new().method(method).iterations(1 + repeats);
         // A GPU reports a batch of iterations at once, so an earlier run must compile its shaders.
         let is_batched = device.info().kind != DeviceKind::Cpu;
@@ -51,14 +52,14 @@ impl Iteration {
             ControlFlow::Continue(())
         };
         let solution = match self {
-            Self::Blur(psf, size, _) => {
+            Self::Blur(psf, size) => {
                 let blur = Blur::new(psf, Boundary::Reflect, &Device::cpu()?);
                 let mut photo = blur.forward(&problems::scene(*size)?)?;
                 problems::add_noise(&mut photo, 0.005, 0)?;
                 Deblur::new(size, psf, Boundary::Unknown, settings, device)?
                     .run_with(&photo, observer)
             }
-            Self::Scan(geometry, _) => {
+            Self::Scan(geometry) => {
                 let mut sinogram = problems::shepp_logan_sinogram(geometry)?;
                 let sigma = 0.005 * f64::from(sinogram.range().1);
                 problems::add_noise(&mut sinogram, sigma, 0)?;

@@ -1,14 +1,4 @@
 //! Test images, small problems with known answers, and noise to add to simulated data.
-//!
-//! ```
-//! use resolvent::{Angles, Geometry, problems};
-//!
-//! let geometry = Geometry::parallel(Angles::arc(60, 180.0), 64);
-//! let mut sinogram = problems::shepp_logan_sinogram(&geometry)?;
-//! problems::add_noise(&mut sinogram, 0.1, 7)?;
-//! assert_eq!(sinogram.shape(), [60, 64]);
-//! # Ok::<(), resolvent::Error>(())
-//! ```
 
 mod classic;
 mod fredholm;

@@ -1,6 +1,7 @@
 //! The head phantom of Shepp and Logan (1974), with the higher contrasts of Toft (1996). In three
 //! dimensions its ellipses become ellipsoids, tilted about z only.
 
+use super::render::render;
 use crate::base::{Array, Result, memory};
 use crate::operator::projector::geometry::Geometry;
 use rayon::prelude::*;
@@ -79,9 +80,7 @@ fn value(ellipsoids: &[Ellipsoid], point: Point) -> f64 {
 pub fn shepp_logan(shape: [usize; 2]) -> Result<Array> {
     let side = shape[0].min(shape[1]);
     let ellipses = Ellipsoid::all(side as f64 / 2.0, f64::INFINITY);
-    super::render::render(shape, if side > 1024 { 4 } else { 8 }, |x, y| {
-        value(&ellipses, [x, y, 0.0])
-    })
+    render(shape, if side > 1024 { 4 } else { 8 }, |x, y| value(&ellipses, [x, y, 0.0]))
 }
 
 /// The same in a volume of shape `[slices, height, width]`, stretched to fill the slices.
@@ -99,7 +98,7 @@ pub fn shepp_logan_volume(shape @ [slices, height, width]: [usize; 3]) -> Result
         let shade =
             |x, y| ellipsoids.iter().map(|e| e.tenths * filled(e, x, y)).sum::<f64>() / 10.0;
         let samples = if height.min(width) > 256 { 2 } else { 5 };
-        values.extend(super::render::render([height, width], samples, shade)?.values());
+        values.extend(render([height, width], samples, shade)?.values());
     }
     Array::new(&shape, values)
 }
