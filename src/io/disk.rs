@@ -53,7 +53,7 @@ fn repeat(len: usize, mut step: impl FnMut(usize) -> io::Result<usize>) -> io::R
 /// An open file of some format, which refuses to be read past its end.
 #[derive(Clone)]
 pub(super) struct Input {
-    file: Arc<File>,
+    pub file: Arc<File>,
     pub path: Arc<Path>,
     pub len: u64,
     pub format: Format,
@@ -64,10 +64,6 @@ impl Input {
         let file = File::open(path).map_err(unreadable)?;
         let len = file.metadata().map_err(unreadable)?.len();
         Ok(Self { file: Arc::new(file), path: path.into(), len, format })
-    }
-
-    pub fn file(&self) -> &File {
-        &self.file
     }
 
     /// Fails unless the file has `len` bytes from `offset` on.

@@ -4,6 +4,7 @@ use super::Sample;
 use super::limits;
 use super::region::{self, Region, Runs};
 use crate::base::{Error, Result, memory};
+use bytemuck::Pod;
 use rayon::prelude::*;
 use std::sync::{Arc, OnceLock};
 
@@ -48,10 +49,15 @@ impl Grid {
         Self { shape: shape.to_vec(), sample, fill: Arc::new(fill) }
     }
 
-    pub fn in_memory(shape: &[usize], sample: Sample, bytes: Vec<u8>) -> Self {
+    /// `values` are the samples, or their bytes.
+    pub fn in_memory<T: Pod + Send + Sync>(
+        shape: &[usize],
+        sample: Sample,
+        values: Vec<T>,
+    ) -> Self {
         let full = shape.to_vec();
         Self::new(shape, sample, move |region, out| {
-            region::extract(&bytes, &full, region, out);
+            region::extract(bytemuck::cast_slice(&values), &full, region, out);
             Ok(())
         })
     }
@@ -90,23 +96,22 @@ impl Grid {
         Ok(self.sample.doubles(&self.all_bytes()?))
     }
 
-    /// The same shape, with each region's bytes turned into those of another type.
-    pub fn recoded(
+    /// The same, with the bytes of each region changed in place into those of a type as wide.
+    pub fn altered(
         self,
         sample: Sample,
-        recode: impl Fn(&[u8], &mut [u8]) + Send + Sync + 'static,
+        alter: impl Fn(&mut [u8]) + Send + Sync + 'static,
     ) -> Self {
         Self::new(&self.shape.clone(), sample, move |region, out| {
-            recode(&self.bytes(region)?, out);
-            Ok(())
+            self.fill(region, out).map(|()| alter(out))
         })
     }
 
     /// The same shape, with a function applied to every value.
     pub fn mapped(self, sample: Sample, map: impl Fn(f64) -> f64 + Send + Sync + 'static) -> Self {
-        let stored = self.sample;
-        self.recoded(sample, move |from, to| {
-            stored.recode(from, sample, to, &|values| values.iter_mut().for_each(|v| *v = map(*v)));
+        Self::new(&self.shape.clone(), sample, move |region, out| {
+            let change = |values: &mut [f64]| values.iter_mut().for_each(|v| *v = map(*v));
+            self.bytes(region).map(|bytes| self.sample.recode(&bytes, sample, out, &change))
         })
     }
 
@@ -119,11 +124,7 @@ impl Grid {
         if self.sample != Sample::Bool {
             return self;
         }
-        Self::new(&self.shape.clone(), self.sample, move |region, out| {
-            self.fill(region, out)?;
-            out.iter_mut().for_each(|byte| *byte = u8::from(*byte != 0));
-            Ok(())
-        })
+        self.altered(Sample::Bool, |bytes| bytes.iter_mut().for_each(|b| *b = u8::from(*b != 0)))
     }
 
     /// Adds or drops axes of length one, so as to give `shape`.
@@ -162,7 +163,8 @@ impl Grid {
                 if axis == 0 || at.len() == sides[axis] {
                     self.fill(&inner, &mut out[at.start * step..at.end * step])?;
                 } else {
-                    region::insert(out, &sides, &place, &self.bytes(&inner)?);
+                    let (part, whole) = (self.bytes(&inner)?, region::whole(&sides));
+                    region::transfer((&part, &place), (out, &whole), &place);
                 }
             }
             Ok(())

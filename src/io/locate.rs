@@ -44,17 +44,6 @@ pub fn read(path: impl AsRef<Path>) -> Result<Loaded> {
 }
 
 /// Opens an array, and reads no more of it than its format demands.
-///
-/// ```
-/// use resolvent::{Array, io};
-///
-/// # let folder = tempfile::tempdir().unwrap();
-/// let path = folder.path().join("stack.tif");
-/// io::write(&path, &Array::new(&[5, 2, 3], vec![1f32; 30])?, io::Encoding::default())?;
-/// let source = io::open(&path)?;
-/// assert_eq!((source.shape(), source.sample()), (&[5, 2, 3][..], io::Sample::F32));
-/// # Ok::<(), resolvent::Error>(())
-/// ```
 pub fn open(path: impl AsRef<Path>) -> Result<Source> {
     let path = path.as_ref();
     let source = match parse(path) {

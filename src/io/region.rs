@@ -37,13 +37,28 @@ pub(super) fn strides(shape: &[usize]) -> Vec<usize> {
     (1..=shape.len()).map(|axis| shape[axis..].iter().product()).collect()
 }
 
-/// Every index of a region, in row-major order.
-pub(super) fn indices(region: &Region) -> impl Iterator<Item = Vec<usize>> {
-    let steps = strides(&sides(region));
-    (0..region.iter().map(Range::len).product()).map(move |flat: usize| {
-        let axes = region.iter().zip(&steps);
-        axes.map(|(range, step)| range.start + flat / step % range.len()).collect()
+/// Every way to take one item from each list, with the last list running fastest.
+pub(super) fn combinations<T: Clone>(lists: Vec<Vec<T>>) -> impl Iterator<Item = Vec<T>> {
+    let counts: Vec<_> = lists.iter().map(Vec::len).collect();
+    let steps = strides(&counts);
+    (0..counts.iter().product()).map(move |flat: usize| {
+        let item = |(list, step): (&Vec<T>, &usize)| list[flat / step % list.len()].clone();
+        lists.iter().zip(&steps).map(item).collect()
     })
+}
+
+/// The blocks of this shape that a region meets: the index of each, and the part that lies in it.
+pub(super) fn blocks(
+    region: &Region,
+    shape: &[usize],
+) -> impl Iterator<Item = (Vec<usize>, Vec<Range<usize>>)> {
+    let along = |(range, &step)| cells(range, step).collect();
+    combinations(region.iter().zip(shape).map(along).collect()).map(|all| all.into_iter().unzip())
+}
+
+/// All of the block with this index.
+pub(super) fn block(index: &[usize], shape: &[usize]) -> Vec<Range<usize>> {
+    index.iter().zip(shape).map(|(at, side)| at * side..(at + 1) * side).collect()
 }
 
 /// A region as equally long runs of elements that are neighbours in the array.
@@ -87,34 +102,21 @@ pub(super) fn extract(array: &[u8], shape: &[usize], region: &Region, part: &mut
     }
 }
 
-/// Copies all of `part` into a region of `array`.
-pub(super) fn insert(array: &mut [u8], shape: &[usize], region: &Region, part: &[u8]) {
-    let runs = Runs::new(shape, region);
-    let size = part.len() / (runs.count * runs.len);
-    for (run, part) in part.chunks_exact(runs.len * size).enumerate() {
-        array[runs.start(run) * size..][..part.len()].copy_from_slice(part);
-    }
-}
-
-/// Copies a region, of elements of `size` bytes, between two blocks of one larger array. Each block
-/// is given as its bytes, its shape and the index of its first element.
-pub(super) fn transfer(
-    (from, from_shape, from_origin): (&[u8], &[usize], &[usize]),
-    (to, to_shape, to_origin): (&mut [u8], &[usize], &[usize]),
-    region: &Region,
-    size: usize,
-) {
-    let runs = |shape, origin: &[usize]| {
-        let within = region.iter().zip(origin).map(|(range, at)| range.start - at..range.end - at);
-        Runs::new(shape, &within.collect::<Vec<_>>())
+/// Copies `part` of an array between two buffers, each given with the region of it that it holds.
+pub(super) fn transfer(from: (&[u8], &Region), to: (&mut [u8], &Region), part: &Region) {
+    let runs = |held: &Region| {
+        let axes = part.iter().zip(held);
+        let within = axes.map(|(part, held)| part.start - held.start..part.end - held.start);
+        Runs::new(&sides(held), &within.collect::<Vec<_>>())
     };
-    let (reading, writing) = (runs(from_shape, from_origin), runs(to_shape, to_origin));
+    let (reading, writing) = (runs(from.1), runs(to.1));
+    let size = to.0.len() / sides(to.1).iter().product::<usize>();
     // The longer runs are whole multiples of the shorter.
     let len = reading.len.min(writing.len);
     let start = |runs: &Runs, at: usize| (runs.start(at / runs.len) + at % runs.len) * size;
     for at in (0..reading.len * reading.count).step_by(len) {
-        to[start(&writing, at)..][..len * size]
-            .copy_from_slice(&from[start(&reading, at)..][..len * size]);
+        to.0[start(&writing, at)..][..len * size]
+            .copy_from_slice(&from.0[start(&reading, at)..][..len * size]);
     }
 }
 

@@ -104,10 +104,7 @@ impl Source {
     /// An array that is in memory already. It is not copied until it is read.
     pub fn from_array(array: Array) -> Self {
         let (shape, has_channels) = (array.shape().to_vec(), array.has_channels());
-        let grid = Grid::new(&shape, Sample::F32, move |region, out| {
-            region::extract(bytemuck::cast_slice(array.values()), array.shape(), region, out);
-            Ok(())
-        });
+        let grid = Grid::in_memory(&shape, Sample::F32, array.into_values());
         Self { has_channels, ..Self::new(Format::Npy, grid) }
     }
 

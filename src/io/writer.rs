@@ -199,11 +199,8 @@ impl Writer {
         let Self { levels, output, losses, mut findings, .. } = self;
         if losses.rounded > 0 {
             let cause = format!("{} values lost digits in {}", losses.rounded, levels.sample);
-            findings.push(Finding::note(
-                "values-rounded",
-                cause,
-                "write a wider type to keep them",
-            ));
+            let remedy = "write a wider type to keep them";
+            findings.push(Finding::note("values-rounded", cause, remedy));
         }
         output.finish(&mut findings)?;
         let (warnings, findings) = (findings.sentences().to_vec(), findings.to_vec());

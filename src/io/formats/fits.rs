@@ -117,10 +117,7 @@ impl Hdu {
         Ok(if (scale, zero, blank) == (1.0, 0.0, None) {
             grid
         } else if (scale, zero, blank) == (1.0, zero_of(twin), None) && !stored.is_float() {
-            grid.recoded(twin, move |from, to| {
-                to.copy_from_slice(from);
-                flip_signs(to, twin.size(), Endian::NATIVE);
-            })
+            grid.altered(twin, move |bytes| flip_signs(bytes, twin.size(), Endian::NATIVE))
         } else {
             // A scale near the ends of `f32`'s range would give infinities or zeros.
             let is_moderate = (1e-30..1e30).contains(&scale.abs()) && zero.abs() < 1e30;

@@ -153,9 +153,9 @@ impl Banner {
 
 fn open(input: &Input) -> Result<Source> {
     let text: Box<dyn Read> = if is_gzip(&input.up_to(0, 2)?) {
-        Box::new(MultiGzDecoder::new(input.file()))
+        Box::new(MultiGzDecoder::new(&*input.file))
     } else {
-        Box::new(input.file())
+        Box::new(&*input.file)
     };
     let reader = Box::new(unicode::narrowed(text).map_err(broken)?);
     let lines = &mut Lines { reader, bytes: Vec::new(), number: 0, ending: 0 };

@@ -70,11 +70,8 @@ impl Fields {
         }
         if min >= max && self.int(VERSION) < 20140 {
             let cause = "it does not say whether its bytes are signed, and they were read so";
-            findings.push(Finding::warning(
-                "sign-guessed",
-                cause,
-                "if in doubt, save it in mode 2",
-            ));
+            let remedy = "if in doubt, save it in mode 2";
+            findings.push(Finding::warning("sign-guessed", cause, remedy));
         }
         Sample::I8
     }
@@ -118,11 +115,8 @@ fn open(input: &Input) -> Result<Source> {
     if axes != [0, 1, 2] {
         let letters: String = axes.iter().rev().map(|&axis| ['X', 'Y', 'Z'][axis]).collect();
         let cause = format!("its axes are stored as {letters}, not ZYX, and were left so");
-        findings.push(Finding::warning(
-            "axes-as-stored",
-            cause,
-            "save it as ZYX if the order matters",
-        ));
+        let remedy = "save it as ZYX if the order matters";
+        findings.push(Finding::warning("axes-as-stored", cause, remedy));
         source.metadata.axes = (shape.len() == 3).then_some(letters);
     }
     let [x, y, z] =

@@ -126,7 +126,7 @@ fn long_doubles(bytes: Grid) -> Grid {
 
 fn open(input: &Input) -> Result<Source> {
     let stored =
-        ArrayHeader::parse(BufReader::new(input.file()), Format::Npy)?.ok_or_else(holds_records)?;
+        ArrayHeader::parse(BufReader::new(&*input.file), Format::Npy)?.ok_or_else(holds_records)?;
     let mut findings = Findings::default();
     let grid = stored.grid(|shape, sample, order| {
         let plain = input.grid(stored.offset, shape, sample, order)?;
@@ -149,7 +149,7 @@ fn broken(error: ZipError) -> Error {
 }
 
 fn archive(input: &Input) -> Result<ZipArchive<BufReader<&File>>> {
-    ZipArchive::new(BufReader::new(input.file())).map_err(broken)
+    ZipArchive::new(BufReader::new(&*input.file)).map_err(broken)
 }
 
 fn entries(input: &Input) -> Result<Vec<Entry>> {

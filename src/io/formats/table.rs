@@ -38,7 +38,7 @@ pub struct Table {
 impl Table {
     /// Reads a table with the names that it has.
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
-        Self::parse(path.as_ref(), &[]).map_err(|error| error.in_file(path))
+        Self::read_as(path, &[] as &[&str])
     }
 
     /// Reads a table, and gives its columns these names in place of its own, unless there are none.

@@ -217,11 +217,8 @@ pub(super) fn decimal_mark(
     }
     if may_be_pairs && !with_comma.iter().any(|(_, cell)| is_padded(cell)) {
         let cause = format!("'{example}' was read as one number with a decimal comma, not two");
-        findings.push(Finding::warning(
-            "decimal-comma",
-            cause,
-            "if they are two, part them with a blank",
-        ));
+        let remedy = "if they are two, part them with a blank";
+        findings.push(Finding::warning("decimal-comma", cause, remedy));
     }
     Ok((separator, ','))
 }
@@ -354,9 +351,9 @@ fn parse(text: &str, findings: &mut Findings) -> Result<([usize; 2], Vec<f64>, u
 }
 
 fn open(input: &Input) -> Result<Source> {
-    let (text, mut findings) = (read(input.file())?, Findings::default());
+    let (text, mut findings) = (read(&input.file)?, Findings::default());
     let (shape, values, last_line) = parse(&text, &mut findings)?;
-    let grid = Grid::in_memory(&shape, Sample::F64, bytemuck::cast_slice(&values).to_vec());
+    let grid = Grid::in_memory(&shape, Sample::F64, values);
     Ok(Source { findings, size_line: Some(last_line), ..Source::new(Format::Text, grid) })
 }
 

@@ -109,22 +109,13 @@ impl Chunks {
     }
 
     fn fill(&self, region: &Region, out: &mut [u8]) -> Result<()> {
-        let (sides, size) = (region::sides(region), self.fill_value.len());
-        let corner: Vec<_> = region.iter().map(|range| range.start).collect();
-        let axes = region.iter().zip(&self.chunk);
-        let cells: Vec<Vec<_>> = axes.map(|(r, &step)| region::cells(r, step).collect()).collect();
-        let counts: Vec<_> = cells.iter().map(Vec::len).collect();
-        // Each chunk that the region meets, and the part of the region that lies in it.
-        let all = region::whole(&counts);
-        let parts = region::indices(&all).map(|at| -> (Vec<_>, Vec<_>) {
-            at.iter().zip(&cells).map(|(&at, cells)| cells[at].clone()).unzip()
-        });
+        let (parts, size) = (region::blocks(region, &self.chunk), self.fill_value.len());
         if self.pipeline.filters.is_empty() {
             self.dataset.fill(region, out)?;
-            let steps = region::strides(&sides);
+            let steps = region::strides(&region::sides(region));
             for (index, part) in parts {
                 let first: usize =
-                    (0..part.len()).map(|i| (part[i].start - corner[i]) * steps[i]).sum();
+                    (0..part.len()).map(|i| (part[i].start - region[i].start) * steps[i]).sum();
                 let mut checked = self.checked.lock().unwrap_or_else(PoisonError::into_inner);
                 if out[first * size..][..size] == self.fill_value
                     && self.late_finding.get().is_none()
@@ -138,11 +129,9 @@ impl Chunks {
         let out = Mutex::new(out);
         parts.par_bridge().try_for_each(|(index, part)| {
             let bytes = self.decode(&index)?;
-            let origin: Vec<_> =
-                index.iter().zip(&self.chunk).map(|(at, step)| at * step).collect();
             let mut out = out.lock().unwrap_or_else(PoisonError::into_inner);
-            let from = (&bytes[..], &self.chunk[..], &origin[..]);
-            region::transfer(from, (&mut out, &sides, &corner), &part, size);
+            let chunk = region::block(&index, &self.chunk);
+            region::transfer((&bytes, &chunk), (&mut out, region), &part);
             Ok(())
         })
     }

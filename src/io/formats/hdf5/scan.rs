@@ -49,23 +49,23 @@ fn angle_unit(dataset: &Dataset) -> Option<AngleUnit> {
     }
 }
 
-/// The size that the first group to have them gives under one of these pairs of names.
-fn pixel_size(file: &File, groups: &[&str]) -> Option<PixelSize> {
+/// The size that a detector's group gives under one of these pairs of names.
+fn pixel_size(file: &File, group: &str) -> Option<PixelSize> {
     const NAMES: [[&str; 2]; 4] = [
         ["actual_pixel_size_x", "actual_pixel_size_y"],
         ["x_actual_pixel_size", "y_actual_pixel_size"],
         ["x_pixel_size", "y_pixel_size"],
         ["pixel_size_x", "pixel_size_y"],
     ];
-    let side = |group: &str, name: &str| {
+    let side = |name: &str| {
         let dataset = file.dataset(&format!("{group}/{name}")).ok()??;
         let grid = dataset.source().ok()?.grid;
         let first = grid.bytes(&region::whole(&vec![1; grid.shape.len()])).ok()?;
         Some((grid.sample.doubles(&first)[0], unit(&dataset).unwrap_or_default()))
     };
-    groups.iter().flat_map(|group| NAMES.map(|names| (group, names))).find_map(|(group, [x, y])| {
-        let (x, unit) = side(group, x)?;
-        let y = side(group, y).filter(|y| y.1 == unit).map_or(x, |y| y.0);
+    NAMES.into_iter().find_map(|[x, y]| {
+        let (x, unit) = side(x)?;
+        let y = side(y).filter(|y| y.1 == unit).map_or(x, |y| y.0);
         PixelSize::stated(x, y, None, &unit)
     })
 }
@@ -151,17 +151,15 @@ impl Frames {
     }
 
     fn data(&self, file: &File) -> Result<(Dataset, Source)> {
-        let (name, detectors) = match self {
-            Self::Exchange(group) => {
-                (format!("{group}/data"), vec!["/measurement/instrument/detector"])
-            }
-            Self::Nexus { data, .. } => (data.clone(), vec![parent(data)]),
+        let (name, detector) = match self {
+            Self::Exchange(group) => (format!("{group}/data"), "/measurement/instrument/detector"),
+            Self::Nexus { data, .. } => (data.clone(), parent(data)),
         };
         let dataset =
             file.dataset(&name)?.ok_or_else(|| broken(format!("{name} is no dataset")))?;
         let mut source = dataset.source()?;
         source.metadata.pixel_size =
-            source.metadata.pixel_size.or_else(|| pixel_size(file, &detectors));
+            source.metadata.pixel_size.or_else(|| pixel_size(file, detector));
         Ok((dataset, source))
     }
 }
@@ -175,11 +173,8 @@ pub(super) fn all_frames(file: &File) -> Result<Option<Source>> {
         let others = keys.iter().filter(|&&key| key != 0.0).count();
         if others > 0 {
             let cause = format!("{others} of its frames are flats, darks or left out");
-            source.findings.push(Finding::warning(
-                "frames-mixed",
-                cause,
-                "read it as a scan to sort them",
-            ));
+            let remedy = "read it as a scan to sort them";
+            source.findings.push(Finding::warning("frames-mixed", cause, remedy));
         }
     }
     Ok(Some(source))
@@ -335,11 +330,8 @@ fn rotation(
         usable.find(|(_, _, other, _)| !is_standard(name) && differs(other))
     {
         let cause = format!("the angles were taken from {name}, and {other_name} differs from it");
-        findings.push(Finding::warning(
-            "angles-ambiguous",
-            cause,
-            "if that is wrong, give the angles yourself",
-        ));
+        let remedy = "if that is wrong, give the angles yourself";
+        findings.push(Finding::warning("angles-ambiguous", cause, remedy));
     }
     Some((dataset, angles))
 }

@@ -103,18 +103,13 @@ impl Dataset {
     fn holds_only_its_fill_value(&self) -> Result<bool> {
         const BLOCK: usize = 1 << 14;
         let (shape, fill) = (self.shape(), self.fill_value()?);
-        let strides = region::strides(&shape);
-        let axis = strides.iter().position(|&stride| stride <= BLOCK).unwrap_or(0);
-        let mut block = region::whole(&shape);
-        for index in region::indices(&region::whole(&shape[..axis])) {
-            block.iter_mut().zip(index).for_each(|(range, at)| *range = at..at + 1);
-            for (_, part) in region::cells(&(0..shape[axis]), BLOCK / strides[axis]) {
-                let mut bytes = vec![0; part.len() * strides[axis] * fill.len()];
-                block[axis] = part;
-                self.fill(&block, &mut bytes)?;
-                if bytes.chunks(fill.len()).any(|value| value != fill) {
-                    return Ok(false);
-                }
+        let block: Vec<_> =
+            region::strides(&shape).iter().map(|step| (BLOCK / step).max(1)).collect();
+        for (_, part) in region::blocks(&region::whole(&shape), &block) {
+            let mut bytes = vec![0; region::sides(&part).iter().product::<usize>() * fill.len()];
+            self.fill(&part, &mut bytes)?;
+            if bytes.chunks(fill.len()).any(|value| value != fill) {
+                return Ok(false);
             }
         }
         Ok(true)

@@ -11,6 +11,7 @@ use crate::io::region::{self, Region};
 use crate::io::{Format, limits};
 use rust_hdf5::Selection;
 use std::collections::{BTreeSet, HashMap};
+use std::ops::Range;
 use std::sync::OnceLock;
 
 /// The most that the sides of one piece may add up to, since each index along them is listed.
@@ -129,23 +130,16 @@ impl Piece {
         if own.iter().any(|range| range.is_empty()) {
             return Ok(());
         }
-        let (bytes, own_sides, sides) =
-            (self.grid.bytes(&own)?, region::sides(&own), region::sides(region));
-        let stretches: Vec<Vec<_>> = (self.indices.iter().zip(&own))
-            .map(|(list, own)| region::stretches(&list[own.clone()]).collect())
-            .collect();
-        let counts: Vec<_> = stretches.iter().map(Vec::len).collect();
-        let corner: Vec<_> = region.iter().map(|range| range.start).collect();
-        for at in region::indices(&region::whole(&counts)) {
-            // Shift the piece's origin by the gaps that precede this stretch.
-            let (origin, part): (Vec<_>, Vec<_>) = (at.iter().zip(&stretches))
-                .map(|(&at, stretches)| {
-                    let [within, placed] = stretches[at].clone();
-                    (placed.start - within.start, placed)
-                })
-                .unzip();
-            let size = self.grid.sample.size();
-            region::transfer((&bytes, &own_sides, &origin), (out, &sides, &corner), &part, size);
+        let (bytes, lists) = (self.grid.bytes(&own)?, self.indices.iter().zip(&own));
+        let stretches = lists.map(|(list, own)| region::stretches(&list[own.clone()]).collect());
+        for stretch in region::combinations(stretches.collect()) {
+            // Shift the piece by the gaps that precede this stretch.
+            let shifted = |([within, placed], own): (&[Range<usize>; 2], &Range<usize>)| {
+                placed.start - within.start..placed.start - within.start + own.len()
+            };
+            let held: Vec<_> = stretch.iter().zip(&own).map(shifted).collect();
+            let part: Vec<_> = stretch.into_iter().map(|[_, placed]| placed).collect();
+            region::transfer((&bytes, &held), (out, region), &part);
         }
         Ok(())
     }

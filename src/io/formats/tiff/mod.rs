@@ -68,11 +68,8 @@ fn open(input: &Input) -> Result<Source> {
     source.metadata.icc_profile = first.bytes(tag::ICC_PROFILE)?;
     if let Some(turn @ 2..=8) = first.number(tag::ORIENTATION)? {
         let cause = format!("its orientation tag ({turn}) was not applied");
-        findings.push(Finding::warning(
-            "axes-as-stored",
-            cause,
-            "turn the image yourself if that matters",
-        ));
+        let remedy = "turn the image yourself if that matters";
+        findings.push(Finding::warning("axes-as-stored", cause, remedy));
     }
     Ok(Source { findings, ..source })
 }
@@ -113,11 +110,8 @@ fn apply_photometric(
         Photometric::WhiteIsZero if is_levels && !description.is_imagej => {
             let (white, sample) = (2f64.powi(page.bits as i32) - 1.0, stack.sample);
             let cause = format!("it stores white as 0, so each value v was read as {white} - v");
-            findings.push(Finding::note(
-                "white-is-zero",
-                cause,
-                "invert it if you need the stored numbers",
-            ));
+            let remedy = "invert it if you need the stored numbers";
+            findings.push(Finding::note("white-is-zero", cause, remedy));
             return Ok(stack.mapped(sample, move |value| white - value));
         }
         Photometric::WhiteIsZero => {
@@ -131,11 +125,8 @@ fn apply_photometric(
                 return Err(damaged(Format::Tiff, "its palette does not fit its pixels"));
             }
             let cause = "its pixels index a palette, and were read as its colours";
-            findings.push(Finding::note(
-                "palette-applied",
-                cause,
-                "save it as grey to read the indices",
-            ));
+            let remedy = "save it as grey to read the indices";
+            findings.push(Finding::note("palette-applied", cause, remedy));
             return Ok(coloured(stack, table));
         }
         _ => {}
@@ -205,11 +196,8 @@ fn arrange(stack: Grid, page: &Page, description: &Description, findings: &mut F
     } else {
         if !sides.is_empty() {
             let cause = format!("its axes {letters} {sides:?} do not fit its {frames} pages");
-            findings.push(Finding::warning(
-                "axes-as-stored",
-                cause,
-                "check that no page is missing",
-            ));
+            let remedy = "check that no page is missing";
+            findings.push(Finding::warning("axes-as-stored", cause, remedy));
         }
         (stack, (pixel.len() == 3).then(|| "IYXS".to_owned()))
     };

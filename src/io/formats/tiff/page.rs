@@ -136,14 +136,13 @@ impl Page {
 
     /// Fails unless every chunk is in the file, and is long enough for its pixels.
     fn require_whole(&self) -> Result<()> {
-        let [down, across] = self.chunk_counts();
-        let planes = self.samples / self.chunk_samples();
+        let count = self.chunk_counts().iter().product();
         let size = format!("{}×{} pixels", self.width, self.height);
-        if self.chunks.len() < planes * down * across {
+        if self.chunks.len() < count {
             let cause = format!("it lists too few strips or tiles for {size}");
             return Err(damaged(Format::Tiff, cause));
         }
-        for (index, &(offset, len)) in self.chunks[..planes * down * across].iter().enumerate() {
+        for (index, &(offset, len)) in self.chunks[..count].iter().enumerate() {
             self.input.require(offset, len as f64)?;
             let unpacked = (self.rows_in(index) * self.row_len()) as f64;
             if unpacked > len as f64 * self.codec.greatest_ratio() {
@@ -155,7 +154,7 @@ impl Page {
 
     /// The bytes that reading all of it takes in or unpacks, whichever are more.
     pub fn bytes_touched(&self) -> f64 {
-        let ([down, across], planes) = (self.chunk_counts(), self.samples / self.chunk_samples());
+        let [planes, down, across] = self.chunk_counts();
         let unpacked = region::volume(&[planes, down, across, self.chunk[0], self.row_len()]);
         let stored = self.chunks.iter().map(|&(_, len)| len.min(self.input.len) as f64).sum();
         if self.codec == Codec::None { unpacked } else { unpacked.max(stored) }
@@ -170,13 +169,14 @@ impl Page {
         facts(self) == facts(other)
     }
 
-    fn chunk_counts(&self) -> [usize; 2] {
-        [self.height.div_ceil(self.chunk[0]), self.width.div_ceil(self.chunk[1])]
+    fn chunk_counts(&self) -> [usize; 3] {
+        let planes = self.samples / self.chunk_samples();
+        [planes, self.height.div_ceil(self.chunk[0]), self.width.div_ceil(self.chunk[1])]
     }
 
     /// The rows of a chunk that lie within the page.
     fn rows_in(&self, index: usize) -> usize {
-        let [down, across] = self.chunk_counts();
+        let [_, down, across] = self.chunk_counts();
         self.chunk[0].min(self.height - index / across % down * self.chunk[0])
     }
 
@@ -218,20 +218,15 @@ impl Page {
             .map(|(band, rows)| (band, out.split_off_mut(..rows.len() * step), rows))
             .collect();
         bands.into_par_iter().try_for_each(|(band, out, rows)| {
-            let (out, [down, across]) = (out.unwrap_or_default(), self.chunk_counts());
-            let sides = [rows.len(), region[1].len(), region[2].len()];
-            let top = band * self.chunk[0];
-            for (plane, samples) in region::cells(&region[2], self.chunk_samples()) {
-                for (column, columns) in region::cells(&region[1], self.chunk[1]) {
-                    let index = (plane * down + band) * across + column;
-                    let chunk = self.decode(index, rows.start - top..rows.end - top)?;
-                    let shape = [rows.len(), self.chunk[1], self.chunk_samples()];
-                    let origin = [rows.start, column * shape[1], plane * shape[2]];
-                    let part = [rows.clone(), columns, samples.clone()];
-                    let corner = [rows.start, region[1].start, region[2].start];
-                    let from = (&chunk[..], &shape[..], &origin[..]);
-                    region::transfer(from, (out, &sides, &corner), &part, self.sample.size());
-                }
+            let (out, [_, down, across]) = (out.unwrap_or_default(), self.chunk_counts());
+            let (top, shape) = (band * self.chunk[0], [self.chunk[1], self.chunk_samples()]);
+            let with_rows = |rest: &Region| [std::slice::from_ref(&rows), rest].concat();
+            for (at, part) in region::blocks(&region[1..], &shape) {
+                let index = (at[1] * down + band) * across + at[0];
+                let chunk = self.decode(index, rows.start - top..rows.end - top)?;
+                let (held, wanted) =
+                    (with_rows(&region::block(&at, &shape)), with_rows(&region[1..]));
+                region::transfer((&chunk, &held), (out, &wanted), &with_rows(&part));
             }
             Ok(())
         })
