@@ -1,6 +1,5 @@
 //! The loop of the methods that follow derivatives.
 
-use super::jacobian::Jacobian;
 use super::local::Local;
 use super::problem::{FitProblem, Point, plus};
 use super::run::{End, FitRun};
@@ -20,17 +19,13 @@ pub(super) trait Stepper {
     fn reset(&mut self) {}
 }
 
-fn linearised<'a>(problem: FitProblem<'a>, point: Point, scales: &[f64]) -> Result<Local<'a>> {
-    Local::new(Jacobian::new(problem, &point)?, point, scales)
-}
-
 pub(super) fn descend(
     problem: FitProblem,
     start: Point,
     stepper: &mut dyn Stepper,
     run: &mut FitRun,
 ) -> Result<End> {
-    let mut local = linearised(problem, start, stepper.scales())?;
+    let mut local = Local::at(problem, start, stepper.scales())?;
     loop {
         let next = match run.must_stop() {
             _ if local.is_stationary() => None,
@@ -39,7 +34,7 @@ pub(super) fn descend(
         };
         if let Some(next) = next {
             run.record(problem, &next);
-            local = linearised(problem, next, stepper.scales())?;
+            local = Local::at(problem, next, stepper.scales())?;
         } else if local.scales != local.norms {
             // Scales kept from earlier points can hide a parameter that could still move.
             stepper.reset();
@@ -60,7 +55,7 @@ fn polish<'a>(mut local: Local<'a>, run: &mut FitRun) -> Result<Local<'a>> {
         if trial.cost > local.point.cost + 100.0 * local.cost_rounding() {
             break;
         }
-        let next = linearised(problem, trial, &[])?;
+        let next = Local::at(problem, trial, &[])?;
         if next.offset > 0.95 * local.offset {
             break;
         }

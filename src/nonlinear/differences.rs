@@ -1,21 +1,16 @@
 //! Derivatives by finite differences, with a step that suits each parameter.
 
-use super::problem::{FitProblem, minus};
+use super::problem::{FitProblem, Point, minus};
 use crate::base::norm;
 
 const MOST_STEPS: usize = 5;
 
-/// The derivative of the model along one parameter, at `x` where it predicts `fitted`.
+/// The derivative of the model along one parameter, at a point.
 ///
 /// A parameter's size may be far from the scale on which it acts, as with the position of a narrow
 /// peak. So the step is adjusted until the errors of truncation and of rounding are both small.
-pub(super) fn column(
-    problem: FitProblem,
-    x: &[f64],
-    fitted: &[f64],
-    index: usize,
-) -> Option<Vec<f64>> {
-    let setup = problem.setup;
+pub(super) fn column(problem: FitProblem, point: &Point, index: usize) -> Option<Vec<f64>> {
+    let (setup, Point { x, fitted, .. }) = (problem.setup, point);
     if setup.is_fixed(index) {
         return Some(vec![0.0; fitted.len()]);
     }
@@ -27,7 +22,7 @@ pub(super) fn column(
     let mut step = longest.min(share * size);
     let mut best: Option<(f64, Vec<f64>)> = None;
     for _ in 0..MOST_STEPS {
-        let Some([(a, first), (b, second)]) = secants(problem, x, fitted, index, step) else {
+        let Some([(a, first), (b, second)]) = secants(problem, point, index, step) else {
             step *= 1e-2;
             continue;
         };
@@ -48,15 +43,12 @@ pub(super) fn column(
     best.map(|(_, derivative)| derivative)
 }
 
-/// Two offsets and the slopes over them: on both sides if the bounds and the model allow it.
-fn secants(
-    problem: FitProblem,
-    x: &[f64],
-    fitted: &[f64],
-    index: usize,
-    step: f64,
-) -> Option<[(f64, Vec<f64>); 2]> {
-    let setup = problem.setup;
+/// An offset, and the slopes over it.
+type Secant = (f64, Vec<f64>);
+
+/// On both sides of the point, if the bounds and the model allow it.
+fn secants(problem: FitProblem, point: &Point, index: usize, step: f64) -> Option<[Secant; 2]> {
+    let (setup, Point { x, fitted, .. }) = (problem.setup, point);
     let secant = |offset: f64| {
         let mut moved = x.to_vec();
         moved[index] += offset;

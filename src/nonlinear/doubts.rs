@@ -72,7 +72,7 @@ pub(super) fn of_derivatives(local: &Local) -> Option<Finding> {
         });
     }
     let is_wrong = |&at: &usize| {
-        let Some(estimate) = differences::column(*problem, &point.x, &point.fitted, at) else {
+        let Some(estimate) = differences::column(*problem, point, at) else {
             return false;
         };
         let (estimate, given) = (setup.weighted(&estimate), jacobian.column(at));
@@ -84,11 +84,11 @@ pub(super) fn of_derivatives(local: &Local) -> Option<Finding> {
     let wrong: Vec<_> = inner.take(MOST_CHECKED).filter(is_wrong).collect();
     (!wrong.is_empty()).then(|| {
         let cause = format!(
-"the derivatives for {} differ from finite differences: they are wrong, or the model has \
+            "the derivatives for {} differ from finite differences: they are wrong, or the model has \
              a kink or a jump here, and the errors cannot be trusted",
             setup.list(&wrong)
-);
-Finding::warning("derivatives-differ", cause, "check the model and its derivatives")
+        );
+        Finding::warning("derivatives-differ", cause, "check the model and its derivatives")
     })
 }
 

@@ -2,13 +2,12 @@
 
 use super::descent::descend;
 use super::global::{genetic, multi_start, nelder_mead};
-use super::jacobian::Jacobian;
 use super::local::Local;
 use super::marquardt::marquardt;
 use super::newton::{GaussNewton, Newton};
 use super::problem::{FitProblem, Point};
 use super::regularised::{occam, penalised};
-use super::run::{End, FitRun, MOST_ITERATIONS};
+use super::run::{End, FitRun, MOST_ITERATIONS, Observer};
 use super::setup::Setup;
 use super::{Method, Model, Settings, Stop, Uncertainty, doubts};
 use crate::base::{Error, Finding, Result, sentences};
@@ -88,7 +87,7 @@ fn observed(
     data: &[f64],
     start: &[f64],
     settings: &Settings,
-    observer: &mut dyn FnMut(&Progress) -> ControlFlow<()>,
+    observer: Observer,
 ) -> Result<Fit> {
     let setup = Setup::new(model, data, start, settings)?;
     let method = choose(&setup)?;
@@ -136,7 +135,7 @@ fn observed(
         findings: run.findings,
     };
     if point.cost.is_finite() && stop != Stop::Interrupted {
-        assess(&Local::new(Jacobian::new(problem, &point)?, point, &[])?, &mut found)?;
+        assess(&Local::at(problem, point, &[])?, &mut found)?;
     }
     if !found.stop.is_converged() {
         found.findings.insert(0, doubts::of_stop(found.stop));
@@ -208,8 +207,7 @@ fn has_run_away(local: &Local, errors: &Uncertainty) -> bool {
     let at_start = || {
         let start =
             Some(problem.at(setup.start.to_vec())).filter(|start| start.cost.is_finite())?;
-        Uncertainty::new(&Local::new(Jacobian::new(problem, &start).ok()?, start, &[]).ok()?, &[])
-            .ok()
+        Uncertainty::new(&Local::at(problem, start, &[]).ok()?, &[]).ok()
     };
     !grown.is_empty()
         && !local.is_exact()

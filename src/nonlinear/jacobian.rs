@@ -57,7 +57,7 @@ fn set_column(matrix: &mut [f64], index: usize, column: &[f64]) {
 }
 
 /// The model's products, if it has any.
-pub(super) fn products<'a>(problem: FitProblem<'a>, x: &[f64]) -> Result<Option<Derivative<'a>>> {
+fn products<'a>(problem: FitProblem<'a>, x: &[f64]) -> Result<Option<Derivative<'a>>> {
     let (found, wanted) = (problem.model.products(x), problem.model.shape());
     match found.as_ref().map(|products| products.shape()).filter(|&shape| shape != wanted) {
         Some(shape) => Err(Error::data(format!(
@@ -113,9 +113,8 @@ impl<'a> Jacobian<'a> {
         let is_missing =
             |&index: &usize| values[index..].iter().step_by(columns).any(|v| !v.is_finite());
         let missing: Vec<_> = (0..columns).filter(is_missing).collect();
-        let found: Vec<_> = (missing.par_iter())
-            .map(|&index| differences::column(problem, &point.x, &point.fitted, index))
-            .collect();
+        let found: Vec<_> =
+            (missing.par_iter()).map(|&index| differences::column(problem, point, index)).collect();
         for (&index, column) in missing.iter().zip(found) {
             let column = column.ok_or_else(|| {
                 Error::data(format!(

@@ -2,7 +2,7 @@
 
 use super::Stop;
 use super::jacobian::Jacobian;
-use super::problem::Point;
+use super::problem::{FitProblem, Point};
 use crate::base::{Array, Error, Method, Noise, Result, StopRule, all_finite, dot, norm};
 use crate::direct::Spectral;
 use crate::operator::user::Operator;
@@ -33,6 +33,10 @@ pub(super) struct Local<'a> {
 }
 
 impl<'a> Local<'a> {
+    pub fn at(problem: FitProblem<'a>, point: Point, least_scales: &[f64]) -> Result<Self> {
+        Self::new(Jacobian::new(problem, &point)?, point, least_scales)
+    }
+
     /// `D` holds the lengths of the columns, or `least_scales` where those are greater.
     pub fn new(jacobian: Jacobian<'a>, point: Point, least_scales: &[f64]) -> Result<Self> {
         let (setup, norms) = (jacobian.problem.setup, jacobian.column_norms());
@@ -51,7 +55,6 @@ impl<'a> Local<'a> {
         let moves: Vec<_> = norms.iter().zip(&point.x).map(|(norm, x)| norm * x).collect();
         let rounding =
             setup.precision * norm(&setup.weighted(&point.fitted)) + f64::EPSILON * norm(&moves);
-        let (full_step, spectral) = (Vec::new(), None);
         let mut local = Self {
             jacobian,
             point,
@@ -59,10 +62,10 @@ impl<'a> Local<'a> {
             scales,
             free,
             descent,
-            full_step,
+            full_step: Vec::new(),
             offset: 0.0,
             rounding,
-            spectral,
+            spectral: None,
         };
         // A parameter on a bound may have an inward gradient but an outward step: fix it, and solve
         // again. Matrix-free, each pass is costly, so after two the step is just clamped.

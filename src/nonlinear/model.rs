@@ -57,13 +57,6 @@ pub trait Model: Sync {
 }
 
 /// A model of this many data and parameters that is known only by its forward function.
-///
-/// ```
-/// use resolvent::nonlinear::{Model, from_fn};
-///
-/// let square = from_fn([1, 1], |x, y| y[0] = x[0] * x[0]);
-/// assert_eq!(square.shape(), [1, 1]);
-/// ```
 pub fn from_fn(shape: [usize; 2], forward: impl Fn(&[f64], &mut [f64]) + Sync) -> impl Model {
     BlackBox { shape, forward }
 }

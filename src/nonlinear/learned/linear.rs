@@ -7,9 +7,11 @@ use crate::nonlinear::problem::plus;
 
 #[derive(Clone, Debug)]
 pub(super) struct AffineMap {
-    centres: Vec<f64>,
+    /// The mean of each datum in training.
+    pub centres: Vec<f64>,
     spreads: Vec<f64>,
-    mean: Vec<f64>,
+    /// The same for each parameter.
+    pub mean: Vec<f64>,
     /// A row for each parameter.
     rows: Vec<Vec<f64>>,
 }
@@ -42,15 +44,6 @@ impl AffineMap {
         let spreads =
             spreads.iter().zip(deviations).map(|(spread, deviation)| spread * deviation).collect();
         Ok(Self { centres, spreads, mean, rows })
-    }
-
-    pub fn inputs(&self) -> usize {
-        self.centres.len()
-    }
-
-    /// The mean of the parameters in training.
-    pub fn mean(&self) -> &[f64] {
-        &self.mean
     }
 
     /// The data, such that in training each has the mean 0 and the variance 1.

@@ -103,15 +103,13 @@ impl LearnedInverse {
         let mut random = rand_pcg::Pcg64::seed_from_u64(training.seed);
         let [seen, unseen] = Pairs::simulate(model, examples, &training.deviations, &mut random)?;
         let linear = AffineMap::train(&seen)?;
-        let perceptron = (training.hidden > 0)
-            .then(|| {
-                Perceptron::train(&linear, &seen, [training.hidden, training.epochs], &mut random)
-            })
-            .transpose()?;
+        let train =
+            || Perceptron::train(&linear, &seen, [training.hidden, training.epochs], &mut random);
+        let perceptron = (training.hidden > 0).then(train).transpose()?;
         let error =
             |perceptron| unseen.error(usize::MAX, &|data| Ok(estimate(&linear, perceptron, data)));
         let (alpha, tikhonov) =
-            baseline::tikhonov(model, [&seen, &unseen], linear.mean(), training.penalty.as_ref())?;
+            baseline::tikhonov(model, [&seen, &unseen], &linear.mean, training.penalty.as_ref())?;
         let (pairs, learned) = (unseen.all.len(), error(perceptron.as_ref())?);
         let held_out = HeldOut { pairs, learned, linear: error(None)?, tikhonov, alpha };
         Ok(Self { linear, perceptron, held_out })
@@ -119,7 +117,7 @@ impl LearnedInverse {
 
     /// The parameters for these data.
     pub fn apply(&self, data: &[f64]) -> Result<Vec<f64>> {
-        let count = self.linear.inputs();
+        let count = self.linear.centres.len();
         if data.len() != count || !data.iter().all(|datum| datum.is_finite()) {
             return Err(Error::data(format!(
                 "these {} data do not suit the inverse; give {count} finite numbers",

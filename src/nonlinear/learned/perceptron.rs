@@ -34,7 +34,7 @@ impl Perceptron {
         [hidden, epochs]: [usize; 2],
         random: &mut Pcg64,
     ) -> Result<Self> {
-        let (inputs, outputs) = (linear.inputs(), linear.mean().len());
+        let (inputs, outputs) = (linear.centres.len(), linear.mean.len());
         let width = 1 + inputs + outputs;
         memory::require(32.0 * hidden as f64 * width as f64, "the perceptron")?;
         let residual = |x: &[f64], input: &[f64]| minus(x, &linear.estimate(input));
@@ -53,8 +53,8 @@ impl Perceptron {
         let weights = (0..hidden * width).map(first).collect();
         let mut net = Self { weights, inputs, scales: (0..outputs).map(scale).collect() };
 
-        let (mut order, mut adam): (Vec<_>, _) =
-            (pairs.all.iter().collect(), Adam::new(net.weights.len()));
+        let mut order: Vec<_> = pairs.all.iter().collect();
+        let mut adam = Adam { means: vec![[0.0; 2]; net.weights.len()], totals: [0.0; 2] };
         for epoch in 0..epochs {
             let phase = std::f64::consts::PI * epoch as f64 / epochs as f64;
             order.shuffle(random);
@@ -114,10 +114,6 @@ struct Adam {
 }
 
 impl Adam {
-    fn new(len: usize) -> Self {
-        Self { means: vec![[0.0; 2]; len], totals: [0.0; 2] }
-    }
-
     fn step(&mut self, weights: &mut [f64], gradient: &[f64], rate: f64) {
         let blend =
             |old: [f64; 2], new: [f64; 2]| [0, 1].map(|k| new[k] + BETAS[k] * (old[k] - new[k]));
