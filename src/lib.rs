@@ -57,10 +57,8 @@ pub use base::{
 };
 pub use deblur::{Blur, Deblur, Psf};
 pub use device::{Device, DeviceInfo, DeviceKind};
-pub use operator::algebra;
-pub use operator::convolution::Boundary;
-pub use operator::projector::geometry::{Angles, Geometry};
 pub use operator::user::{Operator, adjoint_error};
+pub use operator::{Angles, Boundary, Geometry, algebra};
 #[cfg(feature = "report")]
 pub use report::Report;
 pub use solver::{

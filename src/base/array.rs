@@ -1,6 +1,7 @@
 //! The array of numbers that jobs take and return.
 
 use super::error::{Error, Result};
+use super::mention::say;
 use super::real::{Real, all_finite, value_range};
 use rayon::prelude::*;
 use std::borrow::Cow;
@@ -163,10 +164,9 @@ impl<T: Real> Array<T> {
         match (&self.shape[..], self.has_channels) {
             (&[height, width], _) => Ok(Layout { planes: 1, height, width }),
             (&[height, width, planes], true) => Ok(Layout { planes, height, width }),
-            (shape, _) => Err(Error::data(format!(
+            (shape, _) => Err(Error::data(say!(
                 "shape {shape:?} is not an image; give two axes, or mark a third as colour \
-                 ({})",
-                super::mention::option("channels_last")
+                 (`channels_last`)"
             ))),
         }
     }

@@ -28,8 +28,8 @@ struct Link {
     failure: OnceLock<Error>,
 }
 
-/// The processes that hold the other planes of every vector, if there are any. All of them get the
-/// same bits from a reduction, and so take the same decisions.
+/// The processes that share a job with this one, if there are any. All of them get the same bits
+/// from a reduction, and so take the same decisions.
 #[derive(Clone, Default)]
 pub(crate) struct Peers(Option<Arc<Link>>);
 
@@ -50,6 +50,25 @@ impl Peers {
 
     pub fn size(&self) -> usize {
         self.0.as_ref().map_or(1, |link| link.size)
+    }
+
+    pub fn is_first(&self) -> bool {
+        self.rank() == 0
+    }
+
+    /// The cluster, if it has other members.
+    pub fn cluster(&self) -> Option<Arc<dyn Cluster>> {
+        self.0.as_ref().filter(|link| link.size > 1).map(|link| link.cluster.clone())
+    }
+
+    /// The least of every process's number. It waits for all, and fails if any exchange has.
+    pub fn least(&self, own: u64) -> Result<u64> {
+        let least = -self.max(-(own as f64));
+        self.health().map(|()| least as u64)
+    }
+
+    pub fn wait_for_all(&self) -> Result<()> {
+        self.least(0).map(drop)
     }
 
     /// Fails if any exchange has.

@@ -69,6 +69,10 @@ impl Error {
         Self::new(ErrorKind::TooLarge, message)
     }
 
+    pub(crate) fn interrupted(message: impl fmt::Display) -> Self {
+        Self::new(ErrorKind::Interrupted, message)
+    }
+
     pub(crate) fn device(message: impl fmt::Display) -> Self {
         Self::new(ErrorKind::Device, message)
     }

@@ -5,22 +5,17 @@ use super::error::{Error, Result};
 /// Asking the system takes longer than allocating this much.
 const ALWAYS_FITS: f64 = 16.0 * 1024.0 * 1024.0;
 
-/// The bytes of memory that are free, within the container's limit if there is one.
+/// The bytes that this process can still use, within its container's limit if it has one.
 pub(crate) fn free_memory() -> u64 {
-    available() as u64
-}
-
-/// Bytes that this process can still use, within its container's limit if it has one.
-fn available() -> f64 {
     const UNKNOWN: u64 = 1 << 40;
-    let Ok(mut system) = sysinfo::System::new() else { return UNKNOWN as f64 };
+    let Ok(mut system) = sysinfo::System::new() else { return UNKNOWN };
     system.refresh_memory();
     let free = match system.available_memory() {
         0 => UNKNOWN,
         known => known,
     };
     // The group's free figure counts the page cache as used, so only its total is a real limit.
-    system.cgroup_limits().map_or(free, |group| free.min(group.total_memory)) as f64
+    system.cgroup_limits().map_or(free, |group| free.min(group.total_memory))
 }
 
 /// Fails unless `bytes` are free, and the process may have them. Sizes are floats so that absurd
@@ -29,7 +24,7 @@ pub(crate) fn require(bytes: f64, what: &str) -> Result<()> {
     if bytes <= ALWAYS_FITS {
         return Ok(());
     }
-    let free = available();
+    let free = free_memory() as f64;
     let shortage = if bytes > free {
         format!(" and {} is free; use a smaller size", format_bytes(free))
     } else if !can_reserve(bytes as usize) {

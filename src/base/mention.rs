@@ -1,29 +1,26 @@
 //! Naming an option in a message, so that each front end can spell it in its own way.
 
-use std::fmt::Display;
-
-// Unicode keeps these three noncharacters for a program's own use, so no user's text has them.
+// Unicode keeps these two noncharacters for a program's own use, so no user's text has them.
 const OPEN: char = '\u{FDD0}';
-const VALUE: char = '\u{FDD1}';
-const CLOSE: char = '\u{FDD2}';
+const CLOSE: char = '\u{FDD1}';
 
 /// How a front end writes an option, given its name in [`pipeline`](crate::pipeline), such as
 /// `psf_background`, and the value that the message suggests, if any.
 pub type Spelling = fn(&str, Option<&str>) -> String;
 
-/// Stands for an option in the text of an error or a finding.
-pub(crate) fn option(name: &str) -> String {
-    format!("{OPEN}{name}{CLOSE}")
+/// Like `format!`, for a message that names options in backticks, as `` `center` `` or
+/// `` `method=fbp` ``. Only those in the template count, so users' text stays as it is.
+macro_rules! say {
+    ($template:literal $($arguments:tt)*) => {
+        $crate::base::mark_options($template, format!($template $($arguments)*))
+    };
 }
+pub(crate) use say;
 
-/// Stands for an option with a value.
-pub(crate) fn option_as(name: &str, value: impl Display) -> String {
-    format!("{OPEN}{name}{VALUE}{value}{CLOSE}")
-}
-
-/// The way out of whatever a GPU cannot do.
-pub(crate) fn use_the_cpu() -> String {
-    format!("use the CPU ({})", option_as("device", "cpu"))
+pub(crate) fn mark_options(template: &str, text: String) -> String {
+    template.split('`').skip(1).step_by(2).fold(text, |text, option| {
+        text.replace(&format!("`{option}`"), &format!("{OPEN}{option}{CLOSE}"))
+    })
 }
 
 /// Writes out the options that a text mentions.
@@ -35,7 +32,7 @@ pub(crate) fn spell(text: &str, spelling: Spelling) -> String {
             spelled.extend([OPEN.to_string().as_str(), piece]);
             continue;
         };
-        let (name, value) = mention.split_once(VALUE).map_or((mention, None), |m| (m.0, Some(m.1)));
+        let (name, value) = mention.split_once('=').map_or((mention, None), |m| (m.0, Some(m.1)));
         spelled.extend([spelling(name, value).as_str(), rest]);
     }
     spelled

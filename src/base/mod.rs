@@ -30,7 +30,7 @@ pub use finding::{Finding, Severity};
 pub(crate) use finding::{Findings, sentences};
 pub use matrix::Matrix;
 pub use mention::Spelling;
-pub(crate) use mention::{option, option_as, plainly, spell, use_the_cpu};
+pub(crate) use mention::{mark_options, plainly, say, spell};
 pub use metrics::{Comparison, compare};
 pub(crate) use names::named;
 pub use real::Real;

@@ -7,7 +7,7 @@ use crate::backend::peak;
 use crate::base::{Layout, Method, Result, named};
 use crate::deblur::Psf;
 use crate::device::{Device, Product};
-use crate::operator::projector::geometry::{Angles, Geometry};
+use crate::operator::{Angles, Geometry};
 
 /// The sizes of the problems.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

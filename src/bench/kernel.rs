@@ -8,8 +8,7 @@ use crate::deblur::Psf;
 use crate::device::{Device, DeviceOperator, Product, Task};
 use crate::operator::convolution::{Boundary, Convolution};
 use crate::operator::projector::RaySums;
-use crate::operator::projector::geometry::Geometry;
-use crate::operator::{LinearOperator, Model};
+use crate::operator::{Geometry, LinearOperator, Model};
 use std::sync::Arc;
 use std::time::Instant;
 

@@ -5,7 +5,7 @@ use super::psf::Psf;
 use crate::backend::fourier::Direction;
 use crate::base::{Array, Error, Layout, Result, debug_by};
 use crate::device::{Device, DeviceInfo};
-use crate::operator::convolution::Boundary;
+use crate::operator::Boundary;
 use std::sync::{Arc, Mutex, PoisonError};
 
 /// Convolution with a PSF, and its exact transpose.

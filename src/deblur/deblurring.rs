@@ -7,7 +7,7 @@ use super::weight_search::WeightSearch;
 use crate::backend::fourier::Direction;
 use crate::base::{Array, Error, Finding, Penalty, Result, debug_by, memory};
 use crate::device::Device;
-use crate::operator::convolution::Boundary;
+use crate::operator::Boundary;
 use crate::solver::{
     Job, Observer, Pilot, Progress, Recipe, Run, Sensitivity, Settings, Shape, Solution,
 };

@@ -1,7 +1,7 @@
 //! Cutting an image into equal tiles that overlap.
 
 use crate::base::{Array, Result};
-use crate::operator::convolution::Boundary;
+use crate::operator::Boundary;
 use std::ops::Range;
 
 pub(super) struct TileLayout {

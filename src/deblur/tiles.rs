@@ -4,7 +4,7 @@ use super::blur::shape_layout;
 use super::deblurring::{Deblur, QUICK_ITERATIONS};
 use super::psf::Psf;
 use super::tile_layout::TileLayout;
-use crate::base::{Array, Error, Finding, Method, Penalty, Result, debug_by, option};
+use crate::base::{Array, Error, Finding, Method, Penalty, Result, debug_by, say};
 use crate::device::Device;
 use crate::operator::convolution::{Boundary, Convolution};
 use crate::solver::{
@@ -160,9 +160,8 @@ impl Tiles {
                 } else {
                     "use a smaller PSF"
                 };
-                return Err(Error::too_large(format!(
-                    "this job needs {needed} of memory, even in tiles, and has {allowed}; allow more ({}), or {remedy}",
-                    option("memory")
+                return Err(Error::too_large(say!(
+                    "this job needs {needed} of memory, even in tiles, and has {allowed}; allow more (`memory`), or {remedy}"
                 )));
             }
         };
@@ -244,7 +243,7 @@ impl Tiles {
             findings.push(Finding::warning("tile-seams", cause, remedy));
         };
         if self.layout.is_narrow {
-            let remedy = format!("allow more memory ({})", option("memory"));
+            let remedy = say!("allow more memory (`memory`)");
             warn("the tiles overlap little, so faint seams may show", &remedy);
         }
         let own_steps = format!("{method} takes its own steps in each tile");

@@ -5,7 +5,7 @@ use super::job::BlurJob;
 use super::psf::Psf;
 use crate::base::{Array, Layout, Result};
 use crate::device::Device;
-use crate::operator::convolution::Boundary;
+use crate::operator::Boundary;
 use crate::solver::{Observer, Part, Recipe, Run, Summary, by_spread};
 use rayon::prelude::*;
 use std::array::from_fn;

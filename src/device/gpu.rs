@@ -5,11 +5,10 @@ use super::operator::{DeviceOperator, Task};
 use crate::backend::Backend;
 use crate::backend::formula::norm_squared;
 use crate::backend::gpu::context::{self, Context, Limits};
-use crate::base::{Error, Finding, Layout, Result, use_the_cpu};
+use crate::base::{Error, Finding, Layout, Result, say};
 use crate::operator::convolution::{Boundary, Convolution};
 use crate::operator::projector::RaySums;
-use crate::operator::projector::geometry::{Angles, Geometry};
-use crate::operator::{LinearOperator, Model};
+use crate::operator::{Angles, Geometry, LinearOperator, Model};
 use std::sync::Arc;
 
 fn describe(adapter: &wgpu::Adapter) -> DeviceInfo {
@@ -56,7 +55,7 @@ impl Device {
         if device.info().kind == DeviceKind::SoftwareGpu {
             let cause = "this GPU is a software adapter: it runs the shaders on the CPU, slowly, \
                          and its times say nothing about a real GPU";
-            device.findings.push(Finding::note("software-gpu", cause, use_the_cpu()));
+            device.findings.push(Finding::note("software-gpu", cause, say!("use `device=cpu`")));
         }
         Ok(device)
     }
@@ -87,9 +86,8 @@ fn self_check(device: &Device) -> Result<()> {
         let found = DeviceOperator::new(model, device)?.execute(RoundTrip)?;
         let close = |(found, expected): (&f32, &f32)| (found - expected).abs() <= 1e-3 * expected;
         if !found.iter().zip(&expected).all(close) {
-            return Err(Error::device(format!(
-                "the GPU gave wrong numbers in a self-check; update its driver, or {}",
-                use_the_cpu()
+            return Err(Error::device(say!(
+                "the GPU gave wrong numbers in a self-check; update its driver, or use the CPU (`device=cpu`)"
             )));
         }
     }

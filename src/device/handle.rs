@@ -2,7 +2,7 @@
 
 use crate::backend::cpu::Cpu;
 use crate::backend::cpu::simd::Isa;
-use crate::base::{Error, Finding, Findings, Result, named, use_the_cpu};
+use crate::base::{Error, Finding, Findings, Result, named, say};
 use std::fmt;
 
 named! {
@@ -119,5 +119,5 @@ impl fmt::Debug for Device {
 }
 
 pub(super) fn no_such_gpu(index: usize, cause: &str) -> Error {
-    Error::device(format!("there is no GPU {index}: {cause}, or {}", use_the_cpu()))
+    Error::device(say!("there is no GPU {index}: {cause}, or use the CPU (`device=cpu`)"))
 }

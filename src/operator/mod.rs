@@ -6,6 +6,9 @@ pub(crate) mod projector;
 pub(crate) mod row_action;
 pub(crate) mod user;
 
+pub use convolution::Boundary;
+pub use projector::geometry::{Angles, Geometry};
+
 use crate::backend::cpu::Cpu;
 use crate::backend::{Backend, GpuTraffic};
 use crate::base::{Error, Result};

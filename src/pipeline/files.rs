@@ -1,7 +1,7 @@
 //! The jobs that only move numbers into a file.
 
 use super::job::{self, Event, Input, Outcome, Output, RunOptions, Session, Writing};
-use crate::base::{Array, Result, option};
+use crate::base::{Array, Result, say};
 use crate::io::Encoding;
 use std::ops::ControlFlow;
 use std::path::Path;
@@ -20,8 +20,9 @@ pub fn convert(
         let mut source = session.open(&input)?;
         let shape = source.shape().to_vec();
         if channels_last && shape.len() > 3 {
-            let remedy = format!("leave out {}", option("channels_last"));
-            return Err(input.fault(format!("shape {shape:?} is not one image; {remedy}")));
+            return Err(
+                input.fault(say!("shape {shape:?} is not one image; leave out `channels_last`"))
+            );
         }
         let has_channels = source.has_channels() || (channels_last && shape.len() == 3);
         let encoding = Encoding::like_source(&source).source_sample();

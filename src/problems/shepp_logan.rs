@@ -3,7 +3,7 @@
 
 use super::render::render;
 use crate::base::{Array, Result, memory};
-use crate::operator::projector::geometry::Geometry;
+use crate::operator::Geometry;
 use rayon::prelude::*;
 
 type Point = [f64; 3];

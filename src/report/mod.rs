@@ -7,7 +7,7 @@ mod picture;
 mod plot;
 mod sections;
 
-use crate::base::{Array, Error, Result, debug_by};
+use crate::base::{Array, Error, Finding, Result, Spelling, debug_by};
 use crate::io::{atomic, unwritable};
 use crate::solver::{Solution, Summary};
 use html::escape;
@@ -32,6 +32,7 @@ pub struct Report {
     /// The run in a few sentences.
     account: String,
     warnings: Vec<String>,
+    findings: Vec<Finding>,
     /// Each heading, and the HTML under it.
     sections: Vec<(&'static str, String)>,
     settings: Vec<(String, String)>,
@@ -53,6 +54,7 @@ impl Report {
 
     fn of_run(title: impl Display, summary: &Summary) -> Self {
         let report = Self::blank(title, sections::account(summary), &summary.warnings);
+        let report = Self { findings: summary.findings.clone(), ..report };
         let settings = sections::settings(summary).into_iter();
         settings.fold(report, |report, (name, value)| report.setting(name, value))
     }
@@ -62,6 +64,7 @@ impl Report {
             title: title.to_string(),
             account,
             warnings: warnings.to_vec(),
+            findings: Vec::new(),
             sections: Vec::new(),
             settings: vec![("version".to_owned(), env!("CARGO_PKG_VERSION").to_owned())],
             command: None,
@@ -110,7 +113,9 @@ impl Report {
         Self::check_output(path)
     }
 
-    pub(crate) fn with_warnings(self, warnings: Vec<String>) -> Self {
+    /// Writes the options that its warnings name as a front end's users type them.
+    pub(crate) fn spelled(self, spelling: Spelling) -> Self {
+        let warnings = self.findings.iter().map(|own| own.spelled(spelling).to_string()).collect();
         Self { warnings, ..self }
     }
 

@@ -6,8 +6,8 @@ use super::noise;
 use super::recipe::Recipe;
 use super::scales::{COUNT_OFFSET, Calibration, Scales, Units};
 use crate::base::robust::{bridge_gaps, median};
-use crate::base::{Array, Error, Finding, Layout, NoiseModel, Peers, Penalty, Real, Result};
-use crate::base::{option_as, peak, require_finite, rescale, unit_scale};
+use crate::base::{Array, Error, Finding, Layout, NoiseModel, Peers, Penalty, Real, Result, say};
+use crate::base::{peak, require_finite, rescale, unit_scale};
 
 /// A problem on the host, in the solver's units.
 pub(super) struct Prepared<T> {
@@ -176,7 +176,7 @@ impl<T: Real> Preparation<'_, T> {
                 "negative-data",
                 "some data are negative beyond the noise, and the result is kept positive as it is \
                  elsewhere",
-                format!("allow negative values with {}", option_as("min", "-inf")),
+                say!("allow negative values with `min=-inf`"),
             ));
         }
         let assumed =

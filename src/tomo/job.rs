@@ -5,7 +5,7 @@ use super::margin::Margin;
 use crate::backend::fourier::Grid;
 use crate::base::{Alpha, Array, Layout, Method, Result, dot};
 use crate::device::DeviceOperator;
-use crate::operator::projector::geometry::Geometry;
+use crate::operator::Geometry;
 use crate::solver::{Job, Observer, Part, Recipe, Run, Solution, Spectrum, Tuning, Window, noise};
 
 pub(super) struct ScanJob<'a> {

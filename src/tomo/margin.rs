@@ -1,7 +1,7 @@
 //! The unknowns around the grid that an overhanging object fills.
 
 use crate::base::Layout;
-use crate::operator::projector::geometry::Geometry;
+use crate::operator::Geometry;
 use crate::solver::Window;
 
 #[derive(Clone, Copy, PartialEq)]

@@ -5,8 +5,8 @@ use super::streamed::{self, Partition};
 use crate::backend::fourier::Direction;
 use crate::base::{Array, Error, Peers, Result, debug_by};
 use crate::device::{Device, DeviceInfo, DeviceOperator};
+use crate::operator::Geometry;
 use crate::operator::projector::RaySums;
-use crate::operator::projector::geometry::Geometry;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 /// The projectors of one geometry, planned as they are needed for each count of rows.

@@ -11,7 +11,7 @@ use super::slices::Slices;
 use super::survey::Survey;
 use crate::base::{Array, Error, Result};
 use crate::device::Device;
-use crate::operator::projector::geometry::Geometry;
+use crate::operator::Geometry;
 use crate::operator::projector::memory_for;
 use crate::solver::{Observer, Progress, Sensitivity, Settings, Solution};
 use std::ops::ControlFlow;

@@ -9,7 +9,7 @@ use super::margin::Margin;
 use super::projector::{Projector, ProjectorCache, result_shape};
 use crate::base::{Array, Error, ErrorKind, Filter, Method, Penalty, Result, debug_by, peak};
 use crate::device::{Device, DeviceKind, DeviceOperator};
-use crate::operator::projector::geometry::Geometry;
+use crate::operator::Geometry;
 use crate::solver::{Job, Observer, Part, Pilot, Recipe, Settings, Shape, Solution, Summary};
 use std::ops::Range;
 use std::sync::Arc;

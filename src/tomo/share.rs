@@ -7,7 +7,7 @@ use super::scan_solver::{plain_recipe, recipe_of_part};
 use super::streamed::{self, Partition};
 use crate::base::{Array, Cluster, Error, Peers, Result, debug_by};
 use crate::device::{Device, DeviceOperator};
-use crate::operator::projector::geometry::Geometry;
+use crate::operator::Geometry;
 use crate::operator::projector::memory_for;
 use crate::solver::{Observer, Part, Progress, Recipe, Settings, Solution};
 use std::ops::{ControlFlow, Range};

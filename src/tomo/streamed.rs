@@ -6,12 +6,11 @@
 
 use crate::backend::GpuTraffic;
 use crate::backend::cpu::Cpu;
-use crate::base::{Error, Peers, Result, use_the_cpu};
+use crate::base::{Error, Peers, Result, say};
 use crate::device::{Device, DeviceOperator, Pass, Product};
 use crate::operator::projector::RaySums;
-use crate::operator::projector::geometry::Geometry;
 use crate::operator::row_action::{RowRule, Sweep};
-use crate::operator::{LinearOperator, Plan, Subset};
+use crate::operator::{Geometry, LinearOperator, Plan, Subset};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -177,9 +176,8 @@ impl LinearOperator<Cpu> for StreamedProjector {
     }
 
     fn sweep(&self, _: RowRule, _: f64) -> Result<Box<dyn Sweep<Cpu>>> {
-        Err(Error::settings(format!(
-            "art and mart need the whole volume in one place; take sart, or one process and {}",
-            use_the_cpu()
+        Err(Error::settings(say!(
+            "art and mart need the whole volume in one place; take sart, or one process and use the CPU (`device=cpu`)"
         )))
     }
 

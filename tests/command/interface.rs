@@ -104,7 +104,9 @@ fn the_codes_are_those_that_were_promised() {
 
 #[test]
 fn every_option_that_the_library_names_is_a_flag() {
-    let names = first_strings(Path::new(SOURCE), &["option(", "option_as("]);
+    let templates = first_strings(Path::new(SOURCE), &["say!("]);
+    let mentions = templates.iter().flat_map(|template| template.split('`').skip(1).step_by(2));
+    let names = Vec::from_iter(mentions.filter_map(|mention| mention.split('=').next()));
     assert!(names.len() > 50, "{names:?}");
     for name in names {
         let flag = format!("--{}", name.replace('_', "-"));
@@ -158,8 +160,12 @@ fn the_json_keys_are_those_that_were_promised() {
         "bench sum --quick",
     ];
     for job in jobs {
-        let mut own = Vec::new();
-        keys("", &desk.run(&format!("{job} --device cpu")), &mut own);
+        let (mut json, mut own) = (desk.run(&format!("{job} --device cpu")), Vec::new());
+        // Findings have the same keys everywhere, and whether a job has any may change.
+        if !job.starts_with("compare") {
+            json["findings"].as_array_mut().unwrap().clear();
+        }
+        keys("", &json, &mut own);
         found.extend(own.into_iter().map(|key| (job.split(' ').next().unwrap().to_owned(), key)));
     }
     check("keys", found);

@@ -1,6 +1,6 @@
 //! Finding a graphics adapter, opening it, and turning its failures into errors.
 
-use crate::base::{Error, ErrorKind, Result, memory::format_bytes, use_the_cpu};
+use crate::base::{Error, ErrorKind, Result, memory::format_bytes, say};
 use std::any::TypeId;
 use std::collections::HashMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -119,12 +119,11 @@ impl Context {
         if bytes <= self.limits.buffer_bytes {
             return Ok(());
         }
-        Err(Error::too_large(format!(
-            "this size needs a GPU buffer of {} and the adapter's limit is {}; {remedy} or a \
+        Err(Error::too_large(say!(
+            "this size needs a GPU buffer of {} and the adapter's limit is {}; use the CPU (`device=cpu`) or a \
              smaller size",
             format_bytes(bytes as f64),
             format_bytes(self.limits.buffer_bytes as f64),
-            remedy = use_the_cpu(),
         )))
     }
 
@@ -159,9 +158,8 @@ impl Context {
             mapped_at_creation: false,
         });
         if pollster::block_on(scope.pop()).is_some() {
-            return Err(Error::too_large(format!(
-                "the GPU is out of memory; {} or a smaller size",
-                use_the_cpu()
+            return Err(Error::too_large(say!(
+                "the GPU is out of memory; use the CPU (`device=cpu`) or a smaller size"
             )));
         }
         self.health().map(|()| buffer)
@@ -222,6 +220,8 @@ impl Context {
 }
 
 pub(super) fn failed(cause: impl std::fmt::Display) -> Error {
-    let remedy = format!("update its driver, or {}", use_the_cpu());
-    Error::new(ErrorKind::Device, format!("the GPU failed: {cause}; {remedy}"))
+    Error::new(
+        ErrorKind::Device,
+        say!("the GPU failed: {cause}; update its driver, or use the CPU (`device=cpu`)"),
+    )
 }

@@ -8,7 +8,7 @@ use super::context::{Context, LOOP_LIMIT};
 use super::queue::{Gpu, Vector};
 use super::shader::{Lazy, Source, shared_struct, wgsl};
 use crate::backend::fourier::{AxisMap, Direction, Grid, Placement, radices, root_of_unity, slot};
-use crate::base::{Error, Result, use_the_cpu};
+use crate::base::{Error, Result, say};
 use num_complex::Complex32;
 
 /// The longest line whose stages stay within [`LOOP_LIMIT`].
@@ -286,5 +286,7 @@ impl Fft {
 }
 
 fn too_long() -> Error {
-    Error::too_large(format!("the image and PSF are too long for the GPU's FFT; {}", use_the_cpu()))
+    Error::too_large(say!(
+        "the image and PSF are too long for the GPU's FFT; use the CPU (`device=cpu`)"
+    ))
 }

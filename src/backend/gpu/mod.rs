@@ -17,7 +17,7 @@ use super::formula::{Formula, Lattice, Stencil};
 use super::fourier::{Grid, Placement};
 use super::interface::{Backend, Filter, Journal, MAX_READ};
 use super::journal::{Pause, Trial};
-use crate::base::{Error, Layout, Result, use_the_cpu};
+use crate::base::{Error, Layout, Result, say};
 use formula::Traced;
 
 impl Backend for Gpu {
@@ -102,9 +102,8 @@ impl Backend for Gpu {
         if count < self.context.limits.buffers_per_shader {
             return Ok(());
         }
-        Err(Error::too_large(format!(
-            "this GPU binds too few buffers for this penalty on a volume; take the penalty tv, or {}",
-            use_the_cpu()
+        Err(Error::too_large(say!(
+            "this GPU binds too few buffers for this penalty on a volume; take the penalty tv, or use the CPU (`device=cpu`)"
         )))
     }
 

@@ -1,7 +1,7 @@
 //! Finding and mending the usual faults of a measured PSF: a background, and a misplaced centre.
 
 use super::weights::Psf;
-use crate::base::{Error, Finding, Result, option, robust, sentences};
+use crate::base::{Error, Finding, Result, robust, say, sentences};
 use std::array::from_fn;
 
 /// A background that holds less than this share of the light does little harm.
@@ -47,7 +47,7 @@ impl Psf {
             Finding::warning(
                 "psf-background",
                 format!("{:.0}% of the PSF's light is an even background", 100.0 * share.min(1.0)),
-                format!("remove it ({})", option("psf_background")),
+                say!("remove it (`psf_background`)"),
             )
         });
         let (size, (centre, width)) = (self.size(), self.centre_and_width());
@@ -60,7 +60,7 @@ impl Psf {
                 format!("is {offset:.1?} pixels off centre, which shifts the result")
             })
         };
-        let remedy = format!("recentre it ({})", option("psf_recenter"));
+        let remedy = say!("recentre it (`psf_recenter`)");
         let centre = fault
             .map(|fault| Finding::warning("psf-off-center", format!("the PSF {fault}"), remedy));
         background.into_iter().chain(centre).collect()

@@ -1,6 +1,6 @@
 //! A PSF as an array of weights.
 
-use crate::base::{Array, Error, Result, option};
+use crate::base::{Array, Error, Result, say};
 
 /// The image of a point of light, normalised to sum 1.
 ///
@@ -47,10 +47,9 @@ impl Psf {
     pub(crate) fn require_flat(&self) -> Result<()> {
         match self.size() {
             [1, ..] => Ok(()),
-            [depth, ..] => Err(Error::data(format!(
+            [depth, ..] => Err(Error::data(say!(
                 "the PSF has {depth} slices and the image is not a stack; give one slice of the PSF, \
-                 or name a z axis ({})",
-                option("axes")
+                 or name a z axis (`axes`)"
             ))),
         }
     }

@@ -6,7 +6,7 @@ use crate::backend::gpu::context::{Context, LOOP_LIMIT};
 use crate::backend::gpu::fft::{ColumnPass, Fft, RowPasses};
 use crate::backend::gpu::shader::{shared_struct, wgsl};
 use crate::backend::gpu::{Binding, Gpu, Vector};
-use crate::base::{Error, Result, use_the_cpu};
+use crate::base::{Error, Result, say};
 use crate::operator::row_action::gpu::{ROWS_PER_GROUP, THREADS_PER_ROW};
 use crate::operator::row_action::{self, RowRule, Sweep};
 use crate::operator::{LinearOperator, Plan};
@@ -101,9 +101,8 @@ impl BlurSweep {
     fn new(gpu: &Gpu, plan: &GpuPlan, rule: RowRule, relax: f32) -> Result<Self> {
         let (context, model) = (&gpu.context, &plan.model);
         if loop_count(model) > LOOP_LIMIT {
-            return Err(Error::too_large(format!(
-                "the PSF is too large for art and mart on a GPU; take cgls, or {}",
-                use_the_cpu()
+            return Err(Error::too_large(say!(
+                "the PSF is too large for art and mart on a GPU; take cgls, or use the CPU (`device=cpu`)"
             )));
         }
         let mut members: Vec<u32> = Vec::new();

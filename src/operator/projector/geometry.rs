@@ -1,6 +1,6 @@
 //! The geometry of a scan, as a user describes it.
 
-use crate::base::{Error, Finding, Result, option, require_positive, value_range};
+use crate::base::{Error, Finding, Result, require_positive, say, value_range};
 use std::ops::Range;
 
 /// The angle of each view.
@@ -51,7 +51,7 @@ impl Angles {
             }
             _ => return None,
         };
-        let remedy = format!("check whether they are degrees or radians ({})", option("radians"));
+        let remedy = say!("check whether they are degrees or radians (`radians`)");
         Some(Finding::warning("angle-unit", format!("the angles span {span}"), remedy))
     }
 }

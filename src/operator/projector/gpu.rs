@@ -7,7 +7,7 @@ use crate::backend::Backend;
 use crate::backend::gpu::context::{Context, LOOP_LIMIT};
 use crate::backend::gpu::shader::{Source, shared_struct, wgsl};
 use crate::backend::gpu::{Binding, Gpu, Vector};
-use crate::base::{Error, Result, use_the_cpu};
+use crate::base::{Error, Result, say};
 use crate::operator::row_action::gpu::ROWS_PER_GROUP;
 use crate::operator::row_action::{self, RowRule, Sweep};
 use crate::operator::{LinearOperator, Plan};
@@ -162,9 +162,8 @@ impl GpuPlan {
         let rows = model.geometry.cone.map_or(0, |_| model.row_spacing() + 2);
         let loops_per_view = 4 + (2 * spacings.max().unwrap_or(1)).min(model.columns) * (1 + rows);
         if longest_side.max(loops_per_view) + 8 > LOOP_LIMIT {
-            return Err(Error::too_large(format!(
-                "a GPU takes sides of up to {LOOP_LIMIT} pixels; {}",
-                use_the_cpu()
+            return Err(Error::too_large(say!(
+                "a GPU takes sides of up to {LOOP_LIMIT} pixels; use the CPU (`device=cpu`)"
             )));
         }
         let work_per_view = (model.pixels() * loops_per_view / 4).max(model.columns * longest_side);

@@ -6,7 +6,7 @@ use super::psf::PsfShaping;
 use crate::base::{Array, Error, Result};
 use crate::deblur::Blur;
 use crate::io::Encoding;
-use crate::operator::convolution::Boundary;
+use crate::operator::Boundary;
 use crate::pipeline::job::{
     Event, Input, Outcome, Output, RunOptions, Session, SimulationOptions, write,
 };

@@ -1,7 +1,7 @@
 //! What the numbers of an image mean: which axis is which, and how they stand for light.
 
 use super::frames::Frames;
-use crate::base::{Array, Error, Result, option, option_as};
+use crate::base::{Array, Error, Result, say};
 use crate::deblur::Gamma;
 use crate::io::Source;
 use crate::pipeline::job::{Input, Session};
@@ -28,9 +28,8 @@ fn has_unit_white(gamma: Gamma) -> bool {
 impl ImageOptions {
     pub(super) fn open(&self, session: &mut Session, input: &Input) -> Result<(Source, Frames)> {
         if self.channels_last && self.axes.is_some() {
-            let [colour, axes] = [option("channels_last"), option("axes")];
-            return Err(Error::settings(format!(
-                "{colour} and {axes} both name the axes; give one"
+            return Err(Error::settings(say!(
+                "`channels_last` and `axes` both name the axes; give one"
             )));
         }
         let source = session.open(input)?;
@@ -45,19 +44,15 @@ impl ImageOptions {
             (None, 3) if source.has_channels() || self.channels_last => "YXS",
             (None, 3) => "ZYX",
             (None, _) => {
-                return Err(input.fault(format!(
+                return Err(input.fault(say!(
                     "shape {shape:?} is not an image or a stack; give two or three axes, or name \
-                     them ({})",
-                    option_as("axes", "TZCYX")
+                     them (`axes=TZCYX`)"
                 )));
             }
         };
         let frames = Frames::new(&letters.to_ascii_uppercase(), shape).ok_or_else(|| {
-            input.fault(format!(
-                "the axes {letters} do not fit shape {shape:?}; give {} one of T, Z, C, Y, X and S \
-                 for each, with Y and X, and none twice",
-                option("axes")
-            ))
+            input.fault(say!("the axes {letters} do not fit shape {shape:?}; give `axes` one of T, Z, C, Y, X and S \
+                 for each, with Y and X, and none twice"))
         })?;
         Ok((source, frames))
     }
@@ -84,8 +79,9 @@ impl ImageOptions {
         let high = picture.range().1;
         // Noise and ringing carry a picture somewhat past white.
         if self.white.is_none() && has_unit_white(gamma) && high >= 2.0 {
-            let cause = format!("its values reach {high}, so white is not 1");
-            return Err(input.fault(format!("{cause}; give {}", option("white"))));
+            return Err(
+                input.fault(say!("its values reach {high}, so white is not 1; give `white`"))
+            );
         }
         gamma.decode(picture);
         Ok(())
@@ -94,8 +90,9 @@ impl ImageOptions {
     /// Fails if white would have to be guessed for a picture that is never held whole.
     pub(super) fn require_white(&self, picture: &Source, input: &Input) -> Result<()> {
         if self.gamma.is_some_and(has_unit_white) && self.stated_white(picture).is_none() {
-            let cause = "its type does not say which value is white";
-            return Err(input.fault(format!("{cause}; give {}", option("white"))));
+            return Err(
+                input.fault(say!("its type does not say which value is white; give `white`"))
+            );
         }
         Ok(())
     }

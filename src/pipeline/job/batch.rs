@@ -4,7 +4,7 @@ use super::event::Event;
 use super::input::Input;
 use super::output::Output;
 use super::session::Session;
-use crate::base::{Error, ErrorKind, Result, option};
+use crate::base::{Error, ErrorKind, Result, say};
 use crate::io::{Format, would_replace};
 use std::path::{Path, PathBuf};
 
@@ -24,21 +24,19 @@ pub(crate) fn run(
             || path.is_dir() && path.extension().is_none()
     });
     if inputs.is_empty() || inputs.len() == 1 && !names_a_folder {
-        let (flag, output) = (option("format"), option("output"));
         return match format {
-            Some(_) => Err(Error::settings(format!(
-                "{flag} is for a folder of results; end {output} with /, or leave it out"
+            Some(_) => Err(Error::settings(say!(
+                "`format` is for a folder of results; end `output` with /, or leave it out"
             ))),
             None => job(session, input),
         };
     }
     let folder = session.output.require_file("a batch")?.to_owned();
     if !names_a_folder && !folder.is_dir() && folder.extension().is_some() {
-        return Err(Error::settings(format!(
-            "there are {} inputs, so {} must be a folder; to read them as one stack, give their \
+        return Err(Error::settings(say!(
+            "there are {} inputs, so `output` must be a folder; to read them as one stack, give their \
              folder or a quoted pattern",
-            inputs.len(),
-            option("output")
+            inputs.len()
         )));
     }
     let results: Vec<_> =
@@ -76,21 +74,18 @@ fn in_turn(
     for index in (team.rank()..inputs.len()).step_by(team.size()) {
         let (path, result) = (&inputs[index], &results[index]);
         session.output.output = Output::File(result.clone());
-        let ended =
-            session.begin(Event::Input { index, count: inputs.len(), path }).and_then(|()| {
-                match inputs.iter().find(|other| *other != path && would_replace(result, other)) {
-                    Some(other) => {
-                        let remedy = format!("give {} another folder", option("output"));
-                        let message = format!("a result would replace this input; {remedy}");
-                        Err(Error::file(message).in_file(other))
-                    }
-                    None if session.options.resume && is_newer(result, path) => {
-                        session.note("done before");
-                        Ok(())
-                    }
-                    None => job(session, &path.into()),
-                }
-            });
+        let ended = session.begin(Event::Input { index, count: inputs.len(), path });
+        let ended = ended.and_then(|()| {
+            if let Some(other) = inputs.iter().find(|&it| it != path && would_replace(result, it)) {
+                let message =
+                    say!("a result would replace this input; give `output` another folder");
+                return Err(Error::file(message).in_file(other));
+            } else if session.options.resume && is_newer(result, path) {
+                session.note("done before");
+                return Ok(());
+            }
+            job(session, &path.into())
+        });
         if ended.as_ref().is_err_and(|error| error.kind() == ErrorKind::Interrupted) {
             session.outcome.batch = endings;
             return ended.map(|()| 0);
@@ -101,7 +96,8 @@ fn in_turn(
         session.send(Event::InputEnded(&ending));
         endings.push(ending);
     }
-    let failed = team.total(endings.iter().filter(|ending| ending.is_err()).count())?;
+    let failed = team.count(endings.iter().filter(|ending| ending.is_err()).count());
+    team.health()?;
     (session.team, session.outcome.batch, session.outcome.failed) = (team, endings, Some(failed));
     Ok(failed)
 }

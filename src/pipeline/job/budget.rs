@@ -2,7 +2,7 @@
 
 use super::input::Input;
 use crate::base::memory::format_bytes;
-use crate::base::{Error, Result, option};
+use crate::base::{Error, Result, say};
 
 /// The program, its threads' stacks, and what the allocator holds back.
 const OVERHEAD: u64 = 24 << 20;
@@ -40,7 +40,7 @@ impl Budget {
         let [needed, allowed] = [bytes.saturating_add(OVERHEAD.min(bytes)), self.bytes]
             .map(|bytes| format_bytes(bytes as f64));
         let limit = match self.is_given {
-            true => format!("{0} allows {allowed}; raise {0}", option("memory")),
+            true => say!("`memory` allows {allowed}; raise `memory`"),
             false => format!("{allowed} can be spared; free some memory"),
         };
         let message = format!("this job needs {needed} of memory and {limit}, or {remedy}");

@@ -10,7 +10,7 @@
 use super::options::{RunOptions, SolverOptions};
 use super::part::Part;
 use super::session::Session;
-use crate::base::{Array, Error, ErrorKind, Finding, Result, Spelling, option};
+use crate::base::{Array, Error, ErrorKind, Finding, Result, Spelling, say};
 use crate::io::Source;
 use crate::solver::Settings;
 use serde_json::{Value, json};
@@ -140,7 +140,6 @@ impl Checkpoint {
             "inputs": inputs.collect::<Result<Value>>()?,
         });
         let is_foreign = |entry: fs::DirEntry| !is_named(&entry, ".tmp");
-        let resume = option("resume");
         match self.job() {
             Some(earlier) if session.options.resume => {
                 let causes = [
@@ -149,16 +148,12 @@ impl Checkpoint {
                     ("inputs", "an input has changed since".to_owned()),
                     ("tiling", "its tiles need the memory and the device that it had".to_owned()),
                 ];
-                let refuse = |(_, cause)| {
-                    Err(self.fault(format!("{cause}; leave out {resume} to start afresh")))
-                };
-                return causes
-                    .into_iter()
-                    .find(|(key, _)| earlier[key] != job[key])
-                    .map_or(Ok(()), refuse);
+                let changed = causes.into_iter().find(|(key, _)| earlier[key] != job[key]);
+                let Some((_, cause)) = changed else { return Ok(()) };
+                return Err(self.fault(say!("{cause}; leave out `resume` to start afresh")));
             }
             Some(_) => {
-                let remedy = format!("{resume} would have gone on from {}", self.folder.display());
+                let remedy = say!("`resume` would have gone on from {}", self.folder.display());
                 session.find(&Finding::note("checkpoint-discarded", "starting afresh", remedy));
                 self.remove().map_err(self.failed())?;
             }
@@ -242,8 +237,8 @@ impl Checkpoint {
             let _ = self.remove();
             return Err(error);
         }
-        let (folder, resume) = (self.folder.display(), option("resume"));
-        Err(error.and(format!("the finished work is in {folder}, and {resume} goes on from it")))
+        let folder = self.folder.display();
+        Err(error.and(say!("the finished work is in {folder}, and `resume` goes on from it")))
     }
 }
 

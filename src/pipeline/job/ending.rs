@@ -18,7 +18,7 @@ pub(crate) fn conclude<T: Real>(
 ) -> Result<()> {
     let is_kept = part.summary.stop == Stop::Interrupted && !session.output.is_in_batch;
     let ended = match part.summary.findings.last() {
-        Some(cause) if is_kept => Err(Error::new(ErrorKind::Interrupted, cause.sentence())),
+        Some(cause) if is_kept => Err(Error::interrupted(cause.sentence())),
         _ => ending(&part.summary),
     };
     tell(session, part);
@@ -39,9 +39,7 @@ pub(crate) fn require_finished(session: &mut Session, summary: &Summary) -> Resu
 fn ending(summary: &Summary) -> Result<()> {
     match summary.findings.last().filter(|_| summary.is_cut_short()) {
         None => Ok(()),
-        Some(_) if summary.stop == Stop::Interrupted => {
-            Err(Error::new(ErrorKind::Interrupted, "interrupted"))
-        }
+        Some(_) if summary.stop == Stop::Interrupted => Err(Error::interrupted("interrupted")),
         Some(cause) => Err(Error::new(ErrorKind::Diverged, cause.sentence())),
     }
 }

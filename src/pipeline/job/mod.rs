@@ -15,7 +15,6 @@ mod sensitivity;
 mod session;
 mod simulation;
 mod slabs;
-mod team;
 
 pub(super) use checkpoint::{Checkpoint, identity, saving};
 pub(super) use ending::{conclude, finish, require_finished, write};

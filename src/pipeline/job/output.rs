@@ -1,6 +1,6 @@
 //! Where a job's result goes.
 
-use crate::base::{Array, Error, Real, Result, memory, option};
+use crate::base::{Array, Error, Real, Result, memory, say};
 use crate::io::{self, Encoding, Format, Sample, Writer};
 use std::any::Any;
 use std::path::{Path, PathBuf};
@@ -83,8 +83,7 @@ impl<'a> Destination<'a> {
 
     /// The file, which `purpose` cannot do without.
     pub(super) fn require_file(&self, purpose: &str) -> Result<&Path> {
-        let refusal =
-            || format!("{purpose} needs a file to write to; give {} one", option("output"));
+        let refusal = || say!("{purpose} needs a file to write to; give `output` one");
         self.file().ok_or_else(|| Error::settings(refusal()))
     }
 

@@ -5,17 +5,18 @@ use super::input::Input;
 use super::options::SolverOptions;
 use super::outcome::figure;
 use super::session::Session;
-use crate::base::{Array, Error, Result, option};
+use crate::base::{Array, Error, Result, say};
 #[cfg(feature = "report")]
 use crate::report::Report;
-use crate::solver::{Solution, Summary};
+use crate::solver::Solution;
 
 /// Fails now if the page could not be written later.
 pub(crate) fn check(options: &SolverOptions, inputs: usize) -> Result<()> {
     let Some(path) = &options.report else { return Ok(()) };
     if inputs > 1 {
-        let remedy = format!("give one input, or leave out {}", option("report"));
-        return Err(Error::settings(format!("a report shows one run; {remedy}")));
+        return Err(Error::settings(say!(
+            "a report shows one run; give one input, or leave out `report`"
+        )));
     }
     #[cfg(feature = "report")]
     return Report::check_page(path);
@@ -45,12 +46,8 @@ pub(crate) fn of_image(
             let remark = "It leaves out the error that smoothing makes.";
             report = report.picture("Noise map", &found.map, remark)?;
         }
-        write(
-            session,
-            options,
-            report.setting("seed", options.settings.seed.unwrap_or(0)),
-            &solution.summary,
-        )?;
+        report = report.setting("seed", options.settings.seed.unwrap_or(0));
+        write(session, options, report)?;
     }
     Ok(())
 }
@@ -61,7 +58,6 @@ pub(crate) fn write(
     session: &mut Session,
     options: &SolverOptions,
     mut report: Report,
-    summary: &Summary,
 ) -> Result<()> {
     let SolverOptions { settings, report: Some(path), .. } = options else { return Ok(()) };
     let arrays = [
@@ -83,7 +79,7 @@ pub(crate) fn write(
         .setting("tolerance", or_default(settings.tolerance.map(figure)))
         .setting("most iterations", or_default(settings.max_iterations.map(|n| n.to_string())));
     let report = session.options.command.iter().fold(report, Report::command);
-    report.with_warnings(session.spelled(summary.clone()).warnings).write(path)?;
+    report.spelled(session.spelling()).write(path)?;
     session.note(format_args!("wrote {}", path.display()));
     Ok(())
 }

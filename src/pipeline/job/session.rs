@@ -6,9 +6,8 @@ use super::input::Input;
 use super::options::RunOptions;
 use super::outcome::Outcome;
 use super::output::{Destination, Output};
-use super::team::Team;
 use crate::base::{
-    Array, Error, ErrorKind, Finding, Result, Spelling, memory, option, plainly, sentences, spell,
+    Array, Error, Finding, Peers, Result, Spelling, memory, plainly, say, sentences, spell,
 };
 use crate::device::Device;
 use crate::io::{self, Loaded, ScanFile, Source};
@@ -22,7 +21,7 @@ type Listener<'a> = &'a mut (dyn FnMut(Event) -> ControlFlow<()> + Send);
 pub(crate) struct Session<'a> {
     pub options: &'a RunOptions,
     pub output: Destination<'a>,
-    pub team: Team,
+    pub team: Peers,
     pub outcome: Outcome,
     /// Describes the options, for a checkpoint to tell whether it is this job's.
     pub identity: &'a (dyn Fn() -> String + Sync),
@@ -47,7 +46,7 @@ impl<'a> Session<'a> {
         let mut session = Self {
             options,
             output: Destination { output: output.shortened(), depth, history, is_in_batch: false },
-            team: Team::default(),
+            team: Peers::default(),
             outcome: Outcome::default(),
             identity: &String::new,
             files: Vec::new(),
@@ -61,7 +60,7 @@ impl<'a> Session<'a> {
     }
 
     fn join(&mut self) -> Result<()> {
-        self.team = Team::new(self.options.cluster.clone())?;
+        self.team = self.options.cluster.clone().map(Peers::new).transpose()?.unwrap_or_default();
         if self.team.size() > 1 {
             // Ranks that planned for different sizes would cut a job differently.
             let sharing = self.options.ranks_on_machine.unwrap_or(1).max(1);
@@ -113,11 +112,7 @@ impl<'a> Session<'a> {
     /// Announces a solve or a slab, and fails if the job has been cancelled.
     pub(super) fn begin(&mut self, event: Event) -> Result<()> {
         self.send(event);
-        if self.is_cancelled {
-            Err(Error::new(ErrorKind::Interrupted, "interrupted"))
-        } else {
-            Ok(())
-        }
+        (!self.is_cancelled).then_some(()).ok_or_else(|| Error::interrupted("interrupted"))
     }
 
     /// Announces a solve, with a guess at the iterations that the job will cost.
@@ -173,8 +168,7 @@ impl<'a> Session<'a> {
     fn admit(&mut self, input: &Input, source: &Source) -> Result<()> {
         let is_output = |file| self.output.file().is_some_and(|path| io::would_replace(path, file));
         if let Some(file) = source.files().iter().find(|&file| is_output(file)) {
-            let remedy = format!("give {} another name", option("output"));
-            let message = format!("the output would replace this input; {remedy}");
+            let message = say!("the output would replace this input; give `output` another name");
             return Err(Error::file(message).in_file(file));
         }
         self.files.extend_from_slice(source.files());

@@ -1,9 +1,9 @@
 //! The angles of a scan: from an arc, from a list, or from the scan's own file.
 
 use super::geometry::{Beam, ScanOptions};
-use crate::base::{Error, Finding, Result, memory, option, value_range};
+use crate::base::{Error, Finding, Result, memory, say, value_range};
 use crate::io::{AngleUnit, ScanFile};
-use crate::operator::projector::geometry::Angles;
+use crate::operator::Angles;
 use crate::pipeline::job::{Input, Session, figure};
 
 /// A scan spans less than this many radians, and more than this many degrees.
@@ -29,8 +29,9 @@ pub(super) fn resolve(
     let has_arc = options.arc.is_some() || options.inclusive;
     let (input, mut list, unit) = match (&options.angles, stored) {
         (Some(_), _) if has_arc => {
-            let cause = format!("{} takes the place of an arc", option("angles"));
-            return Err(Error::settings(format!("{cause}; give one or the other")));
+            return Err(Error::settings(say!(
+                "`angles` takes the place of an arc; give one or the other"
+            )));
         }
         (Some(input), _) => (input, read_list(session, input)?, Some(AngleUnit::Degrees)),
         (None, Some(stored)) if !has_arc => stored,
@@ -40,11 +41,7 @@ pub(super) fn resolve(
         list = without(&list, missing);
     }
     if let Some(views) = views.filter(|&views| views != list.len()) {
-        return Err(input.fault(format!(
-            "{} angles for {views} views; give one for each view, and {} if views are columns",
-            list.len(),
-            option("transpose")
-        )));
+        return Err(input.fault(say!("{} angles for {views} views; give one for each view, and `transpose` if views are columns", list.len())));
     }
     if let Some(view) = list.iter().position(|angle| !angle.is_finite()) {
         return Err(input.fault(format!("the angle of view {view} is not a number; correct it")));
@@ -56,7 +53,7 @@ pub(super) fn resolve(
         let span = figure(high - low);
         let cause =
             format!("the angles have no unit and span {span}, so they are taken as radians");
-        let remedy = format!("if they are degrees, list them with {}", option("angles"));
+        let remedy = say!("if they are degrees, list them with `angles`");
         session.find_in(input.name(), &[Finding::warning("angle-unit-guessed", cause, remedy)]);
     }
     let angles = if in_radians { Angles::radians(list) } else { Angles::degrees(list) };
@@ -66,20 +63,15 @@ pub(super) fn resolve(
 
 fn evenly_spaced(options: &ScanOptions, views: Option<usize>, missing: &[usize]) -> Result<Angles> {
     let refuse = |message| Err(Error::settings(message));
-    let (listed, usual) =
-        (option("angles"), if options.geometry == Beam::Parallel { 180.0 } else { 360.0 });
+    let usual = if options.geometry == Beam::Parallel { 180.0 } else { 360.0 };
     let Some(views) = views else {
-        return refuse(format!("the angles are unknown; give {} or {listed}", option("views")));
+        return refuse(say!("the angles are unknown; give `views` or `angles`"));
     };
     let arc = options.arc.unwrap_or(usual);
     if arc == 0.0 || !arc.is_finite() {
-        return refuse(format!(
-            "{} is {arc}; give the degrees that the views cover",
-            option("arc")
-        ));
+        return refuse(say!("`arc` is {arc}; give the degrees that the views cover"));
     } else if options.radians {
-        let cause = format!("{} is for listed angles", option("radians"));
-        return refuse(format!("{cause}; give {listed}, or leave it out"));
+        return refuse(say!("`radians` is for listed angles; give `angles`, or leave it out"));
     }
     memory::require(8.0 * views as f64, "the list of angles")?;
     let spaced = if options.inclusive { Angles::arc_inclusive } else { Angles::arc };

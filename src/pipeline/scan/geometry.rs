@@ -1,7 +1,7 @@
 //! The options that describe a scan, for `recon` and `project`.
 
-use crate::base::{Error, Result, memory, named, option, option_as};
-use crate::operator::projector::geometry::{Angles, Geometry};
+use crate::base::{Error, Result, memory, named, say};
+use crate::operator::{Angles, Geometry};
 use crate::pipeline::job::{Input, with};
 
 named! {
@@ -61,54 +61,45 @@ impl ScanOptions {
         (rows, columns): (Option<usize>, usize),
         usual_size: Option<&[usize]>,
     ) -> Result<Geometry> {
-        let refuse =
-            |cause: &str, remedy: String| Err(Error::settings(format!("{cause}; {remedy}")));
-        let beam = |words| option_as("geometry", words);
-        let mut geometry = match (self.geometry, self.source_origin.zip(self.source_detector), rows)
-        {
+        let refuse = |message| Err(Error::settings(message));
+        let distances = self.source_origin.zip(self.source_detector);
+        let mut geometry = match (self.geometry, distances, rows) {
             (Beam::Parallel, ..) if self.source_origin.or(self.source_detector).is_some() => {
-                let remedy = format!("add {} or cone", beam("fan"));
-                return refuse("a parallel beam has no source distances", remedy);
+                return refuse(say!(
+                    "a parallel beam has no source distances; add `geometry=fan` or cone"
+                ));
             }
             (Beam::Parallel, ..) => Geometry::parallel(angles, columns),
             (_, None, _) => {
-                let remedy =
-                    format!("give {} and {}", option("source_origin"), option("source_detector"));
-                return refuse("a fan or cone needs its distances", remedy);
+                return refuse(say!(
+                    "a fan or cone needs its distances; give `source_origin` and `source_detector`"
+                ));
             }
-            (Beam::Fan, Some((origin, detector)), _) => {
-                Geometry::fan(angles, columns, origin, detector)
-            }
-            (Beam::Cone, Some((origin, detector)), Some(rows)) => {
-                Geometry::cone(angles, [rows, columns], origin, detector)
+            (Beam::Fan, Some((near, far)), _) => Geometry::fan(angles, columns, near, far),
+            (Beam::Cone, Some((near, far)), Some(rows)) => {
+                Geometry::cone(angles, [rows, columns], near, far)
             }
             (Beam::Cone, ..) => {
-                let remedy = format!("for one slice use {}", beam("fan"));
-                return refuse("a cone needs data with three axes", remedy);
+                return refuse(say!("a cone needs three axes; for one slice use `geometry=fan`"));
             }
-        };
-        let refuse_size = |sides: &[usize]| {
-            refuse(
-                &format!("{} is {sides:?}", option("size")),
-                "give one to three sides above zero".to_owned(),
-            )
         };
         let (slices, grid) = match self.size.as_deref().or(usual_size) {
             None => (None, None),
-            Some(sides) if sides.contains(&0) => return refuse_size(sides),
-            Some(&[side]) => (geometry.volume().map(|_| side), Some([side; 2])),
-            Some(&[height, width]) => (None, Some([height, width])),
-            Some(&[slices, height, width]) => (Some(slices), Some([height, width])),
-            Some(sides) => return refuse_size(sides),
+            Some(&[side @ (1..)]) => (geometry.volume().map(|_| side), Some([side; 2])),
+            Some(&[height @ (1..), width @ (1..)]) => (None, Some([height, width])),
+            Some(&[depth @ (1..), y @ (1..), x @ (1..)]) => (Some(depth), Some([y, x])),
+            Some(sides) => {
+                return refuse(say!("`size` is {sides:?}; give 1 to 3 sides above zero"));
+            }
         };
         grid.iter().try_for_each(|grid| memory::require_array(grid, "one slice of this grid"))?;
-        if geometry.has_independent_rows() && self.center_row.is_some() {
-            let remedy = format!("leave it out, or add {}", beam("cone"));
-            return refuse("only a cone has a central row", remedy);
-        } else if geometry.has_independent_rows() && slices.is_some_and(|n| n != rows.unwrap_or(1))
-        {
-            let remedy = format!("give {} only a width and a height", option("size"));
-            return refuse("outside a cone each row gives one slice", remedy);
+        let is_flat = geometry.has_independent_rows();
+        if is_flat && self.center_row.is_some() {
+            return refuse(say!(
+                "only a cone has a central row; leave it out, or add `geometry=cone`"
+            ));
+        } else if is_flat && slices.is_some_and(|slices| slices != rows.unwrap_or(1)) {
+            return refuse(say!("outside a cone each row gives one slice; give `size` two sides"));
         }
         geometry = with(geometry, self.center, Geometry::with_center);
         geometry = with(geometry, self.center_row, Geometry::with_center_row);

@@ -3,9 +3,9 @@
 use super::angles;
 use super::geometry::{Beam, ScanOptions};
 use super::projections::Projections;
-use crate::base::{Array, Error, Result, option};
+use crate::base::{Array, Error, Result, say};
 use crate::io::Encoding;
-use crate::operator::projector::geometry::Geometry;
+use crate::operator::Geometry;
 use crate::pipeline::job::{
     Event, Input, Outcome, Output, RunOptions, Session, SimulationOptions, write,
 };
@@ -47,8 +47,9 @@ impl ProjectOptions {
     fn project(&self, session: &mut Session, input: &Input) -> Result<()> {
         let adjoint = self.simulation.adjoint;
         if self.rows.is_some() && (self.scan.geometry != Beam::Cone || adjoint) {
-            let cause = format!("only a cone's projections take {}", option("rows"));
-            return Err(Error::settings(format!("{cause}; leave it out")));
+            return Err(Error::settings(say!(
+                "only a cone's projections take `rows`; leave it out"
+            )));
         }
         let read = if adjoint { Self::read_projections } else { Self::read_image };
         let (array, geometry) = read(self, session, input)?;
@@ -85,8 +86,9 @@ impl ProjectOptions {
         let mut scan = Projections::open(session, input, self.scan.transpose)?;
         let Projections { views, rows, columns, .. } = scan;
         if self.views.unwrap_or(views) != views || self.columns.unwrap_or(columns) != columns {
-            let remedy = format!("leave out {} and {}", option("views"), option("columns"));
-            return Err(input.fault(format!("it has {views} views of {columns} columns; {remedy}")));
+            return Err(input.fault(say!(
+                "it has {views} views of {columns} columns; leave out `views` and `columns`"
+            )));
         }
         let angles = angles::resolve(session, &self.scan, Some(views), Some((input, &scan.file)))?;
         Ok((scan.raw(0..rows.unwrap_or(1))?, self.scan.build(angles, (rows, columns), None)?))

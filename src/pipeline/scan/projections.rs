@@ -1,8 +1,8 @@
 //! Reading a scan some rows at a time, as line integrals.
 
-use crate::base::{Array, Finding, Noise, Result, option, option_as};
+use crate::base::{Array, Finding, Noise, Result, say};
 use crate::io::{ScanFile, Source};
-use crate::operator::projector::geometry::Angles;
+use crate::operator::Angles;
 use crate::pipeline::job::{Input, Reading, Session, figure, with};
 use crate::solver::Settings;
 use crate::tomo::{OpenBeam, Outliers, Preparation, gaps};
@@ -119,10 +119,11 @@ impl<'a> Projections<'a> {
         }
         let has_flats = self.file.flats.is_some();
         if self.file.darks.is_some() && !has_flats && options.transmission.is_none() {
-            let remedy = format!("give {}, or {}", option("flats"), option("transmission"));
-            return Err(self.input.fault(format!("there are darks and no flats; {remedy}")));
+            return Err(self
+                .input
+                .fault(say!("there are darks and no flats; give `flats`, or `transmission`")));
         } else if has_flats && options.transmission.is_some() {
-            let cause = format!("{} is not needed, since there are flats", option("transmission"));
+            let cause = say!("`transmission` is not needed, since there are flats");
             session.find(&Finding::note("transmission-unused", cause, "they are used"));
         }
         self.are_counts = has_flats || options.transmission.is_some();
@@ -219,8 +220,7 @@ impl<'a> Projections<'a> {
             session.outcome.open_beam = Some(beam.level);
             if !beam.is_seen {
                 let cause = "no part of the detector stays in the open beam, so the attenuation may be too low";
-                let (level, flats) = (option_as("transmission", "LEVEL"), option("flats"));
-                let remedy = format!("give the level as {level}, or give {flats}");
+                let remedy = say!("give the level as `transmission=LEVEL`, or give `flats`");
                 session.find(&Finding::warning("open-beam-unseen", cause, remedy));
             }
         }

@@ -10,7 +10,7 @@ use super::projector::ProjectorCache;
 use crate::backend::GpuTraffic;
 use crate::base::{Filter, Finding, Result, memory, rescale};
 use crate::device::{Device, Pass, Product};
-use crate::operator::projector::geometry::Geometry;
+use crate::operator::Geometry;
 use crate::operator::projector::memory_for;
 use ramp::Ramp;
 

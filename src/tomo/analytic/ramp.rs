@@ -2,7 +2,7 @@
 
 use crate::backend::fourier::{fft_in_f64, smooth_size};
 use crate::base::Filter;
-use crate::operator::projector::geometry::Geometry;
+use crate::operator::Geometry;
 use crate::tomo::frames::Frames;
 use num_complex::Complex32;
 use rayon::prelude::*;

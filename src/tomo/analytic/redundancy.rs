@@ -5,7 +5,7 @@
 //! Parker's to a short scan, and a smooth hand-over where the axis is far off the middle.
 
 use crate::base::Finding;
-use crate::operator::projector::geometry::Geometry;
+use crate::operator::Geometry;
 use crate::tomo::coverage::{Coverage, ease};
 use rayon::prelude::*;
 use std::f64::consts::PI;

@@ -3,8 +3,9 @@
 use crate::backend::cpu::lanes::Lanes;
 use crate::backend::formula::Value;
 use crate::base::{
-    Array, Error, Result, all_finite, option,
+    Array, Error, Result, all_finite,
     robust::{DEVIATIONS_PER_MAD, median, quantile},
+    say,
 };
 use crate::tomo::frames::Frames;
 use rayon::prelude::*;
@@ -41,9 +42,8 @@ impl OpenBeam {
         // A few hot pixels are passed over, and pixels differ in gain by a few percent.
         let brightest = quantile(&mut levels, 0.98);
         if !(brightest > 0.0 && brightest.is_finite()) {
-            return Err(Error::data(format!(
-                "hardly any value is above zero, so these are not counts; leave out {}",
-                option("transmission")
+            return Err(Error::data(say!(
+                "hardly any value is above zero, so these are not counts; leave out `transmission`"
             )));
         }
         let is_plateau = quantile(&mut levels, 0.95) >= 0.985 * brightest;

@@ -7,8 +7,8 @@ mod rings;
 use super::coverage::turning_order;
 use super::frames::Frames;
 use super::gaps;
-use crate::base::{Array, Error, Result, named, option, require_positive};
-use crate::operator::projector::geometry::Angles;
+use crate::base::{Array, Error, Result, named, require_positive, say};
+use crate::operator::Angles;
 pub use counts::OpenBeam;
 
 named! {
@@ -137,9 +137,8 @@ impl Preparation {
                 Some(vec![level as f32; rows * columns])
             }
             (None, None) if dark.is_some() => {
-                return Err(Error::settings(format!(
-                    "darks alone cannot normalise a scan; give flats, or the open beam's level ({})",
-                    option("transmission")
+                return Err(Error::settings(say!(
+                    "darks alone cannot normalise a scan; give flats, or the open beam's level (`transmission`)"
                 )));
             }
             (None, None) => None,

@@ -8,11 +8,11 @@ use super::coverage::{Coverage, turning_order};
 use super::frames::Frames;
 use super::gaps;
 use crate::base::{
-    Array, Finding, Result, all_finite, debug_by, option,
+    Array, Finding, Result, all_finite, debug_by,
     robust::{DEVIATIONS_PER_MAD, median, quantile},
-    sentences,
+    say, sentences,
 };
-use crate::operator::projector::geometry::Geometry;
+use crate::operator::Geometry;
 use rayon::prelude::*;
 use sinogram::{Estimate, Sinogram};
 use std::borrow::Cow;
@@ -61,7 +61,7 @@ impl Center {
 }
 
 fn give_the_center() -> String {
-    format!("give it ({}) if you know it", option("center"))
+    say!("give it (`center`) if you know it")
 }
 
 impl<'a> Survey<'a> {
@@ -164,7 +164,7 @@ impl<'a> Survey<'a> {
                 format!(
                     "the centre runs from {first:.1} to {last:.1} between rows, so the axis may be tilted"
                 ),
-                format!("reconstruct some rows at a time, each with its own {}", option("center")),
+                say!("reconstruct some rows at a time, each with its own `center`"),
             ))
         } else {
             let cause = format!("the centre is uncertain by {error:.1} columns");

@@ -1,7 +1,7 @@
 //! The channels and time points of a hyperstack, in turn.
 
 use super::image::Blurred;
-use crate::base::{Array, Error, ErrorKind, Result};
+use crate::base::{Array, Error, Result};
 use crate::deblur::{Deblur, Tiles};
 use crate::io::Encoding;
 use crate::pipeline::image::frames::Frames;
@@ -75,7 +75,7 @@ fn solve_in_turn(
         let Solution { x, mut summary, .. } =
             solution.map_err(named).map_err(image.input.blame())?;
         if summary.stop == Stop::Interrupted {
-            return Err(Error::new(ErrorKind::Interrupted, format!("interrupted at {name}")));
+            return Err(Error::interrupted(format!("interrupted at {name}")));
         }
         require_finished(session, &summary)?;
         frames.put(&mut whole, frame, &x);

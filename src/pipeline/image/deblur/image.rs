@@ -1,7 +1,7 @@
 //! Getting to know a blurred image before it is restored: its axes, its light and its PSF.
 
 use super::options::DeblurOptions;
-use crate::base::{Error, Finding, Method, Result, option, option_as};
+use crate::base::{Error, Finding, Method, Result, say};
 use crate::deblur::estimate::hide_in_image;
 use crate::deblur::{BlurFamily, Deblur, Gamma, Psf, TileOptions, Tiles, estimate_blur_in_parts};
 use crate::device::Device;
@@ -46,9 +46,8 @@ impl<'a> Blurred<'a> {
     ) -> Result<Self> {
         let (source, frames) = options.image.open(session, input)?;
         if !frames.is_plain() && options.solver.report.is_some() {
-            return Err(Error::settings(format!(
-                "a report shows one plain image or stack; leave out {}, or give one channel at one time",
-                option("report")
+            return Err(Error::settings(say!(
+                "a report shows one plain image or stack; leave out `report`, or give one channel at one time"
             )));
         }
         let gamma = options.image.gamma(&source)?;
@@ -80,10 +79,9 @@ impl<'a> Blurred<'a> {
         let Self { input, options, .. } = *self;
         options.shaping.require_unused(&format!("{family}:auto"))?;
         if !self.frames.is_plain() || self.frames.is_stack() {
-            let message = format!(
+            let message = say!(
                 "{family}:auto takes one grey or colour image, not a stack; estimate on one slice \
-                 and give the PSF that it reports, or mark the colours ({})",
-                option("channels_last")
+                 and give the PSF that it reports, or mark the colours (`channels_last`)"
             );
             return Err(Error::settings(message).in_file(input.name()));
         }
@@ -100,8 +98,7 @@ impl<'a> Blurred<'a> {
 
         let (seconds, mut findings) = (began.elapsed().as_secs_f64(), blur.findings.clone());
         if blur.verdict.has_blur() {
-            session
-                .note(format_args!("estimated {} in {seconds:.2} s", option_as("psf", &blur.spec)));
+            session.note(say!("estimated `psf` {} in {seconds:.2} s", blur.spec));
         } else {
             let left = |finding: &Finding| finding.with_effect("it was not deblurred");
             findings = findings.iter().map(left).collect();

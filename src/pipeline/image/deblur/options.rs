@@ -1,6 +1,6 @@
 //! The options of `deblur`.
 
-use crate::operator::convolution::Boundary;
+use crate::operator::Boundary;
 use crate::pipeline::image::options::ImageOptions;
 use crate::pipeline::image::psf::PsfShaping;
 use crate::pipeline::job::{Input, RunOptions, SensitivityOptions, SolverOptions, identity};

@@ -1,7 +1,7 @@
 //! An image or a stack that goes from input to output in bands of tiles.
 
 use super::image::Blurred;
-use crate::base::{Array, Error, Result, option};
+use crate::base::{Array, Error, Result, say};
 use crate::deblur::Tiles;
 use crate::io::{Encoding, Source};
 use crate::pipeline::job::{Checkpoint, Reading, Session, Slabs, require_finished};
@@ -30,11 +30,9 @@ pub(super) fn band_by_band(
     let Blurred { input, options, .. } = *image;
     options.sensitivity.check(session, false)?;
     if options.solver.report.is_some() {
-        return Err(Error::settings(format!(
-            "a report needs the image in one piece, and this one needs tiles; leave out {}, or \
-             allow more {}",
-            option("report"),
-            option("memory")
+        return Err(Error::settings(say!(
+            "a report needs the image in one piece, and this one needs tiles; leave out `report`, or \
+             allow more `memory`"
         )));
     }
     options.image.require_white(&image.source, input)?;

@@ -1,7 +1,7 @@
 //! The job that writes a PSF.
 
 use super::shaping::{PsfShaping, Voxel};
-use crate::base::{Result, option};
+use crate::base::{Result, say};
 use crate::deblur::{Psf, StarModel, fit_stars};
 use crate::io::{Encoding, PixelSize};
 use crate::pipeline::job::{Event, Input, Outcome, Output, RunOptions, Session, write};
@@ -54,14 +54,11 @@ impl PsfOptions {
     }
 
     fn fitted(&self, session: &mut Session, input: &Input, model: StarModel) -> Result<Psf> {
-        self.shaping.require_unused(&option("fit"))?;
+        self.shaping.require_unused(&say!("`fit`"))?;
         let source = session.open(input)?;
         let (shape, is_colour) = (source.shape(), source.has_channels() || self.channels_last);
         if !(shape.len() == 2 || shape.len() == 3 && is_colour) {
-            return Err(input.fault(format!(
-                "shape {shape:?} is not one image; give the slice in focus, or mark the colours ({})",
-                option("channels_last")
-            )));
+            return Err(input.fault(say!("shape {shape:?} is not one image; give the slice in focus, or mark the colours (`channels_last`)")));
         }
         session.output.check(&[3, 3], false)?;
         let bytes = BYTES_A_VALUE * shape.iter().product::<usize>() as u64;

@@ -1,6 +1,6 @@
 //! Reading a PSF from a file or a description, and mending it.
 
-use crate::base::{Error, Finding, Result, option, option_as};
+use crate::base::{Error, Finding, Result, say};
 use crate::deblur::{BlurFamily, Psf, Widefield};
 use crate::io::{Metadata, PixelSize};
 use crate::pipeline::image::frames::Frames;
@@ -64,9 +64,8 @@ impl PsfShaping {
             [pixel] if are_lengths => (None, [pixel; 2]),
             [z, y, x] if are_lengths => (Some(z), [y, x]),
             _ => {
-                return Err(Error::settings(format!(
-                    "{} is {sides:?}; give three sides above zero, or one for an image's pixel",
-                    option("voxel")
+                return Err(Error::settings(say!(
+                    "`voxel` is {sides:?}; give three sides above zero, or one for an image's pixel"
                 )));
             }
         };
@@ -86,7 +85,7 @@ impl PsfShaping {
     ) -> Result<Vec<Psf>> {
         if ![1, frames.channels()].contains(&sources.len()) {
             let remedy = match frames.channels() {
-                1 => format!("give one, or name a channel axis ({})", option("axes")),
+                1 => say!("give one, or name a channel axis (`axes`)"),
                 channels => format!("give one, or one for each of its {channels} channels"),
             };
             let cause = format!("{} PSFs do not fit this input", sources.len());
@@ -99,11 +98,8 @@ impl PsfShaping {
     /// Refuses the options that change a PSF, for one that `origin` measures.
     pub(crate) fn require_unused(&self, origin: &str) -> Result<()> {
         if self.psf_background || self.psf_recenter || self.psf_size.is_some() {
-            return Err(Error::settings(format!(
-                "{origin} makes its own PSF; leave out {}, {} and {}",
-                option("psf_background"),
-                option("psf_recenter"),
-                option("psf_size")
+            return Err(Error::settings(say!(
+                "{origin} makes its own PSF; leave out `psf_background`, `psf_recenter` and `psf_size`"
             )));
         }
         Ok(())
@@ -112,10 +108,7 @@ impl PsfShaping {
     /// The distance between an input's slices, in pixels.
     pub(crate) fn slice_spacing(&self, session: &mut Session, input: &Metadata) -> Result<f64> {
         let Some(Voxel { z: Some(z), pixel: [y, x], .. }) = self.voxel(input)? else {
-            session.note(format!(
-                "the voxels are taken to be cubes; {} gives their sides",
-                option("voxel")
-            ));
+            session.note(say!("the voxels are taken to be cubes; `voxel` gives their sides"));
             return Ok(1.0);
         };
         if differ(y, x) {
@@ -130,9 +123,8 @@ impl PsfShaping {
         let microscope: Widefield = spec.parse()?;
         let is_enough = |voxel: &Voxel| voxel.in_micrometres && (voxel.z.is_some() || size[0] == 1);
         let Some(Voxel { z, pixel: [y, x], .. }) = voxel.filter(is_enough) else {
-            return Err(Error::settings(format!(
-                "{spec} needs the voxel's sides, which no file states; give {} in micrometres",
-                option_as("voxel", "DZ,DY,DX")
+            return Err(Error::settings(say!(
+                "{spec} needs the voxel's sides, which no file states; give `voxel=DZ,DY,DX` in micrometres"
             )));
         };
         let sides = [z.unwrap_or(x), y, x];
@@ -157,9 +149,8 @@ impl PsfShaping {
         let mut psf = match description(source) {
             Some(spec) if spec.starts_with("widefield") => self.widefield(spec, voxel, size)?,
             _ if self.psf_size.is_some() => {
-                let remedy = format!("leave out {}", option("psf_size"));
-                return Err(Error::settings(format!(
-                    "only a widefield PSF takes a size; {remedy}"
+                return Err(Error::settings(say!(
+                    "only a widefield PSF takes a size; leave out `psf_size`"
                 )));
             }
             Some(spec) => spec.parse()?,

@@ -1,7 +1,7 @@
 //! Signs in a scan that it is not what the options take it for.
 
 use super::options::ReconOptions;
-use crate::base::{Finding, option, option_as};
+use crate::base::{Finding, say};
 use crate::pipeline::job::Session;
 use crate::pipeline::scan::geometry::Beam;
 use crate::pipeline::scan::projections::Projections;
@@ -23,7 +23,7 @@ pub(super) fn run(session: &mut Session, sample: &Sample) {
 
 fn rows_as_fans(Sample { options, projections, .. }: &Sample) -> Option<Finding> {
     (options.scan.geometry == Beam::Fan && projections.rows > Some(1)).then(|| {
-        let remedy = format!("if they share one source, use {}", option_as("geometry", "cone"));
+        let remedy = say!("if they share one source, use `geometry=cone`");
         Finding::warning("rows-as-fans", "each row is taken as a fan of its own", remedy)
     })
 }
@@ -31,8 +31,7 @@ fn rows_as_fans(Sample { options, projections, .. }: &Sample) -> Option<Finding>
 fn raw_counts(Sample { projections, survey, .. }: &Sample) -> Option<Finding> {
     (!projections.are_counts && survey.looks_like_counts()).then(|| {
         let cause = "the values are highest at the edges, as counts are";
-        let (level, flats) = (option("transmission"), option("flats"));
-        let remedy = format!("if they are not line integrals, add {level} or {flats}");
+        let remedy = say!("if they are not line integrals, add `transmission` or `flats`");
         Finding::warning("looks-like-counts", cause, remedy)
             .about(projections.input.name().display())
     })
@@ -43,10 +42,6 @@ fn unwanted_overhang(Sample { options, survey, .. }: &Sample) -> Option<Finding>
     let is_stated = options.solver.states_the_problem() && !options.solver.is_analytic();
     (is_stated && options.overhang.is_none() && survey.overhang().is_some()).then(|| {
         let cause = "the object seems to reach past the grid, which makes a bright rim";
-        Finding::warning(
-            "object-overhangs",
-            cause,
-            format!("add {} to allow for it", option("overhang")),
-        )
+        Finding::warning("object-overhangs", cause, say!("add `overhang` to allow for it"))
     })
 }

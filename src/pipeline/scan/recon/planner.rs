@@ -3,7 +3,7 @@
 use super::options::ReconOptions;
 use crate::base::{Array, Result};
 use crate::device::Device;
-use crate::operator::projector::geometry::Geometry;
+use crate::operator::Geometry;
 use crate::pipeline::job::{Input, Session};
 use crate::pipeline::scan::projections::Projections;
 use crate::solver::Settings;

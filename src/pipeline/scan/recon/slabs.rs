@@ -2,7 +2,7 @@
 
 use super::planner::Planner;
 use super::survey::Surveyed;
-use crate::base::{Array, Error, Noise, Result, option, option_as};
+use crate::base::{Array, Error, Noise, Result, say};
 use crate::pipeline::job::{Session, Slabs, require_finished};
 use crate::pipeline::scan::projections::Projections;
 use std::ops::Range;
@@ -40,12 +40,8 @@ pub(super) fn row_by_row(
     let (budget, share) = (session.budget(), scan.slices.len().div_ceil(session.team.size()));
     let steps = [32, 16, 8, 4, 2, 1].map(|step| share.min(step));
     let step = steps.into_iter().find(|&step| budget.fits(needed(step))).unwrap_or(1);
-    let (fbp, size) = (option_as("method", "fbp"), option("size"));
-    budget.require(
-        needed(step),
-        input,
-        &format!("use {fbp} or a smaller {size}, and write floats"),
-    )?;
+    let remedy = say!("use `method=fbp` or a smaller `size`, and write floats");
+    budget.require(needed(step), input, &remedy)?;
 
     let plan = match planner.settings.noise {
         // A percentage is of the greatest value in the whole scan, which takes a pass to find.
@@ -99,12 +95,13 @@ pub(super) fn slab_by_slab(
         .map(|step| count.div_ceil(count.div_ceil(step)))
         .find(|&step| budget.fits(needed(step)))
         .unwrap_or(1);
-    let remedy = format!("use a smaller {}, and write floats", option("size"));
+    let remedy = say!("use a smaller `size`, and write floats");
     budget.require(needed(step), input, &remedy)?;
     let wants_report = scan.options.solver.report.is_some();
     if step < count && wants_report {
-        let remedy = format!("choose some {}, or leave it out", option("rows"));
-        return Err(Error::settings(format!("a report needs the cone in one piece; {remedy}")));
+        return Err(Error::settings(say!(
+            "a report needs the cone in one piece; choose some `rows`, or leave it out"
+        )));
     }
 
     let mut reported = None;

@@ -2,9 +2,9 @@
 
 use super::checks::{self, Sample};
 use super::options::ReconOptions;
-use crate::base::{Array, Error, Result, option, option_as};
+use crate::base::{Array, Error, Result, say};
 use crate::io::{Encoding, PixelSize};
-use crate::operator::projector::geometry::Geometry;
+use crate::operator::Geometry;
 use crate::pipeline::job::{Input, Reading, Session, figure, report};
 use crate::pipeline::scan::angles;
 use crate::pipeline::scan::geometry::Beam;
@@ -30,11 +30,9 @@ pub(super) struct Surveyed<'a> {
 
 /// What would make a problem in one piece need less memory.
 pub(super) fn smaller(is_volume: bool) -> String {
-    match (option("size"), is_volume) {
-        (size, true) => {
-            format!("use {}, a smaller {size}, or more ranks", option_as("method", "fdk"))
-        }
-        (size, false) => format!("use a smaller {size}"),
+    match is_volume {
+        true => say!("use `method=fdk`, a smaller `size`, or more ranks"),
+        false => say!("use a smaller `size`"),
     }
 }
 
@@ -56,8 +54,7 @@ impl<'a> Surveyed<'a> {
         let Range { start, end } = options.rows.clone().unwrap_or(0..all);
         let slices = start..if end == usize::MAX { all } else { end };
         if slices.is_empty() || slices.end > all {
-            let remedy = format!("give {} within 0:{all}", option("rows"));
-            return Err(input.fault(format!("there are {all} rows; {remedy}")));
+            return Err(input.fault(say!("there are {all} rows; give `rows` within 0:{all}")));
         }
         let mut shape =
             Vec::from_iter(rows.map(|_| slices.len()).into_iter().chain(geometry.grid()));
@@ -67,9 +64,8 @@ impl<'a> Surveyed<'a> {
         }
         session.output.check(&shape, false)?;
         if geometry.volume().is_some() && rows > Some(1) && geometry.slab(0..all).1.len() == 1 {
-            let remedy = format!("give {} on the detector", option("center_row"));
-            return Err(Error::settings(format!(
-                "no row of the detector sees the volume; {remedy}"
+            return Err(Error::settings(say!(
+                "no row of the detector sees the volume; give `center_row` on the detector"
             )));
         }
 
@@ -109,12 +105,8 @@ fn complete(
     let survey = Survey::new(&given, sample).map_err(projections.input.blame())?;
     if options.scan.center.is_none() {
         let center = survey.center();
-        if let Some(error) = center.uncertainty {
-            session.note(format_args!(
-                "centre at column {:.2} ± {:.2}",
-                center.column,
-                error.max(0.01)
-            ));
+        if let Some(error) = center.uncertainty.map(|error| error.max(0.01)) {
+            session.note(format_args!("centre at column {:.2} ± {error:.2}", center.column));
         }
         center.findings.iter().for_each(|finding| session.find(finding));
         *geometry = given.clone().with_center(center.column);
@@ -147,10 +139,8 @@ fn encoding(
         projections.file.projections.metadata().pixel_size().filter(|_| scan.pixel.is_none());
     let (pixel, unit) = stated.as_ref().map_or((1.0, ""), |size| (size.x, &size.unit));
     if stated.is_some() {
-        let (length, other) = (figure(pixel), option("pixel"));
-        session.note(format_args!(
-            "lengths are in pixels of {length} {unit}; give {other} for another unit"
-        ));
+        let side = figure(pixel);
+        session.note(say!("lengths are in pixels of {side} {unit}; give `pixel` for another unit"));
     } else if scan.pixel.or(scan.voxel).is_none() {
         return Encoding::default();
     }

@@ -2,7 +2,7 @@
 
 use super::planner::Planner;
 use super::survey::{Surveyed, smaller};
-use crate::base::{Cluster, Error, Result, option, option_as};
+use crate::base::{Cluster, Error, Result, say};
 use crate::pipeline::job::{Checkpoint, Session, Slabs, conclude, require_finished, saving};
 use crate::pipeline::scan::projections::Projections;
 use crate::solver::Solution;
@@ -17,13 +17,10 @@ pub(super) fn at_once(
     let Projections { input, views, rows, columns, .. } = scan.projections;
     let options = scan.options;
     if scan.geometry.volume().is_some_and(|volume| volume[0] != scan.slices.len()) {
-        return Err(Error::settings(format!(
-            "an iterative method needs a cone's whole volume; leave out {}, or use {}",
-            option("rows"),
-            option_as("method", "fdk")
+        return Err(Error::settings(say!(
+            "an iterative method needs a cone's whole volume; leave out `rows`, or use `method=fdk`"
         )));
-    } else if let Some((volume, cluster)) = scan.geometry.volume().zip(session.team.cluster.clone())
-    {
+    } else if let Some((volume, cluster)) = scan.geometry.volume().zip(session.team.cluster()) {
         return in_shares(session, planner, scan, volume, cluster);
     }
     let values = views * rows.unwrap_or(1) * columns;
