@@ -49,13 +49,15 @@ impl Whiteness {
         residual.resize(2 * half, 0.0);
         let packed: &mut [Complex64] = bytemuck::cast_slice_mut(&mut residual);
         fft.process(packed);
-        let square = |wave: Complex64| (wave.norm_sqr() / (4.0 * size)).powi(2);
-        let pair = |k: usize| {
+        let scale = 0.25 / size;
+        let square = |k: usize, sign: f64| {
             let (wave, mirror) = (packed[k], packed[(half - k) & (half - 1)].conj());
-            let (even, odd) = (wave + mirror, twiddles[k] * (wave - mirror));
-            square(even + odd) + square(even - odd)
+            let spectrum = wave + mirror + sign * twiddles[k] * (wave - mirror);
+            (scale * spectrum.norm_sqr()).powi(2)
         };
-        (0..half).map(pair).sum::<f64>() / (2 * half) as f64
+        // Each frequency has a conjugate twin, apart from the lowest and the highest.
+        let inner: f64 = (1..half).map(|k| square(k, 1.0)).sum();
+        (2.0 * inner + square(0, 1.0) + square(0, -1.0)) / (2 * half) as f64
     }
 }
 
