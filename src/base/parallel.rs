@@ -19,14 +19,32 @@ pub(crate) fn chunks<T: Send>(values: &mut [T], len: usize, task: impl Fn(usize,
     run(values, len, &task);
 }
 
-/// Runs `task` on each item. The items are gathered first, on this thread.
-pub(crate) fn for_each<T: Send>(items: impl IntoIterator<Item = T>, task: impl Fn(T) + Sync) {
+/// The value of `task` at each index below `count`, for tasks too short for [`map`].
+pub(crate) fn tabulate(count: usize, task: impl Fn(usize) -> f32 + Sync) -> Vec<f32> {
+    let (mut values, len) = (vec![0.0; count], count.div_ceil(1024).max(1));
+    chunks(&mut values, len, |chunk, values| {
+        (chunk * len..).zip(values).for_each(|(index, value)| *value = task(index));
+    });
+    values
+}
+
+/// The result of `task` for each item, in order. The items are gathered first, on this thread.
+pub(crate) fn map<T: Send, R: Send>(
+    items: impl IntoIterator<Item = T>,
+    task: impl Fn(T) -> R + Sync,
+) -> Vec<R> {
     let mut slots = Vec::new();
     for item in items {
-        slots.push(Mutex::new(Some(item)));
+        slots.push(Mutex::new((Some(item), None)));
     }
     indices(slots.len(), &|index| {
-        let item = slots[index].lock().ok().and_then(|mut slot| slot.take());
-        task(item.expect("each index comes once"));
+        if let Ok(mut slot) = slots[index].lock() {
+            slot.1 = slot.0.take().map(&task);
+        }
     });
+    let mut results = Vec::with_capacity(slots.len());
+    for slot in slots {
+        results.push(slot.into_inner().ok().and_then(|slot| slot.1).expect("every task has run"));
+    }
+    results
 }

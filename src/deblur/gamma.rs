@@ -1,8 +1,7 @@
 //! Between the levels of a picture and the light that they stand for.
 
-use crate::base::{Array, Error, Result, require_positive};
+use crate::base::{Array, Error, Result, parallel, require_positive};
 use crate::solver::Settings;
-use rayon::prelude::*;
 use std::fmt;
 use std::str::FromStr;
 
@@ -78,9 +77,11 @@ impl Gamma {
     }
 
     fn apply(self, array: &mut Array, curve: impl Fn(f64) -> f64 + Sync) {
-        array.values_mut().par_iter_mut().for_each(|value| {
-            let size = self.white * curve(f64::from(value.abs()) / self.white);
-            *value = (size as f32).copysign(*value);
+        parallel::chunks(array.values_mut(), 4096, |_, values| {
+            for value in values {
+                let size = self.white * curve(f64::from(value.abs()) / self.white);
+                *value = (size as f32).copysign(*value);
+            }
         });
     }
 }

@@ -1,7 +1,6 @@
 //! A grey image, in which a blur is measured.
 
-use crate::base::{Array, Layout, Result, robust};
-use rayon::prelude::*;
+use crate::base::{Array, Layout, Result, parallel, robust};
 
 #[derive(Clone)]
 pub(super) struct Plane {
@@ -27,7 +26,7 @@ impl Plane {
     /// Applies a filter to each row, and then to each column.
     pub fn filtered(&self, filter: &(dyn Fn(&[f32]) -> Vec<f32> + Sync)) -> Self {
         let turned = |plane: &Self| {
-            let rows: Vec<_> = plane.values.par_chunks(plane.width).map(filter).collect();
+            let rows = parallel::map(plane.values.chunks(plane.width), filter);
             let values =
                 (0..plane.width).flat_map(|x| rows.iter().map(move |row| row[x])).collect();
             Self { values, height: plane.width, width: plane.height }

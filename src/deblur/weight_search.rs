@@ -3,11 +3,10 @@
 use super::blur::layout_of;
 use super::job::BlurJob;
 use super::psf::Psf;
-use crate::base::{Array, Layout, Result};
+use crate::base::{Array, Layout, Result, parallel};
 use crate::device::Device;
 use crate::operator::Boundary;
 use crate::solver::{Observer, Part, Recipe, Run, Summary, by_spread};
-use rayon::prelude::*;
 use std::array::from_fn;
 
 /// How many patches an image gives, and their least side.
@@ -87,7 +86,7 @@ impl WeightSearch {
                 / (depth * height * width) as f64;
             patch(corner).map(|&value| (f64::from(value) - mean).powi(2)).sum::<f64>()
         };
-        let ranked = by_spread(corners.into_par_iter().map(|at| (spread(at), at)).collect());
+        let ranked = by_spread(parallel::map(corners, |at| (spread(at), at)));
         let chosen = (0..count).map(|patch| ranked[(2 * patch + 1) * ranked.len() / (2 * count)]);
         let planar = chosen.flat_map(patch).copied().collect();
         Array::new(&[count * depth, height, width], planar)

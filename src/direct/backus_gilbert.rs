@@ -6,9 +6,8 @@
 
 use super::Spectral;
 use super::dense::{self, Dense, product, scaled_columns};
-use crate::base::{Error, Result, dot};
+use crate::base::{Error, Result, dot, parallel};
 use faer::Mat;
-use rayon::prelude::*;
 
 /// The most `n r³` for `n` unknowns and the rank `r`.
 const MOST_WORK: f64 = 1e12;
@@ -50,7 +49,7 @@ impl Spectral {
             let area = dot(kernel.col_as_slice(0), &areas);
             Some(Vec::from_iter((0..used).map(|i| kernel[(i, 0)] / (area * self.values[i]))))
         };
-        let rows: Option<Vec<_>> = places.par_iter().map(weights).collect();
+        let rows: Option<Vec<_>> = parallel::map(places, weights).into_iter().collect();
         let rows = rows.ok_or_else(|| {
             Error::data("the averaging kernels are lost in rounding; raise alpha")
         })?;

@@ -1,7 +1,6 @@
 //! Drawing a shape on a grid of pixels.
 
-use crate::base::{Array, Result, memory};
-use rayon::prelude::*;
+use crate::base::{Array, Result, memory, parallel};
 
 /// Averages `shade(x, y)` over each pixel, with `x` and `y` in pixels from the middle and `y` up.
 pub(super) fn render(
@@ -19,5 +18,5 @@ pub(super) fn render(
             .map(|s| shade(left + within(s % samples), top - within(s / samples)));
         (shades.sum::<f64>() / (samples * samples) as f64) as f32
     };
-    Array::new(&shape, (0..height * width).into_par_iter().map(pixel).collect())
+    Array::new(&shape, parallel::tabulate(height * width, pixel))
 }

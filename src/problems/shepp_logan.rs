@@ -2,9 +2,8 @@
 //! dimensions its ellipses become ellipsoids, tilted about z only.
 
 use super::render::render;
-use crate::base::{Array, Result, memory};
+use crate::base::{Array, Result, memory, parallel};
 use crate::operator::Geometry;
-use rayon::prelude::*;
 
 type Point = [f64; 3];
 
@@ -138,5 +137,5 @@ pub fn shepp_logan_sinogram(geometry: &Geometry) -> Result<Array> {
     };
     let shape: Vec<_> =
         [Some(views), geometry.rows(), Some(columns)].into_iter().flatten().collect();
-    Array::new(&shape, (0..views * rows * columns).into_par_iter().map(datum).collect())
+    Array::new(&shape, parallel::tabulate(views * rows * columns, datum))
 }

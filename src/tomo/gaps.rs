@@ -1,9 +1,8 @@
 //! The data of a scan that are missing or left out.
 
 use super::frames::{Frames, rows_of};
-use crate::base::{Array, Result, robust::bridge_gaps};
+use crate::base::{Array, Result, parallel, robust::bridge_gaps};
 use crate::solver::Settings;
-use rayon::prelude::*;
 
 /// Fills each missing value from its neighbours in the line, and a line that is missing altogether
 /// from the views on either side. `order` lists the views by angle, if they do not come so.
@@ -17,7 +16,7 @@ pub(super) fn bridge(
     let along_line = |(line, values): (usize, &mut [f32])| {
         bridge_gaps(values, |column, value| is_missing(line * columns + column, value)) == columns
     };
-    let is_empty: Vec<_> = values.par_chunks_mut(columns).enumerate().map(along_line).collect();
+    let is_empty = parallel::map(values.chunks_mut(columns).enumerate(), along_line);
     for row in 0..rows {
         let line = |place: usize| order.map_or(place, |order| order[place]) * rows + row;
         if !(0..views).any(|place| is_empty[line(place)]) {

@@ -3,11 +3,10 @@
 //! Unlike the spectrum, this is not misled by bars and lines of one thickness. It is too large
 //! where the scene's own edges are soft, and textures have no such edges at all.
 
-use crate::base::{Layout, robust};
+use crate::base::{Layout, parallel, robust};
 use crate::deblur::plane::Plane;
 use crate::nonlinear::{self, Model, Settings};
 use crate::solver::noise;
-use rayon::prelude::*;
 use std::f64::consts::{FRAC_1_SQRT_2, TAU};
 
 const MOST_TRIED: usize = 300;
@@ -28,8 +27,10 @@ pub(super) fn width(plane: &Plane, guess: f64) -> Option<f64> {
         let pixels: Vec<_> = pixels.iter().step_by(pixels.len().div_ceil(SAMPLES)).collect();
         Step::width(&pixels, slope, guess, noise)
     };
-    let mut widths: Vec<_> =
-        steepest(plane, guess, radius as usize).into_par_iter().filter_map(measure).collect();
+    let mut widths: Vec<_> = parallel::map(steepest(plane, guess, radius as usize), measure)
+        .into_iter()
+        .flatten()
+        .collect();
     (widths.len() >= FEWEST_CLEAN).then(|| robust::median(&mut widths).into())
 }
 

@@ -5,7 +5,7 @@ use super::fit::Fit;
 use super::model::{Model, Noise};
 use super::spectrum::Cell;
 use super::transfer::Outline;
-use rayon::prelude::*;
+use crate::base::parallel;
 use std::f64::consts::PI;
 
 /// How many steps it takes to rank the starts, and how many to finish a fit.
@@ -53,7 +53,7 @@ fn best_of(model: &Model, sample: &Model, outline: Outline, starts: Vec<(f64, f6
     let mut fits: Vec<_> = starts.into_iter().map(start).collect();
     let rounds = [(sample, TRIAL_STEPS, 5), (sample, 2 * TRIAL_STEPS, 2), (model, FINAL_STEPS, 1)];
     for (model, steps, kept) in rounds {
-        fits = fits.into_par_iter().map(|fit| model.refine(fit, steps)).collect();
+        fits = parallel::map(fits, |fit| model.refine(fit, steps));
         fits.sort_by(|a, b| a.deviance.total_cmp(&b.deviance));
         fits.truncate(kept);
     }
@@ -91,7 +91,7 @@ fn ripples(model: &Model, fit: &Fit, largest: f64) -> Vec<(f64, f64)> {
             move |wave: &Vec<f64>| wave.iter().zip(&profile).map(|(a, b)| a * b).sum::<f64>();
         waves.iter().map(depth).zip(&lengths).map(move |(depth, &length)| (depth, length, radians))
     };
-    let mut cepstrum: Vec<_> = (0..DIRECTIONS).into_par_iter().flat_map_iter(along).collect();
+    let mut cepstrum = parallel::map(0..DIRECTIONS, |way| Vec::from_iter(along(way))).concat();
     cepstrum.sort_by(|a, b| a.0.total_cmp(&b.0));
     let mut troughs: Vec<(f64, f64)> = Vec::new();
     for (_, length, radians) in cepstrum {

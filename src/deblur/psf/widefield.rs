@@ -2,7 +2,7 @@
 
 use super::shapes::{FIRST_DARK_RING, split_spec};
 use super::weights::Psf;
-use crate::base::{Error, Result, memory, require_positive};
+use crate::base::{Error, Result, memory, parallel, require_positive};
 use num_complex::Complex64;
 use rayon::prelude::*;
 use std::f64::consts::TAU;
@@ -133,7 +133,7 @@ impl Widefield {
             };
             pupils.iter().map(intensity).collect()
         };
-        (0..radii).into_par_iter().map(profile).collect()
+        parallel::map(0..radii, profile)
     }
 
     fn half_angle(&self) -> f64 {

@@ -6,10 +6,9 @@
 
 use super::profile::{self, HIGHEST, LOWEST, SHARPNESS, Sampling};
 use super::single::{Star, median};
-use crate::base::{Error, ErrorKind, Result};
+use crate::base::{Error, ErrorKind, Result, parallel};
 use crate::direct::dense::{self, Dense};
 use crate::nonlinear::{self, Settings};
-use rayon::prelude::*;
 use std::array::from_fn;
 
 pub(super) struct Shared {
@@ -26,8 +25,7 @@ impl Shared {
         let data: Vec<_> = stars.iter().flat_map(|star| &star.stamp.values).copied().collect();
         let weights: Vec<_> = stars.iter().flat_map(|star| &star.weights).copied().collect();
         let model = nonlinear::from_fn([data.len(), 4], |shape, predicted| {
-            let each: Vec<_> =
-                stars.par_iter().map(|star| best_match(star, shape, sampling)).collect();
+            let each = parallel::map(stars, |star| best_match(star, shape, sampling));
             predicted.copy_from_slice(&each.concat());
         });
         let free = |values: [f64; 4]| -> Vec<_> {
@@ -88,7 +86,7 @@ fn widened(
             pull / (1.0 - leverage).max(0.1)
         })
     };
-    let shifts: Vec<_> = stars.par_iter().map(shifts).collect();
+    let shifts = parallel::map(stars, shifts);
     // For a held parameter the ratio is NaN, which `max` replaces by 1.
     let factors: [f64; 4] = from_fn(|index| {
         shifts.iter().map(|shift| shift[index].powi(2)).sum::<f64>().sqrt().max(1.0)

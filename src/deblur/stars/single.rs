@@ -2,9 +2,9 @@
 
 use super::find::Stamp;
 use super::profile::{self, SHARPNESS, STRETCH, Sampling};
+use crate::base::parallel;
 use crate::base::robust::{self, DEVIATIONS_PER_MAD};
 use crate::nonlinear::{self, Settings};
-use rayon::prelude::*;
 
 /// After the profile's parameters come the centre, the height, and the sky's level and slopes.
 const CENTRE: usize = 4;
@@ -82,21 +82,17 @@ fn light(stamp: &Stamp, x: &[f64]) -> impl Iterator<Item = f64> {
 
 /// Fits the stamps with weights for photon noise, and keeps those that are like most others.
 pub(super) fn alike(stamps: &[Stamp], width: f64) -> Vec<Star<'_>> {
-    let stars: Vec<_> = (stamps.par_iter())
-        .filter_map(|stamp| {
-            let start =
-                [4.0 / (width * width), 0.0, 0.0, 0.1, 0.0, 0.0, stamp.height, 0.0, 0.0, 0.0];
-            Star::fit(stamp, &start, vec![1.0; stamp.values.len()])
-        })
-        .collect();
+    let stars = parallel::map(stamps, |stamp| {
+        let start = [4.0 / (width * width), 0.0, 0.0, 0.1, 0.0, 0.0, stamp.height, 0.0, 0.0, 0.0];
+        Star::fit(stamp, &start, vec![1.0; stamp.values.len()])
+    });
+    let stars: Vec<_> = stars.into_iter().flatten().collect();
     let gain = median(stars.iter().map(|star| star.gain().into())).max(0.0);
-    let mut stars: Vec<_> = (stars.into_par_iter())
-        .filter_map(|Star { stamp, parameters, .. }| {
-            let weights =
-                light(stamp, &parameters).map(|light| 1.0 / (1.0 + gain * light)).collect();
-            Star::fit(stamp, &parameters, weights)
-        })
-        .collect();
+    let stars = parallel::map(stars, |Star { stamp, parameters, .. }| {
+        let weights = light(stamp, &parameters).map(|light| 1.0 / (1.0 + gain * light)).collect();
+        Star::fit(stamp, &parameters, weights)
+    });
+    let mut stars: Vec<_> = stars.into_iter().flatten().collect();
 
     // A hidden companion or a cosmic ray leaves a residual; a galaxy or a close pair has another shape.
     let usual = median(stars.iter().map(Star::mean_square));

@@ -1,7 +1,7 @@
 //! Weighting and filtering each line of the detector.
 
 use crate::backend::fourier::{fft_in_f64, smooth_size};
-use crate::base::Filter;
+use crate::base::{Filter, parallel};
 use crate::operator::Geometry;
 use crate::tomo::frames::Frames;
 use num_complex::Complex32;
@@ -85,7 +85,7 @@ impl Ramp {
             (complex, [vec![0.0; len], vec![0.0; len]])
         };
         let mut filtered = vec![0.0; frames.rows * frames.views * width];
-        filtered.par_chunks_mut(frames.views * width).enumerate().for_each(|(row, sinogram)| {
+        parallel::chunks(&mut filtered, frames.views * width, |row, sinogram| {
             let up = geometry.rise(row as f64);
             let cosine = |column: usize| {
                 let off_axis = (column as f64 - geometry.center()).hypot(up) / geometry.focus();

@@ -4,10 +4,9 @@
 //! Clackdoyle and Kudo, 2002). That gives a half to every ray of a full turn, weights like
 //! Parker's to a short scan, and a smooth hand-over where the axis is far off the middle.
 
-use crate::base::Finding;
+use crate::base::{Finding, parallel};
 use crate::operator::Geometry;
 use crate::tomo::coverage::{Coverage, ease};
-use rayon::prelude::*;
 use std::f64::consts::PI;
 
 /// The angle that each ray stands for, as `[view, column]`, and a warning if the arc is too short.
@@ -40,8 +39,8 @@ pub(super) fn weights(geometry: &Geometry) -> (Vec<f32>, Option<Finding>) {
     let gain = 1.0 / measured(0.0);
 
     let mut weights = vec![0.0; angles.len() * columns];
-    let lines = weights.par_chunks_mut(columns).zip(angles).zip(&coverage.shares);
-    lines.for_each(|((weights, &angle), share)| {
+    let lines = weights.chunks_mut(columns).zip(angles).zip(&coverage.shares);
+    parallel::map(lines, |((weights, &angle), share)| {
         let own = coverage.window(angle);
         let mut opposite = (f64::NAN, 0.0);
         for (weight, &[here, there, turn]) in weights.iter_mut().zip(&rays) {

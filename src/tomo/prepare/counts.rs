@@ -2,6 +2,7 @@
 
 use crate::backend::cpu::lanes::Lanes;
 use crate::backend::formula::Value;
+use crate::base::parallel;
 use crate::base::{
     Array, Error, Result, all_finite,
     robust::{DEVIATIONS_PER_MAD, median, quantile},
@@ -124,5 +125,5 @@ pub(super) fn take_logarithm(
         rest.iter_mut().for_each(|ratio| *ratio = logarithm(Lanes::constant(*ratio)).0[0]);
         !all_finite(counts)
     };
-    counts.par_chunks_mut(columns).enumerate().map(convert).reduce(|| false, |a, b| a || b)
+    parallel::map(counts.chunks_mut(columns).enumerate(), convert).contains(&true)
 }

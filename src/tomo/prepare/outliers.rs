@@ -1,5 +1,6 @@
 //! Spots that show in one view only.
 
+use crate::base::parallel;
 use crate::base::robust::{DEVIATIONS_PER_MAD, median, quantile};
 use crate::tomo::frames::Frames;
 use rayon::prelude::*;
@@ -13,7 +14,7 @@ pub(super) fn find(frames: Frames, dark_too: bool) -> Vec<(usize, f32)> {
     if views < 3 {
         return Vec::new();
     }
-    let least: Vec<_> = (0..rows).into_par_iter().map(|row| least_height(frames, row)).collect();
+    let least = parallel::map(0..rows, |row| least_height(frames, row));
     let in_line = |line: usize| {
         let (view, row) = (line / rows, line % rows);
         let (own, least) = (frames.line(view, row), least[row]);

@@ -4,13 +4,13 @@
 //! stands out from its neighbours at every rank, and the object only at some, so each column
 //! loses the median over the ranks of how much it stands out. That leaves the noise untouched.
 
+use crate::base::parallel;
 use crate::base::{
     Array, Result,
     robust::{DEVIATIONS_PER_MAD, bridge_gaps, median, running_median, smoothed},
     value_range,
 };
 use crate::tomo::frames::Frames;
-use rayon::prelude::*;
 
 /// Returns the count of dead pixels.
 pub(super) fn remove(projections: &mut Array, widest: usize) -> Result<usize> {
@@ -23,8 +23,8 @@ pub(super) fn remove(projections: &mut Array, widest: usize) -> Result<usize> {
         }
         (offsets(&ranked_profiles(&sinogram, columns), widest), dead)
     };
-    let faults: Vec<_> = (0..rows).into_par_iter().map(measure).collect();
-    projections.values_mut().par_chunks_mut(columns).enumerate().for_each(|(line, values)| {
+    let faults = parallel::map(0..rows, measure);
+    parallel::chunks(projections.values_mut(), columns, |line, values| {
         let (offsets, dead) = &faults[line % rows];
         values.iter_mut().zip(offsets).for_each(|(value, offset)| *value -= offset);
         bridge_gaps(values, |column, _| dead[column]);

@@ -8,12 +8,11 @@ use super::coverage::{Coverage, turning_order};
 use super::frames::Frames;
 use super::gaps;
 use crate::base::{
-    Array, Finding, Result, all_finite, debug_by,
+    Array, Finding, Result, all_finite, debug_by, parallel,
     robust::{DEVIATIONS_PER_MAD, median, quantile},
     say, sentences,
 };
 use crate::operator::Geometry;
-use rayon::prelude::*;
 use sinogram::{Estimate, Sinogram};
 use std::borrow::Cow;
 use std::f64::consts::PI;
@@ -127,8 +126,8 @@ impl<'a> Survey<'a> {
         let strongest = (0..rows).map(|row| self.spread(row)).fold(0.0, f32::max);
         let rows: Vec<_> =
             (ends..rows - ends).filter(|&row| self.spread(row) >= 0.25 * strongest).collect();
-        let found: Vec<_> =
-            rows.par_iter().filter_map(|&row| estimate(row)).filter(|e| e.error < 2.0).collect();
+        let found = parallel::map(&rows, |&row| estimate(row));
+        let found: Vec<_> = found.into_iter().flatten().filter(|e| e.error < 2.0).collect();
         if 2 * found.len() < rows.len() || found.is_empty() {
             return self.middle("opposite views agree at no centre");
         }

@@ -1,9 +1,8 @@
 //! The centre of a scan that measures some lines twice: a full turn, or a fan's half turn.
 
 use super::sinogram::{Estimate, Sinogram, refined};
-use crate::base::robust::smoothed;
+use crate::base::{parallel, robust::smoothed};
 use crate::tomo::coverage::Coverage;
-use rayon::prelude::*;
 use std::f64::consts::{PI, TAU};
 
 /// Smoothing over this many columns makes the mismatch a parabola near its least.
@@ -111,10 +110,10 @@ pub(super) fn find(sinogram: &Sinogram, coverage: &Coverage, focus: f64) -> Opti
     let rough = Traces::new(&coarse, coverage, focus / bin as f64);
     // Only a full turn can have its axis near an edge.
     let edge = if coverage.arcs.is_empty() { coarse.columns / 16 } else { coarse.columns / 3 };
-    let scores = (edge.max(4)..2 * coarse.columns - 1 - edge.max(4))
-        .into_par_iter()
-        .map(|doubled| (rough.mismatch(doubled).relative, doubled));
-    let (_, start) = scores.min_by(|a, b| a.0.total_cmp(&b.0))?;
+    let scores = parallel::map(edge.max(4)..2 * coarse.columns - 1 - edge.max(4), |doubled| {
+        (rough.mismatch(doubled).relative, doubled)
+    });
+    let (_, start) = scores.into_iter().min_by(|a, b| a.0.total_cmp(&b.0))?;
 
     let fine = if bin > 1 { Traces::new(sinogram, coverage, focus) } else { rough };
     let mut doubled = (2.0 * refined(start as f64 / 2.0, bin)).round() as usize;

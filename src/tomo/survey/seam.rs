@@ -7,10 +7,9 @@
 
 use super::sinogram::{Estimate, Sinogram, refined};
 use crate::backend::fourier::smooth_size;
-use crate::base::dot;
+use crate::base::{dot, parallel};
 use crate::tomo::coverage::ease;
 use num_complex::Complex64;
-use rayon::prelude::*;
 use realfft::{RealFftPlanner, RealToComplex};
 use std::f64::consts::{PI, TAU};
 use std::sync::Arc;
@@ -106,7 +105,7 @@ impl<'a> Seam<'a> {
             (4 * degree <= 3 * near.len())
                 .then(|| Wave { frequency, basis: polynomials(&places, degree) })
         };
-        let waves: Vec<_> = (1..len / 4).into_par_iter().map(wave).collect();
+        let waves = parallel::map(1..len / 4, wave);
         let waves = waves.into_iter().map_while(|wave| wave).collect();
         Self { sinogram, views, waves, fft: RealFftPlanner::new().plan_fft_forward(len) }
     }
@@ -150,7 +149,7 @@ impl<'a> Seam<'a> {
                 turning: -2.0 * product * Complex64::cis(*frequency),
             }
         };
-        self.waves.par_iter().enumerate().map(misfit).collect()
+        parallel::map(self.waves.iter().enumerate(), misfit)
     }
 
     /// The best centre within `reach` of `around`, looking again until the window is centred on it.
@@ -202,10 +201,10 @@ pub(super) fn find(sinogram: &Sinogram) -> Option<Estimate> {
     const LEAST_STEPS: f64 = 1.0;
     let (coarse, bin) = sinogram.coarse();
     let (rough, width) = (Seam::new(&coarse), coarse.columns as f64);
-    let starts = (0..STARTS)
-        .into_par_iter()
-        .map(|start| (0.2 + 0.6 * start as f64 / (STARTS - 1) as f64) * (width - 1.0));
-    let settled = starts.filter_map(|start| rough.settle(start, 0.06 * width, 4));
+    let starts =
+        (0..STARTS).map(|start| (0.2 + 0.6 * start as f64 / (STARTS - 1) as f64) * (width - 1.0));
+    let settled =
+        parallel::map(starts, |start| rough.settle(start, 0.06 * width, 4)).into_iter().flatten();
     let scored = settled.map(|(center, misfits)| (evidence(&misfits, center), center));
     let (_, start) = scored.max_by(|a, b| a.0.total_cmp(&b.0))?;
     let (column, misfits) = Seam::new(sinogram).settle(refined(start, bin), 2.0 * bin as f64, 6)?;

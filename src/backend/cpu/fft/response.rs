@@ -20,7 +20,7 @@ impl Fft {
         self.transform_columns(&mut work, kernel, placement);
         let sheets = work.spectrum.get_mut().chunks_mut(work.pitch);
         let gains = response.0.get_mut().chunks_mut(self.gains_per_sheet());
-        parallel::for_each(sheets.zip(gains), |(sheet, gains)| {
+        parallel::map(sheets.zip(gains), |(sheet, gains)| {
             self.change_sheet(sheet, &work.scratch, (placement, None), &mut |start, values| {
                 let pairs = gains[start..].iter_mut().zip(values);
                 pairs.for_each(|(gain, value)| *gain = *value * normaliser);

@@ -3,8 +3,8 @@
 use crate::backend::cpu::scratch::{Aligned, LINE};
 use crate::backend::cpu::simd::Isa;
 use crate::backend::cpu::transpose::transpose;
+use crate::base::parallel;
 use crate::operator::projector::ray_sums::Subset;
-use rayon::prelude::*;
 
 /// `lines × across` pillars of `stride` values, within a border of pillars that stay zero.
 #[derive(Default)]
@@ -40,8 +40,8 @@ impl Pillars {
     pub fn fill(&mut self, isa: Isa, planes: &[f32], lines: Subset) {
         let ([count, across], stride, pitch) = (self.size, self.stride, self.pitch);
         let depth = planes.len() / (count * across);
-        let numbered = self.lines_mut().par_chunks_mut(pitch).enumerate();
-        numbered.filter(|(line, _)| lines.holds(*line)).for_each(|(line, pillars)| {
+        let numbered = self.lines_mut().chunks_mut(pitch).enumerate();
+        parallel::map(numbered.filter(|(line, _)| lines.holds(*line)), |(line, pillars)| {
             let pillars = &mut pillars[..across * stride];
             let (values, size) = (&planes[line * across..], [depth, across]);
             transpose(isa, values, count * across, pillars, stride, size);
@@ -54,7 +54,7 @@ impl Pillars {
     /// The inverse of [`Pillars::fill`]. Other lines of the planes stay as they are.
     pub fn drain(&self, isa: Isa, planes: &mut [f32], lines: Subset) {
         let [count, across] = self.size;
-        planes.par_chunks_mut(LINE * count * across).enumerate().for_each(|(group, planes)| {
+        parallel::chunks(planes, LINE * count * across, |group, planes| {
             let size = [across, planes.len() / (count * across)];
             for line in (lines.index..count).step_by(lines.count) {
                 let pillars = &self.values.get()[self.at(line, 0) + group * LINE..];

@@ -4,6 +4,7 @@
 use super::pillars::Pillars;
 use super::slice::adjoint::split;
 use crate::backend::cpu::simd::{Floats, Kernel};
+use crate::base::parallel;
 use crate::operator::projector::kernel::{CpuKernel, ProjectorKernel, Request, StartRun, cached};
 use crate::operator::projector::ray_sums::{Footprint, RaySums, Subset};
 use crate::operator::projector::view::{FRACTION_BITS, ONE, Ray};
@@ -91,8 +92,7 @@ impl CpuKernel for Stack {
         let rays = cached(&self.rays, || Rays::new(model));
         let (image, pitch) = (&self.image, self.sinogram.pitch);
         let views = VIEWS_PER_TASK * subset.count.min(1 + model.views.len() / 64);
-        let tasks = self.sinogram.lines_mut().par_chunks_mut(views * pitch);
-        tasks.enumerate().for_each(|(task, sums)| {
+        parallel::chunks(self.sinogram.lines_mut(), views * pitch, |task, sums| {
             let numbered = (task * views..).zip(sums.chunks_mut(pitch));
             let views = &mut numbered.filter(|(view, _)| subset.holds(*view));
             isa.run(RayWalk { model, rays, image, views });
@@ -105,8 +105,7 @@ impl CpuKernel for Stack {
         self.make_room(model);
         self.sinogram.fill(isa, y, subset);
         let (sinogram, pitch) = (&self.sinogram, self.image.pitch);
-        let bands = self.image.lines_mut().par_chunks_mut(TILE * pitch);
-        bands.enumerate().for_each(|(band, lines)| {
+        parallel::chunks(self.image.lines_mut(), TILE * pitch, |band, lines| {
             isa.run(Gather { model, footprint, subset, sinogram, top: band * TILE, lines, pitch });
         });
         self.image.drain(isa, x, Subset::ALL);

@@ -12,13 +12,13 @@ mod weights;
 use super::pillars::Pillars;
 use crate::backend::cpu::scratch::{Aligned, LINE, PerThread};
 use crate::backend::cpu::simd::{Floats, Isa, Kernel, prefetch};
+use crate::base::parallel;
 use crate::operator::projector::geometry::{Cone, Geometry};
 use crate::operator::projector::kernel::{CpuKernel, CpuSweep, ProjectorKernel, Request, StartRun};
 use crate::operator::projector::ray_sums::{Footprint, RaySums, Subset};
 use crate::operator::row_action::RowRule;
 use bytemuck::{cast_slice, cast_slice_mut};
 use fearless_simd::prelude::*;
-use rayon::prelude::*;
 use resample::{Axis, PADDING, Resampling};
 use std::sync::Arc;
 use weights::{PILLARS, TILE, Tile, TileWeights};
@@ -93,8 +93,10 @@ impl ConeBeam {
     /// Multiplies each ray by the part of its weight that is the same for every voxel.
     fn weigh_rays(&mut self, model: &RaySums, subset: Subset) {
         let Pillars { stride, pitch, .. } = self.views;
-        let views = self.views.lines_mut().par_chunks_mut(pitch).zip(&model.views).enumerate();
-        views.filter(|(number, _)| subset.holds(*number)).for_each(|(_, (pillars, view))| {
+        parallel::chunks(self.views.lines_mut(), pitch, |number, pillars| {
+            let Some(view) = model.views.get(number).filter(|_| subset.holds(number)) else {
+                return;
+            };
             let columns = pillars.chunks_mut(stride).zip(self.obliquity.chunks(self.cone.rows));
             for (column, (pillar, obliquity)) in columns.enumerate() {
                 let gain = view.gain(column);
@@ -121,8 +123,7 @@ impl CpuKernel for ConeBeam {
     fn project(&mut self, Request { model, isa, subset, .. }: Request, x: &[f32], y: &mut [f32]) {
         self.volume.fill(isa, x, Subset::ALL);
         let (stride, pitch, axes) = (self.views.stride, self.views.pitch, self.axes());
-        let tasks = self.views.lines_mut().par_chunks_mut(VIEWS_PER_TASK * pitch);
-        tasks.enumerate().for_each(|(task, views)| {
+        parallel::chunks(self.views.lines_mut(), VIEWS_PER_TASK * pitch, |task, views| {
             let (scratch, volume, first) =
                 (&mut *self.scratch.get(), &self.volume, task * VIEWS_PER_TASK);
             isa.run(Scatter { model, axes, volume, subset, first, views, stride, pitch, scratch });
@@ -138,8 +139,7 @@ impl CpuKernel for ConeBeam {
             self.weigh_rays(model, subset);
         }
         let (stride, pitch, axes) = (self.volume.stride, self.volume.pitch, self.axes());
-        let bands = self.volume.lines_mut().par_chunks_mut(TILE * pitch);
-        bands.enumerate().for_each(|(band, lines)| {
+        parallel::chunks(self.volume.lines_mut(), TILE * pitch, |band, lines| {
             let (scratch, views, top) = (&mut *self.scratch.get(), &self.views, band * TILE);
             isa.run(Gather { request, axes, views, top, lines, stride, pitch, scratch });
         });

@@ -7,11 +7,11 @@ use crate::backend::cpu::Cpu;
 use crate::backend::cpu::lanes::Lanes;
 use crate::backend::cpu::scratch::PerThread;
 use crate::backend::formula::Value;
+use crate::base::parallel;
 use crate::operator::projector::geometry::Cone;
 use crate::operator::projector::ray_sums::{RaySet, RaySums};
 use crate::operator::projector::view::{FRACTION_BITS, ONE};
 use crate::operator::row_action::{RowRule, RowSums, Sweep};
-use rayon::prelude::*;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
@@ -141,7 +141,7 @@ impl Sweep<Cpu> for ConeSweep {
     fn run(&mut self, data: &Vec<f32>, x: &mut Vec<f32>) {
         let (pixels, slices, spacing) =
             (self.model.pixels(), self.model.slices, self.model.row_spacing());
-        self.voxels.par_chunks_mut(slices).enumerate().for_each(|(pixel, pillar)| {
+        parallel::chunks(&mut self.voxels, slices, |pixel, pillar| {
             let values = x[pixel..].iter().step_by(pixels);
             pillar
                 .iter_mut()
@@ -149,7 +149,7 @@ impl Sweep<Cpu> for ConeSweep {
                 .for_each(|(voxel, value)| *voxel.get_mut() = value.to_bits());
         });
         for ray_set in &self.ray_sets {
-            (0..ray_set.count).into_par_iter().for_each(|index| {
+            parallel::indices(ray_set.count, &|index| {
                 let (column, scratch) =
                     (ray_set.first_column + index * ray_set.spacing, &mut *self.scratch.get());
                 self.find_pillars(ray_set.view, column, &mut scratch.0);
@@ -161,7 +161,7 @@ impl Sweep<Cpu> for ConeSweep {
                 }
             });
         }
-        x.par_chunks_mut(pixels).enumerate().for_each(|(slice, values)| {
+        parallel::chunks(x, pixels, |slice, values| {
             let voxels = self.voxels[slice..].iter().step_by(slices);
             values
                 .iter_mut()

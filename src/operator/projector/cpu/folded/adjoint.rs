@@ -4,13 +4,13 @@
 use super::copies::{Copies, Quad};
 use super::orbits::{FOLDS, Orbits};
 use crate::backend::cpu::simd::{Floats, Kernel};
+use crate::base::parallel;
 use crate::operator::projector::cpu::slice::adjoint::split;
 use crate::operator::projector::kernel::{Request, cached};
 use crate::operator::projector::ray_sums::{Footprint, RaySums};
 use crate::operator::projector::view::View;
 use fearless_simd::prelude::*;
 use fearless_simd::{f32x4, f32x8, f64x4, i32x8};
-use rayon::prelude::*;
 use std::sync::OnceLock;
 
 const TILE: usize = 32;
@@ -93,7 +93,7 @@ impl Tiles {
             });
             views.map(|view| if view.pairs <= MOST_PAIRS { view.len + 2 } else { usize::MAX }).max()
         };
-        let margin = (0..orbits.views.len()).into_par_iter().map(widest).max()??;
+        let margin = parallel::map(0..orbits.views.len(), widest).into_iter().max()??;
         (margin <= WINDOW).then(|| Self { margin, gains: OnceLock::new() })
     }
 
@@ -113,12 +113,10 @@ impl Tiles {
         let gains = (footprint == Footprint::Joseph).then(|| {
             let gain =
                 |index: usize| model.views[orbits.first(index / columns)].gain(index % columns);
-            cached(&self.gains, || {
-                (0..orbits.views.len() * columns).into_par_iter().map(gain).collect()
-            })
+            cached(&self.gains, || parallel::tabulate(orbits.views.len() * columns, gain))
         });
-        let tasks = pairs.par_chunks_mut(stride).zip(&orbits.views).enumerate();
-        tasks.for_each(|(orbit, (pairs, views))| {
+        parallel::chunks(pairs, stride, |orbit, pairs| {
+            let Some(views) = orbits.views.get(orbit) else { return };
             let views = views.map(|view| view.map(|view| &sinogram[view * columns..][..columns]));
             let mut before = [0.0; FOLDS];
             for (column, Pair(pair)) in
@@ -145,7 +143,7 @@ impl Tiles {
     ) {
         let Request { model, isa, footprint, .. } = request;
         let (stride, margin) = (copies.stride, self.margin);
-        copies.quads.par_chunks_mut(TILE * stride).enumerate().for_each(|(band, rows)| {
+        parallel::chunks(&mut copies.quads, TILE * stride, |band, rows| {
             let top = band * TILE;
             isa.run(Band { model, orbits, footprint, margin, pairs, top, rows, stride });
         });

@@ -1,7 +1,7 @@
 //! The four turned or mirrored copies of an image, interleaved.
 
 use super::orbits::{FOLDS, Symmetry};
-use rayon::prelude::*;
+use crate::base::parallel;
 
 /// One value of each copy.
 pub(super) type Quad = [f32; FOLDS];
@@ -63,7 +63,7 @@ pub(super) fn fill_lines<T: Send>(
     [skipped, pixels]: [usize; 2],
     value: impl Fn(usize, usize) -> T + Sync,
 ) {
-    lines.par_chunks_mut(SQUARE * stride).enumerate().for_each(|(band, lines)| {
+    parallel::chunks(lines, SQUARE * stride, |band, lines| {
         for left in (0..pixels).step_by(SQUARE) {
             for (line, values) in (band * SQUARE..).zip(lines.chunks_mut(stride)) {
                 let values = &mut values[skipped + left..skipped + pixels.min(left + SQUARE)];

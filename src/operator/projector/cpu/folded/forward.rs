@@ -3,6 +3,7 @@
 use super::copies::{Copies, Quad};
 use super::orbits::{FOLDS, Orbits};
 use crate::backend::cpu::simd::{Floats, Isa, Kernel};
+use crate::base::parallel;
 use crate::operator::projector::RaySums;
 use crate::operator::projector::view::{FRACTION_BITS, ONE};
 use fearless_simd::prelude::*;
@@ -78,12 +79,11 @@ impl Rays {
         sums.resize(self.rays.len(), [0.0; FOLDS]);
         sums.fill([0.0; FOLDS]);
         for top in (0..self.longest_side).step_by(BAND) {
-            let tasks =
-                sums.par_chunks_mut(COLUMNS * ORBITS).zip(self.rays.par_chunks(COLUMNS * ORBITS));
-            tasks.for_each(|(sums, rays)| isa.run(Crossing { images, rays, top, sums }));
+            let tasks = sums.chunks_mut(COLUMNS * ORBITS).zip(self.rays.chunks(COLUMNS * ORBITS));
+            parallel::map(tasks, |(sums, rays)| isa.run(Crossing { images, rays, top, sums }));
         }
-        let views = sinogram.par_chunks_mut(self.columns).zip(&self.places);
-        views.for_each(|(view, &(first, fold))| {
+        parallel::chunks(sinogram, self.columns, |number, view| {
+            let (first, fold) = self.places[number];
             view.iter_mut()
                 .zip(sums[first..].iter().step_by(ORBITS))
                 .for_each(|(datum, sum)| *datum = sum[fold]);

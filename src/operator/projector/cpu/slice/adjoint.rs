@@ -5,11 +5,11 @@
 //! the forward weight, rearranged. Coordinates are relative to a tile, so `f32` is enough.
 
 use crate::backend::cpu::simd::{Floats, Kernel};
+use crate::base::parallel;
 use crate::operator::projector::kernel::Request;
 use crate::operator::projector::ray_sums::{Footprint, RaySums, Subset};
 use crate::operator::projector::view::{Plane, View};
 use fearless_simd::prelude::*;
-use rayon::prelude::*;
 use std::ops::Range;
 
 const TILE: usize = 32;
@@ -33,7 +33,7 @@ impl Tables {
         let (columns, stride) = (model.columns, model.columns + 2 * MARGIN);
         let views = if footprint == Footprint::Joseph { &model.views[..] } else { &[] };
         let mut gains = vec![0.0; views.len() * columns];
-        gains.par_chunks_mut(columns).zip(views).for_each(|(gains, view)| {
+        parallel::map(gains.chunks_mut(columns).zip(views), |(gains, view)| {
             gains.iter_mut().enumerate().for_each(|(column, gain)| *gain = view.gain(column));
         });
         let views = if model.geometry.is_parallel() { &[] } else { views };
@@ -55,16 +55,16 @@ impl Tables {
     ) {
         let Request { model, isa, subset, .. } = request;
         padded.resize(model.views.len() * self.stride, 0.0);
-        let views = padded.par_chunks_mut(self.stride).zip(sinogram.par_chunks(model.columns));
+        let views = padded.chunks_mut(self.stride).zip(sinogram.chunks(model.columns));
         let views = views.enumerate().filter(|(view, _)| subset.holds(*view));
-        views.for_each(|(view, (padded, row))| {
+        parallel::map(views, |(view, (padded, row))| {
             let weighted = &mut padded[MARGIN..][..row.len()];
             weighted.copy_from_slice(row);
             let gains = self.gains.get(view * row.len()..).unwrap_or_default();
             weighted.iter_mut().zip(gains).for_each(|(value, gain)| *value *= gain);
         });
         let padded = &*padded;
-        image.par_chunks_mut(TILE * model.grid[1]).enumerate().for_each(|(band, rows)| {
+        parallel::chunks(image, TILE * model.grid[1], |band, rows| {
             isa.run(Band { model, tables: self, subset, padded, top: band * TILE, rows });
         });
     }

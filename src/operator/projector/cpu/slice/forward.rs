@@ -3,10 +3,10 @@
 
 use crate::backend::cpu::simd::{Floats, Isa, Kernel};
 use crate::backend::cpu::transpose::transpose;
+use crate::base::parallel;
 use crate::operator::projector::ray_sums::{RaySums, Subset};
 use crate::operator::projector::view::{FRACTION_BITS, ONE, Ray, View};
 use fearless_simd::prelude::*;
-use rayon::prelude::*;
 use std::ops::Range;
 
 /// Zeros between lines, enough for a window that hangs over either end.
@@ -44,12 +44,12 @@ impl PaddedImage {
 
     pub fn fill(&mut self, image: &[f32], isa: Isa) {
         let [height, width] = self.grid;
-        let rows = self.by_rows.values[MARGIN..].par_chunks_mut(self.by_rows.stride);
-        rows.zip(image.par_chunks(width))
-            .for_each(|(line, row)| line[..width].copy_from_slice(row));
-        let stride = self.by_columns.stride;
-        let bands = self.by_columns.values[MARGIN..].par_chunks_mut(COPY_BAND * stride);
-        bands.enumerate().for_each(|(band, lines)| {
+        let (stride, lines) = (self.by_rows.stride, &mut self.by_rows.values[MARGIN..]);
+        parallel::chunks(lines, stride, |row, line| {
+            line[..width].copy_from_slice(&image[row * width..][..width]);
+        });
+        let (stride, lines) = (self.by_columns.stride, &mut self.by_columns.values[MARGIN..]);
+        parallel::chunks(lines, COPY_BAND * stride, |band, lines| {
             let size = [height, lines.len() / stride];
             transpose(isa, &image[band * COPY_BAND..], width, lines, stride, size);
         });
@@ -137,16 +137,15 @@ impl ViewTable {
 impl Tables {
     pub fn new(model: &RaySums, isa: Isa) -> Self {
         Self {
-            views: model.views.par_iter().map(|v| ViewTable::new(v, model, isa.lanes())).collect(),
+            views: parallel::map(&model.views, |v| ViewTable::new(v, model, isa.lanes())),
             columns: model.columns,
             longest_side: model.grid[0].max(model.grid[1]),
         }
     }
 
     pub fn project(&self, isa: Isa, image: &PaddedImage, subset: Subset, sinogram: &mut [f32]) {
-        let tasks = sinogram.par_chunks_mut(VIEWS_PER_TASK * self.columns);
-        let tasks = tasks.zip(self.views.par_chunks(VIEWS_PER_TASK)).enumerate();
-        tasks.for_each(|(task, (sums, views))| {
+        parallel::chunks(sinogram, VIEWS_PER_TASK * self.columns, |task, sums| {
+            let views = &self.views[task * VIEWS_PER_TASK..];
             let mut each_view = |work: &dyn Fn(&mut [f32], &ViewTable)| {
                 let numbered =
                     (task * VIEWS_PER_TASK..).zip(sums.chunks_mut(self.columns).zip(views));

@@ -8,10 +8,10 @@ use crate::backend::cpu::lanes::Lanes;
 use crate::backend::cpu::scratch::PerThread;
 use crate::backend::cpu::simd::Isa;
 use crate::backend::formula::Value;
+use crate::base::parallel;
 use crate::operator::projector::ray_sums::{RaySet, RaySums};
 use crate::operator::projector::view::{FRACTION_BITS, ONE};
 use crate::operator::row_action::{RowRule, RowSums, Sweep};
-use rayon::prelude::*;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
@@ -147,7 +147,7 @@ impl Sweep<Cpu> for RaySweep {
             row.iter().zip(pixels).for_each(|(value, pixel)| *pixel.get_mut() = value.to_bits());
         }
         for ray_set in &self.ray_sets {
-            (0..ray_set.count.div_ceil(LANES)).into_par_iter().for_each(|task| {
+            parallel::indices(ray_set.count.div_ceil(LANES), &|task| {
                 let entries = &mut *self.entries.get();
                 self.isa.vectorize(
                     #[inline(always)]
