@@ -7,7 +7,6 @@ use crate::io::disk::Input;
 use crate::io::grid::{self, Grid};
 use crate::io::sample::{Endian, Kind};
 use crate::io::{Format, Sample, Source, damaged, limits, missing_codec, region};
-use npyz::{DType, Endianness, NpyHeader, Order, TypeChar};
 use std::fs::File;
 use std::io::{BufReader, Read};
 use zip::ZipArchive;
@@ -28,7 +27,9 @@ pub(super) const NPZ: Spec = Spec {
 
 /// The header of one array.
 struct ArrayHeader {
-    header: NpyHeader,
+    /// The type as NumPy writes it, such as `<f4`.
+    descr: String,
+    is_fortran: bool,
     shape: Vec<usize>,
     /// Where the samples begin.
     offset: u64,
@@ -49,40 +50,60 @@ impl ArrayHeader {
             return Err(damaged(format, format!("its header claims {offset} bytes")));
         }
         reader.take(offset.saturating_sub(12)).read_to_end(&mut head).map_err(broken)?;
-        // The parser's time doubles with each level of brackets, and plain arrays need only two.
-        let text = &head[if head[6] == 1 { 10 } else { 12 }..];
-        if text.starts_with(b"{'descr': [") {
+        if !head.starts_with(b"\x93NUMPY") || !matches!(head[6..8], [1..=3, 0]) {
+            return Err(damaged(format, "its header is of no known version"));
+        }
+        // The header is a Python dictionary with three keys.
+        let text = String::from_utf8_lossy(&head[if head[6] == 1 { 10 } else { 12 }..]);
+        let text = text.replace(char::is_whitespace, "").replace('"', "'");
+        if head.len() as u64 != offset || !text.ends_with('}') {
+            return Err(damaged(format, "cut off in its header"));
+        }
+        let after = |key: &str| text.split_once(key).map(|(_, rest)| rest);
+        if after("'descr':[").is_some() {
             return Ok(None);
         }
-        if text.iter().filter(|byte| b"{[(".contains(byte)).count() > 3 {
-            return Err(damaged(format, "its header has too many brackets"));
+        let invalid = |key: &str| damaged(format, format!("its header has no valid {key}"));
+        let descr = after("'descr':'").and_then(|rest| rest.split_once('\''));
+        let descr = descr.ok_or_else(|| invalid("descr"))?.0.to_owned();
+        let is_fortran = after("'fortran_order':True").is_some();
+        if !is_fortran && after("'fortran_order':False").is_none() {
+            return Err(invalid("fortran_order"));
         }
-        let header = NpyHeader::from_reader(&head[..]).map_err(broken)?;
-        limits::require_rank(header.shape().len())?;
-        let shape: Vec<_> = header.shape().iter().map(|&side| side as usize).collect();
-        Ok(Some(Self { shape: if shape.is_empty() { vec![1] } else { shape }, header, offset }))
+        let sides = after("'shape':").and_then(|rest| {
+            let (sides, _) = rest.strip_prefix(['(', '['])?.split_once([')', ']'])?;
+            sides.split_terminator(',').map(|side| side.parse().ok()).collect()
+        });
+        let shape: Vec<_> = sides.ok_or_else(|| invalid("shape"))?;
+        limits::require_rank(shape.len())?;
+        let shape = if shape.is_empty() { vec![1] } else { shape };
+        Ok(Some(Self { descr, is_fortran, shape, offset }))
     }
 
     /// The array, given a way to get plain samples of some shape, type and byte order.
     fn grid(&self, plain: impl FnOnce(&[usize], Sample, Endian) -> Result<Grid>) -> Result<Grid> {
+        let Self { descr, is_fortran, .. } = self;
         let unsupported = || {
-            let found = self.header.dtype().descr();
-            Error::file(format!("its type {found} is not supported; save real numbers as float32"))
+            let found = descr.escape_debug();
+            Error::file(format!(
+                "its type '{found}' is not supported; save real numbers as float32"
+            ))
         };
-        let DType::Plain(element) = self.header.dtype() else { return Err(unsupported()) };
-        let order =
-            if element.endianness() == Endianness::Big { Endian::Big } else { Endian::Little };
-        let is_fortran = self.header.order() == Order::Fortran;
+        let size = descr.get(2..).and_then(|size| size.parse().ok()).ok_or_else(unsupported)?;
+        let order = match descr.as_bytes()[0] {
+            b'>' => Endian::Big,
+            mark if mark == b'<' || mark == b'|' && size == 1 => Endian::Little,
+            _ => return Err(unsupported()),
+        };
         let mut shape = self.shape.clone();
-        if is_fortran {
+        if *is_fortran {
             shape.reverse();
         }
-        let size = element.size_field() as usize;
-        let sample = match element.type_char() {
-            TypeChar::Bool => Some(Sample::Bool),
-            TypeChar::Uint => Sample::of(Kind::Unsigned, size),
-            TypeChar::Int => Sample::of(Kind::Signed, size),
-            TypeChar::Float => Sample::of(Kind::Float, size),
+        let sample = match (descr.as_bytes()[1], size) {
+            (b'b', 1) => Some(Sample::Bool),
+            (b'u', ..=8) => Sample::of(Kind::Unsigned, size),
+            (b'i', ..=8) => Sample::of(Kind::Signed, size),
+            (b'f', ..=8 | 12 | 16) => Sample::of(Kind::Float, size),
             _ => return Err(unsupported()),
         };
         let grid = match sample {
@@ -93,7 +114,7 @@ impl ArrayHeader {
             }
             None => return Err(unsupported()),
         };
-        Ok(if is_fortran { grid.transposed() } else { grid })
+        Ok(if *is_fortran { grid.transposed() } else { grid })
     }
 }
 

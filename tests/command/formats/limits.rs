@@ -72,7 +72,7 @@ fn brackets_without_end() {
     for depth in [40, 30_000] {
         let nested = "[".repeat(depth) + &"]".repeat(depth);
         assert_refused("a.npy", npy(&nested, "(1,)", &[7]), "not supported");
-        assert_refused("a.npy", npy("'|u1'", &nested, &[7]), "too many brackets");
+        assert_refused("a.npy", npy("'|u1'", &nested, &[7]), "no valid shape");
     }
     let refusal = |text: String| text.parse::<Formula>().unwrap_err();
     assert_says(refusal("(".repeat(60_000)), &["100 deep"]);
