@@ -3,7 +3,7 @@
 use super::Sample;
 use super::limits;
 use super::region::{self, Region, Runs};
-use crate::base::{Error, Result, memory};
+use crate::base::{Error, Result, memory, parallel};
 use bytemuck::Pod;
 use rayon::prelude::*;
 use std::sync::{Arc, OnceLock};
@@ -229,7 +229,7 @@ fn gather<const SIZE: usize>(stored: &[u8], axes: &[(usize, usize)], out: &mut [
     let &[(slices, step), ref middle @ .., (width, stride)] = axes else { return };
     let (stored, out) = (stored.as_chunks::<SIZE>().0, out.as_chunks_mut::<SIZE>().0);
     let slice_len = out.len() / slices;
-    out.par_chunks_mut(TOGETHER * slice_len).enumerate().for_each(|(block, out)| {
+    parallel::chunks(out, TOGETHER * slice_len, |block, out| {
         for row in 0..slice_len / width {
             let (mut start, mut rest) = (block * TOGETHER * step, row);
             for &(side, step) in middle.iter().rev() {

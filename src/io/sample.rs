@@ -1,9 +1,8 @@
 //! The types of the numbers in files, and conversion between them and floats.
 
-use crate::base::named;
+use crate::base::{named, parallel};
 use Sample::{F16, F32, F64, I8, I16, I32, I64, U8, U16, U32, U64};
 use half::f16;
-use rayon::prelude::*;
 
 named! {
     /// The type of the numbers in a file.
@@ -148,8 +147,8 @@ impl Sample {
 
     /// Passes every value through `change` on its way to another type.
     pub(super) fn recode(self, from: &[u8], into: Self, to: &mut [u8], change: &Change) {
-        let batches = from.par_chunks(BATCH * self.size());
-        batches.zip(to.par_chunks_mut(BATCH * into.size())).for_each(|(from, to)| {
+        let batches = from.chunks(BATCH * self.size());
+        parallel::map(batches.zip(to.chunks_mut(BATCH * into.size())), |(from, to)| {
             let mut values = self.doubles(from);
             change(&mut values);
             into.encode(&values, to);

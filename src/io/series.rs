@@ -5,8 +5,7 @@ use super::grid::Grid;
 use super::metadata::Opacity;
 use super::numbered::Pattern;
 use super::{Format, ScanFile, Source, first_few, formats, unreadable};
-use crate::base::{Error, Finding, Findings, Result};
-use rayon::prelude::*;
+use crate::base::{Error, Finding, Findings, Result, parallel};
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
@@ -202,7 +201,7 @@ fn stack(files: &[PathBuf], joins_stacks: bool, mut findings: Findings) -> Resul
         Ok((grid, source.files, source.findings))
     };
     let (mut grids, mut read) = (Vec::new(), Vec::new());
-    for member in files.par_iter().map(member).collect::<Vec<_>>() {
+    for member in parallel::map(files, member) {
         let (grid, files, own) = member?;
         grids.push(grid);
         read.extend(files);

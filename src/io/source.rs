@@ -5,7 +5,7 @@ use super::metadata::Opacity;
 use super::region::{self, Region};
 use super::sample::BATCH;
 use super::{Format, Metadata, Sample};
-use crate::base::{Array, Error, Finding, Findings, Matrix, Result, memory};
+use crate::base::{Array, Error, Finding, Findings, Matrix, Result, memory, parallel};
 use rayon::prelude::*;
 use std::fmt;
 use std::ops::Range;
@@ -299,8 +299,10 @@ impl Source {
         memory::require(needed, &format!("reading shape {sides:?}"))?;
         let bytes = self.grid.bytes(region)?;
         let mut values = vec![0.0; bytes.len() / sample.size()];
-        (values.par_chunks_mut(BATCH).zip(bytes.par_chunks(BATCH * sample.size())))
-            .for_each(|(values, bytes)| sample.decode(bytes, values, |value| value as f32));
+        let batches = values.chunks_mut(BATCH).zip(bytes.chunks(BATCH * sample.size()));
+        parallel::map(batches, |(values, bytes)| {
+            sample.decode(bytes, values, |value| value as f32)
+        });
         if sample == Sample::F64 {
             self.require_fits_f32(&bytes, sides == self.shape())?;
         }

@@ -2,10 +2,9 @@
 
 use super::differences;
 use super::problem::{FitProblem, Point, plus};
-use crate::base::{Error, Matrix, Result, norm};
+use crate::base::{Error, Matrix, Result, norm, parallel};
 use crate::operator::user::Operator;
 use rand::{RngExt, SeedableRng};
-use rayon::prelude::*;
 
 /// This many random products estimate the column norms of an operator to about 20%.
 const PROBES: usize = 12;
@@ -113,8 +112,7 @@ impl<'a> Jacobian<'a> {
         let is_missing =
             |&index: &usize| values[index..].iter().step_by(columns).any(|v| !v.is_finite());
         let missing: Vec<_> = (0..columns).filter(is_missing).collect();
-        let found: Vec<_> =
-            (missing.par_iter()).map(|&index| differences::column(problem, point, index)).collect();
+        let found = parallel::map(&missing, |&index| differences::column(problem, point, index));
         for (&index, column) in missing.iter().zip(found) {
             let column = column.ok_or_else(|| {
                 Error::data(format!(

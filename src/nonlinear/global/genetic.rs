@@ -3,13 +3,12 @@
 
 use super::multi_start::{best, explore, finish};
 use super::search_box::SearchBox;
-use crate::base::{Result, norm};
+use crate::base::{Result, norm, parallel};
 use crate::nonlinear::problem::{FitProblem, minus};
 use crate::nonlinear::run::{End, FitRun};
 use rand::RngExt;
 use rand::seq::SliceRandom;
 use rand_pcg::Pcg64;
-use rayon::prelude::*;
 
 /// It ends after this many generations in which the best cost has not fallen by `PROGRESS`.
 const PATIENCE: usize = 40;
@@ -32,7 +31,7 @@ pub fn genetic(problem: FitProblem, run: &mut FitRun) -> Result<End> {
     let evaluate = |genes: Vec<Vec<f64>>| -> Vec<_> {
         let rate =
             |genes: Vec<f64>| Individual { cost: problem.at(space.place(&genes)).cost, genes };
-        genes.into_par_iter().map(rate).collect()
+        parallel::map(genes, rate)
     };
     let mut population =
         evaluate(space.scatter(setup.population()?.next_multiple_of(2), &mut random));

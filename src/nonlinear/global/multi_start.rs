@@ -2,12 +2,11 @@
 
 use super::search_box::SearchBox;
 use super::simplex::nelder_mead;
-use crate::base::{Error, Finding, Result, dot};
+use crate::base::{Error, Finding, Result, dot, parallel};
 use crate::nonlinear::Stop;
 use crate::nonlinear::marquardt::marquardt;
 use crate::nonlinear::problem::{FitProblem, Point};
 use crate::nonlinear::run::{End, FitRun, MOST_ITERATIONS};
-use rayon::prelude::*;
 
 /// Starts that run side by side, between two reports of progress.
 const BATCH: usize = 32;
@@ -71,7 +70,7 @@ pub(super) fn explore(problem: FitProblem, starts: &[Vec<f64>]) -> Vec<Point> {
         let run = &mut FitRun::new(TRIAL_ITERATIONS, None);
         Some(marquardt(problem, start.clone(), run).map_or(start, |end| end.point))
     };
-    starts.par_iter().filter_map(end).collect()
+    parallel::map(starts, end).into_iter().flatten().collect()
 }
 
 pub(super) fn best(points: &[Point]) -> Result<Point> {

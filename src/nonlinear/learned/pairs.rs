@@ -1,6 +1,6 @@
 //! Parameters with the data that they give.
 
-use crate::base::{Error, Matrix, Result, dot, require_positive};
+use crate::base::{Error, Matrix, Result, dot, parallel, require_positive};
 use crate::nonlinear::Model;
 use crate::nonlinear::problem::minus;
 use crate::nonlinear::setup::spread;
@@ -8,7 +8,6 @@ use rand::RngExt;
 use rand::seq::SliceRandom;
 use rand_distr::StandardNormal;
 use rand_pcg::Pcg64;
-use rayon::prelude::*;
 
 const LEAST_EXAMPLES: usize = 20;
 
@@ -54,7 +53,7 @@ impl Pairs {
             model.forward(x, &mut clean);
             Pair { x: x.to_vec(), clean, noisy: Vec::new() }
         };
-        let mut all: Vec<_> = examples.to_dense()?.par_chunks(columns).map(simulated).collect();
+        let mut all = parallel::map(examples.to_dense()?.chunks(columns), simulated);
         if let Some(row) = all.iter().position(|pair| !pair.clean.iter().all(|y| y.is_finite())) {
             return Err(Error::data(format!(
                 "the model has no value for example {row}; leave it out"
@@ -73,7 +72,7 @@ impl Pairs {
             Ok(dot(&error, &error) / error.len() as f64)
         };
         let first = &self.all[..most.min(self.all.len())];
-        let squares: Vec<_> = first.par_iter().map(square).collect::<Result<_>>()?;
+        let squares: Vec<_> = parallel::map(first, square).into_iter().collect::<Result<_>>()?;
         Ok((squares.iter().sum::<f64>() / squares.len() as f64).sqrt())
     }
 }
