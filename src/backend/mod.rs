@@ -13,4 +13,4 @@ pub(crate) mod peak;
 mod value;
 
 pub use interface::GpuTraffic;
-pub(crate) use interface::{Backend, Filter, Journal};
+pub(crate) use interface::{Backend, Filter};

@@ -4,7 +4,7 @@ use super::formula::{THREADS, declaration};
 use super::queue::{Binding, Gpu, Vector};
 use super::shader::{Source, wgsl};
 use super::trace::{Symbol, function};
-use crate::backend::Journal;
+use crate::backend::interface::Journal;
 use crate::backend::journal::{NOTED, Pause, Recall, TERMS, Trial};
 use crate::base::Result;
 use std::any::TypeId;
