@@ -28,7 +28,7 @@ pub(crate) fn tabulate(count: usize, task: impl Fn(usize) -> f32 + Sync) -> Vec<
     values
 }
 
-/// The result of `task` for each item, in order. The items are gathered first, on this thread.
+/// The result of `task` for each item, in order. It allocates, so keep it out of iterations.
 pub(crate) fn map<T: Send, R: Send>(
     items: impl IntoIterator<Item = T>,
     task: impl Fn(T) -> R + Sync,

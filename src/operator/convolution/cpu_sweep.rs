@@ -99,7 +99,8 @@ impl Sweep<Cpu> for BlurSweep {
         let scenes = x.chunks_mut(model.scene_placement.pixels());
         for (data, x) in data.chunks(model.data_placement.pixels()).zip(scenes) {
             for colour in &self.rows.colours {
-                parallel::map(self.strips.iter_mut().zip(colour), |(strip, &at)| {
+                parallel::chunks(&mut self.strips[..colour.len()], 1, |number, strips| {
+                    let (strip, at) = (&mut strips[0], colour[number]);
                     let depth = seen(at).count();
                     for (slot, (row, _)) in seen(at).enumerate() {
                         let column = strip[slot..].iter_mut().step_by(depth);

@@ -40,8 +40,10 @@ impl Pillars {
     pub fn fill(&mut self, isa: Isa, planes: &[f32], lines: Subset) {
         let ([count, across], stride, pitch) = (self.size, self.stride, self.pitch);
         let depth = planes.len() / (count * across);
-        let numbered = self.lines_mut().chunks_mut(pitch).enumerate();
-        parallel::map(numbered.filter(|(line, _)| lines.holds(*line)), |(line, pillars)| {
+        parallel::chunks(self.lines_mut(), pitch, |line, pillars| {
+            if !lines.holds(line) {
+                return;
+            }
             let pillars = &mut pillars[..across * stride];
             let (values, size) = (&planes[line * across..], [depth, across]);
             transpose(isa, values, count * across, pillars, stride, size);

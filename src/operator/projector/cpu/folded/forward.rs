@@ -79,8 +79,10 @@ impl Rays {
         sums.resize(self.rays.len(), [0.0; FOLDS]);
         sums.fill([0.0; FOLDS]);
         for top in (0..self.longest_side).step_by(BAND) {
-            let tasks = sums.chunks_mut(COLUMNS * ORBITS).zip(self.rays.chunks(COLUMNS * ORBITS));
-            parallel::map(tasks, |(sums, rays)| isa.run(Crossing { images, rays, top, sums }));
+            parallel::chunks(sums, COLUMNS * ORBITS, |task, sums| {
+                let rays = &self.rays[task * COLUMNS * ORBITS..][..sums.len()];
+                isa.run(Crossing { images, rays, top, sums });
+            });
         }
         parallel::chunks(sinogram, self.columns, |number, view| {
             let (first, fold) = self.places[number];

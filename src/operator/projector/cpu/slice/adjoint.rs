@@ -55,9 +55,11 @@ impl Tables {
     ) {
         let Request { model, isa, subset, .. } = request;
         padded.resize(model.views.len() * self.stride, 0.0);
-        let views = padded.chunks_mut(self.stride).zip(sinogram.chunks(model.columns));
-        let views = views.enumerate().filter(|(view, _)| subset.holds(*view));
-        parallel::map(views, |(view, (padded, row))| {
+        parallel::chunks(padded, self.stride, |view, padded| {
+            if !subset.holds(view) {
+                return;
+            }
+            let row = &sinogram[view * model.columns..][..model.columns];
             let weighted = &mut padded[MARGIN..][..row.len()];
             weighted.copy_from_slice(row);
             let gains = self.gains.get(view * row.len()..).unwrap_or_default();
