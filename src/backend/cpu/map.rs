@@ -39,6 +39,9 @@ impl Elements<'_> {
         pass::in_tasks(0..len, (outputs, 1), &cut, &|Range { start, end }, outputs| {
             let whole = end - (end - start) % LANES;
             let body = in_vectors(self, start..whole, outputs, start);
+            if whole == end {
+                return body;
+            }
             pass::add(body, singly(self, whole..end, outputs, start))
         })
     }
@@ -57,7 +60,8 @@ where
     let (scalars, len) = (pass::splat(elements.scalars), end - start);
     let inputs = pass::input_window(elements.inputs, start, len);
     let mut results = Results::<O, R, N>::new(outputs, start - first, len);
-    for at in (0..len).step_by(N) {
+    for step in 0..len / N {
+        let at = step * N;
         results.store(at, F::eval(scalars, pass::load(&inputs, at), results.load(at)));
     }
     results.sums()

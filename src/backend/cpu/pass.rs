@@ -97,7 +97,7 @@ impl<'a, const O: usize, const R: usize, const N: usize> Results<'a, O, R, N> {
     #[inline(always)]
     pub fn store(&mut self, at: usize, (new, terms): ([Lanes<N>; O], [Lanes<N>; R])) {
         for index in 0..O {
-            new[index].store(&mut self.outputs[index][at..]);
+            new[index].store(&mut self.outputs[index][at..at + N]);
         }
         for index in 0..R {
             self.totals[index] = self.totals[index] + terms[index];
@@ -132,7 +132,7 @@ pub(super) fn load<const K: usize, const N: usize>(
 ) -> [Lanes<N>; K] {
     let mut lanes = [Lanes([0.0; N]); K];
     for index in 0..K {
-        lanes[index] = Lanes::load(&vectors[index].as_ref()[at..]);
+        lanes[index] = Lanes::load(&vectors[index].as_ref()[at..at + N]);
     }
     lanes
 }
