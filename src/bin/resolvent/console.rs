@@ -9,6 +9,7 @@ use std::io::Write;
 use std::path::Path;
 use std::sync::OnceLock;
 
+#[derive(Default)]
 pub struct Console {
     json: bool,
     pub quiet: bool,
@@ -39,6 +40,10 @@ pub fn refuse_arguments(error: &clap::Error) -> ! {
 }
 
 impl Console {
+    pub fn new(json: bool, quiet: bool) -> Self {
+        Self { json, quiet, ..Self::default() }
+    }
+
     /// Keeps messages back until the work begins, so that a refusal is the only line printed.
     pub fn hold(&mut self) {
         self.held.get_or_insert_default();
@@ -53,18 +58,6 @@ impl Console {
             _ if self.is_muted => {}
             Some(lines) => lines.push(message.to_string()),
             None => print_message(message),
-        }
-    }
-
-    pub fn new(json: bool, quiet: bool) -> Self {
-        Self {
-            json,
-            quiet,
-            is_muted: false,
-            held: None,
-            fields: Map::new(),
-            findings: Vec::new(),
-            lost: OnceLock::new(),
         }
     }
 

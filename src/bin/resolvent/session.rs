@@ -63,29 +63,19 @@ impl Session {
 
     /// Runs a job, shows its events, and records its JSON. Returns what it found, and how it ended.
     pub fn follow(&mut self, job: impl FnOnce(Listener) -> Ending) -> (pipeline::Outcome, Outcome) {
-        let (advice, ranks) = (self.advice, self.ranks.size());
-        let mut show = Show {
-            console: &mut self.console,
-            advice,
-            ranks,
-            watch: None,
-            failed: None,
-            index: 0,
-            records: Vec::new(),
-        };
+        let mut show = Show { advice: self.advice, ranks: self.ranks.size(), ..Show::default() };
         let ending = job(&mut |event| {
-            show.event(event);
+            show.event(&mut self.console, event);
             go_on()
         });
-        let Show { records, watch, failed, .. } = show;
-        drop(watch);
+        show.watch = None;
         let (found, ended) = match ending {
             Ok(found) => (found, Ok(())),
-            Err(error) => (failed.unwrap_or_default(), Err(error.into())),
+            Err(error) => (show.failed.unwrap_or_default(), Err(error.into())),
         };
         record(&mut self.console, &found);
         if let Some(failed) = found.failed {
-            self.record_batch(&records, failed);
+            self.record_batch(&show.records, failed);
         }
         (found, ended)
     }
@@ -104,8 +94,8 @@ impl Session {
 }
 
 /// Turns a job's events into lines and a progress bar.
-struct Show<'a> {
-    console: &'a mut Console,
+#[derive(Default)]
+struct Show {
     advice: &'static str,
     ranks: usize,
     watch: Option<Watch>,
@@ -117,9 +107,9 @@ struct Show<'a> {
     records: Vec<(usize, Value)>,
 }
 
-impl Show<'_> {
-    fn event(&mut self, event: Event) {
-        let Self { console, watch, .. } = self;
+impl Show {
+    fn event(&mut self, console: &mut Console, event: Event) {
+        let watch = &mut self.watch;
         match event {
             Event::Note(note) => Watch::aside(watch, || console.note(note)),
             Event::Finding(finding) => Watch::aside(watch, || console.find(finding)),

@@ -59,12 +59,8 @@ impl Bench {
         console.record("system", [std::env::consts::OS, std::env::consts::ARCH].join(" "));
         console.record("devices", tables);
         for fault in &faults {
-            console.find(&Finding::new(
-                Severity::Warning,
-                "device-check-failed",
-                fault,
-                "avoid that device",
-            ));
+            let remedy = "avoid that device";
+            console.find(&Finding::new(Severity::Warning, "device-check-failed", fault, remedy));
         }
         match faults.len() {
             0 => Ok(()),
@@ -100,11 +96,8 @@ impl Bench {
             let (measured, distance) = match self.measure(case, device, reference.as_ref()) {
                 Ok(found) => found,
                 Err(error) => {
-                    faults.push(format!(
-                        "{} failed on {info}: {}",
-                        case.name(),
-                        error.spelled(flag)
-                    ));
+                    let error = error.spelled(flag);
+                    faults.push(format!("{} failed on {info}: {error}", case.name()));
                     continue;
                 }
             };
