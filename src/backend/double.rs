@@ -2,7 +2,7 @@
 
 use super::cpu::Cpu;
 use super::formula::{Around, Formula, Lattice, Stencil, Step, Value};
-use super::fourier::{Grid, Placement};
+use super::fourier::{Embedding, Grid};
 use super::{Backend, Filter};
 use crate::base::{Float, Result};
 use num_complex::Complex32;
@@ -158,8 +158,8 @@ impl Backend for Double {
         &self,
         grid: Grid,
         count: usize,
-        from: Placement,
-        to: Placement,
+        from: Embedding,
+        to: Embedding,
     ) -> Result<Box<dyn Filter<Self>>> {
         Ok(Box::new(SinglePrecision(self.0.filter(grid, count, from, to)?)))
     }

@@ -195,13 +195,13 @@ impl AxisMap {
 
 /// How an image or a volume lies on a [`Grid`].
 #[derive(Clone, Debug)]
-pub(crate) struct Placement {
+pub(crate) struct Embedding {
     pub slices: AxisMap,
     pub rows: AxisMap,
     pub columns: AxisMap,
 }
 
-impl Placement {
+impl Embedding {
     /// From the map of each axis, where z is 0.
     pub fn new(axis: impl Fn(usize) -> AxisMap) -> Self {
         Self { slices: axis(0), rows: axis(1), columns: axis(2) }

@@ -1,6 +1,6 @@
 //! What every back end offers.
 
-use super::fourier::{Grid, Placement};
+use super::fourier::{Embedding, Grid};
 use super::journal::{NOTED, Pause, Trial};
 use super::value::{Formula, Lattice, Stencil};
 use crate::base::{Float, Peers, Real, Result};
@@ -67,8 +67,8 @@ pub(crate) trait Backend: Clone + 'static {
         &self,
         grid: Grid,
         count: usize,
-        from: Placement,
-        to: Placement,
+        from: Embedding,
+        to: Embedding,
     ) -> Result<Box<dyn Filter<Self>>>;
 
     /// Fails unless a stencil can have this many inputs and outputs. Seven always can.

@@ -32,22 +32,22 @@ pub struct Finding {
 }
 
 impl Finding {
-    /// A finding of your own, such as a front end may add to those of a job.
-    pub fn new(severity: Severity, code: &str, cause: impl Display, remedy: impl Display) -> Self {
-        let (cause, remedy) = (cause.to_string(), remedy.to_string());
+    pub(crate) fn new(severity: Severity, code: &str, cause: String, remedy: String) -> Self {
         Self { code: code.to_owned(), severity, cause, remedy }
     }
 
-    pub(crate) fn note(code: &'static str, cause: impl Display, remedy: impl Display) -> Self {
-        Self::new(Severity::Note, code, cause, remedy)
+    /// A note of your own, such as a front end may add to those of a job.
+    pub fn note(code: &'static str, cause: impl Display, remedy: impl Display) -> Self {
+        Self::new(Severity::Note, code, cause.to_string(), remedy.to_string())
     }
 
-    pub(crate) fn warning(code: &'static str, cause: impl Display, remedy: impl Display) -> Self {
-        Self::new(Severity::Warning, code, cause, remedy)
+    /// A warning of your own.
+    pub fn warning(code: &'static str, cause: impl Display, remedy: impl Display) -> Self {
+        Self::new(Severity::Warning, code, cause.to_string(), remedy.to_string())
     }
 
     pub(crate) fn error(code: &'static str, cause: impl Display, remedy: impl Display) -> Self {
-        Self::new(Severity::Error, code, cause, remedy)
+        Self::new(Severity::Error, code, cause.to_string(), remedy.to_string())
     }
 
     /// A warning from a finished sentence, such as that of an error which the job got round. The

@@ -86,12 +86,9 @@ impl Matrix {
     pub fn dense(shape: [usize; 2], values: Vec<f64>) -> Result<Self> {
         require_shape(shape)?;
         if shape[0].checked_mul(shape[1]) != Some(values.len()) {
-            return Err(Error::data(format!(
-                "{} values do not fill a {}×{} matrix; give one for each entry",
-                values.len(),
-                shape[0],
-                shape[1]
-            )));
+            let ([rows, columns], count) = (shape, values.len());
+            let cause = format!("{count} values do not fill a {rows}×{columns} matrix");
+            return Err(Error::data(format!("{cause}; give one for each entry")));
         }
         require_finite(&values, &shape)?;
         Ok(Self::new(shape, values, None))

@@ -37,11 +37,8 @@ pub struct Comparison {
 /// ```
 pub fn compare(image: &Array, reference: &Array, peak: f64) -> Result<Comparison> {
     if image.shape() != reference.shape() {
-        return Err(Error::data(format!(
-            "the shapes {:?} and {:?} differ; crop one to match the other",
-            image.shape(),
-            reference.shape()
-        )));
+        let cause = format!("the shapes {:?} and {:?} differ", image.shape(), reference.shape());
+        return Err(Error::data(format!("{cause}; crop one to match the other")));
     }
     require_positive("the peak", peak)?;
     image.require_finite()?;

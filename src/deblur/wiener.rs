@@ -7,7 +7,7 @@ use crate::backend::cpu::fft::Fft;
 use crate::backend::cpu::simd::Isa;
 use crate::backend::cpu::transpose::transpose;
 use crate::backend::formula::Lattice;
-use crate::backend::fourier::{AxisMap, Grid, Placement};
+use crate::backend::fourier::{AxisMap, Embedding, Grid};
 use crate::base::Penalty;
 use crate::operator::convolution::{Boundary, Convolution};
 use crate::solver::{Difference, DirectInverse};
@@ -118,15 +118,15 @@ impl PeriodicBlur {
 }
 
 impl DirectInverse for PeriodicBlur {
-    fn placements(&self) -> (Grid, Placement, Placement) {
+    fn embeddings(&self) -> (Grid, Embedding, Embedding) {
         let (grid, corner) =
             (self.grid(), self.period.map(|len| if self.is_fast_size() { 0 } else { len - 1 }));
-        let from = Placement::new(|axis| {
+        let from = Embedding::new(|axis| {
             AxisMap::new(self.period[axis], corner[axis], grid.sides()[axis], |place| {
                 Boundary::Periodic.source(place, self.period[axis])
             })
         });
-        (grid, from, Placement::padded_volume(grid, self.scene, corner))
+        (grid, from, Embedding::padded_volume(grid, self.scene, corner))
     }
 
     fn input(&self) -> Vec<f32> {
@@ -152,6 +152,6 @@ impl DirectInverse for PeriodicBlur {
         // `Fft::spectrum` divides by the grid's size, which a filter's gains must not.
         let factor = grid.len() as f32 / kernel.len() as f32;
         let kernel: Vec<_> = kernel.iter().map(|value| value.re * factor).collect();
-        Fft::spectrum(grid, &kernel, &Placement::padded_volume(grid, self.period, [0; 3]))
+        Fft::spectrum(grid, &kernel, &Embedding::padded_volume(grid, self.period, [0; 3]))
     }
 }

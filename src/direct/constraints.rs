@@ -143,11 +143,8 @@ impl Constraints {
         let extreme = |sign: f64| {
             let mut x = best.clone();
             let mut gap = |pull: f64| {
-                x = self.solve(
-                    pulled.as_ref(),
-                    &[b, &[dot(&row, &best) + sign * pull]].concat(),
-                    &x,
-                )?;
+                let data = [b, &[dot(&row, &best) + sign * pull]].concat();
+                x = self.solve(pulled.as_ref(), &data, &x)?;
                 Ok((misfit(&x) - limit) / unit)
             };
             let mut inner = (0.0, (misfit(&best) - limit) / unit);

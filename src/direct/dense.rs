@@ -71,11 +71,8 @@ pub(crate) fn column(values: &[f64]) -> View<'_> {
 /// `a` above `b`.
 pub(crate) fn stacked(a: View, b: View) -> Dense {
     let top = a.nrows();
-    Mat::from_fn(
-        top + b.nrows(),
-        a.ncols(),
-        |i, j| if i < top { a[(i, j)] } else { b[(i - top, j)] },
-    )
+    let entry = |i, j| if i < top { a[(i, j)] } else { b[(i - top, j)] };
+    Mat::from_fn(top + b.nrows(), a.ncols(), entry)
 }
 
 #[inline(never)]

@@ -207,11 +207,8 @@ impl Expansion<'_> {
                 _ => self.out_of_reach(aim, "alpha", &self.spectral.tikhonov(nearest.exp())),
             });
         };
-        root(
-            [at, at + 1].map(|at| (grid[at], scores[at].ln())),
-            1e-13,
-            &mut |at| Ok(score(at).ln()),
-        )
+        let bracket = [at, at + 1].map(|at| (grid[at], scores[at].ln()));
+        root(bracket, 1e-13, &mut |at| Ok(score(at).ln()))
     }
 
     fn best_local_extremum(

@@ -47,10 +47,9 @@ pub(super) fn account(summary: &Summary) -> String {
     } else {
         format!("noise of {}", number(summary.noise))
     };
+    let (method, residual) = (summary.method, number(summary.residual_rms));
     format!(
-        "The method {} {course}.{weight} The residual is {} rms, against {noise}.",
-        summary.method,
-        number(summary.residual_rms)
+        "The method {method} {course}.{weight} The residual is {residual} rms, against {noise}."
     )
 }
 
@@ -84,12 +83,9 @@ pub(super) fn pictures(input: &Array, solution: &Solution) -> Result<String> {
     let residual = solution.residual.iter().map(|residual| {
         let reach = (3.0 * solution.summary.residual_rms).max(1e-37);
         let reach = if reach.is_finite() { reach } else { 1.0 };
-        show(
-            "Residual",
-            residual,
-            [-reach, reach],
-            "It should look like noise; any structure is what the result leaves unexplained.",
-        )
+        let remark =
+            "It should look like noise; any structure is what the result leaves unexplained.";
+        show("Residual", residual, [-reach, reach], remark)
     });
     let pair = [
         show("Input", input, if alike { of_result } else { of_input }, ""),

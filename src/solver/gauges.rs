@@ -5,7 +5,7 @@ use super::probe::Probe;
 use super::problem::{ScaledProblem, State};
 use super::scales::COUNT_OFFSET;
 use crate::backend::formula::{Value, formula, inner_product, norm_squared};
-use crate::backend::fourier::{Grid, Placement};
+use crate::backend::fourier::{Embedding, Grid};
 use crate::backend::journal::NOTED;
 use crate::backend::{Backend, Filter};
 use crate::base::{Float, NoiseModel, Penalty, Result};
@@ -131,8 +131,8 @@ impl<B: Backend> Gauges<B> {
         };
         let autocorrelation = || {
             let grid = Grid::covering(range.height, range.width);
-            let image = Placement::padded(grid, [range.height, range.width], [0, 0]);
-            let whole = Placement::padded(grid, [grid.height, grid.width], [0, 0]);
+            let image = Embedding::padded(grid, [range.height, range.width], [0, 0]);
+            let whole = Embedding::padded(grid, [grid.height, grid.width], [0, 0]);
             let filter = backend.filter(grid, range.planes, image, whole)?;
             Ok((filter, backend.zeros(range.planes * grid.len())?))
         };
@@ -163,7 +163,7 @@ impl<B: Backend> Gauges<B> {
         const WIDTH: f32 = 1.5;
         let range = problem.job.range();
         let grid = Grid::covering(range.height, range.width);
-        let image = Placement::padded(grid, [range.height, range.width], [0, 0]);
+        let image = Embedding::padded(grid, [range.height, range.width], [0, 0]);
         let mut filter = problem.backend.filter(grid, range.planes, image.clone(), image)?;
         // The response is the blur's squared, so that `⟨r, filtered r⟩` is the blurred `‖r‖²`.
         let [along_y, along_x] = grid.frequencies().map(|axis| {

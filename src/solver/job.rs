@@ -2,7 +2,7 @@
 
 use super::window::Window;
 use crate::backend::formula::Lattice;
-use crate::backend::fourier::{Grid, Placement};
+use crate::backend::fourier::{Embedding, Grid};
 use crate::base::{Alpha, Layout, Method, Penalty};
 use num_complex::Complex32;
 
@@ -123,7 +123,7 @@ pub(crate) struct Spectrum {
 /// The Tikhonov solution as one filter.
 pub(crate) trait DirectInverse {
     /// The filter's grid, and how its input and its output lie on that.
-    fn placements(&self) -> (Grid, Placement, Placement);
+    fn embeddings(&self) -> (Grid, Embedding, Embedding);
 
     /// The filter's input, made from the data.
     fn input(&self) -> Vec<f32>;

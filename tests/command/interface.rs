@@ -93,8 +93,6 @@ fn the_codes_are_those_that_were_promised() {
         "Finding::warning(",
         "Finding::error(",
         "Finding::from_sentence(",
-        "Severity::Note,",
-        "Severity::Warning,",
         " warn(",
     ];
     let mut codes = first_strings(Path::new(SOURCE), &calls);

@@ -14,7 +14,7 @@ pub(crate) mod strips;
 pub(crate) mod transpose;
 
 use super::formula::{Formula, Lattice, Stencil};
-use super::fourier::{Grid, Placement};
+use super::fourier::{Embedding, Grid};
 use super::interface::{Backend, Filter, MAX_READ};
 use crate::base::{Peers, Result};
 use simd::Isa;
@@ -113,8 +113,8 @@ impl Backend for Cpu {
         &self,
         grid: Grid,
         _: usize,
-        from: Placement,
-        to: Placement,
+        from: Embedding,
+        to: Embedding,
     ) -> Result<Box<dyn Filter<Self>>> {
         Ok(Box::new(fft::FftFilter::new(fft::Fft::new(grid, self.isa), from, to)))
     }

@@ -119,11 +119,10 @@ impl Context {
         if bytes <= self.limits.buffer_bytes {
             return Ok(());
         }
+        let [needed, limit] = [bytes as f64, self.limits.buffer_bytes as f64].map(format_bytes);
         Err(Error::too_large(say!(
-            "this size needs a GPU buffer of {} and the adapter's limit is {}; use the CPU (`device=cpu`) or a \
-             smaller size",
-            format_bytes(bytes as f64),
-            format_bytes(self.limits.buffer_bytes as f64),
+            "this size needs a GPU buffer of {needed} and the adapter's limit is {limit}; use the CPU \
+             (`device=cpu`) or a smaller size"
         )))
     }
 

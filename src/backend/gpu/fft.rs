@@ -7,7 +7,7 @@
 use super::context::{Context, LOOP_LIMIT};
 use super::queue::{Gpu, Vector};
 use super::shader::{Lazy, Source, shared_struct, wgsl};
-use crate::backend::fourier::{AxisMap, Direction, Grid, Placement, radices, root_of_unity, slot};
+use crate::backend::fourier::{AxisMap, Direction, Embedding, Grid, radices, root_of_unity, slot};
 use crate::base::{Error, Result, say};
 use num_complex::Complex32;
 
@@ -35,16 +35,16 @@ shared_struct! {
     }
 }
 
-/// A [`Placement`] on the device: the places of its slices, then of its rows, then of its columns.
+/// A [`Embedding`] on the device: the places of its slices, then of its rows, then of its columns.
 pub(crate) struct Places {
     pub buffer: wgpu::Buffer,
     size: [usize; 3],
 }
 
 impl Places {
-    pub fn new(context: &Context, placement: &Placement) -> Result<Self> {
+    pub fn new(context: &Context, embedding: &Embedding) -> Result<Self> {
         let number = |position: Option<usize>| position.map_or(-1, |p| p as i32);
-        let places: Vec<_> = (placement.axes().into_iter())
+        let places: Vec<_> = (embedding.axes().into_iter())
             .flat_map(|axis| {
                 (0..axis.source.len()).map(move |position| Place {
                     source: number(axis.source[position]),
@@ -54,7 +54,7 @@ impl Places {
                 })
             })
             .collect();
-        Ok(Self { buffer: context.buffer_with(&places)?, size: placement.size() })
+        Ok(Self { buffer: context.buffer_with(&places)?, size: embedding.size() })
     }
 
     /// Declares what a shader needs in order to read the places.
@@ -144,7 +144,7 @@ pub(crate) struct Fft {
     mirrors: wgpu::Buffer,
 }
 
-/// The compiled passes between images with one placement and the spectra of their rows.
+/// The compiled passes between images with one embedding and the spectra of their rows.
 pub(crate) struct RowPasses {
     pub places: Places,
     forward: Lazy,
@@ -187,14 +187,14 @@ impl Fft {
         self.count * self.grid.depth * self.grid.height
     }
 
-    pub fn row_passes(&self, context: &Context, placement: &Placement) -> Result<RowPasses> {
+    pub fn row_passes(&self, context: &Context, embedding: &Embedding) -> Result<RowPasses> {
         let longest = |axis: &AxisMap| axis.first.iter().map(|&p| axis.repeats(p).count()).max();
-        let [along_z, along_y, along_x] = placement.axes().map(|axis| longest(axis).unwrap_or(1));
+        let [along_z, along_y, along_x] = embedding.axes().map(|axis| longest(axis).unwrap_or(1));
         let repeats = along_z * (along_y + 2) + along_x;
         if (repeats + 16) * self.grid.width.div_ceil(self.row.threads(context, 1)) > LOOP_LIMIT {
             return Err(too_long());
         }
-        let places = Places::new(context, placement)?;
+        let places = Places::new(context, embedding)?;
         let source = (self.row.source(context, 1, self.row.len + 1, 1))
             .constant("VOLUMES", self.count)
             .constant("GRID_DEPTH", self.grid.depth)
@@ -276,12 +276,8 @@ impl Fft {
             gpu.dispatch(pipeline.get(&gpu.context), bindings, *groups, work);
         }
         let [depth, height, _] = to.places.size;
-        gpu.dispatch(
-            to.inverse.get(&gpu.context),
-            rows(to, output),
-            self.count * depth * height,
-            work,
-        );
+        let groups = self.count * depth * height;
+        gpu.dispatch(to.inverse.get(&gpu.context), rows(to, output), groups, work);
     }
 }
 

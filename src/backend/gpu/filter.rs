@@ -3,7 +3,7 @@
 use super::fft::{ColumnPass, Fft, RowPasses};
 use super::queue::{Gpu, Vector};
 use crate::backend::Filter;
-use crate::backend::fourier::{Direction, Grid, Placement};
+use crate::backend::fourier::{Direction, Embedding, Grid};
 use crate::base::Result;
 use num_complex::Complex32;
 
@@ -24,8 +24,8 @@ impl FftFilter {
         gpu: &Gpu,
         grid: Grid,
         count: usize,
-        from: &Placement,
-        to: &Placement,
+        from: &Embedding,
+        to: &Embedding,
     ) -> Result<Self> {
         let (context, fft) = (&gpu.context, Fft::new(&gpu.context, grid, count)?);
         Ok(Self {

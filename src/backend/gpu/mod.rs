@@ -14,7 +14,7 @@ pub(crate) use queue::{Binding, Gpu, Vector};
 
 use super::GpuTraffic;
 use super::formula::{Formula, Lattice, Stencil};
-use super::fourier::{Grid, Placement};
+use super::fourier::{Embedding, Grid};
 use super::interface::{Backend, Filter, Journal, MAX_READ};
 use super::journal::{Pause, Trial};
 use crate::base::{Error, Layout, Result, say};
@@ -91,8 +91,8 @@ impl Backend for Gpu {
         &self,
         grid: Grid,
         count: usize,
-        from: Placement,
-        to: Placement,
+        from: Embedding,
+        to: Embedding,
     ) -> Result<Box<dyn Filter<Self>>> {
         Ok(Box::new(filter::FftFilter::new(self, grid, count, &from, &to)?))
     }

@@ -84,11 +84,8 @@ fn of_sensitivity(console: &mut Console, outcome: &Outcome) {
     }
     if let Some(found) = &outcome.noise_map {
         let (rms, max) = (found.rms, f64::from(found.map.range().1));
-        console.result(format_args!(
-            "the noise in the result is {} rms, and at most {}",
-            figure(rms),
-            figure(max)
-        ));
+        let [typical, most] = [rms, max].map(figure);
+        console.result(format!("the noise in the result is {typical} rms, and at most {most}"));
         console.record("noise_map", json!({ "rms": rms, "max": max, "repeats": found.repeats }));
     }
 }

@@ -1,7 +1,7 @@
 //! An image's power spectrum, averaged in cells that grow with frequency.
 
 use crate::backend::cpu::fft::Fft;
-use crate::backend::fourier::{Grid, Placement};
+use crate::backend::fourier::{Embedding, Grid};
 use std::f64::consts::PI;
 
 /// Coarser waves, in cycles a pixel, come more from the window than from the scene.
@@ -73,8 +73,8 @@ impl Periodogram {
         let unit = variance.sqrt();
         let tapered: Vec<_> =
             level.iter().zip(window).map(|(v, w)| (v * w / unit) as f32).collect();
-        let placement = Placement::padded(self.grid, size, [0, 0]);
-        let spectrum = Fft::spectrum(self.grid, &tapered, &placement);
+        let embedding = Embedding::padded(self.grid, size, [0, 0]);
+        let spectrum = Fft::spectrum(self.grid, &tapered, &embedding);
 
         let Grid { height, width, .. } = self.grid;
         let scale = variance * (self.grid.len() as f64).powi(2) / self.window_sum(2);

@@ -32,7 +32,7 @@ impl CpuPlan {
     pub fn new(model: Arc<Convolution>, cpu: Cpu) -> Self {
         let algorithm = Direct::new(&model).map(Algorithm::Direct).unwrap_or_else(|| {
             let fft = Fft::new(model.grid, cpu.isa);
-            let response = fft.response(&model.psf, &model.psf_placement());
+            let response = fft.response(&model.psf, &model.psf_embedding());
             Algorithm::Fourier(Arc::new((fft, response)))
         });
         Self { model, cpu, algorithm }
@@ -41,11 +41,11 @@ impl CpuPlan {
 
 impl Plan<Cpu> for CpuPlan {
     fn start(self: Arc<Self>, _: &Cpu) -> Result<Box<dyn LinearOperator<Cpu>>> {
-        let placements = [&self.model.scene_placement, &self.model.data_placement];
+        let embeddings = [&self.model.scene_embedding, &self.model.data_embedding];
         let work = match &self.algorithm {
             Algorithm::Direct(direct) => Work::Direct(direct.workspace(&self.model)),
             Algorithm::Fourier(filter) => {
-                Work::Fourier(filter.clone(), filter.0.workspace(placements))
+                Work::Fourier(filter.clone(), filter.0.workspace(embeddings))
             }
         };
         Ok(Box::new(CpuBlur { work, plan: self }))
@@ -60,7 +60,7 @@ struct CpuBlur {
 impl CpuBlur {
     fn apply(&mut self, input: &[f32], output: &mut [f32], direction: Direction) {
         let CpuPlan { model, cpu, .. } = &*self.plan;
-        let (from, to) = direction.order(&model.scene_placement, &model.data_placement);
+        let (from, to) = direction.order(&model.scene_embedding, &model.data_embedding);
         for (input, output) in input.chunks(from.pixels()).zip(output.chunks_mut(to.pixels())) {
             match &mut self.work {
                 Work::Direct(work) => work.apply(model, cpu.isa, direction, input, output),

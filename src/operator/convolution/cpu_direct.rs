@@ -109,7 +109,7 @@ impl Workspace {
         output: &mut [f32],
     ) {
         let Self { rows, pitch, offsets, lines } = self;
-        let (from, to) = direction.order(&model.scene_placement, &model.data_placement);
+        let (from, to) = direction.order(&model.scene_embedding, &model.data_embedding);
         let ([_, height, width], pitch) = (model.taps, *pitch);
         // Offsets only reach forwards, so the forward product lands `taps - 1` positions early.
         let (([first, second], [above, before]), _) =

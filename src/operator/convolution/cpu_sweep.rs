@@ -9,7 +9,7 @@ use crate::backend::cpu::lanes::Lanes;
 use crate::backend::cpu::scratch::PerThread;
 use crate::backend::cpu::simd::Isa;
 use crate::backend::formula::Value;
-use crate::backend::fourier::{AxisMap, Placement};
+use crate::backend::fourier::{AxisMap, Embedding};
 use crate::base::parallel;
 use crate::operator::row_action::{RowRule, RowSums, Sweep};
 use std::sync::Arc;
@@ -96,8 +96,8 @@ impl Sweep<Cpu> for BlurSweep {
         let model = &self.rows.model;
         let width = model.scene.width;
         let seen = |row| self.rows.seen(row);
-        let scenes = x.chunks_mut(model.scene_placement.pixels());
-        for (data, x) in data.chunks(model.data_placement.pixels()).zip(scenes) {
+        let scenes = x.chunks_mut(model.scene_embedding.pixels());
+        for (data, x) in data.chunks(model.data_embedding.pixels()).zip(scenes) {
             for colour in &self.rows.colours {
                 parallel::chunks(&mut self.strips[..colour.len()], 1, |number, strips| {
                     let (strip, at) = (&mut strips[0], colour[number]);
@@ -133,14 +133,14 @@ impl Sweep<Cpu> for BlurSweep {
 impl Rows {
     /// Each scene row that a data row sees, counted through the slices, and its first positions.
     fn seen(&self, [z, y]: [usize; 2]) -> impl Iterator<Item = (usize, [usize; 2])> {
-        let (Placement { slices, rows, .. }, taps) = (&self.model.scene_placement, self.model.taps);
+        let (Embedding { slices, rows, .. }, taps) = (&self.model.scene_embedding, self.model.taps);
         distinct(slices, z, taps[0]).flat_map(move |(slice, front)| {
             distinct(rows, y, taps[1]).map(move |(row, top)| (slice * rows.len + row, [front, top]))
         })
     }
 
     fn fold_rows(&self, [z, y]: [usize; 2], weights: &mut Vec<f32>) {
-        let Placement { slices, rows, .. } = &self.model.scene_placement;
+        let Embedding { slices, rows, .. } = &self.model.scene_embedding;
         let ([depth, height, width], count) = (self.model.taps, self.seen([z, y]).count());
         weights.clear();
         weights.resize(count * width, 0.0);
@@ -157,7 +157,7 @@ impl Rows {
 
     #[inline(always)]
     fn sweep_strip(&self, data: &[f32], strip: &mut [f32], depth: usize, scratch: &mut Scratch) {
-        let (columns, taps) = (&self.model.scene_placement.columns, self.model.taps[2]);
+        let (columns, taps) = (&self.model.scene_embedding.columns, self.model.taps[2]);
         let Scratch { weights, edge_weights, edge_pixels } = scratch;
         let shape = norm_and_peak(weights);
         for &x in &self.columns {

@@ -28,8 +28,8 @@ impl GpuPlan {
         let response = model.spectrum();
         Ok(Self {
             response: fft.response(context, &response)?,
-            scene_rows: fft.row_passes(context, &model.scene_placement)?,
-            data_rows: fft.row_passes(context, &model.data_placement)?,
+            scene_rows: fft.row_passes(context, &model.scene_embedding)?,
+            data_rows: fft.row_passes(context, &model.data_embedding)?,
             convolve: fft.column_pass(context, Some(Direction::Forward)),
             correlate: fft.column_pass(context, Some(Direction::Adjoint)),
             model,
@@ -153,7 +153,7 @@ fn loop_count(model: &Convolution) -> usize {
         let usual = (1..axis.len - 1).map(count).max().unwrap_or(1);
         (usual, usual.max(count(0)).max(count(axis.len - 1)))
     };
-    let [z, y, x] = model.scene_placement.axes().map(repeats);
+    let [z, y, x] = model.scene_embedding.axes().map(repeats);
     let [depth, height, width] = model.taps;
     let loops = |z: usize, y: usize, x: usize| z * (2 + y * (2 + x)) + usize::from(depth > 1);
     let shared = |entries: usize| entries.div_ceil(THREADS_PER_ROW);

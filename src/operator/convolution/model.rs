@@ -2,7 +2,7 @@
 
 use super::boundary::Boundary;
 use crate::backend::cpu::fft::Fft;
-use crate::backend::fourier::{AxisMap, Grid, Placement};
+use crate::backend::fourier::{AxisMap, Embedding, Grid};
 use crate::base::Layout;
 use crate::operator::row_action::{FAINT_ROW, spread_order};
 use num_complex::Complex32;
@@ -15,8 +15,8 @@ pub(crate) struct Convolution {
     pub grid: Grid,
     pub scene: Layout,
     pub data: Layout,
-    pub(super) scene_placement: Placement,
-    pub(super) data_placement: Placement,
+    pub(super) scene_embedding: Embedding,
+    pub(super) data_embedding: Embedding,
 }
 
 impl Convolution {
@@ -25,7 +25,7 @@ impl Convolution {
         let depth = if taps[0] > 1 { data.planes } else { 1 };
         let size = [depth, data.height, data.width];
         let grid = Grid::covering_volume(from_fn(|axis| size[axis] + taps[axis] - 1));
-        let scene_placement = Placement::new(|axis| {
+        let scene_embedding = Embedding::new(|axis| {
             let (len, taps, positions) = (size[axis], taps[axis], grid.sides()[axis]);
             if boundary == Boundary::Unknown {
                 return AxisMap::padded(len + taps - 1, 0, positions);
@@ -35,15 +35,15 @@ impl Convolution {
                 boundary.source(place, len).filter(|_| place < seen)
             })
         });
-        let [slices, height, width] = scene_placement.size();
+        let [slices, height, width] = scene_embedding.size();
         Self {
             psf,
             taps,
             grid,
             scene: Layout { planes: data.planes / depth * slices, height, width },
             data,
-            scene_placement,
-            data_placement: Placement::padded_volume(grid, size, taps.map(|taps| taps - 1)),
+            scene_embedding,
+            data_embedding: Embedding::padded_volume(grid, size, taps.map(|taps| taps - 1)),
         }
     }
 
@@ -67,31 +67,31 @@ impl Convolution {
 
     /// The sides of one of the images or volumes that are blurred apart.
     pub fn data_size(&self) -> [usize; 3] {
-        self.data_placement.size()
+        self.data_embedding.size()
     }
 
     /// The sides of its scene.
     pub fn scene_size(&self) -> [usize; 3] {
-        self.scene_placement.size()
+        self.scene_embedding.size()
     }
 
     /// How many such images or volumes there are.
     pub fn count(&self) -> usize {
-        self.data.planes / self.data_placement.slices.len
+        self.data.planes / self.data_embedding.slices.len
     }
 
     /// Where the pixel under the data's first one lies in the scene.
     pub fn data_corner(&self) -> [usize; 3] {
-        from_fn(|axis| margin_before(self.taps[axis]) - self.scene_placement.axes()[axis].offset)
+        from_fn(|axis| margin_before(self.taps[axis]) - self.scene_embedding.axes()[axis].offset)
     }
 
-    pub(super) fn psf_placement(&self) -> Placement {
-        Placement::padded_volume(self.grid, self.taps, [0; 3])
+    pub(super) fn psf_embedding(&self) -> Embedding {
+        Embedding::padded_volume(self.grid, self.taps, [0; 3])
     }
 
     /// The PSF's spectrum over the size of the grid, in the order of [`Grid::frequencies`].
     pub fn spectrum(&self) -> Vec<Complex32> {
-        Fft::spectrum(self.grid, &self.psf, &self.psf_placement())
+        Fft::spectrum(self.grid, &self.psf, &self.psf_embedding())
     }
 
     /// The weights of a data pixel on the positions that it sees, in order.
@@ -106,7 +106,7 @@ impl Convolution {
     /// The data's slices, rows and columns, each split into colours. Data pixels with the same
     /// three colours share no scene pixel. Sweeps take them in order, the column's colour fastest.
     pub fn colours(&self) -> [Vec<Vec<usize>>; 3] {
-        let (axes, size) = (self.scene_placement.axes(), self.data_size());
+        let (axes, size) = (self.scene_embedding.axes(), self.data_size());
         from_fn(|axis| colour_axis(axes[axis], self.taps[axis], size[axis]))
     }
 }

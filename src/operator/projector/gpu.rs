@@ -295,12 +295,8 @@ impl LinearOperator<Gpu> for GpuProjector {
             bindings.push(self.subsets[self.selected].clone());
             let groups =
                 (batch.views as usize * model.columns).div_ceil(RAYS_PER_GROUP) * rows.div_ceil(4);
-            self.gpu.dispatch(
-                project,
-                bindings,
-                groups,
-                batch.views as usize * rows * model.pixels(),
-            );
+            let work = batch.views as usize * rows * model.pixels();
+            self.gpu.dispatch(project, bindings, groups, work);
         }
     }
 

@@ -41,9 +41,7 @@ pub(crate) fn saving(
     if !(is_asked || unknowns >= LARGE && session.output.file().is_some()) {
         return work(session, None);
     }
-    let checkpoint = Checkpoint::open(session, Value::Null)?;
-    let ended = work(session, Some(&checkpoint));
-    checkpoint.close(session, ended)
+    Checkpoint::keep(session, Value::Null, |session, checkpoint| work(session, Some(checkpoint)))
 }
 
 /// Describes a job that has no description from its front end. `own` are its other options.
@@ -107,13 +105,19 @@ impl Checkpoint {
         Self::of(session).ok().and_then(|own| own.job()).unwrap_or_default()["tiling"].clone()
     }
 
-    /// Takes up the output's checkpoint if the job resumes and there is one, or begins anew.
-    pub fn open(session: &mut Session, tiling: Value) -> Result<Self> {
+    /// Runs `work` with the output's checkpoint: the earlier one if the job resumes, or a new one.
+    pub fn keep(
+        session: &mut Session,
+        tiling: Value,
+        work: impl FnOnce(&mut Session, &Self) -> Result<()>,
+    ) -> Result<()> {
         let checkpoint = Self::of(session)?;
         if session.team.is_first() {
             checkpoint.begin(session, tiling)?;
         }
-        session.team.wait_for_all().map(|()| checkpoint)
+        session.team.wait_for_all()?;
+        let ended = work(session, &checkpoint);
+        checkpoint.close(session, ended)
     }
 
     /// The same settings, with the solve saved here.
@@ -223,7 +227,7 @@ impl Checkpoint {
     }
 
     /// Passes an ending on. After a failure that a rerun could get past, the work so far is kept.
-    pub fn close(self, session: &Session, ended: Result<()>) -> Result<()> {
+    fn close(self, session: &Session, ended: Result<()>) -> Result<()> {
         use ErrorKind::{Data, Diverged, NoAnswer, Settings};
         let Err(error) = ended else {
             session.team.wait_for_all()?;

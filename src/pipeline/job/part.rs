@@ -82,7 +82,7 @@ impl Part {
     /// The first release wrote no `findings` and no `rule`.
     pub(super) fn from_json(json: &Value) -> Option<Self> {
         let count = |key: &str| json[key].as_u64().map(|count| count as usize);
-        let (alpha, gpu) = (json["alpha"].as_f64(), |key: &str| json[key].as_u64());
+        let alpha = json["alpha"].as_f64();
         let rule = parsed(&json["rule"]).or(parsed(&json["alpha_rule"]));
         let findings: Vec<_> = match json["findings"].as_array() {
             Some(findings) => findings.iter().map(finding_from).collect::<Option<_>>()?,
@@ -115,25 +115,16 @@ impl Part {
             error_history: list(&json["error_history"], number),
             curve: curve_from(&json["curve"]),
             solve_seconds: number(&json["solve_seconds"]),
-            gpu: gpu("dispatches").zip(gpu("readbacks")).zip(gpu("bytes_read_back")).map(
-                |((dispatches, readbacks), bytes_read_back)| GpuTraffic {
-                    dispatches,
-                    readbacks,
-                    bytes_read_back,
-                },
-            ),
+            gpu: counts(json, ["dispatches", "readbacks", "bytes_read_back"]).map(traffic),
             warnings: sentences(&findings),
             findings,
             calibration: Default::default(),
             data: count("data")?,
         };
-        let repairs = count("non_positive").zip(count("outliers")).zip(count("dead_pixels")).map(
-            |((non_positive, outliers), dead_pixels)| Repairs {
-                non_positive,
-                outliers,
-                dead_pixels,
-            },
-        );
+        let repairs = counts(json, ["non_positive", "outliers", "dead_pixels"]).map(|counts| {
+            let [non_positive, outliers, dead_pixels] = counts.map(|count| count as usize);
+            Repairs { non_positive, outliers, dead_pixels }
+        });
         Some(Self { summary, repairs })
     }
 }
@@ -151,8 +142,16 @@ fn list<T>(values: &Value, read: fn(&Value) -> T) -> Vec<T> {
     values.as_array().into_iter().flatten().map(read).collect()
 }
 
+fn counts(json: &Value, keys: [&str; 3]) -> Option<[u64; 3]> {
+    Some([json[keys[0]].as_u64()?, json[keys[1]].as_u64()?, json[keys[2]].as_u64()?])
+}
+
+fn traffic([dispatches, readbacks, bytes_read_back]: [u64; 3]) -> GpuTraffic {
+    GpuTraffic { dispatches, readbacks, bytes_read_back }
+}
+
 fn finding_from(json: &Value) -> Option<Finding> {
-    Some(Finding::new(parsed(&json[0])?, json[1].as_str()?, json[2].as_str()?, json[3].as_str()?))
+    Some(Finding::new(parsed(&json[0])?, json[1].as_str()?, parsed(&json[2])?, parsed(&json[3])?))
 }
 
 fn curve_from(json: &Value) -> Option<Curve> {

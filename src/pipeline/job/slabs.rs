@@ -17,6 +17,7 @@ use std::sync::mpsc::sync_channel;
 /// Slabs are ranges along the first axis of the result.
 type Read<'a> = &'a mut (dyn FnMut(Range<usize>) -> Result<(Array, Reading)> + Send);
 type Solve<'a> = &'a mut dyn FnMut(&mut Session, Range<usize>, Array) -> Result<Solution>;
+type Work<'a, 'b> = (Read<'a>, Solve<'b>);
 
 pub(crate) struct Slabs<'a> {
     pub shape: &'a [usize],
@@ -45,9 +46,9 @@ impl<'a> Slabs<'a> {
     pub fn run(self, session: &mut Session, read: Read, solve: Solve) -> Result<()> {
         let needs_pieces = session.team.size() > 1 || session.options.resume;
         if needs_pieces || self.step < self.shape[0] && session.output.takes_pieces() {
-            let checkpoint = Checkpoint::open(session, self.tiling.clone())?;
-            let ended = self.run_in(&checkpoint, session, read, solve);
-            return checkpoint.close(session, ended);
+            return Checkpoint::keep(session, self.tiling.clone(), |session, checkpoint| {
+                self.run_in(checkpoint, session, (read, solve))
+            });
         }
         let mut writing =
             session.output.begin(self.shape, self.has_channels, self.encoding.clone())?;
@@ -57,13 +58,7 @@ impl<'a> Slabs<'a> {
         finish(session, writing, self.shape)
     }
 
-    fn run_in(
-        self,
-        checkpoint: &Checkpoint,
-        session: &mut Session,
-        read: Read,
-        solve: Solve,
-    ) -> Result<()> {
+    fn run_in(self, checkpoint: &Checkpoint, session: &mut Session, work: Work) -> Result<()> {
         let mut writing = self.begin(checkpoint, session, !checkpoint.path("result").exists())?;
         let step = session.team.least(self.step as u64)? as usize;
         let slabs = remaining(self.shape[0], step, &checkpoint.finished()?);
@@ -76,7 +71,7 @@ impl<'a> Slabs<'a> {
         session.team.wait_for_all()?;
         let own: Vec<_> =
             slabs.into_iter().skip(session.team.rank()).step_by(session.team.size()).collect();
-        self.flow(session, &own, (read, solve), &mut writing, Some(checkpoint))?;
+        self.flow(session, &own, work, &mut writing, Some(checkpoint))?;
         self.finish(checkpoint, session, writing)
     }
 
@@ -157,7 +152,7 @@ impl<'a> Slabs<'a> {
         &self,
         session: &mut Session,
         slabs: &[Range<usize>],
-        (read, solve): (Read, Solve),
+        (read, solve): Work,
         writing: &mut Writing,
         checkpoint: Option<&Checkpoint>,
     ) -> Result<Option<Part>> {

@@ -178,10 +178,8 @@ impl<'a> Projections<'a> {
         Ok(Gathered { counts, flats: flats?, darks: darks?, mask })
     }
 
-    fn prepare(
-        &self,
-        Gathered { counts, flats, darks, mask }: Gathered,
-    ) -> Result<(Array, Reading)> {
+    fn prepare(&self, gathered: Gathered) -> Result<(Array, Reading)> {
+        let Gathered { counts, flats, darks, mask } = gathered;
         let preparation = with(self.preparation.clone(), mask, Preparation::mask);
         let prepared = preparation.apply(counts, flats.as_ref(), darks.as_ref());
         let (integrals, repairs) = prepared.map_err(self.input.blame())?;

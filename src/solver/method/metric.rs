@@ -3,7 +3,7 @@
 //! the identity.
 
 use crate::backend::formula::{add_scaled, copy, formula, inner_product, norm_squared, normalise};
-use crate::backend::fourier::Placement;
+use crate::backend::fourier::Embedding;
 use crate::backend::{Backend, Filter};
 use crate::base::Result;
 use crate::operator::LinearOperator;
@@ -91,9 +91,9 @@ impl<B: Backend> Metric<B> {
         let filter = spectrum.map(|spectrum| {
             let depth = if spectrum.grid.depth > 1 { problem.job.window().whole[0] } else { 1 };
             let size = [depth, domain.height, domain.width];
-            let placement = Placement::padded_volume(spectrum.grid, size, [0; 3]);
+            let embedding = Embedding::padded_volume(spectrum.grid, size, [0; 3]);
             let count = domain.planes / depth;
-            let filter = problem.backend.filter(spectrum.grid, count, placement.clone(), placement);
+            let filter = problem.backend.filter(spectrum.grid, count, embedding.clone(), embedding);
             filter.map(|filter| (filter, spectrum))
         });
         let step = problem.backend.scalar(1.0)?;

@@ -31,7 +31,7 @@ pub(super) fn set_up<B: Backend>(state: &State<B>) -> SetUp<B> {
     let refusal = || Error::settings("wiener inverts only a blur; use cgls with the same penalty");
     let blur = job.as_blur().ok_or_else(refusal)?;
     let inverse = blur.direct_inverse(&B::Real::singles(&backend.download(&state.data)?));
-    let (grid, from, to) = inverse.placements();
+    let (grid, from, to) = inverse.embeddings();
     let filter = backend.filter(grid, job.domain().planes / to.slices.len, from, to)?;
     let input = backend.upload(B::Real::from_singles(inverse.input()))?;
     Ok(Box::new(Wiener { inverse, filter, input }))

@@ -12,7 +12,7 @@ mod transform;
 pub(crate) use response::Response;
 pub(crate) use transform::{Fft, Workspace};
 
-use crate::backend::fourier::{Direction, Placement};
+use crate::backend::fourier::{Direction, Embedding};
 use crate::backend::{Backend, Filter};
 use crate::base::Result;
 use num_complex::Complex32;
@@ -22,14 +22,14 @@ use response::Square;
 pub(super) struct FftFilter {
     fft: Fft,
     work: Workspace,
-    from: Placement,
-    to: Placement,
+    from: Embedding,
+    to: Embedding,
     /// A filter that only autocorrelates has none.
     response: Option<Response>,
 }
 
 impl FftFilter {
-    pub fn new(fft: Fft, from: Placement, to: Placement) -> Self {
+    pub fn new(fft: Fft, from: Embedding, to: Embedding) -> Self {
         Self { work: fft.workspace([&from, &to]), response: None, fft, from, to }
     }
 }

@@ -3,7 +3,7 @@
 use super::transform::{Fft, Workspace};
 use crate::backend::cpu::scratch::Aligned;
 use crate::backend::cpu::simd::{Floats, Isa, Kernel};
-use crate::backend::fourier::{Direction, Grid, Placement};
+use crate::backend::fourier::{Direction, Embedding, Grid};
 use crate::base::parallel;
 use bytemuck::{cast_slice, cast_slice_mut};
 use fearless_simd::prelude::*;
@@ -14,14 +14,14 @@ pub(crate) struct Response(Aligned);
 
 impl Fft {
     /// The response that makes [`Fft::filter`] convolve with `kernel`.
-    pub fn response(&self, kernel: &[f32], placement: &Placement) -> Response {
-        let (mut work, mut response) = (self.workspace([placement; 2]), self.blank_response());
+    pub fn response(&self, kernel: &[f32], embedding: &Embedding) -> Response {
+        let (mut work, mut response) = (self.workspace([embedding; 2]), self.blank_response());
         let normaliser = 1.0 / self.grid.len() as f32;
-        self.transform_columns(&mut work, kernel, placement);
+        self.transform_columns(&mut work, kernel, embedding);
         let sheets = work.spectrum.get_mut().chunks_mut(work.pitch);
         let gains = response.0.get_mut().chunks_mut(self.gains_per_sheet());
         parallel::map(sheets.zip(gains), |(sheet, gains)| {
-            self.change_sheet(sheet, &work.scratch, (placement, None), &mut |start, values| {
+            self.change_sheet(sheet, &work.scratch, (embedding, None), &mut |start, values| {
                 let pairs = gains[start..].iter_mut().zip(values);
                 pairs.for_each(|(gain, value)| *gain = *value * normaliser);
             });
@@ -30,9 +30,9 @@ impl Fft {
     }
 
     /// The same in the order of [`Grid::frequencies`], and alike on every processor.
-    pub fn spectrum(grid: Grid, kernel: &[f32], placement: &Placement) -> Vec<Complex32> {
+    pub fn spectrum(grid: Grid, kernel: &[f32], embedding: &Embedding) -> Vec<Complex32> {
         let fft = Self::new(grid, Isa::Portable);
-        fft.sorted(&fft.response(kernel, placement))
+        fft.sorted(&fft.response(kernel, embedding))
     }
 
     /// Lays `input` on the grid, multiplies its spectrum by `response` or by the conjugate, and
@@ -40,9 +40,9 @@ impl Fft {
     pub fn filter(
         &self,
         work: &mut Workspace,
-        input: (&[f32], &Placement),
+        input: (&[f32], &Embedding),
         (response, direction): (&Response, Direction),
-        output: (&mut [f32], &Placement),
+        output: (&mut [f32], &Embedding),
     ) {
         let gains = response.0.get();
         let multiply = |start: usize, values: &mut [f32]| {

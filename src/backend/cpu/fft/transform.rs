@@ -5,7 +5,7 @@ use super::moves::{MergeSpectra, Pack, SplitSpectra, Transpose, Unpack};
 use crate::backend::cpu::scratch::{Aligned, PerThread};
 use crate::backend::cpu::simd::Isa;
 use crate::backend::cpu::strips::Strip;
-use crate::backend::fourier::{Grid, Placement};
+use crate::backend::fourier::{Embedding, Grid};
 use crate::base::parallel;
 
 /// Lines along z that are transformed together.
@@ -65,8 +65,8 @@ impl Fft {
         (len | 1) * self.element()
     }
 
-    /// For filtering between these placements, in either direction.
-    pub fn workspace(&self, [a, b]: [&Placement; 2]) -> Workspace {
+    /// For filtering between these embeddings, in either direction.
+    pub fn workspace(&self, [a, b]: [&Embedding; 2]) -> Workspace {
         let Grid { depth, height, width } = self.grid;
         let pitch = (a.slices.len.max(b.slices.len) | 1) * self.pitch(width);
         let scratch = (self.band * (height | 1)).max(LINES_ALONG_Z * depth * self.element());
@@ -81,9 +81,9 @@ impl Fft {
     pub(super) fn change_spectrum(
         &self,
         work: &mut Workspace,
-        (input, from): (&[f32], &Placement),
+        (input, from): (&[f32], &Embedding),
         change: &(dyn Fn(usize, &mut [f32]) + Sync),
-        (output, to): (&mut [f32], &Placement),
+        (output, to): (&mut [f32], &Embedding),
     ) {
         self.transform_columns(work, input, from);
         parallel::chunks(work.spectrum.get_mut(), work.pitch, |number, sheet| {
@@ -94,8 +94,8 @@ impl Fft {
         self.invert_columns(work, output, to);
     }
 
-    pub(super) fn transform_columns(&self, work: &mut Workspace, input: &[f32], from: &Placement) {
-        let (Placement { rows, columns, .. }, element) = (from, self.element());
+    pub(super) fn transform_columns(&self, work: &mut Workspace, input: &[f32], from: &Embedding) {
+        let (Embedding { rows, columns, .. }, element) = (from, self.element());
         let (height, pitch) = (self.grid.height, self.pitch(self.grid.height));
         let held = columns.offset * element..(columns.offset + columns.len) * element;
         let slices = Strip::new(work.spectrum.get_mut(), work.pitch);
@@ -123,8 +123,8 @@ impl Fft {
         });
     }
 
-    fn invert_columns(&self, work: &Workspace, output: &mut [f32], to: &Placement) {
-        let (Placement { rows, columns, .. }, element) = (to, self.element());
+    fn invert_columns(&self, work: &Workspace, output: &mut [f32], to: &Embedding) {
+        let (Embedding { rows, columns, .. }, element) = (to, self.element());
         let (height, pitch) = (self.grid.height, self.pitch(self.grid.height));
         parallel::chunks(output, rows.len * columns.len, |slice, image| {
             let spectra = &work.spectrum.get()[slice * self.pitch(self.grid.width)..];
@@ -150,12 +150,12 @@ impl Fft {
         });
     }
 
-    /// Finishes the transform of a sheet and changes it. With a placement to go to, it inverts too.
+    /// Finishes the transform of a sheet and changes it. With an embedding to go to, it inverts too.
     pub(super) fn change_sheet(
         &self,
         sheet: &mut [f32],
         scratch: &PerThread<Aligned>,
-        (from, to): (&Placement, Option<&Placement>),
+        (from, to): (&Embedding, Option<&Embedding>),
         change: Change,
     ) {
         let (Grid { depth, width, .. }, element) = (self.grid, self.element());
@@ -178,7 +178,7 @@ impl Fft {
                 self.transpose((rows, pitch), (target, line), [from.slices.len, count]);
                 lines.chunks_mut(line).for_each(|line| from.slices.extend(line, element));
                 self.along_z.run(lines, ways, &mut |at, values| change(left * line + at, values));
-                if let Some(Placement { slices, .. }) = to {
+                if let Some(Embedding { slices, .. }) = to {
                     lines.chunks_mut(line).for_each(|line| slices.fold(line, element));
                     let source = &lines[slices.offset * element..];
                     self.transpose((source, line), (rows, pitch), [count, slices.len]);

@@ -8,7 +8,7 @@ use crate::session::Session;
 use clap::Args;
 use resolvent::bench::{self, Case, Measurement, Scale, Unit};
 use resolvent::pipeline::figure;
-use resolvent::{Device, DeviceKind, Finding, Severity};
+use resolvent::{Device, DeviceKind, Finding};
 use serde_json::{Value, json};
 
 /// How long a kernel is repeated for.
@@ -59,8 +59,7 @@ impl Bench {
         console.record("system", [std::env::consts::OS, std::env::consts::ARCH].join(" "));
         console.record("devices", tables);
         for fault in &faults {
-            let remedy = "avoid that device";
-            console.find(&Finding::new(Severity::Warning, "device-check-failed", fault, remedy));
+            console.find(&Finding::warning("device-check-failed", fault, "avoid that device"));
         }
         match faults.len() {
             0 => Ok(()),
@@ -80,7 +79,7 @@ impl Bench {
         let is_software = info.kind == DeviceKind::SoftwareGpu;
         if is_software {
             let cause = format!("{info} runs on the CPU, so its times say nothing of a GPU");
-            console.find(&Finding::new(Severity::Note, "software-gpu", cause, "time a real one"));
+            console.find(&Finding::note("software-gpu", cause, "time a real one"));
         }
         let reference = (info.kind != DeviceKind::Cpu).then(Device::cpu).transpose()?;
         let cases =

@@ -4,9 +4,9 @@ use crate::console::Console;
 use crate::failure::Outcome;
 use crate::session::Session;
 use clap::Args;
+use resolvent::Finding;
 use resolvent::io::{self, Loaded};
 use resolvent::pipeline::figure;
-use resolvent::{Finding, Severity};
 use std::path::{Path, PathBuf};
 
 /// Measure how close an image is to a reference: PSNR, SSIM and relative error.
@@ -46,13 +46,9 @@ impl Compare {
         {
             let (cause, remedy) =
                 ("the two seem to be in different units", "only the correlation ignores that");
-            console.find(&Finding::new(Severity::Warning, "units-differ", cause, remedy));
+            console.find(&Finding::warning("units-differ", cause, remedy));
         }
-        console.result(format_args!(
-            "PSNR            {:.2} dB (peak {})",
-            found.psnr,
-            figure(peak)
-        ));
+        console.result(format!("PSNR            {:.2} dB (peak {})", found.psnr, figure(peak)));
         console.result(format_args!("SSIM            {:.4}", found.ssim));
         console.result(format_args!("relative error  {}", figure(found.relative_error)));
         console.result(format_args!("correlation     {:.4}", found.correlation));

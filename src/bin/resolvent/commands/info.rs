@@ -80,12 +80,7 @@ fn describe(console: &mut Console, path: &Path, mut source: Source) -> Outcome {
         let sides: Vec<_> = [size.x, size.y].into_iter().chain(size.z).map(figure).collect();
         console.result(format!("pixel   {} {}", sides.join(" × "), size.unit).trim_end());
     }
-    console.result(format_args!(
-        "values  {} to {}, mean {}",
-        figure(min),
-        figure(max),
-        figure(mean)
-    ));
+    console.result(format!("values  {} to {}, mean {}", figure(min), figure(max), figure(mean)));
     if non_finite > 0 {
         console.result(format_args!("        {non_finite} are NaN or infinite"));
     }

@@ -4,7 +4,7 @@ use crate::failure::{Failure, Outcome};
 use crate::flags::solving::parse_level;
 use crate::session::Session;
 use clap::{Args, ValueEnum};
-use resolvent::io::{Encoding, Sample, Writer};
+use resolvent::io::{Encoding, Writer};
 use resolvent::pipeline::figure;
 use resolvent::problems::{self, Classic, TestProblem};
 use resolvent::{Array, Noise};
@@ -86,22 +86,15 @@ impl Problem {
         let mut writers = Vec::new();
         for (name, array) in [("matrix", &matrix), ("data", &data), ("truth", &truth)] {
             let path = self.output.join(name).with_extension(&self.format);
-            let mut writer = Writer::create(
-                &path,
-                array.shape(),
-                false,
-                Encoding::default().sample(Sample::F64),
-            )?;
+            let mut writer =
+                Writer::create(&path, array.shape(), false, Encoding::exact_in(&path))?;
             writer.write(0, array)?;
             console.record(name, path.to_string_lossy());
             writers.push(writer);
         }
         writers.into_iter().try_for_each(|writer| writer.finish().map(drop))?;
-        console.note(format_args!(
-            "wrote matrix, data and truth to {}, with noise of {}",
-            self.output.display(),
-            figure(noise)
-        ));
+        let (folder, level) = (self.output.display(), figure(noise));
+        console.note(format!("wrote matrix, data and truth to {folder}, with noise of {level}"));
         console.record("problem", self.name.name());
         console.record("matrix_shape", matrix.shape());
         console.record("noise", noise);

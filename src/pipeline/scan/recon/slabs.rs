@@ -60,14 +60,10 @@ pub(super) fn row_by_row(
         session.outcome.typical_row = Some(*row);
         scan.report(session, &Array::new(&[views, columns], sinogram.values().to_vec())?, pilot)?;
     }
-    slabs(&shape, step, &scan).run(
-        session,
-        &mut |slab| scan.projections.read(slices_of(&shape, first, slab)),
-        &mut |session, slab, data| {
-            let row = slices_of(&shape, first, slab).start;
-            slices.run_with(row, &data, session.observer()).map_err(input.blame())
-        },
-    )
+    let (slabs, rows) = (slabs(&shape, step, &scan), |slab| slices_of(&shape, first, slab));
+    slabs.run(session, &mut |slab| scan.projections.read(rows(slab)), &mut |session, slab, data| {
+        slices.run_with(rows(slab).start, &data, session.observer()).map_err(input.blame())
+    })
 }
 
 /// For back projection of a cone: each slab is made from the rows that see it.

@@ -5,7 +5,6 @@ use super::survey::{Surveyed, smaller};
 use crate::base::{Cluster, Error, Result, say};
 use crate::pipeline::job::{Checkpoint, Session, Slabs, conclude, require_finished, saving};
 use crate::pipeline::scan::projections::Projections;
-use crate::solver::Solution;
 use crate::tomo::Share;
 use std::sync::Arc;
 
@@ -62,19 +61,16 @@ fn in_shares(
     let data = 8 * views * columns * rows.unwrap_or(1).div_ceil(cluster.size());
     let needed = Share::memory(&scan.geometry, &planner.settings, cluster.size())? + data as u64;
     session.budget().require(needed, input, &smaller(true))?;
-    let checkpoint = Checkpoint::open(session, serde_json::Value::Null)?;
-    let settings = checkpoint.settings(&planner.settings);
-    let share = Share::new(&scan.geometry, &settings, &planner.device, cluster);
-    let ended = share.map_err(input.blame()).and_then(|share| {
-        let slabs = Slabs::new(&volume, volume[0], scan.encoding);
-        slabs.run_together(&checkpoint, session, share.slices(), |session| {
+    Checkpoint::keep(session, serde_json::Value::Null, |session, checkpoint| {
+        let settings = checkpoint.settings(&planner.settings);
+        let share = Share::new(&scan.geometry, &settings, &planner.device, cluster);
+        let (share, slabs) = (share.map_err(input.blame())?, Slabs::new(&volume, 1, scan.encoding));
+        slabs.run_together(checkpoint, session, share.slices(), |session| {
             let (data, reading) = scan.projections.read(share.rows())?;
             session.begin_solve(Some(scan.options.solver.likely_iterations()))?;
-            let Solution { x, summary, .. } =
-                share.run_with(&data, session.observer()).map_err(input.blame())?;
-            require_finished(session, &summary)?;
-            Ok((x, reading.solved(summary)))
+            let solution = share.run_with(&data, session.observer()).map_err(input.blame())?;
+            require_finished(session, &solution.summary)?;
+            Ok((solution.x, reading.solved(solution.summary)))
         })
-    });
-    checkpoint.close(session, ended)
+    })
 }

@@ -4,7 +4,7 @@ use crate::console::Console;
 use crate::failure::{Failure, Outcome};
 use resolvent::io::Table;
 use resolvent::nonlinear::{Formula, Model};
-use resolvent::{Error, Finding, Severity};
+use resolvent::{Error, Finding};
 use std::path::Path;
 
 type Inputs<'a> = Vec<(&'a str, &'a [f64])>;
@@ -56,24 +56,14 @@ impl<'a> Columns<'a> {
                 (true, _) if is_column => {
                     let cause =
                         format!("{name} was fitted as a parameter, though a column has that name");
-                    console.find(&Finding::new(
-                        Severity::Warning,
-                        "column-hidden",
-                        cause,
-                        "rename one",
-                    ));
+                    console.find(&Finding::warning("column-hidden", cause, "rename one"));
                 }
                 (true, _) => {}
                 _ if is_column => inputs.push((name, self.table.column(name)?)),
                 _ if name == "pi" => {}
                 (_, [column]) => {
                     let cause = format!("{name} was taken to mean the column {column}");
-                    console.find(&Finding::new(
-                        Severity::Note,
-                        "column-case",
-                        cause,
-                        "spell it alike",
-                    ));
+                    console.find(&Finding::note("column-case", cause, "spell it alike"));
                     inputs.push((name, self.table.column(column)?));
                 }
                 _ => return Err(self.unknown(expression, name)),
@@ -115,13 +105,8 @@ impl<'a> Columns<'a> {
             return Ok(values);
         };
         let Expression { flag, formula } = expression;
-        Err(self.fault(
-            row,
-            &format!(
-                "{flag} '{formula}' is {}; make it {wanted}, or start the line with #",
-                values[row]
-            ),
-        ))
+        let cause = format!("{flag} '{formula}' is {}", values[row]);
+        Err(self.fault(row, &format!("{cause}; make it {wanted}, or start the line with #")))
     }
 
     pub fn fault(&self, row: usize, cause: &str) -> Failure {

@@ -91,12 +91,8 @@ impl Fit {
         let data = columns.values(console, &response, |_| true, "a finite number")?;
         if let Some(sigma) = &self.deviations {
             let sigma = Expression::parse("--deviations", sigma)?;
-            options = options.deviations(columns.values(
-                console,
-                &sigma,
-                |value| value > 0.0,
-                "above zero",
-            )?);
+            let deviations = columns.values(console, &sigma, |value| value > 0.0, "above zero")?;
+            options = options.deviations(deviations);
         }
         let mut weights = vec![1.0; rows];
         if let Some(text) = &self.weights {
@@ -133,13 +129,8 @@ impl Fit {
         console.record_device(&Device::cpu()?.info());
         results::show(console, &found, &names, self.confidence);
         if let Some(path) = &self.report {
-            let page = Report::of_fit(
-                self.data.display(),
-                &found,
-                self.confidence,
-                (&self.response, &data),
-                &inputs,
-            )?;
+            let (title, response) = (self.data.display(), (&*self.response, &*data));
+            let page = Report::of_fit(title, &found, self.confidence, response, &inputs)?;
             page.setting("model", &self.model).command(command_line::whole()).write(path)?;
             console.note(format_args!("wrote {}", path.display()));
         }

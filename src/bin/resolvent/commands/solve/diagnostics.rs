@@ -4,7 +4,7 @@ use crate::console::Console;
 use crate::failure::Outcome;
 use resolvent::linear::{Diagnostics, Uncertainty};
 use resolvent::pipeline::figure;
-use resolvent::{Finding, Matrix, Severity};
+use resolvent::{Finding, Matrix};
 use serde_json::{Value, json};
 
 /// A larger matrix would make a JSON of hundreds of megabytes.
@@ -62,12 +62,7 @@ fn uncertainty(console: &mut Console, found: &Uncertainty, confidence: f64) -> O
     let mut rows = |name: &str, side: usize, matrix: &dyn Fn() -> resolvent::Result<Matrix>| {
         if side > LONGEST_SIDE && console.wants_json() {
             let cause = format!("{name} is {side}×{side}, so the JSON has only its diagonal");
-            console.find(&Finding::new(
-                Severity::Note,
-                "json-shortened",
-                cause,
-                "the library gives it whole",
-            ));
+            console.find(&Finding::note("json-shortened", cause, "the library gives it whole"));
         }
         let matrix = (side <= LONGEST_SIDE && console.wants_json()).then(matrix)?.ok()?;
         Some(Value::from_iter(matrix.to_dense().ok()?.chunks(side)))

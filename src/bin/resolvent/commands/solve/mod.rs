@@ -12,7 +12,7 @@ use crate::session::Session;
 use clap::Args;
 use resolvent::linear::Form;
 use resolvent::pipeline::{self, SolveOptions, figure};
-use resolvent::{Alpha, Array, Finding, Method, Severity};
+use resolvent::{Alpha, Array, Finding, Method};
 use std::path::PathBuf;
 
 /// Solve A x = b for a matrix, in double precision, and say how far to trust the result.
@@ -104,12 +104,7 @@ impl Solve {
         session.console.hold();
         if !matches!(session.global.device, DeviceChoice::Auto | DeviceChoice::Cpu) {
             let cause = "solve needs double precision, so it runs on the CPU";
-            session.console.find(&Finding::new(
-                Severity::Note,
-                "device-unused",
-                cause,
-                "leave out --device",
-            ));
+            session.console.find(&Finding::note("device-unused", cause, "leave out --device"));
         }
         let (options, output) = (self.options(session), &self.output.output);
         let (found, ended) = session.follow(|listener| {
