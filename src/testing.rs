@@ -4,8 +4,8 @@
 
 #![allow(missing_docs)]
 
+use crate::backend::Grid;
 use crate::backend::cpu::simd::Isa;
-use crate::backend::fourier::Grid;
 #[cfg(feature = "gpu")]
 pub use crate::backend::gpu::context::Limits;
 use crate::base::{Array, Layout};

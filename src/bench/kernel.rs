@@ -1,8 +1,7 @@
 //! Repeating one kernel on vectors that stay on the device.
 
 use super::measurement::Measurement;
-use crate::backend::Backend;
-use crate::backend::formula::{copy, norm_squared};
+use crate::backend::{Backend, copy, norm_squared};
 use crate::base::{Layout, Result};
 use crate::deblur::Psf;
 use crate::device::{Device, DeviceOperator, Product, Task};

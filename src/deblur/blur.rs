@@ -2,7 +2,7 @@
 
 use super::job::BlurJob;
 use super::psf::Psf;
-use crate::backend::fourier::Direction;
+use crate::backend::Direction;
 use crate::base::{Array, Error, Layout, Result, debug_by};
 use crate::device::{Device, DeviceInfo};
 use crate::operator::Boundary;

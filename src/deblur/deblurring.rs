@@ -4,7 +4,7 @@ use super::blur::{layout_of, shape_layout};
 use super::job::BlurJob;
 use super::psf::Psf;
 use super::weight_search::WeightSearch;
-use crate::backend::fourier::Direction;
+use crate::backend::Direction;
 use crate::base::{Array, Error, Finding, Penalty, Result, debug_by, memory};
 use crate::device::Device;
 use crate::operator::Boundary;

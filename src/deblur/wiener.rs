@@ -6,8 +6,7 @@
 use crate::backend::cpu::fft::Fft;
 use crate::backend::cpu::simd::Isa;
 use crate::backend::cpu::transpose::transpose;
-use crate::backend::formula::Lattice;
-use crate::backend::fourier::{AxisMap, Embedding, Grid};
+use crate::backend::{AxisMap, Embedding, Grid, Lattice};
 use crate::base::Penalty;
 use crate::operator::convolution::{Boundary, Convolution};
 use crate::solver::{Difference, DirectInverse};

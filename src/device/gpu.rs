@@ -2,9 +2,8 @@
 
 use super::handle::{Device, DeviceInfo, DeviceKind, OpenGpu, no_such_gpu};
 use super::operator::{DeviceOperator, Task};
-use crate::backend::Backend;
-use crate::backend::formula::norm_squared;
 use crate::backend::gpu::context::{self, Context, Limits};
+use crate::backend::{Backend, norm_squared};
 use crate::base::{Error, Finding, Layout, Result, say};
 use crate::operator::convolution::{Boundary, Convolution};
 use crate::operator::projector::RaySums;

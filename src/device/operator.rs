@@ -2,10 +2,9 @@
 
 use super::handle::{Device, DeviceInfo};
 use crate::backend::cpu::Cpu;
-use crate::backend::fourier::Direction;
 #[cfg(feature = "gpu")]
 use crate::backend::gpu::{Gpu, context::Context};
-use crate::backend::{Backend, GpuTraffic};
+use crate::backend::{Backend, Direction, GpuTraffic};
 #[cfg(feature = "gpu")]
 use crate::base::ErrorKind;
 use crate::base::{Error, Finding, Peers, Result, rescale, unit_scale};

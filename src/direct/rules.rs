@@ -2,7 +2,7 @@
 
 use super::search::{least, root};
 use super::spectral::Expansion;
-use crate::backend::fourier::fft_in_f64;
+use crate::backend::fft_in_f64;
 use crate::base::{Alpha, Curve, CurvePoint, Error, ErrorKind, Result, dot};
 use num_complex::Complex64;
 use rustfft::Fft;

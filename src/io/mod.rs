@@ -48,16 +48,23 @@ mod unicode;
 mod writer;
 
 pub use contents::Entry;
+use contents::not_numbers;
 pub use destination::check_output;
+use disk::Input;
 pub use encoding::{Encoding, Written};
 pub use format::Format;
 pub use formats::Table;
+use grid::Grid;
+use guard::guarded;
+use limits::Listing;
 pub use locate::{list, open, open_scan, read};
 pub(crate) use messages::unwritable;
 use messages::{damaged, first_few, missing_codec, unreadable};
 pub use metadata::{Metadata, PixelSize};
 pub use numbered::would_replace;
+use region::Region;
 pub use sample::Sample;
+use sample::{BATCH, Endian, Kind};
 pub use scan::{AngleUnit, ScanFile};
 pub use source::{Loaded, Source};
 #[cfg(feature = "report")]

@@ -1,9 +1,9 @@
 //! A matrix with its checked settings, and the plain problem that is left of them for factoring.
 
+use crate::backend::Lattice;
 use crate::backend::cpu::Cpu;
 use crate::backend::cpu::simd::Isa;
 use crate::backend::double::Double;
-use crate::backend::formula::Lattice;
 use crate::base::{Array, Error, Layout, Matrix, Result, require_finite, require_positive};
 use crate::base::{Method, Noise, NoiseModel, Penalty};
 use crate::device::{Device, DeviceInfo};

@@ -30,10 +30,17 @@ mod setup;
 mod stop;
 mod uncertainty;
 
+use descent::descend;
 pub use driver::{Fit, fit, fit_with};
 pub use formula::Formula;
+use jacobian::{Derivative, Jacobian};
 pub use learned::{HeldOut, LearnedInverse, Training};
+use marquardt::marquardt;
 pub use model::{Model, from_fn};
+use newton::GaussNewton;
+use problem::{FitProblem, Point, minus, plus};
+use run::{End, FitRun, MOST_ITERATIONS};
 pub use settings::{Method, Settings};
+use setup::{Setup, spread};
 pub use stop::Stop;
 pub use uncertainty::Uncertainty;

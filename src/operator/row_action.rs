@@ -3,8 +3,7 @@
 //! Rows that share no unknown can be applied at once, and the result is exactly that of applying
 //! them one after another. Each operator splits its rows into such sets.
 
-use crate::backend::Backend;
-use crate::backend::formula::Value;
+use crate::backend::{Backend, Value};
 
 /// A row whose squared norm is below this share of a full row's is passed over. It only grazes
 /// the grid, and fitting it would multiply its noise.

@@ -4,10 +4,9 @@ use super::penalty::PenaltyValue;
 use super::probe::Probe;
 use super::problem::{ScaledProblem, State};
 use super::scales::COUNT_OFFSET;
-use crate::backend::formula::{Value, formula, inner_product, norm_squared};
-use crate::backend::fourier::{Embedding, Grid};
-use crate::backend::journal::NOTED;
-use crate::backend::{Backend, Filter};
+use crate::backend::{
+    Backend, Embedding, Filter, Grid, NOTED, Value, formula, inner_product, norm_squared,
+};
 use crate::base::{Float, NoiseModel, Penalty, Result};
 
 /// What is measured besides the residual.

@@ -1,8 +1,7 @@
 //! What a solver needs to know about a job, besides the products with its operator.
 
 use super::window::Window;
-use crate::backend::formula::Lattice;
-use crate::backend::fourier::{Embedding, Grid};
+use crate::backend::{Embedding, Grid, Lattice};
 use crate::base::{Alpha, Layout, Method, Penalty};
 use num_complex::Complex32;
 

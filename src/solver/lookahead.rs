@@ -4,8 +4,7 @@
 //! wherever the host might stop, so its tests err on that side by more than their rounding.
 
 use super::gauges::{Reading, Sizes};
-use crate::backend::formula::Value;
-use crate::backend::journal::{NOTED, Pause, Recall, TERMS, Trial};
+use crate::backend::{NOTED, Pause, Recall, TERMS, Trial, Value};
 use std::marker::PhantomData;
 
 /// The factor by which a device's tests lean towards pausing.

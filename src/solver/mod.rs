@@ -32,13 +32,16 @@ mod summary;
 mod user;
 mod window;
 
+use description::Description;
 pub(crate) use description::Needs;
 pub(crate) use driver::Observer;
+use gauges::{Gauges, Reading, Wanted};
 pub(crate) use given::Given;
 pub(crate) use job::{Blurred, DirectInverse, Job, Spectrum, Tuning};
 pub(crate) use outcome::Part;
 pub(crate) use penalty::Difference;
 pub(crate) use pilot::{Pilot, by_spread, solve_in_turn};
+use problem::{ScaledProblem, State};
 pub(crate) use recipe::{Recipe, Shape, check_arrays, check_numbers};
 pub(crate) use run::Run;
 pub use sensitivity::{Resolution, Sensitivity};

@@ -139,21 +139,18 @@ pub(super) fn about_the_stop(summary: &Summary, recipe: &Recipe) -> Option<Findi
             };
             Finding::warning("iteration-limit", cause, "allow more iterations")
         }
-        Stop::Interrupted => Finding::error(
-            "interrupted",
-            format!("interrupted: the result is iterate {iterations}"),
-            "let the run finish",
-        ),
-        Stop::Diverged => Finding::error(
-            "diverged",
-            "the iteration diverged",
-            "lower the relaxation, or check that the operator's adjoint is exact",
-        ),
-        Stop::NonFinite => Finding::error(
-            "non-finite",
-            "the iteration gave NaN or infinity",
-            "lower the relaxation, or scale the data down",
-        ),
+        Stop::Interrupted => {
+            let cause = format!("interrupted: the result is iterate {iterations}");
+            Finding::error("interrupted", cause, "let the run finish")
+        }
+        Stop::Diverged => {
+            let remedy = "lower the relaxation, or check that the operator's adjoint is exact";
+            Finding::error("diverged", "the iteration diverged", remedy)
+        }
+        Stop::NonFinite => {
+            let remedy = "lower the relaxation, or scale the data down";
+            Finding::error("non-finite", "the iteration gave NaN or infinity", remedy)
+        }
         _ => return None,
     })
 }

@@ -4,8 +4,7 @@
 //! and GCV would take a bright object's photon noise for detail.
 
 use super::problem::ScaledProblem;
-use crate::backend::Backend;
-use crate::backend::formula::{add_scaled, copy, multiply};
+use crate::backend::{Backend, add_scaled, copy, multiply};
 use crate::base::{Float, Noise, Result, dot, rescale, robust::bridge_gaps};
 
 pub(super) struct Probe<B: Backend> {

@@ -4,8 +4,7 @@ use super::description::Description;
 use super::gauges::Reading;
 use super::job::Tuning;
 use super::lookahead::{Rule, SLACK, Terms, is_below};
-use crate::backend::formula::Value;
-use crate::backend::journal::Recall;
+use crate::backend::{Recall, Value};
 
 /// Fewer iterations than this say too little about a trend.
 pub(super) const SHORTEST_TREND: usize = 3;

@@ -5,7 +5,7 @@ use super::gauges::{Reading, Wanted};
 use super::lookahead::{Score, Tolerance, previous};
 use super::stall::{SHORTEST_TREND, Stall};
 use super::summary::Stop;
-use crate::backend::journal::Recall;
+use crate::backend::Recall;
 use crate::base::{Curve, CurvePoint, StopRule};
 
 pub(super) fn wanted_by(rule: StopRule) -> Wanted {

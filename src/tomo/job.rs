@@ -2,7 +2,7 @@
 
 use super::coverage::turning_order;
 use super::margin::Margin;
-use crate::backend::fourier::Grid;
+use crate::backend::Grid;
 use crate::base::{Alpha, Array, Layout, Method, Result, dot};
 use crate::device::DeviceOperator;
 use crate::operator::Geometry;

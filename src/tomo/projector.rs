@@ -2,7 +2,7 @@
 
 use super::frames::Frames;
 use super::streamed::{self, Partition};
-use crate::backend::fourier::Direction;
+use crate::backend::Direction;
 use crate::base::{Array, Error, Peers, Result, debug_by};
 use crate::device::{Device, DeviceInfo, DeviceOperator};
 use crate::operator::Geometry;

@@ -39,17 +39,13 @@ fn shell_word(word: &str) -> String {
 
 /// Writes an option of the library as the flag that sets it.
 pub fn flag(option: &str, value: Option<&str>) -> String {
-    let flag = if option == "output" {
-        "-o".to_owned()
-    } else {
-        format!("--{}", option.replace('_', "-"))
-    };
+    let flag = format!("--{}", option.replace('_', "-"));
+    // Without a sign, some values would be read as another flag or as an input.
+    let needs_sign = |value: &str| value.starts_with('-') || option == "transmission";
     match value {
-        // Without the sign, these values would be read as another flag or as an input.
-        Some(value) if value.starts_with('-') || option == "transmission" => {
-            format!("{flag}={value}")
-        }
+        Some(value) if needs_sign(value) => format!("{flag}={value}"),
         Some(value) => format!("{flag} {value}"),
+        None if option == "output" => "-o".to_owned(),
         None => flag,
     }
 }

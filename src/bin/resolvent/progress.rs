@@ -46,16 +46,8 @@ impl Watch {
         if let Ok(style) = ProgressStyle::with_template("{bar:24} {elapsed} {wide_msg}") {
             bar.set_style(style);
         }
-        let began = Instant::now();
-        Self {
-            bar,
-            quiet,
-            began,
-            first_residual: None,
-            forecast: None,
-            first_report: None,
-            part: None,
-        }
+        let (first_residual, first_report, began) = (None, None, Instant::now());
+        Self { bar, quiet, began, first_residual, forecast: None, first_report, part: None }
     }
 
     /// After a few iterations, says how long this many will take.

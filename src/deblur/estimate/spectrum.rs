@@ -1,7 +1,7 @@
 //! An image's power spectrum, averaged in cells that grow with frequency.
 
 use crate::backend::cpu::fft::Fft;
-use crate::backend::fourier::{Embedding, Grid};
+use crate::backend::{Embedding, Grid};
 use std::f64::consts::PI;
 
 /// Coarser waves, in cycles a pixel, come more from the window than from the scene.

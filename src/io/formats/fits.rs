@@ -3,11 +3,9 @@
 use super::spec::{FileLayout, Header, Reading, Spec, Writing, ascii};
 use crate::base::{Finding, Findings, Result};
 use crate::io::contents::{self, Entry};
-use crate::io::disk::Input;
-use crate::io::grid::Grid;
-use crate::io::sample::{Endian, Kind};
 use crate::io::{
-    Format, PixelSize, Sample, Source, damaged, first_few, limits, missing_codec, region,
+    Endian, Format, Grid, Input, Kind, PixelSize, Sample, Source, damaged, first_few, limits,
+    missing_codec, region,
 };
 use std::collections::{HashMap, HashSet};
 

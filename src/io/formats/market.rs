@@ -2,8 +2,7 @@
 
 use super::spec::{Reading, Spec};
 use crate::base::{Error, Matrix, Result, memory};
-use crate::io::disk::Input;
-use crate::io::{Format, Source, damaged, limits, unicode};
+use crate::io::{Format, Input, Source, damaged, limits, unicode};
 use flate2::read::MultiGzDecoder;
 use std::fmt::Display;
 use std::io::{BufRead, Read};

@@ -4,11 +4,9 @@ use super::hdf5;
 use super::spec::{Reading, Spec};
 use crate::base::{Error, Findings, Matrix, Result, memory};
 use crate::io::contents::{self, Entry, not_numbers};
-use crate::io::disk::Input;
 use crate::io::grid::{self, Grid};
 use crate::io::limits::{self, Listing};
-use crate::io::sample::Endian;
-use crate::io::{Format, Sample, Source, damaged, region};
+use crate::io::{Endian, Format, Input, Sample, Source, damaged, region};
 use flate2::bufread::ZlibDecoder;
 use std::io::Read;
 

@@ -3,8 +3,7 @@
 use super::spec::{FileLayout, Header, Reading, Spec, Writing};
 use crate::base::{Error, Finding, Findings, Result};
 use crate::io::disk::{self, Input};
-use crate::io::sample::{BATCH, Endian};
-use crate::io::{Format, PixelSize, Sample, Source, damaged};
+use crate::io::{BATCH, Endian, Format, PixelSize, Sample, Source, damaged};
 use rayon::prelude::*;
 use std::fs::File;
 

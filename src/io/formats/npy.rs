@@ -3,10 +3,10 @@
 use super::spec::{FileLayout, Header, Reading, Spec, Writing};
 use crate::base::{Error, Finding, Findings, Result};
 use crate::io::contents::{self, Entry};
-use crate::io::disk::Input;
 use crate::io::grid::{self, Grid};
-use crate::io::sample::{Endian, Kind};
-use crate::io::{Format, Sample, Source, damaged, limits, missing_codec, region};
+use crate::io::{
+    Endian, Format, Input, Kind, Sample, Source, damaged, limits, missing_codec, region,
+};
 use std::fs::File;
 use std::io::{BufReader, Read};
 use zip::ZipArchive;

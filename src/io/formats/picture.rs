@@ -2,11 +2,9 @@
 
 use super::spec::{Header, Reading, Spec, Writing};
 use crate::base::{Finding, Result, memory};
-use crate::io::disk::Input;
-use crate::io::grid::Grid;
-use crate::io::guard::guarded;
-use crate::io::sample::Endian;
-use crate::io::{Format, PixelSize, Sample, Source, damaged, region, unwritable};
+use crate::io::{
+    Endian, Format, Grid, Input, PixelSize, Sample, Source, damaged, guarded, region, unwritable,
+};
 use image::codecs::jpeg::{JpegEncoder, PixelDensity, PixelDensityUnit};
 use image::metadata::Orientation;
 use image::{DynamicImage, ExtendedColorType, ImageDecoder, ImageEncoder, ImageFormat};

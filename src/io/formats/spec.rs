@@ -1,9 +1,7 @@
 //! What a format says about itself, and what its writer is told.
 
 use crate::base::Result;
-use crate::io::disk::Input;
-use crate::io::sample::Endian;
-use crate::io::{Entry, Format, Metadata, Sample, ScanFile, Source};
+use crate::io::{Endian, Entry, Format, Input, Metadata, Sample, ScanFile, Source};
 use std::fs::File;
 use std::ops::RangeInclusive;
 use std::path::Path;

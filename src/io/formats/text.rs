@@ -2,10 +2,8 @@
 
 use super::spec::{Header, Reading, Spec, Writing};
 use crate::base::{Error, Finding, Findings, Result, memory};
-use crate::io::disk::Input;
-use crate::io::grid::Grid;
 use crate::io::unicode::decode;
-use crate::io::{Format, Sample, Source, unreadable};
+use crate::io::{Format, Grid, Input, Sample, Source, unreadable};
 use std::fs::File;
 use std::io::Read;
 use std::ops::Range;

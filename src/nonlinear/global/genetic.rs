@@ -4,8 +4,7 @@
 use super::multi_start::{best, explore, finish};
 use super::search_box::SearchBox;
 use crate::base::{Result, norm, parallel};
-use crate::nonlinear::problem::{FitProblem, minus};
-use crate::nonlinear::run::{End, FitRun};
+use crate::nonlinear::{End, FitProblem, FitRun, minus};
 use rand::RngExt;
 use rand::seq::SliceRandom;
 use rand_pcg::Pcg64;

@@ -3,10 +3,7 @@
 use super::search_box::SearchBox;
 use super::simplex::nelder_mead;
 use crate::base::{Error, Finding, Result, dot, parallel};
-use crate::nonlinear::Stop;
-use crate::nonlinear::marquardt::marquardt;
-use crate::nonlinear::problem::{FitProblem, Point};
-use crate::nonlinear::run::{End, FitRun, MOST_ITERATIONS};
+use crate::nonlinear::{End, FitProblem, FitRun, MOST_ITERATIONS, Point, Stop, marquardt};
 
 /// Starts that run side by side, between two reports of progress.
 const BATCH: usize = 32;

@@ -1,8 +1,7 @@
 //! The box in which a global search looks, as a unit cube.
 
 use crate::base::Finding;
-use crate::nonlinear::run::FitRun;
-use crate::nonlinear::setup::Setup;
+use crate::nonlinear::{FitRun, Setup};
 use rand::RngExt;
 use rand::seq::SliceRandom;
 use rand_pcg::Pcg64;

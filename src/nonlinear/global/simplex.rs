@@ -1,9 +1,7 @@
 //! Nelder-Mead, with the coefficients that Gao and Han (2012) suit to the dimension.
 
 use crate::base::{Result, norm};
-use crate::nonlinear::Stop;
-use crate::nonlinear::problem::{FitProblem, Point, minus, plus};
-use crate::nonlinear::run::{End, FitRun};
+use crate::nonlinear::{End, FitProblem, FitRun, Point, Stop, minus, plus};
 use rand::RngExt;
 use rand_pcg::Pcg64;
 

@@ -2,12 +2,7 @@
 
 use super::pairs::Pairs;
 use crate::base::{Matrix, Result, dot};
-use crate::nonlinear::descent::descend;
-use crate::nonlinear::newton::GaussNewton;
-use crate::nonlinear::problem::{FitProblem, minus};
-use crate::nonlinear::run::FitRun;
-use crate::nonlinear::setup::Setup;
-use crate::nonlinear::{Model, Settings};
+use crate::nonlinear::{FitProblem, FitRun, GaussNewton, Model, Settings, Setup, descend, minus};
 
 /// Each trial of a weight is a nonlinear fit for every pair.
 const TUNING_PAIRS: usize = 200;

@@ -3,7 +3,7 @@
 use super::pairs::{Pair, Pairs};
 use crate::base::{Matrix, Result, dot, norm};
 use crate::direct::Spectral;
-use crate::nonlinear::problem::plus;
+use crate::nonlinear::plus;
 
 #[derive(Clone, Debug)]
 pub(super) struct AffineMap {

@@ -1,9 +1,7 @@
 //! Parameters with the data that they give.
 
 use crate::base::{Error, Matrix, Result, dot, parallel, require_positive};
-use crate::nonlinear::Model;
-use crate::nonlinear::problem::minus;
-use crate::nonlinear::setup::spread;
+use crate::nonlinear::{Model, minus, spread};
 use rand::RngExt;
 use rand::seq::SliceRandom;
 use rand_distr::StandardNormal;

@@ -3,7 +3,7 @@
 use super::linear::AffineMap;
 use super::pairs::{Pairs, with_noise};
 use crate::base::{Result, dot, memory, norm};
-use crate::nonlinear::problem::minus;
+use crate::nonlinear::minus;
 use rand::RngExt;
 use rand::seq::SliceRandom;
 use rand_pcg::Pcg64;

@@ -3,12 +3,10 @@
 use super::weight::{AlphaSearch, LEAST_GAIN};
 use crate::base::{Result, norm};
 use crate::direct::Spectral;
-use crate::nonlinear::descent::descend;
-use crate::nonlinear::jacobian::{Derivative, Jacobian};
-use crate::nonlinear::newton::GaussNewton;
-use crate::nonlinear::problem::{FitProblem, Point, minus, plus};
-use crate::nonlinear::run::{End, FitRun};
-use crate::nonlinear::{Model, Stop};
+use crate::nonlinear::{
+    Derivative, End, FitProblem, FitRun, GaussNewton, Jacobian, Model, Point, Stop, descend, minus,
+    plus,
+};
 use crate::operator::user::Operator;
 
 /// The least share of a step that is tried.

@@ -2,11 +2,7 @@
 
 use super::weight::AlphaSearch;
 use crate::base::Result;
-use crate::nonlinear::Stop;
-use crate::nonlinear::descent::descend;
-use crate::nonlinear::newton::GaussNewton;
-use crate::nonlinear::problem::{FitProblem, Point};
-use crate::nonlinear::run::{End, FitRun};
+use crate::nonlinear::{End, FitProblem, FitRun, GaussNewton, Point, Stop, descend};
 
 pub fn penalised(problem: FitProblem, start: Point, run: &mut FitRun) -> Result<End> {
     let search = AlphaSearch::new(problem, &start)?;

@@ -1,10 +1,7 @@
 //! The search for the largest alpha whose χ² meets the target.
 
 use crate::base::{Error, Finding, Result, norm};
-use crate::nonlinear::Stop;
-use crate::nonlinear::jacobian::Jacobian;
-use crate::nonlinear::problem::{FitProblem, Point};
-use crate::nonlinear::run::FitRun;
+use crate::nonlinear::{FitProblem, FitRun, Jacobian, Point, Stop};
 use std::ops::RangeInclusive;
 
 /// The ratio between neighbouring weights, until the target lies between two.

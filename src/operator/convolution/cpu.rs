@@ -3,9 +3,9 @@
 use super::cpu_direct::{self, Direct};
 use super::cpu_sweep::BlurSweep;
 use super::model::Convolution;
+use crate::backend::Direction;
 use crate::backend::cpu::Cpu;
 use crate::backend::cpu::fft::{Fft, Response, Workspace};
-use crate::backend::fourier::Direction;
 use crate::base::Result;
 use crate::operator::row_action::{RowRule, Sweep};
 use crate::operator::{LinearOperator, Plan};

@@ -4,9 +4,9 @@
 //! rest, and takes the result off the grid.
 
 use super::model::Convolution;
+use crate::backend::Direction;
 use crate::backend::cpu::scratch::PerThread;
 use crate::backend::cpu::simd::{Floats, Isa, Kernel};
-use crate::backend::fourier::Direction;
 use crate::base::parallel;
 use fearless_simd::prelude::*;
 

@@ -1,11 +1,11 @@
 //! Convolution on the GPU.
 
 use super::model::Convolution;
-use crate::backend::fourier::{AxisMap, Direction};
 use crate::backend::gpu::context::{Context, LOOP_LIMIT};
 use crate::backend::gpu::fft::{ColumnPass, Fft, RowPasses};
 use crate::backend::gpu::shader::{shared_struct, wgsl};
 use crate::backend::gpu::{Binding, Gpu, Vector};
+use crate::backend::{AxisMap, Direction};
 use crate::base::{Error, Result, say};
 use crate::operator::row_action::gpu::{ROWS_PER_GROUP, THREADS_PER_ROW};
 use crate::operator::row_action::{self, RowRule, Sweep};

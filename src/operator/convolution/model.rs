@@ -2,7 +2,7 @@
 
 use super::boundary::Boundary;
 use crate::backend::cpu::fft::Fft;
-use crate::backend::fourier::{AxisMap, Embedding, Grid};
+use crate::backend::{AxisMap, Embedding, Grid};
 use crate::base::Layout;
 use crate::operator::row_action::{FAINT_ROW, spread_order};
 use num_complex::Complex32;

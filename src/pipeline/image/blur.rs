@@ -2,7 +2,7 @@
 
 use super::frames::Frames;
 use super::options::ImageOptions;
-use super::psf::PsfShaping;
+use super::shaping::PsfShaping;
 use crate::base::{Array, Error, Result};
 use crate::deblur::Blur;
 use crate::io::Encoding;

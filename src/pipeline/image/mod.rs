@@ -5,8 +5,10 @@ mod deblur;
 mod frames;
 mod options;
 mod psf;
+mod shaping;
 
 pub use blur::{BlurOptions, blur};
 pub use deblur::{DeblurOptions, deblur};
 pub use options::ImageOptions;
-pub use psf::{PsfOptions, PsfShaping, psf};
+pub use psf::{PsfOptions, psf};
+pub use shaping::PsfShaping;

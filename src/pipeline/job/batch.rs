@@ -12,12 +12,7 @@ type Job<'a> = &'a mut dyn FnMut(&mut Session, &Input) -> Result<()>;
 
 /// Runs `job` on the input, or on each of a batch. `usual` is the extension of a batch's results,
 /// if it is not the input's.
-pub(crate) fn run(
-    session: &mut Session,
-    input: &Input,
-    usual: Option<&str>,
-    job: Job,
-) -> Result<()> {
+pub fn run(session: &mut Session, input: &Input, usual: Option<&str>, job: Job) -> Result<()> {
     let (inputs, format) = (input.paths(), session.options.format.as_deref());
     let names_a_folder = session.output.file().is_some_and(|path| {
         path.to_string_lossy().ends_with(std::path::is_separator)

@@ -92,11 +92,7 @@ fn tell_repairs(session: &mut Session, repairs: &Repairs, values: usize) {
     }
 }
 
-pub(crate) fn write<T: Real>(
-    session: &mut Session,
-    x: &Array<T>,
-    encoding: Encoding,
-) -> Result<()> {
+pub fn write<T: Real>(session: &mut Session, x: &Array<T>, encoding: Encoding) -> Result<()> {
     let mut writing = session.output.begin(x.shape(), x.has_channels(), encoding)?;
     writing.write(0, x)?;
     finish(session, writing, x.shape())

@@ -90,10 +90,8 @@ impl fmt::Display for PointResponse {
         let point = Vec::from_iter(self.point.iter().rev());
         let widths = Vec::from_iter(self.response.widths.iter().rev().copied().map(figure));
         let (peak, widths) = (figure(self.response.peak), widths.join(" by "));
-        write!(
-            f,
-            "a faint point at {point:?} keeps {peak} of its height, and is {widths} pixels wide"
-        )
+        write!(f, "a faint point at {point:?} keeps {peak} of its height, ")?;
+        write!(f, "and is {widths} pixels wide")
     }
 }
 

@@ -54,11 +54,7 @@ pub(crate) fn of_image(
 
 /// Adds the options that a summary does not hold, and writes the page.
 #[cfg(feature = "report")]
-pub(crate) fn write(
-    session: &mut Session,
-    options: &SolverOptions,
-    mut report: Report,
-) -> Result<()> {
+pub fn write(session: &mut Session, options: &SolverOptions, mut report: Report) -> Result<()> {
     let SolverOptions { settings, report: Some(path), .. } = options else { return Ok(()) };
     let arrays = [
         ("start", &options.start, &settings.start),

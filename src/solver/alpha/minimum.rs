@@ -2,8 +2,8 @@
 
 use super::search::{Effort, Search};
 use crate::base::Alpha;
+use crate::solver::Reading;
 use crate::solver::driver::Halt;
-use crate::solver::gauges::Reading;
 
 /// The ratio of neighbouring weights.
 const STEP: f64 = 2.0;

@@ -2,8 +2,8 @@
 
 use super::search::{Effort, Search};
 use crate::base::Alpha;
+use crate::solver::Reading;
 use crate::solver::driver::Halt;
-use crate::solver::gauges::Reading;
 
 const MOST_TRIALS: usize = 40;
 /// The longest step before the root is bracketed, in `ln α`.

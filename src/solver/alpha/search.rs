@@ -2,9 +2,9 @@
 
 use crate::base::{Alpha, Curve, CurvePoint, Error, ErrorKind};
 use crate::solver::driver::{Driver, Halt};
-use crate::solver::gauges::{Reading, Wanted};
 use crate::solver::lookahead::Tolerance;
 use crate::solver::summary::Stop;
+use crate::solver::{Reading, Wanted};
 
 /// The most iterations of a quick solve: the first trial, each later one, and the final solve.
 const QUICK_ITERATIONS: [usize; 3] = [30, 20, 45];

@@ -7,10 +7,9 @@
 //! A file holds little-endian words: `RSLVSNAP`, the version, the problem's fingerprint, the count
 //! of readings, the readings, and then each carried vector or count after its length.
 
-use crate::backend::Backend;
-use crate::backend::formula::copy;
+use crate::backend::{Backend, copy};
 use crate::base::{Error, Float, Peers, Result};
-use crate::solver::gauges::Reading;
+use crate::solver::Reading;
 use crate::solver::method::Carried;
 use std::fs::File;
 use std::io::{self, BufReader, BufWriter, Read, Write};

@@ -2,16 +2,13 @@
 //! [`Stepper`], so they are compiled once and not for each back end.
 
 use super::snapshot::Transfer;
-use crate::backend::Backend;
-use crate::backend::formula::{copy, difference, norm_squared};
-use crate::backend::journal::{BATCH, NOTED};
+use crate::backend::{BATCH, Backend, NOTED, copy, difference, norm_squared};
 use crate::base::{Method, Result};
-use crate::solver::gauges::{Gauges, Reading, Wanted};
 use crate::solver::lookahead::{Guarded, Score, Terms, Tolerance, trial};
 use crate::solver::method::{self, Carried, Carry, Solver, vectors};
 use crate::solver::probe::Probe;
-use crate::solver::problem::{ScaledProblem, State};
 use crate::solver::stall::Stall;
+use crate::solver::{Gauges, Reading, ScaledProblem, State, Wanted};
 use std::io;
 
 /// Iterations for a device to run with one read, until its test pauses them.

@@ -2,11 +2,9 @@
 
 use super::least_squares::LeastSquares;
 use super::solver::{Carried, Carry, SetUp, Solver, vectors};
-use crate::backend::Backend;
-use crate::backend::formula::{copy, fill, formula, norm_squared};
+use crate::backend::{Backend, copy, fill, formula, norm_squared};
 use crate::base::{Penalty, Result};
-use crate::solver::description::Description;
-use crate::solver::problem::{ScaledProblem, State};
+use crate::solver::{Description, ScaledProblem, State};
 
 pub(super) const CGLS: Description = Description {
     takes_penalty: Penalty::is_least_squares,

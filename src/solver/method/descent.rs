@@ -4,11 +4,9 @@
 use super::least_squares::LeastSquares;
 use super::metric::greatest_eigenvalue;
 use super::solver::{SetUp, Solver};
-use crate::backend::Backend;
-use crate::backend::formula::{add_scaled, copy, formula, norm_squared};
+use crate::backend::{Backend, add_scaled, copy, formula, norm_squared};
 use crate::base::{Penalty, Result};
-use crate::solver::description::Description;
-use crate::solver::problem::State;
+use crate::solver::{Description, State};
 
 pub(super) const STEEPEST_DESCENT: Description =
     Description { takes_penalty: Penalty::is_least_squares, ..Description::PLAIN };

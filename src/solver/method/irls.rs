@@ -5,11 +5,9 @@
 
 use super::cgls::Cgls;
 use super::solver::{Carry, SetUp, Solver, vectors};
-use crate::backend::Backend;
-use crate::backend::formula::formula;
+use crate::backend::{Backend, formula};
 use crate::base::{NoiseModel, Penalty, Result};
-use crate::solver::description::Description;
-use crate::solver::problem::State;
+use crate::solver::{Description, State};
 
 pub(super) const IRLS: Description = Description {
     takes_penalty: |penalty| {

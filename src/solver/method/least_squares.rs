@@ -1,11 +1,10 @@
 //! The objective `½‖Ax − b‖² + ½α‖L(x − prior)‖²`, which is least squares on the stacked matrix
 //! `[A; √α L]`. The extra rows are never stored. Either block may carry weights.
 
-use crate::backend::Backend;
-use crate::backend::formula::{add_scaled, formula, norm_squared};
+use crate::backend::{Backend, add_scaled, formula, norm_squared};
 use crate::base::Result;
 use crate::solver::penalty::{Field, Offset};
-use crate::solver::problem::{ScaledProblem, State};
+use crate::solver::{ScaledProblem, State};
 
 pub(super) struct LeastSquares<B: Backend> {
     pub rows: Option<PenaltyRows<B>>,

@@ -6,11 +6,9 @@
 use super::cgls::{CGLS, Reorthogonaliser};
 use super::least_squares::PenaltyRows;
 use super::solver::{Carry, SetUp, Solver, vectors};
-use crate::backend::Backend;
-use crate::backend::formula::{add_scaled, copy, formula};
+use crate::backend::{Backend, add_scaled, copy, formula};
 use crate::base::{Method, Penalty, Result};
-use crate::solver::description::Description;
-use crate::solver::problem::State;
+use crate::solver::{Description, State};
 
 pub(super) const LSQR: Description = CGLS;
 

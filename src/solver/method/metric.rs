@@ -2,14 +2,13 @@
 //! resembles the right-hand side, that matrix itself if it can be inverted, or else a multiple of
 //! the identity.
 
-use crate::backend::formula::{add_scaled, copy, formula, inner_product, norm_squared, normalise};
-use crate::backend::fourier::Embedding;
-use crate::backend::{Backend, Filter};
+use crate::backend::{
+    Backend, Embedding, Filter, add_scaled, copy, formula, inner_product, norm_squared, normalise,
+};
 use crate::base::Result;
 use crate::operator::LinearOperator;
-use crate::solver::job::Spectrum;
 use crate::solver::penalty::{Difference, Field};
-use crate::solver::problem::ScaledProblem;
+use crate::solver::{ScaledProblem, Spectrum};
 use num_complex::Complex32;
 use rayon::prelude::*;
 

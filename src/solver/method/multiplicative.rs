@@ -2,11 +2,9 @@
 
 use super::sirt::LEAST_SUM;
 use super::solver::{Carry, SetUp, Solver, vectors};
-use crate::backend::Backend;
-use crate::backend::formula::{difference, formula};
+use crate::backend::{Backend, difference, formula};
 use crate::base::{NoiseModel, Result};
-use crate::solver::description::Description;
-use crate::solver::problem::State;
+use crate::solver::{Description, State};
 
 pub(super) const ISRA: Description = Description {
     needs_positive_operator: true,

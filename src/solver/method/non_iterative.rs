@@ -1,6 +1,6 @@
 //! The methods that never meet the driver: `tomo` runs back projection, and `linear` factors.
 
-use crate::solver::description::{Description, Needs};
+use crate::solver::{Description, Needs};
 
 pub(super) const ANALYTIC: Description = Description {
     needs: Needs::Scan,

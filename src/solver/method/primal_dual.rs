@@ -14,12 +14,10 @@
 use super::cgls::Cgls;
 use super::metric::{Metric, SAFETY};
 use super::solver::{Carry, SetUp, Solver, vectors};
-use crate::backend::Backend;
-use crate::backend::formula::{add_scaled, copy, difference, formula, inner_product};
+use crate::backend::{Backend, add_scaled, copy, difference, formula, inner_product};
 use crate::base::{NoiseModel, Penalty, Result};
-use crate::solver::description::{Description, Needs};
 use crate::solver::penalty::{Dual, ascend_by_prox};
-use crate::solver::problem::{ScaledProblem, State};
+use crate::solver::{Description, Needs, ScaledProblem, State};
 
 pub(super) const PRIMAL_DUAL: Description = Description {
     takes_penalty: |_| true,

@@ -2,12 +2,10 @@
 //! every row; [`RowRule`] says what is done with a row. Bounds are restored after each sweep.
 
 use super::solver::{SetUp, Solver};
-use crate::backend::Backend;
-use crate::backend::formula::formula;
+use crate::backend::{Backend, formula};
 use crate::base::{Method, Result};
 use crate::operator::row_action::{LEFT_OUT, RowRule, Sweep};
-use crate::solver::description::Description;
-use crate::solver::problem::State;
+use crate::solver::{Description, State};
 
 pub(super) const ART: Description = Description {
     refuses: |given| given.weights.is_some().then_some("weights"),

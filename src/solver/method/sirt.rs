@@ -3,13 +3,11 @@
 //! after another. Cimmino's method (1938) divides by `m` times the squared norms of the `m` rows.
 
 use super::solver::{SetUp, Solver};
-use crate::backend::Backend;
-use crate::backend::formula::formula;
+use crate::backend::{Backend, formula};
 use crate::base::{Method, Result};
 use crate::operator::row_action::spread_order;
 use crate::operator::{Subset, needs_matrix};
-use crate::solver::description::{Description, Needs};
-use crate::solver::problem::{ScaledProblem, State};
+use crate::solver::{Description, Needs, ScaledProblem, State};
 
 pub(super) const SIRT: Description = Description {
     needs_positive_operator: true,

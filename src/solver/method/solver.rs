@@ -2,7 +2,7 @@
 
 use crate::backend::Backend;
 use crate::base::Result;
-use crate::solver::problem::State;
+use crate::solver::State;
 
 /// Something that one step leaves for the next, and so a checkpoint must hold.
 pub(in crate::solver) enum Carried<'a, B: Backend> {

@@ -5,8 +5,7 @@ use super::solver::{SetUp, Solver};
 use crate::backend::Backend;
 use crate::base::Result;
 use crate::operator::{Limits, needs_matrix};
-use crate::solver::description::{Description, Needs};
-use crate::solver::problem::State;
+use crate::solver::{Description, Needs, State};
 
 pub(super) const SOR: Description = Description {
     needs: Needs::Entries,

@@ -3,9 +3,7 @@
 use super::solver::{SetUp, Solver};
 use crate::backend::{Backend, Filter};
 use crate::base::{Error, Float, Penalty, Result};
-use crate::solver::description::{Description, Needs};
-use crate::solver::job::DirectInverse;
-use crate::solver::problem::State;
+use crate::solver::{Description, DirectInverse, Needs, State};
 
 pub(super) const WIENER: Description = Description {
     needs: Needs::Blur,

@@ -4,7 +4,7 @@ use super::differences::Field;
 use super::prior::{Prior, ascend_by_prox};
 use crate::backend::Backend;
 use crate::base::{Float, Layout, Result, rescale};
-use crate::solver::problem::ScaledProblem;
+use crate::solver::ScaledProblem;
 use crate::solver::settings::Denoiser;
 use std::sync::Arc;
 

@@ -1,11 +1,10 @@
 //! The operators `L` that penalties measure, and the passes over an image that use them.
 
 use super::parts::{CURVATURE, Gradient, GradientAndHessian, Identity, InVolume, Laplacian, Parts};
-use crate::backend::Backend;
-use crate::backend::formula::{Around, HERE, Lattice, Stencil, Value, add_scaled, difference};
+use crate::backend::{Around, Backend, HERE, Lattice, Stencil, Value, add_scaled, difference};
 use crate::base::{Layout, Penalty, Result};
 use crate::operator::LinearOperator;
-use crate::solver::problem::ScaledProblem;
+use crate::solver::ScaledProblem;
 use std::marker::PhantomData;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

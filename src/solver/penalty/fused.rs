@@ -6,10 +6,9 @@
 use super::differences::Field;
 use super::potential::Potential;
 use super::prior::Prior;
-use crate::backend::Backend;
-use crate::backend::formula::formula;
+use crate::backend::{Backend, formula};
 use crate::base::Result;
-use crate::solver::problem::ScaledProblem;
+use crate::solver::ScaledProblem;
 
 /// `ρ`, two numbers that depend on the potential, and the relaxation.
 pub(super) struct Fused<B: Backend>(pub [B::Vector; 4]);

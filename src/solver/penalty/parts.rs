@@ -1,6 +1,6 @@
 //! The differences that each operator `L` takes at a pixel, in an image and in a volume.
 
-use crate::backend::formula::{Around, HERE, Step, Value};
+use crate::backend::{Around, HERE, Step, Value};
 
 /// The weight of the second differences in `tv2`.
 pub(super) const CURVATURE: f32 = 0.7;

@@ -1,10 +1,9 @@
 //! A prior as the splitting methods see it: a term `α g(L z)` that has a proximal step.
 
 use super::differences::Field;
-use crate::backend::Backend;
-use crate::backend::formula::formula;
+use crate::backend::{Backend, formula};
 use crate::base::Result;
-use crate::solver::problem::ScaledProblem;
+use crate::solver::ScaledProblem;
 
 pub(in crate::solver) trait Prior<B: Backend> {
     /// Sets the term's weight `α` and the splitting's weight `ρ`, before any step.

@@ -1,8 +1,8 @@
 //! A penalty's differences as a matrix, for the methods that factor it.
 
 use super::differences::{Difference, Differences, Field};
+use crate::backend::Lattice;
 use crate::backend::double::Double;
-use crate::backend::formula::Lattice;
 use crate::base::{Matrix, Penalty, Result};
 
 impl Penalty {

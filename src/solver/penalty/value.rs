@@ -1,10 +1,9 @@
 //! Evaluating a penalty `R(x)`, for the rules that compare it with the residual.
 
 use super::differences::{Differences, Offset};
-use crate::backend::Backend;
-use crate::backend::formula::formula;
+use crate::backend::{Backend, formula};
 use crate::base::{Penalty, Result};
-use crate::solver::problem::ScaledProblem;
+use crate::solver::ScaledProblem;
 
 formula! {
     fn sum_of_powers(given [linear, factor, p] read [length] sum [total]) {

@@ -1,6 +1,6 @@
 //! Weighting and filtering each line of the detector.
 
-use crate::backend::fourier::{fft_in_f64, smooth_size};
+use crate::backend::{fft_in_f64, smooth_size};
 use crate::base::{Filter, parallel};
 use crate::operator::Geometry;
 use crate::tomo::frames::Frames;

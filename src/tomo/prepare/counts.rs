@@ -1,7 +1,7 @@
 //! Flats, darks and the logarithm.
 
+use crate::backend::Value;
 use crate::backend::cpu::lanes::Lanes;
-use crate::backend::formula::Value;
 use crate::base::parallel;
 use crate::base::{
     Array, Error, Result, all_finite,

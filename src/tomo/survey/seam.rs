@@ -6,7 +6,7 @@
 //! waves together. Vo, Drakopoulos, Atwood and Reinhard (2014) use the same smoothness.
 
 use super::sinogram::{Estimate, Sinogram, refined};
-use crate::backend::fourier::smooth_size;
+use crate::backend::smooth_size;
 use crate::base::{dot, parallel};
 use crate::tomo::coverage::ease;
 use num_complex::Complex64;

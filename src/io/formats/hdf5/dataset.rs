@@ -2,11 +2,7 @@
 
 use super::file::{File, broken};
 use crate::base::{Finding, Result};
-use crate::io::contents::{Entry, not_numbers};
-use crate::io::guard::guarded;
-use crate::io::region::Region;
-use crate::io::sample::{Endian, Kind};
-use crate::io::{Format, Sample};
+use crate::io::{Endian, Entry, Format, Kind, Region, Sample, guarded, not_numbers};
 use rust_hdf5::{ByteOrder, DatatypeMessage as Type, FillValue, H5Dataset, H5Type};
 use std::collections::HashSet;
 use std::path::PathBuf;

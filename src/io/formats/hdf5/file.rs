@@ -1,10 +1,7 @@
 //! One file: following its links, and listing its names.
 
 use crate::base::{Error, Result};
-use crate::io::disk::Input;
-use crate::io::limits::Listing;
-use crate::io::sample::Endian;
-use crate::io::{Format, damaged};
+use crate::io::{Endian, Format, Input, Listing, damaged};
 use rust_hdf5::{H5File, H5Group, LinkClass};
 use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};

@@ -13,8 +13,7 @@ pub(super) use file::File;
 
 use super::spec::{Reading, Spec, Writing};
 use crate::base::Result;
-use crate::io::disk::Input;
-use crate::io::{Format, Sample, Source, contents};
+use crate::io::{Format, Input, Sample, Source, contents};
 
 pub(super) const HDF5: Spec = Spec {
     magic: |input, _| file::superblock(input).is_some(),

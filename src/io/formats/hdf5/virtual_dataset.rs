@@ -6,9 +6,8 @@
 use super::dataset::Dataset;
 use super::file::broken;
 use crate::base::{Error, Finding, Result, memory};
-use crate::io::grid::Grid;
 use crate::io::region::{self, Region};
-use crate::io::{Format, limits};
+use crate::io::{Format, Grid, limits};
 use rust_hdf5::Selection;
 use std::collections::{BTreeSet, HashMap};
 use std::ops::Range;

@@ -3,9 +3,8 @@
 //! The HDF5 crate's writer does not say where it puts the samples, and slabs from several runs or
 //! processes need to know. The structures are those of the format's version 1.8.
 
-use crate::io::Sample;
 use crate::io::formats::spec::{FileLayout, Header};
-use crate::io::sample::Kind;
+use crate::io::{Kind, Sample};
 use rust_hdf5::format::checksum::checksum_metadata;
 
 const DATASPACE: u8 = 1;

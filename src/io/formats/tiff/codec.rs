@@ -2,9 +2,7 @@
 
 use crate::base::Result;
 use crate::io::formats::picture;
-use crate::io::guard::guarded;
-use crate::io::sample::Endian;
-use crate::io::{Format, damaged, grid, missing_codec};
+use crate::io::{Endian, Format, damaged, grid, guarded, missing_codec};
 use image::ImageDecoder;
 use std::io::{self, Read};
 

@@ -1,9 +1,7 @@
 //! The chain of directories, one for each page, and the values of their tags.
 
 use crate::base::{Result, memory};
-use crate::io::disk::Input;
-use crate::io::sample::Endian;
-use crate::io::{Format, damaged, unicode};
+use crate::io::{Endian, Format, Input, damaged, unicode};
 use std::cell::Cell;
 use std::collections::HashSet;
 use std::rc::Rc;

@@ -11,9 +11,8 @@ mod write;
 
 use super::spec::{Reading, Spec, Writing};
 use crate::base::{Error, Finding, Findings, Result};
-use crate::io::disk::Input;
 use crate::io::grid::{self, Grid};
-use crate::io::{Format, PixelSize, Sample, Source, damaged, limits, region};
+use crate::io::{Format, Input, PixelSize, Sample, Source, damaged, limits, region};
 use description::Description;
 use directory::{Directory, tag};
 use page::{Page, Photometric};

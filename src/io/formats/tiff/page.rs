@@ -3,11 +3,9 @@
 use super::codec::{self, Codec};
 use super::directory::{Directory, tag};
 use crate::base::{Error, Result};
-use crate::io::disk::Input;
 use crate::io::grid::{self, Grid};
 use crate::io::region::{self, Region};
-use crate::io::sample::{Endian, Kind};
-use crate::io::{Format, Sample, damaged};
+use crate::io::{Endian, Format, Input, Kind, Sample, damaged};
 use rayon::prelude::*;
 use std::ops::Range;
 

@@ -3,8 +3,8 @@
 
 use super::description::imagej_key;
 use super::directory::{field_size, tag};
+use crate::io::Kind;
 use crate::io::formats::spec::{FileLayout, Header, ascii};
-use crate::io::sample::Kind;
 
 const ASCII: u16 = 2;
 const SHORT: u16 = 3;

@@ -7,7 +7,7 @@ use crate::deblur::{BlurFamily, Deblur, Gamma, Psf, TileOptions, Tiles, estimate
 use crate::device::Device;
 use crate::io::Source;
 use crate::pipeline::image::frames::Frames;
-use crate::pipeline::image::psf::automatic_family;
+use crate::pipeline::image::shaping::automatic_family;
 use crate::pipeline::job::{Input, Session, with};
 use crate::solver::Settings;
 use std::time::Instant;

@@ -2,7 +2,7 @@
 
 use crate::operator::Boundary;
 use crate::pipeline::image::options::ImageOptions;
-use crate::pipeline::image::psf::PsfShaping;
+use crate::pipeline::image::shaping::PsfShaping;
 use crate::pipeline::job::{Input, RunOptions, SensitivityOptions, SolverOptions, identity};
 
 /// The options of [`deblur`](super::deblur). Only the PSF must be set.

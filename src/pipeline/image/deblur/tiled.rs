@@ -58,10 +58,7 @@ pub(super) fn band_by_band(
     let encoding = Encoding::like_source(&source);
     Slabs { shape, has_channels, encoding, step: tiles.step(), tiling }.run(
         session,
-        &mut |band| {
-            let data = read(&mut source, tiles.reads(band))?;
-            Ok(Reading::of(data, input, [&source]))
-        },
+        &mut |band| Ok(Reading::of(read(&mut source, tiles.reads(band))?, input, [&source])),
         &mut |session, band, data| {
             let solution = tiles.run_with(band, &data, session.observer());
             let mut solution = solution.map_err(input.blame())?;

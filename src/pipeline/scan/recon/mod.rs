@@ -44,9 +44,9 @@ fn run(session: &mut Session, inputs: &Input, options: &ReconOptions) -> Result<
         if is_sinogram {
             session.alone(|session| whole::at_once(session, &mut planner, scan))
         } else if !is_one_problem {
-            slabs::row_by_row(session, &mut planner, scan)
+            slabs::by_rows(session, &mut planner, scan)
         } else if options.solver.is_analytic() && !options.sensitivity.is_wanted() {
-            slabs::slab_by_slab(session, &mut planner, scan)
+            slabs::by_slabs(session, &mut planner, scan)
         } else {
             whole::at_once(session, &mut planner, scan)
         }

@@ -53,20 +53,15 @@ impl<'a> Planner<'a> {
         Reconstruction::memory(geometry, &self.settings, rows).unwrap_or(0)
     }
 
-    /// A plan with other settings, which is not kept.
-    pub fn plan_with(
-        &self,
-        geometry: &Geometry,
-        settings: &Settings,
-        input: &Input,
-    ) -> Result<Reconstruction> {
-        Reconstruction::new(geometry, settings, &self.device).map_err(input.blame())
+    /// A plan that is not kept, and may have other settings.
+    pub fn new_plan(&self, geometry: &Geometry, settings: &Settings) -> Result<Reconstruction> {
+        Reconstruction::new(geometry, settings, &self.device)
     }
 
     pub fn plan(&mut self, geometry: &Geometry, input: &Input) -> Result<&Reconstruction> {
         let plan = match self.last_plan.take().filter(|(planned, _)| planned == geometry) {
             Some((_, plan)) => plan,
-            None => self.plan_with(geometry, &self.settings, input)?,
+            None => self.new_plan(geometry, &self.settings).map_err(input.blame())?,
         };
         Ok(&self.last_plan.insert((geometry.clone(), plan)).1)
     }

@@ -22,11 +22,7 @@ fn slabs<'a>(shape: &'a [usize], step: usize, scan: &Surveyed) -> Slabs<'a> {
 }
 
 /// For a scan whose rows are problems of their own. The parameters are chosen on a typical row.
-pub(super) fn row_by_row(
-    session: &mut Session,
-    planner: &mut Planner,
-    mut scan: Surveyed,
-) -> Result<()> {
+pub fn by_rows(session: &mut Session, planner: &mut Planner, mut scan: Surveyed) -> Result<()> {
     /// A slice in a slab costs about this share of one alone.
     const IN_A_SLAB: f64 = 0.6;
     let Projections { input, views, rows, columns, .. } = scan.projections;
@@ -47,7 +43,8 @@ pub(super) fn row_by_row(
         // A percentage is of the greatest value in the whole scan, which takes a pass to find.
         Some(percent @ Noise::Percent(_)) if !solver.is_analytic() => {
             let sigma = scan.projections.noise_level(percent, step)?;
-            &planner.plan_with(&scan.geometry, &planner.settings.clone().noise(sigma), input)?
+            let settings = planner.settings.clone().noise(sigma);
+            &planner.new_plan(&scan.geometry, &settings).map_err(input.blame())?
         }
         _ => planner.plan(&scan.geometry, input)?,
     };
@@ -67,11 +64,7 @@ pub(super) fn row_by_row(
 }
 
 /// For back projection of a cone: each slab is made from the rows that see it.
-pub(super) fn slab_by_slab(
-    session: &mut Session,
-    planner: &mut Planner,
-    mut scan: Surveyed,
-) -> Result<()> {
+pub fn by_slabs(session: &mut Session, planner: &mut Planner, mut scan: Surveyed) -> Result<()> {
     /// More slices at once are no quicker.
     const MOST: usize = 256;
     let Projections { input, views, columns, .. } = scan.projections;

@@ -115,8 +115,8 @@ fn complete(
     let centered = geometry.clone();
     let centered = Survey::new(&centered, sample)?;
     checks::run(session, &Sample { options, projections, survey: &centered });
-    match (options.overhang, if options.solver.is_analytic() { None } else { centered.overhang() })
-    {
+    let overhanging = if options.solver.is_analytic() { None } else { centered.overhang() };
+    match (options.overhang, overhanging) {
         (Some(true), None) => *geometry = geometry.clone().with_overhang(true),
         (None, _) if options.solver.states_the_problem() => {}
         (None | Some(true), Some(overhanging)) => {

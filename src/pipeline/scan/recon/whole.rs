@@ -8,11 +8,7 @@ use crate::pipeline::scan::projections::Projections;
 use crate::tomo::Share;
 use std::sync::Arc;
 
-pub(super) fn at_once(
-    session: &mut Session,
-    planner: &mut Planner,
-    mut scan: Surveyed,
-) -> Result<()> {
+pub fn at_once(session: &mut Session, planner: &mut Planner, mut scan: Surveyed) -> Result<()> {
     let Projections { input, views, rows, columns, .. } = scan.projections;
     let options = scan.options;
     if scan.geometry.volume().is_some_and(|volume| volume[0] != scan.slices.len()) {
@@ -33,7 +29,9 @@ pub(super) fn at_once(
     let unknowns = if options.solver.is_analytic() { 0 } else { scan.shape.iter().product() };
     saving(session, unknowns, &mut |session, checkpoint| {
         let plan = match checkpoint.map(|checkpoint| checkpoint.settings(&planner.settings)) {
-            Some(settings) => &planner.plan_with(&scan.geometry, &settings, input)?,
+            Some(settings) => {
+                &planner.new_plan(&scan.geometry, &settings).map_err(input.blame())?
+            }
             None => planner.plan(&scan.geometry, input)?,
         };
         session.begin_solve(Some(options.solver.likely_iterations()))?;

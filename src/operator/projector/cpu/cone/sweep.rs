@@ -3,10 +3,10 @@
 //! The columns of a set share no pillar of voxels, so each task takes one and goes through its
 //! rows alone.
 
+use crate::backend::Value;
 use crate::backend::cpu::Cpu;
 use crate::backend::cpu::lanes::Lanes;
 use crate::backend::cpu::scratch::PerThread;
-use crate::backend::formula::Value;
 use crate::base::parallel;
 use crate::operator::projector::geometry::Cone;
 use crate::operator::projector::ray_sums::{RaySet, RaySums};

@@ -3,11 +3,11 @@
 //! A task walks a few rays of one set side by side, so that they share cache lines and their
 //! arithmetic fills a vector.
 
+use crate::backend::Value;
 use crate::backend::cpu::Cpu;
 use crate::backend::cpu::lanes::Lanes;
 use crate::backend::cpu::scratch::PerThread;
 use crate::backend::cpu::simd::Isa;
-use crate::backend::formula::Value;
 use crate::base::parallel;
 use crate::operator::projector::ray_sums::{RaySet, RaySums};
 use crate::operator::projector::view::{FRACTION_BITS, ONE};

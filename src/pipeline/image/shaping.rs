@@ -1,9 +1,9 @@
 //! Reading a PSF from a file or a description, and mending it.
 
+use super::frames::Frames;
 use crate::base::{Error, Finding, Result, say};
 use crate::deblur::{BlurFamily, Psf, Widefield};
 use crate::io::{Metadata, PixelSize};
-use crate::pipeline::image::frames::Frames;
 use crate::pipeline::job::{Input, Session, figure};
 use std::fmt;
 
@@ -77,7 +77,7 @@ impl PsfShaping {
     }
 
     /// One PSF for all the channels of an input, or one for each.
-    pub(in crate::pipeline::image) fn for_channels(
+    pub(super) fn for_channels(
         &self,
         session: &mut Session,
         sources: &[Input],
@@ -96,7 +96,7 @@ impl PsfShaping {
     }
 
     /// Refuses the options that change a PSF, for one that `origin` measures.
-    pub(crate) fn require_unused(&self, origin: &str) -> Result<()> {
+    pub(super) fn require_unused(&self, origin: &str) -> Result<()> {
         if self.psf_background || self.psf_recenter || self.psf_size.is_some() {
             return Err(Error::settings(say!(
                 "{origin} makes its own PSF; leave out `psf_background`, `psf_recenter` and `psf_size`"
@@ -106,7 +106,7 @@ impl PsfShaping {
     }
 
     /// The distance between an input's slices, in pixels.
-    pub(crate) fn slice_spacing(&self, session: &mut Session, input: &Metadata) -> Result<f64> {
+    pub(super) fn slice_spacing(&self, session: &mut Session, input: &Metadata) -> Result<f64> {
         let Some(Voxel { z: Some(z), pixel: [y, x], .. }) = self.voxel(input)? else {
             session.note(say!("the voxels are taken to be cubes; `voxel` gives their sides"));
             return Ok(1.0);
@@ -179,7 +179,7 @@ impl PsfShaping {
 }
 
 /// The family in a source like `disk:auto`.
-pub(crate) fn automatic_family(source: &Input) -> Result<Option<BlurFamily>> {
+pub(super) fn automatic_family(source: &Input) -> Result<Option<BlurFamily>> {
     let Some(spec) = description(source) else { return Ok(None) };
     let Some(family) = spec.strip_suffix(":auto").or((spec == "auto").then_some("")) else {
         return Ok(None);
