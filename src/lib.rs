@@ -52,8 +52,9 @@ pub mod tomo;
 
 pub use backend::GpuTraffic;
 pub use base::{
-    Alpha, Array, Comparison, Curve, CurvePoint, Error, ErrorKind, Filter, Finding, Matrix, Method,
-    Noise, NoiseModel, Penalty, Real, Result, Severity, Spelling, StopRule, compare,
+    Alpha, Array, Comparison, Curve, CurvePoint, Error, ErrorKind, Filter, Finding, Flaw, Matrix,
+    Method, Noise, NoiseModel, Penalty, Real, Result, Severity, Spelling, StopRule, Verdict,
+    compare,
 };
 pub use deblur::{Blur, Deblur, Psf};
 pub use device::{Device, DeviceInfo, DeviceKind};

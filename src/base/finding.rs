@@ -11,6 +11,8 @@ named! {
         Note = "note",
         /// The result may be wrong or poor.
         Warning = "warning",
+        /// The result is very likely wrong.
+        Alarm = "alarm",
         /// The run ended before it had an answer.
         Error = "error",
     }
@@ -44,6 +46,11 @@ impl Finding {
     /// A warning of your own.
     pub fn warning(code: &'static str, cause: impl Display, remedy: impl Display) -> Self {
         Self::new(Severity::Warning, code, cause.to_string(), remedy.to_string())
+    }
+
+    /// An alarm of your own.
+    pub fn alarm(code: &'static str, cause: impl Display, remedy: impl Display) -> Self {
+        Self::new(Severity::Alarm, code, cause.to_string(), remedy.to_string())
     }
 
     pub(crate) fn error(code: &'static str, cause: impl Display, remedy: impl Display) -> Self {

@@ -1,7 +1,7 @@
 //! What a user can choose about a run.
 
 use super::given::Given;
-use crate::base::{Alpha, Filter, Method, Noise, NoiseModel, Penalty, StopRule};
+use crate::base::{Alpha, Filter, Flaw, Method, Noise, NoiseModel, Penalty, StopRule};
 use crate::base::{Array, Error, Real, Result, setters};
 use std::panic::RefUnwindSafe;
 use std::path::PathBuf;
@@ -46,6 +46,8 @@ pub struct Settings {
     pub(crate) truth: Option<Given>,
     pub(crate) keep_residual: Option<bool>,
     pub(crate) checkpoint: Option<(PathBuf, Duration)>,
+    /// In the order of [`Flaw::ALL`], and without repeats.
+    pub(crate) as_is: Vec<Flaw>,
     /// Replaces the proximal step of a penalty that takes no differences, such as `l1`.
     pub(crate) denoiser: Option<Arc<dyn Denoiser>>,
 }
@@ -82,6 +84,18 @@ impl Settings {
         Self { checkpoint: Some((path.into(), every)), ..self }
     }
 
+    /// Takes these flaws of the data as they are, and does nothing about them. By default a job
+    /// allows for every one of [`Flaw::ALL`].
+    pub fn as_is(self, flaws: &[Flaw]) -> Self {
+        let is_named = |flaw: &&Flaw| flaws.contains(flaw) || self.as_is.contains(flaw);
+        Self { as_is: Flaw::ALL.iter().filter(is_named).copied().collect(), ..self }
+    }
+
+    #[allow(dead_code)]
+    pub(crate) fn allows_for(&self, flaw: Flaw) -> bool {
+        !self.as_is.contains(&flaw)
+    }
+
     /// A hash of the settings and the data, which a checkpoint must match. Only options that are
     /// set count, so that adding an option leaves stored checkpoints valid.
     pub(crate) fn fingerprint<T: Real>(&self, data: &Array<T>) -> u64 {
@@ -94,7 +108,7 @@ impl Settings {
         let set = those_set!(
             method, relax, subsets, filter, min, max, penalty, alpha, iterations, max_iterations,
             stop, tolerance, noise, noise_model, background, tau, seed;
-            start, support, mask, weights, prior, truth, keep_residual, checkpoint, denoiser
+            start, support, mask, weights, prior, truth, keep_residual, checkpoint, as_is, denoiser
         );
         let plain: String = set.into_iter().flatten().collect();
         let given = self.arrays().flat_map(|array| (0..array.len()).map(|index| array.at(index)));

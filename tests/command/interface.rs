@@ -67,6 +67,8 @@ fn the_words_are_those_that_were_promised() {
         words("fit method", nonlinear::Method::ALL),
         words("fit stop", nonlinear::Stop::ALL),
         words("severity", resolvent::Severity::ALL),
+        words("flaw", resolvent::Flaw::ALL),
+        words("verdict", resolvent::Verdict::ALL),
         words("format", resolvent::io::Format::ALL),
     ];
     check("words", all.concat());
@@ -91,6 +93,7 @@ fn the_codes_are_those_that_were_promised() {
     let calls = [
         "Finding::note(",
         "Finding::warning(",
+        "Finding::alarm(",
         "Finding::error(",
         "Finding::from_sentence(",
         " warn(",

@@ -3,7 +3,7 @@
 use crate::failure::Outcome;
 use crate::flags::image::{Image, SOURCES, Shaping};
 use crate::flags::output::{Batch, Output};
-use crate::flags::solving::{Sensitivity, Solving};
+use crate::flags::solving::{Flaws, Sensitivity, Solving};
 use crate::session::Session;
 use clap::Args;
 use resolvent::Boundary;
@@ -37,6 +37,8 @@ pub struct Deblur {
     #[command(flatten)]
     solving: Solving,
     #[command(flatten)]
+    flaws: Flaws,
+    #[command(flatten)]
     sensitivity: Sensitivity,
 }
 
@@ -50,6 +52,7 @@ impl Deblur {
         self.image.set(&mut options.image);
         self.shaping.set(&mut options.shaping);
         self.solving.set(&mut options.solver, session.global.seed);
+        self.flaws.set(&mut options.solver);
         self.sensitivity.set(&mut options.sensitivity);
         session.console.hold();
         session

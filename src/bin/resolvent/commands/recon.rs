@@ -4,7 +4,7 @@ use crate::failure::Outcome;
 use crate::flags::output::{Batch, Output};
 use crate::flags::pass;
 use crate::flags::scan::{Counts, Scan};
-use crate::flags::solving::{Sensitivity, Solving};
+use crate::flags::solving::{Flaws, Sensitivity, Solving};
 use crate::session::Session;
 use clap::Args;
 use resolvent::pipeline::{self, ReconOptions};
@@ -36,6 +36,8 @@ pub struct Recon {
     #[command(flatten)]
     solving: Solving,
     #[command(flatten)]
+    flaws: Flaws,
+    #[command(flatten)]
     sensitivity: Sensitivity,
     /// The filter of fbp: ramp, shepp-logan, cosine, hamming or hann [default: ramp]
     #[arg(long, value_name = "NAME", help_heading = "Method")]
@@ -63,6 +65,7 @@ impl Recon {
         self.scan.set(&mut options.scan);
         self.counts.set(&mut options.counts);
         self.solving.set(&mut options.solver, session.global.seed);
+        self.flaws.set(&mut options.solver);
         options.solver.settings =
             self.filter.into_iter().fold(options.solver.settings, Settings::filter);
         self.sensitivity.set(&mut options.sensitivity);

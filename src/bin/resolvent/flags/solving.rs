@@ -3,7 +3,7 @@
 use super::pass;
 use clap::Args;
 use resolvent::pipeline::{SensitivityOptions, SimulationOptions, SolverOptions};
-use resolvent::{Alpha, Method, Noise, NoiseModel, Penalty, Settings, StopRule};
+use resolvent::{Alpha, Flaw, Method, Noise, NoiseModel, Penalty, Settings, StopRule};
 use std::path::PathBuf;
 
 #[derive(Args)]
@@ -93,6 +93,28 @@ impl Solving {
         set!(tolerance, noise_model, background, tau);
         options.settings = settings;
         pass!(self => options; start, support, prior, truth, mask, weights, report);
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Method")]
+pub struct Flaws {
+    /// Do nothing about these flaws of the data: non-finite, clipped, outliers, offset, negative,
+    /// lost-beam, tall-object, model-error, or all
+    #[arg(long, value_name = "FLAW,...", value_delimiter = ',', value_parser = parse_flaws)]
+    as_is: Vec<NamedFlaws>,
+}
+
+/// The flaws that one word stands for.
+type NamedFlaws = Vec<Flaw>;
+
+fn parse_flaws(word: &str) -> resolvent::Result<NamedFlaws> {
+    Ok(if word == "all" { Flaw::ALL.to_vec() } else { vec![word.parse()?] })
+}
+
+impl Flaws {
+    pub fn set(&self, options: &mut SolverOptions) {
+        options.settings = options.settings.clone().as_is(&self.as_is.concat());
     }
 }
 
