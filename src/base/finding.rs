@@ -57,11 +57,11 @@ impl Finding {
         Self::new(Severity::Error, code, cause.to_string(), remedy.to_string())
     }
 
-    /// A warning from a finished sentence, such as that of an error which the job got round. The
+    /// A note from a finished sentence, such as that of an error which the job got round. The
     /// remedy is what follows its last semicolon.
     pub(crate) fn from_sentence(code: &'static str, sentence: &str) -> Self {
         let (cause, remedy) = sentence.rsplit_once("; ").unwrap_or((sentence, ""));
-        Self::warning(code, cause, remedy)
+        Self::note(code, cause, remedy)
     }
 
     /// The kind of finding, such as `center-uncertain`. Codes stay the same from release to
@@ -96,6 +96,11 @@ impl Finding {
     #[must_use]
     pub fn about(&self, subject: impl Display) -> Self {
         Self { cause: format!("{subject}: {}", self.cause), ..self.clone() }
+    }
+
+    /// The same, for a kind of finding that matters more in some cases than in others.
+    pub(crate) fn with_severity(self, severity: Severity) -> Self {
+        Self { severity, ..self }
     }
 
     /// The same, saying what the job did about it.

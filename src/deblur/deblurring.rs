@@ -101,7 +101,7 @@ impl Deblur {
         let mut job = BlurJob::new(psf, layout, 1, boundary, device)?;
         job.slice_spacing = slice_spacing;
         if clip {
-            job.operator.findings.push(Finding::warning(
+            job.operator.findings.push(Finding::note(
                 "psf-clipped",
                 format!("{method} needs a positive PSF, so its negative values were set to zero"),
                 "use the default method to keep them",

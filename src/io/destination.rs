@@ -124,7 +124,7 @@ impl Series {
         if !stale.is_empty() {
             let names = first_few(stale.iter().map(|&number| self.pattern.name(number)));
             let cause = format!("files of an earlier, longer series are still there: {names}");
-            findings.push(Finding::warning("stale-files", cause, "remove them"));
+            findings.push(Finding::note("stale-files", cause, "remove them"));
         }
         Ok(())
     }

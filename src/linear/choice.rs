@@ -97,7 +97,7 @@ impl<'a> Choice<'a> {
         if rank > most {
             let cause =
                 format!("only {most} singular values are above rounding, so the rank is that");
-            self.findings.push(Finding::warning("rank-lowered", cause, "ask for no more"));
+            self.findings.push(Finding::note("rank-lowered", cause, "ask for no more"));
         }
         Ok(spectral.free() + rank.min(most))
     }

@@ -5,7 +5,7 @@ use super::local::Local;
 use super::problem::minus;
 use super::setup::Setup;
 use super::{Stop, Uncertainty, differences};
-use crate::base::{Finding, norm};
+use crate::base::{Finding, Severity, norm};
 use crate::operator::user::adjoint_error;
 
 /// The parameters whose derivatives are checked.
@@ -52,7 +52,10 @@ pub(super) fn of_errors(
             "χ² is too large for chance (p = {p_value:.1e}), so the errors are too small: the model \
              or the deviations are wrong, or this is only a local minimum"
         );
-        doubts.push(Finding::warning("poor-fit", cause, "check both, and try another start"));
+        // Many data show even a slight misfit. A gross one misses by three deviations on average.
+        let is_gross = found.chi_squared > Some(9.0 * found.degrees_of_freedom) && p_value < 1e-9;
+        let finding = Finding::warning("poor-fit", cause, "check both, and try another start");
+        doubts.push(if is_gross { finding.with_severity(Severity::Alarm) } else { finding });
     }
     doubts
 }

@@ -10,7 +10,7 @@ use super::regularised::{occam, penalised};
 use super::run::{End, FitRun, MOST_ITERATIONS, Observer};
 use super::setup::Setup;
 use super::{Method, Model, Settings, Stop, Uncertainty, doubts};
-use crate::base::{Error, Finding, Result, sentences};
+use crate::base::{Error, Finding, Result, Verdict, sentences};
 use crate::solver::Progress;
 use std::ops::ControlFlow;
 use std::sync::atomic::Ordering;
@@ -49,6 +49,13 @@ pub struct Fit {
     pub warnings: Vec<String>,
     /// The same, each with a code, a severity and a remedy.
     pub findings: Vec<Finding>,
+}
+
+impl Fit {
+    /// How far to trust the parameters. A fit that did not converge is poor.
+    pub fn verdict(&self) -> Verdict {
+        Verdict::of(&self.findings)
+    }
 }
 
 /// Finds the parameters with which the model best predicts the data, beginning at `start`.

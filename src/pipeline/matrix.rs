@@ -161,7 +161,7 @@ impl SolveOptions {
         if self.solver.report.is_some() {
             let page = crate::report::Report::of_inversion;
             let page = page(matrix.display(), &data, &solution, found.as_ref())?;
-            report::write(session, &self.solver, page.setting("data", data_file.display()))?;
+            report::keep(session, &self.solver, page.setting("data", data_file.display()));
         }
         session.outcome.diagnostics = found.filter(|_| self.diagnostics);
         let part = solution.summary.clone().into();

@@ -41,7 +41,7 @@ impl Report {
         );
         let rows: Vec<_> = (1..=count).map(|row| row as f64).collect();
         let by_row = [("datum", rows.as_slice())];
-        let report = Self::blank(title, account, &fit.warnings)
+        let report = Self::blank(title, account, &fit.findings)
             .section("Parameters", parameters(fit, level))
             .section(
                 "The fit and its residuals",

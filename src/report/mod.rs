@@ -7,7 +7,7 @@ mod picture;
 mod plot;
 mod sections;
 
-use crate::base::{Array, Error, Finding, Result, Spelling, debug_by};
+use crate::base::{Array, Error, Finding, Result, Severity, Verdict, debug_by};
 use crate::io::{atomic, unwritable};
 use crate::solver::{Solution, Summary};
 use html::escape;
@@ -31,7 +31,6 @@ pub struct Report {
     title: String,
     /// The run in a few sentences.
     account: String,
-    warnings: Vec<String>,
     findings: Vec<Finding>,
     /// Each heading, and the HTML under it.
     sections: Vec<(&'static str, String)>,
@@ -39,7 +38,7 @@ pub struct Report {
     command: Option<String>,
 }
 
-debug_by!(Report: title, warnings);
+debug_by!(Report: title, findings);
 
 impl Report {
     /// A report on the restoration or reconstruction of this input.
@@ -53,18 +52,16 @@ impl Report {
     }
 
     fn of_run(title: impl Display, summary: &Summary) -> Self {
-        let report = Self::blank(title, sections::account(summary), &summary.warnings);
-        let report = Self { findings: summary.findings.clone(), ..report };
+        let report = Self::blank(title, sections::account(summary), &summary.findings);
         let settings = sections::settings(summary).into_iter();
         settings.fold(report, |report, (name, value)| report.setting(name, value))
     }
 
-    fn blank(title: impl Display, account: String, warnings: &[String]) -> Self {
+    fn blank(title: impl Display, account: String, findings: &[Finding]) -> Self {
         Self {
             title: title.to_string(),
             account,
-            warnings: warnings.to_vec(),
-            findings: Vec::new(),
+            findings: findings.to_vec(),
             sections: Vec::new(),
             settings: vec![("version".to_owned(), env!("CARGO_PKG_VERSION").to_owned())],
             command: None,
@@ -92,6 +89,12 @@ impl Report {
         self
     }
 
+    /// Shows these findings in place of the run's own, such as all that a front end has gathered.
+    /// The verdict follows from them.
+    pub fn findings(self, findings: &[Finding]) -> Self {
+        Self { findings: findings.to_vec(), ..self }
+    }
+
     /// Shows the command that repeats the run.
     pub fn command(self, command: impl Display) -> Self {
         Self { command: Some(command.to_string()), ..self }
@@ -113,10 +116,14 @@ impl Report {
         Self::check_output(path)
     }
 
-    /// Writes the options that its warnings name as a front end's users type them.
-    pub(crate) fn spelled(self, spelling: Spelling) -> Self {
-        let warnings = self.findings.iter().map(|own| own.spelled(spelling).to_string()).collect();
-        Self { warnings, ..self }
+    /// Shows the findings of a whole job, and why it failed if they do not say.
+    pub(crate) fn of_job(self, findings: &[Finding], failure: Option<Error>) -> Self {
+        let mut report = self.findings(findings);
+        let is_told = findings.iter().any(|finding| finding.severity() == Severity::Error);
+        let failure = failure.filter(|_| !is_told).map(|error| error.to_string());
+        let finding = |cause| Finding::new(Severity::Error, "", cause, String::new());
+        report.findings.extend(failure.map(finding));
+        report
     }
 
     /// Writes the page. The file appears whole or not at all.
@@ -129,9 +136,9 @@ impl Report {
 
     fn page(&self) -> String {
         let title = escape(&self.title);
-        let warnings: String = (self.warnings.iter())
-            .map(|text| format!("<p class=warning>Warning: {}</p>", escape(text)))
-            .collect();
+        let verdict = Verdict::of(&self.findings);
+        let words = escape(&verdict.explain(&self.findings));
+        let findings: String = self.findings.iter().map(paragraph).collect();
         let sections: String = (self.sections.iter())
             .map(|(heading, html)| format!("<h2>{heading}</h2><div class=figures>{html}</div>\n"))
             .collect();
@@ -144,10 +151,21 @@ impl Report {
         format!(
             "<!doctype html>\n<html lang=en><meta charset=utf-8>\
              <meta name=viewport content='width=device-width'><link rel=icon href='data:,'>\
-             <title>{title}: Resolvent</title><style>{}</style>\n<h1>{title}</h1><p>{}</p>{warnings}\n\
+             <title>{title}: Resolvent</title><style>{}</style>\n<h1>{title}</h1>\
+             <p class='verdict {verdict}'>Verdict: {words}</p><p>{}</p>{findings}\n\
              {sections}<h2>Settings</h2><table>{rows}</table>{command}</html>\n",
             include_str!("style.css"),
             escape(&self.account),
         )
     }
+}
+
+fn paragraph(finding: &Finding) -> String {
+    let (class, label) = match finding.severity() {
+        Severity::Note => ("note", "Note"),
+        Severity::Warning => ("warning", "Warning"),
+        Severity::Alarm => ("alarm", "Warning"),
+        Severity::Error => ("alarm", "Error"),
+    };
+    format!("<p class={class}>{label}: {}</p>", escape(&finding.to_string()))
 }

@@ -23,24 +23,10 @@ pub(super) fn account(summary: &Summary) -> String {
         };
         format!(" The penalty {} had the weight {}, {reason}.", summary.penalty, number(alpha))
     });
-    let ending = match summary.stop {
-        Stop::Discrepancy => "the residual reached the noise level",
-        Stop::Stalled => "the residual levelled off above the noise level",
-        Stop::Change => "the result no longer changed",
-        Stop::Budget => "the quick solve had used its iterations",
-        Stop::Whiteness => "the residual was whitest there",
-        Stop::Lcurve => "the L-curve had its corner there",
-        Stop::Gcv => "the cross-validation score was least there",
-        Stop::Iterations => "that many were asked for",
-        Stop::Direct => "it needs none",
-        Stop::MaxIterations => "that was the limit",
-        Stop::Interrupted => "it was interrupted",
-        Stop::Diverged | Stop::NonFinite => "it failed; do not use the result",
-    };
     let course = match (summary.stop, summary.rank) {
         (Stop::Direct, Some(rank)) => format!("used {rank} singular values"),
         (Stop::Direct, None) => "needs no iterations".to_owned(),
-        _ => format!("stopped after {} iterations, because {ending}", summary.iterations),
+        _ => format!("ran {} iterations, {}", summary.iterations, summary.stop.phrase()),
     };
     let noise = if summary.noise.is_nan() {
         "unknown noise".to_owned()
@@ -71,7 +57,6 @@ pub(super) fn settings(summary: &Summary) -> Vec<(&'static str, String)> {
             "iterations",
             format!("{}, and {} more for the rule", summary.iterations, summary.extra_iterations),
         ),
-        ("stop", summary.stop.to_string()),
         ("seconds", number(summary.solve_seconds)),
     ]
 }

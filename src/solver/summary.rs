@@ -3,7 +3,9 @@
 use super::gauges::Reading;
 use super::scales::{Calibration, Units};
 use crate::backend::GpuTraffic;
-use crate::base::{Alpha, Array, Curve, CurvePoint, Finding, Method, NoiseModel, Penalty, named};
+use crate::base::{
+    Alpha, Array, Curve, CurvePoint, Finding, Method, NoiseModel, Penalty, Verdict, named,
+};
 use crate::device::DeviceInfo;
 
 named! {
@@ -42,6 +44,24 @@ impl Stop {
     /// Whether the result is of no use.
     pub fn is_failure(self) -> bool {
         matches!(self, Self::Diverged | Self::NonFinite)
+    }
+
+    /// Words to follow a count of iterations.
+    pub(crate) fn phrase(self) -> &'static str {
+        match self {
+            Self::Discrepancy => "until the residual reached the noise level",
+            Self::Stalled => "until the residual levelled off above the noise level",
+            Self::Change => "until the result had settled",
+            Self::Budget | Self::Direct => "as planned",
+            Self::Whiteness => "up to the whitest residual",
+            Self::Lcurve => "up to the corner of the L-curve",
+            Self::Gcv => "up to the least cross-validation score",
+            Self::Iterations => "as asked",
+            Self::MaxIterations => "up to the limit",
+            Self::Interrupted => "until it was interrupted",
+            Self::Diverged => "until it diverged",
+            Self::NonFinite => "until a NaN or an infinity appeared",
+        }
     }
 }
 
@@ -124,6 +144,12 @@ pub struct Summary {
 }
 
 impl Summary {
+    /// How far to trust the result, by the findings of this run. A job of the
+    /// [`pipeline`](crate::pipeline) also checks the inputs, and has its own.
+    pub fn verdict(&self) -> Verdict {
+        Verdict::of(&self.findings)
+    }
+
     /// With nothing run and nothing known.
     pub(super) fn blank(method: Method, device: DeviceInfo) -> Self {
         Self {

@@ -19,6 +19,7 @@ mod report;
 mod scans;
 mod stacks;
 mod stored;
+mod verdict;
 
 use common::compare::number;
 use common::files::Desk;

@@ -46,6 +46,7 @@ fn slabs_of_version_1_are_resumed_with_their_figures() {
     let last_score = |json: &serde_json::Value| number(&json["curve"]["points"][4]["score"]);
     assert!((last_score(&resumed) - last_score(&mark)).abs() < 1e-12);
     assert_eq!(resumed["warnings"][0], mark["warnings"][0]);
+    assert_eq!(resumed["verdict"], "doubtful");
 }
 
 #[test]

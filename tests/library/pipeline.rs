@@ -344,7 +344,8 @@ fn a_callers_cluster_shares_the_slabs() {
                     slabs.fetch_add(matches!(event, Event::Slab { .. }).into(), Ordering::Relaxed);
                     Continue(())
                 };
-                pipeline::recon(scan(), output, &options, count).unwrap()
+                let outcome = pipeline::recon(scan(), output, &options, count).unwrap();
+                assert_eq!(outcome.verdict, Some(resolvent::Verdict::Good), "rank {rank}");
             });
         }
     });

@@ -5,7 +5,7 @@
 pub fn settings() -> String {
     const WITH_VALUE: [&str; 6] =
         ["-o", "--output", "--threads", "--report", "--memory", "--device"];
-    const ALONE: [&str; 4] = ["-q", "--quiet", "--json", "--resume"];
+    const ALONE: [&str; 5] = ["-q", "--quiet", "--json", "--resume", "--strict"];
     let mut arguments = std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned());
     let mut kept = Vec::new();
     while let Some(argument) = arguments.next() {

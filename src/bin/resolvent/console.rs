@@ -1,8 +1,8 @@
 //! Everything that the command prints: messages on standard error, results on standard output.
 
 use crate::command_line::flag;
-use crate::failure::{INTERRUPTED, Outcome};
-use resolvent::{DeviceInfo, DeviceKind, Finding, Severity};
+use crate::failure::{Failure, INTERRUPTED, Outcome};
+use resolvent::{DeviceInfo, DeviceKind, Finding, Severity, Verdict};
 use serde_json::{Map, Value, json};
 use std::fmt::Display;
 use std::io::Write;
@@ -15,6 +15,12 @@ pub struct Console {
     pub quiet: bool,
     /// Whether another process speaks for the job, so that this one tells only of its errors.
     pub is_muted: bool,
+    /// Whether the subcommand ends with a verdict.
+    pub is_judged: bool,
+    /// The library's verdict on the present job or input. The findings here can only worsen it.
+    pub verdict: Option<Verdict>,
+    /// For a batch, the words that take the place of the verdict's own.
+    pub tally: Option<String>,
     held: Option<Vec<String>>,
     fields: Map<String, Value>,
     findings: Vec<Finding>,
@@ -75,14 +81,21 @@ impl Console {
     pub fn find(&mut self, finding: &Finding) {
         let finding = finding.spelled(flag);
         if !self.findings.contains(&finding) {
-            if finding.severity() != Severity::Error {
-                self.say(format_args!("warning: {finding}"));
+            match finding.severity() {
+                Severity::Error => {}
+                Severity::Note => self.say(format_args!("note: {finding}")),
+                _ => self.say(format_args!("warning: {finding}")),
             }
             self.findings.push(finding);
         }
     }
 
-    /// The same for the findings about a file.
+    /// All that have been found.
+    pub fn findings(&self) -> &[Finding] {
+        &self.findings
+    }
+
+    /// Prints and keeps the findings about a file.
     pub fn find_in(&mut self, path: &Path, findings: &[Finding]) {
         findings.iter().for_each(|finding| self.find(&finding.about(path.display())));
     }
@@ -113,11 +126,42 @@ impl Console {
         self.record("device_name", device.name.as_str());
     }
 
-    /// Prints a job's failure, and gives up its JSON.
-    pub fn conclude(&mut self, outcome: Outcome) -> Value {
-        if outcome.is_err() {
+    fn verdict(&self) -> Option<Verdict> {
+        self.verdict.map(|verdict| verdict.max(Verdict::of(&self.findings)))
+    }
+
+    /// What `--strict` makes of the job. Among ranks, the first fails for all.
+    pub fn require_good(&self) -> Outcome {
+        match self.verdict().filter(|&verdict| verdict != Verdict::Good && !self.is_muted) {
+            None => Ok(()),
+            Some(verdict) => Err(Failure::failed(format!(
+                "the verdict is {verdict}, which --strict does not accept; the result was still \
+                 written, so check it or mend the cause"
+            ))),
+        }
+    }
+
+    /// Prints and records the verdict. A job that failed is poor, and its error says the rest.
+    pub fn judge(&mut self, has_failed: bool) {
+        if has_failed {
             self.held = None;
         }
+        let verdict = if has_failed { Some(Verdict::Poor) } else { self.verdict() };
+        if !self.is_judged {
+            return;
+        }
+        self.record("verdict", verdict.map(Verdict::name));
+        let own = verdict.filter(|_| !has_failed).map(|verdict| verdict.explain(&self.findings));
+        if let Some(words) = self.tally.take().or(own)
+            && !(self.quiet && verdict <= Some(Verdict::Good))
+        {
+            self.say(format_args!("verdict: {words}"));
+        }
+        self.release();
+    }
+
+    /// Prints a job's failure, and gives up its JSON.
+    pub fn conclude(&mut self, outcome: Outcome) -> Value {
         self.release();
         match outcome {
             Err(failure) if failure.exit_code == INTERRUPTED => print_message(failure.message),

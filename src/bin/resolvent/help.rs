@@ -4,13 +4,13 @@ use clap::{Arg, Command};
 
 /// For the commands with many flags, those that `-h` shows and that `--help` puts first.
 const COMMON: [(&str, &str); 3] = [
-    ("deblur", "psf output boundary gamma noise alpha method penalty iterations report"),
+    ("deblur", "psf output boundary gamma noise alpha method penalty iterations report strict"),
     (
         "recon",
         "output geometry arc angles center source-origin source-detector pixel size flats darks \
-         transmission rings rows method alpha iterations report",
+         transmission rings rows method alpha iterations report strict",
     ),
-    ("solve", "output noise deviations method penalty alpha min max diagnostics report"),
+    ("solve", "output noise deviations method penalty alpha min max diagnostics report strict"),
 ];
 
 pub fn arranged(command: Command) -> Command {

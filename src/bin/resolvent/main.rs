@@ -60,8 +60,12 @@ fn main() -> ExitCode {
     }
     let mut session = Session::new(global);
     let outcome = run(command, &mut session);
-    let exit_code = session.console.finish(outcome);
-    session.ranks.leave(exit_code);
+    session.console.judge(outcome.is_err());
+    // After a poor verdict the ranks have all finished, so none need be ended by force.
+    let cause_to_abort = outcome.as_ref().map_or_else(|failure| failure.exit_code, |()| 0);
+    let strictly = if session.is_strict { session.console.require_good() } else { Ok(()) };
+    let exit_code = session.console.finish(outcome.and(strictly));
+    session.ranks.leave(cause_to_abort);
     exit_code.into()
 }
 

@@ -19,6 +19,7 @@ pub fn record(console: &mut Console, outcome: &Outcome) {
         console.record("window", written.window.map(Vec::from));
         console.record("clipped", written.clipped);
     }
+    console.verdict = outcome.verdict;
     outcome.resumed.inspect(|&done| console.record("resumed", done));
     of_scan(console, outcome);
     of_image(console, outcome);
@@ -61,6 +62,7 @@ fn of_image(console: &mut Console, outcome: &Outcome) {
                 "frame": name,
                 "iterations": summary.iterations,
                 "stop": summary.stop.name(),
+                "verdict": summary.verdict().name(),
                 "alpha": summary.alpha,
                 "noise": summary.noise,
                 "residual_rms": summary.residual_rms,

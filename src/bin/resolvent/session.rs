@@ -8,8 +8,8 @@ use crate::flags::output::Output;
 use crate::progress::{Watch, go_on};
 use crate::ranks::Ranks;
 use crate::record::record;
-use resolvent::Device;
 use resolvent::pipeline::{self, Event, RunOptions};
+use resolvent::{Device, Severity, Verdict};
 use serde_json::Value;
 use std::ops::ControlFlow;
 
@@ -22,12 +22,19 @@ pub struct Session {
     pub ranks: Ranks,
     /// What to add to the forecast of a long wait.
     pub advice: &'static str,
+    /// Whether any verdict but good is a failure.
+    pub is_strict: bool,
 }
 
 impl Session {
     pub fn new(global: Global) -> Self {
         let console = Console::new(global.json, global.quiet);
-        Self { console, global, ranks: Ranks::default(), advice: "" }
+        Self { console, global, ranks: Ranks::default(), advice: "", is_strict: false }
+    }
+
+    /// Makes the subcommand end with a verdict.
+    pub fn expect_verdict(&mut self, is_strict: bool) {
+        (self.console.is_judged, self.is_strict) = (true, is_strict);
     }
 
     pub fn join_ranks(&mut self) -> Outcome {
@@ -45,6 +52,7 @@ impl Session {
     pub fn writing(&self, output: &Output) -> RunOptions {
         let mut options = RunOptions::default();
         options.memory = self.global.memory;
+        options.judge_all = self.is_strict;
         options.depth = output.depth;
         options.cluster = self.ranks.cluster();
         options.ranks_on_machine = Some(self.ranks.on_machine()[1]);
@@ -88,9 +96,31 @@ impl Session {
             everyone.iter().flat_map(read).collect();
         self.console.is_muted = !self.ranks.is_first();
         self.console.record("ranks", self.ranks.size());
+        self.console.tally = tally(&Vec::from_iter(records.values()));
         self.console.record("results", Value::from_iter(records.into_values()));
         self.console.record("failed", failed);
     }
+}
+
+/// The verdict on a batch in words, from the JSON of its inputs.
+fn tally(records: &[&Value]) -> Option<String> {
+    let those = |verdict: Verdict| records.iter().filter(move |it| it["verdict"] == verdict.name());
+    let worst = Verdict::ALL.iter().copied().rfind(|&verdict| those(verdict).count() > 0)?;
+    let (count, all, first) = (those(worst).count(), records.len(), those(worst).next()?);
+    let verb = if count == 1 { "is" } else { "are" };
+    let share = format!("{worst}. Of {all} results, {count} {verb} {worst}");
+    if worst == Verdict::Good {
+        return Some(format!("{share}."));
+    }
+    let severity = if worst == Verdict::Poor { Severity::Alarm } else { Severity::Warning };
+    let chief = first["findings"].as_array()?.iter().find(|it| it["severity"] == severity.name());
+    let reason = first["error"].as_str().or(chief.and_then(|chief| chief["cause"].as_str()));
+    let (input, reason) = (first["input"].as_str()?, reason.unwrap_or_default());
+    let reason = reason.strip_prefix(&format!("{input}: ")).unwrap_or(reason);
+    Some(format!(
+        "{share}{} {input}: {reason}.",
+        if count == 1 { ", that of" } else { ", such as that of" }
+    ))
 }
 
 /// Turns a job's events into lines and a progress bar.
@@ -139,6 +169,7 @@ impl Show {
                 *watch = None;
                 ending.iter().chain(&self.failed.take()).for_each(|found| record(console, found));
                 let ended = ending.as_ref().map(drop).map_err(|error| error.clone().into());
+                console.judge(ended.is_err());
                 self.records.push((self.index, console.conclude(ended)));
             }
             _ => {}

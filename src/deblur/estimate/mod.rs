@@ -186,7 +186,7 @@ impl Conclusion<'_> {
             }
             Self::Sharp => {
                 let (cause, remedy) = ("the image is already sharp", "use it as it is");
-                let sharp = Finding::warning("already-sharp", cause, remedy);
+                let sharp = Finding::note("already-sharp", cause, remedy);
                 (BlurVerdict::Sharp, Some(sharp), point.to_owned())
             }
             Self::Other(spec) => {

@@ -52,17 +52,18 @@ impl Psf {
         });
         let (size, (centre, width)) = (self.size(), self.centre_and_width());
         let offset: [_; 3] = from_fn(|axis| centre[axis] - (size[axis] / 2) as f64);
-        let fault = if self.is_wrapped() {
-            Some("is wrapped around its corners, as an FFT has it".to_owned())
+        let remedy = say!("recentre it (`psf_recenter`)");
+        let centre = if self.is_wrapped() {
+            let cause = "the PSF is wrapped around its corners, as an FFT has it";
+            Some(Finding::alarm("psf-off-center", cause, remedy))
         } else {
             (0..3).any(|axis| offset[axis].abs() > width[axis].max(HARMLESS_OFFSET)).then(|| {
                 let offset = &offset[3 - self.0.shape().len()..];
-                format!("is {offset:.1?} pixels off centre, which shifts the result")
+                let cause =
+                    format!("the PSF is {offset:.1?} pixels off centre, which shifts the result");
+                Finding::warning("psf-off-center", cause, remedy)
             })
         };
-        let remedy = say!("recentre it (`psf_recenter`)");
-        let centre = fault
-            .map(|fault| Finding::warning("psf-off-center", format!("the PSF {fault}"), remedy));
         background.into_iter().chain(centre).collect()
     }
 

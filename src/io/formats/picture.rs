@@ -85,7 +85,7 @@ fn open(input: &Input) -> Result<Source> {
                 DynamicImage::from_decoder(decoder(&bytes, format)?).map_err(broken)?;
             if format == Format::Jpeg && jpeg_runs_out(&bytes, &picture) {
                 let cause = "its data end early, so part of the picture is made up";
-                found.get_or_init(|| Finding::warning("file-cut-off", cause, "copy it again"));
+                found.get_or_init(|| Finding::alarm("file-cut-off", cause, "copy it again"));
             }
             picture.apply_orientation(orientation);
             Ok(picture.into_bytes())

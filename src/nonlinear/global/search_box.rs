@@ -18,7 +18,7 @@ impl SearchBox {
         if !open.is_empty() {
             let cause = format!("the search for {} began only near the start", setup.list(&open));
             let remedy = "give both bounds to set its range";
-            run.findings.push(Finding::warning("search-unbounded", cause, remedy));
+            run.findings.push(Finding::note("search-unbounded", cause, remedy));
         }
         let side = |(at, &start): (usize, &f64)| {
             let near = if start == 0.0 { [-1.0, 1.0] } else { [start / REACH, start * REACH] };

@@ -113,7 +113,7 @@ impl PsfShaping {
         };
         if differ(y, x) {
             let cause = "the pixels are not square, and penalties treat them as if they were";
-            session.find(&Finding::warning("pixels-not-square", cause, "resample the stack"));
+            session.find(&Finding::note("pixels-not-square", cause, "resample the stack"));
         }
         Ok(z / (y * x).sqrt())
     }

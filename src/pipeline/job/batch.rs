@@ -2,9 +2,10 @@
 
 use super::event::Event;
 use super::input::Input;
+use super::ledger;
 use super::output::Output;
 use super::session::Session;
-use crate::base::{Error, ErrorKind, Result, say};
+use crate::base::{Error, ErrorKind, Result, Verdict, say};
 use crate::io::{Format, would_replace};
 use std::path::{Path, PathBuf};
 
@@ -65,6 +66,8 @@ fn in_turn(
 ) -> Result<usize> {
     let (team, mut endings) = (std::mem::take(&mut session.team), Vec::new());
     let (files, supplied) = (session.files.len(), session.supplied.len());
+    // What was found in the files that all inputs share, such as a mask, counts for each.
+    let (shared, mut worst) = (std::mem::take(&mut session.outcome.findings), None);
     session.output.is_in_batch = true;
     for index in (team.rank()..inputs.len()).step_by(team.size()) {
         let (path, result) = (&inputs[index], &results[index]);
@@ -75,11 +78,14 @@ fn in_turn(
                 let message =
                     say!("a result would replace this input; give `output` another folder");
                 return Err(Error::file(message).in_file(other));
-            } else if session.options.resume && is_newer(result, path) {
-                session.note("done before");
+            } else if session.options.resume && is_newer(result, path) && recall(session, result) {
                 return Ok(());
             }
-            job(session, &path.into())
+            ledger::remove(result);
+            shared.iter().for_each(|finding| session.find(finding));
+            job(session, &path.into())?;
+            ledger::write(result, &session.outcome.findings);
+            Ok(())
         });
         if ended.as_ref().is_err_and(|error| error.kind() == ErrorKind::Interrupted) {
             session.outcome.batch = endings;
@@ -89,12 +95,30 @@ fn in_turn(
         session.supplied.truncate(supplied);
         let ending = session.take_outcome(ended);
         session.send(Event::InputEnded(&ending));
+        worst = worst.max(ending.as_ref().map_or(Some(Verdict::Poor), |found| found.verdict));
         endings.push(ending);
     }
     let failed = team.count(endings.iter().filter(|ending| ending.is_err()).count());
     team.health()?;
     (session.team, session.outcome.batch, session.outcome.failed) = (team, endings, Some(failed));
+    session.outcome.verdict = worst;
+    session.share_verdict()?;
+    results.iter().for_each(|result| ledger::remove(result));
     Ok(failed)
+}
+
+/// Takes over a result of an earlier run with its findings. Returns whether it will do.
+fn recall(session: &mut Session, result: &Path) -> bool {
+    match ledger::read(result) {
+        Some(findings) => {
+            session.note("done before");
+            findings.iter().for_each(|finding| session.find(finding));
+            session.outcome.verdict = Some(Verdict::of(&findings));
+        }
+        None if session.options.judge_all => return false,
+        None => session.note("done before, by a run that gave its verdict then"),
+    }
+    true
 }
 
 fn name_of_result(input: &Path, extension: Option<&str>) -> String {

@@ -4,7 +4,7 @@ use super::outcome::figure;
 use super::output::Writing;
 use super::part::Part;
 use super::session::Session;
-use crate::base::{Array, Error, ErrorKind, Finding, Real, Result};
+use crate::base::{Array, Error, ErrorKind, Finding, Real, Result, Severity};
 use crate::io::Encoding;
 use crate::solver::{Stop, Summary};
 use crate::tomo::Repairs;
@@ -51,7 +51,7 @@ pub(super) fn tell(session: &mut Session, Part { summary, repairs }: Part) {
     let course = match (stop, summary.rank) {
         (Stop::Direct, Some(rank)) => format!("rank {rank}, {seconds:.2} s"),
         (Stop::Direct, None) => format!("{seconds:.2} s"),
-        _ => format!("{iterations} iterations in {seconds:.2} s, stop: {stop}"),
+        _ => format!("{iterations} iterations in {seconds:.2} s, {}", stop.phrase()),
     };
     session.note(format_args!("{method} on {device}: {course}"));
     let noise = match summary.noise_estimated {
@@ -77,7 +77,8 @@ fn tell_repairs(session: &mut Session, repairs: &Repairs, values: usize) {
     if repairs.non_positive > 0 {
         let cause =
             format!("{} values had no logarithm, and took their neighbours'", repairs.non_positive);
-        session.find(&Finding::warning("no-logarithm", cause, "check the darks and the exposure"));
+        let finding = Finding::note("no-logarithm", cause, "check the darks and the exposure");
+        session.find(&grave_beyond(finding, repairs.non_positive, values / 1000));
     }
     let replaced =
         [(repairs.outliers, "outliers"), (repairs.dead_pixels, "dead pixels of the detector")];
@@ -90,6 +91,11 @@ fn tell_repairs(session: &mut Session, repairs: &Repairs, values: usize) {
             session.note(cause);
         }
     }
+}
+
+/// Makes a note a warning if it is about too many values.
+fn grave_beyond(note: Finding, count: usize, harmless: usize) -> Finding {
+    if count > harmless { note.with_severity(Severity::Warning) } else { note }
 }
 
 pub fn write<T: Real>(session: &mut Session, x: &Array<T>, encoding: Encoding) -> Result<()> {
@@ -112,10 +118,13 @@ pub(crate) fn finish(session: &mut Session, writing: Writing, shape: &[usize]) -
             session.note(format_args!("wrote {}{window}", path.display()));
             session.find_in(&path, &written.findings);
             if let clipped @ 1.. = written.clipped {
-                let share = figure(100.0 * clipped as f64 / shape.iter().product::<usize>() as f64);
+                let values: usize = shape.iter().product();
+                let share = figure(100.0 * clipped as f64 / values as f64);
                 let cause = format!("{clipped} values ({share}%) were clipped to black or white");
                 let remedy = "write floats, as in .tif or .npy, to keep them";
-                session.find(&Finding::warning("output-clipped", cause, remedy));
+                // The white of a page or the black of a sky is clipped about half the time.
+                let finding = Finding::note("output-clipped", cause, remedy);
+                session.find(&grave_beyond(finding, clipped, values / 2));
             }
             session.outcome.written = Some((path, written));
         }

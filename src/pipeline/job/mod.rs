@@ -6,6 +6,7 @@ mod checkpoint;
 mod ending;
 mod event;
 mod input;
+mod ledger;
 mod options;
 mod outcome;
 mod output;

@@ -22,6 +22,9 @@ pub struct RunOptions {
     pub format: Option<String>,
     /// Goes on from what a run that was killed or cancelled had finished.
     pub resume: bool,
+    /// When a batch resumes, it makes again the results of any batch that had ended, whose verdicts
+    /// are no longer known. By default it keeps them, and they have no verdict.
+    pub judge_all: bool,
     /// Saves a problem that is solved in one piece this often. By default only a large one is
     /// saved, each minute.
     pub checkpoint_every: Option<Duration>,

@@ -1,6 +1,6 @@
 //! How a job ended.
 
-use crate::base::{Array, Finding, Result};
+use crate::base::{Array, Finding, Result, Verdict};
 use crate::deblur::{BlurEstimate, Gamma, StarFit};
 use crate::device::DeviceInfo;
 use crate::io::Written;
@@ -17,6 +17,9 @@ use std::path::PathBuf;
 pub struct Outcome {
     /// What a user should know about the data and the result, in the order in which it was found.
     pub findings: Vec<Finding>,
+    /// How far to trust the result of a solve or a fit. For a batch it is the worst of all its
+    /// inputs, and an input that failed is poor.
+    pub verdict: Option<Verdict>,
     /// The result, for [`Output::Memory`](super::Output::Memory).
     pub result: Option<Array>,
     /// The shape of the result, once it is whole.

@@ -3,7 +3,7 @@
 
 use super::input::Input;
 use crate::backend::GpuTraffic;
-use crate::base::{Alpha, Array, Curve, CurvePoint, Finding, Spelling, sentences};
+use crate::base::{Alpha, Array, Curve, CurvePoint, Finding, Severity, Spelling, sentences};
 use crate::device::{DeviceInfo, DeviceKind};
 use crate::io::Source;
 use crate::solver::Summary;
@@ -65,9 +65,7 @@ impl Part {
         let (summary, mut json) = (&self.summary, self.summary.json());
         let findings = Vec::from_iter(summary.findings.iter().map(|own| own.spelled(spelling)));
         json["warnings"] = sentences(&findings).into();
-        json["findings"] = Value::from_iter(findings.iter().map(|finding| {
-            json!([finding.severity().name(), finding.code(), finding.cause(), finding.remedy()])
-        }));
+        json["findings"] = Value::from_iter(findings.iter().map(finding_to));
         json["data"] = summary.data.into();
         json["device_kind"] = summary.device.kind.name().into();
         json["rule"] = summary.alpha_rule.map(|rule| rule.to_string()).into();
@@ -88,6 +86,7 @@ impl Part {
             Some(findings) => findings.iter().map(finding_from).collect::<Option<_>>()?,
             None => list(&json["warnings"], |warning| {
                 Finding::from_sentence("earlier-warning", warning.as_str().unwrap_or_default())
+                    .with_severity(Severity::Warning)
             }),
         };
         let name = json["device_name"].as_str()?.to_owned();
@@ -150,7 +149,11 @@ fn traffic([dispatches, readbacks, bytes_read_back]: [u64; 3]) -> GpuTraffic {
     GpuTraffic { dispatches, readbacks, bytes_read_back }
 }
 
-fn finding_from(json: &Value) -> Option<Finding> {
+pub(super) fn finding_to(finding: &Finding) -> Value {
+    json!([finding.severity().name(), finding.code(), finding.cause(), finding.remedy()])
+}
+
+pub(super) fn finding_from(json: &Value) -> Option<Finding> {
     Some(Finding::new(parsed(&json[0])?, json[1].as_str()?, parsed(&json[2])?, parsed(&json[3])?))
 }
 
@@ -208,6 +211,7 @@ impl Summary {
             "extra_iterations": self.extra_iterations,
             "curve": curve,
             "stop": self.stop.name(),
+            "verdict": self.verdict().name(),
             "noise": self.noise,
             "noise_estimated": self.noise_estimated,
             "tau": self.tau,

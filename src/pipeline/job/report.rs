@@ -24,7 +24,7 @@ pub(crate) fn check(options: &SolverOptions, inputs: usize) -> Result<()> {
     Err(Error::settings("this build writes no reports; build it with the feature report"))
 }
 
-/// Writes the page for an image or a volume. `settings` are those that only the job knows.
+/// Makes the page for an image or a volume. `settings` are those that only the job knows.
 pub(crate) fn of_image(
     session: &mut Session,
     options: &SolverOptions,
@@ -47,15 +47,15 @@ pub(crate) fn of_image(
             report = report.picture("Noise map", &found.map, remark)?;
         }
         report = report.setting("seed", options.settings.seed.unwrap_or(0));
-        write(session, options, report)?;
+        keep(session, options, report);
     }
     Ok(())
 }
 
-/// Adds the options that a summary does not hold, and writes the page.
+/// Adds the options that a summary does not hold, and keeps the page for the end of the job.
 #[cfg(feature = "report")]
-pub fn write(session: &mut Session, options: &SolverOptions, mut report: Report) -> Result<()> {
-    let SolverOptions { settings, report: Some(path), .. } = options else { return Ok(()) };
+pub fn keep(session: &mut Session, options: &SolverOptions, mut report: Report) {
+    let SolverOptions { settings, report: Some(path), .. } = options else { return };
     let arrays = [
         ("start", &options.start, &settings.start),
         ("prior", &options.prior, &settings.prior),
@@ -75,7 +75,5 @@ pub fn write(session: &mut Session, options: &SolverOptions, mut report: Report)
         .setting("tolerance", or_default(settings.tolerance.map(figure)))
         .setting("most iterations", or_default(settings.max_iterations.map(|n| n.to_string())));
     let report = session.options.command.iter().fold(report, Report::command);
-    report.spelled(session.spelling()).write(path)?;
-    session.note(format_args!("wrote {}", path.display()));
-    Ok(())
+    session.report = Some((report, path.clone()));
 }

@@ -7,7 +7,7 @@ use super::options::RunOptions;
 use super::outcome::Outcome;
 use super::output::{Destination, Output};
 use crate::base::{
-    Array, Error, Finding, Peers, Result, Spelling, memory, plainly, say, sentences, spell,
+    Array, Error, Finding, Peers, Result, Spelling, Verdict, memory, plainly, say, sentences, spell,
 };
 use crate::device::Device;
 use crate::io::{self, Loaded, ScanFile, Source};
@@ -29,6 +29,9 @@ pub(crate) struct Session<'a> {
     pub(super) files: Vec<PathBuf>,
     /// The inputs that have no file.
     pub(super) supplied: Vec<Source>,
+    /// The report and its file. It is written last, so that it has every finding.
+    #[cfg(feature = "report")]
+    pub(super) report: Option<(crate::report::Report, PathBuf)>,
     /// The memory that is free for each process, if they have had to agree on it.
     free: Option<u64>,
     listener: Listener<'a>,
@@ -51,6 +54,8 @@ impl<'a> Session<'a> {
             identity: &String::new,
             files: Vec::new(),
             supplied: Vec::new(),
+            #[cfg(feature = "report")]
+            report: None,
             free: None,
             listener,
             is_cancelled: false,
@@ -71,10 +76,39 @@ impl<'a> Session<'a> {
 
     /// Ends the job, or one input of a batch.
     pub(super) fn take_outcome(&mut self, ended: Result<()>) -> Result<Outcome> {
+        #[cfg(feature = "report")]
+        let ended = self.write_report(ended);
+        self.outcome.verdict = if ended.is_ok() { self.verdict() } else { Some(Verdict::Poor) };
         let outcome = std::mem::take(&mut self.outcome);
         let Err(error) = ended else { return Ok(outcome) };
         self.send(Event::Failed(&outcome));
         Err(error.spelled(self.spelling()))
+    }
+
+    /// The verdict so far, if the job has solved or fitted anything.
+    fn verdict(&self) -> Option<Verdict> {
+        let Outcome { findings, verdict, summary, stars, .. } = &self.outcome;
+        let is_judged = verdict.is_some() || summary.is_some() || stars.is_some();
+        is_judged.then(|| Verdict::of(findings)).max(*verdict)
+    }
+
+    /// Gives every process the worst verdict of any. All must call it.
+    pub(super) fn share_verdict(&mut self) -> Result<()> {
+        let own = self.verdict();
+        let place = Verdict::ALL.iter().position(|&verdict| Some(verdict) == own);
+        let worst = self.team.max(place.map_or(-1.0, |place| place as f64));
+        self.outcome.verdict = Verdict::ALL.get(worst as usize).copied().filter(|_| worst >= 0.0);
+        self.team.health()
+    }
+
+    /// Passes an ending on. A job that failed after its solve has a report too, which says why.
+    #[cfg(feature = "report")]
+    fn write_report(&mut self, ended: Result<()>) -> Result<()> {
+        let Some((report, path)) = self.report.take() else { return ended };
+        let failure = ended.as_ref().err().map(|error| error.clone().spelled(self.spelling()));
+        let written = report.of_job(&self.outcome.findings, failure).write(&path);
+        written.iter().for_each(|()| self.note(format_args!("wrote {}", path.display())));
+        ended.and(written)
     }
 
     pub(super) fn spelling(&self) -> Spelling {

@@ -133,7 +133,7 @@ impl<'a> Slabs<'a> {
     ) -> Result<()> {
         session.team.wait_for_all()?;
         if !session.team.is_first() {
-            return Ok(());
+            return session.share_verdict();
         }
         let (slabs, parts): (Vec<_>, Vec<_>) = checkpoint.finished()?.into_iter().unzip();
         if let Writing::File(writer) = &mut writing {
@@ -144,7 +144,8 @@ impl<'a> Slabs<'a> {
         if checkpoint.path("result").is_dir() {
             checkpoint.unmark()?;
         }
-        finish(session, writing, self.shape)
+        finish(session, writing, self.shape)?;
+        session.share_verdict()
     }
 
     /// Reads, solves and writes these slabs on three threads, and returns their total.

@@ -4,6 +4,7 @@ use crate::failure::Outcome;
 use crate::flags::image::{Image, SOURCES, Shaping};
 use crate::flags::output::{Batch, Output};
 use crate::flags::solving::{Flaws, Sensitivity, Solving};
+use crate::flags::verdict::Judging;
 use crate::session::Session;
 use clap::Args;
 use resolvent::Boundary;
@@ -27,6 +28,8 @@ pub struct Deblur {
     output: Output,
     #[command(flatten)]
     batch: Batch,
+    #[command(flatten)]
+    judging: Judging,
     /// What lies beyond the edges: unknown, reflect, replicate, periodic or zero
     #[arg(long, value_name = "KIND", default_value = "unknown")]
     boundary: Boundary,
@@ -44,6 +47,7 @@ pub struct Deblur {
 
 impl Deblur {
     pub fn run(self, session: &mut Session) -> Outcome {
+        session.expect_verdict(self.judging.strict);
         let mut options = DeblurOptions::default();
         options.psf = self.psf.iter().map(Input::from).collect();
         options.boundary = Some(self.boundary);

@@ -28,6 +28,9 @@ pub struct Psf {
     /// The last of the image's three axes is colour
     #[arg(long, conflicts_with = "source")]
     channels_last: bool,
+    /// Exit with 1 unless the verdict on the fit is good. The result is still written
+    #[arg(long, conflicts_with = "source")]
+    strict: bool,
     #[command(flatten)]
     output: Output,
     #[command(flatten)]
@@ -36,6 +39,7 @@ pub struct Psf {
 
 impl Psf {
     pub fn run(self, session: &mut Session) -> Outcome {
+        self.fit.iter().for_each(|_| session.expect_verdict(self.strict));
         let (mut options, model) =
             (PsfOptions::default(), self.model.unwrap_or(StarModel::Gaussian));
         options.fit = self.fit.as_ref().map(|_| model);

@@ -5,6 +5,7 @@ use crate::flags::output::{Batch, Output};
 use crate::flags::pass;
 use crate::flags::scan::{Counts, Scan};
 use crate::flags::solving::{Flaws, Sensitivity, Solving};
+use crate::flags::verdict::Judging;
 use crate::session::Session;
 use clap::Args;
 use resolvent::pipeline::{self, ReconOptions};
@@ -23,6 +24,8 @@ pub struct Recon {
     output: Output,
     #[command(flatten)]
     batch: Batch,
+    #[command(flatten)]
+    judging: Judging,
     #[command(flatten)]
     counts: Counts,
     /// Reconstruct only these rows, counted from 0 and with B left out
@@ -58,6 +61,7 @@ fn parse_rows(text: &str) -> Result<Range<usize>, &'static str> {
 
 impl Recon {
     pub fn run(self, session: &mut Session) -> Outcome {
+        session.expect_verdict(self.judging.strict);
         let mut options = ReconOptions::default();
         pass!(self => options; rows, overhang);
         options.run = session.computing(&self.output)?;

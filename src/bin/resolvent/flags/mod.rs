@@ -5,6 +5,7 @@ pub mod image;
 pub mod output;
 pub mod scan;
 pub mod solving;
+pub mod verdict;
 
 /// Copies flags into the options of the same names.
 macro_rules! pass {

@@ -68,7 +68,7 @@ fn open(input: &Input) -> Result<Source> {
     if let Some(turn @ 2..=8) = first.number(tag::ORIENTATION)? {
         let cause = format!("its orientation tag ({turn}) was not applied");
         let remedy = "turn the image yourself if that matters";
-        findings.push(Finding::warning("axes-as-stored", cause, remedy));
+        findings.push(Finding::note("axes-as-stored", cause, remedy));
     }
     Ok(Source { findings, ..source })
 }

@@ -99,7 +99,7 @@ fn tell(session: &mut Session, name: String, summary: &Summary) {
     let Summary { iterations, stop, alpha, solve_seconds: seconds, .. } = *summary;
     let weight = alpha.map_or(String::new(), |alpha| format!(", alpha {}", figure(alpha)));
     let course = format!("{iterations} iterations in {seconds:.2} s");
-    session.note(format!("{name}: {course}, stop: {stop}{weight}"));
+    session.note(format!("{name}: {course}, {}{weight}", stop.phrase()));
     summary.findings.iter().for_each(|finding| session.find(finding));
     let summary = session.spelled(summary.clone());
     session.outcome.frames.push((name, summary));

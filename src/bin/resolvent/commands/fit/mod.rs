@@ -7,6 +7,7 @@ mod results;
 use crate::command_line;
 use crate::console::Console;
 use crate::failure::{Failure, Outcome};
+use crate::flags::verdict::Judging;
 use crate::progress::{Watch, go_on};
 use crate::session::Session;
 use clap::Args;
@@ -66,6 +67,8 @@ pub struct Fit {
     /// A web page that shows the fit and its residuals
     #[arg(long, value_name = "FILE.html")]
     report: Option<PathBuf>,
+    #[command(flatten)]
+    judging: Judging,
 }
 
 fn parse_level(text: &str) -> Result<f64, &'static str> {
@@ -76,7 +79,9 @@ fn parse_level(text: &str) -> Result<f64, &'static str> {
 }
 
 impl Fit {
-    pub fn run(self, Session { console, global, .. }: &mut Session) -> Outcome {
+    pub fn run(self, session: &mut Session) -> Outcome {
+        session.expect_verdict(self.judging.strict);
+        let Session { console, global, .. } = session;
         console.hold();
         let formula = Expression::parse("--model", &self.model)?;
         let response = Expression::parse("--response", &self.response)?;
@@ -131,6 +136,7 @@ impl Fit {
         if let Some(path) = &self.report {
             let (title, response) = (self.data.display(), (&*self.response, &*data));
             let page = Report::of_fit(title, &found, self.confidence, response, &inputs)?;
+            let page = page.findings(console.findings());
             page.setting("model", &self.model).command(command_line::whole()).write(path)?;
             console.note(format_args!("wrote {}", path.display()));
         }

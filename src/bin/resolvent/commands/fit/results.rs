@@ -7,6 +7,7 @@ use serde_json::{Map, json};
 
 pub fn show(console: &mut Console, found: &Fit, names: &[&str], level: f64) {
     found.findings.iter().for_each(|finding| console.find(finding));
+    console.verdict = Some(found.verdict());
     print(console, found, names, level);
     record(console, found, names, level);
 }

@@ -8,6 +8,7 @@ use crate::flags::output::Output;
 use crate::flags::pass;
 use crate::flags::scan::{Size, parse_shape};
 use crate::flags::solving::Solving;
+use crate::flags::verdict::Judging;
 use crate::session::Session;
 use clap::Args;
 use resolvent::linear::Form;
@@ -28,6 +29,8 @@ pub struct Solve {
     data: PathBuf,
     #[command(flatten)]
     output: Output,
+    #[command(flatten)]
+    judging: Judging,
     /// The standard deviation of each datum
     #[arg(long, value_name = "FILE", visible_alias = "sigma")]
     deviations: Option<PathBuf>,
@@ -97,6 +100,7 @@ impl Solve {
     }
 
     pub fn run(self, session: &mut Session) -> Outcome {
+        session.expect_verdict(self.judging.strict);
         if !(self.confidence > 0.0 && self.confidence < 1.0) {
             let cause = format!("--confidence is {}", self.confidence);
             return Err(Failure::usage(format!("{cause}; give a chance between 0 and 1")));
