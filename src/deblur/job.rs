@@ -93,6 +93,10 @@ impl Job for BlurJob {
 }
 
 impl Blurred for BlurJob {
+    fn convolution(&self) -> (&Convolution, Boundary) {
+        (&self.model, self.boundary)
+    }
+
     fn uneven_noise(&self, data: &[f32]) -> Option<Vec<f32>> {
         noise::growing_with_brightness(data, self.model.data)
     }

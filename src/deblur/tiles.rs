@@ -80,6 +80,7 @@ struct Moments {
     positive_sum: f64,
     squares: f64,
     peak: f32,
+    range: Option<[f64; 2]>,
 }
 
 impl Moments {
@@ -87,6 +88,8 @@ impl Moments {
         for &value in values.iter().filter(|value| value.is_finite()) {
             self.peak = self.peak.max(value.abs());
             let value = f64::from(value);
+            let [low, high] = self.range.unwrap_or([value; 2]);
+            self.range = Some([low.min(value), high.max(value)]);
             self.count += 1.0;
             self.sum += value;
             self.positive_sum += value.max(0.0);
@@ -231,7 +234,7 @@ impl Tiles {
         let settings = self.settings_within(&window.tile)?.for_part(whole.peak.into());
         let recipe = self.recipe(settings)?;
         let mut summary = self.plan.solve(&recipe, &tile, Pilot::None, observer)?.summary;
-        summary.stand_for(whole.peak, mean, whole.spread());
+        summary.stand_for(whole.range.unwrap_or_default(), mean, whole.spread());
         summary.prepend(self.seam_warnings(&summary));
         Ok(self.pilot.insert(summary))
     }

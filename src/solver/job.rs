@@ -3,6 +3,7 @@
 use super::window::Window;
 use crate::backend::{Embedding, Grid, Lattice};
 use crate::base::{Alpha, Layout, Method, Penalty};
+use crate::operator::convolution::{Boundary, Convolution};
 use num_complex::Complex32;
 
 /// Sizes here are in the operator's own units, without [`Tuning::gain`]. The first five methods are
@@ -101,6 +102,8 @@ impl Tuning {
 
 /// What a job can do if its data are a blurred picture of its unknowns.
 pub(crate) trait Blurred {
+    fn convolution(&self) -> (&Convolution, Boundary);
+
     /// The noise's standard deviation at each datum, if it plainly differs from place to place.
     fn uneven_noise(&self, data: &[f32]) -> Option<Vec<f32>>;
 

@@ -210,25 +210,6 @@ fn powers<'a>(rows: impl Iterator<Item = &'a [f32]>, [along_y, along_x]: &[Power
     block.map(|line| line.map(|coefficient| coefficient * coefficient))
 }
 
-/// Whether the data could come from positive unknowns: where their local means are negative, it
-/// is by no more than noise would explain.
-pub(crate) fn may_be_positive(values: &[f32], layout: Layout, noise: f64) -> bool {
-    let (mut shortfall, mut blocks) = (0.0, 0.0);
-    for band in values.chunks(SIDE * layout.width) {
-        for left in (0..layout.width).step_by(SIDE) {
-            let rows =
-                band.chunks(layout.width).map(|row| &row[left..layout.width.min(left + SIDE)]);
-            let (count, sum) = rows.fold((0, 0.0), |(count, sum), row| {
-                (count + row.len(), sum + row.iter().sum::<f32>())
-            });
-            // A small block's mean is noisier, so it counts for less.
-            shortfall += f64::from(sum.min(0.0)).powi(2) / (count * SIDE * SIDE) as f64;
-            blocks += 1.0;
-        }
-    }
-    (shortfall / blocks).sqrt() <= (0.5 * noise).max(1e-5)
-}
-
 /// The values with each outlier replaced by the median of its neighbourhood.
 pub(crate) fn without_outliers(values: &[f32], layout: Layout) -> Vec<f32> {
     /// The threshold in median absolute deviations. It is about 4.7 standard deviations.

@@ -4,6 +4,7 @@
 //! run is the [`Pilot`]. The job's parts then go through [`Pilot::apply`], one after another in
 //! [`solve_in_turn`].
 
+use super::offset;
 use super::outcome::Part;
 use super::recipe::Recipe;
 use super::scales::Calibration;
@@ -117,13 +118,16 @@ impl Summary {
         (self.noise, self.min, self.penalty) = (pilot.noise, pilot.min, pilot.penalty);
     }
 
-    /// Makes a pilot stand for larger data of which its own were a part, given their greatest
-    /// magnitude, the mean of their positive values, and their contrast.
-    pub(crate) fn stand_for(&mut self, peak: f32, level: f64, contrast: f64) {
-        let (own, scale) = (self.calibration, crate::base::unit_scale(&[peak]));
+    /// Makes a pilot stand for larger data of which its own were a part, given their range,
+    /// the mean of their positive values, and their contrast.
+    pub(crate) fn stand_for(&mut self, range: [f64; 2], level: f64, contrast: f64) {
+        let own = self.calibration;
+        let offset = if own.offset == 0.0 { 0.0 } else { offset::of_range(range) };
+        let scale = crate::base::unit_scale(&range.map(|end| end - offset));
         let (noise, contrast) =
             (own.noise * own.scale / scale, (contrast / scale).max(1e-6 * own.contrast));
-        self.calibration = Calibration { scale, level: level / scale, noise, contrast, ..own };
+        self.calibration =
+            Calibration { offset, scale, level: level / scale, noise, contrast, ..own };
     }
 
     /// Whether the run was interrupted, or failed. Its last finding is then an error that says so.

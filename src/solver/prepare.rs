@@ -2,16 +2,20 @@
 
 use super::given::Given;
 use super::job::{Job, Tuning};
-use super::noise;
 use super::recipe::Recipe;
 use super::scales::{COUNT_OFFSET, Calibration, Scales, Units};
+use super::{negative, noise, offset};
 use crate::base::robust::{bridge_gaps, median};
 use crate::base::{Array, Error, Finding, Layout, NoiseModel, Peers, Penalty, Real, Result, say};
-use crate::base::{peak, require_finite, rescale, unit_scale};
+use crate::base::{peak, require_finite, rescale, unit_scale, value_range};
 
 /// A problem on the host, in the solver's units.
 pub(super) struct Prepared<T> {
     pub scales: Scales,
+    /// What the unknowns lack of the result, in the user's units.
+    pub level: f64,
+    /// The bounds in the user's units.
+    pub bounds: [f64; 2],
     /// Weighted, and without the background.
     pub data: Vec<T>,
     pub background: Option<Vec<T>>,
@@ -52,36 +56,45 @@ impl<T: Real> Preparation<'_, T> {
         require_finite(&data, &[data.len()]).or_else(|_| input.require_finite())?;
         let weights = row_scale.as_mut().map_or([1.0; 2], |scale| self.normalise_rows(scale));
 
-        let (scale, level, noise) = self.normalise_data(&mut data, weights);
-        let background = T::of(settings.background.unwrap_or(0.0) / scale);
+        let given_noise = settings.noise.unwrap_or_default().sigma(&data);
+        let offset = self.offset(&data);
+        offset::add(&mut data, -offset);
+        let (scale, level, noise) = self.normalise_data(&mut data, given_noise, weights);
+        // An offset has taken the background with it.
+        let (background, lacking) = match settings.background.unwrap_or(0.0) {
+            background if offset == 0.0 => (T::of(background / scale), 0.0),
+            background => (T::ZERO, offset - background),
+        };
         if background != T::ZERO {
             data.iter_mut().for_each(|value| *value -= background);
         }
         let (contrast, positive) = {
             let data = T::singles(&data);
-            (self.contrast(&data), self.keeps_positive(&data, noise / weights[1]))
+            (self.contrast(&data), self.keeps_positive(&data, lacking / scale, noise / weights[1]))
         };
         let calibration =
-            Calibration { scale, level, noise: noise * weights[0], contrast, positive };
-        let scales = self.scales(calibration, noise, count, weights);
+            Calibration { offset, scale, level, noise: noise * weights[0], contrast, positive };
+        let bounds = bounds(recipe, positive);
+        let scales =
+            self.scales(calibration, bounds.map(|bound| bound - lacking), noise, count, weights);
 
-        let unknowns = |array: &Option<Given>| self.unknowns(array, scales.units.x);
+        let unknowns = |array: &Option<Given>| self.unknowns(array, lacking, scales.units.x);
         let weighted = |mut values: Vec<T>| {
             let rows = values.iter_mut().zip(row_scale.iter().flatten());
             rows.for_each(|(value, scale)| *value *= *scale);
             values
         };
         let as_flag = |value: T| T::of(f64::from(value != T::ZERO));
-        let fits_counts = recipe.noise_model == NoiseModel::Poisson
-            || recipe.method.description().always_fits_counts();
         Ok(Prepared {
             scales,
-            start: self.start(&data, scales.units.x),
+            level: lacking,
+            bounds,
+            start: self.start(&data, lacking, scales.units.x),
             prior: unknowns(&settings.prior),
             truth: unknowns(&settings.truth),
-            support: (self.unknowns(&settings.support, 1.0))
+            support: (self.unknowns(&settings.support, 0.0, 1.0))
                 .map(|support| support.into_iter().map(as_flag).collect()),
-            background: fits_counts.then(|| weighted(vec![background; data.len()])),
+            background: recipe.fits_counts().then(|| weighted(vec![background; data.len()])),
             data: weighted(data),
             row_scale,
         })
@@ -136,15 +149,31 @@ impl<T: Real> Preparation<'_, T> {
         [heaviest, self.peers.median(median(&mut used).into())]
     }
 
+    /// The large constant to take out of the data, or zero.
+    fn offset(&self, data: &[T]) -> f64 {
+        match self.recipe.calibration {
+            Some(pinned) => pinned.offset,
+            None if offset::passes_through(self.job, self.recipe) => {
+                let (low, high) = value_range(data);
+                offset::of_range([low.into(), high.into()])
+            }
+            None => 0.0,
+        }
+    }
+
     /// Divides the data by a power of two near their peak. Returns that, the mean of their positive
     /// values, and the noise that they will have once they are weighted.
-    fn normalise_data(&self, data: &mut [T], [heaviest, typical]: [f64; 2]) -> (f64, f64, f64) {
+    fn normalise_data(
+        &self,
+        data: &mut [T],
+        given: Option<f64>,
+        [heaviest, typical]: [f64; 2],
+    ) -> (f64, f64, f64) {
         let Self { job, recipe, peers, .. } = self;
         if let Some(Calibration { scale, level, noise, .. }) = recipe.calibration {
             rescale(data, 1.0 / scale);
             return (scale, level, noise / heaviest);
         }
-        let given = recipe.settings.noise.unwrap_or_default().sigma(data);
         let scale = unit_scale(&[peers.max(peak(data))]);
         rescale(data, 1.0 / scale);
         let total: f64 = data.iter().map(|&value| f64::max(value.into(), 0.0)).sum();
@@ -166,9 +195,10 @@ impl<T: Real> Preparation<'_, T> {
     }
 
     /// Whether the default recipe adds `x ≥ 0`. It warns where negative data meet a positive result.
-    fn keeps_positive(&mut self, data: &[f32], noise: f64) -> bool {
+    fn keeps_positive(&mut self, data: &[f32], level: f64, noise: f64) -> bool {
         let Self { job, recipe, peers, findings, .. } = self;
-        let are_negative = || peers.any(!noise::may_be_positive(data, job.range(), noise));
+        let are_negative =
+            || peers.any(!negative::may_be_positive(data, level as f32, job.range(), noise));
         let allowed = recipe.automatic && !are_negative();
         let positive = recipe.calibration.map_or(allowed, |pinned| pinned.positive);
         if positive && !allowed && recipe.settings.min.is_none() {
@@ -191,7 +221,14 @@ impl<T: Real> Preparation<'_, T> {
         positive
     }
 
-    fn scales(&self, calibration: Calibration, noise: f64, count: usize, rows: [f64; 2]) -> Scales {
+    fn scales(
+        &self,
+        calibration: Calibration,
+        bounds: [f64; 2],
+        noise: f64,
+        count: usize,
+        rows: [f64; 2],
+    ) -> Scales {
         let Self { job, tuning, recipe: recipe @ Recipe { settings, .. }, peers, .. } = *self;
         let ([heaviest, typical], count) = (rows, peers.count(count).max(1));
         let (penalty, units) = penalty_and_units(&tuning, recipe, &calibration, heaviest);
@@ -214,31 +251,33 @@ impl<T: Real> Preparation<'_, T> {
             column_norm: tuning.column_norm * typical,
             level: (calibration.level * typical).max(1e-6),
             penalty,
-            bounds: bounds(recipe, calibration.positive).map(|bound| bound / units.x),
+            bounds: bounds.map(|bound| bound / units.x),
             relax: default_relax.map(|default| settings.relax.unwrap_or_else(|| default(job))),
             has_independent_planes: recipe.calibration.is_some() && job.slice_spacing().is_none(),
         }
     }
 
-    /// An array of the result's shape, extended to all the unknowns and divided by `unit`.
-    fn unknowns(&self, array: &Option<Given>, unit: f64) -> Option<Vec<T>> {
+    /// An array of the result's shape, extended to all the unknowns, less `level` and over `unit`.
+    fn unknowns(&self, array: &Option<Given>, level: f64, unit: f64) -> Option<Vec<T>> {
         let window = self.job.window();
         let mut values =
             window.extend(planes_of(&array.as_ref()?.to(), window.shown(), self.input));
+        offset::add(&mut values, -level);
         rescale(&mut values, 1.0 / unit);
         Some(values)
     }
 
     /// The first iterate, unless it is left to the method.
-    fn start(&self, data: &[T], unit: f64) -> Option<Vec<T>> {
+    fn start(&self, data: &[T], level: f64, unit: f64) -> Option<Vec<T>> {
         let Self { job, recipe: recipe @ Recipe { settings, .. }, .. } = *self;
         let method = recipe.method.description();
         let given = if method.hybrid_of.is_some() { &settings.prior } else { &settings.start };
         if given.is_some() || method.hybrid_of.is_some() || method.is_multiplicative {
-            return self.unknowns(given, unit);
+            return self.unknowns(given, level, unit);
         }
-        let is_short = recipe.automatic || recipe.is_quick() && settings.method.is_none();
-        job.as_blur()?.starts_from_data(is_short).then(|| job.window().extend(data.to_vec()))
+        job.as_blur()?
+            .starts_from_data(recipe.is_short())
+            .then(|| job.window().extend(data.to_vec()))
     }
 }
 

@@ -137,6 +137,15 @@ impl Recipe {
             && self.settings.tolerance.is_none()
     }
 
+    /// Whether the method is ours to choose, and gets only a few dozen iterations.
+    pub(super) fn is_short(&self) -> bool {
+        self.automatic || self.is_quick() && self.settings.method.is_none()
+    }
+
+    pub(super) fn fits_counts(&self) -> bool {
+        self.noise_model == NoiseModel::Poisson || self.method.description().always_fits_counts()
+    }
+
     /// The recipe for choosing the weight on patches of the data, if they can stand for the whole.
     pub fn for_patches(&self) -> Option<Self> {
         let Settings { support, mask, weights, prior, .. } = &self.settings;

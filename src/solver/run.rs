@@ -9,7 +9,7 @@ use super::problem::{ScaledProblem, State};
 use super::recipe::Recipe;
 use super::scales::Scales;
 use super::summary::{Solution, Stop, Summary};
-use super::{alpha, stopping};
+use super::{alpha, offset, stopping};
 use crate::backend::Backend;
 use crate::base::{Array, Finding, Penalty, Real, Result, all_finite, memory, rescale, sentences};
 use crate::device::{DeviceInfo, Task};
@@ -56,7 +56,7 @@ impl<'a, T: Real> Run<'a, T> {
         let scales = prepared.scales;
         let wanted = self.wanted(&scales)?;
         let (problem, data) = self.upload(backend, operator, &mut prepared)?;
-        let images = [prepared.start, prepared.truth];
+        let images = [prepared.start.take(), prepared.truth.take()];
         let mut stepper = BackendStepper::new(&problem, recipe.method, data, images, wanted)?;
         problem.confine_operator();
 
@@ -78,7 +78,7 @@ impl<'a, T: Real> Run<'a, T> {
         let x = backend.download(x)?;
         let residual = recipe.keeps_residual().then(|| backend.download(residual)).transpose()?;
         summary.gpu = backend.traffic().or(problem.operator.borrow().status()?);
-        self.solution(x, residual, summary, &scales, began)
+        self.solution(x, residual, summary, &prepared, began)
     }
 
     /// What the rules will measure. It fails if the run would not then fit in memory.
@@ -142,20 +142,24 @@ impl<'a, T: Real> Run<'a, T> {
         mut x: Vec<T>,
         mut residual: Option<Vec<T>>,
         mut summary: Summary,
-        scales: &Scales,
+        Prepared { scales, level, bounds, .. }: &Prepared<T>,
         began: Instant,
     ) -> Result<Solution<T>> {
         let Self { job, recipe, data, .. } = self;
         rescale(&mut x, scales.units.x);
         let mut x = job.window().crop(x);
+        if *level != 0.0 {
+            offset::add(&mut x, *level);
+            [summary.min, summary.max] = bounds.map(|bound| bound.is_finite().then_some(bound));
+        }
         if scales.calibration.level == 0.0 && is_blank(data, recipe) {
             // The answer is zero, which methods that keep the unknowns positive never quite reach.
             x.fill(T::ZERO);
         }
         if !all_finite(&x) {
             summary.stop = Stop::NonFinite;
-        } else if recipe.settings.is_bounded() {
-            undo_rounding_past_bounds(&mut x, recipe);
+        } else if recipe.settings.is_bounded() || *level != 0.0 {
+            undo_rounding_past_bounds(&mut x, *bounds);
         }
         residual.iter_mut().for_each(|values| rescale(values, scales.units.residual));
         let residual = residual.map(|values| data.with_planes(job.range(), values)).transpose()?;
@@ -180,8 +184,7 @@ fn is_blank<T: Real>(data: &Array<T>, Recipe { settings, .. }: &Recipe) -> bool 
 }
 
 /// Scaling back can carry a value at a bound just past it. Zeros belong to the support, and stay.
-fn undo_rounding_past_bounds<T: Real>(x: &mut [T], recipe: &Recipe) {
-    let [low, high] = recipe.settings.bounds();
+fn undo_rounding_past_bounds<T: Real>(x: &mut [T], [low, high]: [f64; 2]) {
     x.iter_mut()
         .filter(|value| **value != T::ZERO)
         .for_each(|value| *value = T::of(f64::clamp((*value).into(), low, high)));

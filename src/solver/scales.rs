@@ -9,7 +9,9 @@ pub(super) const COUNT_OFFSET: f32 = 0.01;
 /// What a run measured in its data. A method derives its inner constants from these.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Calibration {
-    /// What the data are divided by. The rest is in that unit.
+    /// A large constant that is first taken out of the data, in their own units, or zero.
+    pub offset: f64,
+    /// What the data are then divided by. The rest is in that unit.
     pub scale: f64,
     /// The mean of the data, with negative values counted as zero.
     pub level: f64,

@@ -91,7 +91,6 @@ impl Settings {
         Self { as_is: Flaw::ALL.iter().filter(is_named).copied().collect(), ..self }
     }
 
-    #[allow(dead_code)]
     pub(crate) fn allows_for(&self, flaw: Flaw) -> bool {
         !self.as_is.contains(&flaw)
     }

@@ -8,4 +8,5 @@ mod jobs;
 mod linear;
 mod nonlinear;
 mod pipeline;
+mod skies;
 mod widefield;
