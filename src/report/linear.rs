@@ -2,6 +2,7 @@
 
 use super::html::{escape, figure, number};
 use super::plot::{Axis, Plot, numbered};
+use super::stretch::Stretch;
 use super::{Report, picture, sections};
 use crate::base::{Array, Matrix, Result, peak};
 use crate::linear::{Diagnostics, Uncertainty};
@@ -47,7 +48,7 @@ fn result(
 ) -> Result<String> {
     let x = if solution.x.shape().len() > 1 {
         let image = solution.x.cast();
-        picture::show("Result", &image, picture::window(&image), "")?
+        picture::show("Result", &image, Stretch::usual(&image), "")?
     } else {
         let plot = Plot::new(Axis::linear("unknown"), Axis::linear("value"))
             .line("solution", along(solution.x.values()));
@@ -106,7 +107,7 @@ fn trust(uncertainty: &Uncertainty) -> Result<String> {
             &[side; 2],
             matrix.values().iter().map(|value| (value / reach) as f32).collect(),
         )?;
-        let image = format!("<img alt='{name}' src='{}'>", picture::data_url(&image, [-1.0, 1.0])?);
+        let image = picture::image(name, &image, Stretch::linear(-1.0, 1.0))?;
         Ok(figure(
             &image,
             &format!("{name}, from -{0} (black) to {0} (white). {remark}", number(reach)),

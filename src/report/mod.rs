@@ -1,19 +1,27 @@
 //! A self-contained web page that shows a result and how it was reached.
 
+mod detail;
 mod fit;
 mod html;
 mod linear;
 mod picture;
 mod plot;
+mod scene;
 mod sections;
+mod sides;
+mod stretch;
+
+pub(crate) use scene::Scene;
 
 use crate::base::{Array, Error, Finding, Result, Severity, Verdict, debug_by};
 use crate::io::{atomic, unwritable};
 use crate::solver::{Solution, Summary};
 use html::escape;
+use sides::SideViews;
 use std::fmt::Display;
 use std::io::Write;
 use std::path::Path;
+use stretch::Stretch;
 
 /// A web page about one run, in one file with no scripts.
 ///
@@ -33,7 +41,11 @@ pub struct Report {
     account: String,
     findings: Vec<Finding>,
     /// Each heading, and the HTML under it.
-    sections: Vec<(&'static str, String)>,
+    sections: Vec<(String, String)>,
+    /// The frames of a hyperstack that have a section.
+    frames: usize,
+    /// Those of a volume that is made in slabs, so far.
+    sides: Option<SideViews>,
     settings: Vec<(String, String)>,
     command: Option<String>,
 }
@@ -46,9 +58,43 @@ impl Report {
     /// It shows the residual if the run had [`Settings::keep_residual`](crate::Settings::keep_residual),
     /// and the true error if it had [`Settings::truth`](crate::Settings::truth).
     pub fn of_image(title: impl Display, input: &Array, solution: &Solution) -> Result<Self> {
-        Ok(Self::of_run(title, &solution.summary)
-            .section("Pictures", sections::pictures(input, solution)?)
-            .section("How it got there", sections::plots(&solution.summary)))
+        Self::of_scene(title, Scene::new(input, solution))
+    }
+
+    pub(crate) fn of_scene(title: impl Display, scene: Scene) -> Result<Self> {
+        Ok(Self::of_run(title, &scene.solution.summary)
+            .section("Pictures", scene.pictures()?)
+            .section("How it got there", sections::plots(&scene.solution.summary)))
+    }
+
+    /// A report with no pictures yet, whose settings are those of this frame.
+    pub(crate) fn of_hyperstack(title: impl Display, frames: usize, first: &Summary) -> Self {
+        let account = format!(
+            "The verdict covers all {frames} frames of the hyperstack. The pictures show the channels \
+             of one time point, and the settings are those of the first frame shown."
+        );
+        Self { account, ..Self::of_run(title, first) }
+    }
+
+    pub(crate) fn frame(self, name: &str, scene: Scene) -> Result<Self> {
+        let summary = &scene.solution.summary;
+        let account = format!("<p>{}</p>", escape(&sections::account(summary)));
+        let html = account + &scene.pictures()? + &sections::plots(summary);
+        Ok(Self { frames: self.frames + 1, ..self }.section(&format!("Pictures of {name}"), html))
+    }
+
+    pub(crate) fn frames(&self) -> usize {
+        self.frames
+    }
+
+    /// Takes what side views need from a slab of a result of this shape.
+    pub(crate) fn see_slab(&mut self, shape: &[usize], first: usize, slab: &Array) -> Result<()> {
+        let &[slices @ (2..), height, width] = shape else { return Ok(()) };
+        let sides = match &mut self.sides {
+            Some(sides) => sides,
+            none => none.insert(SideViews::new([slices, height, width], [height / 2, width / 2])?),
+        };
+        sides.add(first, slab)
     }
 
     fn of_run(title: impl Display, summary: &Summary) -> Self {
@@ -63,24 +109,30 @@ impl Report {
             account,
             findings: findings.to_vec(),
             sections: Vec::new(),
+            frames: 0,
+            sides: None,
             settings: vec![("version".to_owned(), env!("CARGO_PKG_VERSION").to_owned())],
             command: None,
         }
     }
 
     /// An empty section is left out.
-    fn section(mut self, heading: &'static str, html: String) -> Self {
-        self.sections.extend((!html.is_empty()).then_some((heading, html)));
+    fn section(mut self, heading: &str, html: String) -> Self {
+        self.sections.extend((!html.is_empty()).then(|| (escape(heading), html)));
         self
     }
 
     /// Adds a picture, such as a noise map, to the first section.
     pub fn picture(mut self, name: &str, array: &Array, remark: &str) -> Result<Self> {
         let (low, high) = array.range();
-        let window = if low < high { [low.into(), high.into()] } else { picture::window(array) };
-        let shown = picture::show(name, array, window, remark)?;
-        self.sections.iter_mut().take(1).for_each(|(_, html)| html.push_str(&shown));
+        let whole = Stretch::linear(low.into(), high.into());
+        let stretch = if (high - low).is_finite() { whole } else { Stretch::usual(array) };
+        self.add_figures(&picture::show(name, array, stretch, remark)?);
         Ok(self)
+    }
+
+    fn add_figures(&mut self, figures: &str) {
+        self.sections.iter_mut().take(1).for_each(|(_, html)| html.push_str(figures));
     }
 
     /// Lists a setting that the summary does not hold, such as the PSF.
@@ -116,14 +168,17 @@ impl Report {
         Self::check_output(path)
     }
 
-    /// Shows the findings of a whole job, and why it failed if they do not say.
-    pub(crate) fn of_job(self, findings: &[Finding], failure: Option<Error>) -> Self {
+    /// Completes the report at the end of a job. It shows all the findings, and why it failed if they do not say.
+    pub(crate) fn of_job(self, findings: &[Finding], failure: Option<Error>) -> Result<Self> {
         let mut report = self.findings(findings);
         let is_told = findings.iter().any(|finding| finding.severity() == Severity::Error);
         let failure = failure.filter(|_| !is_told).map(|error| error.to_string());
         let finding = |cause| Finding::new(Severity::Error, "", cause, String::new());
         report.findings.extend(failure.map(finding));
-        report
+        if let Some(sides) = report.sides.take() {
+            report.add_figures(&sides.show("Result", sides.stretch(), 1.0)?.concat());
+        }
+        Ok(report)
     }
 
     /// Writes the page. The file appears whole or not at all.

@@ -1,10 +1,9 @@
-//! What the report says and shows.
+//! What the report says and plots of a run.
 
 use super::html::number;
-use super::picture::{show, window};
 use super::plot::{Axis, Plot, numbered};
-use crate::base::{Alpha, Array, Curve, CurvePoint, Result};
-use crate::solver::{Solution, Stop, Summary};
+use crate::base::{Alpha, Curve, CurvePoint};
+use crate::solver::{Stop, Summary};
 
 /// The run in a few sentences.
 pub(super) fn account(summary: &Summary) -> String {
@@ -59,24 +58,6 @@ pub(super) fn settings(summary: &Summary) -> Vec<(&'static str, String)> {
         ),
         ("seconds", number(summary.solve_seconds)),
     ]
-}
-
-pub(super) fn pictures(input: &Array, solution: &Solution) -> Result<String> {
-    // An image and its restoration are fairly compared only in one window.
-    let (of_input, of_result) = (window(input), window(&solution.x));
-    let alike = input.shape() == solution.x.shape() && of_input[1] < 2.0 * of_result[1];
-    let residual = solution.residual.iter().map(|residual| {
-        let reach = (3.0 * solution.summary.residual_rms).max(1e-37);
-        let reach = if reach.is_finite() { reach } else { 1.0 };
-        let remark =
-            "It should look like noise; any structure is what the result leaves unexplained.";
-        show("Residual", residual, [-reach, reach], remark)
-    });
-    let pair = [
-        show("Input", input, if alike { of_result } else { of_input }, ""),
-        show("Result", &solution.x, of_result, ""),
-    ];
-    pair.into_iter().chain(residual).collect()
 }
 
 pub(super) fn plots(summary: &Summary) -> String {

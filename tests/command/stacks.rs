@@ -79,7 +79,6 @@ fn a_hyperstack_equals_its_stacks_in_turn() {
         }
     }
     refused(&desk, &format!("deblur {both} --psf psf0.npy -o x.npy"), 2, &["2 channels"]);
-    refused(&desk, &format!("deblur {both} -o x.npy --report x.html"), 2, &["--report"]);
     refused(&desk, "deblur all.npy --axes ZYX --psf disk:1 -o x.npy", 1, &["all.npy", "ZYX"]);
 }
 

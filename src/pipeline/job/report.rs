@@ -7,7 +7,7 @@ use super::outcome::figure;
 use super::session::Session;
 use crate::base::{Array, Error, Result, say};
 #[cfg(feature = "report")]
-use crate::report::Report;
+use crate::report::{Report, Scene};
 use crate::solver::Solution;
 
 /// Fails now if the page could not be written later.
@@ -24,17 +24,68 @@ pub(crate) fn check(options: &SolverOptions, inputs: usize) -> Result<()> {
     Err(Error::settings("this build writes no reports; build it with the feature report"))
 }
 
-/// Makes the page for an image or a volume. `settings` are those that only the job knows.
+/// What a report shows of a blur.
+pub(crate) struct Blur<'a> {
+    pub psf: &'a Array,
+    /// The distance between slices, in pixels.
+    pub spacing: f64,
+    /// In a hyperstack, the frame's name and the count of frames.
+    pub frame: Option<(String, usize)>,
+}
+
+/// The frames of a hyperstack that the page shows so far.
+pub(crate) fn frames(session: &Session) -> usize {
+    #[cfg(feature = "report")]
+    return session.report.as_ref().map_or(0, |(report, _)| report.frames());
+    #[cfg(not(feature = "report"))]
+    0
+}
+
+/// Gathers the side views of a volume whose page shows one typical slice.
+pub(super) fn see_slab(
+    session: &mut Session,
+    shape: &[usize],
+    first: usize,
+    slab: &Array,
+) -> Result<()> {
+    #[cfg(feature = "report")]
+    if let (Some((report, _)), Some(_)) = (&mut session.report, session.outcome.typical_row) {
+        report.see_slab(shape, first, slab)?;
+    }
+    Ok(())
+}
+
+/// Makes the page for an image or a volume, or adds a frame to it. Without a `blur` the input is a
+/// scan. `settings` are those that only the job knows.
 pub(crate) fn of_image(
     session: &mut Session,
     options: &SolverOptions,
     (input, data): (&Input, &Array),
     solution: &Solution,
+    blur: Option<Blur>,
     settings: &[(&str, String)],
 ) -> Result<()> {
     #[cfg(feature = "report")]
     if options.report.is_some() && session.team.is_first() {
-        let mut report = Report::of_image(input.name().display(), data, solution)?;
+        let scene = Scene {
+            input: data,
+            solution,
+            is_restoration: blur.is_some(),
+            psf: blur.as_ref().map(|blur| blur.psf),
+            spacing: blur.as_ref().map_or(1.0, |blur| blur.spacing),
+            row: session.outcome.typical_row,
+        };
+        let title = input.name().display();
+        let mut report = match (blur.and_then(|blur| blur.frame), session.report.take()) {
+            (None, _) => Report::of_scene(title, scene)?,
+            (Some((name, count)), None) => {
+                Report::of_hyperstack(title, count, &solution.summary).frame(&name, scene)?
+            }
+            (Some((name, _)), Some((report, path))) => {
+                session.report = Some((report.frame(&name, scene)?, path));
+                return Ok(());
+            }
+        };
         for (name, value) in settings {
             report = report.setting(name, value);
         }

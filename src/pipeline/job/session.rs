@@ -106,7 +106,7 @@ impl<'a> Session<'a> {
     fn write_report(&mut self, ended: Result<()>) -> Result<()> {
         let Some((report, path)) = self.report.take() else { return ended };
         let failure = ended.as_ref().err().map(|error| error.clone().spelled(self.spelling()));
-        let written = report.of_job(&self.outcome.findings, failure).write(&path);
+        let written = report.of_job(&self.outcome.findings, failure).and_then(|it| it.write(&path));
         written.iter().for_each(|()| self.note(format_args!("wrote {}", path.display())));
         ended.and(written)
     }

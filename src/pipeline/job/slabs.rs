@@ -6,6 +6,7 @@ use super::ending::{finish, require_finished, tell};
 use super::event::Event;
 use super::output::Writing;
 use super::part::{Part, Reading};
+use super::report;
 use super::session::Session;
 use crate::base::{Array, Result};
 use crate::io::{Encoding, Writer};
@@ -177,6 +178,7 @@ impl<'a> Slabs<'a> {
                     session.begin(Event::Slab { index, count: slabs.len() })?;
                     let Solution { x, summary, .. } = solve(session, slab.clone(), data)?;
                     require_finished(session, &summary)?;
+                    report::see_slab(session, self.shape, slab.start, &x)?;
                     // If the writer has failed, it says why.
                     if to_writer.send((slab, x, reading.solved(summary))).is_err() {
                         break;

@@ -72,8 +72,9 @@ fn solve_in_turn(
             ChannelPlan::InTiles(tiles) => tiles.run_whole(&data, session.observer()),
         };
         let named = |error: Error| if several { error.in_file(&name) } else { error };
-        let Solution { x, mut summary, .. } =
-            solution.map_err(named).map_err(image.input.blame())?;
+        let solution = solution.map_err(named).map_err(image.input.blame())?;
+        super::report::show_frame(session, image, first + frame, &data, &solution)?;
+        let Solution { x, mut summary, .. } = solution;
         if summary.stop == Stop::Interrupted {
             return Err(Error::interrupted(format!("interrupted at {name}")));
         }

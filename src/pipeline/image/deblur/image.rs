@@ -45,11 +45,6 @@ impl<'a> Blurred<'a> {
         device: &'a Device,
     ) -> Result<Self> {
         let (source, frames) = options.image.open(session, input)?;
-        if !frames.is_plain() && options.solver.report.is_some() {
-            return Err(Error::settings(say!(
-                "a report shows one plain image or stack; leave out `report`, or give one channel at one time"
-            )));
-        }
         let gamma = options.image.gamma(&source)?;
         session.output.check(source.shape(), frames.has_channels())?;
         let blur = BlurModel { shape: frames.shape(), spacing: None, psfs: Vec::new(), gamma };

@@ -3,13 +3,16 @@
 mod hyperstack;
 mod image;
 mod options;
+mod report;
 mod tiled;
 mod whole;
 
 pub use options::DeblurOptions;
 
 use crate::base::Result;
-use crate::pipeline::job::{Event, Input, Outcome, Output, Session, batch, report};
+use crate::pipeline::job::{
+    Event, Input, Outcome, Output, Session, batch, report::check as check_report,
+};
 use image::Blurred;
 use std::ops::ControlFlow;
 
@@ -41,7 +44,7 @@ pub fn deblur<'a>(
 }
 
 fn run(session: &mut Session, inputs: &Input, options: &DeblurOptions) -> Result<()> {
-    report::check(&options.solver, inputs.paths().len())?;
+    check_report(&options.solver, inputs.paths().len())?;
     let settings = options.solver.load(&mut |path, _| Ok(session.read(&path.into())?.array))?;
     let (device, mut last_plan) = (session.device()?, None);
     batch::run(session, inputs, None, &mut |session, input| {

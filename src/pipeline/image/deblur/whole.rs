@@ -4,7 +4,7 @@ use super::image::{BlurModel, Blurred};
 use crate::base::Result;
 use crate::deblur::Deblur;
 use crate::io::Encoding;
-use crate::pipeline::job::{Session, conclude, figure, report, saving};
+use crate::pipeline::job::{Session, conclude, saving};
 
 /// `last_plan` keeps the plan for the next input of a batch.
 pub(super) fn at_once(
@@ -30,17 +30,7 @@ pub(super) fn at_once(
             gamma.encode(&mut data);
             gamma.encode(&mut solution.x);
         }
-        let name = match &session.outcome.estimate {
-            Some((estimate, _)) => format!("{} (estimated)", estimate.spec),
-            None => options.psf[0].name().display().to_string(),
-        };
-        let described = [
-            ("PSF", format!("{name}, shape {:?}", psf.weights().shape())),
-            ("boundary", options.boundary().to_string()),
-            ("gamma", blur.gamma.map_or("none".to_owned(), |gamma| gamma.to_string())),
-            ("slice spacing", blur.spacing.map_or("none".to_owned(), figure)),
-        ];
-        report::of_image(session, &options.solver, (input, &data), &solution, &described)?;
+        super::report::show(session, image, None, &data, &solution)?;
         conclude(session, solution.summary.into(), &solution.x, encoding.clone())
     })
 }

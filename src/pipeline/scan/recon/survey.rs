@@ -89,7 +89,14 @@ impl<'a> Surveyed<'a> {
 
     pub fn report(&self, session: &mut Session, data: &Array, solution: &Solution) -> Result<()> {
         let described = [("geometry", self.geometry.to_string())];
-        report::of_image(session, &self.options.solver, (self.input, data), solution, &described)
+        report::of_image(
+            session,
+            &self.options.solver,
+            (self.input, data),
+            solution,
+            None,
+            &described,
+        )
     }
 }
 
