@@ -84,6 +84,16 @@ impl Grid {
         [frequencies(self.height, self.height), frequencies(self.half_width(), self.width)]
     }
 
+    /// The gains of a Gaussian blur of planes, whose standard deviation is this many pixels.
+    pub fn gaussian(self, width: f32) -> impl Iterator<Item = f32> {
+        let gain =
+            |frequency: f32| (-0.5 * (std::f32::consts::TAU * width * frequency).powi(2)).exp();
+        let [along_y, along_x] =
+            self.frequencies().map(|axis| axis.into_iter().map(gain).collect::<Vec<_>>());
+        (0..self.half_width() * self.height)
+            .map(move |index| along_x[index / self.height] * along_y[index % self.height])
+    }
+
     /// In cycles a slice.
     pub fn frequencies_along_z(self) -> Vec<f32> {
         frequencies(self.depth, self.depth)

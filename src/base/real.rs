@@ -43,6 +43,10 @@ pub(crate) mod sealed {
         fn singles(values: &[Self]) -> Cow<'_, [f32]>;
 
         fn from_singles(values: Vec<f32>) -> Vec<Self>;
+
+        fn into_singles(values: Vec<Self>) -> Vec<f32> {
+            Self::singles(&values).into_owned()
+        }
     }
 }
 
@@ -59,6 +63,10 @@ impl sealed::Float for f32 {
     }
 
     fn from_singles(values: Vec<f32>) -> Vec<Self> {
+        values
+    }
+
+    fn into_singles(values: Vec<Self>) -> Vec<f32> {
         values
     }
 }

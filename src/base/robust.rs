@@ -1,5 +1,6 @@
 //! Small statistics that a few wild values do not upset.
 
+use super::array::Layout;
 use super::real::Real;
 
 /// A median absolute deviation times this is the standard deviation of Gaussian noise.
@@ -65,6 +66,22 @@ pub(crate) fn bridge_gaps<T: Real>(values: &mut [T], missing: impl Fn(usize, T) 
         start = end + 1;
     }
     count
+}
+
+/// Replaces each NaN in some images by about the mean of its four neighbours.
+pub(crate) fn fill_gaps(values: &mut [f32], Layout { height, width, .. }: Layout) {
+    const SWEEPS: usize = 8;
+    let gaps = Vec::from_iter((0..values.len()).filter(|&index| values[index].is_nan()));
+    bridge_gaps(values, |_, value| value.is_nan());
+    for &index in gaps.iter().cycle().take(SWEEPS * gaps.len()) {
+        let (y, x) = (index / width % height, index % width);
+        let before = [(y > 0, width), (x > 0, 1)].map(|(has, step)| has.then(|| index - step));
+        let after =
+            [(y + 1 < height, width), (x + 1 < width, 1)].map(|it| it.0.then(|| index + it.1));
+        let around = || before.into_iter().chain(after).flatten();
+        let count = around().count().max(1) as f32;
+        values[index] = around().map(|index| values[index] / count).sum();
+    }
 }
 
 #[cfg(test)]

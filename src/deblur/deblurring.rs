@@ -5,7 +5,7 @@ use super::job::BlurJob;
 use super::psf::Psf;
 use super::weight_search::WeightSearch;
 use crate::backend::Direction;
-use crate::base::{Array, Error, Finding, Penalty, Result, debug_by, memory};
+use crate::base::{Array, Error, Finding, Peers, Penalty, Result, debug_by, memory};
 use crate::device::Device;
 use crate::operator::Boundary;
 use crate::solver::{
@@ -173,9 +173,10 @@ impl Deblur {
                 self.shape
             )));
         }
-        let search = match (pilot, &self.weight_search) {
-            (Pilot::None, Some(weight_search)) if recipe.for_patches().is_some() => {
-                Some(weight_search.search(image, observer)?)
+        let for_patches = recipe.as_begun(&Peers::default()).for_patches();
+        let search = match (pilot, &self.weight_search, for_patches) {
+            (Pilot::None, Some(weight_search), Some(recipe)) => {
+                Some(weight_search.search(&recipe, image, observer)?)
             }
             _ => None,
         };

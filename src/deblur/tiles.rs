@@ -4,11 +4,12 @@ use super::blur::shape_layout;
 use super::deblurring::{Deblur, QUICK_ITERATIONS};
 use super::psf::Psf;
 use super::tile_layout::TileLayout;
-use crate::base::{Array, Error, Finding, Method, Penalty, Result, debug_by, say};
+use crate::base::{Array, Error, Finding, Flaw, Method, Penalty, Result, debug_by, say};
 use crate::device::Device;
 use crate::operator::convolution::{Boundary, Convolution};
 use crate::solver::{
-    Observer, Pilot, Progress, Recipe, Settings, Shape, Solution, Summary, by_spread, solve_in_turn,
+    Observer, Pilot, Progress, Recipe, Settings, Shape, Solution, Summary, by_spread,
+    hide_sentinels, solve_in_turn,
 };
 use std::ops::{ControlFlow, Range};
 
@@ -214,10 +215,13 @@ impl Tiles {
             let mut values = read(band.clone())?;
             if self.settings.leaves_data_out() {
                 self.settings_within(std::slice::from_ref(&band))?.hide_left_out(&mut values);
-            } else {
+            } else if !self.settings.allows_for(Flaw::NonFinite) {
                 values.require_finite().map_err(|error| {
                     Error::data(format!("counting from index {}, {error}", band.start))
                 })?;
+            }
+            if self.settings.allows_for(Flaw::Outliers) {
+                hide_sentinels(values.values_mut());
             }
             whole.add(values.values());
             for window in self.layout.windows(band.clone()) {

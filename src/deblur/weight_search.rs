@@ -3,7 +3,7 @@
 use super::blur::layout_of;
 use super::job::BlurJob;
 use super::psf::Psf;
-use crate::base::{Array, Layout, Result, parallel};
+use crate::base::{Array, Flaw, Layout, Result, parallel};
 use crate::device::Device;
 use crate::operator::Boundary;
 use crate::solver::{Observer, Part, Recipe, Run, Summary, by_spread};
@@ -20,7 +20,6 @@ const IN_VOLUME: (usize, [usize; 3]) = (4, [32, 64, 64]);
 pub(super) struct WeightSearch {
     /// The patches lie end to end in one problem.
     job: BlurJob,
-    recipe: Recipe,
 }
 
 impl WeightSearch {
@@ -43,18 +42,22 @@ impl WeightSearch {
             (0..3).map(|axis| (size[axis] + margin(axis)) as f64).product::<f64>()
         };
         let saves_time = work(whole) >= 2.0 * count as f64 * work(size);
-        let Some(recipe) = recipe.for_patches().filter(|_| saves_time) else { return Ok(None) };
+        if !saves_time || recipe.for_patches().is_none() {
+            return Ok(None);
+        }
         let patch = Layout { planes, height, width };
         let mut job = BlurJob::new(psf, patch, count, Boundary::Unknown, device)?;
         job.slice_spacing = slice_spacing;
-        Ok(Some(Self { job, recipe }))
+        Ok(Some(Self { job }))
     }
 
-    pub fn search(&self, image: &Array, observer: Observer) -> Result<Summary> {
-        image.require_finite()?;
+    pub fn search(&self, recipe: &Recipe, image: &Array, observer: Observer) -> Result<Summary> {
+        if !recipe.settings.allows_for(Flaw::NonFinite) {
+            image.require_finite()?;
+        }
         let run = Run {
             job: &self.job,
-            recipe: &self.recipe,
+            recipe,
             data: &self.cut(&image.planar(), layout_of(image)?)?,
             assemble: &|x| Array::new(&[x.len()], x),
             device: self.job.operator.device.clone(),
@@ -82,9 +85,10 @@ impl WeightSearch {
             rows.flat_map(move |row| &row[..width])
         };
         let spread = |corner: usize| {
-            let mean = patch(corner).map(|&value| f64::from(value)).sum::<f64>()
-                / (depth * height * width) as f64;
-            patch(corner).map(|&value| (f64::from(value) - mean).powi(2)).sum::<f64>()
+            let finite =
+                || patch(corner).filter(|value| value.is_finite()).map(|&it| f64::from(it));
+            let mean = finite().sum::<f64>() / finite().count() as f64;
+            finite().map(|value| (value - mean).powi(2)).sum::<f64>()
         };
         let ranked = by_spread(parallel::map(corners, |at| (spread(at), at)));
         let chosen = (0..count).map(|patch| ranked[(2 * patch + 1) * ranked.len() / (2 * count)]);

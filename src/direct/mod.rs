@@ -7,6 +7,7 @@ pub(crate) mod dense;
 mod evidence;
 mod gsvd;
 mod rules;
+pub(crate) mod scoring;
 mod search;
 mod spectral;
 

@@ -165,13 +165,7 @@ impl<B: Backend> Gauges<B> {
         let image = Embedding::padded(grid, [range.height, range.width], [0, 0]);
         let mut filter = problem.backend.filter(grid, range.planes, image.clone(), image)?;
         // The response is the blur's squared, so that `⟨r, filtered r⟩` is the blurred `‖r‖²`.
-        let [along_y, along_x] = grid.frequencies().map(|axis| {
-            let power =
-                |frequency: &f32| (-(std::f32::consts::TAU * WIDTH * frequency).powi(2)).exp();
-            axis.iter().map(power).collect::<Vec<_>>()
-        });
-        let gains = along_x.iter().flat_map(|x| along_y.iter().map(move |y| (x * y).into()));
-        filter.set_response(gains.collect())?;
+        filter.set_response(grid.gaussian(WIDTH).map(|gain| (gain * gain).into()).collect())?;
         self.coarse = Some((filter, problem.data()?));
         Ok(())
     }

@@ -4,7 +4,7 @@ use super::driver::{Driver, Halt};
 use super::gauges::Wanted;
 use super::recipe::Recipe;
 use super::summary::{Stop, Summary};
-use super::{alpha, stopping};
+use super::{alpha, doubts, stopping};
 use crate::base::{Curve, Finding, Noise, Penalty, Result, StopRule};
 use crate::device::DeviceInfo;
 
@@ -41,6 +41,9 @@ pub(super) fn drive(
     if is_splitting && !summary.stop.is_failure() && driver.stepper.project() {
         let last = driver.log.history.len() - 1;
         driver.log.history[last] = driver.measure(Wanted::default())?;
+    }
+    if !summary.is_cut_short() && !matches!(part, Part::Search) {
+        summary.findings.extend(doubts::about(driver));
     }
     Ok(with_figures(summary, driver))
 }

@@ -4,7 +4,7 @@
 //! run is the [`Pilot`]. The job's parts then go through [`Pilot::apply`], one after another in
 //! [`solve_in_turn`].
 
-use super::offset;
+use super::flaw::offset;
 use super::outcome::Part;
 use super::recipe::Recipe;
 use super::scales::Calibration;
@@ -110,6 +110,12 @@ impl Summary {
         self.prepend(pilot.findings.clone());
     }
 
+    /// Counts the time and the traffic of a run that came before it.
+    pub(super) fn follow(&mut self, earlier: &Self) {
+        self.solve_seconds += earlier.solve_seconds;
+        self.gpu = self.gpu.map(|gpu| gpu.plus(earlier.gpu.unwrap_or_default()));
+    }
+
     /// States the parameters of `pilot` in place of its own, so that a job's figures do not depend
     /// on which of its parts comes first.
     pub(crate) fn quote(&mut self, pilot: &Self) {
@@ -154,8 +160,7 @@ impl Summary {
         self.residual_history.iter_mut().zip(&part.residual_history).for_each(|(a, b)| pool(a, b));
         self.error_history.iter_mut().zip(&part.error_history).for_each(|(a, b)| pool(a, b));
         self.data += part.data;
-        self.solve_seconds += part.solve_seconds;
-        self.gpu = self.gpu.map(|gpu| gpu.plus(part.gpu.unwrap_or_default()));
+        self.follow(part);
         if part.is_cut_short() {
             self.stop = part.stop;
         }

@@ -1,19 +1,25 @@
 //! Bringing the data and the settings into units in which everything is near 1.
 
+use super::flaw::{Errors, Inspection, StarField, negative, offset};
 use super::given::Given;
 use super::job::{Job, Tuning};
+use super::noise;
 use super::recipe::Recipe;
 use super::scales::{COUNT_OFFSET, Calibration, Scales, Units};
-use super::{negative, noise, offset};
 use crate::base::robust::{bridge_gaps, median};
-use crate::base::{Array, Error, Finding, Layout, NoiseModel, Peers, Penalty, Real, Result, say};
-use crate::base::{peak, require_finite, rescale, unit_scale, value_range};
+use crate::base::{
+    Array, Error, Finding, Flaw, Layout, NoiseModel, Peers, Penalty, Real, Result, say,
+};
+use crate::base::{dot, peak, require_finite, rescale, unit_scale, value_range};
+use std::borrow::Cow;
 
 /// A problem on the host, in the solver's units.
 pub(super) struct Prepared<T> {
     pub scales: Scales,
     /// What the unknowns lack of the result, in the user's units.
     pub level: f64,
+    /// What they also lack, as an image in the solver's units: the floor under a sky.
+    pub floor: Option<Vec<T>>,
     /// The bounds in the user's units.
     pub bounds: [f64; 2],
     /// Weighted, and without the background.
@@ -21,6 +27,8 @@ pub(super) struct Prepared<T> {
     pub background: Option<Vec<T>>,
     /// What each row of the matrix is multiplied by, from 0 to 1.
     pub row_scale: Option<Vec<T>>,
+    /// One at each datum that is only a lower limit, and zero elsewhere.
+    pub clipped: Option<Vec<T>>,
     pub start: Option<Vec<T>>,
     pub prior: Option<Vec<T>>,
     pub support: Option<Vec<T>>,
@@ -52,52 +60,101 @@ impl<T: Real> Preparation<'_, T> {
         let Self { job, recipe: recipe @ Recipe { settings, .. }, input, .. } = self;
         let mut data = planes_of(input, job.range(), input);
         let mut row_scale = self.row_scale()?;
-        let count = self.bridge_left_out(&mut data, row_scale.as_deref());
+        self.fill_left_out(&mut data, &mut row_scale)?;
         require_finite(&data, &[data.len()]).or_else(|_| input.require_finite())?;
         let weights = row_scale.as_mut().map_or([1.0; 2], |scale| self.normalise_rows(scale));
+        let clipped = self.inspection().and_then(|mut it| it.clipped(&T::singles(&data)));
+        let is_used = |index: usize| {
+            row_scale.as_ref().is_none_or(|scale| scale[index] > T::ZERO)
+                && clipped.as_ref().is_none_or(|flags| flags[index] == 0.0)
+        };
+        let are_all_used = row_scale.is_none() && clipped.is_none();
+        let count =
+            if are_all_used { data.len() } else { (0..data.len()).filter(|&i| is_used(i)).count() };
 
         let given_noise = settings.noise.unwrap_or_default().sigma(&data);
         let offset = self.offset(&data);
         offset::add(&mut data, -offset);
-        let (scale, level, noise) = self.normalise_data(&mut data, given_noise, weights);
+        let (scale, level) = self.normalise_data(&mut data);
+        let given_noise = given_noise.map(|sigma| sigma / scale);
+        let (noise, errors) = self.noise(&data, level, given_noise, weights, &is_used);
         // An offset has taken the background with it.
         let (background, lacking) = match settings.background.unwrap_or(0.0) {
-            background if offset == 0.0 => (T::of(background / scale), 0.0),
-            background => (T::ZERO, offset - background),
+            background if offset == 0.0 => (T::of(background / scale).into(), 0.0),
+            background => (0.0, offset - background),
         };
-        if background != T::ZERO {
-            data.iter_mut().for_each(|value| *value -= background);
-        }
+        offset::add(&mut data, -background);
+        let (zero, unweighted_noise) = (-lacking / scale, noise / weights[1]);
+        let stars = self
+            .inspection()
+            .and_then(|mut it| it.stars(&T::singles(&data), [zero, background], unweighted_noise));
+        let StarField { floor, pulls } = stars.unwrap_or_default();
+        let floor = floor.map(T::from_singles);
+        data.iter_mut().zip(floor.iter().flatten()).for_each(|(value, floor)| *value -= *floor);
+
         let (contrast, positive) = {
             let data = T::singles(&data);
-            (self.contrast(&data), self.keeps_positive(&data, lacking / scale, noise / weights[1]))
+            (
+                self.contrast(&data),
+                floor.is_some() || self.keeps_positive(&data, -zero, unweighted_noise),
+            )
         };
-        let calibration =
-            Calibration { offset, scale, level, noise: noise * weights[0], contrast, positive };
-        let bounds = bounds(recipe, positive);
-        let scales =
-            self.scales(calibration, bounds.map(|bound| bound - lacking), noise, count, weights);
+        let (has_sky, weighted_noise) = (floor.is_some() || pulls.is_some(), noise * weights[0]);
+        let calibration = Calibration {
+            offset,
+            scale,
+            level,
+            noise: weighted_noise,
+            contrast,
+            positive,
+            has_sky,
+        };
+        let mut bounds = bounds(recipe, positive);
+        let mut scales = Scales {
+            errors,
+            spread: self.spread(&data) * weights[1],
+            alpha_limits: pulls
+                .map(|it| it.map(|pull| pull * self.tuning.column_norm * weights[1].powi(2))),
+            ..self.scales(calibration, bounds.map(|bound| bound - lacking), noise, count, weights)
+        };
+        if let Some(floor) = &floor {
+            (scales.bounds[0], bounds[0]) = (0.0, lacking + scale * value_range(floor).0.into());
+        }
 
-        let unknowns = |array: &Option<Given>| self.unknowns(array, lacking, scales.units.x);
+        let unknowns =
+            |array: &Option<Given>| self.unknowns(array, lacking, scales.units.x, floor.as_deref());
         let weighted = |mut values: Vec<T>| {
             let rows = values.iter_mut().zip(row_scale.iter().flatten());
             rows.for_each(|(value, scale)| *value *= *scale);
             values
+        };
+        let counted_besides = || {
+            let mut levels = floor.clone().unwrap_or_else(|| vec![T::ZERO; data.len()]);
+            offset::add(&mut levels, background);
+            weighted(levels)
         };
         let as_flag = |value: T| T::of(f64::from(value != T::ZERO));
         Ok(Prepared {
             scales,
             level: lacking,
             bounds,
-            start: self.start(&data, lacking, scales.units.x),
+            start: self.start(&data, &unknowns),
             prior: unknowns(&settings.prior),
             truth: unknowns(&settings.truth),
-            support: (self.unknowns(&settings.support, 0.0, 1.0))
+            support: (self.unknowns(&settings.support, 0.0, 1.0, None))
                 .map(|support| support.into_iter().map(as_flag).collect()),
-            background: recipe.fits_counts().then(|| weighted(vec![background; data.len()])),
+            background: recipe.fits_counts().then(counted_besides),
+            clipped: clipped.map(T::from_singles),
             data: weighted(data),
             row_scale,
+            floor,
         })
+    }
+
+    /// Only blurred data are inspected here. A scan is mended as it is read.
+    fn inspection(&mut self) -> Option<Inspection<'_>> {
+        let (blur, boundary) = self.job.as_blur()?.convolution();
+        Some(Inspection { blur, boundary, recipe: self.recipe, findings: self.findings })
     }
 
     /// Weighting a term of the objective is scaling its row of the matrix and its datum.
@@ -124,18 +181,27 @@ impl<T: Real> Preparation<'_, T> {
         Ok(Some(scale))
     }
 
-    /// Interpolates the data that are left out, since estimates and starts read every value.
-    /// Returns the count of the others.
-    fn bridge_left_out(&mut self, data: &mut [T], row_scale: Option<&[T]>) -> usize {
-        let Some(scale) = row_scale else { return data.len() };
-        bridge_gaps(data, |index, _| scale[index] == T::ZERO);
-        let count = scale.iter().filter(|&&scale| scale > T::ZERO).count();
-        if 2 * count < data.len() {
-            let (cause, remedy) =
-                ("most of the data are left out", "a mask is non-zero at the bad data");
-            self.findings.push(Finding::warning("mostly-masked", cause, remedy));
+    /// Leaves out the bad data too, and interpolates all that are left out, since estimates and
+    /// starts read every value.
+    fn fill_left_out(&mut self, data: &mut Vec<T>, row_scale: &mut Option<Vec<T>>) -> Result<()> {
+        let input = self.input;
+        if let Some(scale) = row_scale {
+            bridge_gaps(data, |index, _| scale[index] == T::ZERO);
+            if 2 * scale.iter().filter(|&&scale| scale > T::ZERO).count() < data.len() {
+                let (cause, remedy) =
+                    ("most of the data are left out", "a mask is non-zero at the bad data");
+                self.findings.push(Finding::warning("mostly-masked", cause, remedy));
+            }
         }
-        count
+        if !self.recipe.settings.allows_for(Flaw::NonFinite) {
+            require_finite(data, &[data.len()]).or_else(|_| input.require_finite())?;
+        }
+        let Some(mut inspection) = self.inspection() else { return Ok(()) };
+        let mut values = T::into_singles(std::mem::take(data));
+        let mut scale = row_scale.take().map(T::into_singles);
+        inspection.leave_out_bad(&mut values, &mut scale)?;
+        (*data, *row_scale) = (T::from_singles(values), scale.map(T::from_singles));
+        Ok(())
     }
 
     /// Divides by the greatest factor. Returns that, and the median of the non-zero results.
@@ -161,29 +227,54 @@ impl<T: Real> Preparation<'_, T> {
         }
     }
 
-    /// Divides the data by a power of two near their peak. Returns that, the mean of their positive
-    /// values, and the noise that they will have once they are weighted.
-    fn normalise_data(
-        &self,
-        data: &mut [T],
-        given: Option<f64>,
-        [heaviest, typical]: [f64; 2],
-    ) -> (f64, f64, f64) {
-        let Self { job, recipe, peers, .. } = self;
-        if let Some(Calibration { scale, level, noise, .. }) = recipe.calibration {
+    /// Divides the data by a power of two near their peak. Returns that, and the mean of their
+    /// positive values.
+    fn normalise_data(&self, data: &mut [T]) -> (f64, f64) {
+        if let Some(Calibration { scale, level, .. }) = self.recipe.calibration {
             rescale(data, 1.0 / scale);
-            return (scale, level, noise / heaviest);
+            return (scale, level);
         }
-        let scale = unit_scale(&[peers.max(peak(data))]);
+        let scale = unit_scale(&[self.peers.max(peak(data))]);
         rescale(data, 1.0 / scale);
         let total: f64 = data.iter().map(|&value| f64::max(value.into(), 0.0)).sum();
-        let level = peers.mean(total / data.len() as f64, data.len());
-        let estimate = || estimate_noise(*job, recipe.noise_model, &T::singles(data), level as f32);
+        (scale, self.peers.mean(total / data.len() as f64, data.len()))
+    }
+
+    /// The noise that the data will have once they are weighted, and whether it is white.
+    fn noise(
+        &mut self,
+        data: &[T],
+        level: f64,
+        given: Option<f64>,
+        [heaviest, typical]: [f64; 2],
+        is_used: &(dyn Fn(usize) -> bool + Sync),
+    ) -> (f64, Errors) {
+        let Self { job, recipe, peers, .. } = *self;
+        match (recipe.calibration, given) {
+            (Some(pinned), _) => return (pinned.noise / heaviest, Errors::Unknown),
+            (_, Some(sigma)) if job.as_blur().is_none() => {
+                return (peers.max(sigma) / heaviest, Errors::Unknown);
+            }
+            _ => {}
+        }
+        let data = like_gaussian(job, recipe.noise_model, T::singles(data), level as f32);
+        let errors = self.inspection().map(|it| it.errors(&data, is_used).times(typical));
+        let errors = errors.unwrap_or_default();
+        let estimate = || peers.median(job.estimate_noise(&data)) * typical;
         let noise = match given {
-            Some(sigma) => peers.max(sigma) / (scale * heaviest),
-            None => peers.median(estimate()) * typical,
+            Some(sigma) => sigma / heaviest,
+            None => estimate().max(errors.coloured().map_or(0.0, |error| error.rms)),
         };
-        (scale, level, noise)
+        (noise, errors)
+    }
+
+    fn spread(&self, data: &[T]) -> f64 {
+        if self.recipe.calibration.is_some() || !self.recipe.chooses_alpha() {
+            return f64::NAN;
+        }
+        let sums = [data.iter().map(|&value| value.into()).sum(), dot(data, data)];
+        let [mean, square] = sums.map(|sum| self.peers.mean(sum / data.len() as f64, data.len()));
+        (square - mean * mean).max(0.0).sqrt()
     }
 
     fn contrast(&self, data: &[f32]) -> f64 {
@@ -200,6 +291,7 @@ impl<T: Real> Preparation<'_, T> {
         let are_negative =
             || peers.any(!negative::may_be_positive(data, level as f32, job.range(), noise));
         let allowed = recipe.automatic && !are_negative();
+        let allowed = allowed && recipe.settings.min != Some(f64::NEG_INFINITY);
         let positive = recipe.calibration.map_or(allowed, |pinned| pinned.positive);
         if positive && !allowed && recipe.settings.min.is_none() {
             findings.push(Finding::warning(
@@ -245,6 +337,9 @@ impl<T: Real> Preparation<'_, T> {
             noise_model: recipe.noise_model,
             noise,
             effective_noise: noise.max(tuning.least_noise),
+            errors: Errors::Unknown,
+            alpha_limits: None,
+            spread: f64::NAN,
             // The noise's norm scatters in a small problem, so the target is two deviations higher.
             tau: settings.tau.unwrap_or((1.0 + (2.0 / count as f64).sqrt()).max(1.01)),
             contrast: calibration.contrast,
@@ -257,23 +352,37 @@ impl<T: Real> Preparation<'_, T> {
         }
     }
 
-    /// An array of the result's shape, extended to all the unknowns, less `level` and over `unit`.
-    fn unknowns(&self, array: &Option<Given>, level: f64, unit: f64) -> Option<Vec<T>> {
+    /// An array of the result's shape, less `level`, over `unit` and less `floor`, and then extended
+    /// to all the unknowns.
+    fn unknowns(
+        &self,
+        array: &Option<Given>,
+        level: f64,
+        unit: f64,
+        floor: Option<&[T]>,
+    ) -> Option<Vec<T>> {
         let window = self.job.window();
-        let mut values =
-            window.extend(planes_of(&array.as_ref()?.to(), window.shown(), self.input));
+        let mut values = planes_of(&array.as_ref()?.to(), window.shown(), self.input);
         offset::add(&mut values, -level);
         rescale(&mut values, 1.0 / unit);
-        Some(values)
+        values
+            .iter_mut()
+            .zip(floor.unwrap_or_default())
+            .for_each(|(value, floor)| *value -= *floor);
+        Some(window.extend(values))
     }
 
     /// The first iterate, unless it is left to the method.
-    fn start(&self, data: &[T], level: f64, unit: f64) -> Option<Vec<T>> {
+    fn start(
+        &self,
+        data: &[T],
+        unknowns: &dyn Fn(&Option<Given>) -> Option<Vec<T>>,
+    ) -> Option<Vec<T>> {
         let Self { job, recipe: recipe @ Recipe { settings, .. }, .. } = *self;
         let method = recipe.method.description();
         let given = if method.hybrid_of.is_some() { &settings.prior } else { &settings.start };
         if given.is_some() || method.hybrid_of.is_some() || method.is_multiplicative {
-            return self.unknowns(given, level, unit);
+            return unknowns(given);
         }
         job.as_blur()?
             .starts_from_data(recipe.is_short())
@@ -281,13 +390,18 @@ impl<T: Real> Preparation<'_, T> {
     }
 }
 
-/// Counts and outliers are first made to resemble Gaussian noise, which the job can measure.
-fn estimate_noise(job: &dyn Job, model: NoiseModel, data: &[f32], level: f32) -> f64 {
+/// Makes the noise of counts, or noise with outliers, resemble the Gaussian noise that a job can measure.
+fn like_gaussian<'a>(
+    job: &dyn Job,
+    model: NoiseModel,
+    data: Cow<'a, [f32]>,
+    level: f32,
+) -> Cow<'a, [f32]> {
     let anscombe = |count: &f32| 2.0 * (level * (count.max(0.0) + COUNT_OFFSET * level)).sqrt();
     match model {
-        NoiseModel::Gaussian => job.estimate_noise(data),
-        NoiseModel::Poisson => job.estimate_noise(&data.iter().map(anscombe).collect::<Vec<_>>()),
-        NoiseModel::Laplace => job.estimate_noise(&noise::without_outliers(data, job.range())),
+        NoiseModel::Gaussian => data,
+        NoiseModel::Poisson => data.iter().map(anscombe).collect(),
+        NoiseModel::Laplace => noise::without_outliers(&data, job.range()).into(),
     }
 }
 

@@ -37,6 +37,11 @@ impl<B: Backend> Probe<B> {
         };
         let left_out = levels.iter_mut().zip(row_scale.iter().flatten());
         left_out.filter(|(_, scale)| **scale == 0.0).for_each(|(level, _)| *level = 0.0);
+        let clipped = problem.clipped.as_ref().map(singles).transpose()?;
+        levels
+            .iter_mut()
+            .zip(clipped.iter().flatten())
+            .for_each(|(level, flag)| *level *= 1.0 - flag);
         let rms =
             (backend.peers().sums([dot(&levels, &levels)])[0] / problem.scales.count as f64).sqrt();
         rescale(&mut levels, 1.0 / rms);

@@ -21,6 +21,8 @@ pub(super) struct ScaledProblem<'a, B: Backend> {
     /// The factor on each row, and room for data times those factors.
     pub row_scale: Option<(B::Vector, RefCell<B::Vector>)>,
     pub background: Option<B::Vector>,
+    /// One at each datum that is only a lower limit, and zero elsewhere.
+    pub clipped: Option<B::Vector>,
     pub prior_image: Option<B::Vector>,
     pub support: Option<B::Vector>,
     /// The lower and the upper bound, unless both are infinite.
@@ -36,7 +38,7 @@ pub(super) struct State<'a, B: Backend> {
     pub problem: &'a ScaledProblem<'a, B>,
     pub data: B::Vector,
     pub x: B::Vector,
-    /// `b − A x`
+    /// `b − A x`, or zero where `A x` passes a clipped datum.
     pub residual: B::Vector,
     /// `‖b − A x‖²`
     pub misfit: B::Vector,
@@ -47,6 +49,11 @@ pub(super) struct State<'a, B: Backend> {
 formula! {
     fn subtract_from(read [data] update [residual] sum [misfit]) {
         residual = data - residual;
+        misfit = residual * residual;
+    }
+
+    fn excuse(read [clipped] update [residual] sum [misfit]) {
+        residual = residual - clipped * residual.min(V::zero());
         misfit = residual * residual;
     }
 
@@ -219,6 +226,19 @@ impl<'a, B: Backend> State<'a, B> {
 
     /// Computes the residual and the misfit afresh.
     pub fn refresh(&mut self) {
+        self.refresh_in_full();
+        self.excuse_clipped();
+    }
+
+    /// Counts a fit that passes a clipped datum as exact.
+    pub fn excuse_clipped(&mut self) {
+        if let Some(clipped) = &self.problem.clipped {
+            excuse(self.problem.backend, clipped, &mut self.residual, &mut self.misfit);
+        }
+    }
+
+    /// The same as [`State::refresh`], with clipped data taken as they are.
+    pub fn refresh_in_full(&mut self) {
         self.problem.forward(&self.x, &mut self.residual);
         subtract_from(self.problem.backend, &self.data, &mut self.residual, &mut self.misfit);
     }

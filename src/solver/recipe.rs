@@ -23,6 +23,10 @@ pub(crate) struct Recipe {
     pub(super) limit: usize,
     /// Whether the user named neither a method nor a penalty.
     pub(super) automatic: bool,
+    /// Whether the user has fixed the answer as a textbook would.
+    pub(super) is_stated: bool,
+    /// Whether the data are only a part of the job's.
+    pub(super) is_part: bool,
     /// Another run's measurements, to use in place of this run's own.
     pub(super) calibration: Option<Calibration>,
 }
@@ -66,7 +70,7 @@ impl Recipe {
         result: Shape,
     ) -> Result<Self> {
         settings.require_support()?;
-        Self::of_part(settings, best_penalty, data, result)
+        Ok(Self { is_part: false, ..Self::of_part(settings, best_penalty, data, result)? })
     }
 
     /// The same for one part of a larger problem, which may well lie outside the support.
@@ -105,6 +109,8 @@ impl Recipe {
             noise_model,
             limit: limit.unwrap_or(DEFAULT_MAX_ITERATIONS),
             automatic,
+            is_stated: settings.states_the_problem(),
+            is_part: true,
             calibration: None,
             settings: settings.clone(),
         };
@@ -142,8 +148,19 @@ impl Recipe {
         self.automatic || self.is_quick() && self.settings.method.is_none()
     }
 
+    /// Whether the user has left a penalty's weight to the default rule.
+    pub(super) fn chooses_alpha(&self) -> bool {
+        self.penalty != Penalty::None && self.alpha.is_none()
+    }
+
     pub(super) fn fits_counts(&self) -> bool {
         self.noise_model == NoiseModel::Poisson || self.method.description().always_fits_counts()
+    }
+
+    /// The same for a second attempt. It is not saved, since the checkpoint is the first attempt's.
+    pub(super) fn without_lower_bound(&self) -> Self {
+        let settings = Settings { checkpoint: None, ..self.settings.clone() };
+        Self { settings: settings.min(f64::NEG_INFINITY), ..self.clone() }
     }
 
     /// The recipe for choosing the weight on patches of the data, if they can stand for the whole.
@@ -153,7 +170,7 @@ impl Recipe {
         (self.is_quick() && uniform && self.penalty.is_scale_free()).then(|| {
             let plain = self.settings.without_arrays();
             let settings = Settings { checkpoint: None, keep_residual: None, ..plain };
-            Self { settings, ..self.clone() }
+            Self { settings, is_part: true, ..self.clone() }
         })
     }
 

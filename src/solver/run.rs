@@ -1,6 +1,7 @@
 //! One solve from start to end, in the user's units.
 
 use super::driver::{BackendStepper, Driver, Observer, Snapshots};
+use super::flaw::{negative, offset};
 use super::gauges::Wanted;
 use super::job::Job;
 use super::outcome::{Part, about_the_stop, drive};
@@ -9,9 +10,10 @@ use super::problem::{ScaledProblem, State};
 use super::recipe::Recipe;
 use super::scales::Scales;
 use super::summary::{Solution, Stop, Summary};
-use super::{alpha, offset, stopping};
+use super::{alpha, doubts, stopping};
 use crate::backend::Backend;
-use crate::base::{Array, Finding, Penalty, Real, Result, all_finite, memory, rescale, sentences};
+use crate::base::{Array, Finding, Flaw, Penalty, Real, Result};
+use crate::base::{all_finite, memory, peak, rescale, say, sentences};
 use crate::device::{DeviceInfo, Task};
 use crate::operator::LinearOperator;
 use std::cell::RefCell;
@@ -44,25 +46,67 @@ impl Task for Run<'_> {
 
 impl<'a, T: Real> Run<'a, T> {
     pub fn on<B: Backend<Real = T>>(
-        mut self,
+        self,
         backend: &B,
         operator: &mut dyn LinearOperator<B>,
     ) -> Result<Solution<T>> {
+        let Self { job, recipe, data, assemble, device, findings, observer, part } = self;
+        let recipe = recipe.as_begun(&backend.peers());
+        let mut attempt = |recipe: &Recipe, part| {
+            let (device, findings, observer) = (device.clone(), findings.clone(), &mut *observer);
+            Run { job, recipe, data, assemble, device, findings, observer, part }
+                .attempt(backend, operator)
+        };
+        let (mut first, held_up) = attempt(&recipe, part)?;
+        let Some(x) = held_up else { return Ok(first) };
+        if recipe.calibration.is_some() {
+            let cause =
+                "a region of some slices is negative, and was held at zero as in the others";
+            let remedy = say!("allow negative values with `min=-inf`");
+            first.summary.prepend([Finding::warning("negative-region", cause, remedy)]);
+            return Ok(first);
+        }
+        let (mut solution, _) = attempt(&recipe.without_lower_bound(), Part::From(x))?;
+        // Data that fit no better without the bound have some other fault, which it helps to hide.
+        let Summary { residual_rms: residual, noise, .. } = first.summary;
+        let is_no_better = residual > 2.0 * noise && solution.summary.residual_rms > 0.9 * residual;
+        if is_no_better && !solution.summary.is_cut_short() {
+            first.summary.follow(&solution.summary);
+            return Ok(first);
+        }
+        let cause = "a region is truly negative, so the result has no lower bound";
+        let note = Finding::note("negative-region", cause, say!("`min=0` keeps it positive"));
+        solution.summary.prepend([note]);
+        solution.summary.follow(&first.summary);
+        Ok(solution)
+    }
+
+    /// Solves. If the automatic `x ≥ 0` turns out to be wrong, it also returns all the unknowns.
+    fn attempt<B: Backend<Real = T>>(
+        mut self,
+        backend: &B,
+        operator: &mut dyn LinearOperator<B>,
+    ) -> Result<(Solution<T>, Option<Vec<f32>>)> {
         let (began, peers) = (Instant::now(), backend.peers());
         let Self { job, recipe, data: input, .. } = self;
-        let (tuning, findings) = (job.tuning(), &mut self.findings);
+        // The run that follows a search looks at all the data, and says what it finds there.
+        let unsaid = &mut Vec::new();
+        let findings = if matches!(self.part, Part::Search) { unsaid } else { &mut self.findings };
+        let tuning = job.tuning();
         let mut prepared =
             Preparation { job, tuning, recipe, input, peers: &peers, findings }.run()?;
         let scales = prepared.scales;
+        let white = prepared.clipped.as_ref().map(|_| peak(&prepared.data));
         let wanted = self.wanted(&scales)?;
         let (problem, data) = self.upload(backend, operator, &mut prepared)?;
         let images = [prepared.start.take(), prepared.truth.take()];
         let mut stepper = BackendStepper::new(&problem, recipe.method, data, images, wanted)?;
         problem.confine_operator();
 
-        let snapshots = recipe.settings.checkpoint.as_ref().map(|(path, every)| {
-            Snapshots::open(&peers, path, *every, recipe.settings.fingerprint(input))
-        });
+        let snapshots =
+            recipe.settings.checkpoint.as_ref().map(|(path, every)| {
+                Snapshots::open(&peers, path, *every, &recipe.settings, input)
+            });
         let driver = &mut Driver {
             recipe,
             scales,
@@ -74,11 +118,21 @@ impl<'a, T: Real> Run<'a, T> {
         };
         let mut summary = drive(driver, &self.part, self.device.clone(), take(&mut self.findings))?;
 
+        let is_our_bound =
+            recipe.automatic && recipe.settings.min.is_none() && scales.bounds[0] == 0.0;
+        let is_in_doubt = is_our_bound && job.as_blur().is_none() && !recipe.fits_counts();
+        let is_held_up = is_in_doubt
+            && recipe.settings.allows_for(Flaw::Negative)
+            && !summary.is_cut_short()
+            && negative::is_held_up(stepper.state())?;
         let State { x, residual, .. } = stepper.state();
         let x = backend.download(x)?;
         let residual = recipe.keeps_residual().then(|| backend.download(residual)).transpose()?;
         summary.gpu = backend.traffic().or(problem.operator.borrow().status()?);
-        self.solution(x, residual, summary, &prepared, began)
+        summary.prepend(white.and_then(|white| doubts::about_highlights(peak(&x) / white)));
+        let mut unknowns = is_held_up.then(|| T::singles(&x).into_owned());
+        unknowns.iter_mut().for_each(|x| rescale(x, scales.units.x));
+        Ok((self.solution(x, residual, summary, &prepared, began)?, unknowns))
     }
 
     /// What the rules will measure. It fails if the run would not then fit in memory.
@@ -118,6 +172,7 @@ impl<'a, T: Real> Run<'a, T> {
             operator: RefCell::new(operator),
             row_scale: upload(&mut prepared.row_scale)?.map(scratch).transpose()?,
             background: upload(&mut prepared.background)?,
+            clipped: upload(&mut prepared.clipped)?,
             prior_image: upload(&mut prepared.prior)?,
             support: upload(&mut prepared.support)?,
             bounds: None,
@@ -139,16 +194,17 @@ impl<'a, T: Real> Run<'a, T> {
     /// Brings the last iterate and its residual into the user's units and shapes.
     fn solution(
         self,
-        mut x: Vec<T>,
+        x: Vec<T>,
         mut residual: Option<Vec<T>>,
         mut summary: Summary,
-        Prepared { scales, level, bounds, .. }: &Prepared<T>,
+        Prepared { scales, level, floor, bounds, .. }: &Prepared<T>,
         began: Instant,
     ) -> Result<Solution<T>> {
         let Self { job, recipe, data, .. } = self;
-        rescale(&mut x, scales.units.x);
         let mut x = job.window().crop(x);
-        if *level != 0.0 {
+        x.iter_mut().zip(floor.iter().flatten()).for_each(|(value, floor)| *value += *floor);
+        rescale(&mut x, scales.units.x);
+        if *level != 0.0 || floor.is_some() {
             offset::add(&mut x, *level);
             [summary.min, summary.max] = bounds.map(|bound| bound.is_finite().then_some(bound));
         }
@@ -165,8 +221,7 @@ impl<'a, T: Real> Run<'a, T> {
         let residual = residual.map(|values| data.with_planes(job.range(), values)).transpose()?;
         summary.solve_seconds = began.elapsed().as_secs_f64();
         if let Part::After(search) = self.part {
-            summary.solve_seconds += search.solve_seconds;
-            summary.gpu = summary.gpu.map(|gpu| gpu.plus(search.gpu.unwrap_or_default()));
+            summary.follow(&search);
         }
         summary.findings.extend(about_the_stop(&summary, recipe));
         summary.warnings = sentences(&summary.findings);

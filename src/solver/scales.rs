@@ -1,5 +1,6 @@
 //! The numbers that describe a problem once it is scaled, and the units that scale it back.
 
+use super::flaw::Errors;
 use super::job::Tuning;
 use crate::base::{NoiseModel, Penalty};
 
@@ -20,6 +21,8 @@ pub(crate) struct Calibration {
     pub contrast: f64,
     /// Whether the recipe may keep the result positive.
     pub positive: bool,
+    /// Whether the data are points on a sky, and are treated so.
+    pub has_sky: bool,
 }
 
 /// The size of 1 inside a solver, in the user's units.
@@ -50,6 +53,11 @@ pub(super) struct Scales {
     pub noise: f64,
     /// The noise, but never less than the operator's own error.
     pub effective_noise: f64,
+    pub errors: Errors,
+    /// The least and the greatest weight that the default rule may choose, for stars on a sky.
+    pub alpha_limits: Option<[f64; 2]>,
+    /// The standard deviation of the data themselves.
+    pub spread: f64,
     pub tau: f64,
     pub contrast: f64,
     pub column_norm: f64,

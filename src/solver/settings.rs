@@ -95,6 +95,13 @@ impl Settings {
         !self.as_is.contains(&flaw)
     }
 
+    /// Whether they fix the answer as a textbook would, so that nothing may be added to the problem.
+    pub(crate) fn states_the_problem(&self) -> bool {
+        let Self { method, penalty, alpha, iterations, .. } = self;
+        iterations.is_some() && (method.is_some() || penalty.is_some())
+            || matches!(alpha, Some(Alpha::Fixed(_))) && penalty.is_some()
+    }
+
     /// A hash of the settings and the data, which a checkpoint must match. Only options that are
     /// set count, so that adding an option leaves stored checkpoints valid.
     pub(crate) fn fingerprint<T: Real>(&self, data: &Array<T>) -> u64 {
@@ -109,7 +116,8 @@ impl Settings {
             stop, tolerance, noise, noise_model, background, tau, seed;
             start, support, mask, weights, prior, truth, keep_residual, checkpoint, as_is, denoiser
         );
-        let plain: String = set.into_iter().flatten().collect();
+        let as_is = self.as_is.iter().map(|flaw| format!("as_is={flaw};"));
+        let plain: String = set.into_iter().flatten().chain(as_is).collect();
         let given = self.arrays().flat_map(|array| (0..array.len()).map(|index| array.at(index)));
         let numbers = given.chain(data.values().iter().map(|&value| value.into()));
         let words = numbers.map(|number| (number.to_bits() ^ (number.to_bits() >> 32)) as u32);

@@ -1,7 +1,7 @@
 //! The parameters of a spectrum's model: their meaning, their priors, and Newton's step.
 
 use super::transfer::{LARGEST, Outline, Transfer};
-use crate::direct::dense::{self, Dense};
+use crate::direct::scoring;
 
 /// The first parameters are the scene's log level in this many directions.
 pub(super) const DIRECTIONS: usize = 16;
@@ -23,12 +23,7 @@ pub(super) struct Fit {
     pub deviance: f64,
 }
 
-/// The deviance at some parameters, with half its gradient and half its expected curvature.
-pub(super) struct Expansion {
-    pub deviance: f64,
-    descent: [f64; COUNT],
-    curvature: [[f64; COUNT]; COUNT],
-}
+pub(super) type Expansion = scoring::Expansion<COUNT>;
 
 impl Fit {
     /// The variance of the Gaussian part, in square pixels.
@@ -67,12 +62,9 @@ impl Fit {
 
     /// The terms that the priors add to the deviance.
     pub fn priors(&self, is_noise_white: bool) -> Expansion {
-        let mut sums =
-            Expansion { deviance: 0.0, descent: [0.0; COUNT], curvature: [[0.0; COUNT]; COUNT] };
+        let mut sums = Expansion::ZERO;
         let mut expect = |terms: &[(usize, f64)], usual: f64, spread: f64| {
-            let value: f64 = terms.iter().map(|&(index, term)| self.parameters[index] * term).sum();
-            sums.deviance += ((usual - value) / spread).powi(2);
-            sums.add(terms, spread.powi(-2), usual - value);
+            sums.expect(&self.parameters, terms, usual, spread);
         };
         for index in 0..DIRECTIONS {
             expect(&[(index, 1.0), ((index + 1) % DIRECTIONS, -1.0)], 0.0, 0.5);
@@ -101,40 +93,13 @@ impl Fit {
         });
         Self { parameters, ..*self }
     }
-}
-
-impl Expansion {
-    #[inline(always)]
-    pub fn add(&mut self, slopes: &[(usize, f64)], weight: f64, residual: f64) {
-        for (count, &(row, slope)) in (1..).zip(slopes) {
-            self.descent[row] += weight * slope * residual;
-            for &(column, other) in &slopes[..count] {
-                self.curvature[row][column] += weight * slope * other;
-            }
-        }
-    }
 
     /// Newton's step, among the parameters that are not pressed against a limit.
-    pub fn step(&self, fit: &Fit) -> [f64; COUNT] {
+    pub fn step(&self, here: &Expansion) -> [f64; COUNT] {
         let is_pressed = |index: usize| {
-            let (low, high) = Fit::limits(index);
-            fit.parameters[index] == if self.descent[index] < 0.0 { low } else { high }
+            let (low, high) = Self::limits(index);
+            self.parameters[index] == if here.descent[index] < 0.0 { low } else { high }
         };
-        self.solve(&self.descent, is_pressed).unwrap_or([0.0; COUNT])
-    }
-
-    pub fn solve(
-        &self,
-        right: &[f64; COUNT],
-        is_held: impl Fn(usize) -> bool,
-    ) -> Option<[f64; COUNT]> {
-        // Each product was added on one side of the diagonal only.
-        let matrix = Dense::from_fn(COUNT, COUNT, |i, j| match i == j {
-            true if is_held(i) => 1e30,
-            true => self.curvature[i][i] + 1e-2,
-            false => self.curvature[i][j] + self.curvature[j][i],
-        });
-        let solution = dense::solve_positive(matrix.as_ref(), dense::column(right))?;
-        Some(std::array::from_fn(|index| solution[(index, 0)]))
+        here.solve(&here.descent, is_pressed).unwrap_or([0.0; COUNT])
     }
 }

@@ -88,19 +88,19 @@ impl<'a> Model<'a> {
             let gain = transfer.as_ref().map_or(1.0, |transfer| transfer.gain(row.cell).value);
             sums.add(&row.scene, row.weight, (row.cell.power / gain).ln());
         }
-        fit.moved(&sums.step(&fit), 1.0)
+        fit.moved(&fit.step(&sums), 1.0)
     }
 
     /// Takes at most this many steps of Fisher scoring.
     pub fn refine(&self, mut fit: Fit, steps: usize) -> Fit {
         let mut here = self.expand(&fit);
-        let (mut step, mut length) = (here.step(&fit), 1.0);
+        let (mut step, mut length) = (fit.step(&here), 1.0);
         for _ in 0..steps {
             let next = fit.moved(&step, length);
             let there = self.expand(&next);
             let fall = here.deviance - there.deviance;
             if fall > 0.0 {
-                (step, length) = (there.step(&next), (2.0 * length).min(1.0));
+                (step, length) = (next.step(&there), (2.0 * length).min(1.0));
                 (fit, here) = (next, there);
             } else {
                 length /= 3.0;

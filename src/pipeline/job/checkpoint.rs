@@ -10,7 +10,7 @@
 use super::options::{RunOptions, SolverOptions};
 use super::part::Part;
 use super::session::Session;
-use crate::base::{Array, Error, ErrorKind, Finding, Result, Spelling, say};
+use crate::base::{Array, Error, ErrorKind, Finding, Flaw, Result, Spelling, say};
 use crate::io::Source;
 use crate::solver::Settings;
 use serde_json::{Value, json};
@@ -21,7 +21,9 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, UNIX_EPOCH};
 
-const VERSION: u64 = 1;
+const VERSION: u64 = 2;
+/// This version has the same layout, and is of a job that allowed for no flaw in its data.
+const BEFORE_FLAWS: u64 = 1;
 
 pub(crate) struct Checkpoint {
     folder: PathBuf,
@@ -105,6 +107,14 @@ impl Checkpoint {
         Self::of(session).ok().and_then(|own| own.job()).unwrap_or_default()["tiling"].clone()
     }
 
+    /// If the job resumes one that allowed for no flaws, the options with which it will end as it
+    /// began. Its finished slabs would otherwise not match the rest.
+    pub fn as_begun(session: &Session, solver: &SolverOptions) -> Option<SolverOptions> {
+        let job = Self::of(session).ok().filter(|_| session.options.resume)?.job()?;
+        let settings = solver.settings.clone().as_is(Flaw::ALL);
+        (job["version"] == BEFORE_FLAWS).then(|| SolverOptions { settings, ..solver.clone() })
+    }
+
     /// Runs `work` with the output's checkpoint: the earlier one if the job resumes, or a new one.
     pub fn keep(
         session: &mut Session,
@@ -145,7 +155,10 @@ impl Checkpoint {
         });
         let is_foreign = |entry: fs::DirEntry| !is_named(&entry, ".tmp");
         match self.job() {
-            Some(earlier) if session.options.resume => {
+            Some(mut earlier) if session.options.resume => {
+                if earlier["version"] == BEFORE_FLAWS {
+                    earlier["version"] = VERSION.into();
+                }
                 let causes = [
                     ("version", "it is damaged, or has another version of the format".to_owned()),
                     ("settings", format!("it is from another command, {}", earlier["settings"])),

@@ -1,6 +1,6 @@
 //! The options that several jobs take.
 
-use crate::base::{Alpha, Array, Cluster, Method, Real, Result, Spelling, debug_by};
+use crate::base::{Array, Cluster, Method, Real, Result, Spelling, debug_by};
 use crate::device::Device;
 use crate::io::Sample;
 use crate::solver::Settings;
@@ -85,11 +85,8 @@ impl SolverOptions {
 
     /// Whether they fix the answer as a textbook would, so that no unknowns may be added.
     pub(crate) fn states_the_problem(&self) -> bool {
-        let Settings { method, penalty, alpha, iterations, support, .. } = &self.settings;
-        iterations.is_some() && (method.is_some() || penalty.is_some())
-            || matches!(alpha, Some(Alpha::Fixed(_))) && penalty.is_some()
-            || support.is_some()
-            || self.support.is_some()
+        let has_support = self.support.is_some() || self.settings.support.is_some();
+        self.settings.states_the_problem() || has_support
     }
 
     /// A rough guess, for a forecast of the time.

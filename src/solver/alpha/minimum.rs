@@ -18,11 +18,27 @@ fn vertex([before, middle, after]: [f64; 3]) -> f64 {
     if bend > 0.0 { (0.5 * (before - after) / bend).clamp(-0.5, 0.5) } else { 0.0 }
 }
 
+/// GCV's score for data whose error is known to be worth this much white noise, or more.
+///
+/// GCV weighs a closer fit against the variance that the residual implies. Where that falls below
+/// the known one, this score weighs it against the known one, as Mallows's estimate of the risk does.
+fn cross_validation(&Reading { residual, gcv, .. }: &Reading, least_noise: f64) -> f64 {
+    let (variance, unfitted) = (least_noise.powi(2), residual / gcv.sqrt());
+    if residual.powi(2) < variance * unfitted {
+        variance.powi(2) / (2.0 * variance * unfitted - residual.powi(2))
+    } else {
+        gcv
+    }
+}
+
 /// Whiteness and GCV: walks downhill from `top` until the score rises again.
 pub(super) fn descend(search: &mut Search, top: f64) -> Result<f64, Halt> {
     let (rule, unit) = (search.rule, search.driver.scales.units.residual.powi(2));
-    let score =
-        |reading: &Reading| if rule == Alpha::Gcv { reading.gcv * unit } else { reading.whiteness };
+    let least_noise = search.least_noise;
+    let score = |reading: &Reading| match rule {
+        Alpha::Gcv => cross_validation(reading, least_noise) * unit,
+        _ => reading.whiteness,
+    };
     let visit = |search: &mut Search, alpha: f64| {
         Ok::<_, Halt>((alpha, score(&search.visit(alpha, Effort::Trial, &score)?).ln()))
     };

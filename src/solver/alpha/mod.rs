@@ -1,5 +1,6 @@
 //! Choosing the penalty's weight: which rule runs, where it looks, and what to do if it fails.
 
+mod automatic;
 mod hybrid;
 mod minimum;
 mod root;
@@ -8,12 +9,13 @@ mod search;
 pub(super) use search::wanted_by;
 
 use super::driver::{Driver, Halt};
+use super::flaw::Errors;
 use super::penalty::Difference;
 use super::recipe::Recipe;
 use super::scales::Scales;
 use super::stopping;
 use super::summary::Stop;
-use crate::base::{Alpha, Curve, ErrorKind, Finding, NoiseModel, Penalty};
+use crate::base::{Alpha, Curve, ErrorKind, Finding, NoiseModel, Penalty, say};
 use search::{Effort, Search, solve};
 
 /// Rules look within this factor of the a-priori weight.
@@ -27,6 +29,8 @@ const FEWEST_FOR_STATISTICS: usize = 500;
 /// If a residual implies this many times the noise at the highest frequencies, it holds coloured
 /// noise or the error of the model. Plain GCV takes those for signal.
 const COLOURED: f64 = 1.2;
+/// The same where the spectrum of the data has shown only white noise.
+const COLOURED_AFTER_ALL: f64 = 1.8;
 
 /// Coloured noise is underestimated, so the search then starts at this many times the guess.
 const COLOURED_GUESS: f64 = 8.0;
@@ -94,7 +98,8 @@ pub(super) fn find(
     let Driver { recipe, scales, .. } = *driver;
     // Noise that grows with brightness is stronger overall than in the typical place.
     let effective_noise = scales.effective_noise.max(driver.stepper.finest_noise().unwrap_or(0.0));
-    let guess = a_priori(&Scales { effective_noise, ..scales });
+    let model_error = scales.errors.coloured().map_or(0.0, |error| error.equivalent);
+    let guess = a_priori(&Scales { effective_noise: effective_noise.max(model_error), ..scales });
     let is_hybrid = recipe.method.description().hybrid_of.is_some();
     let is_default = recipe.alpha.is_none() && !is_hybrid;
     let reach = match recipe.noise_model {
@@ -103,9 +108,10 @@ pub(super) fn find(
         NoiseModel::Gaussian => TRUSTED_REACH,
         _ => ROUGH_REACH,
     };
-    let search = &mut Search { driver, rule: *rule, guess, reach, curve };
+    let search = &mut Search { driver, rule: *rule, guess, reach, least_noise: 0.0, curve };
     let found = match *rule {
         _ if is_hybrid => hybrid::find(search),
+        _ if is_default && let Some(found) = automatic::find(search, findings) => found,
         Alpha::Whiteness => minimum::descend(search, 2.0 * guess),
         Alpha::Gcv => cross_validate(search, is_default, findings),
         Alpha::Lcurve => minimum::sharpest_corner(search),
@@ -125,7 +131,24 @@ pub(super) fn find(
         }
         return Ok(guess);
     }
+    if let (Ok(alpha), true) = (&found, scales.tuning.is_imaging) {
+        findings.extend(far_from_guess(*rule, alpha / guess));
+    }
     found.inspect(|alpha| curve.chosen = Some(alpha * scales.units.alpha))
+}
+
+/// Some rules do not look at the noise, and cannot tell when they have failed. `factor` is their
+/// weight over the a-priori one.
+fn far_from_guess(rule: Alpha, factor: f64) -> Option<Finding> {
+    let is_blind = matches!(rule, Alpha::Lcurve | Alpha::Balancing(_) | Alpha::QuasiOptimality);
+    (is_blind && !(0.125..8.0).contains(&factor)).then(|| {
+        let (times, way) = if factor > 1.0 { (factor, "large") } else { (1.0 / factor, "small") };
+        let cause = format!(
+            "the rule {} chose an alpha that seems {times:.0} times too {way} for the noise",
+            rule.name()
+        );
+        Finding::warning("rule-doubtful", cause, say!("leave out `alpha` to use the default rule"))
+    })
 }
 
 /// GCV. As the default rule, it searches again without the highest frequencies if the noise turns
@@ -145,7 +168,7 @@ fn cross_validate(
         let score = "cross-validation score without the finest waves";
         let curve = &mut Curve { score, ..Curve::over_alpha(Alpha::Gcv) };
         let (guess, reach) = (COLOURED_GUESS * search.guess, COLOURED_REACH);
-        let again = &mut Search { driver: search.driver, rule: Alpha::Gcv, guess, reach, curve };
+        let again = &mut Search { driver: search.driver, guess, reach, curve, ..*search };
         let coarse = minimum::descend(again, guess);
         if !is_unanswered(&coarse) {
             return coarse.inspect(|_| std::mem::swap(search.curve, curve));
@@ -158,11 +181,13 @@ fn cross_validate(
 
 /// Whether GCV's best fit leaves more than the noise at the highest frequencies explains.
 fn is_coloured(Search { driver, curve, .. }: &Search) -> bool {
+    let is_white = matches!(driver.scales.errors, Errors::White);
+    let limit = if is_white { COLOURED_AFTER_ALL } else { COLOURED };
     let best = curve.points.iter().min_by(|a, b| a.score.total_cmp(&b.score));
     best.zip(driver.stepper.finest_noise()).is_some_and(|(best, noise)| {
         // This is ‖r‖² / trace(I − A A#), which for white noise estimates its variance.
         let variance = best.residual_rms * best.score.sqrt();
-        variance.sqrt() > COLOURED * noise * driver.scales.units.residual
+        variance.sqrt() > limit * noise * driver.scales.units.residual
     })
 }
 

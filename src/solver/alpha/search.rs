@@ -25,6 +25,8 @@ pub(super) struct Search<'d, 'a> {
     /// The middle of the range in which the rule looks, and the factor to either end.
     pub guess: f64,
     pub reach: f64,
+    /// The noise that GCV must allow for, whatever the residual implies.
+    pub least_noise: f64,
     pub curve: &'d mut Curve,
 }
 

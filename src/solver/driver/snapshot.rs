@@ -8,21 +8,27 @@
 //! of readings, the readings, and then each carried vector or count after its length.
 
 use crate::backend::{Backend, copy};
-use crate::base::{Error, Float, Peers, Result};
+use crate::base::{Array, Error, Flaw, Float, Peers, Real, Result};
 use crate::solver::Reading;
 use crate::solver::method::Carried;
+use crate::solver::recipe::Recipe;
+use crate::solver::settings::Settings;
+use std::borrow::Cow;
 use std::fs::File;
 use std::io::{self, BufReader, BufWriter, Read, Write};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 const MAGIC: u64 = u64::from_le_bytes(*b"RSLVSNAP");
-const VERSION: u64 = 1;
+const VERSION: u64 = 2;
+/// This version has the same layout, and is of a run that allowed for no flaw in its data.
+const BEFORE_FLAWS: u64 = 1;
 
 pub(in crate::solver) struct Snapshots {
     path: PathBuf,
     every: Duration,
-    fingerprint: u64,
+    /// The words that the file begins with.
+    head: [u64; 3],
     /// Every reading so far, whether it was replayed or measured.
     readings: Vec<Reading>,
     /// Until the run has caught up with its file: the readings there, and the rest of it.
@@ -55,13 +61,10 @@ impl Reading {
     }
 }
 
-fn read_readings(file: &mut impl Read, fingerprint: u64) -> io::Result<Vec<Reading>> {
-    let expected = [
-        (MAGIC, "it is no checkpoint"),
-        (VERSION, "it has another version"),
-        (fingerprint, "it is of other data or settings"),
-    ];
-    for (value, cause) in expected {
+fn read_readings(file: &mut impl Read, head: [u64; 3]) -> io::Result<Vec<Reading>> {
+    let causes =
+        ["it is no checkpoint", "it has another version", "it is of other data or settings"];
+    for (value, cause) in head.into_iter().zip(causes) {
         if word(file)? != value {
             return Err(io::Error::other(cause));
         }
@@ -73,15 +76,50 @@ fn unusable(path: &Path, cause: io::Error) -> Error {
     Error::file(format!("cannot be resumed from: {cause}; remove it to start afresh")).in_file(path)
 }
 
+/// Each process has a file of its own.
+fn own_path(peers: &Peers, path: &Path) -> PathBuf {
+    let mut path = path.to_owned();
+    if peers.size() > 1 {
+        path.as_mut_os_string().push(format!("-{}-of-{}", peers.rank(), peers.size()));
+    }
+    path
+}
+
+fn is_before_flaws(path: &Path) -> bool {
+    let head = File::open(path).and_then(|mut file| Ok([word(&mut file)?, word(&mut file)?]));
+    head.is_ok_and(|head| head == [MAGIC, BEFORE_FLAWS])
+}
+
+impl Recipe {
+    /// The recipe by which the run in its checkpoint was begun, and so must be finished.
+    pub(crate) fn as_begun(&self, peers: &Peers) -> Cow<'_, Self> {
+        let Some((path, _)) = &self.settings.checkpoint else { return Cow::Borrowed(self) };
+        let mut recipe = Cow::Borrowed(self);
+        if peers.any(is_before_flaws(&own_path(peers, path))) {
+            recipe.to_mut().settings.as_is = Flaw::ALL.to_vec();
+        }
+        recipe
+    }
+}
+
 impl Snapshots {
     /// Takes up the file at `path` if there is one.
-    pub fn open(peers: &Peers, path: &Path, every: Duration, fingerprint: u64) -> Result<Self> {
-        let (mut path, mut saved) = (path.to_owned(), None);
-        if peers.size() > 1 {
-            path.as_mut_os_string().push(format!("-{}-of-{}", peers.rank(), peers.size()));
-        }
+    pub fn open<T: Real>(
+        peers: &Peers,
+        path: &Path,
+        every: Duration,
+        settings: &Settings,
+        data: &Array<T>,
+    ) -> Result<Self> {
+        let (path, mut saved) = (own_path(peers, path), None);
+        let head = if is_before_flaws(&path) {
+            let then = Settings { as_is: Vec::new(), ..settings.clone() };
+            [MAGIC, BEFORE_FLAWS, then.fingerprint(data)]
+        } else {
+            [MAGIC, VERSION, settings.fingerprint(data)]
+        };
         if let Ok(mut file) = File::open(&path).map(BufReader::new) {
-            let readings = read_readings(&mut file, fingerprint);
+            let readings = read_readings(&mut file, head);
             saved = Some((readings.map_err(|error| unusable(&path, error))?, file));
         }
         // If the processes were killed between their saves, the files disagree, and all start afresh.
@@ -90,7 +128,7 @@ impl Snapshots {
             saved = None;
         }
         let (readings, latest) = (Vec::new(), Instant::now());
-        Ok(Self { path, every, fingerprint, readings, saved, is_suspended: false, latest })
+        Ok(Self { path, every, head, readings, saved, is_suspended: false, latest })
     }
 
     pub fn is_replaying(&self) -> bool {
@@ -133,7 +171,7 @@ impl Snapshots {
         let mut draft = self.path.clone();
         draft.as_mut_os_string().push(".draft");
         let mut file = BufWriter::new(File::create(&draft)?);
-        let head = [MAGIC, VERSION, self.fingerprint, self.readings.len() as u64].into_iter();
+        let head = self.head.into_iter().chain([self.readings.len() as u64]);
         let mut words = head.chain(self.readings.iter().flat_map(|reading| reading.to_words()));
         let written = (words.try_for_each(|word| file.write_all(&word.to_le_bytes())))
             .and_then(|()| carry(Transfer::Store(&mut file)))

@@ -49,6 +49,8 @@ struct PrimalDual<B: Backend> {
     ahead: B::Vector,
     /// `A x̄`
     image: B::Vector,
+    /// If some data are clipped, `b − A x` itself, from which the state's residual is made.
+    full_residual: Option<B::Vector>,
     rho: [f64; 3],
     /// `ρ₁`, `ρ₃`, `γ` and 1.
     scalars: [B::Vector; 4],
@@ -79,6 +81,11 @@ formula! {
         // The lower root of a quadratic, in the form that has no cancellation.
         let lower = trial.if_above(-one, two * (trial - pull) / (trial + one + root), (trial + one - root) / two);
         dual = dual + relax * (lower - dual);
+    }
+
+    /// A clipped datum can only push the fit up.
+    fn release_clipped(read [clipped] update [dual]) {
+        dual = dual - clipped * dual.max(V::zero());
     }
 
     /// The new `x` lies between the old one and `x̄`, and so does its image.
@@ -113,6 +120,7 @@ pub(super) fn set_up<B: Backend>(State { problem, .. }: &State<B>) -> SetUp<B> {
         gradient: problem.unknowns()?,
         ahead: problem.unknowns()?,
         image: problem.data()?,
+        full_residual: problem.clipped.as_ref().map(|_| problem.data()).transpose()?,
         rho: [0.0; 3],
         scalars: problem.scalars([0.0; 4])?,
         sizes: problem.scalars([0.0; 2])?,
@@ -126,7 +134,14 @@ impl<B: Backend> PrimalDual<B> {
         let scales = &problem.scales;
         let stiffness = scales.data_curvature();
         let column = stiffness * scales.column_norm.powi(2);
-        let length = 0.7 * scales.contrast;
+        // Most steps in a field of stars are far smaller than its contrast, and those at clipped
+        // highlights far greater.
+        let steps = match (scales.calibration.has_sky, &problem.clipped) {
+            (true, _) => 0.2,
+            (false, Some(_)) => 3.5,
+            (false, None) => 0.7,
+        };
+        let length = steps * scales.contrast;
         let penalty = match scales.penalty {
             Penalty::None => 1e-2 * column,
             penalty => (alpha * penalty.potential().slope(length) / length).max(1e-7 * column),
@@ -152,6 +167,9 @@ impl<B: Backend> PrimalDual<B> {
                 ascend_laplace(backend, rho, relax, image, &state.data, data_dual)
             }
             _ => ascend_gaussian(backend, rho, relax, image, &state.data, data_dual),
+        }
+        if let Some(clipped) = &problem.clipped {
+            release_clipped(backend, clipped, data_dual);
         }
         if let Some(dual) = &mut self.penalty_dual {
             dual.ascend(problem, ahead)?;
@@ -202,6 +220,11 @@ impl<B: Backend> Solver<B> for PrimalDual<B> {
             if is_blank_scan && self.metric.is_filter() {
                 fit_dominant_modes(state)?;
             }
+            if let Some(full) = &mut self.full_residual {
+                state.refresh_in_full();
+                copy(problem.backend, &state.residual, full);
+                state.excuse_clipped();
+            }
             // With duals of zero, the first step would not move.
             copy(problem.backend, &state.x, &mut self.ahead);
             difference(problem.backend, &state.data, &state.residual, &mut self.image);
@@ -214,6 +237,7 @@ impl<B: Backend> Solver<B> for PrimalDual<B> {
         vectors(visit, [&mut self.data_dual, &mut self.metric.step]);
         vectors(visit, self.penalty_dual.iter_mut().flat_map(|dual| &mut dual.field.parts));
         vectors(visit, &mut self.bounds_dual);
+        vectors(visit, &mut self.full_residual);
     }
 
     fn step(&mut self, state: &mut State<B>) -> Result<()> {
@@ -233,7 +257,12 @@ impl<B: Backend> Solver<B> for PrimalDual<B> {
         }
         advance(backend, &self.metric.step, relax, ahead, &mut state.x);
         problem.forward(ahead, image);
-        follow(backend, relax, image, &state.data, &mut state.residual, &mut state.misfit, stride);
+        let residual = self.full_residual.as_mut().unwrap_or(&mut state.residual);
+        follow(backend, relax, image, &state.data, residual, &mut state.misfit, stride);
+        if let Some(full) = &self.full_residual {
+            copy(backend, full, &mut state.residual);
+            state.excuse_clipped();
+        }
         if self.metric.is_estimated {
             shorten(backend, rho, allowed, stride, &mut self.metric.step);
         }

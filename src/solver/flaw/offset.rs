@@ -3,20 +3,23 @@
 //! The solver's tolerances, its probe and its rounding all follow the data's greatest magnitude. A
 //! constant that dwarfs the contrast would so swamp them, though it says nothing about the scene.
 
-use super::job::Job;
-use super::penalty::Difference;
-use super::recipe::Recipe;
 use crate::base::{Flaw, Penalty, Real};
 use crate::operator::Boundary;
+use crate::solver::job::Job;
+use crate::solver::penalty::Difference;
+use crate::solver::recipe::Recipe;
 
 /// The least of values in this range, if they all lie far from zero. Otherwise zero.
-pub(super) fn of_range([low, high]: [f64; 2]) -> f64 {
+pub(in crate::solver) fn of_range([low, high]: [f64; 2]) -> f64 {
     let range = high - low;
     if range > 0.0 && low.max(-high) > 2.0 * range { low } else { 0.0 }
 }
 
 /// Whether a constant that is added to the data should only be added to the result.
-pub(super) fn passes_through(job: &dyn Job, recipe @ Recipe { settings, .. }: &Recipe) -> bool {
+pub(in crate::solver) fn passes_through(
+    job: &dyn Job,
+    recipe @ Recipe { settings, .. }: &Recipe,
+) -> bool {
     let Some(blur) = job.as_blur() else { return false };
     let pulls_to_zero =
         recipe.penalty != Penalty::None && recipe.penalty.difference() == Difference::Identity;
@@ -32,7 +35,7 @@ pub(super) fn passes_through(job: &dyn Job, recipe @ Recipe { settings, .. }: &R
 }
 
 /// Adds in `f64`, so that each value is rounded once.
-pub(super) fn add<T: Real>(values: &mut [T], constant: f64) {
+pub(in crate::solver) fn add<T: Real>(values: &mut [T], constant: f64) {
     if constant != 0.0 {
         values.iter_mut().for_each(|value| *value = T::of((*value).into() + constant));
     }
