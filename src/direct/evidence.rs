@@ -11,6 +11,8 @@ const SIGNIFICANT: f64 = 10.0;
 const TOLERABLE: f64 = 0.1;
 /// A penalty cannot tell the modes of a matrix with this condition number apart.
 const BENIGN_CONDITION: f64 = 10.0;
+/// A Picard plot has levelled off if this many of its last coefficients are noise.
+const PLATEAU: usize = 5;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Evidence {
@@ -62,6 +64,13 @@ impl Expansion<'_> {
             POWERS.map(|power| fit(grid[0], power).0).into_iter().fold(f64::INFINITY, f64::min);
         let is_plain = surprise + SIGNIFICANT < if_exact && at < self.span(1.0)[1];
         is_plain.then(|| Evidence { noise: variance.sqrt(), alpha: at.exp() })
+    }
+
+    /// Whether the Picard plot falls far, and then levels off at this noise.
+    pub fn levels_off(&self, noise: f64) -> bool {
+        let coefficients = &self.coefficients[..self.spectral.rank];
+        let drowned = coefficients.iter().rev().take_while(|b| b.abs() < 4.0 * noise).count();
+        drowned >= PLATEAU && noise * (coefficients.len() as f64).sqrt() < 0.1 * norm(coefficients)
     }
 
     /// Whether plain least squares is safe with this noise.

@@ -82,10 +82,8 @@ impl Expansion<'_> {
         let seen =
             &self.spectral.values[self.spectral.free().min(self.spectral.rank)..self.spectral.rank];
         let (high, low) = (seen.first().unwrap_or(&1.0), seen.last().unwrap_or(&1.0));
-        [
-            (2.0 * low.ln() - margin.ln()).max(2.0 * (LEAST_SHARE * high).ln()),
-            2.0 * high.ln() + margin.ln(),
-        ]
+        let floor = LEAST_SHARE * high.min(self.spectral.least_size);
+        [(2.0 * low.ln() - margin.ln()).max(2.0 * floor.ln()), 2.0 * high.ln() + margin.ln()]
     }
 
     pub(super) fn grid([low, high]: [f64; 2]) -> Vec<f64> {

@@ -14,6 +14,9 @@ pub(crate) struct Spectral {
     pub values: Vec<f64>,
     /// The count of modes whose gain is more than rounding. No solution uses the others.
     pub rank: usize,
+    /// Rounding in `A x` is a share of the greatest value, or of this if it is less, as it is for
+    /// a mode that only short columns make up.
+    pub(super) least_size: f64,
 }
 
 /// Data in those coordinates.
@@ -37,7 +40,8 @@ impl Spectral {
             let floor = dense::rounding(scaled.as_ref()) * values[0];
             let rank = values.iter().take_while(|&&value| value > floor).count();
             let values: Vec<_> = values.iter().map(|value| value * unit).collect();
-            return Ok(Self { u, modes: v, gains: values.clone(), values, rank });
+            let (gains, least_size) = (values.clone(), f64::INFINITY);
+            return Ok(Self { u, modes: v, gains, values, rank, least_size });
         };
         let pair = ScaledGsvd::new(a, l)?;
         let (floor, [unit, penalty_unit]) = (dense::rounding(pair.u.as_ref()), pair.units);
@@ -51,6 +55,7 @@ impl Spectral {
             values: gains.iter().zip(&pair.s).map(value).collect(),
             rank: pair.c.iter().take_while(|&&c| c > floor).count(),
             gains,
+            least_size: f64::INFINITY,
         })
     }
 

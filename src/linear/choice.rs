@@ -17,6 +17,9 @@ pub(super) struct Choice<'a> {
     /// The weighted data, less the image of the prior.
     pub data: Vec<f64>,
     pub expansion: Expansion<'a>,
+    /// The same for columns of one length, if theirs seem to differ only by their units. The noise
+    /// and its harm are then judged by this.
+    unit_free: Option<Expansion<'a>>,
     evidence: Option<Evidence>,
     pub noise: Option<f64>,
     pub is_noise_given: bool,
@@ -30,12 +33,25 @@ impl<'a> Choice<'a> {
         let (reduced, given) = (system.reduced()?, system.given_noise(data));
         let data = reduced.residual(system, data, &reduced.prior)?;
         let expansion = reduced.spectral()?.expand(&data);
-        let evidence = expansion.evidence();
+        let mut evidence = expansion.evidence();
+        // Short columns can also be what makes a problem ill-posed. The data then fade with them.
+        let noise = given.or(evidence.map(|evidence| evidence.noise));
+        let is_ill_posed = noise.is_some_and(|noise| expansion.levels_off(noise));
+        let even = reduced.equilibrated()?.filter(|_| !is_ill_posed);
+        let unit_free = even.map(|even| even.spectral.expand(&data));
+        if let Some(unit_free) = &unit_free {
+            let has_spare_data = unit_free.spectral.rank < data.len();
+            let is_shown = |found: &Evidence| has_spare_data || unit_free.levels_off(found.noise);
+            // A small singular value is no sign of a weak signal here, so no weight is too low.
+            let unbounded = |found| Evidence { alpha: 1e-300, ..found };
+            evidence = unit_free.evidence().filter(is_shown).map(unbounded);
+        }
         Ok(Self {
             system,
             reduced,
             data,
             expansion,
+            unit_free,
             evidence,
             noise: given.or(evidence.map(|evidence| evidence.noise)),
             is_noise_given: given.is_some(),
@@ -43,6 +59,21 @@ impl<'a> Choice<'a> {
             curve: None,
             findings: Vec::new(),
         })
+    }
+
+    /// Whether rounding has lost a part of the data that columns of one length would fit.
+    pub fn has_lost_columns(&self) -> bool {
+        self.unit_free.as_ref().is_some_and(|even| {
+            let floor = (1e-6 * norm(&self.data)).powi(2);
+            even.spectral.rank > self.expansion.spectral.rank
+                || self.expansion.unfitted > 1.5 * even.unfitted + floor
+        })
+    }
+
+    /// Whether plain least squares is safe.
+    pub fn is_well_posed(&self) -> bool {
+        let noise = self.noise.unwrap_or(0.0);
+        self.unit_free.iter().chain([&self.expansion]).any(|data| data.is_well_posed(noise))
     }
 
     /// Follows the settings' rule, or else ours: discrepancy if the noise is given, and else robust GCV.
@@ -124,8 +155,15 @@ impl<'a> Choice<'a> {
 
     /// Warns if the result is mostly noise, or may be.
     pub fn warn_of_noise(&mut self, amplification: f64, change: &[f64], is_plain: bool) {
-        let share = self.noise.unwrap_or(0.0) * amplification / norm(change);
-        let [low, high] = self.expansion.span(1.0);
+        let share = self.noise.unwrap_or(0.0)
+            * self.unit_free.as_ref().filter(|_| is_plain).map_or(
+                amplification / norm(change),
+                |data| {
+                    let whole = data.spectral.tikhonov(0.0);
+                    data.spectral.amplification(&whole) / norm(&data.solution(&whole))
+                },
+            );
+        let [low, high] = self.unit_free.as_ref().unwrap_or(&self.expansion).span(1.0);
         let condition = (0.5 * (high - low)).exp();
         if share > MOSTLY_NOISE && share.is_finite() {
             let remedy = if is_plain { "use tikhonov or tsvd" } else { "regularise more" };

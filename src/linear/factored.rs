@@ -1,8 +1,8 @@
 //! The methods that factor the matrix.
 
-use super::bounded;
 use super::choice::Choice;
 use super::system::System;
+use super::{bounded, scaling};
 use crate::base::{Array, Error, Method, Penalty, Result, StopRule, norm};
 use crate::direct::dense::{Dense, times};
 use crate::solver::{Solution, Summary};
@@ -73,7 +73,7 @@ pub(super) fn solve(system: &System, data: &[f64]) -> Result<Solution<f64>> {
     let (reduced, spectral) = (choice.reduced, choice.expansion.spectral);
     let is_default =
         settings.method.is_none() && settings.penalty.is_none() && system.options.rank.is_none();
-    let regularises = is_default && !choice.expansion.is_well_posed(choice.noise.unwrap_or(0.0));
+    let regularises = is_default && !choice.is_well_posed();
     let method = named.unwrap_or(if regularises { Method::Tikhonov } else { Method::Svd });
     let penalty = if regularises { Penalty::L2 } else { settings.penalty.unwrap_or(Penalty::None) };
 
@@ -103,7 +103,9 @@ pub(super) fn solve(system: &System, data: &[f64]) -> Result<Solution<f64>> {
     let residual = system.residual(data, x.values())?;
     let residual_rms = norm(&residual) / (reduced.rows.len() as f64).sqrt();
     let mut summary = Summary::direct(&x, settings, method, system.device());
-    summary.prepend(choice.findings);
+    let is_unasked = is_default && system.constraints().are_none();
+    let of_scaling = scaling::of_factors(&choice, is_unasked.then_some(penalty))?;
+    summary.prepend(of_scaling.into_iter().chain(choice.findings));
     let summary = Summary {
         penalty,
         alpha,

@@ -1,6 +1,7 @@
 //! A matrix through the iterative methods, with defaults that suit one.
 
 use super::job::MatrixJob;
+use super::scaling;
 use super::system::System;
 use crate::base::{Alpha, Method, Noise, NoiseModel, Penalty, StopRule};
 use crate::base::{Array, Error, Finding, Float, Layout, Result, norm};
@@ -144,7 +145,9 @@ pub(super) fn solve(system: &System, data: &[f64], observer: Observer) -> Result
         // Methods update their residual step by step, so it drifts by rounding.
         *residual = Array::new(&[data.len()], system.residual(data, solution.x.values())?)?;
     }
+    let of_scaling = scaling::of_iteration(system, data, &solution)?;
     let summary = &mut solution.summary;
+    summary.prepend(of_scaling);
     summary.noise = survey.noise.unwrap_or(f64::NAN);
     summary.noise_estimated = system.given_noise(data).is_none();
     if given.penalty == Some(Penalty::Laplacian) {

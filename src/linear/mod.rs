@@ -21,6 +21,7 @@ mod factored;
 mod iterative;
 mod job;
 mod products;
+mod scaling;
 mod system;
 
 use crate::base::{Array, Error, Matrix, Result, debug_by};

@@ -7,7 +7,7 @@ use crate::backend::double::Double;
 use crate::base::{Array, Error, Layout, Matrix, Result, require_finite, require_positive};
 use crate::base::{Method, Noise, NoiseModel, Penalty};
 use crate::device::{Device, DeviceInfo};
-use crate::direct::{self, Constraints, Form, Spectral};
+use crate::direct::{self, Constraints, Equilibrated, Form, Spectral};
 use crate::solver::{Difference, Given, Needs, Settings, Shape, check_arrays, check_numbers};
 use std::sync::OnceLock;
 
@@ -48,6 +48,7 @@ pub(super) struct Reduced {
     pub columns: Vec<usize>,
     pub prior: Vec<f64>,
     spectra: [OnceLock<Result<Spectral>>; 2],
+    equilibrated: OnceLock<Result<Option<Equilibrated>>>,
 }
 
 /// The outcome of work that need be done only once. Threads that race may each do it, because waiting
@@ -283,12 +284,24 @@ impl Reduced {
             rows,
             columns,
             spectra: Default::default(),
+            equilibrated: OnceLock::new(),
         })
     }
 
     /// The SVD.
     pub fn plain(&self) -> Result<&Spectral> {
-        cached(&self.spectra[0], || Spectral::new(&self.matrix, None))
+        cached(&self.spectra[0], || {
+            let usual = Spectral::new(&self.matrix, None)?;
+            Ok(match self.equilibrated()? {
+                Some(even) => even.refine(&self.matrix, usual),
+                None => usual,
+            })
+        })
+    }
+
+    /// The matrix with columns of one length, if its own differ greatly.
+    pub fn equilibrated(&self) -> Result<Option<&Equilibrated>> {
+        cached(&self.equilibrated, || Equilibrated::of(&self.matrix)).map(Option::as_ref)
     }
 
     /// The GSVD with any `L`, and else the SVD.

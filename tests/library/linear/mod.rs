@@ -3,6 +3,7 @@
 mod diagnostics;
 mod factors;
 mod iterations;
+mod units;
 
 use crate::common::compare::{dot, error};
 use rand::{RngExt, SeedableRng};
