@@ -10,7 +10,7 @@ use super::regularised::{occam, penalised};
 use super::run::{End, FitRun, MOST_ITERATIONS, Observer};
 use super::setup::Setup;
 use super::{Method, Model, Settings, Stop, Uncertainty, doubts};
-use crate::base::{Error, Finding, Result, Verdict, sentences};
+use crate::base::{Error, Finding, Result, Verdict, norm, sentences};
 use crate::solver::Progress;
 use std::ops::ControlFlow;
 use std::sync::atomic::Ordering;
@@ -206,11 +206,20 @@ fn assess(local: &Local, found: &mut Fit) -> Result<()> {
 }
 
 /// Whether a parameter has grown a thousandfold and is now undetermined, though it was determined
-/// at the start.
+/// at the start. A true minimum is no runaway, however large and uncertain its parameters are.
 fn has_run_away(local: &Local, errors: &Uncertainty) -> bool {
     let (problem, setup) = (local.jacobian.problem, local.jacobian.problem.setup);
-    let has_grown = |&&at: &&usize| local.point.x[at].abs() > 1e3 * setup.size(setup.start, at);
-    let grown: Vec<_> = errors.undetermined.iter().filter(has_grown).collect();
+    // A start of zero gives no scale, so the size at which its effect matches the data stands in.
+    let scale = |at: usize| match setup.start[at].abs() {
+        0.0 => norm(&setup.weighted(&local.point.fitted)) / local.norms[at],
+        start => start,
+    };
+    let has_minimum = local.is_near_minimum() || local.is_stationary();
+    let is_adrift = |&&at: &&usize| {
+        local.point.x[at].abs() > 1e3 * scale(at)
+            && !(has_minimum && errors.std_errors[at].is_finite())
+    };
+    let grown: Vec<_> = errors.undetermined.iter().filter(is_adrift).collect();
     let at_start = || {
         let start =
             Some(problem.at(setup.start.to_vec())).filter(|start| start.cost.is_finite())?;

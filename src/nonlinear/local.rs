@@ -171,9 +171,15 @@ impl<'a> Local<'a> {
         (0..x.len()).filter(is_inert).collect()
     }
 
+    /// Whether the linearised model has its minimum within a thousandth of a standard error.
+    pub fn is_near_minimum(&self) -> bool {
+        let variance = self.point.cost / self.jacobian.problem.setup.count() as f64;
+        self.offset.powi(2) <= 1e-6 * variance + 10.0 * self.cost_rounding()
+    }
+
     /// Why the fit ends at a point from which no step lowers the cost.
     pub fn stop_reason(&self) -> Stop {
-        let (setup, Point { x, cost, .. }) = (self.jacobian.problem.setup, &self.point);
+        let (setup, Point { x, .. }) = (self.jacobian.problem.setup, &self.point);
         let (inert, is_exact) = (self.inert(), self.is_exact());
         // A parameter bounded at zero, like a peak's height, rightly makes others inert.
         let is_held = |at: usize| {
@@ -185,9 +191,7 @@ impl<'a> Local<'a> {
         // Where the Jacobian is singular at a minimum, the offset stays large but the slope vanishes.
         let slope = |&at: &usize| (self.descent[at] / self.scales[at]).powi(2);
         let is_level = self.free.iter().map(slope).sum::<f64>() <= 10.0 * self.cost_rounding();
-        let is_near =
-            self.offset.powi(2) <= 1e-6 * cost / setup.count() as f64 + 10.0 * self.cost_rounding();
-        if is_exact || is_level || is_near || self.is_stationary() {
+        if is_exact || is_level || self.is_near_minimum() || self.is_stationary() {
             Stop::Converged
         } else {
             Stop::Stalled

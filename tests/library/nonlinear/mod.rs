@@ -5,6 +5,7 @@ mod global;
 mod learned;
 mod local;
 mod regularised;
+mod units;
 
 use crate::common::compare::assert_near;
 use rand::{RngExt, SeedableRng};
