@@ -4,9 +4,11 @@ mod blind;
 #[path = "../common/mod.rs"]
 mod common;
 mod formats;
+mod image_checks;
 mod jobs;
 mod linear;
 mod nonlinear;
 mod pipeline;
+mod shared_weight;
 mod skies;
 mod widefield;

@@ -1,5 +1,6 @@
 //! The job that blurs an image, to simulate a capture.
 
+use super::checks::{self, Sample};
 use super::frames::Frames;
 use super::options::ImageOptions;
 use super::shaping::PsfShaping;
@@ -47,9 +48,16 @@ impl BlurOptions {
     fn blur(&self, session: &mut Session, input: &Input) -> Result<()> {
         let (source, frames) = self.image.open(session, input)?;
         let gamma = self.image.gamma(&source)?;
+        let psfs = self.shaping.for_channels(session, &self.psf, (source.metadata(), &frames))?;
+        let sample = Sample {
+            options: &self.image,
+            source: &source,
+            frames: &frames,
+            psfs: (&self.psf, &psfs),
+        };
+        checks::run(session, input, &sample);
         let mut image = frames.load(session, input, source)?;
         image.array.require_finite().map_err(input.blame())?;
-        let psfs = self.shaping.for_channels(session, &self.psf, (&image.metadata, &frames))?;
         session.output.check(image.array.shape(), image.array.has_channels())?;
         let encoding = Encoding::like(&image);
         self.image.decode(gamma, &mut image.array, input)?;

@@ -3,6 +3,7 @@
 use crate::base::{Array, Result};
 use crate::io::{Loaded, Source};
 use crate::pipeline::job::{Input, Session};
+use std::ops::Range;
 
 #[derive(Clone, Copy)]
 struct Axis {
@@ -104,6 +105,19 @@ impl Frames {
         }
         let array = Array::new(&self.shape(), values)?;
         Ok(if last.letter == 'S' { array.channels_last()? } else { array })
+    }
+
+    /// Reads a range of the first axis of one frame.
+    pub fn read(&self, source: &mut Source, frame: usize, band: Range<usize>) -> Result<Array> {
+        let mut region: Vec<_> = source.shape().iter().map(|&len| 0..len).collect();
+        let at = |axis: &Axis| self.letters.find(axis.letter).expect("each axis has its letter");
+        region[at(&self.inner[0])] = band;
+        self.outer.iter().rev().fold(frame, |rest, axis| {
+            region[at(axis)] = rest % axis.len..rest % axis.len + 1;
+            rest / axis.len
+        });
+        let part = source.read_region(&region)?;
+        Self::new(&self.letters, part.shape()).expect("the letters were checked").take(&part, 0)
     }
 
     pub fn put(&self, whole: &mut Array, frame: usize, array: &Array) {

@@ -1,6 +1,7 @@
 //! The jobs on images, stacks and hyperstacks.
 
 mod blur;
+mod checks;
 mod deblur;
 mod frames;
 mod options;

@@ -191,7 +191,7 @@ pub(super) fn automatic_family(source: &Input) -> Result<Option<BlurFamily>> {
 }
 
 /// The text of a source that is a description and not a file.
-fn description(source: &Input) -> Option<&str> {
+pub(super) fn description(source: &Input) -> Option<&str> {
     let is_spec = |text: &&str| {
         let name = text.split(':').next().unwrap_or_default();
         name.len() > 1 && name.bytes().all(|letter| letter.is_ascii_alphabetic())

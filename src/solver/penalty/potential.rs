@@ -32,7 +32,7 @@ impl Penalty {
     }
 
     /// Scaling `x`, with the prior and any crossover, scales the penalty by this power.
-    pub(in crate::solver) fn degree(self) -> f64 {
+    pub(crate) fn degree(self) -> f64 {
         match self {
             Self::Lp(p) => p,
             _ if self.is_quadratic() => 2.0,

@@ -33,6 +33,9 @@ pub struct Deblur {
     /// What lies beyond the edges: unknown, reflect, replicate, periodic or zero
     #[arg(long, value_name = "KIND", default_value = "unknown")]
     boundary: Boundary,
+    /// Sharpen all channels and time points of a hyperstack alike, so that their ratios hold
+    #[arg(long)]
+    shared_weight: bool,
     #[command(flatten)]
     image: Image,
     #[command(flatten)]
@@ -51,6 +54,7 @@ impl Deblur {
         let mut options = DeblurOptions::default();
         options.psf = self.psf.iter().map(Input::from).collect();
         options.boundary = Some(self.boundary);
+        options.shared_weight = self.shared_weight;
         options.run = session.computing(&self.output)?;
         self.batch.set(&mut options.run);
         self.image.set(&mut options.image);

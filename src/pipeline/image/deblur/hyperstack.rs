@@ -1,18 +1,12 @@
 //! The channels and time points of a hyperstack, in turn.
 
 use super::image::Blurred;
+use super::in_turn::InTurn;
 use crate::base::{Array, Error, Result};
-use crate::deblur::{Deblur, Tiles};
 use crate::io::Encoding;
 use crate::pipeline::image::frames::Frames;
 use crate::pipeline::job::{Reading, Session, Slabs, conclude, figure, require_finished};
 use crate::solver::{Solution, Stop, Summary};
-
-/// How the frames of one channel are solved.
-enum ChannelPlan {
-    AtOnce(Box<Deblur>),
-    InTiles(Box<Tiles>),
-}
 
 pub(super) fn frame_by_frame(session: &mut Session, image: &Blurred) -> Result<()> {
     let (input, shape, budget) = (image.input, image.source.shape(), session.budget());
@@ -26,13 +20,7 @@ pub(super) fn frame_by_frame(session: &mut Session, image: &Blurred) -> Result<(
         + if time_point.is_some() { 4 * bytes / shape[0] as u64 } else { 2 * bytes };
     budget.require(held + frame, input, "give one channel at a time")?;
     let share = budget.less(held) / image.blur.psfs.len() as u64;
-    let plan = |psf| {
-        Ok(match image.tiles(psf, share, 1)? {
-            Some(tiles) => ChannelPlan::InTiles(Box::new(tiles)),
-            None => ChannelPlan::AtOnce(Box::new(image.plan(psf, &image.settings)?)),
-        })
-    };
-    let mut plans = image.blur.psfs.iter().map(plan).collect::<Result<Vec<_>>>()?;
+    let mut plans = InTurn::new(image, share)?;
 
     let Some(frames) = time_point else {
         return session.alone(|session| {
@@ -58,7 +46,7 @@ pub(super) fn frame_by_frame(session: &mut Session, image: &Blurred) -> Result<(
 fn solve_in_turn(
     session: &mut Session,
     image: &Blurred,
-    plans: &mut [ChannelPlan],
+    plans: &mut InTurn,
     (frames, time): (&Frames, Option<usize>),
     mut whole: Array,
 ) -> Result<Solution> {
@@ -67,10 +55,7 @@ fn solve_in_turn(
     let (mut frame, mut findings) = (0, Vec::new());
     loop {
         let (name, data) = (image.frames.name(first + frame), frames.take(&whole, frame)?);
-        let solution = match &mut plans[frame % plans.len()] {
-            ChannelPlan::AtOnce(plan) => plan.run_with(&data, session.observer()),
-            ChannelPlan::InTiles(tiles) => tiles.run_whole(&data, session.observer()),
-        };
+        let solution = plans.solve(session, first + frame, &data);
         let named = |error: Error| if several { error.in_file(&name) } else { error };
         let solution = solution.map_err(named).map_err(image.input.blame())?;
         super::report::show_frame(session, image, first + frame, &data, &solution)?;

@@ -1,15 +1,17 @@
 //! Getting to know a blurred image before it is restored: its axes, its light and its PSF.
 
 use super::options::DeblurOptions;
-use crate::base::{Error, Finding, Method, Result, say};
+use crate::base::{Array, Error, Finding, Method, Result, say};
 use crate::deblur::estimate::hide_in_image;
 use crate::deblur::{BlurFamily, Deblur, Gamma, Psf, TileOptions, Tiles, estimate_blur_in_parts};
 use crate::device::Device;
 use crate::io::Source;
+use crate::pipeline::image::checks::{self, Sample};
 use crate::pipeline::image::frames::Frames;
 use crate::pipeline::image::shaping::automatic_family;
 use crate::pipeline::job::{Input, Session, with};
 use crate::solver::Settings;
+use std::ops::Range;
 use std::time::Instant;
 
 /// What a plan is made from, besides the options. Inputs of a batch that agree in it share a plan.
@@ -58,6 +60,9 @@ impl<'a> Blurred<'a> {
                 options.shaping.for_channels(session, &options.psf, (&metadata, &image.frames))?
             }
         };
+        let Self { source, frames, blur, .. } = &image;
+        let psfs = (&options.psf[..], &blur.psfs[..]);
+        checks::run(session, input, &Sample { options: &options.image, source, frames, psfs });
         if image.frames.is_stack() {
             let has_depth = image.blur.psfs.iter().any(|psf| psf.weights().shape().len() == 3);
             let spacing = has_depth.then(|| options.shaping.slice_spacing(session, &metadata));
@@ -108,6 +113,24 @@ impl<'a> Blurred<'a> {
         Ok(session.outcome.estimate.insert((blur, seconds)).0.psf.clone())
     }
 
+    /// A range of the first axis of one frame, as light. The data that are left out are NaN.
+    pub fn read(&self, frame: usize, band: Range<usize>) -> Result<Array> {
+        let mut part = self.frames.read(&mut self.source.clone(), frame, band.clone())?;
+        self.blur.gamma.inspect(|gamma| gamma.decode(&mut part));
+        // One plane serves every slice of a stack.
+        let cut = |array: &Array| match array.shape() {
+            [_, _] if self.frames.is_stack() => Ok(array.clone()),
+            _ => array.region(std::slice::from_ref(&band)),
+        };
+        // An array that does not fit is refused by the plan.
+        if let Some(Ok(own)) =
+            self.settings.only_mask_and_weights().map(|all| all.with_arrays(&cut, &cut))
+        {
+            own.hide_left_out(&mut part);
+        }
+        Ok(part)
+    }
+
     pub fn plan(&self, psf: &Psf, settings: &Settings) -> Result<Deblur> {
         let (boundary, device) = (self.options.boundary(), self.device);
         let plan = match self.blur.spacing {
@@ -118,10 +141,16 @@ impl<'a> Blurred<'a> {
     }
 
     /// `None` if a frame can be solved at once within these bytes.
-    pub fn tiles(&self, psf: &Psf, bytes: u64, bands: usize) -> Result<Option<Tiles>> {
+    pub fn tiles(
+        &self,
+        psf: &Psf,
+        settings: &Settings,
+        bytes: u64,
+        bands: usize,
+    ) -> Result<Option<Tiles>> {
         let room = with(TileOptions::within(bytes), self.blur.spacing, TileOptions::stack);
         let (shape, boundary) = (&self.blur.shape, self.options.boundary());
-        Tiles::new(shape, psf, boundary, &self.settings, self.device, room.bands(bands))
+        Tiles::new(shape, psf, boundary, settings, self.device, room.bands(bands))
             .map_err(self.input.blame())
     }
 }

@@ -1,9 +1,14 @@
 //! The job that restores an image, a stack or a hyperstack.
 
+mod checks;
+mod edges;
 mod hyperstack;
 mod image;
+mod in_turn;
 mod options;
+mod ratios;
 mod report;
+mod shared_weight;
 mod tiled;
 mod whole;
 
@@ -50,11 +55,12 @@ fn run(session: &mut Session, inputs: &Input, options: &DeblurOptions) -> Result
     batch::run(session, inputs, None, &mut |session, input| {
         let image = Blurred::open(session, input, options, &settings, &device)?;
         options.sensitivity.check(session, inputs.paths().len() < 2 && image.frames.is_plain())?;
+        checks::run(session, &image);
         if !image.frames.is_plain() {
             return hyperstack::frame_by_frame(session, &image);
         }
         let room @ (bytes, bands) = tiled::room(session, &image);
-        match image.tiles(&image.blur.psfs[0], bytes, bands)? {
+        match image.tiles(&image.blur.psfs[0], &image.settings, bytes, bands)? {
             Some(tiles) => tiled::band_by_band(session, &image, tiles, room),
             None => session.alone(|session| whole::at_once(session, &image, &mut last_plan)),
         }

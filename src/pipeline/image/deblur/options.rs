@@ -14,6 +14,9 @@ pub struct DeblurOptions {
     pub psf: Vec<Input>,
     /// What lies beyond the edges. By default that is unknown.
     pub boundary: Option<Boundary>,
+    /// Sharpens all channels and time points of a hyperstack alike, so that their ratios hold. One
+    /// frame chooses the weight, and the others take it in proportion to their contrast.
+    pub shared_weight: bool,
     /// What the input's axes and values mean.
     pub image: ImageOptions,
     /// How the PSF is made and mended.
