@@ -17,6 +17,7 @@ mod streamed;
 mod survey;
 
 pub use crate::base::Cluster;
+pub(crate) use prepare::lost_beam;
 pub use prepare::{OpenBeam, Outliers, Preparation, Repairs};
 pub use projector::Projector;
 pub use reconstruction::Reconstruction;

@@ -45,7 +45,7 @@ fn values_and_psfs_that_cannot_be_used() {
     let desk = Desk::with_data();
     desk.save("nan.npy", &[8, 9], |i| if i == 21 { f32::NAN } else { 1.0 });
     refused(&desk, "deblur nan.npy --psf disk:2 -o out.npy", 1, &["nan.npy", "NaN", "[2, 3]"]);
-    refused(&desk, "recon nan.npy -o out.npy", 1, &["nan.npy", "NaN"]);
+    refused(&desk, "recon nan.npy --as-is non-finite -o out.npy", 1, &["nan.npy", "NaN"]);
     desk.save("zeros.npy", &[3, 3], |_| 0.0);
     desk.write("edge.txt", "1 0 -1\n2 0 -2");
     desk.write("empty.txt", "# nothing\n");

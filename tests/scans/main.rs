@@ -4,6 +4,9 @@ mod analytic;
 mod center;
 #[path = "../common/mod.rs"]
 mod common;
+mod consistency;
+mod flaws;
+mod job;
 mod pieces;
 mod preparation;
 mod volumes;

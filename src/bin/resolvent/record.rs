@@ -35,6 +35,7 @@ fn of_scan(console: &mut Console, outcome: &Outcome) {
         console.record("non_positive", repairs.non_positive);
         console.record("outliers", repairs.outliers);
         console.record("dead_pixels", repairs.dead_pixels);
+        console.record("non_finite", repairs.non_finite);
     }
     outcome
         .center

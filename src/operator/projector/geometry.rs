@@ -255,6 +255,22 @@ impl Geometry {
         (Self { cone: Some(cone), ..self.clone() }, first..end)
     }
 
+    /// The same scan with other views.
+    pub(crate) fn with_angles(self, angles: Angles) -> Self {
+        Self { angles, ..self }
+    }
+
+    /// A cone with its detector cut to these rows, as a scan of its own and not a slab.
+    pub(crate) fn with_rows(self, rows: Range<usize>) -> Self {
+        let cut = |cone: Cone| Cone {
+            rows: rows.len(),
+            center_row: cone.center_row - rows.start as f64,
+            whole: [rows.len(), cone.whole[1]],
+            ..cone
+        };
+        Self { cone: self.cone.map(cut), ..self }
+    }
+
     /// Whether each row of the detector sees one slice of its own, and no other.
     pub(crate) fn has_independent_rows(&self) -> bool {
         self.cone.is_none()

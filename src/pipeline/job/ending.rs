@@ -80,6 +80,14 @@ fn tell_repairs(session: &mut Session, repairs: &Repairs, values: usize) {
         let finding = Finding::note("no-logarithm", cause, "check the darks and the exposure");
         session.find(&grave_beyond(finding, repairs.non_positive, values / 1000));
     }
+    if repairs.non_finite > 0 {
+        let cause = format!(
+            "{} values were NaN or infinite, and took their neighbours'",
+            repairs.non_finite
+        );
+        let finding = Finding::note("scan-not-finite", cause, "look at the projections");
+        session.find(&grave_beyond(finding, repairs.non_finite, values / 100));
+    }
     let replaced =
         [(repairs.outliers, "outliers"), (repairs.dead_pixels, "dead pixels of the detector")];
     for (count, what) in replaced.into_iter().filter(|(count, _)| *count > 0) {

@@ -14,7 +14,7 @@ use std::str::FromStr;
 /// What reading and preparing some data brought to light.
 #[derive(Clone)]
 pub(crate) struct Reading {
-    findings: Vec<Finding>,
+    pub findings: Vec<Finding>,
     pub repairs: Option<Repairs>,
     /// The count of values, by which parts are weighed.
     values: usize,
@@ -69,10 +69,11 @@ impl Part {
         json["data"] = summary.data.into();
         json["device_kind"] = summary.device.kind.name().into();
         json["rule"] = summary.alpha_rule.map(|rule| rule.to_string()).into();
-        if let Some(Repairs { non_positive, outliers, dead_pixels }) = self.repairs {
+        if let Some(Repairs { non_positive, outliers, dead_pixels, non_finite }) = self.repairs {
             json["non_positive"] = non_positive.into();
             json["outliers"] = outliers.into();
             json["dead_pixels"] = dead_pixels.into();
+            json["non_finite"] = non_finite.into();
         }
         json
     }
@@ -122,7 +123,8 @@ impl Part {
         };
         let repairs = counts(json, ["non_positive", "outliers", "dead_pixels"]).map(|counts| {
             let [non_positive, outliers, dead_pixels] = counts.map(|count| count as usize);
-            Repairs { non_positive, outliers, dead_pixels }
+            let non_finite = count("non_finite").unwrap_or(0);
+            Repairs { non_positive, outliers, dead_pixels, non_finite }
         });
         Some(Self { summary, repairs })
     }

@@ -49,6 +49,10 @@ pub struct ScanOptions {
     /// The grid, as one number for every side, `[height, width]` or `[slices, height, width]`. The
     /// default has a cell for each column of the detector, and a slice for each row.
     pub size: Option<Vec<usize>>,
+    /// In place of a `size`, takes the grid that holds all that the detector sees. That is larger than
+    /// the default if the axis, or a cone's central ray, is off the detector's middle. Messages call
+    /// it the size `full`.
+    pub full_size: bool,
     /// The first two axes are exchanged: a sinogram has one view a column, and a stack holds sinograms.
     pub transpose: bool,
 }
@@ -83,6 +87,9 @@ impl ScanOptions {
                 return refuse(say!("a cone needs three axes; for one slice use `geometry=fan`"));
             }
         };
+        if self.full_size && self.size.as_deref().or(usual_size).is_some() {
+            return refuse(say!("the grid has a size already; leave out `size=full`"));
+        }
         let (slices, grid) = match self.size.as_deref().or(usual_size) {
             None => (None, None),
             Some(&[side @ (1..)]) => (geometry.volume().map(|_| side), Some([side; 2])),
@@ -106,6 +113,22 @@ impl ScanOptions {
         geometry = with(geometry, self.pixel, Geometry::with_pixel);
         geometry = with(geometry, self.voxel, Geometry::with_voxel);
         geometry = with(geometry, grid, Geometry::with_grid);
-        Ok(with(geometry, slices, Geometry::with_slices))
+        self.sized(with(geometry, slices, Geometry::with_slices))
+    }
+
+    /// The geometry with the full grid for its centre, if that is asked for.
+    pub(super) fn sized(&self, geometry: Geometry) -> Result<Geometry> {
+        if !self.full_size {
+            return Ok(geometry);
+        }
+        geometry.validate()?;
+        let cells = |len: usize, center: f64| {
+            let farthest = center.max(len as f64 - 1.0 - center) + 0.5;
+            ((2.0 * farthest / geometry.scale() - 1e-6).ceil() as usize).max(1)
+        };
+        let grid = [cells(geometry.columns, geometry.center()); 2];
+        memory::require_array(&grid, "one slice of this grid")?;
+        let slices = geometry.rows().zip(geometry.central_row()).map(|(rows, at)| cells(rows, at));
+        Ok(with(geometry.with_grid(grid), slices, Geometry::with_slices))
     }
 }

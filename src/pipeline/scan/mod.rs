@@ -5,6 +5,7 @@ mod geometry;
 mod project;
 mod projections;
 mod recon;
+mod selection;
 
 pub use geometry::{Beam, ScanOptions};
 pub use project::{ProjectOptions, project};

@@ -1,8 +1,9 @@
 //! Reading a scan some rows at a time, as line integrals.
 
-use crate::base::{Array, Finding, Noise, Result, say};
+use super::selection::Selection;
+use crate::base::{Array, Finding, Flaw, Noise, Result, say};
 use crate::io::{ScanFile, Source};
-use crate::operator::Angles;
+use crate::operator::Geometry;
 use crate::pipeline::job::{Input, Reading, Session, figure, with};
 use crate::solver::Settings;
 use crate::tomo::{OpenBeam, Outliers, Preparation, gaps};
@@ -51,7 +52,10 @@ pub(super) struct Projections<'a> {
     settings: Settings,
     /// Whether the open beam's level is still to be found.
     lacks_level: bool,
+    mends_wild_values: bool,
     pub are_counts: bool,
+    /// The part of the file that is used. The counts below are those of that part.
+    pub selection: Selection,
     pub views: usize,
     /// A sinogram has none.
     pub rows: Option<usize>,
@@ -81,20 +85,27 @@ impl<'a> Projections<'a> {
             preparation: Preparation::new(),
             settings: Settings::new(),
             lacks_level: false,
+            mends_wild_values: false,
             are_counts: false,
+            selection: Selection::all([views, rows.unwrap_or(1), columns]),
             views,
             rows,
             columns,
         })
     }
 
+    /// If the problem `is_stated` as in a textbook, only the outliers that are asked for are replaced.
     pub fn prepared(
         mut self,
         session: &mut Session,
         options: &CountOptions,
         settings: &Settings,
+        is_stated: bool,
     ) -> Result<Self> {
         self.settings = settings.clone();
+        self.mends_wild_values = settings.allows_for(Flaw::Outliers) && !is_stated;
+        self.preparation =
+            self.preparation.mending_non_finite(settings.allows_for(Flaw::NonFinite));
         let frame: Vec<_> = self.rows.into_iter().chain([self.columns]).collect();
         let given = [
             ("flats", &options.flats, &mut self.file.flats),
@@ -136,8 +147,16 @@ impl<'a> Projections<'a> {
         Ok(self)
     }
 
-    pub fn set_angles(&mut self, angles: &Angles) {
-        self.preparation = self.preparation.clone().angles(angles);
+    pub fn set_geometry(&mut self, geometry: &Geometry) {
+        let wild = self.mends_wild_values.then_some(geometry);
+        let preparation = self.preparation.clone().angles(geometry.angles());
+        self.preparation = with(preparation, wild, Preparation::mending_wild_values);
+    }
+
+    /// From now on, a cone's detector has only these rows.
+    pub fn keep_rows(&mut self, rows: Range<usize>) {
+        self.rows = Some(rows.len());
+        self.selection.rows = rows;
     }
 
     /// The file's own numbers, as `[view, row, column]` or a sinogram.
@@ -146,12 +165,14 @@ impl<'a> Projections<'a> {
         Ok(match (self.rows, self.transposed) {
             (None, false) => source.read()?,
             (None, true) => source.read()?.transposed()?,
-            (Some(_), false) => source.read_region(&[0..self.views, rows])?,
+            (Some(_), false) => source.read_region(&[0..self.selection.whole[0], rows])?,
             (Some(_), true) => source.read_region(&[rows])?.transposed()?,
         })
     }
 
     fn gather(&mut self, runs: &[Range<usize>]) -> Result<Gathered> {
+        let first = self.selection.rows.start;
+        let runs = Vec::from_iter(runs.iter().map(|rows| first + rows.start..first + rows.end));
         let mut counts =
             side_by_side(runs.iter().map(|rows| self.raw(rows.clone())).collect::<Result<_>>()?)?;
         let (is_stack, columns) = (self.rows.is_some(), self.columns);
@@ -170,27 +191,43 @@ impl<'a> Projections<'a> {
         let [flats, darks] = [&mut self.file.flats, &mut self.file.darks]
             .map(|source| source.as_mut().map(frames).transpose());
         let rows: Vec<_> = runs.iter().cloned().flatten().collect();
-        let marks =
-            gaps::left_out(&self.settings, [self.views, self.rows.unwrap_or(1), columns], &rows);
+        let marks = gaps::left_out(&self.settings, self.selection.whole, &rows);
         marks.iter().for_each(|marks| gaps::hide(&mut counts, marks));
         let mask =
             marks.map(|marks| Array::new(counts.shape(), marks.into_values())).transpose()?;
-        Ok(Gathered { counts, flats: flats?, darks: darks?, mask })
+        let selection = &self.selection;
+        Ok(Gathered {
+            counts: selection.of_views(counts)?,
+            flats: flats?.map(|flats| selection.of_flats(flats)).transpose()?,
+            darks: darks?,
+            mask: mask.map(|mask| selection.of_views(mask)).transpose()?,
+        })
     }
 
-    fn prepare(&self, gathered: Gathered) -> Result<(Array, Reading)> {
+    /// The line integrals, what preparing them took, and the views that had no values.
+    fn prepare(&self, gathered: Gathered) -> Result<(Array, Reading, Vec<usize>)> {
         let Gathered { counts, flats, darks, mask } = gathered;
         let preparation = with(self.preparation.clone(), mask, Preparation::mask);
-        let prepared = preparation.apply(counts, flats.as_ref(), darks.as_ref());
-        let (integrals, repairs) = prepared.map_err(self.input.blame())?;
+        let prepared = preparation.run(counts, flats.as_ref(), darks.as_ref());
+        let (mut integrals, repairs, empty) = prepared.map_err(self.input.blame())?;
+        self.selection.remove_offsets(&mut integrals);
         let (integrals, mut reading) = Reading::of(integrals, self.input, self.file.sources());
         reading.repairs = Some(repairs);
-        Ok((integrals, reading))
+        if empty.rows > 0 {
+            let cause = "some rows of the detector hold no usable values";
+            let remedy = say!("ignore their slices, or in a cone leave them out with `mask`");
+            reading.findings.push(Finding::warning("rows-empty", cause, remedy));
+        }
+        Ok((integrals, reading, empty.views))
     }
 
     pub fn read(&mut self, rows: Range<usize>) -> Result<(Array, Reading)> {
-        let gathered = self.gather(&[rows])?;
-        self.prepare(gathered)
+        self.read_runs(&[rows])
+    }
+
+    pub fn read_runs(&mut self, runs: &[Range<usize>]) -> Result<(Array, Reading)> {
+        let gathered = self.gather(runs)?;
+        self.prepare(gathered).map(|(integrals, reading, _)| (integrals, reading))
     }
 
     /// Turns a percentage into the data's units, by reading the whole scan `step` rows at a time.
@@ -206,10 +243,21 @@ impl<'a> Projections<'a> {
     }
 
     /// Reads the rows that stand for the whole scan. If the open beam's level is still unknown, it is
-    /// estimated from them.
-    pub fn sample(&mut self, session: &mut Session, rows: &[usize]) -> Result<(Array, Reading)> {
+    /// estimated from them. Views that were taken without the beam are taken out of the geometry.
+    pub fn sample(
+        &mut self,
+        session: &mut Session,
+        geometry: &mut Geometry,
+        rows: &[usize],
+    ) -> Result<(Array, Reading)> {
         let runs = rows.chunk_by(|a, b| a + 1 == *b).map(|run| run[0]..run[0] + run.len());
-        let gathered = self.gather(&runs.collect::<Vec<_>>())?;
+        let runs = Vec::from_iter(runs);
+        let mut gathered = self.gather(&runs)?;
+        let minds_the_beam = self.settings.allows_for(Flaw::LostBeam);
+        if let Some(flats) = gathered.flats.take_if(|_| minds_the_beam) {
+            self.selection.choose_flats(session, &flats, &gathered.counts, gathered.darks.as_ref());
+            gathered.flats = Some(self.selection.of_flats(flats)?);
+        }
         if std::mem::take(&mut self.lacks_level) {
             let beam = OpenBeam::estimate(&gathered.counts, gathered.darks.as_ref())
                 .map_err(self.input.blame())?;
@@ -222,7 +270,17 @@ impl<'a> Projections<'a> {
                 session.find(&Finding::warning("open-beam-unseen", cause, remedy));
             }
         }
-        self.prepare(gathered)
+        let (sample, reading, empty) = self.prepare(gathered)?;
+        if !self.are_counts && empty.len() == self.views {
+            return Err(self.input.fault("nearly every value is NaN or infinite; give a scan"));
+        } else if !(minds_the_beam
+            && self.selection.choose_views(session, geometry, &sample, &empty)?)
+        {
+            return Ok((sample, reading));
+        }
+        self.views = geometry.sinogram_shape()[0];
+        self.set_geometry(geometry);
+        self.read_runs(&runs)
     }
 }
 

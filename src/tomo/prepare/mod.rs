@@ -1,14 +1,16 @@
 //! From a detector's counts to clean line integrals. Each row of the detector is treated alone.
 
 mod counts;
+pub(crate) mod lost_beam;
 mod outliers;
 mod rings;
+mod wild;
 
 use super::coverage::turning_order;
 use super::frames::Frames;
 use super::gaps;
-use crate::base::{Array, Error, Result, named, require_positive, say};
-use crate::operator::Angles;
+use crate::base::{Array, Error, Result, all_finite, named, require_positive, robust::median, say};
+use crate::operator::{Angles, Geometry};
 pub use counts::OpenBeam;
 
 named! {
@@ -45,6 +47,17 @@ pub struct Preparation {
     mask: Option<Array>,
     /// The views in order of angle, if they do not come so.
     order: Option<Vec<usize>>,
+    /// Whether line integrals that are not finite take their neighbours' values.
+    mends_non_finite: bool,
+    /// If set, values that no object could have caused are replaced, unless `outliers` is set.
+    motion: Option<wild::Motion>,
+}
+
+/// The views and the rows of the detector in which too few values could be used.
+#[derive(Default)]
+pub(crate) struct Empty {
+    pub views: Vec<usize>,
+    pub rows: usize,
 }
 
 /// What a [`Preparation`] had to replace.
@@ -57,6 +70,8 @@ pub struct Repairs {
     pub outliers: usize,
     /// Pixels of the detector that were stuck or erratic, and were replaced in every view.
     pub dead_pixels: usize,
+    /// NaNs and infinities among data that were line integrals already.
+    pub non_finite: usize,
 }
 
 impl std::ops::AddAssign for Repairs {
@@ -64,6 +79,7 @@ impl std::ops::AddAssign for Repairs {
         self.non_positive += other.non_positive;
         self.outliers += other.outliers;
         self.dead_pixels += other.dead_pixels;
+        self.non_finite += other.non_finite;
     }
 }
 
@@ -101,14 +117,31 @@ impl Preparation {
         Self { order: turning_order(angles.as_radians()), ..self }
     }
 
+    pub(crate) fn mending_non_finite(self, mends_non_finite: bool) -> Self {
+        Self { mends_non_finite, ..self }
+    }
+
+    pub(crate) fn mending_wild_values(self, geometry: &Geometry) -> Self {
+        Self { motion: Some(wild::Motion::of(geometry)), ..self }
+    }
+
     /// Turns `[view, column]` or `[view, row, column]` into line integrals of the same shape.
     /// `flats` and `darks` are each one frame of the detector, or several along a first axis.
     pub fn apply(
         &self,
-        mut projections: Array,
+        projections: Array,
         flats: Option<&Array>,
         darks: Option<&Array>,
     ) -> Result<(Array, Repairs)> {
+        self.run(projections, flats, darks).map(|(integrals, repairs, _)| (integrals, repairs))
+    }
+
+    pub(crate) fn run(
+        &self,
+        mut projections: Array,
+        flats: Option<&Array>,
+        darks: Option<&Array>,
+    ) -> Result<(Array, Repairs, Empty)> {
         let Frames { rows, columns, .. } = Frames::of(&projections)?;
         if let Some(order) = &self.order {
             Frames::fitting(&projections, [order.len(), columns])?;
@@ -143,34 +176,47 @@ impl Preparation {
             }
             (None, None) => None,
         };
-        let has_gaps = beam.as_ref().is_some_and(|beam| {
-            counts::take_logarithm(projections.values_mut(), beam, dark.as_deref(), columns)
-        });
+        let has_gaps = match &beam {
+            Some(beam) => {
+                counts::take_logarithm(projections.values_mut(), beam, dark.as_deref(), columns)
+            }
+            None => self.mends_non_finite && !all_finite(projections.values()),
+        };
+        let mut empty = Empty::default();
         if has_gaps || self.mask.is_some() {
-            let mask = self.mask.as_ref().map(Array::values);
-            let is_masked = |index: usize| mask.is_some_and(|mask| mask[index % mask.len()] != 0.0);
-            // In line integrals, what is not finite is the user's to mend or to mask.
-            let is_lost = |value: f32| has_gaps && !value.is_finite();
-            let values = projections.values().iter().enumerate();
-            repairs.non_positive =
-                values.filter(|&(index, &value)| is_lost(value) && !is_masked(index)).count();
-            gaps::bridge(&mut projections, self.order.as_deref(), |index, value| {
-                is_lost(value) || is_masked(index)
-            })?;
+            let count;
+            (count, empty) = self.fill_gaps(&mut projections, has_gaps)?;
+            *if beam.is_some() { &mut repairs.non_positive } else { &mut repairs.non_finite } =
+                count;
         }
         let default = if beam.is_some() { Outliers::Bright } else { Outliers::None };
         let outliers = self.outliers.unwrap_or(default);
-        if outliers == Outliers::None && self.rings.is_none() {
-            return Ok((projections, repairs));
+        let mut motion = self.motion.as_ref().filter(|_| self.outliers.is_none());
+        if outliers != Outliers::None || self.rings.is_some() {
+            projections.require_finite()?;
+        } else {
+            // What is not finite is refused when its row is solved.
+            motion = motion.filter(|_| self.mends_non_finite || all_finite(projections.values()));
+            if motion.is_none() {
+                return Ok((projections, repairs, empty));
+            }
         }
-        projections.require_finite()?;
         if let Some(order) = &self.order {
             projections = projections.select(0, order)?;
         }
-        if outliers != Outliers::None {
-            let mended = outliers::find(Frames::of(&projections)?, outliers == Outliers::All);
-            mended.iter().for_each(|&(index, value)| projections.values_mut()[index] = value);
-            repairs.outliers = mended.len();
+        if motion.is_some() {
+            repairs.outliers = wild::replace_absurd(&mut projections)?;
+        }
+        if outliers != Outliers::None || motion.is_some() {
+            let dark_too = outliers == Outliers::All || motion.is_some();
+            let spots = outliers::find(Frames::of(&projections)?, dark_too);
+            let is_asked = |&(index, value): &(usize, f32)| {
+                motion.is_none() || beam.is_some() && projections.values()[index] < value
+            };
+            let (asked, others): (Vec<_>, _) = spots.into_iter().partition(is_asked);
+            asked.iter().for_each(|&(index, value)| projections.values_mut()[index] = value);
+            let wild = motion.map_or(Ok(0), |motion| motion.replace(&mut projections, others))?;
+            repairs.outliers += asked.len() + wild;
         }
         if let Some(widest) = self.rings {
             require_positive("the width of the rings", widest as f64)?;
@@ -181,6 +227,30 @@ impl Preparation {
             places.sort_by_key(|&place| order[place]);
             projections = projections.select(0, &places)?;
         }
-        Ok((projections, repairs))
+        Ok((projections, repairs, empty))
+    }
+
+    /// Fills in what is masked and, with `has_gaps`, what is not finite. Counts the latter.
+    fn fill_gaps(&self, projections: &mut Array, has_gaps: bool) -> Result<(usize, Empty)> {
+        let Frames { views, rows, columns, values } = Frames::of(projections)?;
+        let mask = self.mask.as_ref().map(Array::values);
+        let is_masked = |index: usize| mask.is_some_and(|mask| mask[index % mask.len()] != 0.0);
+        let is_lost = |value: f32| has_gaps && !value.is_finite();
+        let (mut in_view, mut in_row) = (vec![0; views], vec![0; rows]);
+        for index in (0..values.len()).filter(|&at| is_lost(values[at]) && !is_masked(at)) {
+            in_view[index / columns / rows] += 1;
+            in_row[index / columns % rows] += 1;
+        }
+        // Without the beam, half the counts fall below the dark level.
+        let usual = median(&mut Vec::from_iter(in_view.iter().map(|&lost| lost as f32)));
+        let most =
+            (0.4 * (rows * columns) as f32).max(3.0 * usual).min(0.9 * (rows * columns) as f32);
+        let empty = Empty {
+            views: (0..views).filter(|&view| in_view[view] as f32 > most).collect(),
+            rows: in_row.iter().filter(|&&lost| 10 * lost > 9 * views * columns).count(),
+        };
+        let is_missing = |index, value| is_lost(value) || is_masked(index);
+        gaps::bridge(projections, self.order.as_deref(), is_missing)?;
+        Ok((in_view.iter().sum(), empty))
     }
 }

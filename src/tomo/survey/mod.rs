@@ -1,5 +1,7 @@
 //! What a few rows of a scan tell about the whole of it.
 
+mod consistency;
+mod contradiction;
 mod opposite;
 mod seam;
 mod sinogram;
@@ -13,6 +15,7 @@ use crate::base::{
     say, sentences,
 };
 use crate::operator::Geometry;
+use consistency::Diagnosis;
 use sinogram::{Estimate, Sinogram};
 use std::borrow::Cow;
 use std::f64::consts::PI;
@@ -153,7 +156,7 @@ impl<'a> Survey<'a> {
         let kept: Vec<_> = found.iter().filter(|e| off(e) <= 3.0 * usual + 1e-3).collect();
         let weight = |e: &&Estimate| 1.0 / (e.error.powi(2) + usual * usual + 1e-6);
         let total: f64 = kept.iter().map(weight).sum();
-        let column = kept.iter().map(|e| weight(e) * e.column).sum::<f64>() / total;
+        let measured = kept.iter().map(|e| weight(e) * e.column).sum::<f64>() / total;
         let (error, middle) = (total.powf(-0.5), (self.frames().columns - 1) as f64 / 2.0);
 
         let finding = if kept.iter().any(|e| off(e) > 1.0) {
@@ -170,9 +173,59 @@ impl<'a> Survey<'a> {
             (error > 0.25).then(|| Finding::warning("center-uncertain", cause, give_the_center()))
         };
         let from_noise = kept.iter().map(|e| e.error.powi(-2)).sum::<f64>().powf(-0.5);
-        let is_middle = (column - middle).abs() < UNSEEN.max(4.0 * from_noise);
-        let column = if is_middle { middle } else { (column * 1000.0).round() / 1000.0 };
-        Center::new(column, Some(error), finding)
+        let is_middle = (measured - middle).abs() < UNSEEN.max(4.0 * from_noise);
+        let column = if is_middle { middle } else { (measured * 1000.0).round() / 1000.0 };
+        // Taking the middle adds to the error, and so do the edges of a narrow overlap.
+        let overlap = 2.0 * (middle + 0.5 - (column - middle).abs());
+        Center::new(column, Some(error.hypot(column - measured).hypot(3.0 / overlap)), finding)
+    }
+
+    /// What the data say against the geometry. Its centre was given, unless it is the one `found`.
+    pub(crate) fn contradiction(&self, found: Option<&Center>) -> Option<Finding> {
+        let (geometry, frames) = (self.geometry, self.frames());
+        if !(-0.5..frames.columns as f64 - 0.5).contains(&geometry.center()) {
+            let cause = format!("the centre {} is off the detector", geometry.center());
+            let remedy = say!("give a `center` from 0 to {}", frames.columns - 1);
+            return Some(Finding::alarm("center-off-detector", cause, remedy));
+        }
+        // Only the plane of a cone's orbit is a fan.
+        let weights = match geometry.rows() {
+            Some(rows) => {
+                let weight = |row: usize| (1.0 - geometry.rise(row as f64).abs()).max(0.0) as f32;
+                Self::rows(geometry, rows).into_iter().map(weight).collect()
+            }
+            None => {
+                let typical = if frames.rows > 1 { self.typical_row() } else { 0 };
+                Vec::from_iter((0..frames.rows).map(|row| f32::from(row == typical)))
+            }
+        };
+        let has_center = found.is_none_or(|center| center.uncertainty.is_some());
+        let diagnose =
+            |geometry: &Geometry| consistency::diagnose(geometry, has_center, frames, &weights);
+        let diagnosis = diagnose(geometry);
+        let of_motion = contradiction::of_motion(&diagnosis, geometry);
+        if found.is_some() || matches!(diagnosis, Diagnosis::Consistent | Diagnosis::Jitter(_)) {
+            return of_motion;
+        }
+        // Only now is the centre worth a search.
+        let Center { column, uncertainty, findings, .. } = self.center();
+        let distance = (column - geometry.center()).abs();
+        let is_off = uncertainty.map(|error| distance > 1.0 + 4.0 * error);
+        let is_tilted = findings.iter().any(|finding| finding.code() == "axis-tilted");
+        let of_center = |column| Some(contradiction::of_center(geometry, column));
+        match diagnosis {
+            Diagnosis::Asymmetric if distance > frames.columns as f64 / 4.0 => None,
+            _ if is_off == Some(true) && findings.is_empty() => {
+                let others = diagnose(&geometry.clone().with_center(column));
+                let is_mended = matches!(others, Diagnosis::Consistent | Diagnosis::Asymmetric);
+                let of_motion = contradiction::of_motion(&others, geometry).or(of_motion);
+                of_motion.filter(|_| !is_mended).or_else(|| of_center(column))
+            }
+            Diagnosis::Center(Some(rough)) if is_off != Some(false) && !is_tilted => {
+                of_center(rough)
+            }
+            _ => of_motion,
+        }
     }
 
     /// How far a row's values range, apart from the wildest.
@@ -216,6 +269,47 @@ impl<'a> Survey<'a> {
         quantile(&mut trace, 0.9) > 0.1 * peak + 2.0 * median(&mut steps)
     }
 
+    /// The greatest value, apart from the wildest.
+    fn peak(&self) -> f32 {
+        let frames = self.frames();
+        (0..frames.rows).map(|row| quantile(&mut frames.sample(row), 0.995)).fold(0.0, f32::max)
+    }
+
+    /// Whether the object's shadow reaches this many columns from the axis, on the side that the
+    /// detector extends further.
+    pub(crate) fn reaches(&self, distance: f64) -> bool {
+        let (center, Frames { rows, columns, .. }) = (self.geometry.center(), self.frames());
+        let insets = [center - distance, columns as f64 - 1.0 - center - distance];
+        let side = usize::from(insets[1] > insets[0]);
+        insets[side] >= 0.0 && {
+            let (strip, peak) = (&self.edges(insets)[side], self.peak());
+            (0..rows).any(|row| self.is_shaded(row, strip.clone(), peak))
+        }
+    }
+
+    /// Whether the object covers just one edge of the detector, and does so in nearly every view.
+    pub(crate) fn is_one_sided(&self) -> bool {
+        let row = self.typical_row();
+        let [left, right] = self.edges([0.0; 2]).map(|edge| self.trace(row, edge));
+        let mut tilts = Vec::from_iter(left.iter().zip(right).map(|(left, right)| left - right));
+        quantile(&mut tilts, 0.1).max(-quantile(&mut tilts, 0.9)) > 0.5 * self.spread(row)
+    }
+
+    /// Whether the object's shadow falls anywhere on some other rows of the same scan.
+    pub(crate) fn falls_on(&self, other_rows: &Array) -> Result<bool> {
+        let other = Survey::new(self.geometry, other_rows)?;
+        let (peak, Frames { rows, columns, .. }) = (self.peak().max(other.peak()), other.frames());
+        let width = columns.div_ceil(32);
+        let mut strips = (0..columns).step_by(width).map(|at| at..columns.min(at + width));
+        Ok(strips.any(|strip| (0..rows).any(|row| other.is_shaded(row, strip.clone(), peak))))
+    }
+
+    /// The degrees that the views cover, if that is not the whole circle.
+    pub(crate) fn partial_arc(&self) -> Option<f64> {
+        let coverage = Coverage::new(self.geometry.angles.as_radians());
+        (!coverage.arcs.is_empty()).then(|| coverage.total().to_degrees())
+    }
+
     /// The geometry with [`Geometry::with_overhang`] set as the data call for, or `None` if the
     /// object lies within the grid.
     pub fn overhang(&self) -> Option<Geometry> {
@@ -224,8 +318,7 @@ impl<'a> Survey<'a> {
         let reach = geometry.shadow();
         let edges = self
             .edges([geometry.center() - reach, columns as f64 - 1.0 - geometry.center() - reach]);
-        let peaks = (0..rows).map(|row| quantile(&mut self.frames().sample(row), 0.995));
-        let peak = peaks.fold(0.0, f32::max);
+        let peak = self.peak();
         let sideways =
             (0..rows).any(|row| edges.iter().any(|edge| self.is_shaded(row, edge.clone(), peak)));
         let is_crossed =

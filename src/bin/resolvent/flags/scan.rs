@@ -44,9 +44,10 @@ pub struct Scan {
     /// The width of a grid cell [default: a detector pixel seen at the axis]
     #[arg(long, value_name = "LENGTH")]
     voxel: Option<f64>,
-    /// The grid [default: a cell for each column of the detector, and a slice for each row]
-    #[arg(long, value_name = "N|WxH|WxHxD", value_parser = parse_size)]
-    size: Option<Size>,
+    /// The grid; full holds all that the detector sees [default: a cell for each column of the
+    /// detector, and a slice for each row]
+    #[arg(long, value_name = "N|WxH|WxHxD|full", value_parser = parse_grid)]
+    size: Option<Grid>,
     /// The first two axes are exchanged: a sinogram has one view a column, and a stack holds sinograms
     #[arg(long)]
     transpose: bool,
@@ -55,7 +56,9 @@ pub struct Scan {
 impl Scan {
     pub fn set(&self, options: &mut ScanOptions) {
         pass!(self => options; geometry, arc, inclusive, radians, center_row, source_origin);
-        pass!(self => options; source_detector, pixel, voxel, size, transpose);
+        pass!(self => options; source_detector, pixel, voxel, transpose);
+        options.size = self.size.clone().flatten();
+        options.full_size = self.size == Some(None);
         options.angles = self.angles.as_ref().map(Input::from);
         options.center = self.center.flatten();
     }
@@ -88,7 +91,14 @@ pub fn parse_size(text: &str) -> Result<Size, &'static str> {
     sides.ok_or("write a size like 512, 1024x768 or 256x256x128")
 }
 
-/// The same, with one number standing for a square.
+/// `None` stands for `full`.
+type Grid = Option<Size>;
+
+fn parse_grid(text: &str) -> Result<Grid, &'static str> {
+    if text == "full" { Ok(None) } else { parse_size(text).map(Some) }
+}
+
+/// The same as a size, with one number standing for a square.
 pub fn parse_shape(text: &str) -> Result<Size, &'static str> {
     parse_size(text).map(|sides| if sides.len() == 1 { sides.repeat(2) } else { sides })
 }

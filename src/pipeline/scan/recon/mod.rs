@@ -1,6 +1,7 @@
 //! The job that reconstructs a slice or a volume.
 
 mod checks;
+mod extent;
 mod options;
 mod planner;
 mod slabs;
@@ -38,6 +39,7 @@ fn run(session: &mut Session, inputs: &Input, options: &ReconOptions) -> Result<
         let projections = Projections::open(session, input, options.scan.transpose)?;
         planner.adapt_to(session, &projections)?;
         let scan = Surveyed::new(session, options, &planner.settings, projections)?;
+        planner.cut_to(&scan.projections)?;
         let is_sinogram = scan.projections.rows.is_none();
         let is_one_problem = is_sinogram || !scan.geometry.has_independent_rows();
         options.sensitivity.check(session, inputs.paths().len() < 2 && is_one_problem)?;

@@ -26,6 +26,10 @@ pub struct ReconOptions {
 }
 
 impl ReconOptions {
+    pub(super) fn has_default_grid(&self) -> bool {
+        self.scan.size.is_none() && self.scan.voxel.is_none() && !self.scan.full_size
+    }
+
     pub(super) fn identity(&self) -> String {
         let (solver, run) = Default::default();
         let own = Self { solver, run, ..self.clone() };

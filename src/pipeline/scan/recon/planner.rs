@@ -12,6 +12,8 @@ use crate::tomo::Reconstruction;
 pub(super) struct Planner<'a> {
     options: &'a ReconOptions,
     pub settings: Settings,
+    /// The settings for the whole of a file, while the others go with a part of it.
+    uncut: Option<Settings>,
     pub device: Device,
     /// The axes of the scans for which the mask and the weights were read.
     axes: usize,
@@ -35,15 +37,26 @@ fn settings(session: &mut Session, options: &ReconOptions, axes: usize) -> Resul
 impl<'a> Planner<'a> {
     pub fn new(session: &mut Session, options: &'a ReconOptions) -> Result<Self> {
         let (settings, device) = (settings(session, options, 2)?, session.device()?);
-        Ok(Self { options, settings, device, axes: 2, last_plan: None })
+        Ok(Self { options, settings, uncut: None, device, axes: 2, last_plan: None })
     }
 
     /// Only the scan tells whether a mask with two axes is a transposed sinogram or one projection.
     pub fn adapt_to(&mut self, session: &mut Session, scan: &Projections) -> Result<()> {
+        if let Some(uncut) = self.uncut.take() {
+            (self.settings, self.last_plan) = (uncut, None);
+        }
         let axes = 2 + usize::from(scan.rows.is_some());
         if axes != self.axes && self.options.scan.transpose && self.settings.leaves_data_out() {
             self.settings = settings(session, self.options, axes)?;
             (self.axes, self.last_plan) = (axes, None);
+        }
+        Ok(())
+    }
+
+    /// Cuts the mask and the weights to the views and rows that the survey has kept.
+    pub fn cut_to(&mut self, scan: &Projections) -> Result<()> {
+        if let Some(cut) = scan.selection.of_settings(&self.settings)? {
+            (self.uncut, self.last_plan) = (Some(std::mem::replace(&mut self.settings, cut)), None);
         }
         Ok(())
     }
