@@ -10,7 +10,7 @@ use crate::tomo::coverage::turning_order;
 use crate::tomo::frames::Frames;
 
 /// Fewer views or columns than this do not show what is usual.
-const FEWEST: usize = 12;
+const FEWEST: usize = 16;
 
 /// The views of a scan that the beam failed.
 pub(crate) struct LostViews {

@@ -4,7 +4,8 @@
 //! drifting beam are no fault of the geometry.
 
 use super::coarse::{Coarse, Orbit};
-use crate::base::{dot, robust::median, value_range};
+use crate::base::robust::{median, smoothed};
+use crate::base::{dot, value_range};
 use std::f64::consts::PI;
 
 /// How well a condition holds. The figures are mean squares.
@@ -251,7 +252,8 @@ fn without_air(coarse: &Coarse) -> Option<Coarse> {
     let noise = 8.0 * median(&mut steps);
     // A beam that drifts changes both edges alike.
     let ((low, high), (tilt, _)) = (value_range(&tilts), mean(tilts.iter().copied()));
-    if high - low > 0.03 + noise || tilt.abs() > 0.1 || value_range(&levels).1 > 0.25 + noise {
+    let (_, shadow) = value_range(&smoothed(&levels, 2.0));
+    if high - low > 0.03 + noise || tilt.abs() > 0.1 || shadow > 0.25 + noise / 3.0 {
         return None;
     }
     // The part of the levels that is only noise must not be spread over the views.

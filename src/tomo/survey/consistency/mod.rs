@@ -58,7 +58,7 @@ pub(super) fn diagnose(
         return if left.min(right) < here { Diagnosis::Asymmetric } else { Diagnosis::Consistent };
     };
     let Some(found) = search.explanation(stated, trial) else {
-        return if trial.is_refuted() {
+        return if trial.is_plain() {
             Diagnosis::Unknown { share }
         } else {
             Diagnosis::Center(None)

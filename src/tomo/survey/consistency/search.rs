@@ -53,7 +53,7 @@ impl Trial {
     }
 
     /// Whether the orbit is wrong even if no other is right. A seam has too few rays to prove that.
-    pub fn is_refuted(self) -> bool {
+    fn is_refuted(self) -> bool {
         let is_telling = |which: usize| self.fits[which].is_some_and(Fit::is_telling);
         let mut conditions = (usize::from(self.is_seam)..2).filter(|&which| is_telling(which));
         self.worst().is_some() && conditions.any(|at| self.miss(at, GROSS, SEEN[at]).is_some())
@@ -61,13 +61,13 @@ impl Trial {
 
     /// Whether the orbit is refuted, or both conditions speak against it and one does so grossly.
     pub fn is_plain(self) -> bool {
-        self.is_refuted() || self.worst() > Some(GROSS) && !self.misses().contains(&None)
+        let is_gross = self.worst() > Some(GROSS) && !self.misses().contains(&None);
+        self.is_refuted() || is_gross && self.is_clear()
     }
 
-    /// Whether opposite rays would have shown a wrong orbit, all along some of the scan.
-    fn has_rays(self) -> bool {
-        let is_clear = |fit: Fit| fit.is_telling() && fit.signal > SEEN[0] * SEEN[0];
-        !self.is_seam && self.fits[0].is_some_and(is_clear)
+    /// Whether opposite rays would have shown a wrong orbit, above the noise and any stripes.
+    fn is_clear(self) -> bool {
+        self.fits[0].is_some_and(|fit| fit.is_telling() && fit.signal > SEEN[0] * SEEN[0])
     }
 
     /// Whether this takes away most of each misfit of an earlier trial, and adds none.
@@ -85,7 +85,7 @@ impl Trial {
         // Short of that, stripes can upset a seam, and a symmetric object can fit several arcs.
         let is_proof = before.is_refuted()
             || match misses {
-                [Some(_), None] => self.has_rays(),
+                [Some(_), None] => !self.is_seam && self.is_clear(),
                 [None, _] => before.fits[0].is_none(),
                 _ => true,
             };
