@@ -14,7 +14,7 @@ use crate::solver::{
 use std::ops::ControlFlow;
 
 /// The iterations of the default method where every parameter comes from a pilot.
-pub(super) const QUICK_ITERATIONS: usize = 45;
+pub(crate) const QUICK_ITERATIONS: usize = 45;
 
 /// A plan for deblurring images or stacks of one shape. Build it once, and run it on many frames,
 /// from several threads if you like. The channels of a colour image are solved as one problem.

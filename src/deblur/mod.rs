@@ -16,6 +16,7 @@ mod wiener;
 
 pub use blur::Blur;
 pub use deblurring::Deblur;
+pub(crate) use deblurring::QUICK_ITERATIONS;
 pub use estimate::{BlurEstimate, BlurFamily, BlurVerdict, estimate_blur, estimate_blur_in_parts};
 pub use gamma::Gamma;
 pub use psf::{Psf, Widefield};

@@ -97,6 +97,7 @@ fn the_codes_are_those_that_were_promised() {
         "Finding::error(",
         "Finding::from_sentence(",
         " warn(",
+        "self.tell(",
     ];
     let mut codes = first_strings(Path::new(SOURCE), &calls);
     codes.retain(|code| !code.contains(' '));

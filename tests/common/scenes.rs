@@ -8,7 +8,7 @@ use resolvent::{Array, problems};
 pub const SIDE: usize = 144;
 
 /// Overlapping disks of many sizes, which have the edges and the spectrum of a photograph.
-fn leaves(side: usize) -> Vec<f32> {
+pub fn leaves(side: usize) -> Vec<f32> {
     let (mut random, mut image) = (Pcg64::seed_from_u64(1), vec![0.5; side * side]);
     for _ in 0..side * side / 8 {
         let [y, x] = [(); 2].map(|()| random.random_range(0.0..side as f32));

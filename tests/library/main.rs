@@ -3,6 +3,7 @@
 mod blind;
 #[path = "../common/mod.rs"]
 mod common;
+mod flaws;
 mod formats;
 mod image_checks;
 mod jobs;

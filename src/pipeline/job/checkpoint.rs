@@ -10,7 +10,7 @@
 use super::options::{RunOptions, SolverOptions};
 use super::part::Part;
 use super::session::Session;
-use crate::base::{Array, Error, ErrorKind, Finding, Flaw, Result, Spelling, say};
+use crate::base::{Array, Error, ErrorKind, Finding, Result, Spelling, say};
 use crate::io::Source;
 use crate::solver::Settings;
 use serde_json::{Value, json};
@@ -107,12 +107,11 @@ impl Checkpoint {
         Self::of(session).ok().and_then(|own| own.job()).unwrap_or_default()["tiling"].clone()
     }
 
-    /// If the job resumes one that allowed for no flaws, the options with which it will end as it
-    /// began. Its finished slabs would otherwise not match the rest.
-    pub fn as_begun(session: &Session, solver: &SolverOptions) -> Option<SolverOptions> {
-        let job = Self::of(session).ok().filter(|_| session.options.resume)?.job()?;
-        let settings = solver.settings.clone().as_is(Flaw::ALL);
-        (job["version"] == BEFORE_FLAWS).then(|| SolverOptions { settings, ..solver.clone() })
+    /// Whether the job resumes one that allowed for no flaws. It must end as it began, or its
+    /// finished slabs would not match the rest.
+    pub fn is_before_flaws(session: &Session) -> bool {
+        let job = Self::of(session).ok().filter(|_| session.options.resume).and_then(|it| it.job());
+        job.is_some_and(|job| job["version"] == BEFORE_FLAWS)
     }
 
     /// Runs `work` with the output's checkpoint: the earlier one if the job resumes, or a new one.

@@ -14,9 +14,9 @@ mod whole;
 
 pub use options::DeblurOptions;
 
-use crate::base::Result;
+use crate::base::{Flaw, Result};
 use crate::pipeline::job::{
-    Event, Input, Outcome, Output, Session, batch, report::check as check_report,
+    Checkpoint, Event, Input, Outcome, Output, Session, batch, report::check as check_report,
 };
 use image::Blurred;
 use std::ops::ControlFlow;
@@ -53,7 +53,9 @@ fn run(session: &mut Session, inputs: &Input, options: &DeblurOptions) -> Result
     let settings = options.solver.load(&mut |path, _| Ok(session.read(&path.into())?.array))?;
     let (device, mut last_plan) = (session.device()?, None);
     batch::run(session, inputs, None, &mut |session, input| {
-        let image = Blurred::open(session, input, options, &settings, &device)?;
+        let as_is = if Checkpoint::is_before_flaws(session) { Flaw::ALL } else { &[] };
+        let image =
+            Blurred::open(session, input, options, &settings.clone().as_is(as_is), &device)?;
         options.sensitivity.check(session, inputs.paths().len() < 2 && image.frames.is_plain())?;
         checks::run(session, &image);
         if !image.frames.is_plain() {

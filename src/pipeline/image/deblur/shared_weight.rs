@@ -7,10 +7,9 @@
 use super::image::Blurred;
 use crate::base::robust::{bridge_gaps, median};
 use crate::base::{Alpha, Array, Layout, NoiseModel, Result};
+use crate::deblur::QUICK_ITERATIONS;
 use crate::solver::{Settings, Stop, Summary, noise};
 
-/// The iterations of a quick solve, once there is no weight to search for.
-const QUICK_ITERATIONS: usize = 45;
 /// A frame whose contrast is under this many times its noise is too blank to choose a weight on.
 const LEAST_SIGNAL: f64 = 2.0;
 

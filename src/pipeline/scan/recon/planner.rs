@@ -10,7 +10,7 @@ use crate::solver::Settings;
 use crate::tomo::Reconstruction;
 
 pub(super) struct Planner<'a> {
-    options: &'a ReconOptions,
+    pub options: &'a ReconOptions,
     pub settings: Settings,
     /// The settings for the whole of a file, while the others go with a part of it.
     uncut: Option<Settings>,
@@ -38,6 +38,13 @@ impl<'a> Planner<'a> {
     pub fn new(session: &mut Session, options: &'a ReconOptions) -> Result<Self> {
         let (settings, device) = (settings(session, options, 2)?, session.device()?);
         Ok(Self { options, settings, uncut: None, device, axes: 2, last_plan: None })
+    }
+
+    /// A planner for options that differ from its own only in the flaws that they take as they are.
+    pub fn with_flaws_of<'b>(&self, options: &'b ReconOptions) -> Planner<'b> {
+        let whole = self.uncut.as_ref().unwrap_or(&self.settings).clone();
+        let (settings, device) = (whole.as_is(&options.solver.settings.as_is), self.device.clone());
+        Planner { options, settings, uncut: None, device, axes: self.axes, last_plan: None }
     }
 
     /// Only the scan tells whether a mask with two axes is a transposed sinogram or one projection.
