@@ -294,7 +294,10 @@ fn the_recipe_notices_coloured_noise() {
         photo.run(Settings::new()),
         photo.run(Settings::new().alpha(Alpha::Gcv).max_iterations(30)),
     );
-    assert!(automatic.summary.curve.unwrap().score.contains("without the finest waves"));
+    assert!(automatic.summary.findings.iter().any(|finding| finding.code() == "model-error"));
+    let unmeasured = photo.run(Settings::new().as_is(&[Flaw::ModelError]));
+    assert!(unmeasured.summary.curve.unwrap().score.contains("without the finest waves"));
+    assert!(psnr(&unmeasured.x, &photo.truth) > psnr(&named.x, &photo.truth) + 1.0);
     assert!(named.summary.warnings.iter().any(|warning| warning.contains("far from white")));
     assert!(psnr(&automatic.x, &photo.truth) > psnr(&named.x, &photo.truth) + 1.0);
 }

@@ -1,11 +1,11 @@
 //! Bringing the data and the settings into units in which everything is near 1.
 
-use super::flaw::{Errors, Inspection, StarField, negative, offset};
+use super::flaw::{Inspection, StarField, negative, offset};
 use super::given::Given;
 use super::job::{Job, Tuning};
 use super::noise;
 use super::recipe::Recipe;
-use super::scales::{COUNT_OFFSET, Calibration, Scales, Units};
+use super::scales::{COUNT_OFFSET, Calibration, Errors, Scales, Units};
 use crate::base::robust::{bridge_gaps, median};
 use crate::base::{
     Array, Error, Finding, Flaw, Layout, NoiseModel, Peers, Penalty, Real, Result, say,

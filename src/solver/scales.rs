@@ -1,6 +1,5 @@
 //! The numbers that describe a problem once it is scaled, and the units that scale it back.
 
-use super::flaw::Errors;
 use super::job::Tuning;
 use crate::base::{NoiseModel, Penalty};
 
@@ -23,6 +22,45 @@ pub(crate) struct Calibration {
     pub positive: bool,
     /// Whether the data are points on a sky, and are treated so.
     pub has_sky: bool,
+}
+
+/// What the error in some data amounts to.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct ModelError {
+    /// The rms of the part of it that a good solution leaves in its residual.
+    pub rms: f64,
+    /// That of the white noise which would call for as much regularisation.
+    pub equivalent: f64,
+    /// By what factor Wiener's filter would lower the mean square error of the data.
+    pub gain: f64,
+    /// The size of the PSF that blurred the data, over that of the given one.
+    pub psf_size: f64,
+}
+
+/// What the spectrum of some data shows.
+#[derive(Clone, Copy, Default)]
+pub(super) enum Errors {
+    /// The data are too small to tell, or the PSF has depth.
+    #[default]
+    Unknown,
+    White,
+    Coloured(ModelError),
+}
+
+impl Errors {
+    pub fn times(self, factor: f64) -> Self {
+        self.coloured().map_or(self, |error @ ModelError { rms, equivalent, .. }| {
+            Self::Coloured(ModelError {
+                rms: factor * rms,
+                equivalent: factor * equivalent,
+                ..error
+            })
+        })
+    }
+
+    pub fn coloured(self) -> Option<ModelError> {
+        if let Self::Coloured(error) = self { Some(error) } else { None }
+    }
 }
 
 /// The size of 1 inside a solver, in the user's units.

@@ -44,7 +44,12 @@ fn missing_and_cut_off_files() {
 fn values_and_psfs_that_cannot_be_used() {
     let desk = Desk::with_data();
     desk.save("nan.npy", &[8, 9], |i| if i == 21 { f32::NAN } else { 1.0 });
-    refused(&desk, "deblur nan.npy --psf disk:2 -o out.npy", 1, &["nan.npy", "NaN", "[2, 3]"]);
+    refused(
+        &desk,
+        "deblur nan.npy --psf disk:2 --as-is non-finite -o out.npy",
+        1,
+        &["nan.npy", "NaN", "[2, 3]"],
+    );
     refused(&desk, "recon nan.npy --as-is non-finite -o out.npy", 1, &["nan.npy", "NaN"]);
     desk.save("zeros.npy", &[3, 3], |_| 0.0);
     desk.write("edge.txt", "1 0 -1\n2 0 -2");

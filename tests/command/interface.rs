@@ -151,6 +151,7 @@ fn the_json_keys_are_those_that_were_promised() {
         "deblur photo.npy --psf psf.npy --truth head.npy --resolution-at 9,9 --noise-map map.npy --repeats 2 -o x.npy",
         "project head.npy --views 40 --noise 1% -o scan.npy",
         "recon scan.npy -o x.npy",
+        "recon scan.npy --as-is model-error -o x.npy",
         "compare x.npy head.npy",
         "compare small.txt large.txt",
         "info x.npy",

@@ -133,7 +133,8 @@ fn stripes_that_no_scene_could_give_get_a_warning() {
     let stripe = |i: usize| 0.1 * ((i % 96) as f64 * TAU / 9.0).sin() as f32;
     desk.save("striped.npy", &[96, 96], |i| photo.values()[i] + stripe(i));
     let summary = desk.run("deblur striped.npy --psf motion:9 -o out.npy --device cpu");
-    assert!(summary["alpha_rule"] == "gcv" && has_warning(&summary, "try a larger alpha"));
+    assert!(summary["alpha_rule"] == "gcv" && has_warning(&summary, "do not fit the model"));
+    assert_eq!(summary["verdict"], "doubtful");
 }
 
 #[test]

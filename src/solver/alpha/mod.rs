@@ -9,10 +9,9 @@ mod search;
 pub(super) use search::wanted_by;
 
 use super::driver::{Driver, Halt};
-use super::flaw::Errors;
 use super::penalty::Difference;
 use super::recipe::Recipe;
-use super::scales::Scales;
+use super::scales::{Errors, Scales};
 use super::stopping;
 use super::summary::Stop;
 use crate::base::{Alpha, Curve, ErrorKind, Finding, NoiseModel, Penalty, say};

@@ -1,11 +1,11 @@
 //! Looking blurred data over for the flaws that a recipe allows for, and saying what was found.
 
-use super::model_error::{self, Errors};
-use super::{clipping, outliers, sky};
+use super::{clipping, model_error, outliers, sky};
 use crate::base::robust::fill_gaps;
 use crate::base::{Alpha, Error, Finding, Flaw, NoiseModel, Result, Severity, all_finite, say};
 use crate::operator::convolution::{Boundary, Convolution};
 use crate::solver::recipe::Recipe;
+use crate::solver::scales::Errors;
 
 pub(in crate::solver) struct Inspection<'a> {
     pub blur: &'a Convolution,

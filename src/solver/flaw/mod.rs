@@ -10,5 +10,4 @@ mod periodogram;
 mod sky;
 
 pub(super) use inspection::{Inspection, StarField};
-pub(super) use model_error::Errors;
 pub(crate) use outliers::hide_sentinels;

@@ -8,6 +8,7 @@
 use super::periodogram::{self, Cell, SECTORS, SIZE_STEP, SIZES};
 use crate::direct::scoring::Expansion;
 use crate::operator::convolution::Convolution;
+use crate::solver::scales::{Errors, ModelError};
 use std::array::from_fn;
 
 /// The parameters begin with the log of the scene's power in each sector. Then come the power of
@@ -43,45 +44,6 @@ enum Freedom {
 
 type Parameters = [f64; COUNT];
 
-/// What the error in some data amounts to.
-#[derive(Clone, Copy, Debug)]
-pub(in crate::solver) struct ModelError {
-    /// The rms of the part of it that a good solution leaves in its residual.
-    pub rms: f64,
-    /// That of the white noise which would call for as much regularisation.
-    pub equivalent: f64,
-    /// By what factor Wiener's filter would lower the mean square error of the data.
-    pub gain: f64,
-    /// The size of the PSF that blurred the data, over that of the given one.
-    pub psf_size: f64,
-}
-
-/// What the spectrum of some data shows.
-#[derive(Clone, Copy, Default)]
-pub(in crate::solver) enum Errors {
-    /// The data are too small to tell, or the PSF has depth.
-    #[default]
-    Unknown,
-    White,
-    Coloured(ModelError),
-}
-
-impl Errors {
-    pub fn times(self, factor: f64) -> Self {
-        self.coloured().map_or(self, |error @ ModelError { rms, equivalent, .. }| {
-            Self::Coloured(ModelError {
-                rms: factor * rms,
-                equivalent: factor * equivalent,
-                ..error
-            })
-        })
-    }
-
-    pub fn coloured(self) -> Option<ModelError> {
-        if let Self::Coloured(error) = self { Some(error) } else { None }
-    }
-}
-
 pub(super) fn measure(
     data: &[f32],
     blur: &Convolution,
@@ -92,7 +54,11 @@ pub(super) fn measure(
     cells.retain(|cell| cell.power > 0.0);
     let Some(start) = start(&cells) else { return Errors::Unknown };
     let [white, any] = [Freedom::WhiteNoise, Freedom::AnyError].map(|it| fit(&cells, start, it));
-    let sized = fit(&cells, any.0, Freedom::PsfSize);
+    // Once the error has filled in the PSF's zeros, a small change of size finds no slope to follow.
+    let starts = if white.1 - any.1 > 7.0 { &[-2.0, 2.0][..] } else { &[] };
+    let resized = |size: &f64| from_fn(|index| if index == SIZE { *size } else { white.0[index] });
+    let fits = starts.iter().map(resized).chain([any.0]).map(|p| fit(&cells, p, Freedom::PsfSize));
+    let sized = fits.min_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or(any);
     // Each freedom counts only if the deviance falls by far more than chance would make it. Gaps
     // make the spectrum less sure.
     let doubt = if (0..data.len()).all(is_good) { 1.0 } else { 3.0 };
@@ -227,9 +193,12 @@ fn fit(cells: &[Cell], mut p: Parameters, freedom: Freedom) -> (Parameters, f64)
 /// of the error's power, weighted towards the waves at which the filter gives way.
 fn summary(cells: &[Cell], p: &Parameters) -> ModelError {
     /// The share of a wrong PSF's error that acts as noise does. The rest only scales the detail.
-    const AS_NOISE: f64 = 0.55;
-    // JPEG's blocks put error on both axes. An excess on one alone is a pattern, such as lines of text.
-    let (mut p, on_both) = (*p, p[ON_AXES].min(p[ON_AXES + 1]).max(0.0));
+    const AS_NOISE: f64 = 0.7;
+    /// A penalty that keeps edges is less troubled by coarse errors than this filter is.
+    const FOR_EDGES: f64 = 0.84;
+    // JPEG's blocks put error on both axes. An excess on one alone is a pattern, such as lines of text,
+    // and upright scenes have a slight one on both.
+    let (mut p, on_both) = (*p, (p[ON_AXES].min(p[ON_AXES + 1]) - 0.6).max(0.0));
     p[ON_AXES..ERROR].fill(on_both);
     let p = &p;
     let powers = |cell: &Cell| {
@@ -252,7 +221,7 @@ fn summary(cells: &[Cell], p: &Parameters) -> ModelError {
     ModelError {
         psf_size,
         rms: variance.sqrt(),
-        equivalent: equivalent.sqrt(),
+        equivalent: FOR_EDGES * equivalent.sqrt(),
         gain: before / after,
     }
 }

@@ -32,12 +32,12 @@ pub(in crate::solver) fn may_be_positive(
 }
 
 formula! {
-    fn squares_above_zero(read [change] sum [total]) {
-        total = change.max(V::zero()) * change.max(V::zero());
+    fn moments(read [x, change] sum [mass, squares, raised]) {
+        (mass, squares) = (x, x * x);
+        raised = change.max(V::zero()) * change.max(V::zero());
     }
 
-    fn count_pits(given [least, factor, squares] read [x, change] sum [count]) {
-        let depth = least.max((factor * squares).sqrt());
+    fn count_pits(given [depth] read [x, change] sum [count]) {
         count = (-x - change).if_above(depth, V::constant(1.0), V::zero());
     }
 }
@@ -47,8 +47,8 @@ formula! {
 /// The filtered back projection of the residual shows what the bound has cut off. Noise and errors
 /// in the model show there too, but with both signs.
 pub(in crate::solver) fn is_held_up<B: Backend>(state: &State<B>) -> Result<bool> {
-    /// A pit is this share of the contrast deep, and this many times the rms of what is above zero.
-    const DEPTH: [f64; 2] = [0.1, 11.0];
+    /// A pit is deeper than this many times the rms of what shows above zero.
+    const DEVIATIONS: f64 = 11.0;
     const FEWEST_CELLS: f64 = 12.0;
     let ScaledProblem { backend, job, scales, .. } = *state.problem;
     let Some(Spectrum { grid, power, .. }) = job.spectrum() else { return Ok(false) };
@@ -64,10 +64,15 @@ pub(in crate::solver) fn is_held_up<B: Backend>(state: &State<B>) -> Result<bool
     filter.set_response(grid.gaussian(blur).map(Into::into).collect())?;
     filter.apply(&state.x, &mut smooth);
 
-    let factor = 2.0 * DEPTH[1].powi(2) / scales.unknowns as f64;
-    let [least, factor, mut squares, mut count] =
-        state.problem.scalars([DEPTH[0] * scales.contrast, factor, 0.0, 0.0])?;
-    squares_above_zero(backend, &change, &mut squares);
-    count_pits(backend, &least, &factor, &squares, &smooth, &change, &mut count);
+    let [mut mass, mut squares, mut raised, mut count] = state.problem.scalars([0.0; 4])?;
+    moments(backend, &smooth, &change, &mut mass, &mut squares, &mut raised);
+    let [mass, squares, raised, misfit] =
+        backend.read([&mass, &squares, &raised, &state.misfit])?;
+    // It is also a share of the object's usual value. Beam hardening draws dark streaks, so the
+    // share is greater for data that fit poorly.
+    let fits_poorly = misfit > 4.0 * scales.effective_noise.powi(2) * scales.count as f64;
+    let least = if fits_poorly { 0.33 } else { 0.1 } * squares / mass.max(f64::MIN_POSITIVE);
+    let depth = least.max(DEVIATIONS * (2.0 * raised / scales.unknowns as f64).sqrt());
+    count_pits(backend, &backend.scalar(depth)?, &smooth, &change, &mut count);
     Ok(backend.read([&count])?[0] >= FEWEST_CELLS)
 }

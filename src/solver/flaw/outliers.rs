@@ -114,7 +114,7 @@ pub(super) fn hide(data: &mut [f32], blur: &Convolution) -> usize {
     fill_gaps(&mut filled, blur.data);
     // One outlier can hide another beside it.
     for _ in 0..3 {
-        let found = find(&filled, size, &|spills| spills[rank] < most, spill);
+        let found = find(&filled, size, rank, most, spill);
         if found.is_empty() {
             break;
         }
@@ -126,11 +126,13 @@ pub(super) fn hide(data: &mut [f32], blur: &Convolution) -> usize {
     count
 }
 
-/// The index of each outlier, and the level around it.
+/// The index of each outlier, and the level around it. Its neighbour of this `rank` has less than
+/// `most` of its height, where that of a point of light would have `spill`.
 fn find(
     data: &[f32],
     size @ [height, width]: [usize; 2],
-    lacks_spill: &(dyn Fn([f32; 8]) -> bool + Sync),
+    rank: usize,
+    most: f32,
     spill: f32,
 ) -> Vec<(usize, f32)> {
     let locate = |index: usize| {
@@ -153,8 +155,11 @@ fn find(
         let height = (data[index] - base).abs();
         // A hot column keeps half of its height as a bump.
         let height = height.min(2.0 * plane.bump(place, [0, 0])).min(plane.off_slope(place));
+        // A star just outside the frame lights only two neighbours of a value on the rim.
+        let is_on_rim = (0..2).any(|axis| place[axis] == 0 || place[axis] + 1 == size[axis]);
+        let rank = if is_on_rim { rank.min(1) } else { rank };
         let is_outlier = height > least
-            && lacks_spill(plane.spills(place, base))
+            && plane.spills(place, base)[rank] < most
             && height > times * plane.roughness_around(place) + quanta;
         is_outlier.then_some((index, base))
     };

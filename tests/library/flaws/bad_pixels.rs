@@ -69,7 +69,8 @@ fn single_photons_and_sharp_stars_are_no_outliers() {
     let points = Vec::from_iter((0..WIDE * WIDE).map(|index| f32::from(index % 601 == 0)));
     for image in [photons, noisy(blurred(&points, &bell(0.65)), 0.001)] {
         let settings = Settings::new().max_iterations(2);
-        assert!(!codes(&deblur(&image, &bell(2.0), &settings)).contains(&"outliers"));
+        let found = deblur(&image, &bell(2.0), &settings);
+        assert!(!codes(&found).contains(&"outliers"), "{:?}", found.summary.warnings);
     }
 }
 

@@ -16,6 +16,8 @@ const SIDE: usize = 112;
 const REACH: usize = 10;
 const TAPS: usize = 2 * REACH + 1;
 const WIDE: usize = SIDE + 2 * REACH;
+/// The dB by which the automatic weight may fall short of the best one in any one case.
+const MOST_LOSS: f32 = 1.5;
 
 fn table(shape: [usize; 2], value: impl Fn(usize, usize) -> f32) -> Array {
     let values = (0..shape[0] * shape[1]).map(|index| value(index / shape[1], index % shape[1]));

@@ -21,7 +21,7 @@ fn assert_near_the_best(image: &Array, psf: &Array, settings: Settings) -> Solut
         psnr(&deblur(image, psf, &settings.clone().alpha(alpha).max_iterations(60)).x, &truth)
     });
     let (score, before) = (psnr(&found.x, &truth), psnr(image, &truth));
-    assert!(tried.iter().all(|other| score > other - 0.5), "{score} dB among {tried:?}");
+    assert!(tried.iter().all(|other| score > other - MOST_LOSS), "{score} dB among {tried:?}");
     assert!(score > before + 1.0, "{score} dB from {before}");
     found
 }

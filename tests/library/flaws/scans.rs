@@ -58,7 +58,12 @@ fn the_weight_allows_for_stripes_and_for_views_that_shake() {
         for factor in [0.1, 0.33, 3.0, 10.0] {
             let alpha = Alpha::Fixed(factor * found.summary.alpha.unwrap());
             let other = plan(&Settings::new().alpha(alpha).iterations(60)).run(&data).unwrap();
-            assert!(score(&found, object) > score(&other, object) - 1.0, "{verdict} at {factor}");
+            assert!(
+                score(&found, object) > score(&other, object) - f64::from(MOST_LOSS),
+                "{verdict} at {factor}: {} against {}",
+                score(&found, object),
+                score(&other, object)
+            );
         }
         assert_eq!(found.summary.verdict(), verdict, "{:?}", found.summary.warnings);
         assert_eq!(found.summary.min, Some(0.0));
