@@ -143,7 +143,7 @@ fn hdf5_groups_linked_in_loops_and_ladders() {
 
 #[test]
 fn hdf5_datasets_that_are_all_gaps_or_repeats() {
-    let chunked = |shape: [usize; 2], chunk: [usize; 2]| {
+    let chunked = |shape: [u64; 2], chunk: [u64; 2]| {
         crafted::hdf5(|file| {
             file.new_dataset::<u8>().shape(shape).chunk(&chunk).resizable().create("a").map(drop)
         })
@@ -158,7 +158,7 @@ fn hdf5_datasets_that_are_all_gaps_or_repeats() {
             let (mut dataset, below) = (file.new_dataset::<u8>().shape([2]), level - 1);
             for _ in 0..8 {
                 let all = || Selection::All;
-                dataset = dataset.virtual_mapping(all(), ".", &format!("v{below}"), all());
+                dataset = dataset.virtual_mapping(all(), ".", &format!("v{below}"), [2], all());
             }
             dataset.create(&format!("v{level}"))?;
         }

@@ -63,6 +63,7 @@ fn write_counts(desk: &Desk) {
     let angles: Vec<_> = (0..VIEWS).map(degrees).collect();
     let stack = |frames: &[f32]| [frames.len() / (ROWS * COLUMNS), ROWS, COLUMNS];
     let put = |group: &H5Group, name: &str, shape: &[usize], values: &[f32]| {
+        let shape: Vec<_> = shape.iter().map(|&side| side as u64).collect();
         group.new_dataset::<f32>().shape(shape).create(name).unwrap().write_raw(values).unwrap();
     };
 

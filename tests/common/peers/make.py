@@ -2,6 +2,7 @@
 
 import json
 import os
+import struct
 import sys
 import zipfile
 import zlib
@@ -37,7 +38,7 @@ def tiff_storage() -> None:
                 "predictor": kind[1] != "8" or kind == "f8",
             }
             tiff(f"{kind}-{name}-tiles", image, byteorder=order, tile=(16, 32), **packed)
-    for codec in ["lzw", "zlib", "packbits", None]:
+    for codec in ["lzw", "zlib", "zstd", "packbits", None]:
         stack = noise((5, 37, 45)) // 4096
         tiff(f"stack-{codec}", stack, compression=codec, rowsperstrip=7, bigtiff=codec == "lzw")
         colour = noise((37, 45, 3))
@@ -54,9 +55,8 @@ def tiff_storage() -> None:
     tiff("jpeg", smooth, close, photometric="rgb", compression="jpeg", rowsperstrip=16)
     Image.fromarray(smooth).save("jpeg-rgb.tif", compression="jpeg")
     expect("jpeg-rgb.tif", np.asarray(Image.open("jpeg-rgb.tif")), **close)
-    for codec, word in [("zstd", "Zstandard"), ("lzma", "LZMA")]:
-        tifffile.imwrite(f"{codec}.tif", noise((9, 11)), compression=codec)
-        refuse(f"{codec}.tif", word)
+    tifffile.imwrite("lzma.tif", noise((9, 11)), compression="lzma")
+    refuse("lzma.tif", "LZMA")
     tifffile.imwrite("complex.tif", np.ones((9, 11), "c8"))
     refuse("complex.tif", "complex")
 
@@ -151,6 +151,10 @@ def hdf5_storage() -> None:
         "bitshuffle": {"chunks": (3, 13, 8), **hdf5plugin.Bitshuffle()},
         "blosc": {"chunks": (3, 13, 8), **hdf5plugin.Blosc()},
         "blosclz": {"chunks": (3, 13, 8), **hdf5plugin.Blosc("blosclz", shuffle=2)},
+        "zstd": {"chunks": (3, 13, 8), **hdf5plugin.Zstd()},
+        "blosc-zstd": {"chunks": (3, 13, 8), **hdf5plugin.Blosc("zstd")},
+        "bitshuffle-zstd": {"chunks": (3, 13, 8), **hdf5plugin.Bitshuffle(cname="zstd")},
+        "blosc2": {"chunks": (3, 13, 8), **hdf5plugin.Blosc2()},
         "scaled": {"chunks": (3, 13, 8), "scaleoffset": 0},
     }
     for version in ["earliest", "latest"]:
@@ -173,8 +177,7 @@ def hdf5_storage() -> None:
     refuse("gzip.h5:/a", "/a/b [7, 13, 17]")
     refuse("latest.h5", "several", "[7, 13, 17]")
     with h5py.File("odd.h5", "w") as file:
-        file.create_dataset("zstd", data=array, **hdf5plugin.Zstd())
-        file.create_dataset("blosc", data=array, **hdf5plugin.Blosc("zstd"))
+        file.create_dataset("bzip2", data=array, **hdf5plugin.BZip2())
         file.create_dataset("vast", (10**6, 10**6), "f4", chunks=(10, 10))
         file.create_dataset("unallocated", (10**5, 10**5), "f4")
         file.create_dataset("blank", (3, 4), ">i2", fillvalue=7)
@@ -189,10 +192,17 @@ def hdf5_storage() -> None:
     expect("odd.h5:blank", np.full((3, 4), 7, "i2"), warning="never written")
     expect("odd.h5:late", late)
     expect("odd.h5:mask", array > 30000)
-    for name, word in [("zstd", "Zstandard"), ("blosc", "Zstandard"), ("complex", "complex")]:
+    for name, word in [("bzip2", "filter 307"), ("complex", "complex")]:
         refuse(f"odd.h5:{name}", word)
     refuse("odd.h5:vast", "too short")
     refuse("odd.h5:unallocated", "too short")
+    # HDF5 1.6 wrote the layout message in version 2.
+    with h5py.File(old := Path("old.h5"), "w", libver="earliest") as file:
+        at = file.create_dataset("d", data=(array := noise((9,), "f8"))).id.get_offset()
+    layouts = struct.pack("<BBQQ6x", 3, 1, at, 72), struct.pack("<BBB5xQII", 2, 2, 1, at, 9, 8)
+    assert layouts[0] in old.read_bytes()
+    old.write_bytes(old.read_bytes().replace(*layouts))
+    expect("old.h5", array)
 
 
 def hdf5_links() -> None:

@@ -2,7 +2,7 @@
 //! that a chunk which was never written does not pass for data.
 
 use super::dataset::Dataset;
-use super::file::broken;
+use super::file::{broken, narrow, wide};
 use crate::base::{Finding, Result, memory};
 use crate::io::grid::{self, Grid};
 use crate::io::region::{self, Region};
@@ -28,18 +28,14 @@ struct Chunks {
 }
 
 fn require_supported(filter: &Filter) -> Result<()> {
-    let name = match (filter.id, &filter.cd_values[..]) {
-        (32001, [_, _, _, _, _, _, 5, ..]) => "Blosc's Zstandard",
-        (32008, [_, _, _, _, 3, ..]) => "bitshuffle's Zstandard",
-        (1..=6 | 32000 | 32001 | 32004 | 32008 | 32022 | 32023, _) => return Ok(()),
-        (307, _) => "bzip2",
-        (32013, _) => "ZFP",
-        (32015, _) => "Zstandard",
-        (32017 | 32024, _) => "SZ",
-        (32018, _) => "FCIDECOMP",
-        (32019, _) => "JPEG",
-        (32026, _) => "Blosc2",
-        (32028, _) => "SPERR",
+    let name = match filter.id {
+        1..=6 | 32000 | 32001 | 32004 | 32008 | 32015 | 32022 | 32023 | 32026 => return Ok(()),
+        307 => "bzip2",
+        32013 => "ZFP",
+        32017 | 32024 => "SZ",
+        32018 => "FCIDECOMP",
+        32019 => "JPEG",
+        32028 => "SPERR",
         _ => "an unknown codec",
     };
     Err(missing_codec(format!("{name} (HDF5 filter {})", filter.id), "save it with gzip or LZF"))
@@ -47,7 +43,7 @@ fn require_supported(filter: &Filter) -> Result<()> {
 
 pub(super) fn grid(dataset: &Dataset, late_finding: Arc<OnceLock<Finding>>) -> Result<Grid> {
     let (shape, (sample, order)) = (dataset.shape(), dataset.element()?);
-    let chunk = dataset.inner.chunk_dims().filter(|chunk| chunk.len() == shape.len());
+    let chunk = dataset.inner.chunk_dims().map(narrow).filter(|chunk| chunk.len() == shape.len());
     let chunk = chunk.ok_or_else(|| broken("its chunks do not fit its shape"))?;
     grid::require_valid(&chunk)?;
     let filters = dataset.inner.filters().map_err(broken)?;
@@ -77,7 +73,8 @@ pub(super) fn grid(dataset: &Dataset, late_finding: Arc<OnceLock<Finding>>) -> R
 impl Chunks {
     /// A chunk's bytes and the mask of the filters that it skipped.
     fn stored(&self, index: &[usize]) -> Result<Option<(Vec<u8>, u32)>> {
-        guarded(Format::Hdf5, || match self.dataset.inner.read_chunk_raw_at(index) {
+        let index = wide(index.iter().copied());
+        guarded(Format::Hdf5, || match self.dataset.inner.read_chunk_raw_at(&index) {
             Ok(stored) => Ok(Some(stored)),
             // The HDF5 crate reports an unwritten chunk only in this message.
             Err(error) if error.to_string().contains("has not been written") => {

@@ -1,6 +1,6 @@
 //! One dataset: its shape, type and attributes.
 
-use super::file::{File, broken};
+use super::file::{File, broken, narrow, wide};
 use crate::base::{Finding, Result};
 use crate::io::{Endian, Entry, Format, Kind, Region, Sample, guarded, not_numbers};
 use rust_hdf5::{ByteOrder, DatatypeMessage as Type, FillValue, H5Dataset, H5Type};
@@ -41,21 +41,19 @@ impl File {
             let is_new = dataset.sample().is_ok() && seen.insert(dataset.identity());
             is_new.then(|| Entry { name, shape: dataset.shape() })
         };
-        Ok(self.names()?.into_iter().filter_map(entry).collect())
+        Ok(self.names(false)?.into_iter().filter_map(entry).collect())
     }
 }
 
 impl Dataset {
-    /// A key that is the same for every link to one dataset.
+    /// A key that is the same for every soft or external link to one dataset.
     pub(super) fn identity(&self) -> (PathBuf, String) {
-        let (group, leaf) = self.name.rsplit_once('/').unwrap_or_default();
-        let home = self.file.group(group).map_or(group.to_owned(), |home| home.name().to_owned());
-        (self.file.path.clone(), format!("{home}/{leaf}"))
+        (self.file.path.clone(), self.name.clone())
     }
 
     /// A single number has shape `[1]`.
     pub fn shape(&self) -> Vec<usize> {
-        match self.inner.shape() {
+        match narrow(self.inner.shape().unwrap_or_else(|_| vec![0])) {
             shape if shape.is_empty() => vec![usize::from(!self.inner.is_null())],
             shape => shape,
         }
@@ -132,9 +130,10 @@ impl Dataset {
     }
 
     fn fill_as<T: H5Type + bytemuck::Pod>(&self, region: &Region, out: &mut [u8]) -> Result<()> {
-        let (starts, sides): (Vec<_>, Vec<_>) = region.iter().map(|r| (r.start, r.len())).unzip();
+        let starts = wide(region.iter().map(|range| range.start));
+        let sides = wide(region.iter().map(|range| range.len()));
         let values: Vec<T> = match bytemuck::try_cast_slice_mut::<u8, T>(out) {
-            _ if self.inner.shape().is_empty() => self.inner.read_raw(),
+            _ if self.inner.shape().is_ok_and(|shape| shape.is_empty()) => self.inner.read_raw(),
             Ok(out) => return self.inner.read_slice_into(out, &starts, &sides).map_err(broken),
             Err(_) => self.inner.read_slice(&starts, &sides),
         }

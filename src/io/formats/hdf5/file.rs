@@ -2,18 +2,36 @@
 
 use crate::base::{Error, Result};
 use crate::io::{Endian, Format, Input, Listing, damaged};
-use rust_hdf5::{H5File, H5Group, LinkClass};
-use std::collections::{HashMap, HashSet};
+use rust_hdf5::swmr::SwmrFileReader;
+use rust_hdf5::{FileLocking, H5File, H5Group, LinkClass};
+use std::collections::HashSet;
+use std::num::NonZeroU32;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 /// More links in a row than this are taken for a loop.
 pub(super) const MOST_HOPS: usize = 16;
-/// A group is listed under its own name and this many others, since links to links multiply.
+/// The names reached through further links to a group may be this many times the others.
 const MOST_ALIASES: usize = 4;
 
 pub(super) fn broken(error: impl std::fmt::Display) -> Error {
-    damaged(Format::Hdf5, error)
+    match error.to_string() {
+        // The crate reports in these words what it has no code for.
+        cause if cause.contains("unsupported") => Error::file(format!(
+            "this kind of HDF5 cannot be read ({cause}); rewrite it with h5repack"
+        )),
+        cause => damaged(Format::Hdf5, cause),
+    }
+}
+
+/// Sizes or indices as the HDF5 crate takes them.
+pub(super) fn wide(numbers: impl IntoIterator<Item = usize>) -> Vec<u64> {
+    numbers.into_iter().map(|number| number as u64).collect()
+}
+
+/// Sizes as the HDF5 crate gives them.
+pub(super) fn narrow(sizes: Vec<u64>) -> Vec<usize> {
+    sizes.into_iter().map(|size| size.try_into().unwrap_or(usize::MAX)).collect()
 }
 
 /// The start of the superblock, which may follow a block of the user's.
@@ -126,26 +144,47 @@ impl File {
         !matches!(self.resolve(name), Ok(None))
     }
 
-    /// The name of everything but the groups, including links that lead nowhere.
-    pub fn names(&self) -> Result<Vec<String>> {
-        let (mut names, mut groups) = (Vec::new(), vec![String::new()]);
-        let (mut listing, mut aliases) = (Listing::default(), HashMap::new());
-        while let Some(at) = groups.pop() {
-            let Some(group) = self.group(&at) else { continue };
-            let home = group.name().trim_end_matches('/');
-            if home != at {
-                let count = aliases.entry(home.to_owned()).or_insert(0);
-                *count += 1;
-                if *count > MOST_ALIASES || at.starts_with(&format!("{home}/")) {
-                    continue;
-                }
-            }
-            let inner: HashSet<_> = group.group_names().unwrap_or_default().into_iter().collect();
-            for link in group.link_names().unwrap_or_default() {
-                let name = format!("{at}/{link}");
-                listing.count(&name)?;
-                if inner.contains(&link) { &mut groups } else { &mut names }.push(name);
-            }
+    /// Every group once, under the first name that reaches it. Only the crate's other reader tells
+    /// two links to one group from two groups.
+    fn groups(&self) -> Result<Vec<String>> {
+        let mut reader =
+            SwmrFileReader::open_with_locking(&self.path, FileLocking::Disabled).map_err(broken)?;
+        reader.set_metadata_read_attempts(NonZeroU32::MIN);
+        let paths = reader.group_paths().map_err(broken)?;
+        let named = paths.iter().map(|path| format!("/{}", path.trim_start_matches('/')));
+        Ok(std::iter::once(String::new()).chain(named).collect())
+    }
+
+    /// The full names in a group: those of its groups, and the others.
+    fn members(&self, at: &str, listing: &mut Listing) -> Result<[Vec<String>; 2]> {
+        let mut members = [Vec::new(), Vec::new()];
+        let Some(group) = self.group(at) else { return Ok(members) };
+        let inner: HashSet<_> = group.group_names().unwrap_or_default().into_iter().collect();
+        for link in group.link_names().unwrap_or_default() {
+            let name = format!("{at}/{link}");
+            listing.count(&name)?;
+            members[usize::from(!inner.contains(&link))].push(name);
+        }
+        Ok(members)
+    }
+
+    /// The name of everything but the groups, including links that lead nowhere. `with_aliases`
+    /// adds what lies directly in a group under that group's other names.
+    pub fn names(&self, with_aliases: bool) -> Result<Vec<String>> {
+        let (groups, mut listing) = (self.groups()?, Listing::default());
+        let known: HashSet<_> = groups.iter().collect();
+        let (mut names, mut aliases) = (Vec::new(), Vec::new());
+        for group in &groups {
+            let [inner, others] = self.members(group, &mut listing)?;
+            aliases.extend(inner.into_iter().filter(|name| with_aliases && !known.contains(name)));
+            names.extend(others);
+        }
+        let mut room = MOST_ALIASES * (names.len() + groups.len());
+        for alias in aliases {
+            let [inner, others] = self.members(&alias, &mut listing)?;
+            let Some(left) = room.checked_sub(inner.len() + others.len()) else { break };
+            room = left;
+            names.extend(others);
         }
         names.sort();
         Ok(names)

@@ -33,7 +33,7 @@ fn open(input: &Input, name: Option<&str>) -> Result<Source> {
                 let entries = file.entries()?;
                 if entries.is_empty() {
                     // If a link leads to a missing file, report that, and not an empty file.
-                    file.names()?.iter().try_for_each(|name| file.dataset(name).map(drop))?;
+                    file.names(false)?.iter().try_for_each(|name| file.dataset(name).map(drop))?;
                 }
                 contents::only(&entries)?.to_owned()
             }

@@ -95,7 +95,7 @@ impl Frames {
     }
 
     fn find_nexus(file: &File, within: &str) -> Result<Option<Self>> {
-        let names = file.names()?;
+        let names = file.names(true)?;
         let all_keys: Vec<_> = names.iter().filter(|name| leaf(name) == "image_key").collect();
         let beside = |data: &str| all_keys.iter().find(|keys| parent(keys) == parent(data));
         let is_named = names.iter().any(|name| name == within);
@@ -302,7 +302,7 @@ fn rotation(
         let mut words = label.split(|c: char| !c.is_ascii_alphabetic()).map(str::to_lowercase);
         words.any(|word| ["theta", "rot", "rotation", "angle", "angles", "omega"].contains(&&*word))
     };
-    let mut names = file.names().ok()?;
+    let mut names = file.names(true).ok()?;
     names.retain(|name| entry(name) == entry(data) && is_motor(name));
     // Prefer measured angles to the motor's set points.
     names.sort_by_key(|name| {

@@ -15,6 +15,7 @@ pub(super) enum Codec {
     Lzw,
     Deflate,
     PackBits,
+    Zstandard,
     /// With the JPEG tables, which the chunks share and leave out.
     Jpeg(Vec<u8>),
 }
@@ -26,6 +27,7 @@ impl Codec {
             5 => return Ok(Self::Lzw),
             8 | 32946 => return Ok(Self::Deflate),
             32773 => return Ok(Self::PackBits),
+            34926 | 50000 => return Ok(Self::Zstandard),
             7 => {
                 // Adobe's marker, which tells the decoder that the samples are not YCbCr.
                 let marker: &[u8] =
@@ -39,7 +41,6 @@ impl Codec {
             33003..=33005 | 34712 => "JPEG 2000",
             34887 => "LERC",
             34925 => "LZMA",
-            34926 | 50000 => "Zstandard",
             34927 | 50001 => "WebP",
             34933 => "PNG",
             22610 | 34934 => "JPEG XR",
@@ -57,6 +58,7 @@ impl Codec {
             Self::None => 1.0,
             Self::PackBits => 64.0,
             Self::Deflate => 1032.0,
+            Self::Zstandard => 32768.0,
             Self::Lzw | Self::Jpeg(_) => GREATEST_RATIO,
         }
     }
@@ -75,10 +77,9 @@ impl Codec {
                 Self::None => (&mut &*stored).read_exact(out).is_ok(),
                 Self::Lzw => lzw(stored, out),
                 Self::PackBits => pack_bits(stored, out).is_some(),
-                Self::Deflate => {
-                    let mut stream = flate2::bufread::ZlibDecoder::new(stored);
-                    stream.read_exact(out).is_ok()
-                        && io::copy(&mut stream.take(beyond as u64), &mut io::sink()).is_ok()
+                Self::Deflate => drain(&mut flate2::bufread::ZlibDecoder::new(stored), beyond, out),
+                Self::Zstandard => {
+                    drain(&mut rust_zstd::DecompressReader::new(stored), beyond, out)
                 }
                 Self::Jpeg(tables) => jpeg(tables, stored, row_len, out).is_some(),
             })
@@ -86,6 +87,11 @@ impl Codec {
         let undecodable = || damaged(Format::Tiff, "a strip or tile cannot be decoded");
         if is_whole { Ok(()) } else { Err(undecodable()) }
     }
+}
+
+fn drain(stream: &mut dyn Read, beyond: usize, out: &mut [u8]) -> bool {
+    stream.read_exact(out).is_ok()
+        && io::copy(&mut stream.take(beyond as u64), &mut io::sink()).is_ok()
 }
 
 fn lzw(mut stored: &[u8], mut out: &mut [u8]) -> bool {
