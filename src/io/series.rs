@@ -4,7 +4,7 @@ use super::atomic::folder_of;
 use super::grid::Grid;
 use super::metadata::Opacity;
 use super::numbered::Pattern;
-use super::{Format, ScanFile, Source, first_few, formats, unreadable};
+use super::{Format, ScanFile, Source, first_few, formats, order, unreadable};
 use crate::base::{Error, Finding, Findings, Result, parallel};
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -58,22 +58,6 @@ fn images(path: &Path) -> Result<Vec<PathBuf>> {
     Ok(all.into_iter().filter(is_image).collect())
 }
 
-/// A name with `*` for each run of digits, and those runs.
-fn split_numbers(path: &Path) -> (String, Vec<String>) {
-    let (mut family, mut numbers) = (String::new(), Vec::new());
-    let name: Vec<_> = name_of(path).chars().collect();
-    for run in name.chunk_by(|a, b| a.is_ascii_digit() == b.is_ascii_digit()) {
-        if run[0].is_ascii_digit() {
-            family.push('*');
-            numbers.push(run.iter().collect());
-        } else {
-            family.extend(run);
-        }
-    }
-    // Names that differ only by a minus sign, as angles do, are one family.
-    (family.replace("_-*", "_*"), numbers)
-}
-
 fn grouped(files: &[PathBuf], key: impl Fn(&Path) -> String) -> Vec<(String, Vec<PathBuf>)> {
     let mut groups: BTreeMap<_, Vec<_>> = BTreeMap::new();
     files.iter().for_each(|file| groups.entry(key(file)).or_default().push(file.clone()));
@@ -89,7 +73,7 @@ fn without_strays(
     is_folder: bool,
     findings: &mut Findings,
 ) -> Result<Vec<PathBuf>> {
-    let mut families = grouped(&files, |file| split_numbers(file).0);
+    let mut families = grouped(&files, |file| order::family(&name_of(file)));
     let is_numbered = families.first().is_some_and(|(_, files)| files.len() > 1);
     let names = |families: &[(String, Vec<PathBuf>)]| {
         first_few(families.iter().map(|(family, files)| match &files[..] {
@@ -121,43 +105,6 @@ fn without_strays(
         }
     }
     Ok(families.swap_remove(0).1)
-}
-
-/// The indices that absent files would have had, going by the first number that varies.
-fn missing_frames(files: &[PathBuf], findings: &mut Findings) -> Option<Vec<usize>> {
-    let names: Vec<_> = files.iter().map(|file| split_numbers(file)).collect();
-    let (family, first) = names.first()?;
-    if names.iter().any(|name| name.0 != *family || name.1.len() != first.len()) {
-        return None;
-    }
-    let counter = (0..first.len()).find(|&at| names.iter().any(|name| name.1[at] != first[at]))?;
-    let numbers: Vec<u64> =
-        names.iter().map(|name| name.1[counter].parse().ok()).collect::<Option<_>>()?;
-    let gaps: Vec<_> = numbers.windows(2).map(|pair| pair[1].saturating_sub(pair[0])).collect();
-    let step = *gaps.iter().min().filter(|&&step| step > 0)?;
-    let len = (numbers.last()? - numbers[0]) / step;
-    if gaps.iter().any(|gap| gap % step != 0) || len > 100 * files.len() as u64 {
-        let cause = "the numbers in its names are unevenly spaced";
-        findings.push(Finding::warning("series-uneven", cause, "check that none is missing"));
-        return None;
-    }
-    let number = |index: usize| numbers[0] + index as u64 * step;
-    let missing: Vec<_> =
-        (0..len as usize).filter(|&i| numbers.binary_search(&number(i)).is_err()).collect();
-    let name = |&index: &usize| {
-        let runs = (0..first.len()).map(|at| match &first[at] {
-            digits if at == counter => format!("{:01$}", number(index), digits.len()),
-            digits if names.iter().all(|name| name.1[at] == *digits) => digits.clone(),
-            _ => "*".to_owned(),
-        });
-        let pieces = family.split('*').zip(runs.chain([String::new()]));
-        pieces.map(|(text, digits)| format!("{text}{digits}")).collect::<String>()
-    };
-    if !missing.is_empty() {
-        let cause = format!("missing from the series: {}", first_few(missing.iter().map(name)));
-        findings.push(Finding::warning("frames-missing", cause, "restore those files if you can"));
-    }
-    Some(missing)
 }
 
 /// Stacks files along a new axis. With `joins_stacks`, files that are stacks already are joined
@@ -217,9 +164,18 @@ fn stack(files: &[PathBuf], joins_stacks: bool, mut findings: Findings) -> Resul
 /// The series among these files, with its strays and gaps reported.
 fn checked_stack(files: Vec<PathBuf>, is_folder: bool, joins_stacks: bool) -> Result<Source> {
     let mut findings = Findings::default();
-    let files = without_strays(files, is_folder, &mut findings)?;
-    let missing = missing_frames(&files, &mut findings).unwrap_or_default();
+    let mut files = without_strays(files, is_folder, &mut findings)?;
+    let order::Order { missing, axes } = order::sort(&mut files, !joins_stacks, &mut findings);
     let source = stack(&files, joins_stacks, findings)?;
+    if !axes.is_empty() {
+        let (letters, sides): (String, Vec<_>) = axes.into_iter().unzip();
+        let rank = source.shape().len();
+        let frame = source.metadata.axes().map(|axes| &axes[1..]).or((rank == 3).then_some("YX"));
+        let axes = frame.map(|frame| letters + frame);
+        let mut source = source.viewed(|grid| grid.unfolded(&sides));
+        source.metadata.axes = axes;
+        return Ok(source);
+    }
     // A missing stack is taken to be as long as the others.
     let each = source.shape()[0].div_ceil(files.len());
     let missing_frames = missing.into_iter().flat_map(|at| at * each..(at + 1) * each).collect();

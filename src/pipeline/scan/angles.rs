@@ -2,7 +2,7 @@
 
 use super::geometry::{Beam, ScanOptions};
 use crate::base::{Error, Finding, Result, memory, say, value_range};
-use crate::io::{AngleUnit, ScanFile};
+use crate::io::{self, AngleUnit, ScanFile};
 use crate::operator::Angles;
 use crate::pipeline::job::{Input, Session, figure};
 
@@ -45,6 +45,15 @@ pub(super) fn resolve(
     }
     if let Some(view) = list.iter().position(|angle| !angle.is_finite()) {
         return Err(input.fault(format!("the angle of view {view} is not a number; correct it")));
+    }
+    let is_by_value = |(_, scan): (_, &ScanFile)| {
+        scan.projections.findings().iter().any(|finding| finding.code() == io::BY_VALUE)
+    };
+    if scan.is_some_and(is_by_value) && !list.is_sorted() {
+        let cause =
+            "the files are in rising order of the numbers in their names, and the angles are not";
+        let remedy = "if those numbers are the angles, sort the list";
+        session.find_in(input.name(), &[Finding::warning("series-order", cause, remedy)]);
     }
     let (low, high) = value_range(&list);
     let is_narrow = high - low < SPAN_BETWEEN_UNITS && list.len() > 3;

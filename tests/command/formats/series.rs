@@ -54,3 +54,14 @@ fn a_volume_becomes_a_series_and_back() {
     std::fs::create_dir(desk.path("2.x01.tif")).unwrap();
     refused(&desk, "convert volume.npy -o 2.x##.tif", 1, &["2.x01.tif"]);
 }
+
+#[test]
+fn angles_in_another_order_than_those_in_the_names() {
+    let desk = Desk::new();
+    frames(&desk, [("s/t_-60.tif", 1), ("s/t_0.tif", 1), ("s/t_60.tif", 1)]);
+    for (angles, is_doubtful) in [("-60\n0\n60", false), ("0\n60\n-60", true)] {
+        desk.write("a.txt", angles);
+        let summary = desk.run("recon s --angles a.txt --center 1 --method fbp -o o.npy");
+        assert_eq!(has_warning(&summary, "sort the list"), is_doubtful);
+    }
+}
