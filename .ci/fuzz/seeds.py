@@ -34,6 +34,8 @@ TABLES = [
     ",0,1,2\n0,0.5,-1.25,2\n1,1500,0,0.001",
     "# y x\n[[0.5 \u22121.25]\n [1D3\t90\u00b0]] % last",
     "NIST/ITL StRD\nData: 2 things\nData:  y  x\n 10.07E0  77.6E0\n 14.73E0 114.9E0\n",
+    '"x" "y"\n"2" 800 NA\n"5" 1.200 3\n',
+    "x;y\n1;800\n2;1.200\n3;\n",
     "time (s)|mass [kg]\ns|kg\n1|2\n3|4\n",
 ]
 MATRICES = [

@@ -150,3 +150,14 @@ fn bad_input_gets_one_line_with_its_place() {
         assert_eq!(output.status.code(), Some(code), "{message}");
     }
 }
+
+#[test]
+fn rows_with_gaps_are_left_out_when_asked() {
+    let desk = Desk::new();
+    desk.write("t.csv", "x,y,other\n0,1,\n1,NA,1\n,9,1\n2,5,NA\n3,7,1\n4,,\n");
+    let fit = "fit t.csv --model a*x+b --start a=1,b=0";
+    crate::bad_input::refused(&desk, fit, 1, &["line 3", "--skip-gaps"]);
+    let summary = desk.run(&format!("{fit} --skip-gaps"));
+    assert!(has_warning(&summary, "lines 3, 4, 7") && summary["rows"] == 3);
+    assert!(each(&summary, "value").iter().zip([2.0, 1.0]).all(|(a, b)| (a - b).abs() < 1e-9));
+}

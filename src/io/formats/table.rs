@@ -2,7 +2,7 @@
 
 use super::table_header::{self, Line};
 use super::text::{self, number, plain, split, without_comment};
-use crate::base::{Error, Finding, Findings, Result};
+use crate::base::{Error, Finding, Findings, Result, say};
 use crate::io::{first_few, unreadable};
 use std::fs::File;
 use std::path::{Path, PathBuf};
@@ -52,11 +52,30 @@ impl Table {
     /// # Ok::<(), resolvent::Error>(())
     /// ```
     pub fn read_as(path: impl AsRef<Path>, names: &[impl AsRef<str>]) -> Result<Self> {
-        let names: Vec<_> = names.iter().map(|name| name.as_ref().to_owned()).collect();
-        Self::parse(path.as_ref(), &names).map_err(|error| error.in_file(path))
+        Self::read_without_gaps(path, names, &[])
     }
 
-    fn parse(path: &Path, given: &[String]) -> Result<Self> {
+    /// Like [`Table::read_as`], but leaves out the rows that have a gap, such as an empty cell or
+    /// `NA`, in one of the `needed` columns. A name that no column has, in any case, is ignored.
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// let path = folder.path().join("decay.csv");
+    /// std::fs::write(&path, "0,8\n1,NA\n2,2\n").unwrap();
+    /// let table = resolvent::io::Table::read_without_gaps(&path, &["t", "count"], &["count"])?;
+    /// assert_eq!(table.column("t")?, [0.0, 2.0]);
+    /// # Ok::<(), resolvent::Error>(())
+    /// ```
+    pub fn read_without_gaps(
+        path: impl AsRef<Path>,
+        names: &[impl AsRef<str>],
+        needed: &[&str],
+    ) -> Result<Self> {
+        let names: Vec<_> = names.iter().map(|name| name.as_ref().to_owned()).collect();
+        Self::parse(path.as_ref(), &names, needed).map_err(|error| error.in_file(path))
+    }
+
+    fn parse(path: &Path, given: &[String], needed: &[&str]) -> Result<Self> {
         let whole = text::read(&File::open(path).map_err(unreadable)?)?;
         let records = records(&whole);
         let cleaned: Vec<String> =
@@ -64,7 +83,7 @@ impl Table {
         let both = records.iter().zip(&cleaned);
         let lines: Vec<_> = both.map(|(&(number, raw), text)| Line { number, raw, text }).collect();
         let mut findings = Findings::default();
-        let table_header::Dialect { names, rows, separator, decimal } =
+        let table_header::Dialect { names, mut rows, separator, decimal } =
             table_header::find(&lines, &mut findings)?;
 
         let first = cells(rows[0].1, separator, 0);
@@ -79,6 +98,26 @@ impl Table {
                 )));
             }
         };
+        let place = |name: &&str| {
+            let exact = names.iter().position(|own| own == name);
+            exact.or_else(|| names.iter().position(|own| own.eq_ignore_ascii_case(name)))
+        };
+        let (needed, mut left_out) = (Vec::from_iter(needed.iter().filter_map(place)), Vec::new());
+        let has_gap = |row| {
+            let cells = cells(row, separator, count);
+            // Which cell a short row lacks is unknown if blanks part them.
+            needed.iter().any(|&at| cells.get(at).map_or(separator != ' ', |cell| is_gap(cell)))
+        };
+        if !needed.is_empty() {
+            left_out.extend(rows.extract_if(.., |row| has_gap(row.1)).map(|row| row.0));
+        }
+        if rows.is_empty() {
+            return Err(Error::file("every row has a gap in a column that is used; fill some in"));
+        }
+        if !left_out.is_empty() {
+            let cause = format!("rows with gaps were left out, on lines {}", first_few(left_out));
+            findings.push(Finding::note("rows-left-out", cause, "fill them in to use them"));
+        }
         let mut columns = vec![Ok(Vec::new()); count];
         // The columns from `reach` on already lack a cell, so they need no more parsing.
         let mut reach = count;
@@ -140,7 +179,11 @@ impl Table {
             (Some(Err((line, cell))), None) => {
                 let fault =
                     if cell.is_empty() { "is empty" } else { &format!("holds '{cell:.20}'") };
-                let remedy = "give a finite number, or start the line with #";
+                let remedy = if is_gap(cell) {
+                    say!("give a finite number, or leave out such rows with `skip_gaps`")
+                } else {
+                    "give a finite number, or start the line with #".to_owned()
+                };
                 format!("line {line}: the column {name} {fault}; {remedy}")
             }
             (Some(_), Some(_)) => format!("several columns are named {name}; rename all but one"),
@@ -171,6 +214,10 @@ fn records(text: &str) -> Vec<(usize, &str)> {
         (at, offset) = (at + count, offset + len);
     }
     records
+}
+
+fn is_gap(cell: &str) -> bool {
+    ["", "nan"].iter().chain(&text::GAPS).any(|gap| gap.eq_ignore_ascii_case(cell))
 }
 
 fn summary_row(line: usize, label: &str) -> Option<Finding> {

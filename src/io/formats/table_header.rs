@@ -109,7 +109,10 @@ fn headed(lines: &[Line], separator: char) -> Option<(usize, Vec<String>)> {
         let is_numbered = |(row, count): (&Vec<&str>, i32)| {
             row.len() == names.len() + 1 && row[0].parse() == Ok(count)
         };
-        if rows.iter().zip(1..).all(is_numbered) {
+        let is_named = text::has_row_name(pair[1].text)
+            && header.text.starts_with('"')
+            && rows.iter().all(|row| row.len() == names.len() + 1);
+        if is_named || rows.iter().zip(1..).all(is_numbered) {
             names.insert(0, "row".to_owned());
         }
         // A row may omit trailing empty cells, unless blanks separate: then a title would fit too.

@@ -174,6 +174,50 @@ pub(super) fn separator(rows: &[(usize, &str)]) -> char {
     }
 }
 
+fn ambiguous(line: usize, cell: &str) -> Error {
+    let mark = if cell.contains(',') { "comma" } else { "point" };
+    Error::file(format!(
+        "line {line}: the {mark} in '{cell}' may mark decimals or thousands; write decimal points \
+         and no thousands marks"
+    ))
+}
+
+/// Whether a column has both a bare number like `800` and one like `1.200`. With a fixed count of
+/// decimals the first would have some, and without it the second would not end in 0.
+fn has_thousands(rows: &[(usize, &str)], separator: char, mark: char) -> bool {
+    let mut columns: Vec<[bool; 2]> = Vec::new();
+    for (_, row) in rows {
+        let cells = split(row, separator);
+        columns.resize(columns.len().max(cells.len()), [false; 2]);
+        for (cell, [bare, padded]) in cells.into_iter().zip(&mut columns) {
+            *bare |= cell.parse().is_ok_and(|n: i64| (1..1000).contains(&n.unsigned_abs()));
+            *padded |= is_grouped(cell, mark) && cell.ends_with('0');
+        }
+    }
+    columns.contains(&[true; 2])
+}
+
+/// Judges a table in which every point could group thousands, as it does in the countries whose
+/// spreadsheets write semicolons.
+fn check_point(
+    rows: &[(usize, &str)],
+    separator: char,
+    line: usize,
+    cell: &str,
+    findings: &mut Findings,
+) -> Result<()> {
+    let is_likely = separator != ',' && has_thousands(rows, separator, '.');
+    if is_likely && separator == ';' {
+        return Err(ambiguous(line, cell));
+    }
+    if is_likely || separator == ';' {
+        let cause = format!("line {line}: the point in '{cell}' was read as a decimal point");
+        let remedy = "if it marks thousands, save the table without such marks";
+        findings.push(Finding::warning("decimal-point", cause, remedy));
+    }
+    Ok(())
+}
+
 /// Gives the separator and the decimal mark. The heading may show that a comma separates after all.
 pub(super) fn decimal_mark(
     rows: &[(usize, &str)],
@@ -186,9 +230,18 @@ pub(super) fn decimal_mark(
     };
     let (with_comma, has_points): (Vec<_>, _) =
         (holding(',').collect(), holding('.').next().is_some());
-    let Some(&(line, example)) = with_comma.first() else { return Ok((separator, '.')) };
+    let points_may_group = has_points && holding('.').all(|(_, cell)| is_grouped(cell, '.'));
+    let Some(&(line, example)) = with_comma.first() else {
+        if let Some((line, cell)) = holding('.').next().filter(|_| points_may_group) {
+            check_point(rows, separator, line, cell, findings)?;
+        }
+        return Ok((separator, '.'));
+    };
     let ends_in_point = |cell: &str| cell.rfind('.') > cell.rfind(',');
     let may_be_thousands = with_comma.iter().all(|(_, cell)| is_grouped(cell, ','));
+    if may_be_thousands && separator == ';' && (points_may_group || has_thousands(rows, ';', ',')) {
+        return Err(ambiguous(line, example));
+    }
     if with_comma.iter().any(|(_, cell)| ends_in_point(cell))
         || (may_be_thousands && has_points && separator != ' ')
     {
@@ -208,10 +261,7 @@ pub(super) fn decimal_mark(
         return Ok((',', '.'));
     }
     if may_be_thousands && separator != ';' {
-        return Err(Error::file(format!(
-            "line {line}: the comma in '{example}' may mark decimals or thousands; write decimal \
-             points and no thousands marks"
-        )));
+        return Err(ambiguous(line, example));
     }
     if may_be_pairs && !with_comma.iter().any(|(_, cell)| is_padded(cell)) {
         let cause = format!("'{example}' was read as one number with a decimal comma, not two");
@@ -280,6 +330,45 @@ fn counts_from<'a>(first: usize, cells: impl Iterator<Item = &'a &'a str>) -> bo
     cells.zip(first..).all(|(cell, index)| cell.parse() == Ok(index))
 }
 
+/// Whether R wrote this row with its name, which it quotes while it leaves the numbers bare.
+pub(super) fn has_row_name(row: &str) -> bool {
+    row.starts_with('"') && !row.trim_end().ends_with('"')
+}
+
+/// Whether the first column only labels the rows. pandas and R leave its heading empty, or out.
+fn has_index(
+    table: &[(usize, Vec<&str>)],
+    first_row: &str,
+    heading: &str,
+    separator: char,
+    findings: &mut Findings,
+) -> bool {
+    let labels = || table.iter().map(|(_, cells)| cells.first().unwrap_or(&""));
+    let (names, columns) = (split(heading, separator), table[0].1.len());
+    if columns < 2 || !labels().all(|label| is_number(label)) {
+        return false;
+    }
+    let is_unnamed =
+        names.len() > 1 && ["", "Unnamed: 0"].contains(&names[0]) && !names[1].is_empty();
+    let is_short = names.len() + 1 == columns;
+    let is_marked =
+        has_row_name(first_row) || heading.starts_with('\t') || names.first() == Some(&"V1");
+    let is_whole = labels().all(|label| label.parse::<u64>().is_ok());
+    if is_whole && (is_unnamed || is_short && is_marked) {
+        return true;
+    }
+    if is_unnamed
+        || (is_short
+            && columns > 2
+            && is_whole
+            && labels().is_sorted_by_key(|l| l.parse::<u64>().ok()))
+    {
+        let cause = "its first column has no heading, like row numbers, but was read as data";
+        findings.push(Finding::warning("index-as-data", cause, "remove it, or give it a heading"));
+    }
+    false
+}
+
 /// The rows and columns, the values in row-major order, and the number of the last line.
 fn parse(text: &str, findings: &mut Findings) -> Result<([usize; 2], Vec<f64>, usize)> {
     let text: String = text.chars().map(plain).collect();
@@ -302,16 +391,20 @@ fn parse(text: &str, findings: &mut Findings) -> Result<([usize; 2], Vec<f64>, u
     let indent =
         |(_, cells): &(usize, Vec<&str>)| cells.iter().take_while(|c| c.is_empty()).count();
     let mut skipped = table.iter().map(indent).min().unwrap_or(0);
-    // pandas and R leave the heading of their row numbers empty.
-    let is_numbered = |from: usize| {
-        let labels = table[from..].iter().map(|(_, cells)| cells.first().unwrap_or(&""));
-        [0, 1].into_iter().any(|first| counts_from(first, labels.clone()))
+    // pandas numbers the columns too, if they have no names.
+    let has_numeric_heading = match &table[..] {
+        [(_, names), below @ ..] if !below.is_empty() && names.len() > 1 && names[0].is_empty() => {
+            let labels = || below.iter().map(|(_, cells)| cells.first().unwrap_or(&""));
+            let is_numbered = [0, 1].into_iter().any(|first| counts_from(first, labels()));
+            let is_filtered = counts_from(0, names[1..].iter())
+                && labels().all(|label| label.parse::<u64>().is_ok());
+            !names[1].is_empty() && (is_numbered || is_filtered)
+        }
+        _ => false,
     };
-    let is_index_heading =
-        |cells: &[&str]| cells.len() > 1 && cells[0].is_empty() && !cells[1].is_empty();
-    let has_numeric_heading = table.len() > 1 && is_index_heading(&table[0].1) && is_numbered(1);
-    let has_index_heading = heading.is_some_and(|line| is_index_heading(&split(line, separator)));
-    if has_numeric_heading || (has_index_heading && is_numbered(0) && table[0].1.len() > 1) {
+    if has_numeric_heading
+        || heading.is_some_and(|line| has_index(&table, rows[0].1, line, separator, findings))
+    {
         skipped = 1;
     }
     let table = &table[usize::from(has_numeric_heading)..];
@@ -322,6 +415,8 @@ fn parse(text: &str, findings: &mut Findings) -> Result<([usize; 2], Vec<f64>, u
         findings.push(Finding::warning("row-as-data", cause, "start it with # if it is one"));
     }
     if !has_numeric_heading {
+        // The heading of row numbers names no empty column.
+        let heading = heading.filter(|_| skipped != 1 || table[0].1[0].is_empty());
         check_edges(&rows, heading, separator, skipped..columns, findings)?;
     }
     if let Some((line, text)) = last_heading {

@@ -127,3 +127,37 @@ fn tables_with_very_many_titles_or_columns_are_read() {
     assert_eq!(Table::read(desk.path("titles.txt")).unwrap().lines(), [count + 1]);
     assert_says(Table::read(desk.path("gaps.csv")).unwrap().column("b").unwrap_err(), &["empty"]);
 }
+
+#[test]
+fn row_numbers_are_no_data() {
+    for text in [
+        "\"V1\" \"V2\"\n\"1\" 1.5 2\n\"2\" 3 4",
+        "\"a\"\t\"b\"\n\"7\"\t1.5\t2\n\"3\"\t3\t4",
+        "\"a\",\"b\"\n\"2\",1.5,2\n\"5\",3,4",
+        "V1 V2\n1 1.5 2\n2 3 4",
+        ",a,b\n5,1.5,2.0\n2,3.0,4.0",
+        ",0,1\n2,1.5,2.0\n5,3.0,4.0",
+        "\ta\tb\n0\t1.5\t2.0\n4\t3.0\t4.0",
+        "Unnamed: 0,a,b\n0,1.5,2.0\n1,3.0,4.0",
+    ] {
+        assert_eq!(read(text).unwrap(), (vec![2, 2], vec![1.5, 2.0, 3.0, 4.0], vec![]), "{text}");
+    }
+    for text in ["a b\n1 1.5 2\n2 3 4", ",a,b\n0.5,1.5,2\n0.7,3,4"] {
+        let (shape, _, warnings) = read(text).unwrap();
+        assert_eq!(shape, [2, 3]);
+        assert_says(&warnings[0], &["first column", "row numbers"]);
+    }
+}
+
+#[test]
+fn a_mark_that_may_group_thousands_is_never_guessed_in_silence() {
+    for text in ["1;800\n2;1.200", "1;800\n2;1,200", "1;1.234\n2;1,234"] {
+        assert_says(read(text).expect_err(text), &["line 2", "thousands"]);
+    }
+    for text in ["1;1.234\n2;2.345", "1\t800\n2\t1.200", "800\n1.200"] {
+        assert_says(&read(text).unwrap().2[0], &["decimal point", "thousands"]);
+    }
+    for text in ["1;0.800\n2;1.200", "1 1.200\n2 2.400", "1,800\n2,1.200", "1;1,200\n2;2,400"] {
+        assert!(read(text).unwrap().2.is_empty(), "{text}");
+    }
+}

@@ -44,6 +44,9 @@ pub struct Fit {
     /// Names for all the columns, from the left, in place of the table's own
     #[arg(long, value_name = "NAME,...", value_delimiter = ',')]
     columns: Vec<String>,
+    /// Leave out the rows that have an empty cell, NA or NaN in a column that the fit uses
+    #[arg(long)]
+    skip_gaps: bool,
     /// levenberg-marquardt (or lm), gauss-newton, newton or nelder-mead; for many minima, multi-start
     /// or genetic, which search within the bounds. With --deviations, occam and penalised-gauss-newton
     /// stay as near the start as the data allow [default: lm]
@@ -89,20 +92,26 @@ impl Fit {
         let mut options =
             self.parameters.bounded(self.options(global.seed, &start).names(names.clone()))?;
 
-        let table = io::Table::read_as(&self.data, &self.columns)?;
+        let parse = |flag, text: &Option<String>| {
+            text.as_ref().map(|text| Expression::parse(flag, text)).transpose()
+        };
+        let sigma = parse("--deviations", &self.deviations)?;
+        let weighting = parse("--weights", &self.weights)?;
+        let used = [&formula, &response].into_iter().chain(&sigma).chain(&weighting);
+        let mut needed: Vec<_> = used.flat_map(|used| used.formula.names()).collect();
+        needed.retain(|name| self.skip_gaps && !names.contains(name));
+        let table = io::Table::read_without_gaps(&self.data, &self.columns, &needed)?;
         console.find_in(&self.data, table.findings());
         let (columns, rows) = (Columns { table: &table, path: &self.data }, table.lines().len());
         self.check_outputs(rows)?;
         let data = columns.values(console, &response, |_| true, "a finite number")?;
-        if let Some(sigma) = &self.deviations {
-            let sigma = Expression::parse("--deviations", sigma)?;
-            let deviations = columns.values(console, &sigma, |value| value > 0.0, "above zero")?;
+        if let Some(sigma) = &sigma {
+            let deviations = columns.values(console, sigma, |value| value > 0.0, "above zero")?;
             options = options.deviations(deviations);
         }
         let mut weights = vec![1.0; rows];
-        if let Some(text) = &self.weights {
-            let expression = Expression::parse("--weights", text)?;
-            weights = columns.values(console, &expression, |value| value >= 0.0, "zero or more")?;
+        if let Some(expression) = &weighting {
+            weights = columns.values(console, expression, |value| value >= 0.0, "zero or more")?;
             options = options.weights(weights.clone());
         }
         let inputs = columns.inputs(console, &formula, &names)?;
