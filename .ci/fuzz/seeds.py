@@ -25,6 +25,7 @@ TARGETS = {
     "others": (".npy .npz .png .jpg", "io/formats/npy.rs"),
     "text": ("", "io/formats/text.rs io/formats/table*.rs"),
     "market": ("", "io/formats/market.rs"),
+    "series": ("", "io/order.rs"),
     "formula": ("", "nonlinear/formula/*.rs base/choices.rs deblur/psf/*.rs"),
 }
 TABLES = [
@@ -44,6 +45,7 @@ MATRICES = [
     "array integer skew-symmetric\n3 3\n1\n2\n3\n",
     "array real general\r\n2 1\r\n1.5\r\n-2\r\n",
 ]
+SERIES = ["t_-1.5\nt_0\nt_+0.5", "z0_c0\nz0_c1\nz1_c0\nz1_c1", "v1.9\nv1.10\nv1.12"]
 WORDS = (
     "a*exp(-x/b)+1.5e-3 -x**2^[b\u2212pi]\u00d7atan2(a,.5) gaussian:1,2,30 disk:2 motion:5,30 "
     "moffat:2,3 airy:1 widefield:1.4,520,1.515 lp:1.5 elastic:2 a-priori:1,2 balancing:1 1% srgb"
@@ -89,6 +91,8 @@ def main() -> None:
             for encoding in ["utf-8", "utf-16"]:
                 keep(target, f"{index}-{encoding}", text.encode(encoding))
     keep("market", "packed", gzip.compress(matrices[0].encode(), mtime=0))
+    for index, names in enumerate(SERIES):
+        keep("series", str(index), names.encode())
     for index, word in enumerate(WORDS.split()):
         keep("formula", str(index), word.encode())
     for target, (_, patterns) in TARGETS.items():
