@@ -1,6 +1,6 @@
 //! Choosing among the arrays of a file that can hold several.
 
-use super::{first_few, region};
+use super::{Format, first_few, region};
 use crate::base::{Error, Result};
 use std::fmt;
 
@@ -33,6 +33,10 @@ pub(super) fn only(entries: &[Entry]) -> Result<&str> {
 
 pub(super) fn not_found(name: &str, entries: &[Entry]) -> Error {
     choice(&format!("it holds no array named '{name}'"), entries)
+}
+
+pub(super) fn unnamed(format: Format, name: &str) -> Error {
+    Error::file(format!("this {format} file has no named arrays; leave out ':{name}'"))
 }
 
 /// Its kind is `Data`, since nothing is wrong with the file.

@@ -206,6 +206,14 @@ impl Destination {
         Ok(Self::Series(Series { folder, pattern, format, slice: header, count, part, is_durable }))
     }
 
+    /// The header of its file, or of each of its files.
+    pub fn header(&self) -> &Header {
+        match self {
+            Self::Single(file) => &file.header,
+            Self::Series(series) => &series.slice,
+        }
+    }
+
     /// Stores samples in the machine's byte order, `offset` bytes into the array.
     pub fn put(&mut self, offset: u64, bytes: &[u8]) -> Result<()> {
         match self {

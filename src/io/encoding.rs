@@ -148,6 +148,8 @@ impl Encoding {
         }
         if origin.len() != shape.len() {
             (metadata.axes, metadata.icc_profile) = (None, None);
+            (metadata.channel_names, metadata.luts) = (Vec::new(), Vec::new());
+            (metadata.frame_interval, metadata.exif) = (None, None);
         }
         Ok(metadata)
     }

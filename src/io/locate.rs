@@ -94,7 +94,8 @@ pub fn open_scan(path: impl AsRef<Path>) -> Result<ScanFile> {
     Ok(scan)
 }
 
-/// Lists the arrays of an HDF5, MATLAB, `.npz` or FITS file. Any other path has no named arrays.
+/// Lists the arrays of an HDF5, MATLAB, `.npz` or FITS file, or the images of an OME-TIFF that has
+/// several. Any other path has no named arrays.
 ///
 /// ```
 /// use resolvent::{Array, io};

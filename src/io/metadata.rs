@@ -80,7 +80,8 @@ impl PixelSize {
 }
 
 /// What a file says about its numbers. [`Encoding::like`](super::Encoding::like) carries it to a
-/// result, together with the FITS header, the colour profile and the alpha channel.
+/// result, together with the FITS header, the colour profile, the alpha channel, EXIF tags, and the
+/// channel names, display colours and frame interval of a microscope's stack.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Metadata {
     pub(super) pixel_size: Option<PixelSize>,
@@ -89,6 +90,40 @@ pub struct Metadata {
     pub(super) fits_cards: Vec<String>,
     pub(super) icc_profile: Option<Vec<u8>>,
     pub(super) alpha: Option<Opacity>,
+    /// One for each channel, or none.
+    pub(super) channel_names: Vec<String>,
+    /// The seconds from one time point to the next.
+    pub(super) frame_interval: Option<f64>,
+    /// For each channel, the 256 reds, then greens, then blues in which it is shown.
+    pub(super) luts: Vec<[u8; 768]>,
+    /// How ImageJ shows the channels, such as `composite`.
+    pub(super) display_mode: Option<&'static str>,
+    /// It is empty for the EXIF tags of a TIFF, which are not read.
+    pub(super) exif: Option<Vec<u8>>,
+}
+
+/// The parts of [`Metadata`] that a user is told of, if an output has no room for them.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Extra {
+    ChannelNames,
+    FrameInterval,
+    Luts,
+    Exif,
+}
+
+/// A span of time in seconds, if it is above zero and the unit is known.
+pub(super) fn seconds(span: f64, unit: &str) -> Option<f64> {
+    let factor = match unit.trim() {
+        "ns" => 1e-9,
+        "us" | "µs" | "μs" | "usec" => 1e-6,
+        "ms" | "msec" => 1e-3,
+        "s" | "sec" | "second" | "seconds" => 1.0,
+        "min" | "minute" | "minutes" => 60.0,
+        "h" | "hr" | "hour" | "hours" => 3600.0,
+        "d" | "day" | "days" => 86400.0,
+        _ => return None,
+    };
+    Some(span * factor).filter(|seconds| seconds.is_finite() && *seconds > 0.0)
 }
 
 impl Metadata {
@@ -101,6 +136,37 @@ impl Metadata {
     /// and `S` for the colours of a pixel.
     pub fn axes(&self) -> Option<&str> {
         self.axes.as_deref()
+    }
+
+    /// A note for each part that it has and an output does not keep.
+    pub(super) fn dropped(&self, keeps: &dyn Fn(Extra) -> bool) -> Vec<Finding> {
+        let has_exif = self.exif.as_ref().map(|exif| !exif.is_empty());
+        let for_exif = if has_exif == Some(true) { "write .jpg or .png" } else { "use exiftool" };
+        let parts = [
+            (
+                Extra::ChannelNames,
+                !self.channel_names.is_empty(),
+                "channel names",
+                "write .ome.tif",
+            ),
+            (
+                Extra::FrameInterval,
+                self.frame_interval.is_some(),
+                "frame interval",
+                "write one .tif",
+            ),
+            (Extra::Luts, !self.luts.is_empty(), "display colours", "write .tif or .ome.tif"),
+            (Extra::Exif, has_exif.is_some(), "EXIF tags", for_exif),
+        ];
+        let note = |(_, _, what, way)| {
+            let cause = format!("the output lacks the input's {what}");
+            Finding::note("metadata-left-out", cause, format!("{way} if that matters"))
+        };
+        parts
+            .into_iter()
+            .filter(|&(extra, is_there, ..)| is_there && !keeps(extra))
+            .map(note)
+            .collect()
     }
 }
 

@@ -152,7 +152,7 @@ fn stack(files: &[PathBuf], joins_stacks: bool, mut findings: Findings) -> Resul
         let (grid, files, own) = member?;
         grids.push(grid);
         read.extend(files);
-        findings.extend(own.iter().cloned());
+        findings.extend(own.iter().filter(|own| own.code() != formats::ELSEWHERE).cloned());
     }
     let mut source = Source::new(first.format, Grid::joined(grids));
     findings.extend(first.metadata.alpha.map(|_| Opacity::left_out("read each file alone")));

@@ -123,8 +123,14 @@ impl Writer {
                     (alpha, fits)
                 });
             let (shape, sample, history) = (shape.to_vec(), levels.sample, encoding.full_history());
-            let header = Header { shape: shape.clone(), has_channels, sample, metadata, history };
+            let inner = Path::new(path.file_stem().unwrap_or_default()).extension();
+            let is_ome = inner.is_some_and(|inner| inner.eq_ignore_ascii_case("ome"));
+            let header =
+                Header { shape: shape.clone(), has_channels, sample, metadata, history, is_ome };
+            (format.spec().accepts)(&header)?;
             let output = Destination::create(path, part, format, header)?;
+            let header = output.header();
+            findings.extend(header.metadata.dropped(&|extra| (format.spec().keeps)(header, extra)));
             let done = grid::allocate(&shape[..1], 1)?;
             let (path, waiting, losses) = (path.to_owned(), Vec::new(), Losses::default());
             Ok(Self { path, shape, levels, output, alpha, waiting, done, losses, findings })
@@ -307,6 +313,7 @@ pub(crate) fn preview(array: &Array, [black, white]: [f64; 2]) -> Result<Vec<u8>
     let levels = encoding.levels(Format::Png, &mut Findings::default())?;
     let (samples, _) = levels.encode(Sample::F32, bytemuck::cast_slice(array.values()));
     let (metadata, history) = (Default::default(), encoding.full_history());
-    let header = Header { shape, has_channels, sample: levels.sample, metadata, history };
+    let header =
+        Header { shape, has_channels, sample: levels.sample, metadata, history, is_ome: false };
     super::formats::encode_png(&header, samples)
 }

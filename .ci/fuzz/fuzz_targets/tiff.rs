@@ -2,6 +2,6 @@
 
 #![no_main]
 
-use resolvent_fuzz::{read_array, save};
+use resolvent_fuzz::{read_arrays, save};
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| read_array(&save("input.tif", bytes)));
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| read_arrays(&save("input.tif", bytes)));

@@ -58,9 +58,18 @@ struct Hdu {
 impl Hdu {
     fn text(&self, key: &str) -> Option<&str> {
         let value = self.cards.iter().filter(|card| keyword(card) == key).find_map(|c| value(c))?;
-        let value =
-            value.strip_prefix('\'').map_or(value.split('/').next(), |v| v.split('\'').next());
-        value.map(str::trim)
+        let Some(quoted) = value.strip_prefix('\'') else {
+            return value.split('/').next().map(str::trim);
+        };
+        // A quote within the text is doubled, and is left so.
+        let mut end = 0;
+        while let Some(at) = quoted[end..].find('\'') {
+            if !quoted[end + at..].starts_with("''") {
+                return Some(quoted[..end + at].trim());
+            }
+            end += at + 2;
+        }
+        Some(quoted.trim())
     }
 
     /// A number that is there but cannot be read is an error, since it may be a scale.
@@ -133,7 +142,8 @@ impl Hdu {
         };
         // With a CD or PC matrix, CDELT alone is not the pixel size.
         let has_matrix = self.text("CD1_1").or(self.text("PC1_1")).is_some();
-        PixelSize::stated(step(1)?, step(2)?, step(3), unit).filter(|_| !has_matrix)
+        PixelSize::stated(step(1)?, step(2)?, step(3), &unit.replace("''", "'"))
+            .filter(|_| !has_matrix)
     }
 }
 
@@ -249,11 +259,22 @@ fn layout(header: &Header) -> FileLayout {
     if let Some(size) = &metadata.pixel_size
         && !cards.iter().any(|card| is_geometry(card))
     {
-        let steps = [Some(size.x), Some(size.y), size.z].into_iter().take(header.sides().len());
+        // FITS counts axes from the fastest. Without names, the third is taken for depth.
+        let letters = metadata.axes().filter(|axes| axes.trim_end_matches('S').ends_with("YX"));
+        let x = 1 + usize::from(header.has_channels || letters.is_some_and(|l| l.ends_with('S')));
+        let z = letters.map_or(Some(x + 2), |letters| {
+            let at = letters.find('Z').or(letters.rfind(['I', 'Q']))?;
+            shape.len().checked_sub(at)
+        });
+        let steps = [Some((x, size.x)), Some((x + 1, size.y)), z.zip(size.z)].into_iter().flatten();
         let unit = if size.unit == "angstrom" { "Angstrom".into() } else { ascii(&size.unit) };
-        for (axis, step) in (1 + usize::from(header.has_channels)..).zip(steps.flatten()) {
+        for (axis, step) in steps.filter(|&(axis, _)| axis <= shape.len()) {
             cards.push(card(&format!("CDELT{axis}"), &format!("{step:.13E}")));
-            cards.push(format!("CUNIT{axis}  = '{:8.60}'", unit.replace('\'', "")));
+            cards.push(format!(
+                "{:8}= '{:8}'",
+                format!("CUNIT{axis}"),
+                format!("{unit:.34}").replace('\'', "''")
+            ));
         }
     }
     let history = header.ascii_history();

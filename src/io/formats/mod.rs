@@ -17,10 +17,11 @@ pub(super) use fits::is_geometry;
 #[cfg(feature = "report")]
 pub(super) use picture::encode_png;
 pub use table::Table;
+pub(super) use tiff::ELSEWHERE;
 
 use super::disk::Input;
 use super::guard::guarded;
-use super::{Entry, Format, Sample, ScanFile, Source, grid};
+use super::{Entry, Format, Sample, ScanFile, Source, contents, grid};
 use super::{damaged, first_few, missing_codec, unreadable};
 use crate::base::{Error, Result};
 use spec::{Reading, Spec};
@@ -96,9 +97,7 @@ pub(super) fn open(path: &Path, name: Option<&str>) -> Result<Source> {
     let mut source = guarded(format, || match (&format.spec().read, name) {
         (Reading::Named(open, _), _) => open(&input, name),
         (Reading::One(open), None) => open(&input),
-        (Reading::One(_), Some(name)) => {
-            Err(Error::file(format!("a {format} file has no named arrays; leave out ':{name}'")))
-        }
+        (Reading::One(_), Some(name)) => Err(contents::unnamed(format, name)),
     })?;
     if source.matrix.is_none() {
         grid::require_valid(source.shape())?;

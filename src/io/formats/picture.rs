@@ -2,6 +2,7 @@
 
 use super::spec::{Header, Reading, Spec, Writing};
 use crate::base::{Finding, Result, memory};
+use crate::io::metadata::Extra;
 use crate::io::{
     Endian, Format, Grid, Input, PixelSize, Sample, Source, damaged, guarded, region, unwritable,
 };
@@ -20,6 +21,7 @@ pub(super) const PNG: Spec = Spec {
     longest_side: i32::MAX as usize,
     holds_channels: |count| matches!(count, 1 | 3),
     holds_alpha: |is_premultiplied| !is_premultiplied,
+    keeps: |header, extra| extra == Extra::Exif && exif(header).is_some(),
     ..Spec::new(Format::Png, Reading::One(open))
 };
 
@@ -65,6 +67,7 @@ fn open(input: &Input) -> Result<Source> {
     }
     let orientation = header.orientation().map_err(broken)?;
     let icc_profile = header.icc_profile().map_err(broken)?;
+    let exif = header.exif_metadata().map_err(broken)?.map(for_result);
     drop(header);
 
     let mut shape = [height as usize, width as usize, colour.channel_count().into()];
@@ -94,8 +97,26 @@ fn open(input: &Input) -> Result<Source> {
     let mut source = Source::image(format, grid, colour.has_alpha().then_some(false));
     // A CMYK profile does not describe the RGB that the decoder gives.
     source.metadata.icc_profile = icc_profile.filter(|icc| icc.get(16..20) != Some(b"CMYK"));
-    source.metadata.pixel_size = pixel_size;
+    (source.metadata.pixel_size, source.metadata.exif) = (pixel_size, exif);
     Ok(Source { late_finding, ..source })
+}
+
+/// EXIF tags without the orientation, which reading applies, and without the stale thumbnail.
+fn for_result(mut exif: Vec<u8>) -> Vec<u8> {
+    let _ = Orientation::remove_from_exif_chunk(&mut exif);
+    let order = if exif.starts_with(b"II") { Endian::Little } else { Endian::Big };
+    let number = |at: usize, len| Some(order.unsigned(exif.get(at..)?.get(..len)?) as usize);
+    // The thumbnail is in the second directory, whose offset ends the first.
+    let link = number(4, 4).and_then(|first| Some(first + 2 + 12 * number(first, 2)?));
+    if let Some(link) = link.and_then(|at| exif.get_mut(at..at + 4)) {
+        link.fill(0);
+    }
+    exif
+}
+
+/// The EXIF tags to write, if they fit in one segment of a JPEG, as the standard demands.
+fn exif(header: &Header) -> Option<&[u8]> {
+    header.metadata.exif.as_deref().filter(|exif| (1..=65_527).contains(&exif.len()))
 }
 
 fn pixel_size(bytes: &[u8], format: Format) -> Option<PixelSize> {
@@ -156,6 +177,9 @@ fn encode_jpeg(header: &Header, samples: &[u8]) -> Result<Vec<u8>> {
         encoder.set_pixel_density(PixelDensity { density, unit });
     }
     icc_profile.map_or(Ok(()), |icc| encoder.set_icc_profile(icc)).map_err(unwritable)?;
+    exif(header)
+        .map_or(Ok(()), |exif| encoder.set_exif_metadata(exif.into()))
+        .map_err(unwritable)?;
     let colour =
         if header.colours() == 1 { ExtendedColorType::L8 } else { ExtendedColorType::Rgb8 };
     encoder.write_image(samples, width, height, colour).map_err(unwritable)?;
@@ -173,6 +197,7 @@ pub(in crate::io) fn encode_png(header: &Header, mut samples: Vec<u8>) -> Result
     info.bit_depth =
         if header.sample == Sample::U8 { png::BitDepth::Eight } else { png::BitDepth::Sixteen };
     info.icc_profile = header.metadata.icc_profile.as_deref().map(Into::into);
+    info.exif_metadata = exif(header).map(Into::into);
     info.pixel_dims = density(header, "m", i32::MAX.into()).map(|[x, y]| png::PixelDimensions {
         xppu: x as u32,
         yppu: y as u32,

@@ -1,6 +1,7 @@
 //! What a format says about itself, and what its writer is told.
 
 use crate::base::Result;
+use crate::io::metadata::Extra;
 use crate::io::{Endian, Entry, Format, Input, Metadata, Sample, ScanFile, Source};
 use std::fs::File;
 use std::ops::RangeInclusive;
@@ -27,6 +28,10 @@ pub(in crate::io) struct Spec {
     pub holds_channels: fn(usize) -> bool,
     /// Whether it has room for an alpha channel, given whether that is premultiplied.
     pub holds_alpha: fn(bool) -> bool,
+    /// Whether a file with this header keeps that part of its metadata.
+    pub keeps: fn(&Header, Extra) -> bool,
+    /// Refuses what a variant of the format cannot hold.
+    pub accepts: fn(&Header) -> Result<()>,
 }
 
 /// Opens a file, given the name that follows the colon in `FILE:NAME`.
@@ -63,6 +68,8 @@ impl Spec {
             longest_side: usize::MAX,
             holds_channels: |_| true,
             holds_alpha: |_| false,
+            keeps: |_, _| false,
+            accepts: |_| Ok(()),
         }
     }
 }
@@ -77,6 +84,8 @@ pub(in crate::io) struct Header {
     pub metadata: Metadata,
     /// The version, and the settings if they are known.
     pub history: String,
+    /// Whether the file's name asks for OME-TIFF.
+    pub is_ome: bool,
 }
 
 impl Header {

@@ -101,6 +101,80 @@ def tiff_meaning() -> None:
     refuse("odd.tif", "pages differ")
 
 
+def ome(name: str, pages: Array, attributes: str, body: str) -> None:
+    xml = (
+        '<?xml version="1.0"?><OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06" '
+        'UUID="urn:uuid:1"><Image ID="Image:0"><Pixels ID="Pixels:0" Type="uint16" SizeX="6" '
+        f"SizeY='5' DimensionOrder='XYCZT' SizeZ='3' SizeC='2' SizeT='1' {attributes}>{body}"
+        "</Pixels></Image></OME>"
+    )
+    with tifffile.TiffWriter(name, ome=False) as file:
+        for index, page in enumerate(pages):
+            file.write(page, description=None if index else xml, metadata=None)
+
+
+def tiff_dialects() -> None:
+    pages = noise((6, 5, 6))
+    size = " ".join(f'PhysicalSize{x}="0.5" PhysicalSize{x}Unit="&#181;m"' for x in "XY")
+    runs = (f'<TiffData IFD="{i}" FirstZ="{i % 3}" FirstC="{i // 3}"/>' for i in range(6))
+    ome("runs.tif", pages, size, "".join(runs))
+    expect("runs.tif", tifffile.imread("runs.tif"), axes="ZCYX", pixel=[0.5, 0.5, None, "um"])
+    run = '<TiffData IFD="{}" FirstZ="{}" FirstC="{}"><UUID>urn:uuid:{}</UUID></TiffData>'
+    ome(
+        "half.tif",
+        pages[:3],
+        "",
+        "".join(run.format(i % 3, i % 3, i // 3, i // 3) for i in range(6)),
+    )
+    expect("half.tif", pages[:3], axes="ZYX", warning="3 of the image's 6 planes")
+    with tifffile.TiffWriter("two.ome.tif") as file:
+        for stack in [pages, pages[:2, :4]]:
+            file.write(stack, metadata={"axes": "ZYX"})
+    refuse("two.ome.tif", "several", "0 [6, 5, 6]", "1 [2, 4, 6]")
+    expect("two.ome.tif:1", pages[:2, :4], axes="ZYX")
+    colours = noise((5, 6, 7, 3), "u1")
+    tiff("rgb.ome", colours, {"axes": "ZYXS"}, photometric="rgb", metadata={"axes": "ZYXS"})
+    movie, channels = noise((2, 3, 2, 5, 6)), {"Name": ['<a> & "é"', "GFP"]}
+    notes: dict[str, Any] = {"axes": "TZCYX", "TimeIncrement": 500, "TimeIncrementUnit": "ms"}
+    tiff("named.ome", movie, {"axes": "TZCYX"}, metadata={**notes, "Channel": channels})
+    luts = [np.outer(colour, np.arange(256)).astype("u1") for colour in [(1, 0, 1), (0, 1, 0)]]
+    notes = {"axes": "TZCYX", "finterval": 2, "tunit": "min", "mode": "composite", "LUTs": luts}
+    tiff("composite", movie, {"axes": "TZCYX"}, imagej=True, byteorder=">", metadata=notes)
+
+    facts = {"axes": "ZYX", "pixel": [0.1, 0.1, 1, "um"], "warning": "no spacing"}
+    notes = {"axes": "ZYX", "unit": "micron"}
+    tiff("unit-spacing", pages, facts, imagej=True, resolution=(10, 10), metadata=notes)
+    levels = pages[0]
+    for name, lines, values, warning in [
+        ("signed", "cf=0\nc0=-32768.0\nc1=1.0", (levels.astype("i4") - 32768).astype("i2"), None),
+        ("linear", "cf=0\nc0=-3\nc1=0.5", levels.astype("f4") / 2 - 3, "were calibrated"),
+        ("rodbard", "cf=7\nc0=1\nc1=2", levels, "not applied"),
+    ]:
+        tifffile.imwrite(f"{name}.tif", levels, metadata=None, description=f"ImageJ=1\n{lines}\n")
+        expect(f"{name}.tif", values, warning=warning)
+    tifffile.imwrite("mask.tif", levels > 30000)
+    expect("mask.tif", levels > 30000)
+
+    # tifffile writes neither of these, so a tag is changed afterwards.
+    steps = np.diff(levels, prepend=np.uint16(0))
+    tifffile.imwrite("predictor.tif", steps, extratags=[(316, 3, 1, 2, True)])
+    with tifffile.TiffFile(path := Path("predictor.tif")) as written:
+        patch(path, written.pages.first.tags[316].offset, struct.pack("<H", 317))
+    expect("predictor.tif", levels, warning="predictor")
+    tags = [(33628, 5, 1, (4, 1), True), (33629, 5, 18, [1, 1, 2459000, 0, 2459000, 0] * 6, True)]
+    tifffile.imwrite(path := Path("metamorph.tif"), levels, metadata=None, extratags=tags)
+    with tifffile.TiffFile(path, is_stk=False) as written:
+        patch(path, written.pages.first.tags[33629].offset + 4, struct.pack("<I", 6))
+    patch(path, path.stat().st_size, pages[1:].tobytes())
+    expect("metamorph.tif", tifffile.imread(path))
+
+
+def patch(path: Path, offset: int, contents: bytes) -> None:
+    with path.open("r+b") as file:
+        file.seek(offset)
+        file.write(contents)
+
+
 def pictures() -> None:
     for name, array in [("grey", noise((9, 11), "u1")), ("deep", noise((9, 11)))]:
         Image.fromarray(array).save(f"{name}.png", dpi=(72, 72))
@@ -110,6 +184,9 @@ def pictures() -> None:
         Image.fromarray(rgba).save(name, icc_profile=b"a colour profile" * 9)
         expect(name, rgba[..., :3], channels=True)
     Image.fromarray((np.indices((24, 32)).sum(0) * 4).astype("u1")).save("grey.jpg", dpi=(200, 400))
+    exif = Image.Exif()
+    exif.update({271: "Canon", 274: 6})
+    Image.fromarray(noise((8, 16), "u1")).save("camera.jpg", exif=exif)
     pixel = [0.005, 0.0025, None, "inch"]
     expect("grey.jpg", np.asarray(Image.open("grey.jpg")), tolerance=2, pixel=pixel)
 
@@ -366,6 +443,6 @@ def absurd_headers() -> None:
 os.chdir(sys.argv[1])
 for make in [tiff_storage, tiff_meaning, pictures, numpy_files, hdf5_storage, hdf5_links, scans]:
     make()
-for make in [mrc_files, fits_files, matlab_files, absurd_headers]:
+for make in [tiff_dialects, mrc_files, fits_files, matlab_files, absurd_headers]:
     make()
 json.dump(CASES, sys.stdout)

@@ -20,7 +20,12 @@ def tiff(path: Path) -> Found:
     with tifffile.TiffFile(path) as file:
         page, notes = file.pages.first, file.imagej_metadata or {}
         pixel = [*(1 / count for count in page.resolution), notes.get("spacing"), notes.get("unit")]
-        facts = {"history": page.software, "pixel": pixel, "axes": file.series[0].axes}
+        facts: dict[str, Any] = {"history": page.software, "pixel": pixel}
+        facts["axes"] = file.series[0].axes
+        facts["imagej"] = {key: np.asarray(value).tolist() for key, value in notes.items()}
+        if file.ome_metadata:
+            facts["ome"] = tifffile.xml2dict(file.ome_metadata)["OME"]["Image"]["Pixels"]
+        facts["shaped"] = file.shaped_metadata
         return file.asarray(), {**facts, "profile": len(page.iccprofile or b"")}
 
 
@@ -28,7 +33,8 @@ def picture(path: Path) -> Found:
     with Image.open(path) as image:
         history = image.info.get("Software") or image.info["comment"].decode()
         profile, dpi = image.info.get("icc_profile", b""), image.info.get("dpi")
-        return np.asarray(image), {"history": history, "profile": len(profile), "dpi": dpi}
+        facts = {"history": history, "profile": len(profile), "dpi": dpi}
+        return np.asarray(image), {**facts, "exif": dict(image.getexif())}
 
 
 def hdf5(path: Path) -> Found:
@@ -51,7 +57,7 @@ def fits_image(path: Path) -> Found:
         file.verify("exception")
         header = file[0].header
         pixel = [header.get(key) for key in ["CDELT1", "CDELT2", "CDELT3", "CUNIT1"]]
-        facts = {key: header.get(key) for key in ["OBJECT", "CRPIX1"]}
+        facts = {key: header.get(key) for key in ["OBJECT", "CRPIX1", "CDELT4"]}
         return file[0].data, {"history": "".join(header["HISTORY"]), "pixel": pixel, **facts}
 
 

@@ -202,3 +202,58 @@ fn float_formats_keep_every_bit() {
         }
     }
 }
+
+#[test]
+fn metadata_is_carried_or_its_loss_is_told() {
+    let Some((folder, _)) = peers::samples() else { return };
+    let desk = Desk::new();
+    let copy = |from: &str, to: &str, unit: &str| {
+        let (loaded, size) =
+            (io::read(folder.join(from)).unwrap(), PixelSize::new(1.5, 2.0, Some(3.0), unit));
+        let encoding = Encoding::like(&loaded).source_sample().pixel_size(size);
+        io::write(desk.path(to), &loaded.array, encoding).map(|written| written.warnings)
+    };
+    let kept = [
+        ("named.ome.tif", "named.ome.tif"),
+        ("rgb.ome.tif", "rgb.ome.tif"),
+        ("composite.tif", "composite.tif"),
+        ("composite.tif", "composite.ome.tif"),
+        ("tinted.tif", "tinted.tif"),
+        ("camera.jpg", "camera.jpg"),
+        ("camera.jpg", "camera.png"),
+    ];
+    for (from, to) in kept {
+        assert!(copy(from, to, "um").unwrap().is_empty(), "{to}");
+    }
+    for (from, to, lost) in [
+        ("named.ome.tif", "a.tif", "channel names"),
+        ("composite.tif", "a.npy", "frame interval"),
+        ("camera.jpg", "b.tif", "EXIF"),
+    ] {
+        assert_says(&copy(from, to, "um").unwrap()[0], &[lost]);
+    }
+    assert_says(copy("i8-le.npy", "a.ome.tif", "um").unwrap_err(), &["a.ome.tif", "int64"]);
+    let odd = "\"'\\é";
+    copy("cells.ome.tif", "odd.tif", odd).unwrap();
+    copy("runs.tif", "odd.fits", "it's").unwrap();
+
+    let found = peers::python("read.py", &[desk.0.path()]).unwrap();
+    for (from, to) in &kept[..5] {
+        let mut original = io::open(folder.join(from)).unwrap();
+        assert_eq!(numbers(&found[to]["values"]), original.read_doubles().unwrap());
+        assert_eq!(found[to]["axes"], original.metadata().axes().unwrap_or("YX"));
+        assert!(desk.load(to) == original.read().unwrap());
+    }
+    let (ome, imagej) = (&found["named.ome.tif"]["ome"], &found["composite.tif"]["imagej"]);
+    let facts = json!([ome["Channel"][0]["Name"], ome["TimeIncrement"], ome["PhysicalSizeX"]]);
+    assert_eq!(facts, json!(["<a> & \"é\"", 0.5, 1.5]));
+    let facts = json!([imagej["mode"], imagej["finterval"], imagej["LUTs"][1][1][200]]);
+    assert_eq!(facts, json!(["composite", 120, 200]));
+    assert_eq!(found["composite.ome.tif"]["ome"]["Channel"][1]["Color"], 0x00ff_00ff);
+    for name in ["camera.jpg", "camera.png"] {
+        assert_eq!(found[name]["exif"], json!({"271": "Canon", "274": 1}));
+    }
+    assert_eq!(found["odd.tif"]["shaped"][0]["unit"], odd);
+    assert_eq!(found["odd.fits"]["pixel"], json!([1.5, 2.0, null, "it's"]));
+    assert_eq!(found["odd.fits"]["CDELT4"], 3.0);
+}

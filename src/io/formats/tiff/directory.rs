@@ -36,7 +36,11 @@ pub(super) mod tag {
     pub const JPEG_TABLES: u16 = 347;
     pub const TILE_DEPTH: u16 = 32998;
     pub const IMAGE_DEPTH: u16 = 32997;
+    pub const METAMORPH_PLANES: u16 = 33629;
+    pub const EXIF: u16 = 34665;
     pub const ICC_PROFILE: u16 = 34675;
+    pub const IMAGEJ_LENGTHS: u16 = 50838;
+    pub const IMAGEJ_EXTRAS: u16 = 50839;
 }
 
 /// The size of each number of a field type, and how many of them make one value.
@@ -50,6 +54,7 @@ pub(super) fn field_size(kind: u16) -> (usize, usize) {
     }
 }
 
+#[derive(Clone)]
 pub(super) struct Directory {
     pub input: Input,
     pub order: Endian,
@@ -130,6 +135,11 @@ impl Directory {
             None => self.budget.read(&self.input, self.order.unsigned(field.slot), field.len)?,
         };
         Ok(Some((field.size, bytes)))
+    }
+
+    /// The bytes that a tag claims for its value, if it is there.
+    pub fn len_of(&self, tag: u16) -> Option<u64> {
+        self.fields().find(|field| field.tag == tag).map(|field| field.len)
     }
 
     pub fn bytes(&self, tag: u16) -> Result<Option<Vec<u8>>> {

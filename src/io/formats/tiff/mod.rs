@@ -6,14 +6,21 @@
 mod codec;
 mod description;
 mod directory;
+mod imagej;
+mod ome;
 mod page;
 mod write;
+mod write_ome;
+
+pub(in crate::io) use ome::ELSEWHERE;
 
 use super::spec::{Reading, Spec, Writing};
 use crate::base::{Error, Finding, Findings, Result};
 use crate::io::grid::{self, Grid};
-use crate::io::{Format, Input, PixelSize, Sample, Source, damaged, limits, region};
-use description::Description;
+use crate::io::{
+    Entry, Format, Input, Metadata, PixelSize, Sample, Source, contents, damaged, limits, region,
+};
+use description::{Description, converted};
 use directory::{Directory, tag};
 use page::{Page, Photometric};
 
@@ -26,14 +33,87 @@ pub(super) const TIFF: Spec = Spec {
     longest_side: i32::MAX as usize,
     holds_channels: |count| count <= u16::MAX.into(),
     holds_alpha: |_| true,
-    ..Spec::new(Format::Tiff, Reading::One(open))
+    keeps: write::keeps,
+    accepts: write::accepts,
+    ..Spec::new(Format::Tiff, Reading::Named(open, list))
 };
 
-fn open(input: &Input) -> Result<Source> {
-    let mut findings = Findings::default();
-    let directories = full_size(directory::read_all(input)?, &mut findings)?;
+fn ome_images(all: &[Directory], xml: &str) -> Result<Vec<ome::Image>> {
+    let name = all[0].input.path.file_name().unwrap_or_default().to_string_lossy();
+    ome::images(xml, &name, all.len(), all[0].number(tag::SAMPLES)?.unwrap_or(1) as usize)
+}
+
+fn entries(all: &[Directory], images: &[ome::Image]) -> Result<Vec<Entry>> {
+    let entry = |image: &ome::Image| {
+        let mut shape = region::long_sides(
+            &image.description.axes.iter().map(|axis| axis.1).collect::<Vec<_>>(),
+        );
+        for tag in [tag::HEIGHT, tag::WIDTH, tag::SAMPLES] {
+            let side = all[image.pages[0]].number(tag)?;
+            shape.extend(
+                side.filter(|&side| tag != tag::SAMPLES || side > 1).map(|side| side as usize),
+            );
+        }
+        Ok(Entry { name: image.number.to_string(), shape })
+    };
+    images.iter().map(entry).collect()
+}
+
+/// Only an OME file with several images has names, which are their numbers.
+fn list(input: &Input) -> Result<Vec<Entry>> {
+    let all = directory::read_all(input)?;
+    let text = all[0].text(tag::DESCRIPTION)?;
+    let images = if ome::is_ome(&text) { ome_images(&all, &text)? } else { Vec::new() };
+    if images.len() > 1 { entries(&all, &images) } else { Ok(Vec::new()) }
+}
+
+/// The pages of the image that is asked for, and what is said about them.
+fn choose(all: Vec<Directory>, name: Option<&str>) -> Result<(Vec<Directory>, Description)> {
+    let (text, mut findings) = (all[0].text(tag::DESCRIPTION)?, Findings::default());
+    let mut images = if ome::is_ome(&text) { ome_images(&all, &text)? } else { Vec::new() };
+    if !images.is_empty() {
+        let entries = entries(&all, &images)?;
+        let name = name.map_or_else(|| contents::only(&entries), Ok)?;
+        let at = entries.iter().position(|entry| entry.name == name);
+        let mut image = images.swap_remove(at.ok_or_else(|| contents::not_found(name, &entries))?);
+        if images.is_empty() && image.pages.len() < all.len() {
+            let cause = format!(
+                "{} pages that its OME-XML does not use were left out",
+                all.len() - image.pages.len()
+            );
+            image.description.findings.push(Finding::note(
+                "other-arrays",
+                cause,
+                "save them alone to read them",
+            ));
+        }
+        return Ok((
+            image.pages.iter().map(|&page| all[page].clone()).collect(),
+            image.description,
+        ));
+    }
+    if let Some(name) = name {
+        return Err(contents::unnamed(Format::Tiff, name));
+    }
+    let pages = full_size(all, &mut findings)?;
+    if ome::is_ome(&text) && pages.len() > 1 {
+        let cause = "its OME-XML does not say which page is which, so they were read as one stack";
+        findings.push(Finding::warning("axes-as-stored", cause, "export it again as one OME-TIFF"));
+    }
+    let text = pages[0].text(tag::DESCRIPTION)?;
+    let mut description =
+        imagej::describe(&text, &pages[0])?.map_or_else(|| Description::shaped(&text), Ok)?;
+    description.findings.extend(findings.iter().cloned());
+    // MetaMorph writes one directory, and counts the planes in the length of a tag of rationals.
+    if let (Some(len), [_]) = (pages[0].len_of(tag::METAMORPH_PLANES), &pages[..]) {
+        description.frames = (len / 8) as usize;
+    }
+    Ok((pages, description))
+}
+
+fn open(input: &Input, name: Option<&str>) -> Result<Source> {
+    let (directories, mut description) = choose(directory::read_all(input)?, name)?;
     let first = &directories[0];
-    let description = Description::parse(&first.text(tag::DESCRIPTION)?);
     let pages: Vec<_> = directories.iter().map(Page::new).collect::<Result<_>>()?;
     let page = pages[0].clone();
     if let Some(odd) = pages.iter().position(|other| !other.is_like(&page)) {
@@ -55,16 +135,38 @@ fn open(input: &Input) -> Result<Source> {
             let shape = [&[description.frames], &page.shape()[..]].concat();
             input.grid(offset, &shape, page.sample, first.order)?
         }
+        None if description.frames > 1
+            && first.len_of(tag::METAMORPH_PLANES).is_some()
+            && pages.len() == 1 =>
+        {
+            return Err(Error::file("it is a compressed MetaMorph stack; save it uncompressed"));
+        }
         _ => Grid::joined(pages.into_iter().map(Page::into_grid).collect()),
     };
     if description.frames > stack.shape[0] {
         let cause = format!("cut off: it has {} of {} pages", stack.shape[0], description.frames);
         return Err(damaged(Format::Tiff, cause));
     }
+    let stack = imagej::calibrated(stack, &mut description);
+    let mut findings = std::mem::take(&mut description.findings);
+    if page.has_bare_predictor() {
+        let cause = "it has a predictor without compression, which was undone, though some programs ignore it";
+        findings.push(Finding::warning(
+            "predictor-undone",
+            cause,
+            "look at it, and save it again if it is streaked",
+        ));
+    }
     let stack = apply_photometric(stack, &page, first, &description, &mut findings)?;
     let mut source = arrange(stack, &page, &description, &mut findings);
-    source.metadata.pixel_size = pixel_size(first, &description)?;
-    source.metadata.icc_profile = first.bytes(tag::ICC_PROFILE)?;
+    source.metadata = Metadata {
+        pixel_size: pixel_size(first, &description)?,
+        icc_profile: first.bytes(tag::ICC_PROFILE)?,
+        exif: first.len_of(tag::EXIF).map(|_| Vec::new()),
+        axes: source.metadata.axes,
+        alpha: source.metadata.alpha,
+        ..description.metadata
+    };
     if let Some(turn @ 2..=8) = first.number(tag::ORIENTATION)? {
         let cause = format!("its orientation tag ({turn}) was not applied");
         let remedy = "turn the image yourself if that matters";
@@ -106,6 +208,11 @@ fn apply_photometric(
 ) -> Result<Grid> {
     let is_levels = stack.sample.white().is_some() && stack.shape[3] == 1;
     match page.photometric {
+        // tifffile marks every array of booleans so, and means True by 1.
+        Photometric::WhiteIsZero
+            if page.bits == 1
+                && (description.shape.is_some()
+                    || directory.text(tag::SOFTWARE)?.starts_with("tifffile")) => {}
         Photometric::WhiteIsZero if is_levels && !description.is_imagej => {
             let (white, sample) = (2f64.powi(page.bits as i32) - 1.0, stack.sample);
             let cause = format!("it stores white as 0, so each value v was read as {white} - v");
@@ -182,8 +289,18 @@ fn arrange(stack: Grid, page: &Page, description: &Description, findings: &mut F
 
     let frames = stack.shape[0];
     let long = region::long_sides;
-    let (letters, sides): (String, Vec<_>) =
+    let (mut letters, mut sides): (String, Vec<_>) =
         description.axes.iter().copied().filter(|a| a.1 != 1).unzip();
+    // OME counts the planes within a page as channels.
+    if frames > pages && !description.axes.is_empty() && region::volume(&sides) == pages as f64 {
+        match sides.last_mut() {
+            Some(channels) if letters.ends_with('C') => *channels *= samples,
+            _ => {
+                letters.push(if letters.contains('C') { 'S' } else { 'C' });
+                sides.push(samples);
+            }
+        }
+    }
     let pixel_letters = &"YXS"[..pixel.len()];
     let shaped = shaped.filter(|shape| long(shape).ends_with(&long(&pixel)));
     let (grid, axes) = if let Some(shape) = shaped {
@@ -206,8 +323,8 @@ fn arrange(stack: Grid, page: &Page, description: &Description, findings: &mut F
 }
 
 fn pixel_size(directory: &Directory, description: &Description) -> Result<Option<PixelSize>> {
-    if description.pixel_size.is_some() {
-        return Ok(description.pixel_size.clone());
+    if description.metadata.pixel_size.is_some() {
+        return Ok(description.metadata.pixel_size.clone());
     }
     let side = |tag| {
         directory.numbers(tag).map(|ratio| match ratio[..] {
@@ -227,6 +344,7 @@ fn pixel_size(directory: &Directory, description: &Description) -> Result<Option
         return Ok(None);
     }
     let (x, y) = (side(tag::X_RESOLUTION)?, side(tag::Y_RESOLUTION)?);
+    let y = description.y_unit.as_ref().and_then(|own| converted(y, own, unit)).unwrap_or(y);
     // Without a unit, other programs mean only the pixels' aspect.
     let is_stated = description.is_imagej || description.unit.is_some() || !unit.is_empty();
     Ok(PixelSize::stated(x, y, description.spacing, unit).filter(|_| is_stated))

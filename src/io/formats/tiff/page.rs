@@ -84,7 +84,11 @@ impl Page {
         if matches!(codec, Codec::Jpeg(_)) && bits != 8 {
             return Err(unsupported(format!("JPEG of {bits} bits")));
         }
-        let predictor = if codec == Codec::None { 1 } else { number(tag::PREDICTOR, 1)? };
+        let mut predictor = number(tag::PREDICTOR, 1)?;
+        let is_possible = matches!((predictor, sample.is_float()), (2, false) | (3, true));
+        if codec == Codec::None && !(is_possible && bits == 8 * sample.size()) {
+            predictor = 1;
+        }
         if !(predictor == 1 || (matches!(predictor, 2 | 3) && bits == 8 * sample.size())) {
             return Err(unsupported(format!("predictor {predictor} on {bits} bits")));
         }
@@ -187,11 +191,16 @@ impl Page {
         (self.chunk[1] * self.chunk_samples() * self.bits).div_ceil(8)
     }
 
+    /// Whether it has a predictor and no compression, which readers do not agree on.
+    pub fn has_bare_predictor(&self) -> bool {
+        self.codec == Codec::None && self.predictor != 1
+    }
+
     /// Where the page begins, if it is one row-major array as it stands.
     pub fn plain_offset(&self) -> Option<u64> {
         let (first, step) = (self.chunks[0].0, (self.chunk[0] * self.row_len()) as u64);
         let is_plain = self.codec == Codec::None
-            && !(self.is_planar || self.has_reversed_bits)
+            && !(self.is_planar || self.has_reversed_bits || self.has_bare_predictor())
             && (self.bits, self.chunk[1]) == (8 * self.sample.size(), self.width)
             && self.chunks.windows(2).all(|pair| pair[0].0.checked_add(step) == Some(pair[1].0));
         is_plain.then_some(first)

@@ -1,11 +1,16 @@
 //! Writing: the first directory, then every page back to back, then the other directories. That is
 //! the order ImageJ expects, and it puts every sample at a known offset.
 
-use super::description::imagej_key;
 use super::directory::{field_size, tag};
+use super::imagej;
+use super::write_ome::Ome;
+use crate::base::Result;
 use crate::io::Kind;
 use crate::io::formats::spec::{FileLayout, Header, ascii};
+use crate::io::metadata::Extra;
+use serde_json::json;
 
+const BYTE: u16 = 1;
 const ASCII: u16 = 2;
 const SHORT: u16 = 3;
 const LONG: u16 = 4;
@@ -65,48 +70,88 @@ impl<'a> Pages<'a> {
         self.leading.iter().map(|&side| side as u64).product()
     }
 
-    /// Uses ImageJ's form if there are axis names or a pixel size that it can express, else
-    /// tifffile's.
-    fn description(&self) -> String {
+    /// The letters of the leading axes, if ImageJ's form can express them and there is cause to use it.
+    fn imagej_letters(&self) -> Option<&str> {
         let metadata = &self.header.metadata;
-        let letters = match metadata.axes().and_then(|axes| axes.get(..self.leading.len())) {
+        match metadata.axes().and_then(|axes| axes.get(..self.leading.len())) {
+            _ if self.header.is_ome => None,
             Some(named @ ("T" | "Z" | "C" | "TZ" | "TC" | "ZC" | "TZC")) => Some(named),
             Some(named) if named.len() > 1 => None,
-            _ if metadata.pixel_size.is_none() => None,
+            _ if metadata.pixel_size.is_none() && metadata.luts.len() != 1 => None,
             _ => ["", "Z", "TZ", "TZC"].get(self.leading.len()).copied(),
-        };
-        letters.map_or_else(|| self.for_tifffile(), |letters| self.for_imagej(letters))
+        }
+    }
+
+    fn description(&self) -> String {
+        match self.imagej_letters() {
+            Some(letters) => self.for_imagej(letters),
+            None if self.header.is_ome => self.ome().xml(),
+            None => self.for_tifffile(),
+        }
+    }
+
+    fn ome(&self) -> Ome<'_> {
+        Ome { header: self.header, leading: self.leading, plane: self.plane, samples: self.samples }
+    }
+
+    /// The lookup tables for ImageJ, if there is one for each channel.
+    fn luts(&self) -> &[[u8; 768]] {
+        let Some(letters) = self.imagej_letters() else { return &[] };
+        let (luts, channels) =
+            (&self.header.metadata.luts, letters.find('C').map(|at| self.leading[at]));
+        if luts.len() == channels.unwrap_or(1) && self.samples == 1 { luts } else { &[] }
+    }
+
+    fn lut_fields(&self) -> Vec<Field> {
+        match self.luts() {
+            [] => Vec::new(),
+            [only] => {
+                vec![numbers(tag::COLOUR_MAP, SHORT, &only.map(|level| 257 * u64::from(level)))]
+            }
+            luts => {
+                let (_, _, list) =
+                    numbers(0, LONG, &[imagej::MAGIC, imagej::LUTS, luts.len() as u64]);
+                let lengths = [vec![list.len() as u64], vec![768; luts.len()]].concat();
+                let extras = (tag::IMAGEJ_EXTRAS, BYTE, [&list, luts.as_flattened()].concat());
+                vec![numbers(tag::IMAGEJ_LENGTHS, LONG, &lengths), extras]
+            }
+        }
     }
 
     /// The unit of the resolution tags, and the distance between slices.
-    fn calibration(&self) -> Option<(String, Option<f64>)> {
+    fn calibration(&self) -> Option<(&str, Option<f64>)> {
         let size = self.header.metadata.pixel_size.as_ref()?;
-        Some((ascii(if size.unit.is_empty() { "pixel" } else { &size.unit }), size.z))
+        Some((if size.unit.is_empty() { "pixel" } else { &size.unit }, size.z))
     }
 
     fn for_tifffile(&self) -> String {
         let shape = [self.leading, &self.plane, &[self.samples][..usize::from(self.samples > 1)]];
-        let mut json = format!("{{\"shape\": {:?}", shape.concat());
-        json.extend(
-            self.header.metadata.axes().map(|axes| format!(", \"axes\": \"{}\"", ascii(axes))),
-        );
-        if let Some((unit, spacing)) = self.calibration() {
-            json += &format!(", \"unit\": \"{unit}\"");
-            json.extend(spacing.map(|z| format!(", \"spacing\": {z}")));
-        }
-        json + "}"
+        let (metadata, (unit, spacing)) = (&self.header.metadata, self.calibration().unzip());
+        let mut json = json!({
+            "shape": shape.concat(),
+            "axes": metadata.axes(),
+            "unit": unit,
+            "spacing": spacing,
+            "finterval": metadata.frame_interval,
+        });
+        json.as_object_mut().into_iter().for_each(|keys| keys.retain(|_, value| !value.is_null()));
+        // JSON has the same escapes for other characters.
+        ascii(&json.to_string())
     }
 
     fn for_imagej(&self, letters: &str) -> String {
+        let metadata = &self.header.metadata;
         let mut lines = format!("ImageJ=1.11a\nimages={}\n", self.count());
         for (letter, side) in letters.chars().zip(self.leading) {
-            lines.extend(imagej_key(letter).map(|key| format!("{key}={side}\n")));
+            lines.extend(imagej::key(letter).map(|key| format!("{key}={side}\n")));
         }
         if letters.len() > 1 || letters == "C" {
-            lines += "hyperstack=true\nmode=grayscale\n";
+            let usual = if self.luts().is_empty() { "grayscale" } else { "color" };
+            lines += &format!("hyperstack=true\nmode={}\n", metadata.display_mode.unwrap_or(usual));
         }
+        lines.extend(metadata.frame_interval.map(|seconds| format!("finterval={seconds}\n")));
         if let Some((unit, spacing)) = self.calibration() {
-            lines += &format!("unit={unit}\n");
+            lines += &format!("unit={}\n", ascii(unit));
             lines.extend(spacing.map(|z| format!("spacing={z}\n")));
         }
         lines
@@ -145,6 +190,7 @@ impl<'a> Pages<'a> {
         fields.extend((!extra.is_empty()).then(|| numbers(tag::EXTRA_SAMPLES, SHORT, &extra)));
         if index == 0 {
             fields.push(text(tag::DESCRIPTION, &self.description()));
+            fields.extend(self.lut_fields());
             fields.push(text(tag::SOFTWARE, &self.header.ascii_history()));
             fields
                 .extend(metadata.icc_profile.clone().map(|icc| (tag::ICC_PROFILE, UNDEFINED, icc)));
@@ -199,6 +245,27 @@ fn directory(fields: &[Field], at: u64, next: u64, word: usize) -> Vec<u8> {
         }
     }
     [bytes, number(next, word), values].concat()
+}
+
+pub(super) fn accepts(header: &Header) -> Result<()> {
+    if header.is_ome && header.sides().len() >= 2 {
+        Pages::new(header).ome().check()
+    } else {
+        Ok(())
+    }
+}
+
+pub(super) fn keeps(header: &Header, extra: Extra) -> bool {
+    let pages = Pages::new(header);
+    match extra {
+        Extra::FrameInterval => true,
+        Extra::ChannelNames => {
+            header.is_ome && pages.ome().fits(header.metadata.channel_names.len())
+        }
+        Extra::Luts if header.is_ome => pages.ome().fits(header.metadata.luts.len()),
+        Extra::Luts => !pages.luts().is_empty(),
+        Extra::Exif => false,
+    }
 }
 
 pub(super) fn layout(header: &Header) -> FileLayout {
