@@ -22,7 +22,7 @@ named! {
         Mrc = "mrc" | "mrcs" | "rec" | "st" | "ali" | "map",
         /// FITS.
         Fits = "fits" | "fit" | "fts",
-        /// MATLAB's v5 to v7.3, for reading only.
+        /// MATLAB's v4 to v7.3, for reading only.
         Mat = "mat",
         /// Matrix Market, gzipped or not, for reading only.
         MatrixMarket = "matrix-market" | "mtx",

@@ -70,8 +70,8 @@ pub fn read_source(mut source: Source, path: &Path) {
     let corner: Vec<_> = shape.iter().map(|&side| side - 1..side).collect();
     if !is_small {
         // These are decoded whole, whatever the region.
-        use io::Format::{Jpeg, Mat, MatrixMarket, Png};
-        if !matches!(source.format(), Jpeg | Mat | MatrixMarket | Png) {
+        use io::Format::{Jpeg, Mat, MatrixMarket, Npz, Png};
+        if !matches!(source.format(), Jpeg | Mat | MatrixMarket | Npz | Png) {
             explained(source.read_region(&corner), path);
         }
         return;

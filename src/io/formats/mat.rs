@@ -1,8 +1,8 @@
-//! MATLAB's files: its own format from v5 to v7, and HDF5 from v7.3. Arrays are indexed as in MATLAB.
+//! MATLAB's files: its own format from v4 to v7, and HDF5 from v7.3. Arrays are indexed as in MATLAB.
 
-use super::hdf5;
 use super::spec::{Reading, Spec};
-use crate::base::{Error, Findings, Matrix, Result, memory};
+use super::{hdf5, mat4, sparse};
+use crate::base::{Error, Findings, Result, memory};
 use crate::io::contents::{self, Entry, not_numbers};
 use crate::io::grid::{self, Grid};
 use crate::io::limits::{self, Listing};
@@ -11,7 +11,7 @@ use flate2::bufread::ZlibDecoder;
 use std::io::Read;
 
 pub(super) const MAT: Spec = Spec {
-    magic: |_, head| has_magic(head),
+    magic: |input, head| has_magic(head) || mat4::is_plausible(input),
     ..Spec::new(Format::Mat, Reading::Named(open, entries))
 };
 
@@ -173,22 +173,9 @@ fn stored_type(kind: u64) -> Result<Sample> {
 }
 
 fn sparse(shape: &[usize], [rows, starts, values]: [Vec<f64>; 3]) -> Result<Source> {
-    let count = starts.last().map_or(0, |&count| count as usize);
-    let is_sound =
-        shape.len() == 2 && starts.len() == shape[1] + 1 && starts[0] == 0.0 && starts.is_sorted();
-    if !is_sound
-        || count > rows.len().min(values.len())
-        || rows[..count].iter().chain(&starts).any(|&index| index < 0.0 || index.fract() != 0.0)
-    {
-        return Err(broken("the parts of a sparse matrix do not fit together"));
-    }
-    limits::require_filled([shape[0], shape[1]], count)?;
-    memory::require(44.0 * count as f64 + 8.0 * shape[0] as f64, "its sparse matrix")?;
-    let (rows, values) = (&rows, &values);
-    let entries = starts.array_windows().enumerate().flat_map(|(column, &[start, end])| {
-        (start as usize..end as usize).map(move |at| (rows[at] as usize, column, values[at]))
-    });
-    Ok(Source::of_matrix(Format::Mat, Matrix::sparse([shape[0], shape[1]], entries)?))
+    let &[height, width] = shape else { return Err(sparse::misfit(Format::Mat)) };
+    let columns = sparse::expanded(Format::Mat, &starts, width, rows.len().min(values.len()))?;
+    sparse::source(Format::Mat, [height, width], [&rows, &columns, &values])
 }
 
 impl Variable<'_> {
@@ -264,13 +251,19 @@ fn dataset(file: &hdf5::File, name: &str) -> Result<Option<hdf5::Dataset>> {
     }
 }
 
+fn is_v4(input: &Input) -> Result<bool> {
+    Ok(!has_magic(&input.up_to(0, HEADER_LEN)?))
+}
+
 fn is_hdf5(input: &Input) -> Result<bool> {
     Ok(input.bytes(124, 2)?.contains(&2))
 }
 
 fn entries(input: &Input) -> Result<Vec<Entry>> {
     let mut entries = Vec::new();
-    if is_hdf5(input)? {
+    if is_v4(input)? {
+        entries = mat4::entries(input)?;
+    } else if is_hdf5(input)? {
         let file = hdf5::File::open(&input.path)?;
         for Entry { name, mut shape } in file.entries()? {
             let name = name[1..].replace('/', ".");
@@ -299,7 +292,9 @@ fn open(input: &Input, name: Option<&str>) -> Result<Source> {
         None => contents::only(&entries(input)?)?.to_owned(),
     };
     let mut found = None;
-    if is_hdf5(input)? {
+    if is_v4(input)? {
+        found = mat4::open(input, &name)?;
+    } else if is_hdf5(input)? {
         let (file, group) = (hdf5::File::open(&input.path)?, group_of(&name));
         if let Some(shape) = sparse_shape(&file, &group) {
             // A matrix of zeros has neither rows nor entries.

@@ -4,9 +4,12 @@ mod fits;
 mod hdf5;
 mod market;
 mod mat;
+mod mat4;
 mod mrc;
 mod npy;
 mod picture;
+mod scipy;
+mod sparse;
 pub(super) mod spec;
 mod table;
 mod table_header;
@@ -143,7 +146,7 @@ fn without_magic(path: &Path, head: &[u8]) -> Result<Format> {
         ([0x0e, 3, 0x13, 1, ..], _) => "it is HDF4; convert it with h4toh5",
         (_, Some(format)) if format.spec().may_lack_magic => return Ok(format),
         (_, Some(Format::Mat)) if head.len() > 128 => {
-            "it is no MATLAB file of v5 or later; save it with -v7"
+            "it is no binary MATLAB file; save it with -v7, or name it .txt if it is a table"
         }
         (_, Some(format)) => return Err(damaged(format, "it does not begin like one")),
         (_, None) if text::is_plausible(head) => return Ok(Format::Text),

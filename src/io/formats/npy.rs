@@ -1,5 +1,6 @@
 //! NumPy's `.npy`, and `.npz`, which is a zip archive of them.
 
+use super::scipy;
 use super::spec::{FileLayout, Header, Reading, Spec, Writing};
 use crate::base::{Error, Finding, Findings, Result};
 use crate::io::contents::{self, Entry};
@@ -22,7 +23,7 @@ pub(super) const NPY: Spec = Spec {
 
 pub(super) const NPZ: Spec = Spec {
     magic: |_, head| matches!(head, [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..]),
-    ..Spec::new(Format::Npz, Reading::Named(open_archive, entries))
+    ..Spec::new(Format::Npz, Reading::Named(open_archive, list))
 };
 
 /// The header of one array.
@@ -186,23 +187,53 @@ fn entries(input: &Input) -> Result<Vec<Entry>> {
     Ok(entries)
 }
 
+/// The parts of a sparse matrix are not listed, since the file is that one matrix.
+fn list(input: &Input) -> Result<Vec<Entry>> {
+    entries(input).map(|entries| if scipy::is_matrix(&entries) { Vec::new() } else { entries })
+}
+
 fn open_archive(input: &Input, name: Option<&str>) -> Result<Source> {
     let entries = entries(input)?;
-    let (is_chosen, mut archive) = (name.is_some(), archive(input)?);
+    if name.is_none() && scipy::is_matrix(&entries) {
+        return open_sparse(input, &entries);
+    }
+    let (is_chosen, mut findings) = (name.is_some(), Findings::default());
     let name = name.map_or_else(|| contents::only(&entries), Ok)?;
-    let mut findings = Findings::default();
-    if !is_chosen && archive.len() > entries.len() {
+    if !is_chosen && archive(input)?.len() > entries.len() {
         let cause = format!("'{name}' was read, and members that are no arrays were passed over");
         findings.push(Finding::note("other-arrays", cause, "confirm the choice with FILE:NAME"));
     }
+    let grid = array(input, name, &entries)?;
+    Ok(Source { findings, ..Source::new(Format::Npz, grid) })
+}
+
+fn open_sparse(input: &Input, entries: &[Entry]) -> Result<Source> {
+    let (mut archive, mut letters) = (archive(input)?, Vec::new());
+    let mut member = archive.by_name("format.npy").map_err(broken)?;
+    ArrayHeader::parse(&mut member, Format::Npz)?;
+    member.take(64).read_to_end(&mut letters).map_err(|error| damaged(Format::Npz, error))?;
+    // It is in bytes or in UTF-32.
+    letters.retain(|&byte| byte != 0);
+    scipy::open(&String::from_utf8_lossy(&letters), entries, &|name| {
+        match entries.iter().find(|entry| entry.name == name) {
+            // A matrix of zeros has no entries.
+            Some(Entry { shape, .. }) if shape.contains(&0) => Ok((shape.clone(), Vec::new())),
+            _ => array(input, name, entries)
+                .and_then(|grid| Ok((grid.shape.clone(), grid.doubles()?))),
+        }
+    })
+}
+
+fn array(input: &Input, name: &str, entries: &[Entry]) -> Result<Grid> {
+    let mut archive = archive(input)?;
     let mut member = archive.by_name(&format!("{name}.npy")).map_err(|error| match error {
-        ZipError::FileNotFound => contents::not_found(name, &entries),
+        ZipError::FileNotFound => contents::not_found(name, entries),
         error => broken(error),
     })?;
     // Deflate cannot shrink anything by more than this.
     let available = member.size().min(member.compressed_size().min(input.len) * 1032);
     let stored = ArrayHeader::parse(&mut member, Format::Npz)?.ok_or_else(holds_records)?;
-    let grid = stored.grid(|shape, sample, order| {
+    stored.grid(|shape, sample, order| {
         let needed = region::volume(shape) * sample.size() as f64;
         if needed > available as f64 {
             return Err(damaged(Format::Npz, format!("cut off: '{name}' needs {needed} bytes")));
@@ -216,8 +247,7 @@ fn open_archive(input: &Input, name: Option<&str>) -> Result<Source> {
         }
         order.swap(&mut bytes, sample.size());
         Ok(Grid::in_memory(shape, sample, bytes))
-    })?;
-    Ok(Source { findings, ..Source::new(Format::Npz, grid) })
+    })
 }
 
 fn layout(Header { shape, sample, .. }: &Header) -> FileLayout {

@@ -426,6 +426,27 @@ def matlab_files() -> None:
     expect("packed.mat:a", inner)
 
 
+def sparse_and_old_files() -> None:
+    dense = noise((6, 8), "f8") * (noise((6, 8)) > 40000)
+    matrix = scipy.sparse.csr_array(dense)
+    forms = [matrix, matrix.tocsc(), matrix.tocoo(), matrix.todia(), matrix.tobsr((3, 2))]
+    for form in forms:
+        scipy.sparse.save_npz(f"{form.format}.npz", form)
+        expect(f"{form.format}.npz", dense)
+    scipy.sparse.save_npz("zeros.npz", scipy.sparse.csr_array((2, 3)))
+    expect("zeros.npz", np.zeros((2, 3)))
+    arrays = {kind: noise((4, 5), kind) for kind in ["f8", "f4", "i4", "i2", "u2", "u1"]}
+    others = {"z": np.ones((2, 2)) * 1j, "words": "abc", "thin": matrix}
+    scipy.io.savemat("v4.mat", others | arrays, format="4")
+    for name, array in {**arrays, "thin": dense}.items():
+        expect(f"v4.mat:{name}", array)
+    refuse("v4.mat", "several", "thin [6, 8]")
+    refuse("v4.mat:z", "complex")
+    head = struct.pack(">5I2s", 1000, 6, 8, 0, 2, b"a")
+    Path("v4-be.mat").write_bytes(head + dense.astype(">f8").tobytes("F"))
+    expect("v4-be.mat", scipy.io.loadmat("v4-be.mat")["a"])
+
+
 def absurd_headers() -> None:
     """Those whose checksums or containers take a library to get right."""
     png = bytearray(Path("grey.png").read_bytes())
@@ -445,4 +466,5 @@ for make in [tiff_storage, tiff_meaning, pictures, numpy_files, hdf5_storage, hd
     make()
 for make in [tiff_dialects, mrc_files, fits_files, matlab_files, absurd_headers]:
     make()
+sparse_and_old_files()
 json.dump(CASES, sys.stdout)
