@@ -35,4 +35,13 @@ impl Format {
     pub(super) fn of_extension(path: &Path) -> Option<Self> {
         path.extension()?.to_str()?.parse().ok()
     }
+
+    /// The same for an input, whose name may end in the `.gz` of gzip or the `.fz` of fpack.
+    pub(super) fn of_input(path: &Path) -> Option<Self> {
+        match path.extension()?.to_str()? {
+            "gz" => Self::of_extension(path.file_stem()?.as_ref()),
+            "fz" => Some(Self::Fits),
+            _ => Self::of_extension(path),
+        }
+    }
 }

@@ -43,6 +43,7 @@ mod order;
 mod region;
 mod sample;
 mod scan;
+mod scratch;
 mod series;
 mod source;
 mod unicode;

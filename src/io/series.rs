@@ -51,7 +51,7 @@ fn matches(pattern: &Path) -> Result<Vec<PathBuf>> {
 fn images(path: &Path) -> Result<Vec<PathBuf>> {
     let is_explicit = !path.is_dir() && path.extension().is_some_and(|end| end != "*");
     let is_image = |file: &PathBuf| {
-        let is_frame = Format::of_extension(file).is_some_and(|format| format.spec().is_frame);
+        let is_frame = Format::of_input(file).is_some_and(|format| format.spec().is_frame);
         (is_explicit || is_frame) && !file.is_dir()
     };
     let all = if path.is_dir() { listing(path) } else { matches(path) }?;
@@ -231,7 +231,7 @@ pub(super) fn open_scan(path: &Path) -> Result<ScanFile> {
         return Err(Error::file("it holds only flats and darks; give the projections"));
     }
     let mut scan = ScanFile::new(checked_stack(projections, path.is_dir(), true)?);
-    let is_alike = |file: &PathBuf| Format::of_extension(file) == Some(scan.projections.format);
+    let is_alike = |file: &PathBuf| Format::of_input(file) == Some(scan.projections.format);
     // Flats are often numbered by the projection that they follow, so gaps in them mean nothing.
     let references = |mut files: Vec<PathBuf>| {
         // If some have the projections' format, the others are previews.

@@ -11,6 +11,7 @@ use std::collections::{HashMap, HashSet};
 
 pub(super) const FITS: Spec = Spec {
     magic: |_, head| head.starts_with(b"SIMPLE  ="),
+    may_be_gzipped: true,
     is_frame: true,
     write: Some(Writing::Streamed(layout)),
     samples: Sample::WITHOUT_F16,

@@ -1,5 +1,6 @@
 //! Matrix Market: real, integer and pattern matrices, as coordinates or whole, gzipped or not.
 
+use super::gzip::{self, is_gzip};
 use super::spec::{Reading, Spec};
 use crate::base::{Error, Matrix, Result, memory};
 use crate::io::{Format, Input, Source, damaged, limits, unicode};
@@ -20,17 +21,10 @@ fn broken(error: std::io::Error) -> Error {
     damaged(Format::MatrixMarket, error)
 }
 
-fn is_gzip(head: &[u8]) -> bool {
-    head.starts_with(&[0x1f, 0x8b])
-}
-
 fn has_banner(input: &Input) -> bool {
-    let (stored, mut head) = (input.up_to(0, 4096).unwrap_or_default(), Vec::new());
-    if is_gzip(&stored) {
-        // Only the start of the stream was read, so an error at its end is expected.
-        let _ = MultiGzDecoder::new(&stored[..]).take(256).read_to_end(&mut head);
-    }
-    let head = unicode::decode(if is_gzip(&stored) { &head } else { &stored });
+    let stored = input.up_to(0, 4096).unwrap_or_default();
+    let head = if is_gzip(&stored) { gzip::head(input, 256) } else { stored };
+    let head = unicode::decode(&head);
     trimmed(&head).to_ascii_lowercase().starts_with(BANNER)
 }
 

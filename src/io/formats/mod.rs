@@ -1,6 +1,8 @@
 //! The table of formats, and what is done with it. Each format's file or folder has its [`Spec`].
 
 mod fits;
+mod foreign;
+mod gzip;
 mod hdf5;
 mod market;
 mod mat;
@@ -29,6 +31,9 @@ use super::{damaged, first_few, missing_codec, unreadable};
 use crate::base::{Error, Result};
 use spec::{Reading, Spec};
 use std::path::Path;
+
+/// The bytes that tell one format from another.
+const HEAD_LEN: u64 = 512;
 
 /// Magic is tested in this order. MATLAB precedes HDF5, since a v7.3 file is both.
 static FORMATS: [Spec; Format::ALL.len()] = [
@@ -95,9 +100,9 @@ impl Format {
 }
 
 pub(super) fn open(path: &Path, name: Option<&str>) -> Result<Source> {
-    let input = identify(path)?;
+    let input = unpacked(identify(path)?)?;
     let format = input.format;
-    let mut source = guarded(format, || match (&format.spec().read, name) {
+    let mut source = reading(&input, || match (&format.spec().read, name) {
         (Reading::Named(open, _), _) => open(&input, name),
         (Reading::One(open), None) => open(&input),
         (Reading::One(_), Some(name)) => Err(contents::unnamed(format, name)),
@@ -115,13 +120,33 @@ pub(super) fn open(path: &Path, name: Option<&str>) -> Result<Source> {
 /// Gives nothing if the file holds no more of a scan than an array.
 pub(super) fn open_scan(path: &Path, name: Option<&str>) -> Result<Option<ScanFile>> {
     let input = identify(path)?;
-    guarded(input.format, || (input.format.spec().read_scan)(&input, name))
+    reading(&input, || (input.format.spec().read_scan)(&input, name))
 }
 
 pub(super) fn list(path: &Path) -> Result<Vec<Entry>> {
     let input = identify(path)?;
     let Reading::Named(_, list) = input.format.spec().read else { return Ok(Vec::new()) };
-    guarded(input.format, || list(&input))
+    let input = unpacked(input)?;
+    reading(&input, || list(&input))
+}
+
+/// Runs a reader. Some other formats begin like one of ours, and are named if it fails.
+fn reading<T>(input: &Input, read: impl FnOnce() -> Result<T>) -> Result<T> {
+    let foreign = || foreign::refusal(&input.up_to(0, HEAD_LEN).ok()?);
+    guarded(input.format, read).map_err(|error| foreign().unwrap_or(error))
+}
+
+fn is_packed(input: &Input) -> bool {
+    input.format.spec().may_be_gzipped
+        && input.up_to(0, 3).is_ok_and(|head| head == [0x1f, 0x8b, 8])
+}
+
+fn unpacked(input: Input) -> Result<Input> {
+    if is_packed(&input) && !(input.format.spec().magic)(&input, &input.up_to(0, HEAD_LEN)?) {
+        gzip::unpacked(input)
+    } else {
+        Ok(input)
+    }
 }
 
 /// Opens a file and finds its format.
@@ -130,26 +155,38 @@ fn identify(path: &Path) -> Result<Input> {
         return Err(Error::file("is not a plain file; save it to one first"));
     }
     let mut input = Input::open(path, Format::Text)?;
-    let head = input.up_to(0, 256)?;
+    let head = input.up_to(0, HEAD_LEN)?;
     let known = FORMATS.iter().find(|spec| (spec.magic)(&input, &head)).map(|spec| spec.format);
-    input.format = known.map_or_else(|| without_magic(path, &head), Ok)?;
+    input.format = known.map_or_else(|| without_magic(&input, &head), Ok)?;
     Ok(input)
 }
 
-fn without_magic(path: &Path, head: &[u8]) -> Result<Format> {
-    let refusal = match (head, Format::of_extension(path)) {
+fn without_magic(input: &Input, head: &[u8]) -> Result<Format> {
+    if head.starts_with(&[0x1f, 0x8b, 8]) {
+        let inner = gzip::head(input, HEAD_LEN);
+        let known = FORMATS.iter().find(|spec| spec.may_be_gzipped && (spec.magic)(input, &inner));
+        let refusal =
+            || foreign::refusal(&inner).unwrap_or(missing_codec("gzip", "unpack it first"));
+        return known.map(|spec| spec.format).ok_or_else(refusal);
+    }
+    if let Some(refusal) = foreign::refusal(head) {
+        return Err(refusal);
+    }
+    let refusal = match (head, Format::of_extension(&input.path)) {
         ([], _) => "the file is empty; copy or export it again",
-        ([0x1f, 0x8b, 8, ..], _) => return Err(missing_codec("gzip", "unpack it first")),
-        ([b'B', b'Z', b'h', _, b'1', b'A', ..], _) => {
-            return Err(missing_codec("bzip2", "unpack it first"));
-        }
-        ([0x0e, 3, 0x13, 1, ..], _) => "it is HDF4; convert it with h4toh5",
         (_, Some(format)) if format.spec().may_lack_magic => return Ok(format),
         (_, Some(Format::Mat)) if head.len() > 128 => {
             "it is no binary MATLAB file; save it with -v7, or name it .txt if it is a table"
         }
-        (_, Some(format)) => return Err(damaged(format, "it does not begin like one")),
-        (_, None) if text::is_plausible(head) => return Ok(Format::Text),
+        (_, Some(format)) if head.len() < 128 => {
+            return Err(damaged(format, "it does not begin like one"));
+        }
+        (_, Some(format)) => {
+            let cause =
+                format!("it does not begin like a {format} file, or any other that is known");
+            return Err(Error::file(format!("{cause}; export it again in that format")));
+        }
+        (_, None) if text::is_plausible(&head[..head.len().min(256)]) => return Ok(Format::Text),
         (_, None) => {
             "the format is unknown; convert it to TIFF, PNG, JPEG, HDF5, MRC, FITS, .mat, .npy \
              or a .txt table"

@@ -11,6 +11,7 @@ pub(super) const MRC: Spec = Spec {
     magic: |_, head| has_magic(head),
     // Old files have no stamp.
     may_lack_magic: true,
+    may_be_gzipped: true,
     is_frame: true,
     write: Some(Writing::Streamed(layout)),
     samples: &[Sample::I8, Sample::U16, Sample::I16, Sample::F16, Sample::F32],

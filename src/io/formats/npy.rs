@@ -15,6 +15,7 @@ use zip::result::ZipError;
 
 pub(super) const NPY: Spec = Spec {
     magic: |_, head| head.starts_with(b"\x93NUMPY"),
+    may_be_gzipped: true,
     is_frame: true,
     write: Some(Writing::Streamed(layout)),
     samples: Sample::ALL,

@@ -1,7 +1,7 @@
 //! PNG and JPEG.
 
 use super::spec::{Header, Reading, Spec, Writing};
-use crate::base::{Finding, Result, memory};
+use crate::base::{Error, Finding, Result, memory};
 use crate::io::metadata::Extra;
 use crate::io::{
     Endian, Format, Grid, Input, PixelSize, Sample, Source, damaged, guarded, region, unwritable,
@@ -48,8 +48,32 @@ pub(super) fn decoder(bytes: &[u8], format: Format) -> Result<impl ImageDecoder>
     reader.into_decoder().map_err(|error| damaged(format, error))
 }
 
+/// Refuses the kinds of JPEG that the decoder lacks, going by the header of the frame.
+fn require_usual_jpeg(bytes: &[u8]) -> Result<()> {
+    let mut rest = &bytes[2..];
+    while let [0xff, marker, high, low, bits, ..] = *rest {
+        let kind = match (marker, bits) {
+            (0xc0..=0xc2, 8) | (0xda, _) => break,
+            (0xc1 | 0xc2, 12) => "12-bit",
+            (0xc3 | 0xf7, _) => "lossless",
+            (0xc9..=0xcb, _) => "arithmetic-coded",
+            _ => {
+                rest = rest
+                    .get(2 + usize::from(u16::from_be_bytes([high, low]))..)
+                    .unwrap_or_default();
+                continue;
+            }
+        };
+        return Err(Error::file(format!("{kind} JPEG is not supported; save it as TIFF or PNG")));
+    }
+    Ok(())
+}
+
 fn open(input: &Input) -> Result<Source> {
     let (format, bytes) = (input.format, input.bytes(0, input.len)?);
+    if format == Format::Jpeg {
+        require_usual_jpeg(&bytes)?;
+    }
     let is_whole = match format {
         Format::Jpeg => jpeg_end(&bytes).is_some(),
         _ => bytes.windows(8).rev().any(|end| end == b"IEND\xae\x42\x60\x82"),

@@ -10,10 +10,12 @@ use std::path::Path;
 /// How to recognise, read and write one format. [`Spec::new`] has the defaults.
 pub(in crate::io) struct Spec {
     pub format: Format,
-    /// Whether a file is of this format, given also its first 256 bytes.
+    /// Whether a file is of this format, given also its first 512 bytes.
     pub magic: fn(&Input, &[u8]) -> bool,
     /// Whether the extension is enough for a file without that magic.
     pub may_lack_magic: bool,
+    /// Whether it is also read from a file that is packed whole. Its magic must be in the first bytes.
+    pub may_be_gzipped: bool,
     /// Whether such files in a folder are the frames of a series, and not notes beside them.
     pub is_frame: bool,
     pub read: Reading,
@@ -59,6 +61,7 @@ impl Spec {
             format,
             magic: |_, _| false,
             may_lack_magic: false,
+            may_be_gzipped: false,
             is_frame: false,
             read,
             read_scan: |_, _| Ok(None),

@@ -1,5 +1,6 @@
 """Writes files of every format into a folder, and prints what reading each must give."""
 
+import gzip
 import json
 import os
 import struct
@@ -12,6 +13,7 @@ from typing import Any
 import h5py
 import hdf5plugin
 import hdf5storage
+import imagecodecs
 import mrcfile
 import numpy as np
 import scipy.io
@@ -447,6 +449,28 @@ def sparse_and_old_files() -> None:
     expect("v4-be.mat", scipy.io.loadmat("v4-be.mat")["a"])
 
 
+def packed_and_foreign_files() -> None:
+    os.mkdir("nights")
+    for index, image in enumerate(stack := noise((2, 5, 6), "i2")):
+        fits.writeto(f"nights/{index}.fits.gz", image)
+    expect("nights", stack)
+    fits.writeto("packed.fits.gz", stack)
+    mrcfile.new("packed.mrc.gz", stack, compression="gzip").close()
+    with gzip.open("packed.npy.gz", "wb") as file:
+        np.save(file, stack)
+    for ending in ["fits", "mrc", "npy"]:
+        expect(f"packed.{ending}.gz", stack)
+    Path("cut.fits.gz").write_bytes(Path("packed.fits.gz").read_bytes()[:-4])
+    refuse("cut.fits.gz", "not a whole")
+    Path("preamble.dcm").write_bytes(struct.pack("<4sI120x4s", b"II*\0", 9999, b"DICM"))
+    refuse("preamble.dcm", "DICOM", "pydicom")
+    for kind in ["BMP", "GIF", "WebP"]:
+        Image.fromarray(noise((9, 11), "u1")).save(f"{kind.lower()}-inside.png", kind)
+        refuse(f"{kind.lower()}-inside.png", kind, "not supported")
+    Path("deep.jpg").write_bytes(imagecodecs.jpeg8_encode(noise((8, 8)) >> 4, bitspersample=12))
+    refuse("deep.jpg", "12-bit")
+
+
 def absurd_headers() -> None:
     """Those whose checksums or containers take a library to get right."""
     png = bytearray(Path("grey.png").read_bytes())
@@ -467,4 +491,5 @@ for make in [tiff_storage, tiff_meaning, pictures, numpy_files, hdf5_storage, hd
 for make in [tiff_dialects, mrc_files, fits_files, matlab_files, absurd_headers]:
     make()
 sparse_and_old_files()
+packed_and_foreign_files()
 json.dump(CASES, sys.stdout)
