@@ -18,7 +18,7 @@ LARGEST = 24_000
 # For each target, the endings of its files and the code whose strings make its dictionary.
 TARGETS = {
     "tiff": (".tif", "io/formats/tiff/[dio]*.rs"),
-    "fits": (".fits .gz", "io/formats/fits.rs"),
+    "fits": (".fits .gz", "io/formats/fits/*.rs"),
     "mrc": (".mrc", "io/formats/mrc.rs"),
     "mat": (".mat", "io/formats/mat*.rs"),
     "hdf5": (".h5 .nx .nxs", "io/formats/hdf5/*.rs"),

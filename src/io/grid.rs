@@ -6,7 +6,8 @@ use super::region::{self, Region, Runs};
 use crate::base::{Error, Result, memory, parallel};
 use bytemuck::Pod;
 use rayon::prelude::*;
-use std::sync::{Arc, OnceLock};
+use std::ops::Range;
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 type Fill = dyn Fn(&Region, &mut [u8]) -> Result<()> + Send + Sync;
 
@@ -36,6 +37,26 @@ pub(super) fn require_valid(shape: &[usize]) -> Result<()> {
         return Err(Error::too_large(format!("{cause}; copy or export it again")));
     }
     Ok(())
+}
+
+/// Is given a block's index and the part of it that is wanted. It gives the bytes of a region that
+/// covers that part, and the region.
+type Block<'a> = dyn Fn(&[usize], &Region) -> Result<(Vec<u8>, Vec<Range<usize>>)> + Sync + 'a;
+
+/// Fills a region from the blocks of this shape that it meets, in parallel.
+pub(super) fn fill_by_blocks(
+    region: &Region,
+    shape: &[usize],
+    out: &mut [u8],
+    block: &Block,
+) -> Result<()> {
+    let out = Mutex::new(out);
+    region::blocks(region, shape).par_bridge().try_for_each(|(index, part)| {
+        let (bytes, held) = block(&index, &part)?;
+        let mut out = out.lock().unwrap_or_else(PoisonError::into_inner);
+        region::transfer((&bytes, &held), (&mut out, region), &part);
+        Ok(())
+    })
 }
 
 impl Grid {

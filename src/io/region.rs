@@ -61,6 +61,11 @@ pub(super) fn block(index: &[usize], shape: &[usize]) -> Vec<Range<usize>> {
     index.iter().zip(shape).map(|(at, side)| at * side..(at + 1) * side).collect()
 }
 
+/// The part of that block which lies within an array.
+pub(super) fn clipped(index: &[usize], sides: &[usize], shape: &[usize]) -> Vec<Range<usize>> {
+    block(index, sides).iter().zip(shape).map(|(all, &side)| all.start..all.end.min(side)).collect()
+}
+
 /// A region as equally long runs of elements that are neighbours in the array.
 pub(super) struct Runs {
     pub len: usize,

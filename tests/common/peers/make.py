@@ -400,7 +400,25 @@ def fits_files() -> None:
     expect("several.fits:1", stored)
     expect("primary.fits", stored, warning="ERR [5, 6]")
     refuse("several.fits", "SCI [5, 6]", "ERR [5, 6]")
-    refuse("rice.fits", "RICE_1")
+    expect("rice.fits", stored)
+
+
+def fits_tiles() -> None:
+    def tiled(name: str, array: Array, codec: str, **options: object) -> None:
+        fits.CompImageHDU(array, compression_type=codec, **options).writeto(f"{name}.fits")
+        expect(f"{name}.fits", fits.getdata(f"{name}.fits"), tolerance=1e-4)
+
+    for codec in ["RICE_1", "GZIP_1", "GZIP_2", "NOCOMPRESS"]:
+        for kind in ["u1", "i2", "u2", "i4"]:
+            tiled(f"{codec}-{kind}", noise((3, 9, 11), kind), codec, tile_shape=(2, 4, 5))
+    sky = noise((12, 40), "f4")
+    sky[0], sky[1, :2] = 7, (0, np.nan)
+    for method in [-1, 1, 2]:
+        tiled(f"dither{method}", sky, "RICE_1", quantize_method=method, dither_seed=9995)
+    tiled("long", noise((110, 100), "f8"), "GZIP_2", quantize_method=1, tile_shape=(110, 100))
+    tiled("exact", sky, "GZIP_2", quantize_level=0)
+    fits.CompImageHDU(noise((16, 16), "i2"), compression_type="HCOMPRESS_1").writeto("h.fits")
+    refuse("h.fits", "HCOMPRESS_1", "funpack")
 
 
 def matlab_files() -> None:
@@ -492,4 +510,5 @@ for make in [tiff_dialects, mrc_files, fits_files, matlab_files, absurd_headers]
     make()
 sparse_and_old_files()
 packed_and_foreign_files()
+fits_tiles()
 json.dump(CASES, sys.stdout)

@@ -8,7 +8,8 @@ use resolvent::io;
 /// Files whose last byte is needed, each with the array to ask it for.
 const SAMPLES: &str = "stack-lzw.tif rgb-zlib.tif hyper.tif one-directory.tif jpeg.tif rgba.png \
                        grey.jpg f4-be.npy one.npz two.npz:a gzip.h5 tomo.nx exchange.h5 i2.mrc \
-                       narrow.mat packed.mat:n v73.mat:f4 extension.fits scaled.fits";
+                       narrow.mat packed.mat:n v73.mat:f4 extension.fits scaled.fits \
+                       dither2.fits";
 
 fn each_sample(
     mut test: impl FnMut(&[u8], &mut Pcg32, &dyn Fn(&[u8]) -> resolvent::Result<io::Loaded>, &str),

@@ -7,7 +7,6 @@ use crate::base::{Finding, Result, memory};
 use crate::io::grid::{self, Grid};
 use crate::io::region::{self, Region};
 use crate::io::{Endian, Format, guarded, limits, missing_codec};
-use rayon::prelude::*;
 use rust_hdf5::format::messages::filter::reverse_filters_masked_bounded;
 use rust_hdf5::{Filter, FilterPipeline};
 use std::collections::HashSet;
@@ -104,11 +103,11 @@ impl Chunks {
     }
 
     fn fill(&self, region: &Region, out: &mut [u8]) -> Result<()> {
-        let (parts, size) = (region::blocks(region, &self.chunk), self.fill_value.len());
+        let size = self.fill_value.len();
         if self.pipeline.filters.is_empty() {
             self.dataset.fill(region, out)?;
             let steps = region::strides(&region::sides(region));
-            for (index, part) in parts {
+            for (index, part) in region::blocks(region, &self.chunk) {
                 let first: usize =
                     (0..part.len()).map(|i| (part[i].start - region[i].start) * steps[i]).sum();
                 let mut checked = self.checked.lock().unwrap_or_else(PoisonError::into_inner);
@@ -121,13 +120,8 @@ impl Chunks {
             }
             return Ok(());
         }
-        let out = Mutex::new(out);
-        parts.par_bridge().try_for_each(|(index, part)| {
-            let bytes = self.decode(&index)?;
-            let mut out = out.lock().unwrap_or_else(PoisonError::into_inner);
-            let chunk = region::block(&index, &self.chunk);
-            region::transfer((&bytes, &chunk), (&mut out, region), &part);
-            Ok(())
+        grid::fill_by_blocks(region, &self.chunk, out, &|index, _| {
+            Ok((self.decode(index)?, region::block(index, &self.chunk)))
         })
     }
 }

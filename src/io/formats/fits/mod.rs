@@ -1,13 +1,16 @@
 //! FITS, the format of astronomy. Rows stay in the file's order, as in astropy.
 
+mod tiles;
+mod unit;
+
 use super::spec::{FileLayout, Header, Reading, Spec, Writing, ascii};
 use crate::base::{Finding, Findings, Result};
 use crate::io::contents::{self, Entry};
 use crate::io::{
-    Endian, Format, Grid, Input, Kind, PixelSize, Sample, Source, damaged, first_few, limits,
-    missing_codec, region,
+    Endian, Format, Grid, Input, Kind, PixelSize, Sample, Source, damaged, first_few, region,
 };
 use std::collections::{HashMap, HashSet};
+use unit::{Hdu, keyword, value};
 
 pub(super) const FITS: Spec = Spec {
     magic: |_, head| head.starts_with(b"SIMPLE  ="),
@@ -21,15 +24,6 @@ pub(super) const FITS: Spec = Spec {
 const BLOCK: usize = 2880;
 const CARD: usize = 80;
 const MOST_CARDS: usize = 1 << 20;
-
-/// Accepts an `=` before its proper column, since a misplaced BSCALE must still be applied.
-fn keyword(card: &str) -> &str {
-    card[..card[..8].find('=').unwrap_or(8)].trim_end()
-}
-
-fn value(card: &str) -> Option<&str> {
-    card[..9].find('=').map(|at| card[at + 1..].trim_start())
-}
 
 /// Whether a card describes how the samples are stored, which a new file does for itself.
 fn is_storage(card: &str) -> bool {
@@ -49,77 +43,20 @@ pub(in crate::io) fn is_geometry(card: &str) -> bool {
         || PREFIXES.split(' ').any(|prefix| keyword.starts_with(prefix))
 }
 
-/// A header and data unit, of which a FITS file is a sequence.
-struct Hdu {
-    cards: Vec<String>,
-    offset: u64,
-    shape: Vec<usize>,
-}
-
 impl Hdu {
-    fn text(&self, key: &str) -> Option<&str> {
-        let value = self.cards.iter().filter(|card| keyword(card) == key).find_map(|c| value(c))?;
-        let Some(quoted) = value.strip_prefix('\'') else {
-            return value.split('/').next().map(str::trim);
-        };
-        // A quote within the text is doubled, and is left so.
-        let mut end = 0;
-        while let Some(at) = quoted[end..].find('\'') {
-            if !quoted[end + at..].starts_with("''") {
-                return Some(quoted[..end + at].trim());
-            }
-            end += at + 2;
-        }
-        Some(quoted.trim())
-    }
-
-    /// A number that is there but cannot be read is an error, since it may be a scale.
-    fn number(&self, key: &str) -> Result<Option<f64>> {
-        let parse = |text: &str| {
-            let number = text.replace(['D', 'd'], "E").parse().ok().filter(|n: &f64| n.is_finite());
-            number.ok_or_else(|| damaged(Format::Fits, format!("{key} is '{text}'")))
-        };
-        self.text(key).map(parse).transpose()
-    }
-
-    fn count(&self, key: &str) -> Result<usize> {
-        let count = self.text(key).and_then(|text| text.parse().ok());
-        count.ok_or_else(|| damaged(Format::Fits, format!("{key} is not a count")))
-    }
-
-    /// The lengths of the axes, slowest first.
-    fn axes(&self, key: &str) -> Result<Vec<usize>> {
-        let rank = self.count(key)?;
-        limits::require_rank(rank)?;
-        (1..=rank).rev().map(|axis| self.count(&format!("{key}{axis}"))).collect()
-    }
-
-    fn is_compressed(&self) -> bool {
-        self.text("ZIMAGE") == Some("T")
-    }
-
-    fn is_image(&self) -> bool {
-        let is_plain = matches!(self.text("XTENSION"), None | Some("IMAGE" | "IUEIMAGE"));
-        (is_plain || self.is_compressed()) && !self.shape.is_empty() && !self.shape.contains(&0)
-    }
-
     fn grid(&self, input: &Input) -> Result<Grid> {
-        let stated = self.number("BITPIX")?.unwrap_or(0.0);
-        let bits = if stated.fract() == 0.0 { stated as i32 } else { 0 };
-        let stored = match bits {
-            8 => Some(Sample::U8),
-            16 | 32 | 64 => Sample::of(Kind::Signed, bits as usize / 8),
-            -32 | -64 => Sample::of(Kind::Float, -bits as usize / 8),
-            _ => None,
+        let grid = match self.is_compressed() {
+            true => tiles::grid(self, input)?,
+            false => input.grid(self.offset, &self.shape, self.sample("BITPIX")?, Endian::Big)?,
         };
-        let stored = stored.ok_or_else(|| damaged(Format::Fits, format!("BITPIX is {stated}")))?;
-        let grid = input.grid(self.offset, &self.shape, stored, Endian::Big)?;
+        let stored = grid.sample;
         let scale = self.number("BSCALE")?.unwrap_or(1.0);
         if !(1e-280..1e280).contains(&scale.abs()) {
             return Err(damaged(Format::Fits, format!("BSCALE is {scale:e}")));
         }
         let zero = self.number("BZERO")?.unwrap_or(0.0);
-        let blank = if stored.is_float() { None } else { self.number("BLANK")? };
+        let blank =
+            if stored.is_float() { None } else { self.number("BLANK")?.or(self.number("ZBLANK")?) };
         let twin = if stored == Sample::U8 { Kind::Signed } else { Kind::Unsigned };
         let twin = Sample::of(twin, stored.size()).unwrap_or(stored);
         Ok(if (scale, zero, blank) == (1.0, 0.0, None) {
@@ -129,7 +66,7 @@ impl Hdu {
         } else {
             // A scale near the ends of `f32`'s range would give infinities or zeros.
             let is_moderate = (1e-30..1e30).contains(&scale.abs()) && zero.abs() < 1e30;
-            let is_narrow = matches!(bits, 8 | 16 | -32) && is_moderate;
+            let is_narrow = matches!(stored, Sample::U8 | Sample::I16 | Sample::F32) && is_moderate;
             let sample = if is_narrow { Sample::F32 } else { Sample::F64 };
             grid.mapped(sample, move |v| if Some(v) == blank { f64::NAN } else { v * scale + zero })
         })
@@ -229,10 +166,6 @@ fn open(input: &Input, name: Option<&str>) -> Result<Source> {
         [(index, unit)] if unit.is_image() => (index, unit),
         _ => return Err(contents::not_found(name, &images)),
     };
-    if unit.is_compressed() {
-        let codec = format!("{} in tiles", unit.text("ZCMPTYPE").unwrap_or("a codec"));
-        return Err(missing_codec(codec, "unpack it with funpack"));
-    }
     let mut source = Source::new(Format::Fits, unit.grid(input)?);
     source.metadata.pixel_size = unit.pixel_size();
     // An extension inherits the primary header's cards, which describe the whole observation.
@@ -240,8 +173,11 @@ fn open(input: &Input, name: Option<&str>) -> Result<Source> {
     let own: HashSet<_> =
         unit.cards.iter().filter(|card| value(card).is_some()).map(|card| keyword(card)).collect();
     let inherited = units[0].cards.iter().filter(|card| inherits && !own.contains(keyword(card)));
-    source.metadata.fits_cards =
-        inherited.chain(&unit.cards).filter(|c| !is_storage(c)).cloned().collect();
+    source.metadata.fits_cards = inherited
+        .chain(&unit.cards)
+        .filter(|c| !(is_storage(c) || unit.is_compressed() && tiles::is_storage(c)))
+        .cloned()
+        .collect();
     Ok(Source { findings, ..source })
 }
 
