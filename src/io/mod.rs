@@ -46,6 +46,7 @@ mod scan;
 mod scratch;
 mod series;
 mod source;
+mod spill;
 mod unicode;
 mod writer;
 

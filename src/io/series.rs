@@ -4,7 +4,7 @@ use super::atomic::folder_of;
 use super::grid::Grid;
 use super::metadata::Opacity;
 use super::numbered::Pattern;
-use super::{Format, ScanFile, Source, first_few, formats, order, unreadable};
+use super::{Format, ScanFile, Source, first_few, formats, order, spill, unreadable};
 use crate::base::{Error, Finding, Findings, Result, parallel};
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -154,7 +154,12 @@ fn stack(files: &[PathBuf], joins_stacks: bool, mut findings: Findings) -> Resul
         read.extend(files);
         findings.extend(own.iter().filter(|own| own.code() != formats::ELSEWHERE).cloned());
     }
-    let mut source = Source::new(first.format, Grid::joined(grids));
+    let mut grid = Grid::joined(grids);
+    // A file of many frames may be too large to decode at once.
+    if first.is_packed_whole && (first.shape().len() == 2 || first.has_channels) {
+        grid = spill::keeping(grid, &frames_of(&first));
+    }
+    let mut source = Source::new(first.format, grid);
     findings.extend(first.metadata.alpha.map(|_| Opacity::left_out("read each file alone")));
     source.metadata.pixel_size = first.metadata.pixel_size;
     source.metadata.axes = first.has_channels.then(|| "IYXS".to_owned());

@@ -48,6 +48,8 @@ pub struct Loaded {
 pub struct Source {
     pub(super) grid: Grid,
     pub(super) has_channels: bool,
+    /// Whether a few rows cost nearly as much as all of it, each time that it is opened.
+    pub(super) is_packed_whole: bool,
     pub(super) format: Format,
     pub(super) metadata: Metadata,
     pub(super) findings: Findings,
@@ -112,6 +114,7 @@ impl Source {
         Self {
             grid,
             has_channels: false,
+            is_packed_whole: false,
             format,
             metadata: Metadata::default(),
             findings: Findings::default(),

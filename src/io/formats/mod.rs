@@ -100,13 +100,14 @@ impl Format {
 }
 
 pub(super) fn open(path: &Path, name: Option<&str>) -> Result<Source> {
-    let input = unpacked(identify(path)?)?;
-    let format = input.format;
+    let stored = identify(path)?;
+    let (format, is_packed, input) = (stored.format, is_packed(&stored), unpacked(stored)?);
     let mut source = reading(&input, || match (&format.spec().read, name) {
         (Reading::Named(open, _), _) => open(&input, name),
         (Reading::One(open), None) => open(&input),
         (Reading::One(_), Some(name)) => Err(contents::unnamed(format, name)),
     })?;
+    source.is_packed_whole |= is_packed || matches!(format, Format::Npz | Format::Text);
     if source.matrix.is_none() {
         grid::require_valid(source.shape())?;
         source.grid = source.grid.with_normalised_bools();

@@ -122,7 +122,7 @@ fn open(input: &Input) -> Result<Source> {
     // A CMYK profile does not describe the RGB that the decoder gives.
     source.metadata.icc_profile = icc_profile.filter(|icc| icc.get(16..20) != Some(b"CMYK"));
     (source.metadata.pixel_size, source.metadata.exif) = (pixel_size, exif);
-    Ok(Source { late_finding, ..source })
+    Ok(Source { late_finding, is_packed_whole: true, ..source })
 }
 
 /// EXIF tags without the orientation, which reading applies, and without the stale thumbnail.

@@ -6,7 +6,7 @@ use super::file::{broken, narrow, wide};
 use crate::base::{Finding, Result, memory};
 use crate::io::grid::{self, Grid};
 use crate::io::region::{self, Region};
-use crate::io::{Endian, Format, guarded, limits, missing_codec};
+use crate::io::{Endian, Format, guarded, limits, missing_codec, spill};
 use rust_hdf5::format::messages::filter::reverse_filters_masked_bounded;
 use rust_hdf5::{Filter, FilterPipeline};
 use std::collections::HashSet;
@@ -66,7 +66,9 @@ pub(super) fn grid(dataset: &Dataset, late_finding: Arc<OnceLock<Finding>>) -> R
     };
     // A scan that was stopped early lacks its last chunk, and that should be known at once.
     chunks.stored(&last)?;
-    Ok(Grid::new(&shape, sample, move |region, out| chunks.fill(region, out)))
+    let packed = (!chunks.pipeline.filters.is_empty()).then(|| chunks.chunk.clone());
+    let grid = Grid::new(&shape, sample, move |region, out| chunks.fill(region, out));
+    Ok(packed.iter().fold(grid, |grid, chunk| spill::keeping(grid, chunk)))
 }
 
 impl Chunks {

@@ -19,6 +19,7 @@ use crate::base::{Error, Finding, Findings, Result};
 use crate::io::grid::{self, Grid};
 use crate::io::{
     Entry, Format, Input, Metadata, PixelSize, Sample, Source, contents, damaged, limits, region,
+    spill,
 };
 use description::{Description, converted};
 use directory::{Directory, tag};
@@ -147,6 +148,8 @@ fn open(input: &Input, name: Option<&str>) -> Result<Source> {
         let cause = format!("cut off: it has {} of {} pages", stack.shape[0], description.frames);
         return Err(damaged(Format::Tiff, cause));
     }
+    let block = page.packed_block();
+    let stack = block.iter().fold(stack, |stack, block| spill::keeping(stack, block));
     let stack = imagej::calibrated(stack, &mut description);
     let mut findings = std::mem::take(&mut description.findings);
     if page.has_bare_predictor() {
@@ -172,7 +175,8 @@ fn open(input: &Input, name: Option<&str>) -> Result<Source> {
         let remedy = "turn the image yourself if that matters";
         findings.push(Finding::note("axes-as-stored", cause, remedy));
     }
-    Ok(Source { findings, ..source })
+    let is_packed_whole = block.is_some_and(|block| 4 * block[1] > page.shape()[0]);
+    Ok(Source { findings, is_packed_whole, ..source })
 }
 
 /// Leaves out thumbnails, the lower levels of a pyramid, and masks.

@@ -196,6 +196,16 @@ impl Page {
         self.codec == Codec::None && self.predictor != 1
     }
 
+    /// The shape of a compressed chunk within `[page, y, x, sample]`.
+    pub fn packed_block(&self) -> Option<[usize; 4]> {
+        (self.codec != Codec::None).then_some([
+            1,
+            self.chunk[0],
+            self.chunk[1],
+            self.chunk_samples(),
+        ])
+    }
+
     /// Where the page begins, if it is one row-major array as it stands.
     pub fn plain_offset(&self) -> Option<u64> {
         let (first, step) = (self.chunks[0].0, (self.chunk[0] * self.row_len()) as u64);
