@@ -65,7 +65,6 @@ pub(crate) use messages::unwritable;
 use messages::{damaged, first_few, missing_codec, unreadable};
 pub use metadata::{Metadata, PixelSize};
 pub use numbered::would_replace;
-pub(crate) use order::BY_VALUE;
 use region::Region;
 pub use sample::Sample;
 use sample::{BATCH, Endian, Kind};

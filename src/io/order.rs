@@ -5,9 +5,6 @@ use crate::base::{Finding, Findings};
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
-/// The code of the note that a series is in the order of what may be its angles.
-pub(crate) const BY_VALUE: &str = "series-by-value";
-
 /// A number as it stands in a name.
 #[derive(Clone, Copy, PartialEq)]
 struct Figure<'a> {
@@ -284,7 +281,7 @@ pub(super) fn sort(
     } else if key.is_measure() {
         let [low, high] = [0, files.len() - 1].map(|at| key.spelled(key.values[at]));
         let cause = format!("the files were taken in the order of their numbers, {low} to {high}");
-        findings.push(Finding::note(BY_VALUE, cause, "list any angles in the same order"));
+        findings.push(Finding::note("series-by-value", cause, "list any angles in the same order"));
     }
     Order { missing: names.missing(key, findings).unwrap_or_default(), axes: Vec::new() }
 }

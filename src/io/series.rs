@@ -152,7 +152,8 @@ fn stack(files: &[PathBuf], joins_stacks: bool, mut findings: Findings) -> Resul
         let (grid, files, own) = member?;
         grids.push(grid);
         read.extend(files);
-        findings.extend(own.iter().filter(|own| own.code() != formats::ELSEWHERE).cloned());
+        // The other planes of an OME image are the rest of the series.
+        findings.extend(own.iter().filter(|own| own.code() != "planes-elsewhere").cloned());
     }
     let mut grid = Grid::joined(grids);
     // A file of many frames may be too large to decode at once.

@@ -22,7 +22,6 @@ pub(super) use fits::is_geometry;
 #[cfg(feature = "report")]
 pub(super) use picture::encode_png;
 pub use table::Table;
-pub(super) use tiff::ELSEWHERE;
 
 use super::disk::Input;
 use super::guard::guarded;

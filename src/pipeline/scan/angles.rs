@@ -2,7 +2,7 @@
 
 use super::geometry::{Beam, ScanOptions};
 use crate::base::{Error, Finding, Result, memory, say, value_range};
-use crate::io::{self, AngleUnit, ScanFile};
+use crate::io::{AngleUnit, ScanFile};
 use crate::operator::Angles;
 use crate::pipeline::job::{Input, Session, figure};
 
@@ -47,7 +47,7 @@ pub(super) fn resolve(
         return Err(input.fault(format!("the angle of view {view} is not a number; correct it")));
     }
     let is_by_value = |(_, scan): (_, &ScanFile)| {
-        scan.projections.findings().iter().any(|finding| finding.code() == io::BY_VALUE)
+        scan.projections.findings().iter().any(|finding| finding.code() == "series-by-value")
     };
     if scan.is_some_and(is_by_value) && !list.is_sorted() {
         let cause =

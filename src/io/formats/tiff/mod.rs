@@ -12,8 +12,6 @@ mod page;
 mod write;
 mod write_ome;
 
-pub(in crate::io) use ome::ELSEWHERE;
-
 use super::spec::{Reading, Spec, Writing};
 use crate::base::{Error, Finding, Findings, Result};
 use crate::io::grid::{self, Grid};

@@ -8,8 +8,6 @@ use quick_xml::XmlVersion;
 use quick_xml::events::{BytesStart, Event};
 use std::collections::{BTreeMap, BTreeSet};
 
-/// The code of the warning that an image goes on in other files.
-pub(in crate::io) const ELSEWHERE: &str = "planes-elsewhere";
 /// Each channel may take a lookup table, which is far larger than its XML.
 const MOST_CHANNELS: usize = 4096;
 
@@ -176,7 +174,7 @@ pub(super) fn images(xml: &str, name: &str, pages: usize, samples: usize) -> Res
                 Finding::warning("frames-missing", cause, "check that it was written to its end")
             } else {
                 Finding::warning(
-                    ELSEWHERE,
+                    "planes-elsewhere",
                     cause,
                     "the rest are in other files, which a folder or a pattern joins",
                 )
