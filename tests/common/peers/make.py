@@ -129,6 +129,8 @@ def tiff_dialects() -> None:
         "".join(run.format(i % 3, i % 3, i // 3, i // 3) for i in range(6)),
     )
     expect("half.tif", pages[:3], axes="ZYX", warning="3 of the image's 6 planes")
+    ome("stale.tif", np.concatenate([pages, pages[:2]]), "", "<TiffData/>")
+    expect("stale.tif", pages.reshape(3, 2, 5, 6), axes="ZCYX", warning="2 pages")
     with tifffile.TiffWriter("two.ome.tif") as file:
         for stack in [pages, pages[:2, :4]]:
             file.write(stack, metadata={"axes": "ZYX"})

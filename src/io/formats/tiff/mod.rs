@@ -13,7 +13,7 @@ mod write;
 mod write_ome;
 
 use super::spec::{Reading, Spec, Writing};
-use crate::base::{Error, Finding, Findings, Result};
+use crate::base::{Error, Finding, Findings, Result, Severity};
 use crate::io::grid::{self, Grid};
 use crate::io::{
     Entry, Format, Input, Metadata, PixelSize, Sample, Source, contents, damaged, limits, region,
@@ -80,11 +80,14 @@ fn choose(all: Vec<Directory>, name: Option<&str>) -> Result<(Vec<Directory>, De
                 "{} pages that its OME-XML does not use were left out",
                 all.len() - image.pages.len()
             );
-            image.description.findings.push(Finding::note(
-                "other-arrays",
-                cause,
-                "save them alone to read them",
-            ));
+            let finding = Finding::note("other-arrays", cause, "save them alone to read them");
+            // Pages as wide as the image's are no thumbnails, so the XML may be out of date.
+            let widths: Vec<_> =
+                all.iter().map(|page| page.number(tag::WIDTH)).collect::<Result<_>>()?;
+            let alike = widths.iter().filter(|&&width| width == widths[image.pages[0]]).count();
+            let severity =
+                if alike > image.pages.len() { Severity::Warning } else { Severity::Note };
+            image.description.findings.push(finding.with_severity(severity));
         }
         return Ok((
             image.pages.iter().map(|&page| all[page].clone()).collect(),
@@ -151,7 +154,7 @@ fn open(input: &Input, name: Option<&str>) -> Result<Source> {
     let stack = imagej::calibrated(stack, &mut description);
     let mut findings = std::mem::take(&mut description.findings);
     if page.has_bare_predictor() {
-        let cause = "it has a predictor without compression, which was undone, though some programs ignore it";
+        let cause = "its predictor was undone, which some programs do only if it is compressed";
         findings.push(Finding::warning(
             "predictor-undone",
             cause,

@@ -70,7 +70,7 @@ impl<'a> Pages<'a> {
         self.leading.iter().map(|&side| side as u64).product()
     }
 
-    /// The letters of the leading axes, if ImageJ's form can express them and there is cause to use it.
+    /// The letters of the leading axes, if ImageJ's form can express them and is of use.
     fn imagej_letters(&self) -> Option<&str> {
         let metadata = &self.header.metadata;
         match metadata.axes().and_then(|axes| axes.get(..self.leading.len())) {
