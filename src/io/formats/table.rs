@@ -217,7 +217,7 @@ fn records(text: &str) -> Vec<(usize, &str)> {
 }
 
 fn is_gap(cell: &str) -> bool {
-    ["", "nan"].iter().chain(&text::GAPS).any(|gap| gap.eq_ignore_ascii_case(cell))
+    cell.is_empty() || cell.eq_ignore_ascii_case("nan") || text::marks_gap(cell)
 }
 
 fn summary_row(line: usize, label: &str) -> Option<Finding> {

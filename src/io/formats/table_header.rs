@@ -1,6 +1,6 @@
 //! Finding where a table's rows begin, and what its columns are called.
 
-use super::text::{self, GAPS, is_blank, is_heading, is_number, split, without_comment};
+use super::text::{self, is_blank, is_heading, is_number, split, without_comment};
 use crate::base::{Error, Findings, Result};
 
 /// In order of preference. A comma may also mark decimals, and blanks may pad any separator.
@@ -86,7 +86,8 @@ fn count_titles(lines: &[Line]) -> usize {
 fn headed(lines: &[Line], separator: char) -> Option<(usize, Vec<String>)> {
     let is_row = |line: &Line| {
         let cells = split(line.text, separator);
-        cells.len() > 1 && cells.iter().any(|cell| is_number(cell))
+        let ends_in_gap = [',', ';', '\t'].contains(&separator) && line.text.ends_with(separator);
+        (cells.len() > 1 || ends_in_gap) && cells.iter().any(|cell| is_number(cell))
     };
     for (at, pair) in lines.windows(2).enumerate() {
         let cells = split(without_comment(pair[0].text), separator);
@@ -156,8 +157,7 @@ fn names(line: &str, separator: char) -> Option<Vec<String>> {
     let line =
         line.split_once(':').filter(|(label, _)| is_label(label)).map_or(&*line, |(_, rest)| rest);
     let cells = split(line, separator);
-    let is_word =
-        |cell: &&str| cell.contains(char::is_alphabetic) && !GAPS.contains(&&*cell.to_lowercase());
+    let is_word = |cell: &&str| cell.contains(char::is_alphabetic) && !text::marks_gap(cell);
     let is_header = cells.iter().any(is_word) && !cells.iter().any(|cell| is_number(cell));
     is_header.then(|| cells.iter().zip(1..).map(identifier).collect())
 }

@@ -19,7 +19,12 @@ pub(super) const TEXT: Spec = Spec {
 };
 
 /// What spreadsheets and scripts write for a value that they lack.
-pub(super) const GAPS: [&str; 7] = ["na", "n/a", "null", "none", "-", "?", "#n/a"];
+const GAPS: [&str; 6] = ["na", "n/a", "null", "none", "-", "?"];
+const ERRORS: [&str; 6] = ["#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?"];
+
+pub(super) fn marks_gap(cell: &str) -> bool {
+    GAPS.iter().chain(&ERRORS).any(|gap| gap.eq_ignore_ascii_case(cell))
+}
 
 /// Reads a whole table, with `\n` for each `\r\n`, if there is room to take it apart.
 pub(super) fn read(file: &File) -> Result<String> {
@@ -119,12 +124,11 @@ fn unchecked_number(cell: &str, decimal: char) -> Option<f64> {
 pub(super) fn is_heading(line: &str) -> bool {
     let cells = line.split(|c: char| c.is_whitespace() || ",;|\"'".contains(c));
     let cells: Vec<_> = cells.filter(|cell| !cell.is_empty()).collect();
-    let is_gap = |cell: &&str| GAPS.contains(&&*cell.to_lowercase());
     let is_word = |cell: &&str| {
         let cell = cell.trim_start_matches(['(', '-', '+']);
         !cell.starts_with(|c: char| c.is_ascii_digit() || c == '.') && number(cell, '.').is_none()
     };
-    let words = cells.iter().filter(|cell| is_word(cell) && !is_gap(cell)).count();
+    let words = cells.iter().filter(|cell| is_word(cell) && !marks_gap(cell)).count();
     let is_date =
         |cell: &&str| cell.matches(['-', '/', ':']).count() > 1 && number(cell, '.').is_none();
     cells.first().is_some_and(|first| words > 0 && (is_word(first) || 2 * words >= cells.len()))
@@ -247,11 +251,11 @@ pub(super) fn decimal_mark(
     {
         return Ok((separator, '.'));
     }
-    // Every line is like `12,5`, which could also be two whole numbers.
+    // Every line is like `12,5` or `1.234,5`, which could also be two numbers.
     let may_be_pairs = separator == ' '
         && rows.len() == with_comma.len()
         && cells(rows, ' ').count() == rows.len()
-        && !rows.iter().any(|(_, line)| line.contains(['"', '.', ';']));
+        && !rows.iter().any(|(_, line)| line.contains(['"', ';']));
     let is_padded = |cell: &str| {
         cell.split_once(',').is_some_and(|(_, rest)| rest.len() > 1 && rest.starts_with('0'))
     };
@@ -272,7 +276,6 @@ pub(super) fn decimal_mark(
 }
 
 pub(super) fn without_comment(line: &str) -> &str {
-    const ERRORS: [&str; 6] = ["#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?"];
     let is_error = |at: usize| ERRORS.iter().any(|error| line[at..].starts_with(error));
     let hash = line.find('#').filter(|&at| !is_error(at));
     let percent = line.find('%').filter(|&at| !line[..at].ends_with(|c: char| c.is_ascii_digit()));
@@ -421,7 +424,11 @@ fn parse(text: &str, findings: &mut Findings) -> Result<([usize; 2], Vec<f64>, u
     }
     if let Some((line, text)) = last_heading {
         let words = split(text, separator).into_iter().flat_map(str::split_whitespace);
-        if words.filter(|word| number(word, decimal).is_some()).count() >= columns {
+        // Below another heading, a number in one of as many cells as a row has is enough.
+        let cells = split(text, separator);
+        let is_like_row =
+            headings > 1 && cells.len() == columns && cells.iter().any(|cell| is_number(cell));
+        if is_like_row || words.filter(|word| number(word, decimal).is_some()).count() >= columns {
             findings.push(taken_for_title(line, text));
         }
     }

@@ -161,3 +161,15 @@ fn a_mark_that_may_group_thousands_is_never_guessed_in_silence() {
         assert!(read(text).unwrap().2.is_empty(), "{text}");
     }
 }
+
+#[test]
+fn an_odd_first_row_is_still_a_row() {
+    assert_eq!(read("y,x\n1.234,1\n2.345,2").unwrap().1, [1.234, 1.0, 2.345, 2.0]);
+    assert_says(&read("1.234,1\n2.345,2").unwrap().2[0], &["decimal comma"]);
+    assert_says(read("x,y\n1,#DIV/0!\n2,0.5").unwrap_err(), &["line 2", "#DIV/0!"]);
+    assert_says(&read("x,y\n1,lost\n2,0.5").unwrap().2[0], &["line 2", "title"]);
+    let desk = Desk::new();
+    desk.write("t.csv", "x,y\n1,\n2,0.5\n3,#REF!\n4,1.5\n5,2.5");
+    let table = Table::read_without_gaps(desk.path("t.csv"), &[] as &[&str], &["y"]).unwrap();
+    assert_eq!(table.column("x").unwrap(), [2.0, 4.0, 5.0]);
+}
