@@ -17,14 +17,15 @@ LARGEST = 24_000
 
 # For each target, the endings of its files and the code whose strings make its dictionary.
 TARGETS = {
-    "tiff": (".tif", "io/formats/tiff/d*.rs"),
-    "fits": (".fits", "io/formats/fits.rs"),
+    "tiff": (".tif", "io/formats/tiff/[dio]*.rs"),
+    "fits": (".fits .gz", "io/formats/fits/*.rs"),
     "mrc": (".mrc", "io/formats/mrc.rs"),
-    "mat": (".mat", "io/formats/mat.rs"),
+    "mat": (".mat", "io/formats/mat*.rs"),
     "hdf5": (".h5 .nx .nxs", "io/formats/hdf5/*.rs"),
-    "others": (".npy .npz .png .jpg", "io/formats/npy.rs"),
+    "others": (".npy .npz .png .jpg", "io/formats/npy.rs io/formats/scipy.rs"),
     "text": ("", "io/formats/text.rs io/formats/table*.rs"),
     "market": ("", "io/formats/market.rs"),
+    "series": ("", "io/order.rs"),
     "formula": ("", "nonlinear/formula/*.rs base/choices.rs deblur/psf/*.rs"),
 }
 TABLES = [
@@ -34,6 +35,8 @@ TABLES = [
     ",0,1,2\n0,0.5,-1.25,2\n1,1500,0,0.001",
     "# y x\n[[0.5 \u22121.25]\n [1D3\t90\u00b0]] % last",
     "NIST/ITL StRD\nData: 2 things\nData:  y  x\n 10.07E0  77.6E0\n 14.73E0 114.9E0\n",
+    '"x" "y"\n"2" 800 NA\n"5" 1.200 3\n',
+    "x;y\n1;800\n2;1.200\n3;\n",
     "time (s)|mass [kg]\ns|kg\n1|2\n3|4\n",
 ]
 MATRICES = [
@@ -42,6 +45,7 @@ MATRICES = [
     "array integer skew-symmetric\n3 3\n1\n2\n3\n",
     "array real general\r\n2 1\r\n1.5\r\n-2\r\n",
 ]
+SERIES = ["t_-1.5\nt_0\nt_+0.5", "z0_c0\nz0_c1\nz1_c0\nz1_c1", "v1.9\nv1.10\nv1.12"]
 WORDS = (
     "a*exp(-x/b)+1.5e-3 -x**2^[b\u2212pi]\u00d7atan2(a,.5) gaussian:1,2,30 disk:2 motion:5,30 "
     "moffat:2,3 airy:1 widefield:1.4,520,1.515 lp:1.5 elastic:2 a-priori:1,2 balancing:1 1% srgb"
@@ -87,6 +91,8 @@ def main() -> None:
             for encoding in ["utf-8", "utf-16"]:
                 keep(target, f"{index}-{encoding}", text.encode(encoding))
     keep("market", "packed", gzip.compress(matrices[0].encode(), mtime=0))
+    for index, names in enumerate(SERIES):
+        keep("series", str(index), names.encode())
     for index, word in enumerate(WORDS.split()):
         keep("formula", str(index), word.encode())
     for target, (_, patterns) in TARGETS.items():

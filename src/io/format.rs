@@ -22,7 +22,7 @@ named! {
         Mrc = "mrc" | "mrcs" | "rec" | "st" | "ali" | "map",
         /// FITS.
         Fits = "fits" | "fit" | "fts",
-        /// MATLAB's v5 to v7.3, for reading only.
+        /// MATLAB's v4 to v7.3, for reading only.
         Mat = "mat",
         /// Matrix Market, gzipped or not, for reading only.
         MatrixMarket = "matrix-market" | "mtx",
@@ -34,5 +34,14 @@ named! {
 impl Format {
     pub(super) fn of_extension(path: &Path) -> Option<Self> {
         path.extension()?.to_str()?.parse().ok()
+    }
+
+    /// The same for an input, whose name may end in the `.gz` of gzip or the `.fz` of fpack.
+    pub(super) fn of_input(path: &Path) -> Option<Self> {
+        match path.extension()?.to_str()? {
+            "gz" => Self::of_extension(path.file_stem()?.as_ref()),
+            "fz" => Some(Self::Fits),
+            _ => Self::of_extension(path),
+        }
     }
 }

@@ -39,11 +39,14 @@ mod locate;
 mod messages;
 mod metadata;
 mod numbered;
+mod order;
 mod region;
 mod sample;
 mod scan;
+mod scratch;
 mod series;
 mod source;
+mod spill;
 mod unicode;
 mod writer;
 

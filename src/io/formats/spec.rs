@@ -1,6 +1,7 @@
 //! What a format says about itself, and what its writer is told.
 
 use crate::base::Result;
+use crate::io::metadata::Extra;
 use crate::io::{Endian, Entry, Format, Input, Metadata, Sample, ScanFile, Source};
 use std::fs::File;
 use std::ops::RangeInclusive;
@@ -9,10 +10,12 @@ use std::path::Path;
 /// How to recognise, read and write one format. [`Spec::new`] has the defaults.
 pub(in crate::io) struct Spec {
     pub format: Format,
-    /// Whether a file is of this format, given also its first 256 bytes.
+    /// Whether a file is of this format, given also its first 512 bytes.
     pub magic: fn(&Input, &[u8]) -> bool,
     /// Whether the extension is enough for a file without that magic.
     pub may_lack_magic: bool,
+    /// Whether it is also read from a file that is packed whole. Its magic must be in the first bytes.
+    pub may_be_gzipped: bool,
     /// Whether such files in a folder are the frames of a series, and not notes beside them.
     pub is_frame: bool,
     pub read: Reading,
@@ -27,6 +30,10 @@ pub(in crate::io) struct Spec {
     pub holds_channels: fn(usize) -> bool,
     /// Whether it has room for an alpha channel, given whether that is premultiplied.
     pub holds_alpha: fn(bool) -> bool,
+    /// Whether a file with this header keeps that part of its metadata.
+    pub keeps: fn(&Header, Extra) -> bool,
+    /// Refuses what a variant of the format cannot hold.
+    pub accepts: fn(&Header) -> Result<()>,
 }
 
 /// Opens a file, given the name that follows the colon in `FILE:NAME`.
@@ -54,6 +61,7 @@ impl Spec {
             format,
             magic: |_, _| false,
             may_lack_magic: false,
+            may_be_gzipped: false,
             is_frame: false,
             read,
             read_scan: |_, _| Ok(None),
@@ -63,6 +71,8 @@ impl Spec {
             longest_side: usize::MAX,
             holds_channels: |_| true,
             holds_alpha: |_| false,
+            keeps: |_, _| false,
+            accepts: |_| Ok(()),
         }
     }
 }
@@ -77,6 +87,8 @@ pub(in crate::io) struct Header {
     pub metadata: Metadata,
     /// The version, and the settings if they are known.
     pub history: String,
+    /// Whether the file's name asks for OME-TIFF.
+    pub is_ome: bool,
 }
 
 impl Header {

@@ -1,7 +1,9 @@
 """Writes files of every format into a folder, and prints what reading each must give."""
 
+import gzip
 import json
 import os
+import struct
 import sys
 import zipfile
 import zlib
@@ -11,6 +13,7 @@ from typing import Any
 import h5py
 import hdf5plugin
 import hdf5storage
+import imagecodecs
 import mrcfile
 import numpy as np
 import scipy.io
@@ -37,7 +40,7 @@ def tiff_storage() -> None:
                 "predictor": kind[1] != "8" or kind == "f8",
             }
             tiff(f"{kind}-{name}-tiles", image, byteorder=order, tile=(16, 32), **packed)
-    for codec in ["lzw", "zlib", "packbits", None]:
+    for codec in ["lzw", "zlib", "zstd", "packbits", None]:
         stack = noise((5, 37, 45)) // 4096
         tiff(f"stack-{codec}", stack, compression=codec, rowsperstrip=7, bigtiff=codec == "lzw")
         colour = noise((37, 45, 3))
@@ -54,9 +57,8 @@ def tiff_storage() -> None:
     tiff("jpeg", smooth, close, photometric="rgb", compression="jpeg", rowsperstrip=16)
     Image.fromarray(smooth).save("jpeg-rgb.tif", compression="jpeg")
     expect("jpeg-rgb.tif", np.asarray(Image.open("jpeg-rgb.tif")), **close)
-    for codec, word in [("zstd", "Zstandard"), ("lzma", "LZMA")]:
-        tifffile.imwrite(f"{codec}.tif", noise((9, 11)), compression=codec)
-        refuse(f"{codec}.tif", word)
+    tifffile.imwrite("lzma.tif", noise((9, 11)), compression="lzma")
+    refuse("lzma.tif", "LZMA")
     tifffile.imwrite("complex.tif", np.ones((9, 11), "c8"))
     refuse("complex.tif", "complex")
 
@@ -101,6 +103,82 @@ def tiff_meaning() -> None:
     refuse("odd.tif", "pages differ")
 
 
+def ome(name: str, pages: Array, attributes: str, body: str) -> None:
+    xml = (
+        '<?xml version="1.0"?><OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06" '
+        'UUID="urn:uuid:1"><Image ID="Image:0"><Pixels ID="Pixels:0" Type="uint16" SizeX="6" '
+        f"SizeY='5' DimensionOrder='XYCZT' SizeZ='3' SizeC='2' SizeT='1' {attributes}>{body}"
+        "</Pixels></Image></OME>"
+    )
+    with tifffile.TiffWriter(name, ome=False) as file:
+        for index, page in enumerate(pages):
+            file.write(page, description=None if index else xml, metadata=None)
+
+
+def tiff_dialects() -> None:
+    pages = noise((6, 5, 6))
+    size = " ".join(f'PhysicalSize{x}="0.5" PhysicalSize{x}Unit="&#181;m"' for x in "XY")
+    runs = (f'<TiffData IFD="{i}" FirstZ="{i % 3}" FirstC="{i // 3}"/>' for i in range(6))
+    ome("runs.tif", pages, size, "".join(runs))
+    expect("runs.tif", tifffile.imread("runs.tif"), axes="ZCYX", pixel=[0.5, 0.5, None, "um"])
+    run = '<TiffData IFD="{}" FirstZ="{}" FirstC="{}"><UUID>urn:uuid:{}</UUID></TiffData>'
+    ome(
+        "half.tif",
+        pages[:3],
+        "",
+        "".join(run.format(i % 3, i % 3, i // 3, i // 3) for i in range(6)),
+    )
+    expect("half.tif", pages[:3], axes="ZYX", warning="3 of the image's 6 planes")
+    ome("stale.tif", np.concatenate([pages, pages[:2]]), "", "<TiffData/>")
+    expect("stale.tif", pages.reshape(3, 2, 5, 6), axes="ZCYX", warning="2 pages")
+    with tifffile.TiffWriter("two.ome.tif") as file:
+        for stack in [pages, pages[:2, :4]]:
+            file.write(stack, metadata={"axes": "ZYX"})
+    refuse("two.ome.tif", "several", "0 [6, 5, 6]", "1 [2, 4, 6]")
+    expect("two.ome.tif:1", pages[:2, :4], axes="ZYX")
+    colours = noise((5, 6, 7, 3), "u1")
+    tiff("rgb.ome", colours, {"axes": "ZYXS"}, photometric="rgb", metadata={"axes": "ZYXS"})
+    movie, channels = noise((2, 3, 2, 5, 6)), {"Name": ['<a> & "é"', "GFP"]}
+    notes: dict[str, Any] = {"axes": "TZCYX", "TimeIncrement": 500, "TimeIncrementUnit": "ms"}
+    tiff("named.ome", movie, {"axes": "TZCYX"}, metadata={**notes, "Channel": channels})
+    luts = [np.outer(colour, np.arange(256)).astype("u1") for colour in [(1, 0, 1), (0, 1, 0)]]
+    notes = {"axes": "TZCYX", "finterval": 2, "tunit": "min", "mode": "composite", "LUTs": luts}
+    tiff("composite", movie, {"axes": "TZCYX"}, imagej=True, byteorder=">", metadata=notes)
+
+    facts = {"axes": "ZYX", "pixel": [0.1, 0.1, 1, "um"], "warning": "no spacing"}
+    notes = {"axes": "ZYX", "unit": "micron"}
+    tiff("unit-spacing", pages, facts, imagej=True, resolution=(10, 10), metadata=notes)
+    levels = pages[0]
+    for name, lines, values, warning in [
+        ("signed", "cf=0\nc0=-32768.0\nc1=1.0", (levels.astype("i4") - 32768).astype("i2"), None),
+        ("linear", "cf=0\nc0=-3\nc1=0.5", levels.astype("f4") / 2 - 3, "were calibrated"),
+        ("rodbard", "cf=7\nc0=1\nc1=2", levels, "not applied"),
+    ]:
+        tifffile.imwrite(f"{name}.tif", levels, metadata=None, description=f"ImageJ=1\n{lines}\n")
+        expect(f"{name}.tif", values, warning=warning)
+    tifffile.imwrite("mask.tif", levels > 30000)
+    expect("mask.tif", levels > 30000)
+
+    # tifffile writes neither of these, so a tag is changed afterwards.
+    steps = np.diff(levels, prepend=np.uint16(0))
+    tifffile.imwrite("predictor.tif", steps, extratags=[(316, 3, 1, 2, True)])
+    with tifffile.TiffFile(path := Path("predictor.tif")) as written:
+        patch(path, written.pages.first.tags[316].offset, struct.pack("<H", 317))
+    expect("predictor.tif", levels, warning="predictor")
+    tags = [(33628, 5, 1, (4, 1), True), (33629, 5, 18, [1, 1, 2459000, 0, 2459000, 0] * 6, True)]
+    tifffile.imwrite(path := Path("metamorph.tif"), levels, metadata=None, extratags=tags)
+    with tifffile.TiffFile(path, is_stk=False) as written:
+        patch(path, written.pages.first.tags[33629].offset + 4, struct.pack("<I", 6))
+    patch(path, path.stat().st_size, pages[1:].tobytes())
+    expect("metamorph.tif", tifffile.imread(path))
+
+
+def patch(path: Path, offset: int, contents: bytes) -> None:
+    with path.open("r+b") as file:
+        file.seek(offset)
+        file.write(contents)
+
+
 def pictures() -> None:
     for name, array in [("grey", noise((9, 11), "u1")), ("deep", noise((9, 11)))]:
         Image.fromarray(array).save(f"{name}.png", dpi=(72, 72))
@@ -110,6 +188,9 @@ def pictures() -> None:
         Image.fromarray(rgba).save(name, icc_profile=b"a colour profile" * 9)
         expect(name, rgba[..., :3], channels=True)
     Image.fromarray((np.indices((24, 32)).sum(0) * 4).astype("u1")).save("grey.jpg", dpi=(200, 400))
+    exif = Image.Exif()
+    exif.update({271: "Canon", 274: 6})
+    Image.fromarray(noise((8, 16), "u1")).save("camera.jpg", exif=exif)
     pixel = [0.005, 0.0025, None, "inch"]
     expect("grey.jpg", np.asarray(Image.open("grey.jpg")), tolerance=2, pixel=pixel)
 
@@ -151,6 +232,10 @@ def hdf5_storage() -> None:
         "bitshuffle": {"chunks": (3, 13, 8), **hdf5plugin.Bitshuffle()},
         "blosc": {"chunks": (3, 13, 8), **hdf5plugin.Blosc()},
         "blosclz": {"chunks": (3, 13, 8), **hdf5plugin.Blosc("blosclz", shuffle=2)},
+        "zstd": {"chunks": (3, 13, 8), **hdf5plugin.Zstd()},
+        "blosc-zstd": {"chunks": (3, 13, 8), **hdf5plugin.Blosc("zstd")},
+        "bitshuffle-zstd": {"chunks": (3, 13, 8), **hdf5plugin.Bitshuffle(cname="zstd")},
+        "blosc2": {"chunks": (3, 13, 8), **hdf5plugin.Blosc2()},
         "scaled": {"chunks": (3, 13, 8), "scaleoffset": 0},
     }
     for version in ["earliest", "latest"]:
@@ -173,8 +258,7 @@ def hdf5_storage() -> None:
     refuse("gzip.h5:/a", "/a/b [7, 13, 17]")
     refuse("latest.h5", "several", "[7, 13, 17]")
     with h5py.File("odd.h5", "w") as file:
-        file.create_dataset("zstd", data=array, **hdf5plugin.Zstd())
-        file.create_dataset("blosc", data=array, **hdf5plugin.Blosc("zstd"))
+        file.create_dataset("bzip2", data=array, **hdf5plugin.BZip2())
         file.create_dataset("vast", (10**6, 10**6), "f4", chunks=(10, 10))
         file.create_dataset("unallocated", (10**5, 10**5), "f4")
         file.create_dataset("blank", (3, 4), ">i2", fillvalue=7)
@@ -189,10 +273,17 @@ def hdf5_storage() -> None:
     expect("odd.h5:blank", np.full((3, 4), 7, "i2"), warning="never written")
     expect("odd.h5:late", late)
     expect("odd.h5:mask", array > 30000)
-    for name, word in [("zstd", "Zstandard"), ("blosc", "Zstandard"), ("complex", "complex")]:
+    for name, word in [("bzip2", "filter 307"), ("complex", "complex")]:
         refuse(f"odd.h5:{name}", word)
     refuse("odd.h5:vast", "too short")
     refuse("odd.h5:unallocated", "too short")
+    # HDF5 1.6 wrote the layout message in version 2.
+    with h5py.File(old := Path("old.h5"), "w", libver="earliest") as file:
+        at = file.create_dataset("d", data=(array := noise((9,), "f8"))).id.get_offset()
+    layouts = struct.pack("<BBQQ6x", 3, 1, at, 72), struct.pack("<BBB5xQII", 2, 2, 1, at, 9, 8)
+    assert layouts[0] in old.read_bytes()
+    old.write_bytes(old.read_bytes().replace(*layouts))
+    expect("old.h5", array)
 
 
 def hdf5_links() -> None:
@@ -311,7 +402,25 @@ def fits_files() -> None:
     expect("several.fits:1", stored)
     expect("primary.fits", stored, warning="ERR [5, 6]")
     refuse("several.fits", "SCI [5, 6]", "ERR [5, 6]")
-    refuse("rice.fits", "RICE_1")
+    expect("rice.fits", stored)
+
+
+def fits_tiles() -> None:
+    def tiled(name: str, array: Array, codec: str, **options: object) -> None:
+        fits.CompImageHDU(array, compression_type=codec, **options).writeto(f"{name}.fits")
+        expect(f"{name}.fits", fits.getdata(f"{name}.fits"), tolerance=1e-4)
+
+    for codec in ["RICE_1", "GZIP_1", "GZIP_2", "NOCOMPRESS"]:
+        for kind in ["u1", "i2", "u2", "i4"]:
+            tiled(f"{codec}-{kind}", noise((3, 9, 11), kind), codec, tile_shape=(2, 4, 5))
+    sky = noise((12, 40), "f4")
+    sky[0], sky[1, :2] = 7, (0, np.nan)
+    for method in [-1, 1, 2]:
+        tiled(f"dither{method}", sky, "RICE_1", quantize_method=method, dither_seed=9995)
+    tiled("long", noise((110, 100), "f8"), "GZIP_2", quantize_method=1, tile_shape=(110, 100))
+    tiled("exact", sky, "GZIP_2", quantize_level=0)
+    fits.CompImageHDU(noise((16, 16), "i2"), compression_type="HCOMPRESS_1").writeto("h.fits")
+    refuse("h.fits", "HCOMPRESS_1", "funpack")
 
 
 def matlab_files() -> None:
@@ -339,6 +448,49 @@ def matlab_files() -> None:
     expect("packed.mat:a", inner)
 
 
+def sparse_and_old_files() -> None:
+    dense = noise((6, 8), "f8") * (noise((6, 8)) > 40000)
+    matrix = scipy.sparse.csr_array(dense)
+    forms = [matrix, matrix.tocsc(), matrix.tocoo(), matrix.todia(), matrix.tobsr((3, 2))]
+    for form in forms:
+        scipy.sparse.save_npz(f"{form.format}.npz", form)
+        expect(f"{form.format}.npz", dense)
+    scipy.sparse.save_npz("zeros.npz", scipy.sparse.csr_array((2, 3)))
+    expect("zeros.npz", np.zeros((2, 3)))
+    arrays = {kind: noise((4, 5), kind) for kind in ["f8", "f4", "i4", "i2", "u2", "u1"]}
+    others = {"z": np.ones((2, 2)) * 1j, "words": "abc", "thin": matrix}
+    scipy.io.savemat("v4.mat", others | arrays, format="4")
+    for name, array in {**arrays, "thin": dense}.items():
+        expect(f"v4.mat:{name}", array)
+    refuse("v4.mat", "several", "thin [6, 8]")
+    refuse("v4.mat:z", "complex")
+    head = struct.pack(">5I2s", 1000, 6, 8, 0, 2, b"a")
+    Path("v4-be.mat").write_bytes(head + dense.astype(">f8").tobytes("F"))
+    expect("v4-be.mat", scipy.io.loadmat("v4-be.mat")["a"])
+
+
+def packed_and_foreign_files() -> None:
+    os.mkdir("nights")
+    for index, image in enumerate(stack := noise((2, 5, 6), "i2")):
+        fits.writeto(f"nights/{index}.fits.gz", image)
+    expect("nights", stack)
+    fits.writeto("packed.fits.gz", stack)
+    mrcfile.new("packed.mrc.gz", stack, compression="gzip").close()
+    with gzip.open("packed.npy.gz", "wb") as file:
+        np.save(file, stack)
+    for ending in ["fits", "mrc", "npy"]:
+        expect(f"packed.{ending}.gz", stack)
+    Path("cut.fits.gz").write_bytes(Path("packed.fits.gz").read_bytes()[:-4])
+    refuse("cut.fits.gz", "not a whole")
+    Path("preamble.dcm").write_bytes(struct.pack("<4sI120x4s", b"II*\0", 9999, b"DICM"))
+    refuse("preamble.dcm", "DICOM", "pydicom")
+    for kind in ["BMP", "GIF", "WebP"]:
+        Image.fromarray(noise((9, 11), "u1")).save(f"{kind.lower()}-inside.png", kind)
+        refuse(f"{kind.lower()}-inside.png", kind, "not supported")
+    Path("deep.jpg").write_bytes(imagecodecs.jpeg8_encode(noise((8, 8)) >> 4, bitspersample=12))
+    refuse("deep.jpg", "12-bit")
+
+
 def absurd_headers() -> None:
     """Those whose checksums or containers take a library to get right."""
     png = bytearray(Path("grey.png").read_bytes())
@@ -356,6 +508,9 @@ def absurd_headers() -> None:
 os.chdir(sys.argv[1])
 for make in [tiff_storage, tiff_meaning, pictures, numpy_files, hdf5_storage, hdf5_links, scans]:
     make()
-for make in [mrc_files, fits_files, matlab_files, absurd_headers]:
+for make in [tiff_dialects, mrc_files, fits_files, matlab_files, absurd_headers]:
     make()
+sparse_and_old_files()
+packed_and_foreign_files()
+fits_tiles()
 json.dump(CASES, sys.stdout)

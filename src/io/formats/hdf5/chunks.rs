@@ -2,12 +2,11 @@
 //! that a chunk which was never written does not pass for data.
 
 use super::dataset::Dataset;
-use super::file::broken;
+use super::file::{broken, narrow, wide};
 use crate::base::{Finding, Result, memory};
 use crate::io::grid::{self, Grid};
 use crate::io::region::{self, Region};
-use crate::io::{Endian, Format, guarded, limits, missing_codec};
-use rayon::prelude::*;
+use crate::io::{Endian, Format, guarded, limits, missing_codec, spill};
 use rust_hdf5::format::messages::filter::reverse_filters_masked_bounded;
 use rust_hdf5::{Filter, FilterPipeline};
 use std::collections::HashSet;
@@ -28,18 +27,14 @@ struct Chunks {
 }
 
 fn require_supported(filter: &Filter) -> Result<()> {
-    let name = match (filter.id, &filter.cd_values[..]) {
-        (32001, [_, _, _, _, _, _, 5, ..]) => "Blosc's Zstandard",
-        (32008, [_, _, _, _, 3, ..]) => "bitshuffle's Zstandard",
-        (1..=6 | 32000 | 32001 | 32004 | 32008 | 32022 | 32023, _) => return Ok(()),
-        (307, _) => "bzip2",
-        (32013, _) => "ZFP",
-        (32015, _) => "Zstandard",
-        (32017 | 32024, _) => "SZ",
-        (32018, _) => "FCIDECOMP",
-        (32019, _) => "JPEG",
-        (32026, _) => "Blosc2",
-        (32028, _) => "SPERR",
+    let name = match filter.id {
+        1..=6 | 32000 | 32001 | 32004 | 32008 | 32015 | 32022 | 32023 | 32026 => return Ok(()),
+        307 => "bzip2",
+        32013 => "ZFP",
+        32017 | 32024 => "SZ",
+        32018 => "FCIDECOMP",
+        32019 => "JPEG",
+        32028 => "SPERR",
         _ => "an unknown codec",
     };
     Err(missing_codec(format!("{name} (HDF5 filter {})", filter.id), "save it with gzip or LZF"))
@@ -47,7 +42,7 @@ fn require_supported(filter: &Filter) -> Result<()> {
 
 pub(super) fn grid(dataset: &Dataset, late_finding: Arc<OnceLock<Finding>>) -> Result<Grid> {
     let (shape, (sample, order)) = (dataset.shape(), dataset.element()?);
-    let chunk = dataset.inner.chunk_dims().filter(|chunk| chunk.len() == shape.len());
+    let chunk = dataset.inner.chunk_dims().map(narrow).filter(|chunk| chunk.len() == shape.len());
     let chunk = chunk.ok_or_else(|| broken("its chunks do not fit its shape"))?;
     grid::require_valid(&chunk)?;
     let filters = dataset.inner.filters().map_err(broken)?;
@@ -71,13 +66,16 @@ pub(super) fn grid(dataset: &Dataset, late_finding: Arc<OnceLock<Finding>>) -> R
     };
     // A scan that was stopped early lacks its last chunk, and that should be known at once.
     chunks.stored(&last)?;
-    Ok(Grid::new(&shape, sample, move |region, out| chunks.fill(region, out)))
+    let packed = (!chunks.pipeline.filters.is_empty()).then(|| chunks.chunk.clone());
+    let grid = Grid::new(&shape, sample, move |region, out| chunks.fill(region, out));
+    Ok(packed.iter().fold(grid, |grid, chunk| spill::keeping(grid, chunk)))
 }
 
 impl Chunks {
     /// A chunk's bytes and the mask of the filters that it skipped.
     fn stored(&self, index: &[usize]) -> Result<Option<(Vec<u8>, u32)>> {
-        guarded(Format::Hdf5, || match self.dataset.inner.read_chunk_raw_at(index) {
+        let index = wide(index.iter().copied());
+        guarded(Format::Hdf5, || match self.dataset.inner.read_chunk_raw_at(&index) {
             Ok(stored) => Ok(Some(stored)),
             // The HDF5 crate reports an unwritten chunk only in this message.
             Err(error) if error.to_string().contains("has not been written") => {
@@ -107,11 +105,11 @@ impl Chunks {
     }
 
     fn fill(&self, region: &Region, out: &mut [u8]) -> Result<()> {
-        let (parts, size) = (region::blocks(region, &self.chunk), self.fill_value.len());
+        let size = self.fill_value.len();
         if self.pipeline.filters.is_empty() {
             self.dataset.fill(region, out)?;
             let steps = region::strides(&region::sides(region));
-            for (index, part) in parts {
+            for (index, part) in region::blocks(region, &self.chunk) {
                 let first: usize =
                     (0..part.len()).map(|i| (part[i].start - region[i].start) * steps[i]).sum();
                 let mut checked = self.checked.lock().unwrap_or_else(PoisonError::into_inner);
@@ -124,13 +122,8 @@ impl Chunks {
             }
             return Ok(());
         }
-        let out = Mutex::new(out);
-        parts.par_bridge().try_for_each(|(index, part)| {
-            let bytes = self.decode(&index)?;
-            let mut out = out.lock().unwrap_or_else(PoisonError::into_inner);
-            let chunk = region::block(&index, &self.chunk);
-            region::transfer((&bytes, &chunk), (&mut out, region), &part);
-            Ok(())
+        grid::fill_by_blocks(region, &self.chunk, out, &|index, _| {
+            Ok((self.decode(index)?, region::block(index, &self.chunk)))
         })
     }
 }
