@@ -113,7 +113,7 @@ pub(super) fn hide(data: &mut [f32], blur: &Convolution) -> usize {
     let (mut filled, mut count) = (data.to_vec(), 0);
     fill_gaps(&mut filled, blur.data);
     // One outlier can hide another beside it.
-    for _ in 0..3 {
+    for _ in 0..5 {
         let found = find(&filled, size, rank, most, spill);
         if found.is_empty() {
             break;
@@ -158,8 +158,10 @@ fn find(
         // A star just outside the frame lights only two neighbours of a value on the rim.
         let is_on_rim = (0..2).any(|axis| place[axis] == 0 || place[axis] + 1 == size[axis]);
         let rank = if is_on_rim { rank.min(1) } else { rank };
+        // The shoulder of a sharp star has few bright neighbours too, but one of them is far higher.
+        let lacks_spill = |spills: [f32; 8]| spills[rank] < most && spills[0] < 1.5;
         let is_outlier = height > least
-            && plane.spills(place, base)[rank] < most
+            && lacks_spill(plane.spills(place, base))
             && height > times * plane.roughness_around(place) + quanta;
         is_outlier.then_some((index, base))
     };
