@@ -10,6 +10,18 @@ pub(super) fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
+/// How the path of each hidden file that serves an output begins. A series may go into a folder
+/// that does not exist yet, and its hidden files then lie beside that folder.
+pub(super) fn hidden_stem(output: &Path) -> PathBuf {
+    let (folder, mut hash) = (folder_of(output), flate2::Crc::new());
+    let home = if folder.exists() { folder } else { folder_of(folder) };
+    // The output's own name may be too long to add to.
+    for name in [folder.file_name().filter(|_| home != folder), output.file_name()] {
+        hash.update(name.unwrap_or_default().as_encoded_bytes());
+    }
+    home.join(format!(".resolvent-{:08x}", hash.sum()))
+}
+
 pub(super) fn require_replaceable(path: &Path) -> Result<()> {
     if path.exists() && !path.is_file() {
         return Err(Error::file("exists and is not a plain file; choose another name"));

@@ -26,6 +26,7 @@
 //! ```
 
 pub(crate) mod atomic;
+pub(crate) mod claim;
 mod contents;
 mod destination;
 mod disk;

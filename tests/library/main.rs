@@ -8,6 +8,7 @@ mod image_checks;
 mod jobs;
 mod linear;
 mod nonlinear;
+mod outputs;
 mod pipeline;
 mod shared_weight;
 mod skies;

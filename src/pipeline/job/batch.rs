@@ -78,7 +78,9 @@ fn in_turn(
                 let message =
                     say!("a result would replace this input; give `output` another folder");
                 return Err(Error::file(message).in_file(other));
-            } else if session.options.resume && is_newer(result, path) && recall(session, result) {
+            }
+            let _claim = session.output.claim()?;
+            if session.options.resume && is_newer(result, path) && recall(session, result) {
                 return Ok(());
             }
             ledger::remove(result);

@@ -1,6 +1,7 @@
 //! Where a job's result goes.
 
 use crate::base::{Array, Error, Real, Result, memory, say};
+use crate::io::claim::Claim;
 use crate::io::{self, Encoding, Format, Sample, Writer};
 use std::any::Any;
 use std::path::{Path, PathBuf};
@@ -79,6 +80,13 @@ pub(crate) enum Writing<'a> {
 impl<'a> Destination<'a> {
     pub fn file(&self) -> Option<&Path> {
         if let Output::File(path) = &self.output { Some(path) } else { None }
+    }
+
+    /// Keeps other runs from writing the file. A batch claims each result and not their folder,
+    /// which several batches may share.
+    pub(super) fn claim(&self) -> Result<Option<Claim>> {
+        let file = self.file().filter(|path| Format::of_output(path).is_ok() && !path.is_dir());
+        file.map_or(Ok(None), Claim::new)
     }
 
     /// The file, which `purpose` cannot do without.

@@ -60,7 +60,11 @@ impl<'a> Session<'a> {
             listener,
             is_cancelled: false,
         };
-        let ended = session.join().and_then(|()| job(&mut session));
+        let ended = session.join().and_then(|()| {
+            // No other rank writes before the first has begun the checkpoint, or after it has ended.
+            let _claim = session.team.is_first().then(|| session.output.claim()).transpose()?;
+            job(&mut session)
+        });
         session.take_outcome(ended)
     }
 
