@@ -2,10 +2,10 @@
 
 use super::event::Event;
 use super::input::Input;
-use super::ledger;
+use super::ledger::{self, Earlier};
 use super::output::Output;
 use super::session::Session;
-use crate::base::{Error, ErrorKind, Result, Verdict, say};
+use crate::base::{Error, ErrorKind, Finding, Result, Verdict, say};
 use crate::io::{Format, would_replace};
 use std::path::{Path, PathBuf};
 
@@ -68,6 +68,7 @@ fn in_turn(
     let (files, supplied) = (session.files.len(), session.supplied.len());
     // What was found in the files that all inputs share, such as a mask, counts for each.
     let (shared, mut worst) = (std::mem::take(&mut session.outcome.findings), None);
+    let (settings, mut unrecorded) = ((session.identity)(), 0);
     session.output.is_in_batch = true;
     for index in (team.rank()..inputs.len()).step_by(team.size()) {
         let (path, result) = (&inputs[index], &results[index]);
@@ -80,13 +81,17 @@ fn in_turn(
                 return Err(Error::file(message).in_file(other));
             }
             let _claim = session.output.claim()?;
-            if session.options.resume && is_newer(result, path) && recall(session, result) {
-                return Ok(());
+            if session.options.resume && is_newer(result, path) {
+                let earlier = ledger::compare([path, result], &settings);
+                if recall(session, result, &earlier) {
+                    unrecorded += usize::from(matches!(earlier, Earlier::Unrecorded));
+                    return Ok(());
+                }
             }
             ledger::remove(result);
             shared.iter().for_each(|finding| session.find(finding));
             job(session, &path.into())?;
-            ledger::write(result, &session.outcome.findings);
+            ledger::write([path, result], &settings, &session.files, &session.outcome.findings);
             Ok(())
         });
         if ended.as_ref().is_err_and(|error| error.kind() == ErrorKind::Interrupted) {
@@ -101,6 +106,12 @@ fn in_turn(
         endings.push(ending);
     }
     let failed = team.count(endings.iter().filter(|ending| ending.is_err()).count());
+    if let count @ 1.. = team.count(unrecorded) {
+        let cause =
+            format!("{count} of the results that were kept have no record of their settings");
+        let remedy = say!("if those were different, leave out `resume`");
+        session.find(&Finding::warning("settings-unknown", cause, remedy));
+    }
     team.health()?;
     (session.team, session.outcome.batch, session.outcome.failed) = (team, endings, Some(failed));
     session.outcome.verdict = worst;
@@ -110,15 +121,20 @@ fn in_turn(
 }
 
 /// Takes over a result of an earlier run with its findings. Returns whether it will do.
-fn recall(session: &mut Session, result: &Path) -> bool {
-    match ledger::read(result) {
-        Some(findings) => {
+fn recall(session: &mut Session, result: &Path, earlier: &Earlier) -> bool {
+    match earlier {
+        Earlier::Same(Some(findings)) => {
             session.note("done before");
             findings.iter().for_each(|finding| session.find(finding));
-            session.outcome.verdict = Some(Verdict::of(&findings));
+            session.outcome.verdict = Some(Verdict::of(findings));
         }
-        None if session.options.judge_all => return false,
-        None => session.note("done before, by a run that gave its verdict then"),
+        Earlier::Different => {
+            let cause = "it was made with other settings or from other files";
+            session.find_in(result, &[Finding::note("result-outdated", cause, "it is made again")]);
+            return false;
+        }
+        _ if session.options.judge_all => return false,
+        _ => session.note("done before, by a run that gave its verdict then"),
     }
     true
 }

@@ -10,7 +10,7 @@
 use super::options::{RunOptions, SolverOptions};
 use super::part::Part;
 use super::session::Session;
-use crate::base::{Array, Error, ErrorKind, Finding, Result, Spelling, say};
+use crate::base::{Array, Error, ErrorKind, Finding, Noise, Result, Spelling, say};
 use crate::io::Source;
 use crate::solver::Settings;
 use serde_json::{Value, json};
@@ -44,14 +44,18 @@ pub(crate) fn saving(
     Checkpoint::keep(session, Value::Null, |session, checkpoint| work(session, Some(checkpoint)))
 }
 
-/// Describes a job that has no description from its front end. `own` are its other options.
+/// Describes a job's options, whichever front end set them. `own` are its other options.
 pub(crate) fn identity<T: Debug + Default>(
     own: &T,
     solver: &SolverOptions,
     run: &RunOptions,
 ) -> String {
     let files = SolverOptions { settings: Settings::new(), report: None, ..solver.clone() };
-    let numbers = Array::new(&[1], vec![0f32]).map_or(0, |none| solver.settings.fingerprint(&none));
+    // To state a default changes nothing.
+    let mut settings = solver.settings.clone();
+    settings.seed.take_if(|seed| *seed == 0);
+    settings.noise.take_if(|noise| *noise == Noise::Auto);
+    let numbers = Array::new(&[1], vec![0f32]).map_or(0, |none| settings.fingerprint(&none));
     let depth = run.depth.map_or("usual", |depth| depth.name());
     format!("{}{}settings {numbers:x}, depth {depth}", changes(own), changes(&files))
 }
@@ -62,7 +66,7 @@ fn changes<T: Debug + Default>(options: &T) -> String {
     own.lines().filter(|line| !usual.lines().any(|usual| usual == *line)).map(str::trim).collect()
 }
 
-fn describe_file(path: &PathBuf) -> Value {
+pub(super) fn describe_file(path: &PathBuf) -> Value {
     let facts = fs::metadata(path).ok();
     let changed = facts.as_ref().and_then(|it| it.modified().ok()?.duration_since(UNIX_EPOCH).ok());
     let nanoseconds = changed.map(|time| time.as_nanos().to_string());

@@ -35,8 +35,9 @@ impl DeblurOptions {
     }
 
     pub(super) fn identity(&self) -> String {
-        let (solver, run) = Default::default();
-        let own = Self { solver, run, ..self.clone() };
+        let (solver, sensitivity, run) = Default::default();
+        let boundary = self.boundary.filter(|&boundary| boundary != Boundary::Unknown);
+        let own = Self { boundary, solver, sensitivity, run, ..self.clone() };
         format!("deblur {}", identity(&own, &self.solver, &self.run))
     }
 }

@@ -27,8 +27,8 @@ pub struct ReconOptions {
 
 impl ReconOptions {
     pub(super) fn identity(&self) -> String {
-        let (solver, run) = Default::default();
-        let own = Self { solver, run, ..self.clone() };
+        let (solver, sensitivity, run) = Default::default();
+        let own = Self { solver, sensitivity, run, ..self.clone() };
         format!("recon {}", identity(&own, &self.solver, &self.run))
     }
 }
