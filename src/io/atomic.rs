@@ -5,6 +5,52 @@ use crate::base::{Error, Result};
 use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+const PREFIX: &str = ".resolvent-";
+const SUFFIX: &str = ".part";
+
+/// The temporary files and folders of this process. It is held while any is made or moved.
+static TEMPORARY: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
+
+fn temporary() -> MutexGuard<'static, Vec<PathBuf>> {
+    TEMPORARY.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+fn remove(path: &Path) {
+    let _ = fs::remove_file(path).or_else(|_| fs::remove_dir_all(path));
+}
+
+/// Has [`abandon_and_exit`] remove a file.
+pub(super) fn register(path: &Path) {
+    temporary().push(path.to_owned());
+}
+
+/// Removes a temporary file or folder.
+pub(super) fn discard(path: &Path) {
+    let mut all = temporary();
+    all.retain(|other| other != path);
+    remove(path);
+}
+
+/// Removes the outputs that this process has begun and not finished, and ends it with this code.
+/// It is for a handler of Ctrl-C that runs on a thread of its own. Checkpoints stay.
+pub fn abandon_and_exit(code: i32) -> ! {
+    let all = temporary();
+    all.iter().for_each(|path| remove(path));
+    std::process::exit(code)
+}
+
+/// Removes the parts that a killed run left, among those whose paths begin like this.
+pub(super) fn sweep(stem: &Path) {
+    let start = stem.file_name().unwrap_or_default().to_string_lossy();
+    let is_part = |name: &str| name.starts_with(&*start) && name.ends_with(SUFFIX);
+    for entry in folder_of(stem).read_dir().into_iter().flatten().flatten() {
+        if entry.file_name().to_str().is_some_and(is_part) {
+            remove(&entry.path());
+        }
+    }
+}
 
 pub(super) fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
@@ -19,7 +65,7 @@ pub(super) fn hidden_stem(output: &Path) -> PathBuf {
     for name in [folder.file_name().filter(|_| home != folder), output.file_name()] {
         hash.update(name.unwrap_or_default().as_encoded_bytes());
     }
-    home.join(format!(".resolvent-{:08x}", hash.sum()))
+    home.join(format!("{PREFIX}{:08x}", hash.sum()))
 }
 
 pub(super) fn require_replaceable(path: &Path) -> Result<()> {
@@ -37,11 +83,13 @@ pub(super) struct Part {
 }
 
 impl Part {
-    fn temporary<T>(folder: &Path, make: fn(&Path) -> io::Result<T>) -> Result<(Self, T)> {
-        let made = (tempfile::Builder::new().prefix(".resolvent-").suffix(".part"))
+    fn temporary<T>(stem: &Path, make: fn(&Path) -> io::Result<T>) -> Result<(Self, T)> {
+        let (mut all, prefix) = (temporary(), stem.file_name().unwrap_or_default());
+        let made = (tempfile::Builder::new().prefix(prefix).suffix(SUFFIX))
             .disable_cleanup(true)
-            .make_in(folder, make)
+            .make_in(folder_of(stem), make)
             .map_err(|error| unwritable(error.kind()))?;
+        all.push(made.path().to_owned());
         Ok((Self { path: made.path().to_owned(), is_kept: false }, made.into_file()))
     }
 
@@ -50,21 +98,21 @@ impl Part {
     pub fn file(path: &Path, name: Option<&Path>) -> Result<(Self, File)> {
         require_replaceable(path)?;
         let Some(name) = name else {
+            let stem = folder_of(path).join(hidden_stem(path).file_name().unwrap_or_default());
             // Unlike the default, `create_new` gives the permissions of any other new file.
-            return Self::temporary(folder_of(path), |path| File::create_new(path));
+            return Self::temporary(&stem, |path| File::create_new(path));
         };
         let file = File::options().read(true).write(true).create(true).truncate(false).open(name);
         Ok((Self { path: name.to_owned(), is_kept: true }, file.map_err(unwritable)?))
     }
 
-    /// A folder whose files will go to `folder`, which need not exist as long as its parent does.
-    pub fn folder(folder: &Path, name: Option<&Path>) -> Result<Self> {
+    /// A folder for the files of a series, whose own folder need not exist as long as its parent does.
+    pub fn folder(series: &Path, name: Option<&Path>) -> Result<Self> {
         if let Some(name) = name {
             fs::create_dir_all(name).map_err(unwritable)?;
             return Ok(Self { path: name.to_owned(), is_kept: true });
         }
-        let home = if folder.exists() { folder } else { folder_of(folder) };
-        Ok(Self::temporary(home, |path| fs::create_dir(path))?.0)
+        Ok(Self::temporary(&hidden_stem(series), |path| fs::create_dir(path))?.0)
     }
 
     pub fn rename(self, path: &Path) -> Result<()> {
@@ -74,8 +122,11 @@ impl Part {
     /// Moves these files into `folder`. If one cannot be moved, the folder is put back as it was.
     pub fn move_into(mut self, folder: &Path, names: &[String]) -> Result<()> {
         if !folder.exists() {
+            // A run that was killed and resumed may have left half a slice.
+            sweep(&self.path.join(PREFIX));
             return self.rename(folder);
         }
+        let _no_exit_midway = temporary();
         let (mut moves, mut done) = (Vec::new(), 0);
         for name in names {
             let target = folder.join(name);
@@ -98,7 +149,7 @@ impl Part {
 impl Drop for Part {
     fn drop(&mut self) {
         if !self.is_kept {
-            let _ = fs::remove_file(&self.path).or_else(|_| fs::remove_dir_all(&self.path));
+            discard(&self.path);
         }
     }
 }

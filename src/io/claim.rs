@@ -1,7 +1,7 @@
 //! Keeping other runs away from an output, by a lock on a hidden file beside it. The system lets go
 //! of a lock when its process ends, so a kill leaves nothing locked.
 
-use super::atomic::hidden_stem;
+use super::atomic::{discard, hidden_stem, register, sweep};
 use crate::base::{Error, Result, say};
 use std::fs::{self, File, TryLockError};
 use std::path::{Path, PathBuf};
@@ -16,7 +16,8 @@ impl Claim {
     /// `None` where no lock can be had. Some file systems have none, and a folder that cannot be
     /// written is reported by the writer.
     pub fn new(output: &Path) -> Result<Option<Self>> {
-        let path = hidden_stem(output).with_extension("lock");
+        let stem = hidden_stem(output);
+        let path = stem.with_extension("lock");
         loop {
             let made = File::create_new(&path);
             let is_new = made.is_ok();
@@ -24,7 +25,14 @@ impl Claim {
             // Another user's file can be locked without the right to write it.
             let Ok(file) = opened.or_else(|_| File::open(&path)) else { return Ok(None) };
             match file.try_lock() {
-                Ok(()) if is_at(&file, &path) => return Ok(Some(Self { path, _locked: file })),
+                Ok(()) if is_at(&file, &path) => {
+                    // Only a run that was killed leaves its lock file, so no other needs a search.
+                    if !is_new {
+                        sweep(&stem);
+                    }
+                    register(&path);
+                    return Ok(Some(Self { path, _locked: file }));
+                }
                 // Its holder removed it in the meantime.
                 Ok(()) => {}
                 Err(TryLockError::WouldBlock) => {
@@ -54,6 +62,6 @@ fn is_at(_: &File, path: &Path) -> bool {
 
 impl Drop for Claim {
     fn drop(&mut self) {
-        let _ = fs::remove_file(&self.path);
+        discard(&self.path);
     }
 }

@@ -174,7 +174,7 @@ pub fn check_output(path: impl AsRef<Path>, shape: &[usize], has_channels: bool)
     let path = path.as_ref();
     let series = series_of(path, Format::of_output(path)?, shape, has_channels);
     let checked = series.and_then(|series| match series {
-        Some(_) => Part::folder(folder_of(path), None).map(drop),
+        Some(_) => Part::folder(path, None).map(drop),
         None => atomic::check(path),
     });
     checked.map_err(|error| error.in_file(path))
@@ -202,7 +202,7 @@ impl Destination {
         let count = header.shape.remove(0);
         header.metadata.axes = None;
         let (folder, is_durable) = (folder_of(path).to_owned(), part.is_some());
-        let part = Part::folder(&folder, part)?;
+        let part = Part::folder(path, part)?;
         Ok(Self::Series(Series { folder, pattern, format, slice: header, count, part, is_durable }))
     }
 

@@ -48,6 +48,7 @@ mod source;
 mod unicode;
 mod writer;
 
+pub use atomic::abandon_and_exit;
 pub use contents::Entry;
 use contents::not_numbers;
 pub use destination::check_output;

@@ -10,6 +10,7 @@ mod progress;
 mod ranks;
 mod record;
 mod session;
+mod signals;
 
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use commands::*;
@@ -58,6 +59,7 @@ fn main() -> ExitCode {
     if !matches!(global.device, DeviceChoice::Cpu) || matches!(command, Command::Devices) {
         silence_mesa();
     }
+    signals::handle();
     let mut session = Session::new(global);
     let outcome = run(command, &mut session);
     session.console.judge(outcome.is_err());

@@ -1,26 +1,18 @@
-//! Showing how far a run has come and how long it will take, and ending it at Ctrl-C.
+//! Showing how far a run has come and how long it will take.
 
 use crate::console::Console;
-use crate::failure::INTERRUPTED;
+use crate::signals;
 use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
 use resolvent::Progress;
 use resolvent::pipeline::figure;
 use std::io::Write;
-use std::ops::ControlFlow;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-static PRESSED: AtomicBool = AtomicBool::new(false);
 const STEPS: f64 = 1000.0;
 /// A shorter wait needs no forecast.
 const LONG: Duration = Duration::from_secs(10);
 
-/// Breaks once Ctrl-C has been pressed.
-pub fn go_on() -> ControlFlow<()> {
-    if PRESSED.load(Ordering::Relaxed) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
-}
-
-/// The first Ctrl-C ends the run, and the second the process.
+/// A run that is being watched, and that Ctrl-C ends at its next step.
 pub struct Watch {
     bar: ProgressBar,
     quiet: bool,
@@ -35,12 +27,7 @@ pub struct Watch {
 
 impl Watch {
     pub fn new(console: &Console) -> Self {
-        // Without a handler, Ctrl-C still ends the process; it only loses the iterate.
-        let _ = ctrlc::set_handler(|| {
-            if PRESSED.swap(true, Ordering::Relaxed) {
-                std::process::exit(INTERRUPTED.into());
-            }
-        });
+        signals::finish_on_ctrl_c();
         let quiet = console.quiet || console.is_muted;
         let bar = if quiet { ProgressBar::hidden() } else { ProgressBar::new(STEPS as u64) };
         if let Ok(style) = ProgressStyle::with_template("{bar:24} {elapsed} {wide_msg}") {

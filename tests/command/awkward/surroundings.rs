@@ -2,6 +2,8 @@
 
 use super::{Dice, ON_CPU};
 use crate::Desk;
+#[cfg(unix)]
+use crate::common::files::names;
 use std::ffi::{OsStr, OsString};
 use std::process::Command;
 
@@ -121,4 +123,41 @@ fn a_read_only_folder_is_named_and_left_empty() {
         assert!(message.contains(folder) && message.contains("; choose"), "{message}");
     }
     assert_eq!(desk.path("locked").read_dir().unwrap().count(), 0);
+}
+
+#[cfg(unix)]
+#[test]
+fn a_limit_on_the_size_of_files_is_an_error_and_leaves_nothing() {
+    let desk = Desk::new();
+    desk.save("a.npy", &[8, 64, 64], |i| i as f32);
+    for output in ["o.tif", "new/o_%d.tif"] {
+        let line = format!("ulimit -f 4; exec \"$0\" convert a.npy -o {output}");
+        let mut shell = Command::new("sh");
+        shell.args(["-c", &line, env!("CARGO_BIN_EXE_resolvent")]).current_dir(desk.0.path());
+        let ended = shell.output().unwrap();
+        assert_eq!(ended.status.code(), Some(1));
+        assert!(String::from_utf8_lossy(&ended.stderr).contains("cannot be written"));
+        assert_eq!(names(desk.0.path()), ["a.npy"]);
+    }
+}
+
+#[cfg(unix)]
+#[test]
+fn ctrl_c_leaves_nothing_and_a_rerun_clears_what_a_kill_left() {
+    let desk = Desk::new();
+    desk.save("a.npy", &[12, 70, 8], |i| (i * i % 17) as f32);
+    // Integers cannot be resumed, so they go into a temporary file. The count keeps it unfinished.
+    let job = "recon a.npy --method landweber --depth 8 --device cpu -q -o o.tif --iterations";
+    let has_part = || names(desk.0.path()).iter().any(|name| name.ends_with(".part"));
+    for signals in ["kill -INT $0; sleep 0.05; kill -INT $0", "kill -KILL $0"] {
+        let mut child = desk.command(&format!("{job} 3000")).spawn().unwrap();
+        while !has_part() && child.try_wait().unwrap().is_none() {
+            std::thread::sleep(std::time::Duration::from_millis(1));
+        }
+        Command::new("sh").args(["-c", signals, &child.id().to_string()]).output().unwrap();
+        if child.wait().unwrap().code().is_none() {
+            desk.run(&format!("{job} 1"));
+        }
+        assert!(names(desk.0.path()).iter().all(|name| name == "a.npy" || name == "o.tif"));
+    }
 }
