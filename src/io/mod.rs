@@ -63,6 +63,7 @@ pub use locate::{list, open, open_scan, read};
 pub(crate) use messages::unwritable;
 use messages::{damaged, first_few, missing_codec, unreadable};
 pub use metadata::{Metadata, PixelSize};
+pub(crate) use numbered::is_series;
 pub use numbered::would_replace;
 use region::Region;
 pub use sample::Sample;

@@ -58,3 +58,8 @@ pub fn would_replace(output: impl AsRef<Path>, input: impl AsRef<Path>) -> bool 
             && same(folder_of(output), folder_of(input))
     })
 }
+
+/// Whether a name stands for a numbered series.
+pub(crate) fn is_series(path: &Path) -> bool {
+    Pattern::of(path).is_some()
+}

@@ -92,6 +92,18 @@ fn a_result_without_a_record_is_kept_with_a_warning() {
 }
 
 #[test]
+fn the_history_of_a_result_names_only_its_own_input() {
+    let (desk, inputs) = batch();
+    let mut options = wiener(&desk, 0.1);
+    let [a, b, c] = [0, 1, 2].map(|index| inputs[index].display());
+    options.run.description = Some(format!("deblur {a} {b} '{c}' well"));
+    options.run.format = Some("tif".to_owned());
+    pipeline::deblur(inputs.clone(), desk.path("out"), &options, quiet).unwrap();
+    let bytes = desk.bytes("out/b.tif");
+    assert!(String::from_utf8_lossy(&bytes).contains(&format!("deblur {b} well")));
+}
+
+#[test]
 fn a_result_does_not_stand_for_another_input_of_the_same_name() {
     let (desk, _) = batch();
     std::fs::create_dir(desk.path("other")).unwrap();

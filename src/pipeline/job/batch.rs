@@ -6,7 +6,8 @@ use super::ledger::{self, Earlier};
 use super::output::Output;
 use super::session::Session;
 use crate::base::{Error, ErrorKind, Finding, Result, Verdict, say};
-use crate::io::{Format, would_replace};
+use crate::io::{Format, is_series, would_replace};
+use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
 type Job<'a> = &'a mut dyn FnMut(&mut Session, &Input) -> Result<()>;
@@ -38,7 +39,8 @@ pub fn run(session: &mut Session, input: &Input, usual: Option<&str>, job: Job) 
     let results: Vec<_> =
         inputs.iter().map(|input| folder.join(name_of_result(input, format.or(usual)))).collect();
     Format::of_output(&results[0])?;
-    if let Some(twice) = (0..inputs.len()).find(|&i| results[..i].contains(&results[i])) {
+    let mut seen = HashSet::new();
+    if let Some(twice) = results.iter().position(|result| !seen.insert(result)) {
         let message =
             format!("another input would also give {}; rename one", results[twice].display());
         return Err(Error::file(message).in_file(&inputs[twice]));
@@ -69,13 +71,25 @@ fn in_turn(
     // What was found in the files that all inputs share, such as a mask, counts for each.
     let (shared, mut worst) = (std::mem::take(&mut session.outcome.findings), None);
     let (settings, mut unrecorded) = ((session.identity)(), 0);
+    let real = inputs.iter().filter_map(|input| Some((input.canonicalize().ok()?, input)));
+    let by_real_path: HashMap<_, _> = real.collect();
+    let replaced_by = |result: &Path| match is_series(result) {
+        true => inputs.iter().find(|input| would_replace(result, input)),
+        false => by_real_path.get(&result.canonicalize().ok()?).copied(),
+    };
+    // The history of each result would otherwise grow with the batch.
+    let list = Vec::from_iter(inputs.iter().map(|input| word(input))).join(" ");
+    let around_inputs = session.options.description.as_ref().and_then(|all| all.split_once(&list));
     session.output.is_in_batch = true;
     for index in (team.rank()..inputs.len()).step_by(team.size()) {
         let (path, result) = (&inputs[index], &results[index]);
         session.output.output = Output::File(result.clone());
+        if let Some((before, after)) = around_inputs {
+            session.output.history = Some(format!("{before}{}{after}", word(path)));
+        }
         let ended = session.begin(Event::Input { index, count: inputs.len(), path });
         let ended = ended.and_then(|()| {
-            if let Some(other) = inputs.iter().find(|&it| it != path && would_replace(result, it)) {
+            if let Some(other) = replaced_by(result).filter(|&other| other != path) {
                 let message =
                     say!("a result would replace this input; give `output` another folder");
                 return Err(Error::file(message).in_file(other));
@@ -137,6 +151,12 @@ fn recall(session: &mut Session, result: &Path, earlier: &Earlier) -> bool {
         _ => session.note("done before, by a run that gave its verdict then"),
     }
     true
+}
+
+/// A path as a description lists it.
+fn word(path: &Path) -> String {
+    let text = path.to_string_lossy();
+    if text.contains(' ') { format!("'{text}'") } else { text.into_owned() }
 }
 
 fn name_of_result(input: &Path, extension: Option<&str>) -> String {

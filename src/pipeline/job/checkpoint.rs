@@ -143,7 +143,7 @@ impl Checkpoint {
         let job = json!({
             "version": VERSION,
             "program": env!("CARGO_PKG_VERSION"),
-            "settings": session.options.description.clone().unwrap_or_else(session.identity),
+            "settings": session.output.history.clone().unwrap_or_else(session.identity),
             "tiling": tiling,
             "inputs": inputs.collect::<Result<Value>>()?,
         });
@@ -156,7 +156,13 @@ impl Checkpoint {
                     ("inputs", "an input has changed since".to_owned()),
                     ("tiling", "its tiles need the memory and the device that it had".to_owned()),
                 ];
-                let changed = causes.into_iter().find(|(key, _)| earlier[key] != job[key]);
+                // The first release listed every input of a batch in the settings of each.
+                let whole = session.options.description.as_deref();
+                let is_same = |key: &str| {
+                    earlier[key] == job[key]
+                        || key == "settings" && whole.is_some_and(|whole| earlier[key] == whole)
+                };
+                let changed = causes.into_iter().find(|(key, _)| !is_same(key));
                 let Some((_, cause)) = changed else { return Ok(()) };
                 return Err(self.fault(say!("{cause}; leave out `resume` to start afresh")));
             }

@@ -36,7 +36,9 @@ pub struct RunOptions {
     /// How messages write the options that they name. The default is the field's name.
     pub spelling: Option<Spelling>,
     /// The job in a front end's own words, for the history in an output file. It then stands for
-    /// the options when a checkpoint is resumed, so it must change whenever they do.
+    /// the options when a checkpoint is resumed, so it must change whenever they do. If it lists
+    /// the inputs of a batch, with spaces between them and `'` around any that has a space, each
+    /// result records only its own.
     pub description: Option<String>,
     /// The command that repeats the job, for a report to show.
     pub command: Option<String>,

@@ -65,7 +65,7 @@ impl<'a> Output<'a> {
 pub(crate) struct Destination<'a> {
     pub(super) output: Output<'a>,
     pub(super) depth: Option<Sample>,
-    pub(super) history: Option<&'a str>,
+    pub(super) history: Option<String>,
     /// In a batch, a file with the final name must be a finished one, since resuming passes over it.
     pub(super) is_in_batch: bool,
 }
@@ -124,7 +124,7 @@ impl<'a> Destination<'a> {
 
     /// Adds the depth and the history to an encoding.
     pub(super) fn encoding(&self, encoding: Encoding) -> Encoding {
-        let encoding = self.history.into_iter().fold(encoding, Encoding::history);
+        let encoding = self.history.iter().fold(encoding, Encoding::history);
         self.depth.into_iter().fold(encoding, Encoding::sample)
     }
 

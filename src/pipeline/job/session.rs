@@ -45,7 +45,7 @@ impl<'a> Session<'a> {
         listener: Listener<'a>,
         job: &mut dyn FnMut(&mut Self) -> Result<()>,
     ) -> Result<Outcome> {
-        let (depth, history) = (options.depth, options.description.as_deref());
+        let (depth, history) = (options.depth, options.description.clone());
         let mut session = Self {
             options,
             output: Destination { output: output.shortened(), depth, history, is_in_batch: false },

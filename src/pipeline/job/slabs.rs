@@ -12,6 +12,7 @@ use crate::base::{Array, Result};
 use crate::io::{Encoding, Writer};
 use crate::solver::Solution;
 use serde_json::Value;
+use std::collections::HashSet;
 use std::ops::Range;
 use std::sync::mpsc::sync_channel;
 
@@ -32,8 +33,9 @@ pub(crate) struct Slabs<'a> {
 
 /// The stretches of `0..len` outside `done`, cut at the multiples of `step`.
 fn remaining(len: usize, step: usize, done: &[(Range<usize>, Part)]) -> Vec<Range<usize>> {
-    let wanted: Vec<_> =
-        (0..len).filter(|index| !done.iter().any(|(slab, _)| slab.contains(index))).collect();
+    let done: HashSet<_> =
+        done.iter().flat_map(|(slab, _)| slab.start..slab.end.min(len)).collect();
+    let wanted: Vec<_> = (0..len).filter(|index| !done.contains(index)).collect();
     let runs = wanted.chunk_by(|a, b| a + 1 == *b && b % step != 0);
     runs.map(|run| run[0]..run[0] + run.len()).collect()
 }
