@@ -42,12 +42,19 @@ pub(crate) fn require_small(shape @ [rows, columns]: [usize; 2]) -> Result<()> {
 }
 
 /// Work is cut into the same parts whatever the count of threads, so that results are the same too.
-fn parallelism(work: usize) -> Par {
-    if work < 1 << 20 { Par::Seq } else { Par::rayon(8) }
+/// It is the product of these sides. With only one that is long, as in a fit to a long table, threads
+/// would mostly wait for one another.
+fn parallelism(mut sides: [usize; 3]) -> Par {
+    sides.sort_unstable();
+    if sides[1] < 32 || sides.iter().product::<usize>() < 1 << 20 {
+        Par::Seq
+    } else {
+        Par::rayon(8)
+    }
 }
 
 fn parallelism_to_factor(a: View) -> Par {
-    parallelism(a.nrows() * a.ncols() * a.nrows().min(a.ncols()))
+    parallelism([a.nrows(), a.ncols(), a.nrows().min(a.ncols())])
 }
 
 /// The matrix divided by `unit`.
@@ -78,7 +85,7 @@ pub(crate) fn stacked(a: View, b: View) -> Dense {
 #[inline(never)]
 pub(crate) fn product(a: View, b: View) -> Dense {
     let (mut result, par) =
-        (Mat::zeros(a.nrows(), b.ncols()), parallelism(a.nrows() * a.ncols() * b.ncols()));
+        (Mat::zeros(a.nrows(), b.ncols()), parallelism([a.nrows(), a.ncols(), b.ncols()]));
     matmul(result.as_mut(), Accum::Replace, a, b, 1.0, par);
     result
 }
@@ -165,7 +172,7 @@ pub(super) fn qr(a: View, wanted: usize) -> [Dense; 2] {
 /// `a⁻¹ b` for a symmetric `a`, unless it is not positive definite.
 pub(crate) fn solve_positive(a: View, b: View) -> Option<Dense> {
     let (mut factor, mut x, par) =
-        (a.to_owned(), b.to_owned(), parallelism(a.nrows() * a.nrows() * b.ncols()));
+        (a.to_owned(), b.to_owned(), parallelism([a.nrows(), a.nrows(), b.ncols()]));
     let scratch = &mut MemBuffer::new(llt::factor::cholesky_in_place_scratch::<f64>(
         a.nrows(),
         par,
