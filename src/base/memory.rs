@@ -1,21 +1,35 @@
 //! Refusing work that cannot fit, before anything is allocated for it.
 
 use super::error::{Error, Result};
+use sysinfo::{CGroupLimits, ProcessRefreshKind, ProcessesToUpdate, System};
 
 /// Asking the system takes longer than allocating this much.
 const ALWAYS_FITS: f64 = 16.0 * 1024.0 * 1024.0;
 
-/// The bytes that this process can still use, within its container's limit if it has one.
+/// The bytes that this process can still use, within the limit of its control group, which is
+/// where containers, Slurm and systemd put theirs.
 pub(crate) fn free_memory() -> u64 {
     const UNKNOWN: u64 = 1 << 40;
-    let Ok(mut system) = sysinfo::System::new() else { return UNKNOWN };
+    let Ok(mut system) = System::new() else { return UNKNOWN };
     system.refresh_memory();
     let free = match system.available_memory() {
         0 => UNKNOWN,
         known => known,
     };
-    // The group's free figure counts the page cache as used, so only its total is a real limit.
-    system.cgroup_limits().map_or(free, |group| free.min(group.total_memory))
+    // A group's own free figure counts the page cache as used, although that gives way.
+    let room = match own_group(&mut system) {
+        Some(own) => Some(own.total_memory.saturating_sub(own.rss)),
+        None => system.cgroup_limits().map(|root| root.total_memory),
+    };
+    room.map_or(free, |room| room.min(free))
+}
+
+/// The least limit of the process's group and those above it.
+fn own_group(system: &mut System) -> Option<CGroupLimits> {
+    let own = sysinfo::get_current_pid().ok()?;
+    let nothing = ProcessRefreshKind::nothing().without_tasks();
+    system.refresh_processes_specifics(ProcessesToUpdate::Some(&[own]), false, nothing);
+    system.process(own)?.cgroup_limits()
 }
 
 /// Fails unless `bytes` are free, and the process may have them. Sizes are floats so that absurd

@@ -32,8 +32,8 @@ pub(crate) struct Session<'a> {
     /// The report and its file. It is written last, so that it has every finding.
     #[cfg(feature = "report")]
     pub(super) report: Option<(crate::report::Report, PathBuf)>,
-    /// The memory that is free for each process, if they have had to agree on it.
-    free: Option<u64>,
+    /// The memory that was free for each process when the job began.
+    free: u64,
     listener: Listener<'a>,
     is_cancelled: bool,
 }
@@ -56,7 +56,7 @@ impl<'a> Session<'a> {
             supplied: Vec::new(),
             #[cfg(feature = "report")]
             report: None,
-            free: None,
+            free: memory::free_memory(),
             listener,
             is_cancelled: false,
         };
@@ -73,7 +73,7 @@ impl<'a> Session<'a> {
         if self.team.size() > 1 {
             // Ranks that planned for different sizes would cut a job differently.
             let sharing = self.options.ranks_on_machine.unwrap_or(1).max(1);
-            self.free = Some(self.team.least(memory::free_memory() / sharing as u64)?);
+            self.free = self.team.least(self.free / sharing as u64)?;
         }
         Ok(())
     }
@@ -167,7 +167,7 @@ impl<'a> Session<'a> {
     }
 
     pub fn budget(&self) -> Budget {
-        Budget::new(self.options.memory, self.free.unwrap_or_else(memory::free_memory))
+        Budget::new(self.options.memory, self.free)
     }
 
     pub fn device(&self) -> Result<Device> {
