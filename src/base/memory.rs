@@ -63,10 +63,27 @@ pub(crate) fn require_array(shape: &[usize], what: &str) -> Result<()> {
     require(4.0 * shape.iter().map(|&n| n as f64).product::<f64>(), what)
 }
 
+/// The bytes of an array. An absurd size is cut to one that still fits no machine.
+pub(crate) fn of_array(shape: &[usize], bytes_a_value: usize) -> u64 {
+    // Several such sizes may be added up.
+    const MOST: u64 = 1 << 58;
+    let bytes = shape.iter().fold(bytes_a_value as u64, |all, &len| all.saturating_mul(len as u64));
+    bytes.min(MOST)
+}
+
 pub(crate) fn format_bytes(bytes: f64) -> String {
+    format_rounded(bytes, f64::round)
+}
+
+/// A size that someone may grant as it is written, and that is therefore rounded up.
+pub(crate) fn format_need(bytes: f64) -> String {
+    format_rounded(bytes, |tenths| tenths.floor() + 1.0)
+}
+
+fn format_rounded(bytes: f64, round: fn(f64) -> f64) -> String {
     let units = ["bytes", "KiB", "MiB", "GiB", "TiB", "PiB"];
     let power = ((bytes.max(1.0).log2() / 10.0) as usize).min(units.len() - 1);
-    match bytes / 1024f64.powi(power as i32) {
+    match round(10.0 * bytes / 1024f64.powi(power as i32)) / 10.0 {
         huge if huge >= 1e4 => format!("{huge:.1e} {}", units[power]),
         size => format!("{size:.1} {}", units[power]),
     }

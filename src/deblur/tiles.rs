@@ -4,6 +4,7 @@ use super::blur::shape_layout;
 use super::deblurring::{Deblur, QUICK_ITERATIONS};
 use super::psf::Psf;
 use super::tile_layout::TileLayout;
+use crate::base::memory::{format_bytes, format_need};
 use crate::base::{Array, Error, Finding, Method, Penalty, Result, debug_by, say};
 use crate::device::Device;
 use crate::operator::convolution::{Boundary, Convolution};
@@ -102,6 +103,14 @@ impl Moments {
     }
 }
 
+/// How an image fits in some memory.
+enum Cut {
+    AtOnce,
+    Into(TileLayout),
+    /// It does not fit, and needs this many bytes.
+    Needs(f64),
+}
+
 /// Roughly the bytes of solving data of this shape at once.
 fn solving_memory(shape: &[usize], is_stack: bool, psf: &Psf, recipe: &Recipe) -> f64 {
     let (data, taps) = (shape_layout(shape, is_stack), psf.size());
@@ -121,8 +130,61 @@ impl Tiles {
         boundary: Boundary,
         settings: &Settings,
         device: &Device,
-        TileOptions { bytes, spacing, bands }: TileOptions,
+        options: TileOptions,
     ) -> Result<Option<Self>> {
+        let TileOptions { bytes: allowed, spacing, .. } = options;
+        let layout = match Self::cut(shape, psf, boundary, settings, device, options)? {
+            Cut::AtOnce => return Ok(None),
+            Cut::Into(layout) => layout,
+            Cut::Needs(bytes) => {
+                let (needed, allowed) = (format_need(bytes), format_bytes(allowed as f64));
+                let remedy = Self::smaller(boundary);
+                return Err(Error::too_large(say!(
+                    "this job needs {needed} of memory, even in tiles, and has {allowed}; allow more (`memory`), or {remedy}"
+                )));
+            }
+        };
+        let (tile, plain) = (&layout.tile, settings.without_arrays());
+        let plan = match spacing {
+            Some(spacing) => {
+                Deblur::stack([tile[0], tile[1], tile[2]], spacing, psf, boundary, &plain, device)
+            }
+            None => Deblur::new(tile, psf, boundary, &plain, device),
+        };
+        let (plan, settings) = (plan?, settings.clone());
+        Ok(Some(Self { layout, settings, plan, pilot: None, level: 0.0 }))
+    }
+
+    /// The fewest bytes with which [`Tiles::new`] succeeds.
+    pub(crate) fn least_memory(
+        shape: &[usize],
+        psf: &Psf,
+        boundary: Boundary,
+        settings: &Settings,
+        device: &Device,
+        spacing: Option<f64>,
+    ) -> Result<u64> {
+        let none = TileOptions { bytes: 0, spacing, bands: 1 };
+        let cut = Self::cut(shape, psf, boundary, settings, device, none)?;
+        Ok(if let Cut::Needs(bytes) = cut { bytes.ceil() as u64 } else { 0 })
+    }
+
+    /// What would let tiles fit in less memory.
+    pub(crate) fn smaller(boundary: Boundary) -> &'static str {
+        match boundary {
+            Boundary::Periodic => "choose a boundary that is not periodic",
+            _ => "use a smaller PSF",
+        }
+    }
+
+    fn cut(
+        shape: &[usize],
+        psf: &Psf,
+        boundary: Boundary,
+        settings: &Settings,
+        device: &Device,
+        TileOptions { bytes, spacing, bands }: TileOptions,
+    ) -> Result<Cut> {
         let is_stack = spacing.is_some();
         if !(2 + usize::from(is_stack)..=3).contains(&shape.len()) || shape.contains(&0) {
             return Err(Error::data(format!(
@@ -141,7 +203,7 @@ impl Tiles {
         let held = |tile: &[usize]| 4.0 * tile.iter().map(|&len| len as f64).product::<f64>();
         let at_once = solving_memory(shape, is_stack, psf, &recipe) + 2.0 * held(shape);
         if bands < 2 && at_once <= bytes as f64 && fits_device(shape) {
-            return Ok(None);
+            return Ok(Cut::AtOnce);
         }
         let needed = |tile: &[usize]| {
             solving_memory(tile, is_stack, psf, &recipe)
@@ -151,32 +213,11 @@ impl Tiles {
         let layout = TileLayout::new(shape, &taps[..axes], boundary, bands, &|tile| {
             needed(tile) <= bytes as f64 && fits_device(tile)
         });
-        let layout = match layout {
-            Ok(layout) if layout.tile == shape => return Ok(None),
-            Ok(layout) => layout,
-            Err(_) if at_once <= bytes as f64 => return Ok(None),
-            Err(least) => {
-                let [needed, allowed] = [needed(&least).min(at_once), bytes as f64]
-                    .map(crate::base::memory::format_bytes);
-                let remedy = if boundary == Boundary::Periodic {
-                    "choose a boundary that is not periodic"
-                } else {
-                    "use a smaller PSF"
-                };
-                return Err(Error::too_large(say!(
-                    "this job needs {needed} of memory, even in tiles, and has {allowed}; allow more (`memory`), or {remedy}"
-                )));
-            }
-        };
-        let (tile, plain) = (&layout.tile, settings.without_arrays());
-        let plan = match spacing {
-            Some(spacing) => {
-                Deblur::stack([tile[0], tile[1], tile[2]], spacing, psf, boundary, &plain, device)
-            }
-            None => Deblur::new(tile, psf, boundary, &plain, device),
-        };
-        let (plan, settings) = (plan?, settings.clone());
-        Ok(Some(Self { layout, settings, plan, pilot: None, level: 0.0 }))
+        Ok(match layout {
+            Ok(layout) if layout.tile != shape => Cut::Into(layout),
+            Err(least) if at_once > bytes as f64 => Cut::Needs(needed(&least).min(at_once)),
+            _ => Cut::AtOnce,
+        })
     }
 
     /// The shape of a tile, with its overlap.

@@ -91,7 +91,7 @@ impl Sample {
     }
 
     /// The size in bytes.
-    pub(super) fn size(self) -> usize {
+    pub(crate) fn size(self) -> usize {
         with_type!(self, T => size_of::<T>(), 2)
     }
 

@@ -13,6 +13,7 @@ mod jobs;
 mod large;
 mod linear;
 mod manual;
+mod memory;
 mod photographs;
 mod real_data;
 mod report;

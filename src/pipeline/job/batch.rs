@@ -67,7 +67,7 @@ fn in_turn(
     job: Job,
 ) -> Result<usize> {
     let (team, mut endings) = (std::mem::take(&mut session.team), Vec::new());
-    let (files, supplied) = (session.files.len(), session.supplied.len());
+    let (files, supplied, budget) = (session.files.len(), session.supplied.len(), session.budget);
     // What was found in the files that all inputs share, such as a mask, counts for each.
     let (shared, mut worst) = (std::mem::take(&mut session.outcome.findings), None);
     let (settings, mut unrecorded) = ((session.identity)(), 0);
@@ -114,6 +114,7 @@ fn in_turn(
         }
         session.files.truncate(files);
         session.supplied.truncate(supplied);
+        session.budget = budget;
         let ending = session.take_outcome(ended);
         session.send(Event::InputEnded(&ending));
         worst = worst.max(ending.as_ref().map_or(Some(Verdict::Poor), |found| found.verdict));

@@ -10,7 +10,7 @@ use crate::base::{
     Array, Error, Finding, Peers, Result, Spelling, Verdict, memory, plainly, say, sentences, spell,
 };
 use crate::device::Device;
-use crate::io::{self, Loaded, ScanFile, Source};
+use crate::io::{self, Format, Loaded, ScanFile, Source};
 use crate::solver::{Progress, Summary};
 use std::fmt::Display;
 use std::ops::ControlFlow;
@@ -32,8 +32,7 @@ pub(crate) struct Session<'a> {
     /// The report and its file. It is written last, so that it has every finding.
     #[cfg(feature = "report")]
     pub(super) report: Option<(crate::report::Report, PathBuf)>,
-    /// The memory that was free for each process when the job began.
-    free: u64,
+    pub(super) budget: Budget,
     listener: Listener<'a>,
     is_cancelled: bool,
 }
@@ -56,7 +55,7 @@ impl<'a> Session<'a> {
             supplied: Vec::new(),
             #[cfg(feature = "report")]
             report: None,
-            free: memory::free_memory(),
+            budget: Budget::new(options.memory, memory::free_memory()),
             listener,
             is_cancelled: false,
         };
@@ -73,7 +72,8 @@ impl<'a> Session<'a> {
         if self.team.size() > 1 {
             // Ranks that planned for different sizes would cut a job differently.
             let sharing = self.options.ranks_on_machine.unwrap_or(1).max(1);
-            self.free = self.team.least(self.free / sharing as u64)?;
+            let free = self.team.least(memory::free_memory() / sharing as u64)?;
+            self.budget = Budget::new(self.options.memory, free);
         }
         Ok(())
     }
@@ -167,7 +167,12 @@ impl<'a> Session<'a> {
     }
 
     pub fn budget(&self) -> Budget {
-        Budget::new(self.options.memory, self.free)
+        self.budget
+    }
+
+    /// See [`Budget::expect`].
+    pub fn expect(&mut self, bytes: u64, input: &Input, remedy: &str) -> Result<()> {
+        self.budget.expect(bytes, input, remedy)
     }
 
     pub fn device(&self) -> Result<Device> {
@@ -209,10 +214,21 @@ impl<'a> Session<'a> {
             let message = say!("the output would replace this input; give `output` another name");
             return Err(Error::file(message).in_file(file));
         }
+        // These formats have no regions to read, so a file of them is decoded whole and kept.
+        if matches!(source.format(), Format::Png | Format::Jpeg | Format::Text)
+            && source.files().len() == 1
+        {
+            self.hold(source, source.sample().size());
+        }
         self.files.extend_from_slice(source.files());
         self.supplied.extend(source.files().is_empty().then(|| source.clone()));
         self.find_in(input.name(), source.findings());
         Ok(())
+    }
+
+    fn hold(&mut self, source: &Source, bytes_a_value: usize) {
+        let bytes = memory::of_array(source.shape(), bytes_a_value);
+        self.budget.held = self.budget.held.saturating_add(bytes);
     }
 
     /// Reads an open input whole, and reports what that brought to light.
@@ -225,9 +241,10 @@ impl<'a> Session<'a> {
         Ok(loaded)
     }
 
-    /// Opens and reads an input, which must hold only numbers.
+    /// Opens and reads an input, which must hold only numbers. It counts against the budget.
     pub fn read(&mut self, input: &Input) -> Result<Loaded> {
         let source = self.open(input)?;
+        self.hold(&source, size_of::<f32>());
         let loaded = self.load(input, source, false)?;
         loaded.array.require_finite().map_err(input.blame()).map(|()| loaded)
     }

@@ -12,13 +12,14 @@ pub(super) fn frame_by_frame(session: &mut Session, image: &Blurred) -> Result<(
     let (input, shape, budget) = (image.input, image.source.shape(), session.budget());
     let bytes = 4 * shape.iter().product::<usize>() as u64;
     let is_shared = session.team.size() > 1 || session.options.resume;
-    // If time is the first axis, one time point can be held at a time.
-    let time_point = image.frames.time_point().filter(|_| is_shared || !budget.fits(4 * bytes));
     let frame = 4 * image.blur.shape.iter().product::<usize>() as u64;
-    let held = 2 * frame
-        + session.output.held(shape)
-        + if time_point.is_some() { 4 * bytes / shape[0] as u64 } else { 2 * bytes };
-    budget.require(held + frame, input, "give one channel at a time")?;
+    let plans = image.least_memory()?.saturating_mul(image.blur.psfs.len() as u64).max(frame);
+    let always = 2 * frame + session.output.held(shape);
+    let fits_whole = budget.fits(plans.saturating_add(always + 2 * bytes).max(4 * bytes));
+    // If time is the first axis, one time point can be held at a time.
+    let time_point = image.frames.time_point().filter(|_| is_shared || !fits_whole);
+    let held = always + if time_point.is_some() { 4 * bytes / shape[0] as u64 } else { 2 * bytes };
+    budget.require(plans.saturating_add(held), input, "give one channel at a time")?;
     let share = budget.less(held) / image.blur.psfs.len() as u64;
     let mut plans = InTurn::new(image, share)?;
 

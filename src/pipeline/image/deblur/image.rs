@@ -140,6 +140,18 @@ impl<'a> Blurred<'a> {
         plan.map_err(self.input.blame())
     }
 
+    /// The fewest bytes in which a frame can be solved, whichever its PSF.
+    pub fn least_memory(&self) -> Result<u64> {
+        let (BlurModel { shape, spacing, psfs, .. }, boundary) =
+            (&self.blur, self.options.boundary());
+        let least = psfs.iter().try_fold(0, |most: u64, psf| {
+            let own =
+                Tiles::least_memory(shape, psf, boundary, &self.settings, self.device, *spacing);
+            own.map(|own| own.max(most))
+        });
+        least.map_err(self.input.blame())
+    }
+
     /// `None` if a frame can be solved at once within these bytes.
     pub fn tiles(
         &self,

@@ -59,7 +59,7 @@ fn run(session: &mut Session, inputs: &Input, options: &DeblurOptions) -> Result
         if !image.frames.is_plain() {
             return hyperstack::frame_by_frame(session, &image);
         }
-        let room @ (bytes, bands) = tiled::room(session, &image);
+        let room @ (bytes, bands) = tiled::room(session, &image)?;
         match image.tiles(&image.blur.psfs[0], &image.settings, bytes, bands)? {
             Some(tiles) => tiled::band_by_band(session, &image, tiles, room),
             None => session.alone(|session| whole::at_once(session, &image, &mut last_plan)),

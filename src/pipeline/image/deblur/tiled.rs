@@ -9,15 +9,19 @@ use serde_json::json;
 use std::ops::Range;
 
 /// The bytes to plan tiles for, and the fewest bands. A resumed run keeps those of the first.
-pub(super) fn room(session: &Session, image: &Blurred) -> (u64, usize) {
-    let bytes = session.budget().less(session.output.held(image.source.shape()));
-    let earlier = Checkpoint::tiling(session);
+pub(super) fn room(session: &Session, image: &Blurred) -> Result<(u64, usize)> {
+    let (budget, held) = (session.budget(), session.output.held(image.source.shape()));
+    let (most, earlier) = (budget.at_most().saturating_sub(held), Checkpoint::tiling(session));
     match earlier["memory"].as_u64().zip(earlier["bands"].as_u64()) {
         // The default budget varies with the free memory, but leaves a fifth of that to spare.
-        Some((planned, bands)) if session.options.resume && planned <= bytes + bytes / 8 => {
-            (planned, bands as usize)
+        Some((planned, bands)) if session.options.resume && planned <= most + most / 8 => {
+            Ok((planned, bands as usize))
         }
-        _ => (bytes, session.team.size()),
+        _ => {
+            let remedy = Tiles::smaller(image.options.boundary());
+            budget.require(image.least_memory()?.saturating_add(held), image.input, remedy)?;
+            Ok((budget.less(held), session.team.size()))
+        }
     }
 }
 

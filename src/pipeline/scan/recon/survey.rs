@@ -73,7 +73,7 @@ impl<'a> Surveyed<'a> {
         let is_whole = !geometry.has_independent_rows() && !options.solver.is_analytic();
         let least = geometry.slab(0..if is_whole { all.div_ceil(session.team.size()) } else { 1 });
         let needed = Reconstruction::memory(&least.0, settings, least.1.len())?;
-        session.budget().require(needed, input, &smaller(is_whole))?;
+        session.expect(needed, input, &smaller(is_whole))?;
 
         let chosen = Survey::rows(&geometry, rows.unwrap_or(1));
         let (sample, reading) = projections.sample(session, &chosen)?;

@@ -19,7 +19,9 @@ pub fn at_once(session: &mut Session, planner: &mut Planner, mut scan: Surveyed)
         return in_shares(session, planner, scan, volume, cluster);
     }
     let values = views * rows.unwrap_or(1) * columns;
-    let needed = planner.memory(&scan.geometry, rows.unwrap_or(1)) + 8 * values as u64;
+    let needed = planner.memory(&scan.geometry, rows.unwrap_or(1))
+        + 8 * values as u64
+        + session.output.held(&scan.shape);
     session.budget().require(needed, input, &smaller(rows.is_some()))?;
     let (data, reading) = match rows {
         Some(rows) => scan.projections.read(0..rows)?,
