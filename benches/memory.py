@@ -1,8 +1,8 @@
 #!/usr/bin/env python3
 """Measure the peak memory of jobs against --memory.
 
-By default each command and method runs under several small limits. With --large, a few jobs that are
-larger than the memory run under 1G, which needs 12 GB of disk.
+By default each command and method runs under several small limits. With --large, a few jobs that
+are larger than the memory run under 1G, which needs 12 GB of disk.
 """
 
 import re
@@ -44,7 +44,7 @@ JOBS = [
     "convert large.npy --depth=8",
     "solve matrix.npy data.npy",
     "solve matrix.npy data.npy --method=lsqr --iterations=2",
-    "phantom shepp-logan --size=256x256x256",
+    "phantom shepp-logan --size=300x300x150",
     "phantom scene --size=3000",
     "problem shaw --size=2000",
     "fit table.csv --model=a*exp(-x/t)+c --start=a=1,t=1,c=0",
@@ -72,7 +72,9 @@ def make_inputs(command: Command) -> None:
     row = command.load("row.npy")
     save("scan.npy", row[:, None] + random.normal(0, 0.2, (120, 40, 256)))
     save("weights.npy", random.uniform(0.5, 1, (120, 40, 256)))
-    save("counts.npy", 2e4 * np.exp(-row[:, None] / 99) + random.normal(0, 50, (120, 400, 256)), "u2")
+    save(
+        "counts.npy", 2e4 * np.exp(-row[:, None] / 99) + random.normal(0, 50, (120, 400, 256)), "u2"
+    )
     save("sinogram.npy", np.repeat(row, 5, 1) + random.normal(0, 0.2, (120, 1280)))
     save("large.npy", random.random((400, 256, 256), np.float32))
     save("matrix.npy", random.random((8000, 500)), "f8")
@@ -84,7 +86,9 @@ def make_inputs(command: Command) -> None:
 
 def under_limit(command: Command, job: str, mebibytes: float) -> str:
     """The peak as a share of the limit. A job that is refused is given the size that it names."""
-    output = {"info": [], "compare": [], "problem": ["-o", "out"]}.get(job.split()[0], ["-oout.npy"])
+    output = {"info": [], "compare": [], "problem": ["-o", "out"]}.get(
+        job.split()[0], ["-oout.npy"]
+    )
     for refusals in range(4):
         try:
             peak = command.peak_megabytes([*job.split(), *output, f"--memory={mebibytes}M"])

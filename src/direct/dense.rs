@@ -27,10 +27,14 @@ pub(crate) fn work([rows, columns]: [usize; 2]) -> f64 {
     rows as f64 * columns as f64 * rows.min(columns) as f64
 }
 
+/// The bytes that factoring it takes.
+pub(crate) fn memory_to_factor([rows, columns]: [usize; 2]) -> f64 {
+    8.0 * (4.0 * rows as f64 * columns as f64 + 6.0 * (rows.min(columns) as f64).powi(2))
+}
+
 /// Refuses a matrix that would take too long or too much memory to factor.
 pub(crate) fn require_small(shape @ [rows, columns]: [usize; 2]) -> Result<()> {
-    let bytes =
-        8.0 * (4.0 * rows as f64 * columns as f64 + 6.0 * (rows.min(columns) as f64).powi(2));
+    let bytes = memory_to_factor(shape);
     if work(shape) <= MOST_WORK && memory::require(bytes, "").is_ok() {
         return Ok(());
     }

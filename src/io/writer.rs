@@ -6,6 +6,7 @@ use super::formats::spec::Header;
 use super::metadata::Opacity;
 use super::sample::BATCH;
 use super::{Encoding, Format, Sample, Source, Written, grid, region};
+use crate::base::memory::of_array;
 use crate::base::{Array, Error, Finding, Findings, Real, Result};
 use std::fmt;
 use std::ops::Range;
@@ -151,10 +152,28 @@ impl Writer {
 
     /// Fills the whole output from a source of its shape, in slabs and without rounding to `f32`.
     pub fn copy(&mut self, source: &mut Source) -> Result<()> {
+        self.copy_within(source, u64::MAX)
+    }
+
+    /// The bytes that copying from this type holds until the end, and those for each row of a slab.
+    pub(crate) fn memory_to_copy(&self, from: Sample) -> [u64; 2] {
+        let (from, to) = (from.size(), self.levels.sample.size());
+        let encoded = match Format::of_output(&self.path) {
+            Ok(Format::Png | Format::Jpeg) => 3 * to,
+            Ok(Format::Text) => to + 48,
+            _ => 0,
+        };
+        let waiting = if self.levels.window.is_none() { from } else { 0 };
+        [of_array(&self.shape, waiting + encoded), of_array(&self.shape[1..], 2 * (from + to))]
+    }
+
+    /// The same as [`Writer::copy`], with at most this many rows in a slab.
+    pub(crate) fn copy_within(&mut self, source: &mut Source, most: u64) -> Result<()> {
         const SLAB_BYTES: usize = 1 << 26;
         self.require_slab(0, source.shape()).map_err(|error| error.in_file(&self.path))?;
         let (mut region, rows) = (region::whole(source.shape()), source.shape()[0]);
-        let step = (SLAB_BYTES / (self.row_len() * source.sample().size())).max(1);
+        let step = (SLAB_BYTES / (self.row_len() * source.sample().size())) as u64;
+        let step = step.min(most).max(1) as usize;
         for start in (0..rows).step_by(step) {
             region[0] = start..rows.min(start + step);
             let bytes = source.grid.bytes(&region);

@@ -161,6 +161,11 @@ impl Inversion {
         bounded::extremes(system, &system.standardised(data)?, c, misfit)
     }
 
+    /// Whether a run factors the matrix. Bad settings are left for the run to refuse.
+    pub(crate) fn is_factored(&self) -> bool {
+        self.system().is_ok_and(System::is_factored)
+    }
+
     fn system(&self) -> Result<&System> {
         cached(&self.system, || System::new(&self.matrix, &self.settings, &self.options))
     }

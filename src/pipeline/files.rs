@@ -28,7 +28,9 @@ pub fn convert(
         let encoding = Encoding::like_source(&source).source_sample();
         let mut writing = session.output.begin(&shape, has_channels, encoding)?;
         if let Writing::File(writer) = &mut writing {
-            writer.copy(&mut source)?;
+            let ([held, row], budget) = (writer.memory_to_copy(source.sample()), session.budget());
+            budget.require_if_given(held + row, &input, "write floats, as in .tif or .npy")?;
+            writer.copy_within(&mut source, budget.less(held) / row)?;
         }
         session.find_in(input.name(), source.findings());
         job::finish(session, writing, &shape)

@@ -3,7 +3,8 @@
 use super::job::{
     Event, Input, Outcome, RunOptions, Session, SolverOptions, conclude, report, with,
 };
-use crate::base::{Array, Error, Finding, Matrix, Result};
+use crate::base::{Array, Error, Finding, Matrix, Result, say};
+use crate::direct::dense;
 use crate::io::{Encoding, Source};
 use crate::linear::{Form, Inversion};
 use std::ops::ControlFlow;
@@ -66,6 +67,14 @@ impl System {
         let mut source = session.open(&path.into())?;
         let line = source.size_line().map_or(String::new(), |line| format!(" (line {line})"));
         Ok(Self { matrix: source.read_matrix()?, place: format!("{}{line}", path.display()) })
+    }
+
+    /// The bytes of the matrix as it is read, kept and transposed, a method's vectors, and any factors.
+    fn memory(&self, is_factored: bool) -> u64 {
+        let (shape @ [rows, columns], stored) = (self.matrix.shape(), self.matrix.stored() as f64);
+        let an_entry = if stored < rows as f64 * columns as f64 { 36.0 } else { 24.0 };
+        let factors = if is_factored { dense::memory_to_factor(shape) } else { 0.0 };
+        (an_entry * stored + 160.0 * (rows + columns) as f64 + factors) as u64
     }
 
     fn misfit(&self, path: &Path, source: &Source, found: &str, axis: usize) -> Error {
@@ -142,11 +151,14 @@ impl SolveOptions {
         let c = self.extremes.as_ref().map(|path| system.vector(session, path, COLUMNS));
         let c = c.transpose()?;
 
+        let is_wanted = self.diagnostics || self.solver.report.is_some();
+        let needed = system.memory(plan.is_factored() || is_wanted || c.is_some());
+        session.budget().require_if_given(needed, &matrix.into(), &say!("use `method=lsqr`"))?;
+
         session.begin_solve(None)?;
         let solution = plan.run_with(&data, session.observer()).map_err(|e| e.blame(matrix))?;
         session.outcome.extremes =
             c.map(|c| plan.extremes(&data, c.values(), self.misfit)).transpose()?;
-        let is_wanted = self.diagnostics || self.solver.report.is_some();
         let found = (is_wanted && !solution.summary.stop.is_failure())
             .then(|| plan.diagnose(&data, &solution));
         let found = match found.transpose() {

@@ -42,7 +42,19 @@ fn the_size_that_a_refusal_names_is_enough() {
             format!("deblur o.png {deblur} --boundary periodic -o o.npy"),
             format!("deblur times.npy --axes TCYX {deblur} -o o.npy"),
         ];
-        for job in jobs {
+        desk.save("data.npy", &photo[..1], |_| random.random());
+        desk.write("line.csv", "x,y\n1,2\n2,4.1\n3,5.9\n");
+        let others = [
+            "blur photo.npy --psf disk:2 -o o.npy",
+            "project photo.npy --views 3 -o o.npy",
+            "convert photo.npy -o o.png",
+            "compare photo.npy photo.npy",
+            "solve photo.npy data.npy --method lsqr --iterations 2 -o o.npy",
+            "fit line.csv --model a*x --start a=1",
+            "phantom shepp-logan --size 16 -o o.npy",
+            "problem shaw --size 20 -o shaw",
+        ];
+        for job in jobs.into_iter().chain(others.map(str::to_owned)) {
             assert!(granted(&desk, &job, random.random_range(1..1000)).is_some(), "{job}");
         }
     }
@@ -57,4 +69,13 @@ fn a_mask_counts_against_the_limit() {
     let [plain, masked] =
         ["", "--mask mask.npy"].map(|flag| granted(&desk, &format!("{job} {flag}"), 1).unwrap());
     assert!(masked - plain >= 160_000.0, "{plain} {masked}");
+}
+
+#[test]
+fn convert_and_info_give_the_same_in_small_slabs() {
+    let desk = Desk::new();
+    desk.save("a.npy", &[50, 9, 7], |i| (i * i % 251) as f32);
+    desk.run("convert a.npy --depth 64 --memory 10K -o b.npy");
+    assert_eq!(desk.load("b.npy"), desk.load("a.npy"));
+    assert_eq!(desk.run("info a.npy --memory 10K"), desk.run("info a.npy"));
 }

@@ -4,10 +4,11 @@ use super::checks::{self, Sample};
 use super::frames::Frames;
 use super::options::ImageOptions;
 use super::shaping::PsfShaping;
-use crate::base::{Array, Error, Result};
-use crate::deblur::Blur;
+use crate::base::{Array, Error, Layout, Result, memory};
+use crate::deblur::{Blur, Psf};
 use crate::io::Encoding;
 use crate::operator::Boundary;
+use crate::operator::convolution::Convolution;
 use crate::pipeline::job::{
     Event, Input, Outcome, Output, RunOptions, Session, SimulationOptions, write,
 };
@@ -56,6 +57,15 @@ impl BlurOptions {
             psfs: (&self.psf, &psfs),
         };
         checks::run(session, input, &sample);
+        let [planes, height, width] = frames.size();
+        let planes = planes * if frames.has_channels() { source.shape()[2] } else { 1 };
+        let one_frame =
+            |psf: &Psf| Convolution::memory_for(psf.size(), Layout { planes, height, width });
+        // That figure is for a solve, which holds several spectra where a product holds one.
+        let spectra = psfs.iter().map(one_frame).sum::<f64>() / 4.0;
+        let arrays = memory::of_array(source.shape(), 12) + session.output.held(source.shape());
+        let needed = arrays.saturating_add(spectra as u64);
+        session.budget().require_if_given(needed, input, "give a part of the image")?;
         let mut image = frames.load(session, input, source)?;
         image.array.require_finite().map_err(input.blame())?;
         session.output.check(image.array.shape(), image.array.has_channels())?;

@@ -3,9 +3,10 @@
 use super::angles;
 use super::geometry::{Beam, ScanOptions};
 use super::projections::Projections;
-use crate::base::{Array, Error, Result, say};
+use crate::base::{Array, Error, Result, memory, say};
 use crate::io::Encoding;
 use crate::operator::Geometry;
+use crate::operator::projector::memory_for;
 use crate::pipeline::job::{
     Event, Input, Outcome, Output, RunOptions, Session, SimulationOptions, write,
 };
@@ -67,7 +68,7 @@ impl ProjectOptions {
     }
 
     fn read_image(&self, session: &mut Session, input: &Input) -> Result<(Array, Geometry)> {
-        let image = session.read(input)?.array;
+        let image = session.open(input)?;
         let (slices, side) = match *image.shape() {
             [height, width] => (None, height.max(width)),
             [slices, height, width] if !image.has_channels() => (Some(slices), height.max(width)),
@@ -79,6 +80,9 @@ impl ProjectOptions {
         let angles = angles::resolve(session, &self.scan, self.views, None)?;
         let detector = (slices.and(self.rows.or(slices)), self.columns.unwrap_or(side));
         let geometry = self.scan.build(angles, detector, Some(image.shape()))?;
+        require_memory(session, input, &geometry, detector.0)?;
+        let image = session.load(input, image, false)?.array;
+        image.require_finite().map_err(input.blame())?;
         Ok((image, geometry))
     }
 
@@ -91,6 +95,23 @@ impl ProjectOptions {
             )));
         }
         let angles = angles::resolve(session, &self.scan, Some(views), Some((input, &scan.file)))?;
-        Ok((scan.raw(0..rows.unwrap_or(1))?, self.scan.build(angles, (rows, columns), None)?))
+        let geometry = self.scan.build(angles, (rows, columns), None)?;
+        require_memory(session, input, &geometry, rows)?;
+        Ok((scan.raw(0..rows.unwrap_or(1))?, geometry))
     }
+}
+
+/// A product, and a copy of each side as it is read or written.
+fn require_memory(
+    session: &Session,
+    input: &Input,
+    geometry: &Geometry,
+    rows: Option<usize>,
+) -> Result<()> {
+    let (rows, [views, columns], [height, width]) =
+        (rows.unwrap_or(1), geometry.sinogram_shape(), geometry.grid());
+    let sides = [[views, rows, columns], [geometry.slices_for(rows), height, width]];
+    let copies: u64 = sides.iter().map(|shape| memory::of_array(shape, 4)).sum();
+    let needed = copies.saturating_add(memory_for(geometry, rows) as u64);
+    session.budget().require_if_given(needed, input, "give fewer slices or views")
 }

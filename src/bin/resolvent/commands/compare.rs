@@ -5,7 +5,7 @@ use crate::failure::Outcome;
 use crate::session::Session;
 use clap::Args;
 use resolvent::Finding;
-use resolvent::io::{self, Loaded};
+use resolvent::io::{self, Loaded, Sample, Source};
 use resolvent::pipeline::figure;
 use std::path::{Path, PathBuf};
 
@@ -26,9 +26,15 @@ pub struct Compare {
 }
 
 impl Compare {
-    pub fn run(self, Session { console, .. }: &mut Session) -> Outcome {
-        let image = load(console, &self.image, self.channels_last)?.array;
-        let reference = load(console, &self.reference, self.channels_last)?;
+    pub fn run(self, Session { console, global, .. }: &mut Session) -> Outcome {
+        let (image, reference) = (io::open(&self.image)?, io::open(&self.reference)?);
+        // Both as floats, and either one as it is stored or both with their colours apart.
+        let is_plain = |it: &Source| it.sample() == Sample::F32 && !it.has_channels();
+        let each =
+            if is_plain(&image) && is_plain(&reference) && !self.channels_last { 8 } else { 16 };
+        global.require_memory(image.shape(), each, &self.image)?;
+        let image = load(console, &self.image, image, self.channels_last)?.array;
+        let reference = load(console, &self.reference, reference, self.channels_last)?;
         reference.array.require_finite().map_err(|error| error.blame(&self.reference))?;
         let [span, reference_span] = [&image, &reference.array].map(|array| {
             let (low, high) = array.range();
@@ -62,8 +68,13 @@ impl Compare {
     }
 }
 
-fn load(console: &mut Console, path: &Path, channels_last: bool) -> Outcome<Loaded> {
-    let mut loaded = io::read(path)?;
+fn load(
+    console: &mut Console,
+    path: &Path,
+    source: Source,
+    channels_last: bool,
+) -> Outcome<Loaded> {
+    let mut loaded = source.load()?;
     console.find_in(path, &loaded.findings);
     if channels_last && loaded.array.shape().len() > 2 {
         loaded.array = loaded.array.channels_last().map_err(|error| error.blame(path))?;

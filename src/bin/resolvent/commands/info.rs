@@ -19,17 +19,17 @@ pub struct Info {
 }
 
 impl Info {
-    pub fn run(self, Session { console, .. }: &mut Session) -> Outcome {
+    pub fn run(self, Session { console, global, .. }: &mut Session) -> Outcome {
         let entries = io::list(&self.file)?;
         // A scan is described by its projections, as `recon` would see it.
         let has_references = |scan: &ScanFile| scan.sources().count() > 1 || scan.angles.is_some();
         let scan = (self.file.is_dir() || entries.len() > 1).then(|| io::open_scan(&self.file));
         if let Some(scan) = scan.and_then(Result::ok).filter(has_references) {
-            describe(console, &self.file, scan.projections.clone())?;
+            describe(console, &self.file, scan.projections.clone(), global.memory)?;
             describe_scan(console, &scan);
         } else {
             match io::open(&self.file) {
-                Ok(source) => describe(console, &self.file, source)?,
+                Ok(source) => describe(console, &self.file, source, global.memory)?,
                 // With several to choose from, the list is the description.
                 Err(error) if error.kind() == ErrorKind::Data && entries.len() > 1 => {}
                 Err(error) => return Err(error.into()),
@@ -43,8 +43,9 @@ impl Info {
 }
 
 /// The least, greatest and mean finite value, and how many are not finite. It reads in slabs.
-fn statistics(source: &mut Source) -> Outcome<([f64; 3], usize)> {
-    const SLAB: usize = 1 << 24;
+fn statistics(source: &mut Source, memory: Option<u64>) -> Outcome<([f64; 3], usize)> {
+    // A value takes up to 16 bytes while it is read, and the program needs room too.
+    let slab = (memory.unwrap_or(u64::MAX) / 40).min(1 << 24) as usize;
     let (rows, total) = (source.shape()[0], source.shape().iter().product::<usize>());
     let (mut min, mut max, mut sum, mut count) = (f64::INFINITY, f64::NEG_INFINITY, 0.0, 0);
     let mut add = |value: f64| {
@@ -55,10 +56,10 @@ fn statistics(source: &mut Source) -> Outcome<([f64; 3], usize)> {
         }
     };
     // Small arrays are read exactly, even if 32-bit floats cannot hold them.
-    if total <= SLAB {
+    if total <= slab {
         source.read_doubles()?.into_iter().for_each(add);
     } else {
-        let step = (SLAB / (total / rows)).max(1);
+        let step = (slab / (total / rows)).max(1);
         for start in (0..rows).step_by(step) {
             let slab =
                 source.read_region(std::slice::from_ref(&(start..rows.min(start + step))))?;
@@ -68,8 +69,13 @@ fn statistics(source: &mut Source) -> Outcome<([f64; 3], usize)> {
     Ok((if count == 0 { [f64::NAN; 3] } else { [min, max, sum / count as f64] }, total - count))
 }
 
-fn describe(console: &mut Console, path: &Path, mut source: Source) -> Outcome {
-    let ([min, max, mean], non_finite) = statistics(&mut source)?;
+fn describe(
+    console: &mut Console,
+    path: &Path,
+    mut source: Source,
+    memory: Option<u64>,
+) -> Outcome {
+    let ([min, max, mean], non_finite) = statistics(&mut source, memory)?;
     console.find_in(path, source.findings());
     let (axes, pixel) = (source.metadata().axes(), source.metadata().pixel_size());
     let colour = if source.has_channels() { ", colour last" } else { "" };

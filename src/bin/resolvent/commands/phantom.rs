@@ -31,6 +31,8 @@ pub struct Phantom {
 
 impl Phantom {
     pub fn run(self, session: &mut Session) -> Outcome {
+        // The image, and the same in the output's type.
+        session.global.require_memory(&self.size, 12, &self.output.output)?;
         let image = match (self.name, &self.size[..]) {
             (Name::SheppLogan, &[height, width]) => problems::shepp_logan([height, width])?,
             (Name::SheppLogan, &[slices, height, width]) => {

@@ -68,6 +68,8 @@ impl Problem {
 
     pub fn run(self, Session { console, global, .. }: &mut Session) -> Outcome {
         let size = self.size.unwrap_or(if self.name == Classic::Heat { 99 } else { 100 });
+        // The matrix, its copy as an array, and that in the output's type.
+        global.require_memory(&[size, size], 24, &self.output)?;
         let TestProblem { matrix, truth, mut data, .. } = self.name.build(size)?;
         let noise = self.add_noise(&mut data, global.seed)?;
         let matrix = Array::new(&matrix.shape(), matrix.to_dense()?.into_owned())?;

@@ -1,7 +1,9 @@
 //! The flags that every subcommand takes.
 
 use clap::Args;
+use resolvent::pipeline::RunOptions;
 use resolvent::{Device, DeviceKind};
+use std::path::Path;
 
 #[derive(Args)]
 #[command(next_help_heading = "Everywhere")]
@@ -24,6 +26,22 @@ pub struct Global {
     /// The seed of anything random
     #[arg(long, global = true, value_name = "N", default_value_t = 0)]
     pub seed: u64,
+}
+
+impl Global {
+    /// Refuses work on this many values, at so many bytes each, if `--memory` has no room for it.
+    pub fn require_memory(
+        &self,
+        shape: &[usize],
+        each: usize,
+        path: &Path,
+    ) -> resolvent::Result<()> {
+        let mut options = RunOptions::default();
+        options.memory = self.memory;
+        options.spelling = Some(crate::command_line::flag);
+        let bytes = shape.iter().fold(each, |bytes, &len| bytes.saturating_mul(len));
+        options.require_memory(bytes as u64, path)
+    }
 }
 
 /// Reads a size like `512M` or `1.5GB`. Each unit is 1024 of the one before.

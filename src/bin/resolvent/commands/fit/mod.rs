@@ -94,6 +94,9 @@ impl Fit {
         console.find_in(&self.data, table.findings());
         let (columns, rows) = (Columns { table: &table, path: &self.data }, table.lines().len());
         self.check_outputs(rows)?;
+        // Taking the table apart, and then the residuals and several copies of their Jacobian.
+        let a_row = (200 + 60 * table.names().len()).max(160 + 80 * names.len());
+        global.require_memory(&[rows], a_row, &self.data)?;
         let data = columns.values(console, &response, |_| true, "a finite number")?;
         if let Some(sigma) = &self.deviations {
             let sigma = Expression::parse("--deviations", sigma)?;
