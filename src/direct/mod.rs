@@ -8,6 +8,7 @@ mod evidence;
 mod graded;
 mod gsvd;
 mod rules;
+pub(crate) mod scoring;
 mod search;
 mod spectral;
 

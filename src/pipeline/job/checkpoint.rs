@@ -21,7 +21,9 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, UNIX_EPOCH};
 
-const VERSION: u64 = 1;
+const VERSION: u64 = 2;
+/// This version has the same layout, and is of a job that allowed for no flaw in its data.
+const BEFORE_FLAWS: u64 = 1;
 
 pub(crate) struct Checkpoint {
     folder: PathBuf,
@@ -109,6 +111,13 @@ impl Checkpoint {
         Self::of(session).ok().and_then(|own| own.job()).unwrap_or_default()["tiling"].clone()
     }
 
+    /// Whether the job resumes one that allowed for no flaws. It must end as it began, or its
+    /// finished slabs would not match the rest.
+    pub fn is_before_flaws(session: &Session) -> bool {
+        let job = Self::of(session).ok().filter(|_| session.options.resume).and_then(|it| it.job());
+        job.is_some_and(|job| job["version"] == BEFORE_FLAWS)
+    }
+
     /// Runs `work` with the output's checkpoint: the earlier one if the job resumes, or a new one.
     pub fn keep(
         session: &mut Session,
@@ -149,7 +158,10 @@ impl Checkpoint {
         });
         let is_foreign = |entry: fs::DirEntry| !is_named(&entry, ".tmp");
         match self.job() {
-            Some(earlier) if session.options.resume => {
+            Some(mut earlier) if session.options.resume => {
+                if earlier["version"] == BEFORE_FLAWS {
+                    earlier["version"] = VERSION.into();
+                }
                 let causes = [
                     ("version", "it is damaged, or has another version of the format".to_owned()),
                     ("settings", format!("it is from another command, {}", earlier["settings"])),
