@@ -25,6 +25,8 @@ JOBS = [
     "deblur photo.npy --psf=disk:3 --max-iterations=2 --mask=mask.npy",
     "deblur photo.npy --psf=disk:3 --max-iterations=2 --depth=16",
     "deblur photo.npy --psf=disk:auto --max-iterations=2",
+    "deblur flawed.npy --psf=disk:3 --max-iterations=2",
+    "deblur flawed.npy --psf=disk:3 --method=cgls --max-iterations=2",
     "deblur stack.npy --psf=psf.npy --max-iterations=2",
     "deblur times.npy --axes=TCYX --psf=disk:3 --max-iterations=2",
     *(f"recon scan.npy {solve}" for solve in [*SOLVES, "--method=fbp"]),
@@ -63,6 +65,7 @@ def make_inputs(command: Command) -> None:
     command.run("blur", "scene.npy", "--psf=disk:3", "-o", "scene2.npy")
     photo = np.tile(command.load("scene2.npy"), (3, 4)) + random.normal(0, 0.005, (1500, 2000))
     save("photo.npy", photo)
+    save("flawed.npy", np.where(random.random(photo.shape) < 1e-3, np.nan, photo.clip(0, 0.6)))
     save("mask.npy", random.random(photo.shape) < 0.01, "u1")
     save("stack.npy", photo.ravel()[: 40 * 256 * 256].reshape(40, 256, 256))
     save("times.npy", photo.reshape(3, 2, 500, 1000))

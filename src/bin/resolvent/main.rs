@@ -3,6 +3,8 @@
 mod command_line;
 mod commands;
 mod console;
+#[cfg(target_os = "linux")]
+mod environment;
 mod failure;
 mod flags;
 mod help;
@@ -15,7 +17,7 @@ mod signals;
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use commands::*;
 use failure::{Failure, Outcome};
-use flags::global::{DeviceChoice, Global};
+use flags::global::Global;
 use session::Session;
 use std::process::ExitCode;
 
@@ -56,9 +58,7 @@ fn main() -> ExitCode {
     let parsed = parsed.and_then(|found| Cli::from_arg_matches(&found));
     let Cli { command, global } = parsed.unwrap_or_else(|error| console::refuse_arguments(&error));
     #[cfg(target_os = "linux")]
-    if !matches!(global.device, DeviceChoice::Cpu) || matches!(command, Command::Devices) {
-        silence_mesa();
-    }
+    environment::complete(&global, matches!(command, Command::Devices));
     signals::handle();
     let mut session = Session::new(global);
     let outcome = run(command, &mut session);
@@ -95,26 +95,5 @@ fn run(command: Command, session: &mut Session) -> Outcome {
         Command::Devices => devices::run(session),
         Command::Bench(command) => command.run(session),
         Command::Completions(command) => command.run(session, help::arranged(Cli::command())),
-    }
-}
-
-/// Mesa prints a false "error" while it lists adapters if this variable is unset, as it is in
-/// containers. Setting one's own environment is unsafe, so the command starts again with it set.
-#[cfg(target_os = "linux")]
-fn silence_mesa() {
-    use std::os::unix::process::CommandExt;
-    const VARIABLE: &str = "XDG_RUNTIME_DIR";
-    let mut arguments = std::env::args_os();
-    if std::env::var_os(VARIABLE).is_none()
-        && let (Some(name), Ok(program)) = (arguments.next(), std::env::current_exe())
-        // Under a dynamic loader that is run by hand, the current program is the loader.
-        && program.file_name() == std::path::Path::new(&name).file_name()
-    {
-        // If this fails, the run goes on with Mesa's message.
-        let _ = std::process::Command::new(program)
-            .arg0(name)
-            .args(arguments)
-            .env(VARIABLE, "/")
-            .exec();
     }
 }

@@ -8,9 +8,8 @@ use crate::pipeline::scan::projections::Projections;
 use std::ops::Range;
 
 /// The bytes of the slabs that are being read, prepared and written beside the one being solved.
-/// Counts are held in their own type too while they are read.
-fn in_flight(scan: &Surveyed, data: usize, voxels: usize) -> u64 {
-    (if scan.projections.are_counts { 12 } else { 10 } * data + 4 * voxels) as u64
+fn in_flight(data: usize, voxels: usize) -> u64 {
+    (10 * data + 4 * voxels) as u64
 }
 
 /// The scan's slices in a slab of the result. A result with two axes is one slice, in one slab.
@@ -31,7 +30,7 @@ pub fn by_rows(session: &mut Session, planner: &mut Planner, mut scan: Surveyed)
     let pixels: usize = scan.geometry.grid().iter().product();
     let needed = |step: usize| {
         planner.memory(&scan.geometry, step)
-            + in_flight(&scan, step * views * columns, step * pixels)
+            + in_flight(step * views * columns, step * pixels)
             + session.output.held(&shape)
     };
     let (budget, share) = (session.budget(), scan.slices.len().div_ceil(session.team.size()));
@@ -76,8 +75,7 @@ pub fn by_slabs(session: &mut Session, planner: &mut Planner, mut scan: Surveyed
         let sizes = (0..count).step_by(step).map(|start| {
             let (geometry, rows) = part(start..count.min(start + step));
             let voxels: usize = geometry.volume().iter().flatten().product();
-            planner.memory(&geometry, rows.len())
-                + in_flight(&scan, rows.len() * views * columns, voxels)
+            planner.memory(&geometry, rows.len()) + in_flight(rows.len() * views * columns, voxels)
         });
         sizes.max().unwrap_or(0) + session.output.held(&shape)
     };
