@@ -119,3 +119,14 @@ fn a_batch_that_was_cancelled_resumes_to_the_same_verdict() {
     assert!(json["results"][0]["method"].is_null() && json["results"][1]["method"] == "cgls");
     assert_eq!(desk.path("out").read_dir().unwrap().count(), 2);
 }
+
+#[test]
+fn a_batch_that_keeps_a_result_of_unknown_settings_is_doubtful() {
+    let (desk, flags) = batch();
+    desk.write("also.npy", desk.bytes("good.npy"));
+    std::fs::create_dir(desk.path("out")).unwrap();
+    desk.write("out/also.npy", desk.bytes("good.npy"));
+    let (code, lines, json) = run(&desk, &format!("deblur also.npy good.npy {flags} --resume"));
+    assert_eq!((code, json["verdict"].as_str()), (0, Some("doubtful")));
+    assert!(lines.last().unwrap().starts_with("verdict: doubtful"), "{lines:?}");
+}

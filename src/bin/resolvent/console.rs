@@ -152,7 +152,9 @@ impl Console {
         }
         self.record("verdict", verdict.map(Verdict::name));
         let own = verdict.filter(|_| !has_failed).map(|verdict| verdict.explain(&self.findings));
-        if let Some(words) = self.tally.take().or(own)
+        // A finding about a batch as a whole can make it worse than any of its results.
+        let agrees = |words: &String| verdict.is_none_or(|all| words.starts_with(all.name()));
+        if let Some(words) = self.tally.take().filter(agrees).or(own)
             && !(self.quiet && verdict <= Some(Verdict::Good))
         {
             self.say(format_args!("verdict: {words}"));
