@@ -26,6 +26,7 @@
 //! ```
 
 pub(crate) mod atomic;
+pub(crate) mod claim;
 mod contents;
 mod destination;
 mod disk;
@@ -50,6 +51,7 @@ mod spill;
 mod unicode;
 mod writer;
 
+pub use atomic::abandon_and_exit;
 pub use contents::Entry;
 use contents::not_numbers;
 pub use destination::check_output;
@@ -64,6 +66,7 @@ pub use locate::{list, open, open_scan, read};
 pub(crate) use messages::unwritable;
 use messages::{damaged, first_few, missing_codec, unreadable};
 pub use metadata::{Metadata, PixelSize};
+pub(crate) use numbered::is_series;
 pub use numbered::would_replace;
 use region::Region;
 pub use sample::Sample;

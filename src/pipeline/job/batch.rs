@@ -2,11 +2,12 @@
 
 use super::event::Event;
 use super::input::Input;
-use super::ledger;
+use super::ledger::{self, Earlier};
 use super::output::Output;
 use super::session::Session;
-use crate::base::{Error, ErrorKind, Result, Verdict, say};
-use crate::io::{Format, would_replace};
+use crate::base::{Error, ErrorKind, Finding, Result, Verdict, say};
+use crate::io::{Format, is_series, would_replace};
+use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
 type Job<'a> = &'a mut dyn FnMut(&mut Session, &Input) -> Result<()>;
@@ -38,7 +39,8 @@ pub fn run(session: &mut Session, input: &Input, usual: Option<&str>, job: Job) 
     let results: Vec<_> =
         inputs.iter().map(|input| folder.join(name_of_result(input, format.or(usual)))).collect();
     Format::of_output(&results[0])?;
-    if let Some(twice) = (0..inputs.len()).find(|&i| results[..i].contains(&results[i])) {
+    let mut seen = HashSet::new();
+    if let Some(twice) = results.iter().position(|result| !seen.insert(result)) {
         let message =
             format!("another input would also give {}; rename one", results[twice].display());
         return Err(Error::file(message).in_file(&inputs[twice]));
@@ -65,26 +67,45 @@ fn in_turn(
     job: Job,
 ) -> Result<usize> {
     let (team, mut endings) = (std::mem::take(&mut session.team), Vec::new());
-    let (files, supplied) = (session.files.len(), session.supplied.len());
+    let (files, supplied, budget) = (session.files.len(), session.supplied.len(), session.budget);
     // What was found in the files that all inputs share, such as a mask, counts for each.
     let (shared, mut worst) = (std::mem::take(&mut session.outcome.findings), None);
+    let (settings, mut unrecorded) = ((session.identity)(), 0);
+    let real = inputs.iter().filter_map(|input| Some((input.canonicalize().ok()?, input)));
+    let by_real_path: HashMap<_, _> = real.collect();
+    let replaced_by = |result: &Path| match is_series(result) {
+        true => inputs.iter().find(|input| would_replace(result, input)),
+        false => by_real_path.get(&result.canonicalize().ok()?).copied(),
+    };
+    // The history of each result would otherwise grow with the batch.
+    let list = Vec::from_iter(inputs.iter().map(|input| word(input))).join(" ");
+    let around_inputs = session.options.description.as_ref().and_then(|all| all.split_once(&list));
     session.output.is_in_batch = true;
     for index in (team.rank()..inputs.len()).step_by(team.size()) {
         let (path, result) = (&inputs[index], &results[index]);
         session.output.output = Output::File(result.clone());
+        if let Some((before, after)) = around_inputs {
+            session.output.history = Some(format!("{before}{}{after}", word(path)));
+        }
         let ended = session.begin(Event::Input { index, count: inputs.len(), path });
         let ended = ended.and_then(|()| {
-            if let Some(other) = inputs.iter().find(|&it| it != path && would_replace(result, it)) {
+            if let Some(other) = replaced_by(result).filter(|&other| other != path) {
                 let message =
                     say!("a result would replace this input; give `output` another folder");
                 return Err(Error::file(message).in_file(other));
-            } else if session.options.resume && is_newer(result, path) && recall(session, result) {
-                return Ok(());
+            }
+            let _claim = session.output.claim()?;
+            if session.options.resume && is_newer(result, path) {
+                let earlier = ledger::compare([path, result], &settings);
+                if recall(session, result, &earlier) {
+                    unrecorded += usize::from(matches!(earlier, Earlier::Unrecorded));
+                    return Ok(());
+                }
             }
             ledger::remove(result);
             shared.iter().for_each(|finding| session.find(finding));
             job(session, &path.into())?;
-            ledger::write(result, &session.outcome.findings);
+            ledger::write([path, result], &settings, &session.files, &session.outcome.findings);
             Ok(())
         });
         if ended.as_ref().is_err_and(|error| error.kind() == ErrorKind::Interrupted) {
@@ -93,12 +114,19 @@ fn in_turn(
         }
         session.files.truncate(files);
         session.supplied.truncate(supplied);
+        session.budget = budget;
         let ending = session.take_outcome(ended);
         session.send(Event::InputEnded(&ending));
         worst = worst.max(ending.as_ref().map_or(Some(Verdict::Poor), |found| found.verdict));
         endings.push(ending);
     }
     let failed = team.count(endings.iter().filter(|ending| ending.is_err()).count());
+    if let count @ 1.. = team.count(unrecorded) {
+        let cause =
+            format!("{count} of the results that were kept have no record of their settings");
+        let remedy = say!("if those were different, leave out `resume`");
+        session.find(&Finding::warning("settings-unknown", cause, remedy));
+    }
     team.health()?;
     (session.team, session.outcome.batch, session.outcome.failed) = (team, endings, Some(failed));
     session.outcome.verdict = worst;
@@ -108,17 +136,28 @@ fn in_turn(
 }
 
 /// Takes over a result of an earlier run with its findings. Returns whether it will do.
-fn recall(session: &mut Session, result: &Path) -> bool {
-    match ledger::read(result) {
-        Some(findings) => {
+fn recall(session: &mut Session, result: &Path, earlier: &Earlier) -> bool {
+    match earlier {
+        Earlier::Same(Some(findings)) => {
             session.note("done before");
             findings.iter().for_each(|finding| session.find(finding));
-            session.outcome.verdict = Some(Verdict::of(&findings));
+            session.outcome.verdict = Some(Verdict::of(findings));
         }
-        None if session.options.judge_all => return false,
-        None => session.note("done before, by a run that gave its verdict then"),
+        Earlier::Different => {
+            let cause = "it was made with other settings or from other files";
+            session.find_in(result, &[Finding::note("result-outdated", cause, "it is made again")]);
+            return false;
+        }
+        _ if session.options.judge_all => return false,
+        _ => session.note("done before, by a run that gave its verdict then"),
     }
     true
+}
+
+/// A path as a description lists it.
+fn word(path: &Path) -> String {
+    let text = path.to_string_lossy();
+    if text.contains(' ') { format!("'{text}'") } else { text.into_owned() }
 }
 
 fn name_of_result(input: &Path, extension: Option<&str>) -> String {

@@ -10,7 +10,7 @@
 use super::options::{RunOptions, SolverOptions};
 use super::part::Part;
 use super::session::Session;
-use crate::base::{Array, Error, ErrorKind, Finding, Result, Spelling, say};
+use crate::base::{Array, Error, ErrorKind, Finding, Noise, Result, Spelling, say};
 use crate::io::Source;
 use crate::solver::Settings;
 use serde_json::{Value, json};
@@ -46,14 +46,18 @@ pub(crate) fn saving(
     Checkpoint::keep(session, Value::Null, |session, checkpoint| work(session, Some(checkpoint)))
 }
 
-/// Describes a job that has no description from its front end. `own` are its other options.
+/// Describes a job's options, whichever front end set them. `own` are its other options.
 pub(crate) fn identity<T: Debug + Default>(
     own: &T,
     solver: &SolverOptions,
     run: &RunOptions,
 ) -> String {
     let files = SolverOptions { settings: Settings::new(), report: None, ..solver.clone() };
-    let numbers = Array::new(&[1], vec![0f32]).map_or(0, |none| solver.settings.fingerprint(&none));
+    // To state a default changes nothing.
+    let mut settings = solver.settings.clone();
+    settings.seed.take_if(|seed| *seed == 0);
+    settings.noise.take_if(|noise| *noise == Noise::Auto);
+    let numbers = Array::new(&[1], vec![0f32]).map_or(0, |none| settings.fingerprint(&none));
     let depth = run.depth.map_or("usual", |depth| depth.name());
     format!("{}{}settings {numbers:x}, depth {depth}", changes(own), changes(&files))
 }
@@ -64,7 +68,7 @@ fn changes<T: Debug + Default>(options: &T) -> String {
     own.lines().filter(|line| !usual.lines().any(|usual| usual == *line)).map(str::trim).collect()
 }
 
-fn describe_file(path: &PathBuf) -> Value {
+pub(super) fn describe_file(path: &PathBuf) -> Value {
     let facts = fs::metadata(path).ok();
     let changed = facts.as_ref().and_then(|it| it.modified().ok()?.duration_since(UNIX_EPOCH).ok());
     let nanoseconds = changed.map(|time| time.as_nanos().to_string());
@@ -148,7 +152,7 @@ impl Checkpoint {
         let job = json!({
             "version": VERSION,
             "program": env!("CARGO_PKG_VERSION"),
-            "settings": session.options.description.clone().unwrap_or_else(session.identity),
+            "settings": session.output.history.clone().unwrap_or_else(session.identity),
             "tiling": tiling,
             "inputs": inputs.collect::<Result<Value>>()?,
         });
@@ -164,7 +168,13 @@ impl Checkpoint {
                     ("inputs", "an input has changed since".to_owned()),
                     ("tiling", "its tiles need the memory and the device that it had".to_owned()),
                 ];
-                let changed = causes.into_iter().find(|(key, _)| earlier[key] != job[key]);
+                // The first release listed every input of a batch in the settings of each.
+                let whole = session.options.description.as_deref();
+                let is_same = |key: &str| {
+                    earlier[key] == job[key]
+                        || key == "settings" && whole.is_some_and(|whole| earlier[key] == whole)
+                };
+                let changed = causes.into_iter().find(|(key, _)| !is_same(key));
                 let Some((_, cause)) = changed else { return Ok(()) };
                 return Err(self.fault(say!("{cause}; leave out `resume` to start afresh")));
             }

@@ -1,6 +1,7 @@
 //! Where a job's result goes.
 
 use crate::base::{Array, Error, Real, Result, memory, say};
+use crate::io::claim::Claim;
 use crate::io::{self, Encoding, Format, Sample, Writer};
 use std::any::Any;
 use std::path::{Path, PathBuf};
@@ -64,7 +65,7 @@ impl<'a> Output<'a> {
 pub(crate) struct Destination<'a> {
     pub(super) output: Output<'a>,
     pub(super) depth: Option<Sample>,
-    pub(super) history: Option<&'a str>,
+    pub(super) history: Option<String>,
     /// In a batch, a file with the final name must be a finished one, since resuming passes over it.
     pub(super) is_in_batch: bool,
 }
@@ -79,6 +80,13 @@ pub(crate) enum Writing<'a> {
 impl<'a> Destination<'a> {
     pub fn file(&self) -> Option<&Path> {
         if let Output::File(path) = &self.output { Some(path) } else { None }
+    }
+
+    /// Keeps other runs from writing the file. A batch claims each result and not their folder,
+    /// which several batches may share.
+    pub(super) fn claim(&self) -> Result<Option<Claim>> {
+        let file = self.file().filter(|path| Format::of_output(path).is_ok() && !path.is_dir());
+        file.map_or(Ok(None), Claim::new)
     }
 
     /// The file, which `purpose` cannot do without.
@@ -116,7 +124,7 @@ impl<'a> Destination<'a> {
 
     /// Adds the depth and the history to an encoding.
     pub(super) fn encoding(&self, encoding: Encoding) -> Encoding {
-        let encoding = self.history.into_iter().fold(encoding, Encoding::history);
+        let encoding = self.history.iter().fold(encoding, Encoding::history);
         self.depth.into_iter().fold(encoding, Encoding::sample)
     }
 

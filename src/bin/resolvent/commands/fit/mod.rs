@@ -8,8 +8,9 @@ use crate::command_line;
 use crate::console::Console;
 use crate::failure::{Failure, Outcome};
 use crate::flags::verdict::Judging;
-use crate::progress::{Watch, go_on};
+use crate::progress::Watch;
 use crate::session::Session;
+use crate::signals::go_on;
 use clap::Args;
 use columns::{Columns, Expression};
 use parameters::Parameters;
@@ -104,6 +105,9 @@ impl Fit {
         console.find_in(&self.data, table.findings());
         let (columns, rows) = (Columns { table: &table, path: &self.data }, table.lines().len());
         self.check_outputs(rows)?;
+        // Taking the table apart, and then the residuals and several copies of their Jacobian.
+        let a_row = (200 + 60 * table.names().len()).max(160 + 80 * names.len());
+        global.require_memory(&[rows], a_row, &self.data)?;
         let data = columns.values(console, &response, |_| true, "a finite number")?;
         if let Some(sigma) = &sigma {
             let deviations = columns.values(console, sigma, |value| value > 0.0, "above zero")?;
