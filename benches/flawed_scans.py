@@ -42,7 +42,9 @@ def phantom(radius: float, hollow: float, random: np.random.Generator) -> Plane:
         is_free = all(np.hypot(x - it[0], y - it[1]) > size + it[3] for it in grains)
         if is_free and np.hypot(x, y) + size < 0.88 * body and len(grains) < count:
             step = inside * random.choice([-1, -0.3, 0.15, 0.5, 1.5])
-            grains.append([x, y, 0, size, size * random.uniform(0.5, 1), random.uniform(0, 3), step])
+            grains.append(
+                [x, y, 0, size, size * random.uniform(0.5, 1), random.uniform(0, 3), step]
+            )
     return np.array(shapes + grains) * [*[radius] * 5, 1, random.uniform(0.3, 0.9) / radius]
 
 
@@ -54,9 +56,11 @@ def in_frame(shape: Plane, x: Plane, y: Plane, z: Plane) -> Plane:
 
 
 def integrals(shapes: Plane, angles: Plane, u: Plane, v: Plane, source: float) -> Plane:
-    """Along the rays through `u`, `v` of a detector at the axis. A source at 0 is infinitely far."""
+    """Along the rays through `u`, `v` at the axis. A source at 0 is infinitely far."""
     cos, sin, spread = np.cos(angles), np.sin(angles), source and 1 / source
-    along = np.array(np.broadcast_arrays(spread * u * cos - sin, spread * u * sin + cos, spread * v))
+    along = np.array(
+        np.broadcast_arrays(spread * u * cos - sin, spread * u * sin + cos, spread * v)
+    )
     along /= np.linalg.norm(along, axis=0)
     total = np.zeros(along.shape[1:])
     for shape in shapes:
@@ -91,7 +95,9 @@ def ray_sums(fine: Plane, angles: Plane, u: Plane, source: float) -> Plane:
     across, cos, sin = u + slope * depths[:, None, None], np.cos(angles), np.sin(angles)
     x, y = across * cos - depths[:, None, None] * sin, across * sin + depths[:, None, None] * cos
     places = np.array([-2 * y, 2 * x]) + (len(fine) - 1) / 2
-    return np.asarray(0.7 * np.hypot(1, slope) * ndimage.map_coordinates(fine, places, order=1).sum(0))
+    return np.asarray(
+        0.7 * np.hypot(1, slope) * ndimage.map_coordinates(fine, places, order=1).sum(0)
+    )
 
 
 def case(flaws: dict[str, float], random: np.random.Generator) -> Case:
@@ -119,10 +125,16 @@ def case(flaws: dict[str, float], random: np.random.Generator) -> Case:
     counts[hit] += photons * random.uniform(1, 10, hit.sum())
     counts[random.uniform(size=u.shape) < flaws.get("nan", 0)] = np.nan
     flats = random.poisson(photons, (int(flaws.get("few flats", 2000)), 1, side)) + 200.0
-    files = {"in.npy": counts[:, None], "flats.npy": flats, "darks.npy": np.full((2, 1, side), 200.0)}
+    files = {
+        "in.npy": counts[:, None],
+        "flats.npy": flats,
+        "darks.npy": np.full((2, 1, side), 200.0),
+    }
     command = f"recon in.npy --flats flats.npy --darks darks.npy --arc {arc} --center {center:.3f}"
     if source:
-        command += f" --geometry fan --source-origin {source} --source-detector {2 * source} --pixel 2"
+        command += (
+            f" --geometry fan --source-origin {source} --source-detector {2 * source} --pixel 2"
+        )
     title = f"{'fan' if source else 'parallel'} {side}, {views} views, {photons:g} photons"
     return Case(title + ", textured" * is_textured, flaws, command, files, truth)
 
