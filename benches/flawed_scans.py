@@ -45,7 +45,9 @@ def phantom(radius: float, hollow: float, random: np.random.Generator) -> Plane:
             grains.append(
                 [x, y, 0, size, size * random.uniform(0.5, 1), random.uniform(0, 3), step]
             )
-    return np.array(shapes + grains) * [*[radius] * 5, 1, random.uniform(0.3, 0.9) / radius]
+    return np.asarray(
+        np.array(shapes + grains) * [*[radius] * 5, 1, random.uniform(0.3, 0.9) / radius]
+    )
 
 
 def in_frame(shape: Plane, x: Plane, y: Plane, z: Plane) -> Plane:
@@ -121,7 +123,7 @@ def case(flaws: dict[str, float], random: np.random.Generator) -> Case:
     beam = 1 + flaws.get("flicker", 0) * random.standard_normal((views, 1))
     beam[(random.integers(views) + np.arange(int(flaws.get("lost views", 0)))) % views] = 0
     counts = random.poisson(photons * beam * np.exp(-lengths)) + random.normal(200, 2, u.shape)
-    hit = random.uniform(size=u.shape) < flaws.get("zingers", 0)
+    hit = np.less(random.uniform(size=u.shape), flaws.get("zingers", 0))
     counts[hit] += photons * random.uniform(1, 10, hit.sum())
     counts[random.uniform(size=u.shape) < flaws.get("nan", 0)] = np.nan
     flats = random.poisson(photons, (int(flaws.get("few flats", 2000)), 1, side)) + 200.0

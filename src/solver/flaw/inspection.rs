@@ -45,7 +45,8 @@ impl Inspection<'_> {
         data: &mut [f32],
         row_scale: &mut Option<Vec<f32>>,
     ) -> Result<()> {
-        if self.hide_bad(data, row_scale.as_deref()) == 0 {
+        self.hide_bad(data, row_scale.as_deref());
+        if all_finite(data) {
             return Ok(());
         } else if data.iter().all(|value| value.is_nan()) && !self.recipe.is_part {
             return Err(Error::data("no value is a finite number; check how the data were made"));
@@ -57,8 +58,8 @@ impl Inspection<'_> {
         Ok(())
     }
 
-    /// Puts NaN in place of the bad data, and counts those that are not masked already.
-    fn hide_bad(&mut self, data: &mut [f32], row_scale: Option<&[f32]>) -> usize {
+    /// Puts NaN in place of the bad data, and tells of those that are not masked already.
+    fn hide_bad(&mut self, data: &mut [f32], row_scale: Option<&[f32]>) {
         let count = |data: &[f32]| {
             let is_new = |index: usize| row_scale.is_none_or(|scale| scale[index] > 0.0);
             (0..data.len()).filter(|&index| data[index].is_nan() && is_new(index)).count()
@@ -81,7 +82,6 @@ impl Inspection<'_> {
         let wild = if wild > 0 { count(data) - missing } else { 0 };
         let what = "are sharper than the PSF allows, as hot pixels are, and were left out";
         self.tell("outliers", wild, 0.05, [what, &say!("`as_is=outliers` keeps them")]);
-        missing + wild
     }
 
     /// One at each datum that is only a lower limit, if the method can take any such.

@@ -63,6 +63,15 @@ fn each_repair_can_be_turned_off() {
 }
 
 #[test]
+fn a_masked_pixel_is_no_outlier() {
+    // Interpolation along the rows joins the bright end of one to the dark start of the next.
+    let ramp = noisy(table([SIDE; 2], |_, x| 0.1 * x as f32), 0.01);
+    let mask = table([SIDE; 2], |y, x| f32::from(x == 0 && y % 9 == 4));
+    let found = deblur(&ramp, &disk(3.0), &Settings::new().mask(mask).max_iterations(2));
+    assert!(!found.summary.is_cut_short() && !codes(&found).contains(&"outliers"));
+}
+
+#[test]
 fn single_photons_and_sharp_stars_are_no_outliers() {
     let draws = normal(SIDE * SIDE, 5);
     let photons = table([SIDE; 2], |y, x| (draws[y * SIDE + x] - 1.2).max(0.0).floor());
