@@ -158,8 +158,12 @@ fn find(
         // A star just outside the frame lights only two neighbours of a value on the rim.
         let is_on_rim = (0..2).any(|axis| place[axis] == 0 || place[axis] + 1 == size[axis]);
         let rank = if is_on_rim { rank.min(1) } else { rank };
-        // The shoulder of a sharp star has few bright neighbours too, but one of them is far higher.
-        let lacks_spill = |spills: [f32; 8]| spills[rank] < most && spills[0] < 1.5;
+        // A sharp star has few bright neighbours too. But on its shoulder one is far higher, and at
+        // its peak they add up to much, wherever it lies within the pixel.
+        let lacks_spill = |spills: [f32; 8]| {
+            let is_alone = spills.iter().sum::<f32>() < 0.8 * spill || spills[2] < 0.1 * spill;
+            spills[rank] < most && spills[0] < 1.5 && (rank < 3 || is_alone)
+        };
         let is_outlier = height > least
             && lacks_spill(plane.spills(place, base))
             && height > times * plane.roughness_around(place) + quanta;

@@ -76,7 +76,14 @@ fn single_photons_and_sharp_stars_are_no_outliers() {
     let draws = normal(SIDE * SIDE, 5);
     let photons = table([SIDE; 2], |y, x| (draws[y * SIDE + x] - 1.2).max(0.0).floor());
     let points = Vec::from_iter((0..WIDE * WIDE).map(|index| f32::from(index % 601 == 0)));
-    for image in [photons, noisy(blurred(&points, &bell(0.65)), 0.001)] {
+    let between_pixels = table([SIDE; 2], |y, x| {
+        let [dy, dx] = [(y, x), (x, y)]
+            .map(|(own, other)| (own % 14) as f32 - 6.0 - 0.07 * (other / 14) as f32);
+        (-0.5 * (dy * dy + dx * dx) / 0.6f32.powi(2)).exp()
+    });
+    for image in
+        [photons, noisy(blurred(&points, &bell(0.65)), 0.001), noisy(between_pixels, 0.001)]
+    {
         let settings = Settings::new().max_iterations(2);
         let found = deblur(&image, &bell(2.0), &settings);
         assert!(!codes(&found).contains(&"outliers"), "{:?}", found.summary.warnings);
