@@ -16,8 +16,13 @@ pub(super) fn find(data: &[f32], layout: Layout) -> Option<Vec<f32>> {
     let is_white = top == 1.0 || top >= 255.0 && (top + 1.0).log2().fract() == 0.0;
     // JPEG spreads the pile over the levels just below white.
     let is_pile = piled > 2 * count(next) + FEWEST / 2 || is_white && piled >= 2 * FEWEST;
-    // Without noise, the top of a bright, flat area is level too.
-    let is_noisy = || noise::white(data, layout) > f64::from((1e-3 * (top - low)).min(top - next));
+    // Without noise, the top of a bright, flat area is level too. A large one needs more evidence.
+    let faint = if 10 * piled > data.len() {
+        5e-3 * (top - low)
+    } else {
+        (1e-3 * (top - low)).min(top - next)
+    };
+    let is_noisy = || noise::white(data, layout) > f64::from(faint);
     if !(is_pile && next > low && (is_white || is_noisy())) {
         return None;
     }

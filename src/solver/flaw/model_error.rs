@@ -62,10 +62,17 @@ pub(super) fn measure(
     // Each freedom counts only if the deviance falls by far more than chance would make it. Gaps
     // make the spectrum less sure.
     let doubt = if (0..data.len()).all(is_good) { 1.0 } else { 3.0 };
+    // An error that is hardly above the white noise, or is lost in the window's leakage, is none.
+    let of_data = cells.iter().map(|cell| cell.waves * cell.power).sum::<f64>()
+        / cells.iter().map(|cell| cell.waves).sum::<f64>();
+    let least = (1.1 * (0.5 * white.0[ERROR]).exp()).max(4e-3 * of_data.sqrt());
     let coloured = (white.1 - any.1 > 14.0 * doubt).then(|| summary(&cells, &any.0));
-    // A soft scene passes for a larger PSF.
-    let is_resized = sized.0[SIZE] < -0.5 || sized.0[SIZE] > 0.5 && any.0[SOFTNESS] < 1.0;
-    if is_resized && any.1 - sized.1 > 35.0 * doubt {
+    let coloured = coloured.filter(|error| error.equivalent > least);
+    // Only a PSF's zeros show its size, and a soft scene passes for a larger one.
+    let is_past_zero =
+        |cell: &Cell| cell.gain() > 1e-4 && cell.gains[SIZES + 1] > 1.2 * cell.gain();
+    let is_resized = sized.0[SIZE] < -0.5 || sized.0[SIZE] > 0.5 && sized.0[SOFTNESS] < 1.0;
+    if is_resized && any.1 - sized.1 > 35.0 * doubt && cells.iter().any(is_past_zero) {
         let error = summary(&cells, &sized.0);
         // A PSF that is too large oversharpens, and so never calls for less regularisation.
         let least = coloured.filter(|_| error.psf_size < 1.0).map_or(0.0, |it| it.equivalent);
