@@ -361,7 +361,7 @@ fn masked_data_have_no_say_and_outliers_little() {
         );
     }
     let (hot, robust) = (spoil(1.5), Settings::new().noise_model(NoiseModel::Laplace));
-    let (robust, plain) = (hot.score(robust), hot.score(Settings::new()));
+    let (robust, plain) = (hot.score(robust), hot.score(Settings::new().as_is(Flaw::ALL)));
     assert!(
         robust > psnr(&clean.image, &clean.truth) + 2.0 && robust > plain + 2.0,
         "{robust} {plain}"

@@ -180,8 +180,11 @@ fn cross_validate(
 
 /// Whether GCV's best fit leaves more than the noise at the highest frequencies explains.
 fn is_coloured(Search { driver, curve, .. }: &Search) -> bool {
-    let is_white = matches!(driver.scales.errors, Errors::White);
-    let limit = if is_white { COLOURED_AFTER_ALL } else { COLOURED };
+    let limit = match driver.scales.errors {
+        Errors::Unknown => COLOURED,
+        Errors::White => COLOURED_AFTER_ALL,
+        Errors::Coloured(_) => return true,
+    };
     let best = curve.points.iter().min_by(|a, b| a.score.total_cmp(&b.score));
     best.zip(driver.stepper.finest_noise()).is_some_and(|(best, noise)| {
         // This is ‖r‖² / trace(I − A A#), which for white noise estimates its variance.

@@ -62,10 +62,10 @@ pub(super) fn measure(
     // Each freedom counts only if the deviance falls by far more than chance would make it. Gaps
     // make the spectrum less sure.
     let doubt = if (0..data.len()).all(is_good) { 1.0 } else { 3.0 };
-    // An error that is hardly above the white noise, or is lost in the window's leakage, is none.
+    // An error that is lost in the window's leakage is none.
     let of_data = cells.iter().map(|cell| cell.waves * cell.power).sum::<f64>()
         / cells.iter().map(|cell| cell.waves).sum::<f64>();
-    let least = (1.1 * (0.5 * white.0[ERROR]).exp()).max(4e-3 * of_data.sqrt());
+    let least = 4e-3 * of_data.sqrt();
     let coloured = (white.1 - any.1 > 14.0 * doubt).then(|| summary(&cells, &any.0));
     let coloured = coloured.filter(|error| error.equivalent > least);
     // Only a PSF's zeros show its size, and a soft scene passes for a larger one.
